@@ -1,0 +1,22 @@
+"""The one way hot loops are compiled."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+# Reordering lets sums vectorise. NaN and infinity keep their meaning.
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile `function` on first call: serial, without the GIL, cached where that is possible.
+
+    numba's cache does not notice edits to a kernel that is called from another file. After such
+    an edit, delete the `__pycache__` folders.
+    """
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # a read-only install with no writable home
+        return numba.njit(**options)(function)

@@ -1,0 +1,104 @@
+"""The last word of the prompt: a convex outline is made to meet landmarks and strokes exactly."""
+
+from typing import Any
+
+import numpy as np
+
+from .hints import Hints, describe
+from .polytope import THIN, Polytope
+from .result import Segmentation
+
+LANDMARK_TOLERANCE = 0.5
+NOTHING_FOUND = (
+    "No object was found at the prompt. Draw it closer to the outline, or add landmarks."
+)
+NO_CONTRAST = "The image has no contrast here, so the outline follows the prompt alone."
+
+
+def conclude(
+    points: np.ndarray,
+    hints: Hints,
+    shape: tuple[int, ...],
+    notes: tuple[str, ...] = (),
+    **details: Any,
+) -> Segmentation:
+    """The final convex result: the hull of `points`, changed as little as the prompt allows."""
+    held, body = hints.held, None
+    if len(held):
+        body, unmet = _obey(points, hints, Polytope.hull(_with_pixels(held, hints), THIN))
+        notes += unmet
+    elif len(points):
+        body = Polytope.hull(points)
+        if len(hints.outside):
+            body, _ = _avoid(body, Polytope.hull(body.moments()[1][None]), hints.outside, True)
+    result = Segmentation(shape=shape, notes=notes, _body=body and body.within(shape), **details)
+    if not result.empty:
+        return result
+    details["confidence"] = 0.0
+    return Segmentation(shape=shape, notes=(*notes, NOTHING_FOUND), **details)
+
+
+def _with_pixels(held: np.ndarray, hints: Hints) -> np.ndarray:
+    """A click holds the pixel that it falls on, too."""
+    return np.concatenate([held, np.rint(hints.click)])
+
+
+def _obey(
+    points: np.ndarray, hints: Hints, core: Polytope
+) -> tuple[Polytope | None, tuple[str, ...]]:
+    """Grow to hold `core`, then cut wherever that leaves `core` whole."""
+    body: Polytope | None = Polytope.hull(np.concatenate([points, core.vertices]))
+    notes = []
+    for number, depth in enumerate(-core.distance(hints.landmarks), start=1):
+        landmark = hints.landmarks[number - 1]
+        if body and depth <= LANDMARK_TOLERANCE and body.distance(landmark[None])[0] < -0.05:
+            body = _cut_at(body, core, landmark, 0.0)
+    if body and len(hints.outside):
+        body, trapped = _avoid(body, core, hints.outside, False)
+        if len(trapped):
+            notes.append(
+                f"The background stroke at {describe(trapped[0])} lies inside the hull of the "
+                "object's strokes and points, so a convex object must cover it. Erase one of "
+                "them, or turn the convex prior off."
+            )
+    if body:
+        for number, depth in enumerate(-body.distance(hints.landmarks), start=1):
+            if depth > LANDMARK_TOLERANCE:
+                notes.append(
+                    f"Landmark {number} at {describe(hints.landmarks[number - 1])} is "
+                    f"{depth:.1f} px inside the outline: no convex outline passes through it and "
+                    "holds the other prompts. Move or delete it, or turn the convex prior off."
+                )
+    return body, tuple(notes)
+
+
+def _avoid(
+    whole: Polytope, core: Polytope, outside: np.ndarray, core_yields: bool
+) -> tuple[Polytope | None, np.ndarray]:
+    """Cut off the background pixels, deepest first. Also return those that `core` traps."""
+    body: Polytope | None = whole
+    outside = outside[whole.distance(outside) < THIN / 4]
+    trapped = (core.distance(outside) < THIN / 2) & (not core_yields)
+    free = outside[~trapped]
+    while body and len(free):
+        deepest = body.distance(free).argmin()
+        body = _cut_at(body, core, free[deepest], 0.5)
+        free = np.delete(free, deepest, axis=0)
+        free = free[body.distance(free) < THIN / 4] if body else free
+    return body, outside[trapped]
+
+
+def _cut_at(body: Polytope, core: Polytope, point: np.ndarray, gap: float) -> Polytope | None:
+    """Cut `gap` short of `point`, as nearly along the outline as leaves `core` whole."""
+    wanted = body.normals[(body.normals @ point - body.offsets).argmax()]
+    heights = core.normals @ point - core.offsets
+    safe, room = core.normals[heights.argmax()], float(heights.max())
+    gap = min(gap, room / 2 if room > 0 else room) if room > 0 or not gap else gap
+    # Each vertex of the core asks for its own share of the safe direction; take the largest.
+    excess = (core.vertices - point) @ wanted + gap
+    slack = np.maximum((point - core.vertices) @ safe - gap, 0)
+    share = (np.maximum(excess, 0) / np.maximum(excess + slack, 1e-12)).max()
+    normal = wanted + min(share, 1.0) * (safe - wanted)
+    if np.linalg.norm(normal) < 0.1:
+        normal = safe
+    return body.cut(normal, normal @ point - gap)

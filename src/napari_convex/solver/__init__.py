@@ -1,0 +1,1 @@
+"""Solvers: f and g become a region. Nothing here knows about images."""

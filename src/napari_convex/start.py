@@ -1,0 +1,98 @@
+"""A first guess from the prompt alone, as an ellipse or ellipsoid."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .hints import Hints
+from .polytope import Polytope
+
+SMALLEST_RADIUS = 1.5
+_CLICK_RADIUS = 4.0
+_ROUNDNESS = 0.02
+"""How firmly few landmarks are read as a circle rather than as a long ellipse."""
+
+
+class Ellipsoid(NamedTuple):
+    """The points `centre + frame @ u` with |u| <= 1, in image coordinates."""
+
+    centre: np.ndarray
+    frame: np.ndarray
+
+    def outline(self) -> np.ndarray:
+        return self.centre + sphere(len(self.centre)) @ self.frame.T
+
+    def reach(self) -> np.ndarray:
+        """Half the size of its bounding box."""
+        return np.sqrt((self.frame**2).sum(1))
+
+
+@cache
+def sphere(ndim: int, count: int = 0) -> np.ndarray:
+    """Evenly spread unit vectors; in 2D in order round the circle."""
+    if ndim == 2:
+        angles = np.linspace(0, 2 * np.pi, count or 64, endpoint=False)
+        return np.column_stack([np.cos(angles), np.sin(angles)])
+    k = np.arange(count or 400) + 0.5
+    height, angles = 1 - 2 * k / len(k), np.pi * (1 + 5**0.5) * k
+    ring = np.sqrt(1 - height**2)
+    return np.column_stack([height, ring * np.cos(angles), ring * np.sin(angles)])
+
+
+def first_guess(hints: Hints, aspect: np.ndarray) -> Ellipsoid:
+    """Guess from the most telling prompt. `aspect` is the relative length of a pixel's sides."""
+    ndim = len(aspect)
+    if len(hints.landmarks) > ndim or (len(hints.landmarks) > 1 and not len(hints.curve)):
+        points = hints.landmarks * aspect
+        centre, radii, axes = _through(points, np.concatenate([points, hints.click * aspect]))
+    elif len(hints.curve):
+        centre, radii, axes = _like(hints.curve * aspect)
+    elif len(held := hints.held) > 1:
+        centre, radii, axes = _around(held * aspect)
+    else:
+        centre, radii, axes = held[0] * aspect, np.full(ndim, _CLICK_RADIUS), np.eye(ndim)
+    frame = (axes * np.maximum(radii, SMALLEST_RADIUS)) @ axes.T
+    return Ellipsoid(centre / aspect, frame / aspect[:, None])
+
+
+def is_section(points: np.ndarray) -> bool:
+    """Whether 3D points lie in one plane, as a curve drawn on a slice does."""
+    return points.shape[1] == 3 and np.linalg.eigvalsh(np.cov(points.T))[0] < 1e-4
+
+
+def _like(curve: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The ellipsoid with the moments of the curve's hull; a section gets a depth like its width."""
+    _, centre, covariance = Polytope.hull(curve, 0.01 if is_section(curve) else 0).moments()
+    variances, axes = np.linalg.eigh(covariance)
+    radii = np.sqrt(np.maximum(variances, 0) * (curve.shape[1] + 2))
+    if is_section(curve):
+        radii *= np.sqrt(4 / 5)
+        radii[0] = radii[1]
+    return centre, radii, axes
+
+
+def _around(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A plump ellipsoid that spans the points: a stroke tells length, but hardly width."""
+    _, axes = np.linalg.eigh(np.cov(points.T))
+    along = points @ axes
+    half = np.ptp(along, axis=0) / 2
+    return axes @ (along.min(0) + half), np.maximum(half, 0.8 * half.max()) + 1, axes
+
+
+def _through(points: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Fit |x|² + xᵀQx + bᵀx + c = 0 with Q traceless, pulling Q and b gently towards 0."""
+    ndim = points.shape[1]
+    middle = held.mean(0)
+    scale = max(float(np.sqrt(((points - middle) ** 2).sum(1).mean())), 1e-6)
+    x = (points - middle) / scale
+    square = (x**2).sum(1)
+    shear = x[:, :, None] * x[:, None, :] - square[:, None, None] * np.eye(ndim) / ndim
+    terms = np.column_stack([shear.reshape(len(x), -1), x, np.ones(len(x))])
+    ridge = np.repeat([_ROUNDNESS, _ROUNDNESS / 2, 0.0], [ndim * ndim, ndim, 1])
+    fit = np.linalg.solve(terms.T @ terms + np.diag(ridge), -terms.T @ square)
+    curvatures, axes = np.linalg.eigh(np.eye(ndim) + fit[: ndim * ndim].reshape(ndim, ndim))
+    curvatures = np.maximum(curvatures, 0.03)
+    centre = np.clip(-(fit[ndim * ndim : -1] @ axes) / (2 * curvatures), -1.5, 1.5)
+    level = (((x @ axes - centre) ** 2) @ curvatures).mean()
+    return middle + scale * (axes @ centre), scale * np.sqrt(level / curvatures), axes

@@ -1,0 +1,42 @@
+"""Drawn shapes and the measures that tests judge them by."""
+
+import numpy as np
+from scipy.spatial import ConvexHull, QhullError
+
+
+def ellipse(shape, centre, radii, angle=0.0):
+    """A filled ellipse or ellipsoid, turned by `angle` in the plane of the last two axes."""
+    offsets = np.moveaxis(np.indices(shape), 0, -1) - np.asarray(centre, float)
+    turn = np.eye(len(shape))
+    turn[-2:, -2:] = [[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]
+    return ((offsets @ turn / radii) ** 2).sum(-1) <= 1
+
+
+def circle(centre, radii, count=48):
+    """The vertices of an upright ellipse."""
+    angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
+    return np.asarray(centre) + np.column_stack([np.cos(angles), np.sin(angles)]) * radii
+
+
+def box(low, high):
+    return np.array([low, [low[0], high[1]], high, [high[0], low[1]]], float)
+
+
+def noisy(image, sigma=0.1, seed=0):
+    return image + np.random.default_rng(seed).normal(0, sigma, image.shape)
+
+
+def dice(a, b):
+    return 2 * np.count_nonzero(a & b) / max(np.count_nonzero(a) + np.count_nonzero(b), 1)
+
+
+def dent(mask):
+    """How many pixels the mask lacks strictly inside its own hull. 0 means convex."""
+    try:
+        planes = ConvexHull(np.argwhere(mask)).equations
+    except (QhullError, ValueError):
+        return 0
+    holes = np.argwhere(~mask)
+    for plane in planes:
+        holes = holes[holes @ plane[:-1] < -plane[-1] - 1e-6]
+    return len(holes)
