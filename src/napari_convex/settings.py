@@ -45,7 +45,7 @@ class Settings:
     max_iterations: int = _parameter(3000, 1, 10**6, "Stop here if the outline is still moving.")
     repairs: bool = _setting(
         True,
-        "Use the repairs that make the paper's force work on real images. Turn off to reproduce it.",
+        "Repair the paper's force so that it works on real images. Turn off to reproduce it.",
         paper=True,
     )
 
