@@ -1,0 +1,125 @@
+"""GeoJSON as QuPath uses it: (x, y) in pixels from the top left corner of the first pixel."""
+
+import json
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import limits
+from .disk import PathLike, atomic, coordinates
+from .marks import Mark
+
+if TYPE_CHECKING:
+    from .sections import Section
+    from .work import Work
+
+
+def write_geojson(path: PathLike, work: "Work") -> None:
+    """Write whole outlines as QuPath annotations. A 3D object has one on each slice."""
+    from .sections import sections
+
+    with atomic(path) as file:
+        file.write(b'{"type":"FeatureCollection","features":[')
+        for row, section in enumerate(sections(work)):
+            feature = json.dumps(_feature(section), separators=(",", ":"))
+            file.write(b"," * (row > 0) + b"\n" + feature.encode())
+        file.write(b"\n]}\n")
+
+
+def _feature(section: "Section") -> dict[str, Any]:
+    # Swapping to (x, y) reverses the winding, and GeoJSON wants outer rings anticlockwise.
+    polygons = [
+        [(np.concatenate([ring, ring[:1]])[::-1, ::-1] + 0.5).round(4).tolist() for ring in rings]
+        for rings in _with_holes(section.rings)
+    ]
+    geometry: dict[str, Any] = {"type": "MultiPolygon", "coordinates": polygons}
+    if len(polygons) == 1:
+        geometry = {"type": "Polygon", "coordinates": polygons[0]}
+    if section.z or section.t:
+        geometry["plane"] = {"c": -1, "z": int(section.z or 0), "t": int(section.t or 0)}
+    measurements = {"label": int(section.label), "confidence": round(float(section.confidence), 4)}
+    properties = {"objectType": "annotation", "name": str(section.label)}
+    return {
+        "type": "Feature",
+        "geometry": geometry,
+        "properties": {**properties, "measurements": measurements},
+    }
+
+
+def _with_holes(rings: list[np.ndarray]) -> list[list[np.ndarray]]:
+    """Give each hole to the smallest piece that surrounds it."""
+    from skimage.measure import points_in_poly
+
+    from ..measure import signed_area
+
+    if len(rings) == 1:
+        return [rings]
+    polygons = [[ring] for ring in sorted(rings, key=signed_area) if signed_area(ring) > 0]
+    for hole in (ring for ring in rings if signed_area(ring) < 0):
+        around = (polygon for polygon in polygons if points_in_poly(hole[:1], polygon[0])[0])
+        next(around, []).append(hole)
+    return polygons
+
+
+def parse_geojson(document: Any) -> list[Mark]:
+    marks = []
+    for mark in _marks(document, "", {}):
+        marks.append(mark)
+        limits.check(len(marks), limits.OBJECTS, "objects or more")
+    return marks
+
+
+def _marks(node: Any, name: str, place: dict[str, int]) -> Iterator[Mark]:
+    if isinstance(node, list):
+        for child in node:
+            yield from _marks(child, name, place)
+        return
+    kind = node.get("type") if isinstance(node, dict) else None
+    if kind == "Feature":
+        properties = node.get("properties") or {}
+        yield from _marks(node.get("geometry") or [], str(properties.get("name") or ""), place)
+        yield from _marks(properties.get("childObjects") or [], "", place)
+        return
+    if kind is not None and "plane" in node:
+        place = {axis: int(node["plane"].get(axis.lower(), 0)) for axis in "ZT"}
+    if kind in ("FeatureCollection", "GeometryCollection"):
+        children = node["features" if kind == "FeatureCollection" else "geometries"]
+        yield from _marks(children, name, place)
+        return
+    # QuPath leaves out the plane of an object on the first slice and frame.
+    yield from _geometry(kind, node, name, place or {"first": 0})
+
+
+def _geometry(kind: Any, node: Any, name: str, place: dict[str, int]) -> Iterator[Mark]:
+    if kind not in (
+        "Point",
+        "LineString",
+        "Polygon",
+        "MultiPoint",
+        "MultiLineString",
+        "MultiPolygon",
+    ):
+        raise ValueError(
+            "It is neither GeoJSON nor saved work. In QuPath, export the objects as GeoJSON."
+        )
+    value = node["coordinates"]
+    if not value:
+        return
+    if kind.endswith("Point"):
+        yield Mark("points", _indices([value] if kind == "Point" else value), name, place)
+        return
+    for part in value if kind.startswith("Multi") else [value]:
+        if kind.endswith("LineString"):
+            yield Mark("line", _indices(part), name, place)
+        elif part:
+            ring = _indices(part[0])
+            closed = len(ring) > 1 and (ring[0] == ring[-1]).all()
+            yield Mark("area", ring[:-1] if closed else ring, name, place)
+
+
+def _indices(positions: Any) -> np.ndarray:
+    points = coordinates(positions, "geometry", limits.VERTICES)
+    if points.shape[1] < 2:
+        raise ValueError("A position lacks its x or its y. Export the file again.")
+    return points[:, 1::-1] - 0.5

@@ -1,0 +1,25 @@
+"""How much a file may ask for. Each limit is checked before the memory is taken."""
+
+PIXELS = 1 << 30
+"""Values read at once. A larger image must be a Zarr or a TIFF, which are read by window."""
+PROMPT_BYTES = 1 << 28
+"""The size of a prompt file, unpacked."""
+WORK_BYTES = 1 << 30
+"""The size of saved work."""
+NESTING = 64
+"""The depth of brackets in a JSON file."""
+OBJECTS = 1_000_000
+"""Objects in one file."""
+VERTICES = 1_000_000
+"""Points of one shape."""
+STROKE_PIXELS = 20_000_000
+"""Scribbled pixels of one saved object."""
+AXES = 8
+"""Axes of an image."""
+
+
+def check(
+    count: float, limit: int, what: str, remedy: str = "Split it into smaller files."
+) -> None:
+    if count > limit:
+        raise ValueError(f"It holds {count:,} {what}, and the limit is {limit:,}. {remedy}")

@@ -1,0 +1,58 @@
+"""What a prompt file holds, before anyone has said what it is for."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Mark:
+    """One shape or set of points."""
+
+    kind: Literal["area", "line", "points"]
+    points: np.ndarray
+    """(n, 2 or more) array indices, with pixel centres at whole numbers."""
+    name: str = ""
+    place: dict[str, int] = field(default_factory=dict)
+    """Its index along "Z", "T" or "C", or along "stack" if the file does not say which."""
+
+
+def ellipse(centre: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The vertices of the ellipse with two conjugate half axes."""
+    angles = np.linspace(0, 2 * np.pi, 64, endpoint=False)[:, None]
+    return centre + np.cos(angles) * first + np.sin(angles) * second
+
+
+def curve_of(shape_type: str, vertices: np.ndarray) -> np.ndarray:
+    """What one of napari's shapes means as a rough outline, in the plane in which it was drawn.
+
+    An ellipse is given by the corners of its box, and a line is the diameter of a circle.
+    """
+    vertices = np.asarray(vertices, float)
+    centre = vertices.mean(0)
+    if shape_type == "ellipse" and len(vertices) == 4:
+        # The far corner is the one that leaves the other two opposite each other.
+        others = vertices[1:]
+        far = np.linalg.norm(others + vertices[0] - 2 * centre, axis=1).argmin()
+        return ellipse(centre, *(np.delete(others, far, axis=0) - vertices[0]) / 2)
+    if len(vertices) == 2:
+        radius, across = vertices[1] - centre, np.zeros(len(centre))
+        # The axes along which it runs, filled up with the last ones, span its plane.
+        a, b = sorted(np.argsort(radius != 0, kind="stable")[-2:])
+        across[a], across[b] = radius[b], -radius[a]
+        return ellipse(centre, radius, across)
+    return vertices
+
+
+def outermost(rings: list[np.ndarray]) -> list[np.ndarray]:
+    """The rings of a compound shape that lie in no other ring, which leaves out its holes."""
+    from skimage.measure import points_in_poly
+
+    rings = sorted((r for r in rings if len(r) > 2), key=lambda r: -np.ptp(r, axis=0).prod())
+    outer: list[np.ndarray] = []
+    for ring in rings:
+        some = ring[:: max(len(ring) // 8, 1)]
+        if not any(points_in_poly(some, other).all() for other in outer):
+            outer.append(ring)
+    return outer

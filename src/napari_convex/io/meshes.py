@@ -1,0 +1,55 @@
+"""The surfaces of 3D objects as STL or PLY."""
+
+from pathlib import Path
+
+import numpy as np
+
+from .disk import PathLike, atomic
+from .work import Work, plane_of, spacing_of
+
+
+def write_mesh(path: PathLike, work: Work) -> None:
+    """Write every 3D object to one binary .stl or .ply file, as `path` ends.
+
+    Vertices are (x, y, z) in the work's unit, and faces look outwards. PLY also keeps the labels.
+    """
+    encode = {".stl": _stl, ".ply": _ply}.get(Path(path).suffix.lower())
+    if encode is None:
+        raise ValueError(f"{path} names no mesh format. End the name in .stl or .ply.")
+    solids = [entry for entry in work.entries if len(entry.result.shape) == 3]
+    if work.entries and not solids:
+        raise ValueError("No object is 3D. Segment a volume, or export outlines instead.")
+    vertices, faces, labels = [np.empty((0, 3))], [np.empty((0, 3), int)], [np.empty(0, int)]
+    count = 0
+    for entry in (entry for entry in solids if not entry.result.empty):
+        points = (entry.result.outline * spacing_of(work, plane_of(work, entry)))[:, ::-1]
+        triangles = entry.result.faces
+        inwards = np.linalg.det((points - points[0])[triangles]).sum() < 0
+        vertices.append(points)
+        faces.append((triangles[:, ::-1] if inwards else triangles) + count)
+        labels.append(np.full(len(points), entry.id))
+        count += len(points)
+    with atomic(path) as file:
+        file.write(encode(*map(np.concatenate, (vertices, faces, labels))))
+
+
+def _stl(vertices: np.ndarray, faces: np.ndarray, labels: np.ndarray) -> bytes:
+    rows = np.zeros(len(faces), [("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("_", "<u2")])
+    a, b, c = vertices[faces.T]
+    normals = np.cross(b - a, c - a)
+    rows["normal"] = normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-300)
+    rows["corners"] = vertices[faces]
+    return b"napari-convex".ljust(80) + len(faces).to_bytes(4, "little") + rows.tobytes()
+
+
+def _ply(vertices: np.ndarray, faces: np.ndarray, labels: np.ndarray) -> bytes:
+    points = np.zeros(len(vertices), [("position", "<f4", 3), ("label", "<u4")])
+    points["position"], points["label"] = vertices, labels
+    triangles = np.zeros(len(faces), [("count", "u1"), ("corners", "<i4", 3)])
+    triangles["count"], triangles["corners"] = 3, faces
+    header = (
+        f"ply\nformat binary_little_endian 1.0\nelement vertex {len(vertices)}\n"
+        "property float x\nproperty float y\nproperty float z\nproperty uint label\n"
+        f"element face {len(faces)}\nproperty list uchar int vertex_indices\nend_header\n"
+    )
+    return header.encode() + points.tobytes() + triangles.tobytes()

@@ -1,0 +1,70 @@
+"""Objects as flat outlines on the image's slices, which is how ImageJ and QuPath hold them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..measure import rings, zero_level
+from ..polytope import Polytope
+from ..result import Segmentation
+from ..source import corner
+from .work import Work, own_axes, plane_of
+
+
+class Section(NamedTuple):
+    label: int
+    confidence: float
+    z: int | None
+    t: int | None
+    rings: list[np.ndarray]
+    """(row, column) outlines, as `measure.rings` winds them."""
+
+
+def sections(work: Work) -> Iterator[Section]:
+    """One section for each 2D object, and one for each slice of a 3D object."""
+    last = len(work.shape) - 1
+    stacked = [axis for axis in range(last - 1) if work.shape[axis] > 1]
+    if len(stacked) > 2:
+        raise ValueError(
+            f"The image has shape {work.shape}, but this format knows only slices and frames. "
+            "Export the labels or the table instead."
+        )
+    named = {axis: work.axes[axis] for axis in stacked if work.axes[axis] in "ZT"}
+    spare = [letter for letter in "TZ" if letter not in named.values()]
+    letters = {axis: named.get(axis) or spare.pop() for axis in reversed(stacked)}
+    for entry in work.entries:
+        plane, one = plane_of(work, entry), entry.result
+        own = own_axes(plane)
+        if own[-2:] != [last - 1, last]:
+            raise ValueError(
+                f"Object {entry.id} was drawn on a side view, which this format cannot hold. "
+                "Export the labels or the table instead."
+            )
+        if one.empty:
+            continue
+        for depth, outlines in [(0, rings(one))] if len(own) == 2 else slices(one):
+            at = {k: depth if plane[axis] is None else plane[axis] for axis, k in letters.items()}
+            yield Section(entry.id, one.confidence, at.get("Z"), at.get("T"), outlines)
+
+
+def slices(one: Segmentation) -> Iterator[tuple[int, list[np.ndarray]]]:
+    """The outlines of a 3D object on each slice in which it has pixels."""
+    depths = np.flatnonzero(one.window_mask.any(axis=(1, 2))) + one.window[0].start
+    for depth in depths.tolist():
+        yield depth, slice_at(one, depth)
+
+
+def slice_at(one: Segmentation, depth: int) -> list[np.ndarray]:
+    """The outlines of a 3D object on one slice."""
+    if not one.window[0].start <= depth < one.window[0].stop:
+        return []
+    if not one.convex:
+        origin = corner(one.window)
+        return [ring + origin[1:] for ring in zero_level(one.phi[depth - origin[0]])]
+    a, b = one.outline[one.faces.ravel()], one.outline[np.roll(one.faces, 1, axis=1).ravel()]
+    crossing = (a[:, 0] < depth) & (b[:, 0] > depth)
+    a, b = a[crossing], b[crossing]
+    points = a + (b - a) * ((depth - a[:, :1]) / (b[:, :1] - a[:, :1]))
+    points = np.concatenate([points, one.outline[np.abs(one.outline[:, 0] - depth) < 1e-6]])
+    return [Polytope.hull(points[:, 1:]).vertices] if len(points) else []

@@ -1,0 +1,194 @@
+"""Saved work: one versioned JSON file. docs/files.md describes its fields."""
+
+import base64
+import json
+import math
+import zlib
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..prompts import Prompt, Strokes, mask_outline
+from ..result import Segmentation
+from ..settings import Settings
+from . import limits
+from .disk import PathLike, atomic, coordinates, read_json, reading
+from .work import Entry, Work
+
+FORMAT, VERSION = "napari-convex work", 1
+_DETAILS = {"model": str, "iterations": int, "converged": bool, "confidence": float}
+
+
+def save_work(path: PathLike, work: Work) -> None:
+    """Write `work` as JSON. An earlier file at `path` is replaced whole, or not at all."""
+    settings = list(dict.fromkeys(entry.settings for entry in work.entries))
+    head = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": f"napari-convex {__version__}",
+        **{name: getattr(work, name) for name in ("image", "shape", "axes", "spacing", "unit")},
+        "settings": [asdict(one) for one in settings],
+        "edits": work.edits.tolist(),
+    }
+    with atomic(path) as file:
+        file.write(_dump(head)[:-1] + b',"objects":[')
+        for row, entry in enumerate(work.entries):
+            file.write(b"," * (row > 0) + b"\n" + _dump(_record(entry, settings)))
+        file.write(b"\n]}\n")
+
+
+def load_work(path: PathLike) -> Work:
+    """Read what `save_work` wrote. Its `labels()` are the same, with no need to solve again."""
+    with reading(path, "saved work") as path:
+        return parse_work(read_json(path, limits.WORK_BYTES))
+
+
+def is_work(document: Any) -> bool:
+    return isinstance(document, dict) and document.get("format") == FORMAT
+
+
+def parse_work(document: Any) -> Work:
+    if not is_work(document):
+        raise ValueError("It is not work saved by napari-convex. Choose a file that it wrote.")
+    if document["version"] != VERSION:
+        raise ValueError(
+            f"It has format version {document['version']!r:.20}, and this napari-convex reads "
+            f"version {VERSION}. Upgrade with: pip install --upgrade napari-convex."
+        )
+    shape = tuple(_whole(n, 1) for n in document["shape"])
+    limits.check(len(shape), limits.AXES, "axes")
+    limits.check(len(document["objects"]), limits.OBJECTS, "objects")
+    settings = [_settings(values) for values in document["settings"]]
+    unpacked = sum(_level_set_size(record) for record in document["objects"])
+    limits.check(unpacked, limits.PIXELS, "pixels of non-convex objects")
+    entries = [_entry(record, shape, settings) for record in document["objects"]]
+    edits = np.array(document["edits"], np.int64).reshape(len(document["edits"]), 3)
+    if (edits < 0).any() or (edits[:, :2].sum(1, dtype=float) > math.prod(shape)).any():
+        raise ValueError("A painted pixel lies outside the image. Save the work again.")
+    text = {name: str(document[name]) for name in ("unit", "axes", "image")}
+    return Work(shape, entries, document["spacing"], edits=edits, **text)
+
+
+def _dump(value: Any) -> bytes:
+    return json.dumps(value, separators=(",", ":"), allow_nan=False, default=_plain).encode()
+
+
+def _plain(value: np.generic | np.ndarray) -> Any:
+    return value.tolist()
+
+
+def _record(entry: Entry, settings: list[Settings]) -> dict[str, Any]:
+    one = entry.result
+    record = {
+        "id": entry.id,
+        "plane": entry.plane,
+        "group": entry.group,
+        "followed_along": entry.followed_along,
+        "settings": settings.index(entry.settings),
+        "prompt": entry.prompt and _prompt_record(entry.prompt),
+        **{name: getattr(one, name) for name in _DETAILS},
+        "energy": one.energy if math.isfinite(one.energy) else None,
+        "notes": one.notes,
+    }
+    if one.convex:
+        record["outline"] = one.outline
+    else:
+        kind = "<f4" if one.phi.dtype == np.float32 else "<f8"
+        record["level_set"] = {
+            "window": [[part.start, part.stop] for part in one.window],
+            "type": kind,
+            "values": base64.b64encode(zlib.compress(one.phi.astype(kind).tobytes())).decode(),
+        }
+    return {name: value for name, value in record.items() if value is not None}
+
+
+def _prompt_record(prompt: Prompt) -> dict[str, Any]:
+    curve, strokes = prompt.curve, prompt.scribbles
+    if getattr(curve, "dtype", None) == np.bool_:
+        curve = mask_outline(np.asarray(curve)) if np.any(curve) else None  # type: ignore[arg-type]
+    parts = {"curve": curve, "landmarks": prompt.landmarks, "click": prompt.click}
+    if strokes is not None:
+        strokes = strokes if isinstance(strokes, Strokes) else Strokes.from_array(strokes)
+        parts |= {"inside": strokes.inside, "outside": strokes.outside}
+    arrays = {name: np.array(part, ndmin=2) for name, part in parts.items() if part is not None}
+    return {name: points for name, points in arrays.items() if points.size}
+
+
+def _whole(value: Any, least: int = 0) -> int:
+    if type(value) is not int or not least <= value < 2**63:
+        raise ValueError(f"It has {value!r:.20} in place of a whole number. Save the work again.")
+    return value
+
+
+def _optional(value: Any) -> int | None:
+    return None if value is None else _whole(value)
+
+
+def _settings(values: dict[str, Any]) -> Settings:
+    if unknown := values.keys() - {setting.name for setting in fields(Settings)}:
+        raise ValueError(
+            f"It has the unknown setting {min(unknown)!r:.40}. "
+            "Upgrade with: pip install --upgrade napari-convex."
+        )
+    return Settings(**values)
+
+
+def _level_set_size(record: dict[str, Any]) -> int:
+    spans = record["level_set"]["window"] if "level_set" in record else [(0, 0)]
+    return math.prod(abs(_whole(stop) - _whole(start)) for start, stop in spans)
+
+
+def _entry(record: dict[str, Any], shape: tuple[int, ...], settings: list[Settings]) -> Entry:
+    plane = tuple(map(_optional, record["plane"])) if "plane" in record else None
+    if plane is not None:
+        shape = tuple(n for n, index in zip(shape, plane, strict=True) if index is None)
+    if len(shape) not in (2, 3):
+        raise ValueError(f"An object has {len(shape)} axes, not 2 or 3. Save the work again.")
+    return Entry(
+        _whole(record["id"], 1),
+        _result(record, shape),
+        _prompt(record["prompt"], len(shape)) if "prompt" in record else None,
+        settings[_whole(record["settings"])],
+        plane,
+        _optional(record.get("group")),
+        _optional(record.get("followed_along")),
+    )
+
+
+def _points(value: Any, what: str, ndim: int) -> np.ndarray:
+    points = coordinates(value, what, limits.STROKE_PIXELS if what == "stroke" else limits.VERTICES)
+    if points.size and points.shape[1] != ndim:
+        raise ValueError(f"The points of one {what} lack {ndim} coordinates. Save the work again.")
+    return points.reshape(-1, ndim)
+
+
+def _prompt(record: dict[str, Any], ndim: int) -> Prompt:
+    curve, landmarks, click = (
+        _points(record[name], name, ndim) if name in record else None
+        for name in ("curve", "landmarks", "click")
+    )
+    inside, outside = (_points(record.get(k, []), "stroke", ndim) for k in ("inside", "outside"))
+    strokes = Strokes(inside, outside) if len(inside) + len(outside) else None
+    return Prompt(curve, landmarks, strokes, None if click is None else click[0])
+
+
+def _result(record: dict[str, Any], shape: tuple[int, ...]) -> Segmentation:
+    details = {name: kind(record[name]) for name, kind in _DETAILS.items()}
+    details["energy"] = float(record.get("energy", math.nan))
+    details["notes"] = tuple(map(str, record["notes"]))
+    if "outline" in record:
+        outline = _points(record["outline"], "outline", len(shape))
+        return Segmentation.from_outline(outline, shape, **details)
+    stored = record["level_set"]
+    window = tuple(slice(*span) for span in stored["window"])
+    fits = all(w.start <= w.stop <= n for w, n in zip(window, shape, strict=True))
+    if not fits or stored["type"] not in ("<f4", "<f8"):
+        raise ValueError("A level set does not fit the image. Save the work again.")
+    size = _level_set_size(record) * np.dtype(stored["type"]).itemsize
+    data = zlib.decompressobj().decompress(base64.b64decode(stored["values"]), size + 1)
+    phi = np.frombuffer(data, stored["type"]).reshape([w.stop - w.start for w in window])
+    if not np.isfinite(phi).all():
+        raise ValueError("A level set holds values that are not numbers. Save the work again.")
+    return Segmentation.from_phi(phi, window, shape, **details)
