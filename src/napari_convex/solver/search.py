@@ -114,9 +114,6 @@ def _walk(
     """Turn once from the starts in the rows `first` to `last`, never passing above them."""
     _, _, turn, bottom, _ = frame
     for d in range(len(steps)):
-        if len(history):
-            for i in range(first * width, bottom * width, LANES):
-                store(history, d * len(best) + i, load(best, i))
         upper, lower = first, bottom
         if d == 0:
             lower = last
@@ -124,6 +121,9 @@ def _walk(
             upper = max(first, turn // width)
             for i in range(first * width, turn):
                 best[i] = NEVER
+        if len(history):
+            for i in range(first * width, bottom * width, LANES):
+                store(history, d * len(best) + i, load(best, i))
         _sweep(best, table, d, steps[d, 0] * width + steps[d, 1], upper, lower, width)
 
 
@@ -176,16 +176,13 @@ def _branch(
                 if bound[y, x] > enough:
                     best[y * width + x] = total
         _walk(best, table, steps, frame, width, y0, y1, no_history)
-        peak, py, px = NEVER, y0, x0
         for y in range(y0, y1):
             for x in range(x0, x1):
                 closed = best[y * width + x] - lift[y] + centres * planes[GAIN, y, x]
                 bound[y, x] = min(bound[y, x], closed)
-                if bound[y, x] > peak:
-                    peak, py, px = bound[y, x], y, x
         if y1 - y0 == 1 and x1 - x0 == 1:
-            if peak > value:
-                winner, value = y0 * width + x0, peak
+            if bound[y0, x0] > value:
+                winner, value = y0 * width + x0, bound[y0, x0]
             continue
         tall = y1 - y0 >= x1 - x0
         ym, xm = (y0 + y1) // 2, (x0 + x1) // 2
