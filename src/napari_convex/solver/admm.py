@@ -1,0 +1,259 @@
+"""Luo and Tai's ADMM: one solver for all six models, in 2D and 3D.
+
+It minimises ∫ g δ(φ) + f H(φ) + θ/2 Σ φ(xₖ)² over signed distances φ, negative inside, so f > 0
+means object. With the prior, Δφ ≥ 0 in 2D and ∇²φ is positive semidefinite in 3D.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ..jit import kernel
+from ..polytope import Polytope
+from . import dct, front
+from .constraints import positive_hessian, positive_laplacian, unit_gradient
+from .lanes import LANES, load, store
+
+Prior = Literal["none", "laplacian", "hessian"]
+_PRIORS = ("none", "laplacian", "hessian")
+_PHI, _BAR, _INNER, _RIGHT, _SPARE, _EXCESS, _RESIDUALS = range(7)
+_NOTHING = np.empty((0, 0), np.float32)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Steps:
+    """How the solver moves. Only ρ₀ resists a rigid motion, while ρ₁ enforces convexity."""
+
+    rho0: float = 0.1
+    rho1: float = 100.0
+    theta: float = 1e4
+    pace: float = 1.0
+    """The force is scaled by at most this, and by less wherever a step would overshoot."""
+    published: bool = False
+    """The paper's wide δ, one-sided |∇φ| and fixed steps."""
+
+
+class Solver:
+    """The state of the iteration on one grid, with at least 3 cells along each axis.
+
+    φ and all lengths are in the units of `spacing`; `landmarks` are in cells.
+    """
+
+    def __init__(
+        self,
+        phi: np.ndarray,
+        prior: Prior,
+        steps: Steps,
+        spacing: Sequence[float] | np.ndarray | None = None,
+        landmarks: np.ndarray | None = None,
+    ) -> None:
+        self.shape, self.steps, self.iterations = phi.shape, steps, 0
+        self.spacing = (1.0,) * phi.ndim if spacing is None else tuple(map(float, spacing))
+        self._prior = _PRIORS.index(prior)
+        self._shape, self._per_step = np.array(phi.shape), 1 / np.array(self.spacing, np.float32)
+        self._plan = dct.plan(phi.shape, self.spacing, steps.rho0, steps.rho1)
+        guard = max(2 * phi[0].size + LANES, dct.overhang(phi.shape)) // LANES * LANES + LANES
+        rows = _RESIDUALS + phi.ndim + (0, 1, 6)[self._prior]
+        self._work = np.zeros((rows, 2 * guard + phi.size // LANES * LANES + LANES), np.float32)
+        self._low = guard
+        grids = self._work[:_RIGHT, guard : guard + phi.size].reshape(_RIGHT, *phi.shape)
+        grids[:_INNER] = phi
+        grids[_INNER][(slice(1, -1),) * phi.ndim] = 1
+        self._phi = grids[_PHI]
+        self._pins = self._pin(np.empty((0, phi.ndim)) if landmarks is None else landmarks)
+
+    @property
+    def phi(self) -> np.ndarray:
+        """A copy of the level set."""
+        return self._phi.copy()
+
+    def advance(self, f: np.ndarray, g: np.ndarray, count: int) -> None:
+        """Run `count` iterations under a fixed force."""
+        steps = self.steps
+        numbers = (float(steps.rho0), float(steps.rho1), float(steps.pace))
+        grid = (self._low, self._shape, self._per_step, *self._plan)
+        forces = (_flat(f), _flat(g))
+        _iterate(
+            self._work, *grid, *forces, *self._pins, *numbers, self._prior, steps.published, count
+        )
+        self.iterations += count
+
+    def states(
+        self, force: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], every: int
+    ) -> Iterator[np.ndarray]:
+        """Yield φ after each `every` iterations without end, asking `force(φ)` for f and g."""
+        phi = self.phi
+        while True:
+            self.advance(*force(phi), every)
+            phi = self.phi
+            yield phi
+
+    def points(self) -> np.ndarray:
+        """(n, ndim) points of the outline, in cells and in no order."""
+        return front.zero_points(self._phi.ravel(), self._shape)
+
+    def energy(self, f: np.ndarray, g: np.ndarray) -> float:
+        """∫ g along the outline minus ∫ f over the inside: the paper's, less the constant ∫ f."""
+        total = front.energy(self._phi.ravel(), _flat(f), _flat(g), max(self.spacing))
+        return total * math.prod(self.spacing)
+
+    def _pin(self, landmarks: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Landmarks are implicit: a rank-K update of the DCT solve A⁻¹, by Woodbury's identity.
+
+        With B interpolating φ at the landmarks, return B's cells and weights, A⁻¹Bᵀ, and
+        (1/θ + B A⁻¹ Bᵀ)⁻¹.
+        """
+        if not len(landmarks) or not self.steps.theta:
+            return np.empty((0, 0), np.int64), np.empty((0, 0)), _NOTHING, np.empty((0, 0))
+        responses = np.zeros((len(landmarks) + 1, self._work.shape[1] - self._low), np.float32)
+        points = np.require(landmarks, float, ("C", "W"))
+        cells, weights, coupling = _respond(points, responses, self._shape, *self._plan)
+        softness = 1 / self.steps.theta + 1e-5 * coupling[0, 0]  # float32 cannot pin harder
+        return cells, weights, responses, np.linalg.inv(coupling + softness * np.eye(len(points)))
+
+
+def convex_prior(ndim: int) -> Prior:
+    """Δφ ≥ 0 means convex only in the plane: in a volume it allows a waist."""
+    return "laplacian" if ndim == 2 else "hessian"
+
+
+def level_set(
+    body: Polytope, shape: tuple[int, ...], spacing: Sequence[float] | np.ndarray | None = None
+) -> np.ndarray:
+    """φ of a convex body that is given in cells."""
+    sides = np.ones(len(shape)) if spacing is None else np.array(spacing, float)
+    return front.farthest_plane(body.normals, body.offsets, np.array(shape), sides).reshape(shape)
+
+
+REFINING = Steps(rho0=0.1, rho1=30.0, pace=1e30)
+
+
+def refine(
+    outline: np.ndarray | Polytope,
+    f: np.ndarray,
+    g: float | np.ndarray = 0.0,
+    *,
+    landmarks: np.ndarray | None = None,
+    iterations: int = 10,
+    spacing: Sequence[float] | np.ndarray | None = None,
+) -> tuple[np.ndarray, float]:
+    """Move a convex outline to the nearest minimum of ∫ g along it minus ∫ f inside it.
+
+    Coordinates are in cells, and the unit of f and g does not matter. The outline moves by up to
+    half a cell in each iteration. Returns points on it, whose hull is the result (none if it
+    vanished), and the energy.
+    """
+    body = outline if isinstance(outline, Polytope) else Polytope.hull(outline)
+    weight = g if isinstance(g, np.ndarray) else np.full(f.shape, g, np.float32)
+    phi = level_set(body, f.shape, spacing)
+    solver = Solver(phi, convex_prior(f.ndim), REFINING, spacing, landmarks)
+    solver.advance(f, weight, iterations)
+    return solver.points(), solver.energy(f, weight)
+
+
+def _flat(values: np.ndarray) -> np.ndarray:
+    flat = np.ascontiguousarray(values, np.float32).ravel()
+    return flat if flat.flags.writeable else flat.copy()
+
+
+@kernel
+def _respond(
+    points: np.ndarray,
+    responses: np.ndarray,
+    shape: np.ndarray,
+    matrices: np.ndarray,
+    scale: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    count, corners = len(points), 1 << len(shape)
+    cells, weights = np.empty((count, corners), np.int64), np.empty((count, corners))
+    coupling = np.empty((count, count))
+    for k in range(count):
+        for corner in range(corners):
+            cell, weight = 0, 1.0
+            for axis in range(len(shape)):
+                place = min(max(points[k, axis], 0.0), shape[axis] - 1.000001)
+                upper, share = corner >> axis & 1, place - int(place)
+                cell = cell * shape[axis] + int(place) + upper
+                weight *= share if upper else 1 - share
+            cells[k, corner], weights[k, corner], responses[k, cell] = cell, weight, weight
+        dct.solve(responses[k], responses[count], shape, matrices, scale)
+        for j in range(k + 1):
+            total = 0.0
+            for corner in range(corners):
+                total += weights[j, corner] * responses[k, cells[j, corner]]
+            coupling[j, k] = coupling[k, j] = total
+    return cells, weights, coupling
+
+
+@kernel
+def _iterate(
+    work: np.ndarray,
+    low: int,
+    shape: np.ndarray,
+    per_step: np.ndarray,
+    matrices: np.ndarray,
+    scale: np.ndarray,
+    f: np.ndarray,
+    g: np.ndarray,
+    cells: np.ndarray,
+    weights: np.ndarray,
+    responses: np.ndarray,
+    stiffness: np.ndarray,
+    rho0: float,
+    rho1: float,
+    pace: float,
+    prior: int,
+    published: bool,
+    count: int,
+) -> None:
+    """Algorithm 1, solved for the change of φ so that float32 is enough."""
+    ndim, size = len(shape), len(f)
+    high, rho2 = low + size, 2 * np.sqrt(rho0 * rho1)
+    strides, misses = np.empty(ndim, np.int64), np.empty(len(cells))
+    for axis in range(ndim - 1, -1, -1):
+        strides[axis] = 1 if axis == ndim - 1 else strides[axis + 1] * shape[axis + 1]
+    bar, inner, right, excess = work[_BAR], work[_INNER], work[_RIGHT], work[_EXCESS]
+    slopes, bends = work[_RESIDUALS:], work[_RESIDUALS + ndim :]
+    phi, change, spare = work[_PHI][low:], right[low:], work[_SPARE][low:]
+    slope = 0.0
+    for iteration in range(count):
+        unit_gradient(
+            bar, slopes, inner, right, excess, strides, per_step, low, high, rho2, published
+        )
+        if prior == 1:
+            positive_laplacian(bar, bends, inner, right, strides, per_step, low, high, rho1)
+        elif prior == 2:
+            positive_hessian(bar, bends, inner, right, strides, per_step, low, high, rho1)
+        if published:
+            front.published_force(phi, f, g, spare)
+            factor = 1.0
+        else:
+            measure = iteration % 3 == 0
+            length, speed, measured = front.sharp_force(phi, f, g, spare, shape, per_step, measure)
+            slope = measured if measure else slope
+            # How far a unit force moves the outline: alone in the plane, and with the whole grid.
+            mobility = max(0.25 * (rho0 / rho1) ** 0.25, length / size) / rho0
+            factor = min(pace, 1 / (mobility * max(slope, 2 * speed, 1e-30)))
+        for i in range(0, size, LANES):
+            store(change, i, load(change, i) - factor * load(spare, i))
+        dct.solve(change, spare, shape, matrices, scale)
+        for k in range(len(cells)):
+            misses[k] = 0.0
+            for corner in range(cells.shape[1]):
+                cell = cells[k, corner]
+                misses[k] += weights[k, corner] * (phi[cell] + change[cell])
+        for k in range(len(cells)):
+            pull = 0.0
+            for j in range(len(cells)):
+                pull += stiffness[k, j] * misses[j]
+            for i in range(0, size, LANES):
+                store(change, i, load(change, i) - pull * load(responses, k * len(change) + i))
+        for i in range(0, size, LANES):
+            moved = load(phi, i) + load(change, i)
+            store(phi, i, moved)
+            store(bar, low + i, moved + load(change, i))
+        for i in range(size, size + LANES):  # the last vector's spare lanes must not build up
+            phi[i] = bar[low + i] = change[i] = spare[i] = 0

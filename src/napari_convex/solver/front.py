@@ -1,0 +1,174 @@
+"""The outline within a level set: the force on it, its points and its energy.
+
+Grids are flat here. `shape` and `strides` count cells, and `per_step` is 1 / a cell's sides.
+"""
+
+import numpy as np
+
+from ..jit import kernel
+from .lanes import LANES, larger, load, splat, store
+
+
+@kernel
+def _sample(values: np.ndarray, ny: int, nx: int, z: float, y: float, x: float) -> float:
+    """Interpolate linearly. A plane has z = 0."""
+    nz = len(values) // (ny * nx)
+    z, y, x = min(max(z, 0), nz - 1.001), min(max(y, 0), ny - 1.001), min(max(x, 0), nx - 1.001)
+    k, j, i = int(z), int(y), int(x)
+    at, total = np.uintp((k * ny + j) * nx + i), 0.0
+    one, row, share = np.uintp(1), np.uintp(nx), 1 - (z - k) if nz > 1 else 1.0
+    for _ in range(min(nz, 2)):
+        upper = values[at] + (x - i) * (values[at + one] - values[at])
+        lower = values[at + row] + (x - i) * (values[at + row + one] - values[at + row])
+        total += share * (upper + (y - j) * (lower - upper))
+        at, share = at + np.uintp(ny * nx), 1 - share
+    return total
+
+
+@kernel
+def sharp_force(
+    phi: np.ndarray,
+    f: np.ndarray,
+    g: np.ndarray,
+    push: np.ndarray,
+    shape: np.ndarray,
+    per_step: np.ndarray,
+    measure: bool,
+) -> tuple[float, float, float]:
+    """Set `push` to F′(φ) = δ(φ) (f − ∇g·n − gκ), with f and g read on the outline itself.
+
+    That is the paper's δ f + δ′ g integrated by parts. With δ one cell wide, the outline rests
+    exactly where the bracket is 0, however unequal f is on its two sides. Returns the outline's
+    size in cells, the bracket's typical value and, if asked to `measure`, its typical slope.
+    """
+    ny, nx, solid = shape[-2], shape[-1], len(shape) == 3
+    hz, hy, hx = per_step[0] * solid, per_step[-2], per_step[-1]
+    plane = ny * nx * solid
+    reach = 1.5 / min(per_step[0], hy, hx)
+    size = square = slopes = steepest = 1e-30
+    for i in range(len(f)):
+        push[i] = 0
+    for z in range(solid, shape[0] - 1 if solid else 1):
+        for y in range(1, ny - 1):
+            row = (z * ny + y) * nx
+            for x in range(1, nx - 1):
+                i = row + x
+                here = phi[np.uintp(i)]
+                if abs(here) >= reach:
+                    continue
+                dz, dy = (phi[i + plane] - phi[i - plane]) * hz, (phi[i + nx] - phi[i - nx]) * hy
+                dx = (phi[i + 1] - phi[i - 1]) * hx
+                norm = np.sqrt(dz * dz + dy * dy + dx * dx) + 1e-6
+                dz, dy, dx = dz / norm, dy / norm, dx / norm
+                width = max(abs(dz) / max(hz, 1e-9), abs(dy) / hy, abs(dx) / hx, 0.5 / max(hy, hx))
+                depth = here / max(norm / 2, 0.5)
+                if abs(depth) >= width:
+                    continue
+                delta = (1 - abs(depth) / width) / width
+                dz, dy, dx = dz * hz, dy * hy, dx * hx
+                fz, fy, fx = z - depth * dz, y - depth * dy, x - depth * dx
+                dz, dy, dx = dz * width / 2, dy * width / 2, dx * width / 2
+                outer = _sample(g, ny, nx, fz + dz, fy + dy, fx + dx)
+                under = _sample(g, ny, nx, fz - dz, fy - dy, fx - dx)
+                curvature = (phi[i + plane] + phi[i - plane] - 2 * here) * hz * hz
+                curvature += (phi[i + nx] + phi[i - nx] - 2 * here) * hy * hy
+                curvature += (phi[i + 1] + phi[i - 1] - 2 * here) * hx * hx
+                tension = max(outer + under, 0.0) / 2  # a negative one would only wrinkle
+                speed = _sample(f, ny, nx, fz, fy, fx) - (outer - under) / width
+                speed -= tension * curvature
+                push[i] = delta * speed
+                size, square = size + delta, square + delta * speed * speed
+                if measure:
+                    slope = _sample(f, ny, nx, fz - dz, fy - dy, fx - dx)
+                    slope -= _sample(f, ny, nx, fz + dz, fy + dy, fx + dx)
+                    bend = outer + under - 2 * _sample(g, ny, nx, fz, fy, fx)
+                    slope = abs(slope + 2 * bend / width) / width + tension * 0.1
+                    slopes, steepest = slopes + delta * slope, steepest + delta * slope * slope
+    return size, np.sqrt(square / size), steepest / slopes if measure else 0.0
+
+
+@kernel
+def published_force(phi: np.ndarray, f: np.ndarray, g: np.ndarray, push: np.ndarray) -> None:
+    """Set `push` to F′(φ) = δ f + δ′ g, with δ the derivative of the arctangent step, ε = 1."""
+    one = np.float32(1)
+    for i in range(len(f)):
+        bell = one / (one + phi[i] * phi[i])
+        push[i] = bell * (f[i] - (phi[i] + phi[i]) * bell * g[i]) * np.float32(1 / np.pi)
+
+
+@kernel
+def zero_points(phi: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    """Where φ changes sign between neighbours, and the outermost cells that are inside."""
+    ndim, count, points = len(shape), 0, np.empty((0, len(shape)))
+    ny, nx = shape[-2], shape[-1]
+    for filling in range(2):
+        points, count = np.empty((count, ndim)), 0
+        for row in range(len(phi) // nx):
+            for x in range(nx):
+                i = row * nx + x
+                if phi[np.uintp(i)] > 0:
+                    continue
+                cell, strides = (row // ny, row % ny, x), (ny * nx, nx, 1)
+                for axis in range(ndim):
+                    for side in (-1, 1):
+                        share = 0.0
+                        if 0 <= cell[axis + 3 - ndim] + side < shape[axis]:
+                            beyond = phi[i + side * strides[axis + 3 - ndim]]
+                            if beyond <= 0:
+                                continue
+                            share = phi[i] / (phi[i] - beyond)
+                        if filling:
+                            for k in range(ndim):
+                                points[count, k] = cell[k + 3 - ndim]
+                            points[count, axis] += side * share
+                        count += 1
+    return points
+
+
+@kernel
+def energy(phi: np.ndarray, f: np.ndarray, g: np.ndarray, width: float) -> float:
+    """Σ g δ(φ) − f (1 − H(φ)), with a step that takes `width` to each side."""
+    total, zero, one, per_width = 0.0, np.float32(0), np.float32(1), np.float32(1 / width)
+    for i in range(len(f)):
+        inside = min(max(np.float32(0.5) - phi[i] * per_width, zero), one)
+        total += g[i] * max(one - abs(phi[i]) * per_width, zero) * per_width - f[i] * inside
+    return total
+
+
+@kernel
+def farthest_plane(
+    normals: np.ndarray, offsets: np.ndarray, shape: np.ndarray, sides: np.ndarray
+) -> np.ndarray:
+    """The signed distance to the farthest of the planes `normals @ cell = offsets`.
+
+    It is convex, has unit slope, and is the true distance inside the body and over its faces.
+    """
+    count, ndim, ny, nx = len(offsets), len(shape), shape[-2], shape[-1]
+    rows = ny * shape[0] if ndim == 3 else ny
+    planes, base = np.empty((4, count), np.float32), np.empty(count, np.float32)
+    for face in range(count):
+        norm = 0.0
+        for axis in range(ndim):
+            norm += (normals[face, axis] / sides[axis]) ** 2
+        norm = np.sqrt(norm)
+        planes[0, face], planes[1, face] = (
+            normals[face, 0] * (ndim - 2) / norm,
+            -offsets[face] / norm,
+        )
+        planes[2, face], planes[3, face] = normals[face, -2] / norm, normals[face, -1] / norm
+    phi, ramp = np.empty(rows * nx + 2 * LANES, np.float32), np.empty(LANES, np.float32)
+    for k in range(LANES):
+        ramp[k] = k
+    for row in range(rows):
+        z, y = np.float32(row // ny), np.float32(row % ny)
+        for face in range(count):
+            base[face] = planes[0, face] * z + planes[1, face] + planes[2, face] * y
+        for x in range(0, nx, 2 * LANES):
+            left, right = load(ramp, 0) + x, load(ramp, 0) + (x + LANES)
+            a = b = splat(-1e30)
+            for face in range(count):
+                a = larger(left * planes[3, face] + base[face], a)
+                b = larger(right * planes[3, face] + base[face], b)
+            store(phi, row * nx + x, a)
+            store(phi, row * nx + x + LANES, b)
+    return phi[: rows * nx]
