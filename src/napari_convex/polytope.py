@@ -30,10 +30,13 @@ class Polytope:
         ndim = points.shape[1]
         if pad:
             steps = pad * np.concatenate([np.eye(ndim), -np.eye(ndim)])
-            core = cls.hull(points).vertices if len(points) > 64 else points
-            points = (core[:, None] + steps).reshape(-1, ndim)
-        parts = _polygon(points) if ndim == 2 else _polyhedron(points)
-        return cls(*parts) if parts and len(parts[0]) > ndim else cls.hull(points, THIN)
+            core = _hull(points) if len(points) > 64 else None
+            points = ((core[0] if core else points)[:, None] + steps).reshape(-1, ndim)
+        if parts := _hull(points):
+            return cls(*parts)
+        if not np.isfinite(points).all():
+            raise ValueError("An outline holds NaN or infinite coordinates. Remove those points.")
+        return cls.hull(points, max(10 * pad, THIN))
 
     def distance(self, points: np.ndarray) -> np.ndarray:
         """Minus the depth of points inside; outside, a positive lower bound of the distance."""
@@ -84,6 +87,12 @@ class Polytope:
         phi[outside] = _distance_outside(corners, self.normals, self.offsets, points[outside])
         phi[~outside] = np.minimum(phi[~outside], 0)
         return phi.reshape(shape).astype(np.float32)
+
+
+def _hull(points: np.ndarray) -> tuple[np.ndarray, ...] | None:
+    """The fields of a Polytope, or None if the points span no area or volume."""
+    parts = _polygon(points) if points.shape[1] == 2 else _polyhedron(points)
+    return parts if parts and len(parts[0]) > points.shape[1] else None
 
 
 def _polyhedron(points: np.ndarray) -> tuple[np.ndarray, ...] | None:
