@@ -82,14 +82,17 @@ class Solver:
         self.iterations += count
 
     def states(
-        self, force: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], every: int
+        self, force: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], every: int, limit: int
     ) -> Iterator[np.ndarray]:
-        """Yield φ after each `every` iterations without end, asking `force(φ)` for f and g."""
-        phi = self.phi
-        while True:
-            self.advance(*force(phi), every)
-            phi = self.phi
-            yield phi
+        """Yield φ after each `every` iterations up to `limit`, asking `force(φ)` for f and g."""
+        while self.iterations < limit:
+            self.advance(*force(self._phi), min(every, limit - self.iterations))
+            yield self.phi
+
+    def restart(self, phi: np.ndarray) -> None:
+        """Go on from another level set, with the multipliers at 0."""
+        self._work[_RESIDUALS:] = 0
+        self._work[:_INNER, self._low : self._low + phi.size] = phi.ravel()
 
     def points(self) -> np.ndarray:
         """(n, ndim) points of the outline, in cells and in no order."""

@@ -1,0 +1,75 @@
+"""Luo and Tai's six models: the paper's forces, solved by its ADMM from the user's prompt."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .forces import Force
+from .forces.gaussians import Gaussians, divergence
+from .forces.similarity import Similarity
+from .hints import Hints
+from .levelset import Run
+from .pipeline import model_name
+from .result import Segmentation
+from .settings import Settings
+from .solver.admm import Steps
+from .source import Source, Window, extent
+from .stage import Region, Stage
+from .start import first_guess, is_section
+
+_SUPPLE = 0.01
+"""Without the prior ρ₁ has nothing to enforce, and a large one would hide the dents."""
+
+
+def evolve_paper(
+    source: Source, hints: Hints, settings: Settings, watch: bool
+) -> Iterator[Segmentation]:
+    """Yield the outline as it moves if someone is to `watch`, and then the result."""
+    region = _start(source, hints, settings.convex)
+    force: Force = Gaussians(settings)
+    if hints.has_strokes:
+        force = Similarity(source, hints, settings, region.radii(source.aspect).mean())
+    supple = settings.repairs and not settings.convex
+    run = Run(
+        source=source,
+        hints=hints,
+        force=force,
+        convex=settings.convex,
+        steps=Steps(
+            rho0=settings.rho0,
+            rho1=settings.rho1 * (_SUPPLE if supple else 1),
+            theta=settings.theta,
+            published=not settings.repairs,
+        ),
+        model=model_name(settings, len(hints.landmarks) > 0, hints.has_strokes),
+        max_iterations=settings.max_iterations,
+    )
+    window = run.window(region)
+    if settings.repairs and not len(hints.landmarks) + len(hints.outside):
+        window = _with_background(source, region, window)
+    yield from run.evolve(region, window, watch)
+
+
+def _start(source: Source, hints: Hints, convex: bool) -> Region:
+    curve = hints.curve
+    if not len(curve) or is_section(curve):
+        return Region.hull(
+            np.concatenate([first_guess(hints, source.aspect).outline(), hints.held])
+        )
+    if source.ndim == 2 and not convex:
+        return Region.polygon(curve)
+    return Region.hull(curve)
+
+
+def _with_background(source: Source, region: Region, first: Window) -> Window:
+    """Widen the window while all of it looks like the start, as it does deep in a large object."""
+    window = first
+    for doubling in range(1, 9):
+        lengths = np.array(extent(window)) * source.aspect
+        stage = Stage.read(source, window, lengths.max() / (128 if source.ndim == 2 else 40))
+        if divergence(stage, region.draw(stage)[stage.core] <= 0) > 0.3:
+            return window
+        if extent(window) == source.shape:
+            break
+        window = region.window(source, 2.0**doubling)
+    return first
