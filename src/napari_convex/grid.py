@@ -12,6 +12,10 @@ _TAPS = 4
 _NATIVE = tuple(map(np.dtype, (np.uint8, np.uint16, np.float32, np.float64)))
 
 
+class NoDataError(ValueError):
+    """The image has no finite pixel around a prompt."""
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """Cell `i` of `values` is centred on the image coordinates `origin + step * i`."""
@@ -67,7 +71,7 @@ def read_grid(source: Source, window: Window, cell: float | np.ndarray = 1.0) ->
 def require_data(grid: Grid) -> None:
     """Refuse a prompt that has no finite pixel around it."""
     if not grid.valid.any():
-        raise ValueError(
+        raise NoDataError(
             "Every pixel around the prompt is NaN or infinite. Place the prompt where the image "
             "has data."
         )

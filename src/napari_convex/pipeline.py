@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -13,6 +13,7 @@ from .settings import Settings
 from .source import Source
 
 DEFAULTS = Settings()
+_State = TypeVar("_State")
 
 
 def segment(
@@ -86,7 +87,7 @@ def solve(source: Source, hints: Hints, settings: Settings, watch: bool) -> Iter
         from .paper import evolve_paper
 
         return evolve_paper(source, hints, settings, watch)
-    from .adaptive import evolve_adaptive
+    from .adaptive.run import evolve_adaptive
 
     return evolve_adaptive(source, hints, settings, watch)
 
@@ -98,7 +99,7 @@ def check_settings(settings: Settings) -> None:
         )
 
 
-def last(states: Iterator[Segmentation]) -> Segmentation:
+def last(states: Iterator[_State]) -> _State:
     return deque(states, maxlen=1)[0]
 
 

@@ -1,0 +1,77 @@
+"""Drawn scenes of the kinds that the real data sets lack: walls, droplets, lesions, crystals."""
+
+import numpy as np
+from habits import Target
+from scipy import ndimage
+
+from napari_convex.polytope import Polytope
+
+LOOKS = ("flat", "grainy", "droplet", "wall", "nucleated", "speckled", "halo", "two-tone")
+
+
+def scene(number: int) -> Target:
+    """A convex object among neighbours, under uneven light, blur and noise. Seeded by `number`."""
+    rng = np.random.default_rng(number)
+    look, radius = LOOKS[number % len(LOOKS)], 9 * 7 ** rng.random()
+    shape, channels = (int(radius * rng.uniform(4.5, 8)),) * 2, rng.choice([1, 1, 3])
+    y, x = np.indices(shape) / shape[0] - 0.5
+
+    def texture(grain: float) -> np.ndarray:
+        field = ndimage.gaussian_filter(rng.normal(size=shape), grain)
+        return field / field.std()
+
+    def colour() -> np.ndarray:
+        direction = rng.normal(size=channels) + rng.choice([-1, 1])
+        return direction / np.abs(direction).max()
+
+    ground = 0.35 * rng.random() ** 2 * texture(radius * rng.uniform(0.05, 0.6))
+    ground += rng.normal(0, 0.5) * y + rng.normal(0, 0.5) * x
+    image, tint = ground[..., None] * colour(), colour()
+    labels, middle = np.zeros(shape, np.uint8), np.array(shape) / 2
+    corners, placed = rng.choice([3, 4, 6, 40, 40, 40, 40, 40, 40]), 0
+    for attempt in range(rng.choice([1, 4, 16, 40])):
+        centre = rng.uniform(0, shape[0], 2) if attempt else middle + rng.normal(0, radius / 2, 2)
+        size = radius * (rng.uniform(0.6, 1.2) if attempt else 1)
+        body = Polytope.hull(centre + size * _shape(rng, corners))
+        depth = -body.distance(np.indices(shape).reshape(2, -1).T).reshape(shape)
+        if (labels[depth > 0] > 0).sum() > 0.02 * (depth > 0).sum() or (depth > 0).sum() < 40:
+            continue
+        placed += 1
+        cover = np.clip(depth + 0.5, 0, 1) * (labels == 0)
+        labels[cover > 0.5] = placed
+        tone = _tone(look, depth, size, texture, np.random.default_rng([number, 1]))
+        image += (cover * tone * rng.uniform(0.7, 1.2))[..., None] * tint
+        if look == "halo":
+            image -= (np.exp(np.minimum(depth, 0) / (0.12 * size)) * (1 - cover))[..., None] * tint
+    if look == "speckled":
+        image = (image - image.min() + 0.2) * np.hypot(texture(1.0), texture(1.0))[..., None]
+    blur = rng.choice([0.0, 0.7, 1.0, 0.06 * radius]) * (0.5 if look in ("wall", "droplet") else 1)
+    image = ndimage.gaussian_filter(image, (blur, blur, 0))
+    image += rng.normal(0, 0.4 * rng.random() ** 2, image.shape)
+    return Target(f"drawn/{look}/{number}", image.squeeze().astype(np.float32), labels)
+
+
+def _shape(rng: np.random.Generator, corners: int) -> np.ndarray:
+    angles = 2 * np.pi * (np.arange(corners) + rng.normal(0, 0.08, corners)) / corners
+    radii = 1 + sum(rng.normal(0, 0.04) * np.cos(n * angles + rng.uniform(0, 7)) for n in (3, 4))
+    stretch, turn = 1 + 0.7 * rng.random() ** 2, rng.uniform(0, np.pi)
+    z = radii * (np.cos(angles) * stretch + 1j * np.sin(angles) / stretch) * np.exp(1j * turn)
+    return np.column_stack([z.real, z.imag]) * (1 + 1 / corners)
+
+
+def _tone(look: str, depth: np.ndarray, size: float, texture, rng: np.random.Generator):
+    """The object's difference from the ground, at each depth below its outline."""
+    rim = depth < max(size * rng.uniform(0.04, 0.14), 1.5)
+    if look == "grainy":
+        return 1 + rng.uniform(0.2, 0.7) * texture(max(size * rng.uniform(0.03, 0.2), 0.7))
+    if look == "droplet":
+        return 1.5 * np.exp(-np.maximum(depth, 0) / (size * rng.uniform(0.08, 0.3))) - 0.4
+    if look == "wall":
+        gaps = np.clip(1 + 0.5 * texture(size / 3), 0, 1.5)
+        return 1.5 * rim * gaps + rng.normal(0, 0.15) + 0.3 * rng.random() * texture(size / 10)
+    if look == "nucleated":
+        inner = depth + 0.2 * size * texture(size / 2) > depth.max() * rng.uniform(0.55, 0.8)
+        return 1 + inner * rng.choice([-0.8, 0.8])
+    if look == "two-tone":
+        return np.where(texture(size / 2) > 0, 1, rng.choice([-1, 0.4]))
+    return np.full(depth.shape, 0.4 if look == "halo" else 1.0)

@@ -1,0 +1,153 @@
+"""The prompts that people with different habits would give, simulated from a true outline."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+from skimage import measure
+
+from napari_convex import Strokes
+
+
+@dataclass(eq=False)
+class Target:
+    """One object in one image."""
+
+    name: str
+    image: np.ndarray
+    labels: np.ndarray
+    label: int = 1
+    scribbles: np.ndarray | None = None
+    """Strokes that a person drew, where the data set has them."""
+
+    @cached_property
+    def piece(self) -> tuple[np.ndarray, np.ndarray]:
+        """The object's mask with a margin of one pixel, and that array's corner."""
+        (window,) = ndimage.find_objects((self.labels == self.label).view(np.uint8))
+        corner = np.array([part.start - 1 for part in window])
+        return np.pad(self.labels[window] == self.label, 1), corner
+
+    @cached_property
+    def outline(self) -> np.ndarray:
+        mask, corner = self.piece
+        return max(measure.find_contours(mask, 0.5), key=len)[:-1] + corner
+
+    @cached_property
+    def ellipse(self) -> tuple[np.ndarray, np.ndarray]:
+        """The centre, and the symmetric matrix that takes the unit circle to its ellipse."""
+        mask, corner = self.piece
+        pixels = np.argwhere(mask)
+        u, s, _ = np.linalg.svd(4 * np.cov(pixels.T) + np.eye(2) / 3)
+        return pixels.mean(0) + corner, u * np.sqrt(s) @ u.T
+
+    @cached_property
+    def radius(self) -> float:
+        return float(np.sqrt(self.piece[0].sum() / np.pi))
+
+    @cached_property
+    def core(self) -> np.ndarray:
+        """The pixels where a user might click."""
+        mask, corner = self.piece
+        depth = ndimage.distance_transform_edt(mask)
+        return np.argwhere(depth > 0.45 * depth.max()) + corner
+
+    def rim(self, turns: np.ndarray, size: float | np.ndarray = 1.0) -> np.ndarray:
+        """Points of the outline at these fractions of a turn, moved to `size` times as far out."""
+        centre, frame = self.ellipse
+        y, x = np.linalg.solve(frame, (self.outline - centre).T)
+        apart = (np.arctan2(x, y) / (2 * np.pi) - np.asarray(turns)[:, None] + 0.5) % 1 - 0.5
+        return centre + (self.outline[np.abs(apart).argmin(1)] - centre) * np.reshape(size, (-1, 1))
+
+    def on_image(self, points: np.ndarray) -> np.ndarray:
+        return np.clip(points, 0, np.array(self.labels.shape) - 1)
+
+
+def _round(turns: np.ndarray) -> np.ndarray:
+    return np.stack([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)], axis=-1)
+
+
+def oval(target: Target, rng: np.random.Generator, size: float, circle: bool = False) -> dict:
+    """A rough ellipse, or a circle, of about `size` times the object's, and off centre."""
+    centre, frame = target.ellipse
+    centre = centre + frame @ _round(rng.random()) * rng.uniform(0, 0.25) * min(1.5 * size, 1)
+    frame = target.radius * np.eye(2) if circle else frame
+    return {"curve": centre + _round(np.arange(40) / 40) @ frame * size * rng.normal(1, 0.06, 2)}
+
+
+def traced(target: Target, rng: np.random.Generator, wobble: float) -> dict:
+    """The outline itself, or drawn by a hand that strays by `wobble` radii."""
+    if not wobble:
+        return {"curve": target.outline}
+    count = int(rng.integers(6, 30))
+    stray = ndimage.gaussian_filter1d(rng.normal(0, 2 * wobble, count), count / 12, mode="wrap")
+    return {"curve": target.rim(np.arange(count) / count, 1 + stray + rng.normal(0, wobble))}
+
+
+def box(target: Target, margins: float | np.ndarray) -> dict:
+    """A rectangle with these margins (before and after, by axis), as shares of the extent."""
+    low, high = target.outline.min(0), target.outline.max(0)
+    before, after = np.broadcast_to(margins, (2, 2)) * (high - low)
+    (top, left), (bottom, right) = low - before, high + after
+    return {"curve": np.array([[top, left], [bottom, left], [bottom, right], [top, right]])}
+
+
+def landmarks(target: Target, rng: np.random.Generator, count: int) -> dict:
+    """Unevenly spaced clicks, each off by up to 1 % of the diameter or half a pixel."""
+    points = target.rim(rng.random() + (np.arange(count) + rng.uniform(0, 0.5, count)) / count)
+    slip = rng.uniform(-1, 1, points.shape) * max(target.radius / 50, 0.5)
+    return {"landmarks": target.on_image(points + slip)}
+
+
+def strokes(target: Target, rng: np.random.Generator, arcs: int, far: float = 1.65) -> dict:
+    """A stroke over the object, and `arcs` strokes outside it, up to `far` radii from its centre."""
+
+    def pixels(path: np.ndarray, inside: bool) -> np.ndarray:
+        steps = np.linspace(0, len(path) - 1, int(4 * target.radius))
+        line = np.column_stack([np.interp(steps, range(len(path)), axis) for axis in path.T])
+        line = np.unique(np.rint(target.on_image(line)).astype(int), axis=0)
+        return line[(target.labels[tuple(line.T)] == target.label) == inside]
+
+    turns = rng.random() + np.array([0, 0.5, rng.random()])[: 2 + (rng.random() < 0.25)]
+    inside = pixels(target.rim(turns, rng.uniform(0.4, 0.85, len(turns))), True)
+    outside, first = [np.empty((0, 2))], rng.random()
+    for arc in range(arcs):
+        turns = first + arc / arcs + np.linspace(0, rng.uniform(0.05, 0.22), 6)
+        outside.append(pixels(target.rim(turns, rng.uniform(1.15, far)), False))
+    return {"scribbles": Strokes(inside if len(inside) else target.core, np.concatenate(outside))}
+
+
+def click(target: Target, rng: np.random.Generator) -> dict:
+    return {"click": rng.choice(target.core).astype(float)}
+
+
+def hide(target: Target, rng: np.random.Generator) -> np.ndarray:
+    """The image with a bar and a disc over the object, in the colour of its surroundings."""
+    centre, frame = target.ellipse
+    reach = 3 * np.abs(frame).sum(1)
+    low, high = target.on_image(np.array([centre - reach, centre + reach])).astype(int)
+    y, x = np.ogrid[low[0] : high[0] + 1, low[1] : high[1] + 1]
+    (a, b), (c, d) = np.linalg.inv(frame)
+    u, v = a * (y - centre[0]) + b * (x - centre[1]), c * (y - centre[0]) + d * (x - centre[1])
+    (p, q), (r, s) = _round(rng.random(2))
+    covered = np.abs(p * u + q * v - rng.uniform(0, 0.5)) < rng.uniform(0.08, 0.2)
+    covered |= (u - r) ** 2 + (v - s) ** 2 < rng.uniform(0.3, 0.55) ** 2
+    near = np.rint(target.on_image(target.rim(rng.random(60), rng.uniform(1.1, 1.5, 60))))
+    colours = target.image[tuple(near.astype(int).T)].astype(float)
+    typical, grain = np.median(colours, axis=0), rng.uniform(0, 0.5)
+    image = target.image.copy()
+    paint = typical + grain * (colours - typical)
+    image[low[0] : high[0] + 1, low[1] : high[1] + 1][covered] = rng.choice(paint, covered.sum())
+    return image
+
+
+HABITS = {
+    "tight box": lambda target, rng: box(target, 0.0),
+    "box with 35 % margins": lambda target, rng: box(target, 0.35),
+    "curve a third of the size": lambda target, rng: oval(target, rng, 1 / 3),
+    "perfect outline": lambda target, rng: traced(target, rng, 0.0),
+    "3 landmarks": lambda target, rng: landmarks(target, rng, 3),
+    "10 landmarks": lambda target, rng: landmarks(target, rng, 10),
+    "object stroke alone": lambda target, rng: strokes(target, rng, 0),
+    "one click": click,
+}

@@ -1,0 +1,269 @@
+"""Fit the adaptive force's constants to real and drawn objects under many habits of prompting.
+
+    python benchmarks/tune.py OUT.json --steps 400 [--start IN.json] [--without DATA_SET ...]
+
+The force's constants follow an evolution strategy, with each prompt solved under two opposite
+perturbations. The weights that rank candidates follow their exact gradient.
+"""
+
+import argparse
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import data
+import drawn
+import habits
+import numpy as np
+from habits import Target
+from numba import njit
+from scipy import ndimage
+
+from napari_convex import Prompt, Strokes
+from napari_convex.adaptive import constants, survey
+from napari_convex.adaptive.constants import Constants
+from napari_convex.adaptive.guide import FOLLOW, Guide, among, guide_for, sizes
+from napari_convex.hints import check
+
+CROWDED = ("nuclei_fluo", "nuclei_he")
+TASKS = {
+    "oval": 4,
+    "small": 1.3,
+    "traced": 1.7,
+    "box": 4,
+    "hidden": 2.5,
+    "landmarks": 3,
+    "strokes": 3,
+    "click": 0.8,
+    "crowd": 2.5,
+    "follow": 1.2,
+}
+"""How often each is drawn."""
+RANKING = {"traits": 0.12, "fits": 0.12, "likeness": 0.12, "confidence": 0.03, "trust": 0.03}
+"""The tables that follow an exact gradient, and their learning rates."""
+
+
+class Trial(NamedTuple):
+    task: str
+    target: Target
+    guide: Guide
+    stages: list[survey.Stage]
+    like: survey.Likeness | None
+
+
+def population(without: list[str]) -> dict[str, list[Target]]:
+    """The benchmark's objects, every other nucleus of its images, and drawn scenes."""
+    found = data.targets()
+    for domain in CROWDED:
+        found[domain] = [
+            Target(f"{domain}/{path.name[:3]}/{label}", image, labels, label)
+            for path, image, labels in data.reference("cases").images(domain)
+            for label in np.random.default_rng(0).permutation(
+                np.flatnonzero(np.bincount(labels.ravel())[1:] > 30) + 1
+            )[:30]
+        ]
+    scenes = [drawn.scene(number) for number in range(320)]
+    found["drawn"], found["drawn too"] = scenes[:160], scenes[160:]
+    return {name: group for name, group in found.items() if name.split()[0] not in without}
+
+
+def prompt_for(task: str, target: Target, rng: np.random.Generator) -> dict:
+    if task == "oval":
+        return habits.oval(target, rng, 0.62 * 2.45 ** rng.random(), rng.random() < 0.15)
+    if task == "small":
+        return habits.oval(target, rng, rng.uniform(0.22, 0.55), rng.random() < 0.4)
+    if task == "traced":
+        return habits.traced(target, rng, rng.choice([0, 0, 0.04, 0.1]))
+    if task == "follow":
+        outline = habits.traced(target, rng, 0.03)["curve"]
+        return {"curve": outline + rng.normal(0, rng.choice([0.08, 0.2]) * target.radius, 2)}
+    if task == "box":
+        loose = rng.choice([0.0, rng.uniform(0, 0.4), *rng.uniform(0.05, 0.18, 3)])
+        spread = min(loose, 0.1) * rng.random() ** 0.5 + 0.02 * rng.random()
+        return habits.box(target, loose + spread * rng.uniform(-1, 1, (2, 2)))
+    if task == "landmarks":
+        return habits.landmarks(target, rng, rng.choice([3, 3, 4, 4, 5, 5, 6, 8, 10]))
+    if task == "strokes" and target.scribbles is not None and rng.random() < 0.6:
+        return {"scribbles": Strokes.from_array(target.scribbles)}
+    if task == "strokes":
+        return habits.strokes(
+            target, rng, rng.choice([0, 2, 3, 3, 3, 4]), rng.choice([1.6, 1.6, 2.3])
+        )
+    return habits.click(target, rng)
+
+
+def trials(groups: dict[str, list[Target]], rng: np.random.Generator) -> Iterator[Trial]:
+    odds, kin = np.array(list(TASKS.values())), {}
+    while True:
+        task = rng.choice(list(TASKS), p=odds / odds.sum())
+        names = [n for n in groups if task != "crowd" or n in (*CROWDED, "drawn")]
+        group = groups[rng.choice(names)]
+        target = group[rng.integers(len(group))]
+        if task != "crowd" and target.radius < 5:
+            continue
+        hidden = task == "hidden" or (task == "follow" and rng.random() < 0.5)
+        image = habits.hide(target, rng) if hidden else target.image
+        habit = rng.choice(["box", "box", "box", "oval", "landmarks"]) if task == "hidden" else task
+        source, (hints,) = check(image, [Prompt(**prompt_for(habit, target, rng))])
+        guide, like = guide_for(hints, source.aspect), None
+        if task == "crowd":
+            key = id(target.labels)
+            centres, like = kin[key] = kin.get(key) or _kin(target)
+            like = like._replace(radius=like.radius * rng.lognormal(0, 0.1))
+            others = np.array([c for n, c in centres.items() if n != target.label]).reshape(-1, 2)
+            others = others + rng.normal(0, 0.25 * like.radius, others.shape)
+            others = others[np.linalg.norm(others - guide.centre, axis=1).argsort()[:8]]
+            guide = among(guide, others, like.radius)
+        if task == "follow":
+            guide, like = guide._replace(kind=FOLLOW), _before(target, rng)
+        ladder = [group for group, spare in sizes(guide, max(source.shape)) if not spare]
+        yield Trial(task, target, guide, [survey.stage_for(source, guide, g) for g in ladder], like)
+
+
+def _before(target: Target, rng: np.random.Generator) -> survey.Likeness:
+    """What solving the frame before would have taught."""
+    source, (hints,) = check(target.image, [Prompt(curve=target.outline)])
+    guide = guide_for(hints, source.aspect)
+    stage, modes = survey.stage_for(source, guide, (1.0,)), (survey.EDGE, survey.LINE)
+    like = survey.examine(stage, guide, modes, 0.0, None, constants.TUNED).likeness()
+    colours = like.colours + rng.normal(0, 0.1, (2, 1)) * (like.colours[0] - like.colours[1])
+    return like._replace(radius=target.radius * rng.lognormal(0, 0.08), colours=colours)
+
+
+def _kin(target: Target) -> tuple[dict[int, np.ndarray], survey.Likeness]:
+    """The centres of an image's objects, and what solving them would have taught."""
+    labels, objects = target.labels, target.labels > 0
+    ids, areas = np.unique(labels[objects], return_counts=True)
+    centres = dict(zip(ids, np.array(ndimage.center_of_mass(objects, labels, ids)), strict=True))
+    radius = float(np.sqrt(np.median(areas) / np.pi))
+    around = ndimage.binary_dilation(objects, iterations=int(radius / 3) + 1) & ~objects
+    colours = np.array([target.image[where].mean(0) for where in (objects, around)])
+    mode = survey.LINE if "wall" in target.name or "droplet" in target.name else survey.EDGE
+    return centres, survey.Likeness(radius, colours.reshape(2, -1), mode)
+
+
+@njit(cache=True)
+def _dice(polygon, sums, corner, shape):
+    """Against a mask given by its running sums along rows, by Green's theorem."""
+    both = area = 0.0
+    for n in range(len(polygon)):
+        (y0, x0), (y1, x1) = polygon[n - 1], polygon[n]
+        for y in range(max(int(np.ceil(min(y0, y1))), 0), min(int(np.ceil(max(y0, y1))), shape[0])):
+            x, sign = x0 + (x1 - x0) * (y - y0) / (y1 - y0) + 0.5, np.sign(y1 - y0)
+            area += sign * min(max(x, 0), shape[1])
+            if 0 <= y - corner[0] < len(sums):
+                x = min(max(x - corner[1], 0), sums.shape[1] - 1.001)
+                before, after = sums[y - corner[0], int(x)], sums[y - corner[0], int(x) + 1]
+                both += sign * (before + (x - int(x)) * (after - before))
+    return 2 * abs(both) / (abs(area) + sums[:, -1].sum())
+
+
+def attempt(trial: Trial, values: Constants) -> tuple[survey.Survey, np.ndarray]:
+    """The candidates, and the Dice of each."""
+    modes = (trial.like.mode,) if trial.like else (survey.EDGE, survey.LINE)
+    result = None
+    for stage in trial.stages:
+        part = survey.examine(stage, trial.guide, modes, 0.0, trial.like, values)
+        result = survey.joined(result, part) if result else part
+    target = trial.target
+    if not hasattr(target, "sums"):
+        target.sums = np.pad(target.piece[0].cumsum(1), ((0, 0), (1, 0)))
+    where = target.sums, target.piece[1], target.labels.shape
+    return result, np.array([_dice(result.points(n), *where) for n in range(len(result.scores))])
+
+
+class Adam:
+    def __init__(self, values: np.ndarray, rate: float | np.ndarray) -> None:
+        self.values, self.rate, self.steps = values, rate, 0
+        self.gradient, self.mean, self.square = (np.zeros_like(values) for _ in range(3))
+
+    def step(self, pace: float, decay: float = 0.0) -> None:
+        self.steps += 1
+        self.mean += 0.15 * (self.gradient - self.mean)
+        self.square += max(0.02, 1 / self.steps) * (self.gradient**2 - self.square)
+        direction = self.mean / (np.sqrt(self.square) + 1e-12)
+        self.values += pace * self.rate * (direction - decay * self.values)
+        self.gradient[...] = 0
+
+
+def tune(values: Constants, source: Iterator[Trial], steps: int, rate: float) -> Iterator[dict]:
+    """Change `values` in place, and yield the mean Dice by task now and then."""
+    rng, force = np.random.default_rng(), values.force.view(float)
+    names = values.force.dtype.names
+    field = np.repeat(names, [values.force[name].size for name in names])
+    signed, spread = field == "cues", np.where(field == "step", 0.06, 0.25)
+    free = Adam(np.where(signed, force, np.log(np.abs(force) + 1e-12)), 0.2 * spread)
+    ranking = {name: Adam(getattr(values, name), rate) for name, rate in RANKING.items()}
+    seen = defaultdict(list)
+    for step in range(steps):
+        for _ in range(64):
+            trial, nudge, means = next(source), rng.choice([-1.0, 1.0], len(force)), []
+            for sign in (1, -1):
+                moved = free.values + 0.6 * sign * spread * nudge
+                force[:] = np.where(signed, moved, np.exp(moved))
+                result, dice = attempt(trial, values)
+                shares, ideal = result.shares(), np.exp((dice - dice.max()) / 0.025)
+                means.append(0.85 * shares @ dice + 0.15 * dice.max())
+                push = shares * (dice - shares @ dice) + 0.015 * (ideal / ideal.sum() - shares)
+                np.add.at(
+                    ranking["traits"].gradient,
+                    result.found.modes,
+                    push[:, None] * result.found.traits,
+                )
+                ranking["fits"].gradient[trial.guide.kind] += push @ result.found.fits
+                ranking["likeness"].gradient += push @ result.likenesses
+                good = 0.5 + 0.5 * np.tanh((dice[result.best] - 0.83) / 0.08)
+                surprise = good - result.confidence(trial.guide.kind, values)
+                ranking["confidence"].gradient += surprise * result.signs()
+                ranking["trust"].gradient[trial.guide.kind] += surprise
+                seen[trial.task].append((dice[result.best], dice.max()))
+            # Most differences are small and a few are jumps between basins: temper those.
+            weight = 2.0 if trial.task == "landmarks" else 1.0
+            free.gradient += weight * np.arcsinh((means[0] - means[1]) / 0.03) * nudge
+        pace = rate * min(1.0, 2.2 * (1 - step / steps) + 0.03)
+        free.step(pace)
+        for weights in ranking.values():
+            weights.step(pace, decay=0.008)
+        force[:] = np.where(signed, free.values, np.exp(free.values))
+        if step % 50 == 49 or step == steps - 1:
+            yield {task: np.mean(seen.pop(task), axis=0) for task in TASKS if task in seen}
+
+
+def save(values: Constants, like: Path, path: Path) -> None:
+    """Write `values` with the names and order of the file `like`, one constant to a line."""
+
+    def spell(old, new: np.ndarray, indent: str) -> str:
+        if not isinstance(old, dict):
+            return json.dumps(np.vectorize(lambda x: float(f"{x:.3g}"))(new).tolist())
+        named = isinstance(new, dict) or new.dtype.names
+        lines = [
+            f'{indent}  "{key}": '
+            + spell(old[key], new[key] if named else new[..., n], indent + "  ")
+            for n, key in enumerate(old)
+        ]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+
+    tables = values._asdict() | {"force": values.force[0]}
+    path.write_text(spell(json.loads(like.read_text()), tables, "") + "\n")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("out", type=Path)
+    parser.add_argument("--start", type=Path, default=constants.PATH)
+    parser.add_argument("--steps", type=int, default=400)
+    parser.add_argument("--rate", type=float, default=1.0)
+    parser.add_argument("--without", nargs="*", default=[], help="data sets to hold out")
+    args = parser.parse_args()
+    values = constants.load(args.start)
+    source = trials(population(args.without), np.random.default_rng())
+    print("Dice of the chosen candidate / of the best one")
+    for means in tune(values, source, args.steps, args.rate):
+        print(*(f"{task} {a:.3f}/{b:.3f}" for task, (a, b) in means.items()), flush=True)
+        save(values, args.start, args.out)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The adaptive force, which needs no tuning. docs/adaptive.md describes it."""

@@ -1,0 +1,175 @@
+"""What a prompt says about where the outline lies, and where to start looking."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..hints import Hints
+from ..polytope import Polytope
+from ..start import first_guess, is_section, sphere
+
+KINDS = ("curve", "box", "landmarks", "strokes", "click", "crowd", "follow")
+CURVE, BOX, LANDMARKS, STROKES, CLICK, CROWD, FOLLOW = range(len(KINDS))
+"""The most telling part of a prompt. A crowd is a click among others, whose size is known; to
+follow is to take the outline of the frame before as a curve that may have moved."""
+
+_MOST_POINTS = 96
+_SIZES = {
+    CURVE: ((0.7, 1.0, 1.42), (2.1, 3.1)),
+    BOX: ((0.56, 0.74, 0.97),),
+    LANDMARKS: ((1.0,),),
+    STROKES: ((1.0, 1.4, 2.0), (2.9, 4.2)),
+    CLICK: ((0.9, 1.35, 2.0), (3.0, 4.5), (6.7, 10.0)),
+    CROWD: ((0.75, 1.2),),
+    FOLLOW: ((0.8, 1.0, 1.2),),
+}
+"""Starting sizes relative to the first guess, in groups that share one read of the image."""
+
+
+class Guide(NamedTuple):
+    """A prompt for kernels, in units of the shortest pixel side. Point sets may be empty."""
+
+    kind: int
+    centre: np.ndarray
+    frame: np.ndarray
+    """The first guess: the points `centre + frame @ u` with |u| <= 1."""
+    trace: np.ndarray
+    """Points that the outline probably resembles."""
+    pins: np.ndarray
+    inner: np.ndarray
+    outer: np.ndarray
+    walls: np.ndarray
+    """Rows (normal, offset) of half-spaces that should hold the object."""
+
+
+def guide_for(hints: Hints, aspect: np.ndarray) -> Guide:
+    ndim = len(aspect)
+    guess = first_guess(hints, aspect)
+    centre, frame = guess.centre * aspect, guess.frame * aspect[:, None]
+    curve, walls = hints.curve * aspect, np.empty((0, ndim + 1))
+    trace = centre + sphere(ndim, 48 if ndim == 2 else 200) @ frame.T
+    inner = np.concatenate([hints.inside, hints.click]) * aspect
+    if len(hints.landmarks) > ndim or (len(hints.landmarks) > 1 and not len(curve)):
+        kind = LANDMARKS
+    elif len(curve):
+        corners = _rectangle(curve)
+        kind = CURVE if corners is None else BOX
+        if corners is not None:
+            frame = frame * 0.75**0.5  # from the same moments to the inscribed ellipse
+            sides = np.roll(corners, 1, axis=0) - corners
+            normals = sides / np.linalg.norm(sides, axis=1, keepdims=True)
+            walls = np.column_stack([normals, (normals @ corners.T).max(1)])
+            trace = centre + sphere(2, 48) @ np.array([sides[0], sides[1]]) / 2
+        elif ndim == 2 or is_section(curve):
+            trace = _along(curve)
+        else:
+            trace = _on_hull(curve, centre, trace - centre)
+    else:
+        kind = STROKES if len(hints.held) > 1 else CLICK
+    if len(inner) > ndim + 1:
+        inner = Polytope.hull(inner).vertices
+    outer = _nearest_all_round(hints.outside * aspect, centre)
+    pins = _thinned(hints.landmarks * aspect)
+    return Guide(kind, centre, frame, trace, pins, _thinned(inner), outer, walls)
+
+
+def around(outline: np.ndarray) -> Hints:
+    """An outline as a curve."""
+    nothing = np.empty((0, outline.shape[1]))
+    return Hints(outline, nothing, nothing, nothing, nothing)
+
+
+def guide_at(point: np.ndarray, aspect: np.ndarray) -> Guide:
+    """The guide of a click on a point that is given in isotropic units."""
+    nothing = np.empty((0, len(point)))
+    return guide_for(Hints(nothing, nothing, nothing, nothing, (point / aspect)[None]), aspect)
+
+
+def among(guide: Guide, others: np.ndarray, radius: float | None) -> Guide:
+    """Keep clear of points in other objects. A click may also take the `radius` of its kin."""
+    guide = guide._replace(outer=np.concatenate([guide.outer, others]))
+    if guide.kind != CLICK or radius is None:
+        return guide
+    offsets, ndim = others - guide.centre, len(guide.centre)
+    lengths = np.sqrt((offsets**2).sum(1))
+    near = (lengths < 4 * radius) & (lengths > 0)
+    normals = offsets[near] / lengths[near, None]
+    halfway = np.column_stack([normals, normals @ guide.centre + lengths[near] / 2])
+    trace = guide.centre + (guide.trace - guide.centre) * (radius / radius_of(guide.frame))
+    return guide._replace(kind=CROWD, frame=radius * np.eye(ndim), trace=trace, walls=halfway)
+
+
+def sizes(guide: Guide, extent: float) -> Iterator[tuple[tuple[float, ...], bool]]:
+    """Groups of starting sizes, and whether each is a last resort for when nothing is found."""
+    radius = radius_of(guide.frame)
+    limit = 0.75 * extent / radius
+    if len(guide.outer) and guide.kind in (STROKES, CLICK, CROWD):
+        limit = min(limit, 1.2 * np.linalg.norm(guide.outer - guide.centre, axis=1).max() / radius)
+    size = 0.0
+    for group in _SIZES[guide.kind]:
+        if size and group[0] > limit:
+            return
+        yield group, False
+        size = group[-1]
+    if guide.kind == CROWD:
+        yield (0.32, 0.5), True
+    while guide.kind not in (LANDMARKS, FOLLOW) and (size := 1.5 * size) < limit:
+        yield (size, size := 1.5 * size), guide.kind != CLICK
+
+
+def radius_of(frame: np.ndarray) -> float:
+    """The radius of the ball as large as this ellipsoid."""
+    return float(abs(np.linalg.det(frame)) ** (1 / len(frame)))
+
+
+def _rectangle(curve: np.ndarray) -> np.ndarray | None:
+    """The four corners in order, if the curve is a rectangle at any angle."""
+    if len(curve) > 5 or (curve.shape[1] == 3 and not is_section(curve)):
+        return None
+    corners = _flat_hull(curve)
+    if len(corners) != 4:
+        return None
+    diagonals = np.linalg.norm(corners[:2] - corners[2:], axis=1)
+    skew = np.linalg.norm(corners[0] + corners[2] - corners[1] - corners[3])
+    return corners if max(skew, np.ptp(diagonals)) < 0.02 * diagonals[0] else None
+
+
+def _flat_hull(curve: np.ndarray) -> np.ndarray:
+    """The hull, in order, of points that lie in one plane."""
+    if curve.shape[1] == 2:
+        return Polytope.hull(curve).vertices
+    middle = curve.mean(0)
+    plane = np.linalg.eigh(np.cov(curve.T))[1][:, 1:]
+    return middle + Polytope.hull((curve - middle) @ plane).vertices @ plane.T
+
+
+def _along(curve: np.ndarray) -> np.ndarray:
+    """Evenly spaced points round a flat curve's hull."""
+    corners = _flat_hull(curve)
+    closed = np.concatenate([corners, corners[:1]])
+    walked = np.concatenate([[0], np.linalg.norm(np.diff(closed, axis=0), axis=1).cumsum()])
+    stops = np.arange(_MOST_POINTS) * walked[-1] / _MOST_POINTS
+    return np.column_stack([np.interp(stops, walked, axis) for axis in closed.T])
+
+
+def _on_hull(body: np.ndarray, centre: np.ndarray, rays: np.ndarray) -> np.ndarray:
+    """Where `rays` from `centre` leave the hull of the points of `body`."""
+    hull = Polytope.hull(body)
+    room = np.maximum(hull.offsets - hull.normals @ centre, 1e-6)
+    return centre + rays / (rays @ hull.normals.T / room).max(1, keepdims=True)
+
+
+def _thinned(points: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(points[:: max(-(-len(points) // _MOST_POINTS), 1)])
+
+
+def _nearest_all_round(points: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    """Of many background pixels, the nearest in each direction: the others lie in its shadow."""
+    if len(points) <= _MOST_POINTS:
+        return points
+    offsets = points - centre
+    lengths = np.linalg.norm(offsets, axis=1) + 1e-9
+    cells = np.rint(offsets / lengths[:, None] * (10 if len(centre) == 2 else 4)).astype(int)
+    order = lengths.argsort()
+    return points[order[np.unique((cells @ 32 ** np.arange(len(centre)))[order], True)[1]]]

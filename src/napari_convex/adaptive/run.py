@@ -1,0 +1,73 @@
+"""One object under the adaptive force: survey, decide, snap, obey."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..hints import Hints
+from ..obey import NO_CONTRAST, NOTHING_FOUND, conclude
+from ..pipeline import model_name
+from ..result import Segmentation
+from ..settings import Settings
+from ..source import Source
+from .decide import decide
+from .guide import Guide, guide_for
+from .snap import snap
+from .survey import Survey, survey
+
+_DOUBTFUL = 0.2
+_UNCLEAR = "No clear outline was found here. Check the result, and add landmarks where it is wrong."
+
+
+def evolve_adaptive(
+    source: Source, hints: Hints, settings: Settings, watch: bool
+) -> Iterator[Segmentation]:
+    guide, shown = guide_for(hints, source.aspect), None
+    for found in survey(source, guide, settings.boundary):
+        if watch and found.best != shown and not found.blank:
+            shown, model = found.best, model_name(settings, False, False)
+            points = found.points(shown) / source.aspect
+            yield Segmentation.from_outline(points, source.shape, model=model, converged=False)
+    yield from finish(source, hints, settings, guide, found, watch)
+
+
+def finish(
+    source: Source, hints: Hints, settings: Settings, guide: Guide, found: Survey, watch: bool
+) -> Iterator[Segmentation]:
+    """Turn a survey into the result, which is the last one yielded."""
+    model = model_name(settings, False, False)
+    if found.blank:
+        yield _without_evidence(source, hints, guide, model)
+        return
+    points, energy, iterations = decide(found, guide)
+    points = points / source.aspect
+    if source.ndim == 2:
+        points = snap(source, points)
+    confidence = found.confidence(guide.kind)
+    result = conclude(
+        points,
+        hints,
+        source.shape,
+        (_UNCLEAR,) * (confidence < _DOUBTFUL),
+        model=model,
+        energy=energy,
+        iterations=iterations,
+        confidence=confidence,
+    )
+    if settings.convex or result.empty:
+        yield result
+    else:
+        from ..levelset import release
+
+        start = replace(result, notes=(_UNCLEAR,) * (confidence < _DOUBTFUL))
+        yield from release(source, hints, settings, start, watch)
+
+
+def _without_evidence(source: Source, hints: Hints, guide: Guide, model: str) -> Segmentation:
+    """Landmarks and strokes are obeyed on any image; a curve or a click has found nothing."""
+    if len(hints.landmarks) or len(hints.inside):
+        points = guide.trace / source.aspect if len(hints.landmarks) else np.empty((0, source.ndim))
+        return conclude(points, hints, source.shape, (NO_CONTRAST,), model=model)
+    note = f"The image has no contrast here. {NOTHING_FOUND}"
+    return Segmentation(shape=source.shape, model=model, notes=(note,))
