@@ -1,0 +1,47 @@
+name: napari-convex
+display_name: Convex
+categories: [Annotation, Segmentation, Measurement]
+contributions:
+  commands:
+    - id: napari-convex.widget
+      title: Segment convex objects
+      python_name: napari_convex.plugin.widget:ConvexWidget
+    - id: napari-convex.read_outlines
+      title: Open ImageJ ROIs, GeoJSON or saved work
+      python_name: napari_convex.plugin.readers:outline_reader
+    - id: napari-convex.read_image
+      title: Open DICOM or NIfTI with its pixel size
+      python_name: napari_convex.plugin.readers:image_reader
+    - id: napari-convex.sample_curve
+      title: Open a coin with a rough curve
+      python_name: napari_convex.plugin.sample_data:curve
+    - id: napari-convex.sample_landmarks
+      title: Open an optic disc with landmarks
+      python_name: napari_convex.plugin.sample_data:landmarks
+    - id: napari-convex.sample_scribbles
+      title: Open a gland with scribbles
+      python_name: napari_convex.plugin.sample_data:scribbles
+  widgets:
+    - command: napari-convex.widget
+      display_name: Segment convex objects
+  menus:
+    napari/layers/segment:
+      - command: napari-convex.widget
+  readers:
+    - command: napari-convex.read_outlines
+      filename_patterns: ["*.roi", "*.zip", "*.geojson", "*.json"]
+      accepts_directories: false
+    # TIFF is left to the widget's Open button: claiming it would make napari ask on every drop.
+    - command: napari-convex.read_image
+      filename_patterns: ["*.dcm", "*.nii", "*.nii.gz"]
+      accepts_directories: false
+  sample_data:
+    - command: napari-convex.sample_curve
+      key: curve
+      display_name: Coin with a rough curve
+    - command: napari-convex.sample_landmarks
+      key: landmarks
+      display_name: Optic disc with landmarks
+    - command: napari-convex.sample_scribbles
+      key: scribbles
+      display_name: Gland with scribbles

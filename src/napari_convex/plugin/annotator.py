@@ -1,0 +1,292 @@
+"""The loop for one object at a time: draw, watch the outline, accept, and come back to correct."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from psygnal import Signal
+
+from ..prompts import Strokes
+from ..result import Segmentation
+from . import jobs
+from .drawn import Drawn, Mark, draw, erase, is_drawable, read_drawn
+from .finished import Finished
+from .following import follow
+from .geometry import At, Plane
+from .layers import KINDS, role_of
+from .preview import Preview
+from .runner import Task
+from .workspace import Workspace
+
+FIRST_STEP = "Press Click, Curve, Landmarks or Scribble, then draw on an object."
+
+
+@dataclass(frozen=True, eq=False)
+class _Open:
+    """An object that is in the layer while its prompts are still out."""
+
+    before: Finished | None
+    """What Discard puts back."""
+    now: Finished
+    marks: list[Mark]
+    question: tuple
+    """The prompt and settings that `now` answers."""
+
+
+class Annotator:
+    prompt_read = Signal(object)
+    """The `Prompt` in the layers, or None."""
+    written = Signal(object)
+    """The object that was just written or picked."""
+
+    def __init__(self, space: Workspace) -> None:
+        self._space = space
+        self.preview = Preview(space)
+        self._live, self._paused = True, False
+        self.watch = False
+        """Whether to show the outline while it moves."""
+        self._open: dict[At, _Open] = {}
+        self._asked: tuple | None = None
+        self._solved: tuple[tuple, Segmentation] | None = None
+
+    def reset(self) -> None:
+        """Forget the present object, because the image or the result layer is another."""
+        self._open.clear()
+        self._asked = self._solved = None
+        self.preview.clear()
+
+    def set_live(self, live: bool, paused: bool) -> None:
+        """While `paused`, the prompt layers are left alone: they may hold many objects."""
+        self._live, self._paused = live, paused
+        if not self._space.runner.writing:
+            self._changes_to(None)
+            self.preview.clear()
+
+    def hide_unprompted(self) -> None:
+        """Take away an outline that only marks the selected object."""
+        if self._asked is None:
+            self.preview.clear()
+
+    def refresh(self) -> None:
+        """Bring the outline up to date with the prompts. Does nothing if they are unchanged."""
+        space = self._space
+        if self._paused or space.runner.writing or space.layers["image"] is None:
+            return
+        try:
+            drawn = read_drawn(space.plane(), space.layers)
+        except ValueError as error:
+            if self._changes_to((str(error),)):
+                self.preview.clear()
+                if space.viewer.dims.ndisplay == 2:
+                    raise
+            return
+        if not self._changes_to(drawn and self._question(drawn)):
+            return
+        self.prompt_read.emit(drawn and drawn.prompt)
+        if drawn is None or not self._live:
+            self.preview.clear()
+            space.say(FIRST_STEP if drawn is None else "Press Segment (G) to see the object.")
+            return
+        job = partial(_live, jobs.Request.on(drawn.plane, space.settings), drawn)
+        done = partial(self._show_live, drawn, self._question(drawn))
+        space.run(Task("Segmenting", job, done, partial(self._show_moving, drawn)))
+
+    def segment(self) -> None:
+        """Write the object, and keep its prompts for more editing."""
+        self._solve(self._write)
+
+    def accept(self) -> None:
+        """Write the object, clear its prompts, and go on to the next label."""
+        drawn = self._drawn()
+        opened = self._opened(drawn.plane)
+        track = opened and opened.now.followed_along
+        if opened and opened.now is opened.before and opened.question == self._question(drawn):
+            self._close(drawn, opened.now)
+        elif opened and track is not None:
+            self.follow(track, opened.now.id)
+        else:
+            self._solve(lambda drawn, entry: self._close(drawn, self._write(drawn, entry)))
+
+    def follow(self, axis: int, label: int | None = None) -> None:
+        """Follow the drawn object along `axis`, as a new one or as a key frame of `label`."""
+        drawn = self._drawn()
+        if label is None and (opened := self._opened(drawn.plane)):
+            label = opened.now.id
+        follow(self._space, drawn.plane, axis, label, drawn.prompt, partial(self._close, drawn))
+
+    def discard(self) -> None:
+        """Clear the prompts, and take back what Segment wrote from them."""
+        space = self._space
+        space.require_idle()
+        plane = space.plane()
+        if (opened := self._opened(plane)) and opened.now is not opened.before:
+            space.open_ledger().write([opened.before] if opened.before else [], [opened.now.key])
+        drawn = read_drawn(plane, space.layers)
+        self._clear(plane, drawn.marks if drawn else [])
+        space.say("Discarded. " + FIRST_STEP)
+
+    def pick(self, entry: Finished) -> None:
+        """Bring back a finished object's prompts for correction."""
+        space = self._space
+        space.require_idle()
+        plane = space.plane()
+        if (drawn := read_drawn(plane, space.layers)) is not None:
+            if not (opened := self._opened(plane)) or opened.question[:1] != (drawn.signature,):
+                raise ValueError("Accept (W) or discard (Q) the present outline first.")
+            self._clear(plane, drawn.marks)
+        for role, part in _editable(entry).items():
+            draw(plane, layer := space.ensure(role), part)
+            space.show_on_top(layer)
+        drawn = self._drawn()
+        self._asked = self._question(drawn)
+        self._open[plane.at] = _Open(entry, entry, drawn.marks, self._asked)
+        self._solved = self._asked, entry.result
+        self.prompt_read.emit(drawn.prompt)
+        self.preview.show(plane, entry.result)
+        self.written.emit(entry)
+        space.say(f"Correcting object {entry.id}: edit or add prompts, then Accept (W).")
+
+    def has_prompt(self) -> bool:
+        return read_drawn(self._space.plane(), self._space.layers) is not None
+
+    def _drawn(self) -> Drawn:
+        self._space.require_idle()
+        if (drawn := read_drawn(self._space.plane(), self._space.layers)) is None:
+            raise ValueError("Nothing is drawn here. " + FIRST_STEP)
+        return drawn
+
+    def _question(self, drawn: Drawn) -> tuple:
+        return drawn.signature, self._space.settings
+
+    def _changes_to(self, question: tuple | None) -> bool:
+        """Note what is asked now, and drop the run that answers an older question."""
+        if question == self._asked:
+            return False
+        if self._asked is not None:
+            self._space.runner.abandon()
+        self._asked = question
+        return True
+
+    def _opened(self, plane: Plane) -> _Open | None:
+        """The open object of this plane, as undo and other edits have left it."""
+        opened, ledger = self._open.get(plane.at), self._space.ledger
+        if opened is None or ledger is None or (entry := ledger.get(opened.now.key)) is None:
+            return None
+        if entry.result is opened.now.result:
+            return opened
+        if opened.before is not None and entry.result is opened.before.result:
+            return replace(opened, now=opened.before, question=())
+        return None
+
+    def _solve(self, then: Callable[[Drawn, Finished], Any]) -> None:
+        drawn, space = self._drawn(), self._space
+        question = self._asked = self._question(drawn)
+        known = self._solved[1] if self._solved and self._solved[0] == question else None
+
+        def done(outcome: tuple[Segmentation, list[Finished]]) -> None:
+            result, entries = outcome
+            self._show(drawn, question, result)
+            if entries:
+                then(drawn, entries[0])
+
+        request = jobs.Request.on(drawn.plane, space.settings)
+        job = partial(jobs.measured_object, request, drawn.prompt, known)
+        space.run(Task("Segmenting", job, done, partial(self._show_moving, drawn), writes=True))
+
+    def _write(self, drawn: Drawn, entry: Finished) -> Finished:
+        space, opened = self._space, self._opened(drawn.plane)
+        ledger = space.open_ledger()
+        if opened and not opened.now.meets(entry):  # the user has moved on to another object
+            erase([mark for mark in drawn.spare if _is_among(mark, opened.marks)])
+            opened = None
+        if opened and opened.now.result is entry.result:
+            entry = opened.now
+        else:
+            label = opened.now.id if opened else ledger.next_label()
+            along = opened.now.followed_along if opened else None
+            if not (placed := ledger.write([replace(entry, id=label, followed_along=along)])):
+                raise ValueError(
+                    "This outline lies on finished or painted labels, which are never overwritten. "
+                    "Discard it (Q) and pick that object (K), or choose a new result layer."
+                )
+            entry = placed[0]
+        before, question = opened.before if opened else None, (drawn.signature, entry.settings)
+        self._open[drawn.plane.at] = _Open(before, entry, drawn.marks, question)
+        space.show_on_top(ledger.layer)
+        self.written.emit(entry)
+        _tell(space, entry.result, f"Object {entry.id} is written. Edit it, or Accept (W).")
+        return entry
+
+    def _close(self, drawn: Drawn, entry: Finished) -> None:
+        spent = [mark for mark in drawn.spare if _lies_in(mark, entry.result)]
+        self._clear(drawn.plane, drawn.marks + spent)
+        self.written.emit(entry)
+        _tell(self._space, entry.result, f"Object {entry.id} is accepted. Draw on the next one.")
+
+    def _clear(self, plane: Plane, marks: list[Mark]) -> None:
+        self._open.pop(plane.at, None)
+        self._changes_to(None)
+        self.preview.clear()
+        erase([mark for mark in marks if mark.layer in self._space.viewer.layers])
+        self.prompt_read.emit(None)
+
+    def _show_moving(self, drawn: Drawn, state: Segmentation) -> None:
+        if self.watch:
+            self.preview.show(drawn.plane, state)
+
+    def _show_live(self, drawn: Drawn, question: tuple, outcome: Segmentation | ValueError) -> None:
+        if isinstance(outcome, ValueError):  # most often a prompt that is not complete yet
+            self.preview.clear()
+            self._space.say(str(outcome), "note")
+        else:
+            self._show(drawn, question, outcome)
+
+    def _show(self, drawn: Drawn, question: tuple, result: Segmentation) -> None:
+        self._solved = question, result
+        self.preview.show(drawn.plane, result)
+        step = "" if result.empty else "Accept (W), or add prompts where the outline is wrong."
+        if drawn.spare:
+            step += " Only the newest shape or click counts; Many objects takes them all."
+        _tell(self._space, result, step)
+
+
+def _live(request: jobs.Request, drawn: Drawn, stop: Any) -> Any:
+    try:
+        return (yield from jobs.one_object(request, drawn.prompt, stop))
+    except ValueError as error:
+        return error
+
+
+def _tell(space: Workspace, result: Segmentation, step: str) -> None:
+    confidence = [] if result.empty else [f"Confidence {result.confidence:.2f}."]
+    space.say(" ".join([*result.notes, step, *confidence]), "note" if result.notes else "hint")
+
+
+def _editable(entry: Finished) -> dict[str, Any]:
+    """The parts of an object's prompt. One that has none that can be drawn gets a stand-in."""
+    given = {role: getattr(entry.prompt, role, None) for role in KINDS}
+    parts = {role: part for role, part in given.items() if part is not None}
+    if "scribbles" in parts and not isinstance(parts["scribbles"], Strokes):
+        parts["scribbles"] = Strokes.from_array(parts["scribbles"])
+    if not parts:
+        parts["curve"] = entry.result.outline
+    if "curve" in parts and not is_drawable(np.asarray(parts["curve"])):
+        del parts["curve"]
+        parts.setdefault("click", entry.result.outline.mean(0))
+    return parts
+
+
+def _is_among(mark: Mark, marks: list[Mark]) -> bool:
+    return any(
+        mark.layer is other.layer and np.array_equal(mark.data, other.data) for other in marks
+    )
+
+
+def _lies_in(mark: Mark, result: Segmentation) -> bool:
+    """Whether an older shape or click in one of our layers was a try at the same object."""
+    pixel = np.rint(mark.points.mean(0)).astype(int) - [part.start for part in result.window]
+    mask = result.window_mask
+    inside = ((pixel >= 0) & (pixel < mask.shape)).all() and mask[tuple(pixel)]
+    return bool(inside) and role_of(mark.layer) is not None

@@ -1,0 +1,149 @@
+"""Small controls: layer menus, buttons, and the form that `Settings` declares."""
+
+from collections.abc import Callable
+from dataclasses import Field, fields
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, PushButton, Widget
+from napari.layers import Layer
+from psygnal import Signal
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QComboBox, QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
+
+from ..settings import Settings
+from .layers import role_of
+from .workspace import Workspace
+
+
+def native(part: Any) -> QWidget:
+    return getattr(part, "native", part)
+
+
+def row(*parts: Any) -> QWidget:
+    return _box(QHBoxLayout, parts)
+
+
+def column(*parts: Any) -> QWidget:
+    return _box(QVBoxLayout, parts)
+
+
+def _box(kind: Any, parts: tuple) -> QWidget:
+    box = QWidget()
+    layout = kind(box)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    for part in parts:
+        layout.addWidget(native(part))
+    return box
+
+
+def unfocused(widget: Any) -> Any:
+    """Leave the keyboard to the canvas after a click, so that the viewer's keys keep working."""
+    widget.native.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+    return widget
+
+
+def button(space: Workspace, text: str, tooltip: str, action: Callable[[], Any]) -> PushButton:
+    widget = unfocused(PushButton(text=text, tooltip=tooltip))
+    widget.changed.connect(lambda: space.attempt(action))
+    return widget
+
+
+def menu(**options: Any) -> ComboBox:
+    """A drop-down menu that a long entry cannot widen."""
+    widget = unfocused(ComboBox(**options))
+    policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+    widget.native.setSizeAdjustPolicy(policy)
+    widget.native.setMinimumContentsLength(6)
+    widget.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+    return widget
+
+
+class LayerMenu:
+    """Shows and sets the workspace's layer for one role."""
+
+    def __init__(self, space: Workspace, role: str, kinds: Any, nothing: str, tooltip: str) -> None:
+        self._space, self._role, self._kinds, self._nothing = space, role, kinds, nothing
+        self._layers: list[Layer | None] = []
+        self.native = menu(tooltip=tooltip).native
+        self.native.activated.connect(self._on_activated)
+
+    def refresh(self) -> None:
+        space = self._space
+        layers = [layer for layer in space.viewer.layers if self._suits(layer)]
+        self._layers = layers if self._role == "image" and layers else [None, *layers]
+        self.native.blockSignals(True)
+        self.native.clear()
+        self.native.addItems([self._nothing if k is None else k.name for k in self._layers])
+        if space.layers[self._role] in self._layers:
+            self.native.setCurrentIndex(self._layers.index(space.layers[self._role]))
+        self.native.blockSignals(False)
+
+    def _suits(self, layer: Layer) -> bool:
+        """Our own layers serve their own role only, or as the source of many objects."""
+        roles = (None, self._role, *["click", "curve", "objects"] * (self._role == "seeds"))
+        return isinstance(layer, self._kinds) and role_of(layer) in roles
+
+    def _on_activated(self, index: int) -> None:
+        self._space.choose(self._role, self._layers[index])
+
+
+class SettingsForm:
+    """One control for each field of `Settings`, with the field's help as its tooltip."""
+
+    changed = Signal()
+
+    def __init__(self) -> None:
+        self.controls = {setting.name: _control(setting) for setting in fields(Settings)}
+        self._paper = [s.name for s in fields(Settings) if s.metadata.get("paper")]
+        for control in self.controls.values():
+            if isinstance(control, LineEdit):
+                control.native.editingFinished.connect(self._on_change)
+            else:
+                control.changed.connect(self._on_change)
+        self._on_change()
+
+    def folded(self, shown: tuple[str, ...]) -> Container:
+        """A form of all the controls but those that are `shown` elsewhere."""
+        form = Container(widgets=[c for name, c in self.controls.items() if name not in shown])
+        form.margins = (0, 0, 0, 0)
+        return form
+
+    @property
+    def value(self) -> Settings:
+        return Settings(**{s.name: _read(s, self.controls[s.name]) for s in fields(Settings)})
+
+    def show(self, settings: Settings) -> None:
+        with self.changed.blocked():
+            for name, control in self.controls.items():
+                value = getattr(settings, name)
+                control.value = f"{value:.12g}" if isinstance(control, LineEdit) else value
+
+    def _on_change(self) -> None:
+        paper = self.controls["force"].value == "paper"
+        for name in self._paper:
+            self.controls[name].enabled = paper
+        self.controls["boundary"].enabled = not paper
+        self.changed.emit()
+
+
+def _control(setting: Field) -> Widget:
+    common = {"name": setting.name, "tooltip": setting.metadata["help"], "value": setting.default}
+    if "choices" in setting.metadata:
+        choices = [(choice.replace("_", " "), choice) for choice in setting.metadata["choices"]]
+        return menu(choices=choices, **common)
+    if setting.type is bool:
+        return unfocused(CheckBox(**common))
+    # Text, because the ranges span nine powers of ten, which no spin box shows well.
+    return LineEdit(**common | {"value": f"{setting.default:g}"})
+
+
+def _read(setting: Field, control: Widget) -> Any:
+    """The control's value. Text that is no number is left for `Settings` to refuse."""
+    if not isinstance(control, LineEdit):
+        return control.value
+    try:
+        number = float(control.value.replace(",", "."))
+    except ValueError:
+        return control.value
+    return int(number) if setting.type is int and number.is_integer() else number

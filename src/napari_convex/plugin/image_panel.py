@@ -1,0 +1,133 @@
+"""The top of the widget: which image, its pixel size, slice or volume, and where results go."""
+
+import re
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import LineEdit, RadioButtons
+from napari.layers import Image, Labels
+from qtpy.QtWidgets import QFileDialog, QFormLayout, QWidget
+
+from .controls import LayerMenu, button, menu, row
+from .geometry import PLACEMENT, pixel_size, to_world, unit_of
+from .layers import place_on
+from .readers import image_layers
+from .tools import listen
+from .workspace import Workspace
+
+_UNITS = ["pixel", "nm", "µm", "mm", "cm", "m"]
+
+
+class ImagePanel:
+    def __init__(self, space: Workspace) -> None:
+        self._space, self._watching = space, ExitStack()
+        self.image = LayerMenu(space, "image", Image, "open an image", "The image to segment.")
+        self.result = LayerMenu(
+            space, "objects", Labels, "a new layer", "The Labels layer that objects are written to."
+        )
+        self.size = LineEdit(
+            tooltip="The length of a pixel, in which objects are measured. For unequal sides or a "
+            "volume give one number for each axis, as in: 2 0.5 0.5"
+        )
+        self.unit = menu(choices=_UNITS, tooltip="The unit of the pixel size.")
+        self.scope = RadioButtons(
+            choices=[("this slice", False), ("whole volume", True)],
+            value=False,
+            orientation="horizontal",
+            tooltip="Find a flat object on the displayed slice, or a convex body in 3D.",
+        )
+        opener = button(
+            space, "Open…", "Open a TIFF, DICOM or NIfTI file with its pixel size.", self._ask
+        )
+        self.native = QWidget()
+        self._form = form = QFormLayout(self.native)
+        form.setContentsMargins(0, 0, 0, 0)
+        form.setVerticalSpacing(3)
+        form.addRow("Image", row(self.image, opener))
+        form.addRow("Pixel size", row(self.size, self.unit))
+        form.addRow("Write to", self.result.native)
+        form.addRow("Work on", self.scope.native)
+        self.scope.native.layout().setContentsMargins(0, 0, 0, 0)
+        self.size.native.editingFinished.connect(self._on_size)
+        self.unit.native.activated.connect(self._on_size)
+        self.scope.changed.connect(lambda volume: space.configure(space.settings, volume))
+
+    def open(self, path: str | Path) -> None:
+        """Add an image file with the pixel size and axes that the command line reads from it."""
+        for data, keywords, _ in image_layers(str(path)):
+            self._space.viewer.add_image(data, **keywords)
+
+    def set_pixel_size(self, text: str, unit: str) -> None:
+        """Calibrate the image, and the layers that lie on it."""
+        viewer, image = self._space.viewer, self._space.image
+        self._space.require_idle()
+        sizes = _sizes(text, image.ndim)
+        before = to_world(image)
+        on_it = [
+            layer
+            for layer in viewer.layers
+            if layer.ndim == image.ndim and np.allclose(to_world(layer), before)
+        ]
+        scale, units = np.array(image.scale), list(image.units)
+        scale[-len(sizes) :] *= sizes / pixel_size(image)[-len(sizes) :]
+        units[-len(sizes) :] = [unit] * len(sizes)
+        for layer in on_it:
+            layer.scale, layer.units = scale, units
+        viewer.reset_view()
+
+    def watch(self) -> None:
+        """Show the image that is chosen now, and keep our layers on it when it is moved."""
+        self.stop()
+        if (image := self._space.layers["image"]) is not None:
+            for name in PLACEMENT:
+                listen(self._watching, getattr(image.events, name), self._on_placement)
+        self._form.setRowVisible(self.scope.native, image is not None and image.ndim > 2)
+        self._show_size()
+
+    def stop(self) -> None:
+        self._watching.close()
+
+    def _show_size(self) -> None:
+        image = self._space.layers["image"]
+        self.size.enabled = self.unit.enabled = image is not None
+        if image is not None:
+            sizes = pixel_size(image)[-3:]
+            plain = sizes[-1] == sizes[-2] and image.ndim == 2
+            self.size.value = " ".join(f"{size:.6g}" for size in (sizes[-1:] if plain else sizes))
+            self.unit.choices = list(dict.fromkeys([*_UNITS, unit_of(image)]))
+            self.unit.value = unit_of(image)
+
+    def _on_placement(self, _event: Any) -> None:
+        for layer in self._space.owned():
+            place_on(layer, self._space.image)
+        self._show_size()
+        self._space.moved.emit()
+
+    def _on_size(self, *_: Any) -> None:
+        image = self._space.layers["image"]
+        if image is not None and (
+            self.size.native.isModified() or self.unit.value != unit_of(image)
+        ):
+            self._space.attempt(self.set_pixel_size, self.size.value, self.unit.value)
+            self._show_size()
+
+    def _ask(self) -> None:
+        if path := QFileDialog.getOpenFileName(self.native, "Open an image")[0]:
+            self.open(path)
+
+
+def _sizes(text: str, ndim: int) -> np.ndarray:
+    """Numbers apart by spaces, semicolons or x. A comma between digits is a decimal mark."""
+    try:
+        parts = re.split(r"[\s;x×]+", re.sub(r",\s", " ", text).strip())
+        sizes = np.array([float(part.replace(",", ".")) for part in parts])
+    except ValueError:
+        sizes = np.zeros(1)
+    if len(sizes) > ndim or not (np.isfinite(sizes) & (sizes > 0)).all():
+        raise ValueError(
+            f"The pixel size is '{text}'. Give one positive number, or one for each axis with "
+            "spaces between them."
+        )
+    return np.repeat(sizes, 2) if len(sizes) == 1 else sizes

@@ -1,0 +1,133 @@
+"""The layers that the plugin makes. Each knows its role, so a reopened widget finds it again."""
+
+import tempfile
+from typing import Any
+from weakref import WeakKeyDictionary, ref
+
+import numpy as np
+from napari.layers import Image, Labels, Layer, Points, Shapes, Vectors
+from napari.utils import DirectLabelColormap
+
+from ..prompts import BACKGROUND, OBJECT
+from .geometry import PLACEMENT, grid_shape, like
+
+ROLE = "napari_convex"
+"""The metadata key that holds a layer's role."""
+KINDS = {"click": Points, "curve": Shapes, "landmarks": Points, "scribbles": Labels}
+"""The layer type of each prompt."""
+_LONGEST_SIDE = 8192
+"""napari converts a whole slice for display, so larger ones are pyramids or coarser."""
+_OWNERS: "WeakKeyDictionary[Layer, ref[Image]]" = WeakKeyDictionary()
+
+
+def role_of(layer: Layer) -> str | None:
+    return layer.metadata.get(ROLE)
+
+
+def owner_of(layer: Layer, layers: Any) -> Image | None:
+    """The image that one of our layers was made for; if that is unknown, the next one below."""
+    if layer not in _OWNERS:
+        below = [k for k in list(layers)[: layers.index(layer)] if isinstance(k, Image)]
+        if not (suitable := [image for image in below if fits(layer, image)]):
+            return None
+        _OWNERS[layer] = ref(suitable[-1])
+    return _OWNERS[layer]()
+
+
+def style(role: str, shape: tuple[int, ...]) -> dict[str, Any]:
+    """The keywords of a layer with this role, on an image of this shape."""
+    size = max(max(shape[-2:]) / 70, 1.5)
+    dots = {"size": size, "border_color": "black"}
+    colours = {None: "magenta", 0: "transparent", OBJECT: "lime", BACKGROUND: "red"}
+    looks: dict[str, dict[str, Any]] = {
+        "click": dots | {"face_color": "lime"},
+        "seeds": dots | {"face_color": "lime"},
+        "landmarks": dots | {"face_color": "cyan"},
+        "curve": {"edge_color": "cyan", "face_color": "transparent", "edge_width": size / 5},
+        "scribbles": {"colormap": DirectLabelColormap(color_dict=colours)},
+        "outline": {"edge_color": "yellow", "vector_style": "line", "opacity": 1.0},
+        "whole outlines": {
+            "edge_color": "white",
+            "face_color": "transparent",
+            "edge_width": min(size / 8, 1.0),
+        },
+        "objects": {"opacity": 0.5},
+    }
+    return {"name": role, "metadata": {ROLE: role}, **looks[role]}
+
+
+def new_layer(role: str, image: Image) -> Layer:
+    """An empty layer for this role that lies on `image`."""
+    return made_for(_empty_layer(role, image), image)
+
+
+def made_for(layer: Layer, image: Image) -> Layer:
+    _OWNERS[layer] = ref(image)
+    return layer
+
+
+def _empty_layer(role: str, image: Image) -> Layer:
+    shape = grid_shape(image)
+    keywords = like(image) | style(role, shape)
+    if role == "objects":
+        data = pyramid(_zeros(shape, np.uint32))
+        keywords["name"] = f"{image.name} objects"
+        return Labels(data, multiscale=isinstance(data, list), **keywords)
+    if role == "scribbles":
+        steps = _coarseness(shape)
+        keywords["scale"] = image.scale * steps
+        layer = Labels(_zeros(tuple(-(-np.array(shape) // steps)), np.uint8), **keywords)
+        layer.brush_size = max(round(max(layer.data.shape[-2:]) / 100), 2)
+        return layer
+    kind = {"outline": Vectors, "curve": Shapes, "whole outlines": Shapes}.get(role, Points)
+    return kind(ndim=image.ndim, **keywords)
+
+
+def pyramid(labels: np.ndarray) -> np.ndarray | list[np.ndarray]:
+    """Large labels as a pyramid whose levels are views, so that one write reaches them all."""
+    if max(labels.shape[-2:]) <= _LONGEST_SIDE:
+        return labels
+    levels = [labels]
+    while max(levels[-1].shape[-2:]) > 1024:
+        levels.append(levels[-1][..., ::2, ::2])
+    return levels
+
+
+def place_on(layer: Layer, image: Image) -> None:
+    """Give one of our layers the image's present scale, units and position."""
+    placement = like(image)
+    if role_of(layer) == "scribbles":
+        placement["scale"] = image.scale * _coarseness(grid_shape(image))
+    for name in PLACEMENT:
+        setattr(layer, name, placement[name])
+
+
+def fits(layer: Layer, image: Image) -> bool:
+    """Whether one of our layers has the axes and the size that `image` needs."""
+    if layer.ndim != image.ndim or not isinstance(layer, Labels):
+        return layer.ndim == image.ndim
+    shape = np.array(grid_shape(image))
+    steps = _coarseness(tuple(shape)) if role_of(layer) == "scribbles" else 1
+    return grid_shape(layer) == tuple(-(-shape // steps))
+
+
+def add_quietly(viewer: Any, layer: Layer) -> Layer:
+    """Add a layer while the one that the user is drawing on stays active."""
+    active = viewer.layers.selection.active
+    viewer.add_layer(layer)
+    if active is not None:
+        viewer.layers.selection.active = active
+    return layer
+
+
+def _coarseness(shape: tuple[int, ...]) -> np.ndarray:
+    return np.array([1] * (len(shape) - 2) + [-(-max(shape[-2:]) // _LONGEST_SIDE)] * 2)
+
+
+def _zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:
+    """Untouched zeros take no memory, but the system may still refuse to promise them."""
+    try:
+        return np.zeros(shape, dtype)
+    except MemoryError:
+        with tempfile.TemporaryFile() as file:
+            return np.memmap(file, dtype, "w+", shape=shape)

@@ -1,0 +1,131 @@
+"""Files that open by drag and drop: ROIs, GeoJSON, saved work, and images with their pixel size."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import dask.array
+import napari
+import numpy as np
+import pint
+from napari.layers import Image
+
+from .. import io
+from ..io.marks import Mark
+from ..io.prompt_files import read_marks
+from ..io.work_file import FORMAT
+from .geometry import blank_work, grid_shape, like
+from .layers import pyramid, style
+
+LayerData = tuple[Any, dict[str, Any], str]
+Reader = Callable[[str], list[LayerData]]
+
+SAVED_WORK = "napari_convex_work"
+"""The metadata key under which a layer carries saved work until the widget takes it up."""
+
+
+def image_reader(path: str | list[str]) -> Reader | None:
+    return image_layers if isinstance(path, str) else None
+
+
+def outline_reader(path: str | list[str]) -> Reader | None:
+    return outline_layers if isinstance(path, str) else None
+
+
+def image_layers(path: str) -> list[LayerData]:
+    """The image on the axes that the command line gives it; channels are layers, unless RGB."""
+    image = io.read_image(path)
+    keywords: dict[str, Any] = {
+        "name": image.name,
+        "scale": list(image.spacing),
+        "units": _units(image.axes, image.unit),
+        "axis_labels": list(image.axes.lower()),
+        "rgb": bool(image.rgb),
+    }
+    data = _for_napari(image.data)
+    if image.channel_axis is None or image.rgb:
+        return [(data, keywords, "image")]
+    colours = ["blue", "green", "magenta", "red", "cyan", "yellow"]
+    return [
+        (
+            data[..., k],
+            keywords
+            | {"name": f"{image.name} c{k}", "colormap": colours[k % 6], "blending": "additive"},
+            "image",
+        )
+        for k in range(data.shape[-1])
+    ]
+
+
+def outline_layers(path: str) -> list[LayerData]:
+    """Shapes and points that lie on the topmost image, or the labels of saved work."""
+    if _is_work(Path(path)):
+        return [work_layer(io.load_work(path), Path(path).stem)]
+    marks = read_marks(path)
+    if not marks:
+        raise ValueError(f"{path} holds no shape and no point.")
+    image = _top_image()
+    axes = blank_work(image).axes if image else _axes_for(marks)
+    shape = grid_shape(image) if image else (max(int(m.points.max()) for m in marks),) * len(axes)
+    common = {"name": Path(path).stem, "metadata": {}, **(like(image) if image else {})}
+    layers: list[LayerData] = []
+    if shapes := [mark for mark in marks if mark.kind != "points"]:
+        keywords = style("curve", shape) | common
+        keywords["shape_type"] = ["polygon" if m.kind == "area" else "path" for m in shapes]
+        keywords["features"] = {"name": [mark.name for mark in shapes]}
+        layers.append(([_placed(mark, axes, shape) for mark in shapes], keywords, "shapes"))
+    if points := [_placed(mark, axes, shape) for mark in marks if mark.kind == "points"]:
+        layers.append((np.concatenate(points), style("click", shape) | common, "points"))
+    return layers
+
+
+def work_layer(work: io.Work, name: str) -> LayerData:
+    data = pyramid(work.labels())
+    if not isinstance(data, list):
+        data = data.astype(np.promote_types(data.dtype, np.uint32), copy=False)
+    keywords = style("objects", work.shape) | {"name": name, "multiscale": isinstance(data, list)}
+    keywords["metadata"][SAVED_WORK] = work
+    image = _top_image()
+    if image is not None and grid_shape(image) == work.shape:
+        return data, keywords | like(image), "labels"
+    return data, keywords | {"scale": work.spacing, "units": _units(work.axes, work.unit)}, "labels"
+
+
+def _is_work(path: Path) -> bool:
+    with path.open("rb") as file:
+        return path.suffix.lower() == ".json" and FORMAT.encode() in file.read(4096)
+
+
+def _top_image() -> Image | None:
+    viewer = napari.current_viewer()
+    images = [layer for layer in viewer.layers if isinstance(layer, Image)] if viewer else []
+    return images[-1] if images else None
+
+
+def _units(axes: str, unit: str) -> list[str]:
+    """napari's unit for each axis. One that it does not know is left as pixels."""
+    known = unit in pint.get_application_registry()
+    return [unit if known and letter in "ZYX" else "pixel" for letter in axes]
+
+
+def _axes_for(marks: list[Mark]) -> str:
+    used = {name for mark in marks for name, index in mark.place.items() if index}
+    return "T" * ("T" in used) + "Z" * bool(used & {"Z", "stack"}) + "YX"
+
+
+def _placed(mark: Mark, axes: str, shape: tuple[int, ...]) -> np.ndarray:
+    """A mark's points with the index of its slice and frame in front."""
+    stacked = axes[: len(axes) - mark.points.shape[1]]
+    # A plain stack has one slider, whichever of Z and T the file calls it.
+    sole = max((mark.place.get(name, 0) for name in ("Z", "T", "stack")), default=0)
+    place = [sole] if len(stacked) == 1 else [mark.place.get(letter, 0) for letter in stacked]
+    return np.hstack([np.tile(place, (len(mark.points), 1)), mark.points[:, -len(axes) :]])
+
+
+def _for_napari(data: Any) -> Any:
+    """A lazy array as dask, which napari slices without reading it all."""
+    if isinstance(data, np.ndarray | dask.array.Array):
+        return data
+    chunks = [1] * (data.ndim - 3) + [1 if data.shape[-1] > 4 else 2048] * (data.ndim > 2)
+    chunks += [2048] * (data.ndim - len(chunks))
+    return dask.array.from_array(data, tuple(chunks), name=False, meta=np.empty(0, data.dtype))

@@ -1,0 +1,65 @@
+"""Finished objects as a table, as whole outlines, and as surfaces."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari.layers import Image, Shapes, Surface
+
+from .finished import Finished
+from .geometry import Plane, like
+from .layers import ROLE
+
+_ENTRY = "object"
+
+
+def features_of(entries: Sequence[Finished], shown: Plane | None = None) -> pd.DataFrame:
+    """The table with the column `index`, by which napari looks up the label under the cursor.
+
+    napari uses the last row of a label, so the rows of the `shown` plane come last.
+    """
+    if shown is not None:
+        entries = sorted(entries, key=lambda entry: entry.plane == shown.at)
+    table = pd.DataFrame([entry.row | {"label": entry.id} for entry in entries])
+    table.insert(0, "index", np.array([entry.id for entry in entries], np.int64))
+    return table
+
+
+def overlapping(entries: Sequence[Finished]) -> list[Finished]:
+    return [entry for entry in entries if entry.plane.count(None) == 2 and entry.overlaps]
+
+
+def show_whole_outlines(layer: Shapes, image: Image, entries: Sequence[Finished]) -> None:
+    """Make `layer` hold these objects' outlines. Only what changed is triangulated anew."""
+    wanted = {id(entry.result): entry for entry in entries}
+    present = list(layer.features.get(_ENTRY, ()))
+    layer.selected_data = {k for k, key in enumerate(present) if key not in wanted}
+    layer.remove_selected()
+    kept = [key for key in present if key in wanted]
+    if added := sorted(wanted.keys() - set(kept)):
+        layer.add_polygons([_embedded(image, wanted[key]) for key in added])
+    keys = kept + added
+    layer.features = {"label": [wanted[key].id for key in keys], _ENTRY: keys}
+
+
+def surface_of(image: Image, entries: Sequence[Finished]) -> Surface:
+    """One mesh of all 3D objects, coloured by label."""
+    solids = [entry for entry in entries if entry.plane.count(None) == 3]
+    if not solids:
+        raise ValueError("No object is 3D. Choose 'whole volume' and segment one first.")
+    counts = [len(entry.result.outline) for entry in solids]
+    starts = np.cumsum([0, *counts[:-1]])
+    mesh = (
+        np.concatenate([_embedded(image, entry) for entry in solids]),
+        np.concatenate([e.result.faces + start for e, start in zip(solids, starts, strict=True)]),
+        np.repeat([float(entry.id) for entry in solids], counts),
+    )
+    looks: dict[str, Any] = {"colormap": "turbo", "shading": "smooth"}
+    looks["contrast_limits"] = (0, mesh[2].max() + 1)
+    name = f"{image.name} surfaces"
+    return Surface(mesh, name=name, metadata={ROLE: "surfaces"}, **looks, **like(image))
+
+
+def _embedded(image: Image, entry: Finished) -> np.ndarray:
+    return Plane.of(image, entry.plane).embed(entry.result.outline)

@@ -1,0 +1,241 @@
+"""The foot of the widget: the finished objects, and what can be done with them."""
+
+from collections.abc import Generator
+from contextlib import ExitStack
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QFileDialog
+
+from . import files, results
+from .annotator import Annotator
+from .controls import button, column, row
+from .finished import Finished
+from .geometry import Plane, blank_work, full_data
+from .jobs import Request
+from .layers import add_quietly, made_for
+from .runner import Task
+from .table import ObjectTable, SizePlot
+from .tools import listen
+from .workspace import Workspace
+
+
+class ResultsPanel:
+    def __init__(self, space: Workspace, annotator: Annotator) -> None:
+        self._space, self._annotator, self._watching = space, annotator, ExitStack()
+        self.table, self.plot = ObjectTable(), SizePlot()
+        self._tried: tuple = ()
+        actions = {
+            "pick": ("Pick (K)", "Correct the selected object; K takes the one under the pointer."),
+            "delete": ("Delete", "Remove the selected object."),
+            "undo": ("Undo (Ctrl+Z)", "Take back the last change of the result layer."),
+            "export": ("Export…", "Write the table, outlines, labels or meshes."),
+            "save": ("Save…", "Save prompts, settings and outlines, to go on later."),
+            "reopen": ("Reopen…", "Open saved work on this image."),
+            "surfaces": ("Surfaces", "Show the 3D objects as a Surface layer."),
+        }
+        calls = {"export": self._ask_export, "save": self._ask_save, "reopen": self._ask_reopen}
+        self.buttons = {
+            name: button(space, *texts, calls.get(name) or getattr(self, name))
+            for name, texts in actions.items()
+        }
+        buttons = list(self.buttons.values())
+        self.native = column(self.table, self.plot, row(*buttons[:3]), row(*buttons[3:]))
+        self.plot.hide()
+        self._later = QTimer(self.native, singleShot=True, interval=0)
+        self._later.timeout.connect(lambda: space.attempt(self.refresh))
+        for chosen in (self.table.chosen, self.plot.chosen):
+            chosen.connect(lambda entry: space.attempt(self.go_to, entry))
+        self.table.opened.connect(lambda entry: space.attempt(self.pick))
+        annotator.written.connect(self._select)
+
+    def watch(self) -> None:
+        """Show the result layer that is chosen now."""
+        self.stop()
+        if (ledger := self._space.ledger) is not None:
+            listen(self._watching, ledger.changed, self.schedule)
+        self.schedule()
+
+    def stop(self) -> None:
+        self._watching.close()
+        self._later.stop()
+
+    def schedule(self) -> None:
+        self._later.start()
+
+    @property
+    def pending(self) -> bool:
+        return self._later.isActive()
+
+    def refresh(self) -> None:
+        space = self._space
+        ledger = space.ledger if space.layers["image"] is not None else None
+        entries = ledger.entries() if ledger else []
+        if set(entries) != set(self.table.entries):
+            self.table.fill(entries)
+            if ledger is not None:
+                self._show_features()
+                self._show_whole_outlines(results.overlapping(entries))
+        self._show_track()
+        for name in ("delete", "export", "save"):
+            self.buttons[name].enabled = bool(entries)
+        self.buttons["surfaces"].visible = any(e.plane.count(None) == 3 for e in entries)
+        if not space.runner.writing and space.layers["image"] is not None:
+            files.take_up_saved_work(space)
+        if space.runner.task is None and entries:
+            self._measure_again(entries)
+
+    def follow_slice(self) -> None:
+        """A label has a row for each frame, and the status bar should show the displayed one."""
+        if len({entry.id for entry in self.table.entries}) < len(self.table.entries):
+            self._show_features()
+
+    def _show_features(self) -> None:
+        space = self._space
+        if (ledger := space.ledger) is not None:
+            try:
+                shown = space.plane()
+            except ValueError:
+                shown = None
+            ledger.layer.features = results.features_of(ledger.entries(), shown)
+
+    def go_to(self, entry: Finished) -> None:
+        """Move the sliders and the view to an object, and make its label the selected one."""
+        space = self._space
+        plane = Plane.of(space.image, entry.plane, space.viewer.layers.units)
+        centre = plane.world(entry.result.outline).mean(0)
+        dims = space.viewer.dims
+        dims.set_point(range(dims.ndim - len(centre), dims.ndim), centre.tolist())
+        point = np.array(dims.point)
+        point[-len(centre) :] = centre
+        space.viewer.scene.camera.center = tuple(point[list(dims.displayed)])
+        self._select(entry)
+        if dims.ndisplay == 2 and not self._annotator.has_prompt():
+            self._annotator.preview.show(plane, entry.result)
+
+    def pick(self) -> None:
+        entry = self._selection()
+        self.go_to(entry)
+        self._pick(entry)
+
+    def pick_at(self, position: Any) -> None:
+        """Pick the object at a position in the viewer."""
+        space = self._space
+        flat, ledger = Plane.shown(space.viewer, space.image), space.ledger
+        pixel = np.rint(flat.embed(flat.from_world(position)[None])[0]).astype(int)
+        if ledger is not None and Plane.of(space.image, tuple(pixel.tolist())).exists:
+            label = full_data(ledger.layer)[tuple(pixel)]
+            for entry in ledger.entries():
+                there = zip(entry.plane, pixel, strict=True)
+                if entry.id == label and all(index in (None, k) for index, k in there):
+                    self._pick(entry)
+                    return
+        raise ValueError("Point at a finished object and press K, or double-click its row.")
+
+    def delete(self) -> None:
+        self._space.require_idle()
+        label = self._selection().id
+        ledger = self._space.open_ledger()
+        ledger.write([], [entry.key for entry in ledger.entries() if entry.id == label])
+        self._annotator.hide_unprompted()
+        self._space.say(f"Object {label} is deleted. Undo brings it back.")
+
+    def undo(self, redo: bool = False) -> None:
+        self._space.require_idle()
+        if (ledger := self._space.ledger) is not None:
+            ledger.undo(redo)
+            self._annotator.hide_unprompted()
+            self._space.say("Redone." if redo else "Undone. Ctrl+Shift+Z does it again.")
+
+    def surfaces(self) -> None:
+        space = self._space
+        layer = results.surface_of(space.image, space.open_ledger().entries())
+        if (old := space.own("surfaces")) is not None:
+            space.viewer.layers.remove(old)
+        add_quietly(space.viewer, made_for(layer, space.image))
+        space.viewer.dims.ndisplay = 3
+
+    def _pick(self, entry: Finished) -> None:
+        space = self._space
+        space.configure(entry.settings, entry.plane.count(None) == 3)
+        if space.plane().at != entry.plane:
+            raise ValueError(f"Object {entry.id} was drawn in another view. Roll the axes to it.")
+        self._annotator.pick(entry)
+
+    def _selection(self) -> Finished:
+        if (entry := self.table.selected) is None:
+            raise ValueError("Select an object in the table first, or point at it and press K.")
+        return entry
+
+    def _select(self, entry: Finished) -> None:
+        self.table.select(entry)
+        if (ledger := self._space.ledger) is not None:
+            ledger.layer.selected_label = entry.id
+        self._show_track()
+
+    def _show_track(self) -> None:
+        chosen = self.table.selected
+        frames = [
+            entry
+            for entry in self.table.entries
+            if chosen and entry.id == chosen.id and entry.followed_along is not None
+        ]
+        self.plot.plot(sorted(frames, key=lambda e: e.plane[e.followed_along or 0] or 0))
+
+    def _show_whole_outlines(self, entries: list[Finished]) -> None:
+        space = self._space
+        if entries or space.own("whole outlines") is not None:
+            results.show_whole_outlines(space.ensure("whole outlines"), space.image, entries)
+
+    def _measure_again(self, entries: list[Finished]) -> None:
+        """Renew the rows that were measured under another pixel size."""
+        space, work = self._space, blank_work(self._space.image)
+        calibration = work.spacing, work.unit
+        stale = [entry for entry in entries if entry.calibration != calibration]
+        if not stale or self._tried == (stale, calibration):  # an unreadable image stays so
+            return
+        self._tried, ledger = (stale, calibration), space.open_ledger()
+        request = Request.on(Plane.of(space.image, stale[0].plane), space.settings)
+
+        def job(stop: Event) -> Generator[None, None, list[Finished]]:
+            yield None
+            return request.measure(stale)
+
+        def done(measured: list[Finished]) -> None:
+            pairs = zip(stale, measured, strict=True)
+            ledger.adopt([new for old, new in pairs if ledger.get(old.key) is old])
+
+        space.run(Task("Measuring", job, done, writes=True, keeps=True))
+
+    def _ask_export(self) -> None:
+        path, chosen = QFileDialog.getSaveFileName(
+            self.native, "Export", self._suggestion(""), ";;".join(files.EXPORTS)
+        )
+        if path:
+            files.export(self._space, _with_suffix(path, files.EXPORTS[chosen]))
+
+    def _ask_save(self) -> None:
+        suggestion = self._suggestion(".json")
+        if path := QFileDialog.getSaveFileName(self.native, "Save", suggestion, "*.json")[0]:
+            files.save(self._space, _with_suffix(path, ".json"))
+
+    def _ask_reopen(self) -> None:
+        if path := QFileDialog.getOpenFileName(self.native, "Reopen", "", "*.json")[0]:
+            files.reopen(self._space, path)
+
+    def _suggestion(self, suffix: str) -> str:
+        image = self._space.image
+        folder = Path(image.source.path).parent if image.source.path else Path()
+        return str(folder / f"{image.name}_objects{suffix}")
+
+
+def _with_suffix(name: str, suffix: str) -> Path:
+    """Qt's dialog adds no suffix, and so has not asked about replacing the file that has one."""
+    if Path(name).suffix.lower() in (".json", *files.EXPORTS.values()):
+        return Path(name)
+    if (path := Path(name + suffix)).exists():
+        raise ValueError(f"{path} exists. To replace it, choose that file itself.")
+    return path

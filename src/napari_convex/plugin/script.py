@@ -1,0 +1,111 @@
+"""`segment` for people who hold layers, with no viewer."""
+
+from dataclasses import replace
+
+import numpy as np
+from napari.layers import Image, Labels, Layer, Points, Shapes
+
+import napari_convex as core
+
+from ..prompts import Prompt, Strokes
+from ..settings import Settings
+from .drawn import read_drawn
+from .geometry import Plane, full_data
+from .jobs import Request
+from .layers import KINDS, new_layer
+from .ledger import Ledger
+from .results import features_of
+
+_DEFAULTS = Settings()
+
+
+def segment_layers(
+    image: Image,
+    curve: Shapes | None = None,
+    landmarks: Points | None = None,
+    scribbles: Labels | None = None,
+    settings: Settings = _DEFAULTS,
+) -> Labels:
+    """Segment what the layers mark, and return a Labels layer that lies on `image`.
+
+    Each layer is read through its own scale, position and units. In a stack, prompts on one slice
+    give that slice's object, in any pair of axes, and prompts on several slices give a 3D one.
+    Several shapes on a slice, with no other prompt, are several objects. The layer's `features`
+    hold the measurements and notes.
+
+    Raises
+    ------
+    ValueError
+        For layers that cannot be used. A prompt that finds nothing gives an empty layer, with the
+        reason in `metadata["notes"]`.
+    """
+    given = {"curve": curve, "landmarks": landmarks, "scribbles": scribbles}
+    layers = {role: layer for role, layer in given.items() if layer is not None}
+    for role, layer in {"image": image, **layers}.items():
+        if not isinstance(layer, kind := KINDS.get(role, Image)):
+            raise ValueError(
+                f"The {role} is a {type(layer).__name__}. Pass a napari {kind.__name__} layer, or "
+                "call napari_convex.segment with arrays."
+            )
+    plane = _plane_of(image, list(layers.values()))
+    if (drawn := read_drawn(plane, layers)) is None:
+        raise ValueError(
+            "There is no prompt. Draw a curve, place landmarks, or scribble on the object with "
+            "label 1."
+        )
+    request = Request.on(plane, settings)
+    options = {"settings": settings, **request.grid}
+    if not drawn.spare:
+        prompts = [drawn.prompt]
+        results = [core.segment(request.pixels(), **vars(drawn.prompt), **options)]
+    elif len(drawn.marks) == 1:
+        prompts = [Prompt(curve=mark.points) for mark in (*drawn.spare, *drawn.marks)]
+        results = list(core.segment_many(request.pixels(), prompts, **options))
+    else:
+        raise ValueError(
+            f"'{drawn.spare[0].layer.name}' holds {len(drawn.spare) + 1} shapes, so it is unclear "
+            "which the landmarks or scribbles belong to. Keep one shape, or pass the shapes alone."
+        )
+    labels = new_layer("objects", image)
+    placed = Ledger.of(labels, image).write(
+        request.finish(
+            core.io.Entry(label, result, prompt, settings, plane.at, group=0)
+            for label, (result, prompt) in enumerate(zip(results, prompts, strict=True), start=1)
+        )
+    )
+    labels.features = features_of(placed)
+    labels.metadata["notes"] = [note for result in results for note in result.notes]
+    return labels
+
+
+def _plane_of(image: Image, layers: list[Layer]) -> Plane:
+    """The slice or volume that the prompts span."""
+    ndim = image.ndim
+    plane = Plane(image, (ndim - 2, ndim - 1), (0,) * ndim, image.units)
+    if ndim == 2:
+        return plane
+    marked = [(layer, points) for layer in layers if len(points := _marked(layer))]
+    if not marked:
+        return plane
+    if max(layer.ndim for layer, _ in marked) < ndim:
+        raise ValueError(
+            f"The image has {ndim} axes but its prompts have fewer, so their slice is unknown. "
+            f"Make the prompt layers with ndim={ndim}."
+        )
+    points = np.concatenate([plane.locate(k, part) for k, part in marked if k.ndim >= ndim])
+    varying = np.ptp(np.rint(points), axis=0) > 0
+    if varying.sum() > 3:
+        raise ValueError("The prompts spread over more than three axes. Keep them to one volume.")
+    axes = np.sort(np.argsort(varying, kind="stable")[-max(varying.sum(), 2) :])
+    here = np.rint(points[0]).astype(int)
+    plane = replace(plane, axes=tuple(axes.tolist()), here=tuple(here.tolist()))
+    if not plane.exists:
+        raise ValueError(f"The prompts lie on a slice outside '{image.name}'. Draw them on it.")
+    return plane
+
+
+def _marked(layer: Layer) -> np.ndarray:
+    if isinstance(layer, Labels):
+        strokes = Strokes.from_array(full_data(layer))
+        return np.concatenate([strokes.inside, strokes.outside])
+    return np.vstack(layer.data) if len(layer.data) else np.empty((0, layer.ndim))

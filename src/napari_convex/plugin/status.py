@@ -1,0 +1,73 @@
+"""The line that says what to do next, and the progress bar with its Cancel button."""
+
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QLabel, QProgressBar
+
+from .controls import button, column, row
+from .workspace import Workspace
+
+_BARS = {"hint": "#2a8fdd", "note": "#e3a008", "error": "#e5484d"}
+_COMPILING = (
+    "The first use of each model after an installation compiles it, which can take a minute. "
+    "You can draw meanwhile."
+)
+
+
+class Status:
+    def __init__(self, space: Workspace) -> None:
+        self._space, self.kind = space, "hint"
+        self.message = QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText)
+        self.message.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.message.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.message.setMinimumHeight(3 * self.message.fontMetrics().lineSpacing())
+        self.bar, self._waiting = QProgressBar(), QLabel(wordWrap=True)
+        self.cancel = button(space, "Cancel", "Stop. Finished objects are kept.", self._cancel)
+        self._progress = column(row(self.bar, self.cancel), self._waiting)
+        self._progress.hide()
+        self.native = column(self.message, self._progress)
+        # Most runs end within a blink, and a bar for them would only flicker.
+        self._slow = QTimer(self.native, singleShot=True, interval=250)
+        self._slow.timeout.connect(self._progress.show)
+        self._very_slow = QTimer(self.native, singleShot=True, interval=2000)
+        self._very_slow.timeout.connect(self._explain)
+        space.said.connect(self.say)
+        space.progressed.connect(self._advance)
+        space.runner.changed.connect(self._on_task)
+
+    @property
+    def text(self) -> str:
+        return self.message.text()
+
+    def say(self, text: str, kind: str) -> None:
+        self.message.setText(text)
+        if kind != self.kind or not self.message.styleSheet():
+            self.kind = kind
+            self.message.setStyleSheet(
+                f"QLabel {{ border-left: 4px solid {_BARS[kind]}; padding-left: 4px; }}"
+            )
+
+    def _on_task(self) -> None:
+        self._waiting.hide()
+        if self._space.runner.task is None:
+            self._slow.stop()
+            self._very_slow.stop()
+            self._progress.hide()
+            return
+        self.bar.setRange(0, 0)
+        self._slow.start()
+        self._very_slow.start()
+
+    def _advance(self, done: int, total: int) -> None:
+        self._very_slow.stop()
+        self._waiting.hide()
+        self.bar.setRange(0, total)
+        self.bar.setValue(done)
+
+    def _explain(self) -> None:
+        if (task := self._space.runner.task) is not None:
+            self._waiting.setText(f"{task.title}… {_COMPILING}")
+            self._waiting.show()
+
+    def _cancel(self) -> None:
+        self._space.runner.cancel()
+        self._space.say("Stopping…" if self._space.runner.task else "Cancelled.", "note")

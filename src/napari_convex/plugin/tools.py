@@ -1,0 +1,118 @@
+"""Hands the user a drawing tool, and tells when a prompt layer has been edited."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+from napari.layers import Labels, Layer, Points, Shapes
+from psygnal import Signal
+
+from ..prompts import BACKGROUND, OBJECT
+from .layers import KINDS
+from .workspace import Workspace
+
+TOOLS = {
+    "click": ("click", "add", "Click once inside the object."),
+    "curve": ("curve", "add_ellipse", "Drag an ellipse over the object; R draws a box instead."),
+    "landmarks": ("landmarks", "add", "Click four or more points on the object's outline."),
+    "object": ("scribbles", "paint", "Paint a stroke inside the object."),
+    "background": ("scribbles", "paint", "Paint strokes around the object."),
+    "seeds": ("seeds", "add", "Click once in each object, then press Segment all."),
+}
+"""For each tool: the role of its layer, that layer's mode, and what to do with it."""
+
+
+def listen(stack: ExitStack, emitter: Any, callback: Any) -> None:
+    """Connect until `stack` is closed."""
+    emitter.connect(callback)
+    stack.callback(emitter.disconnect, callback)
+
+
+def bind(stack: ExitStack, owner: Any, key: str, action: Callable[[], Any]) -> None:
+    """Bind a key of the viewer or of a layer until `stack` is closed."""
+    before = owner.bind_key(key, None)
+    owner.bind_key(key, lambda _owner: action())
+    stack.callback(owner.bind_key, key, before, overwrite=True)
+
+
+class Tools:
+    edited = Signal()
+
+    def __init__(self, space: Workspace) -> None:
+        self._space = space
+        self._connections = ExitStack()
+        self._drawing = False
+        self._strokes = 0
+        """Undo steps in the scribble layer that belong to the present object."""
+
+    @property
+    def drawing(self) -> bool:
+        """Whether a shape is half drawn. napari has it in the layer's data already."""
+        return self._drawing
+
+    def take(self, tool: str) -> None:
+        space = self._space
+        role, mode, instruction = TOOLS[tool]
+        if space.viewer.dims.ndisplay == 3:
+            raise ValueError("Prompts are drawn on a slice. Switch the viewer to 2D.")
+        if role == "seeds" and not isinstance(space.layers[role], Points):
+            space.choose(role, None)
+        elif role != "seeds":
+            space.ensure("outline")  # now, because adding a layer would interrupt a drawing
+        layer = space.ensure(role)
+        space.show_on_top(layer)
+        space.viewer.layers.selection.active = layer
+        if isinstance(layer, Labels):
+            layer.selected_label = OBJECT if tool == "object" else BACKGROUND
+        layer.mode = mode
+        space.say(instruction)
+
+    def in_hand(self) -> str | None:
+        """The tool that the next click would use."""
+        layer = self._space.viewer.layers.selection.active
+        if layer is None or not str(layer.mode).startswith(("add", "paint")):
+            return None
+        if layer is self._space.layers["scribbles"]:
+            return {OBJECT: "object", BACKGROUND: "background"}.get(layer.selected_label)
+        return next((t for t, spec in TOOLS.items() if self._space.layers[spec[0]] is layer), None)
+
+    def undo_stroke(self) -> bool:
+        """Undo a stroke of the present object, if the brush is in hand and there is one."""
+        layer = self._space.layers["scribbles"]
+        if not self._strokes or layer is None or layer is not self._active():
+            return False
+        self._strokes -= 1
+        layer.undo()
+        return True
+
+    def forget_strokes(self) -> None:
+        self._strokes = 0
+
+    def watch(self, undo: Callable[[], Any]) -> None:
+        """Listen to the prompt layers that are chosen now. `undo` gets the brush's Ctrl+Z."""
+        self.stop()
+        for role in (*KINDS, "seeds"):
+            if (layer := self._space.layers[role]) is None or (
+                role == "seeds" and not isinstance(layer, Points)
+            ):
+                continue
+            # While a point or shape is dragged, and on an undo, only `set_data` fires.
+            for emitter in (layer.events.set_data, layer.events.data, layer.events.mode):
+                listen(self._connections, emitter, self._on_event)
+            if isinstance(layer, Labels):
+                listen(self._connections, layer.events.paint, self._on_event)
+                listen(self._connections, layer.events.selected_label, self._on_event)
+                bind(self._connections, layer, "Control-Z", undo)
+
+    def stop(self) -> None:
+        self._connections.close()
+        self._drawing = False
+
+    def _active(self) -> Layer | None:
+        return self._space.viewer.layers.selection.active
+
+    def _on_event(self, event: Any) -> None:
+        if isinstance(event.source, Shapes) and event.type != "set_data":
+            self._drawing = getattr(event, "action", None) == "adding"
+        self._strokes += event.type == "paint"
+        self.edited.emit()
