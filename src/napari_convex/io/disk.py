@@ -111,8 +111,7 @@ def read_text(path: Path, limit: int) -> str:
     return text.replace("\ufeff", "")
 
 
-def read_json(path: Path, limit: int) -> Any:
-    text = read_text(path, limit)
+def parse_json(text: str) -> Any:
     unescaped = re.sub(r"\\.", "", text).encode(errors="replace")
     marks = np.frombuffer(unescaped.translate(None, bytes(set(range(256)) - set(b'"[]{}'))), "u1")
     marks = marks[~np.logical_xor.accumulate(marks == ord('"')) & (marks != ord('"'))]

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -63,9 +64,9 @@ def _with_holes(rings: list[np.ndarray]) -> list[list[np.ndarray]]:
 
 
 def parse_geojson(document: Any) -> list[Mark]:
-    marks = []
+    marks: list[Mark] = []
     for mark in _marks(document, "", {}):
-        marks.append(mark)
+        marks.append(replace(mark, number=len(marks)))
         limits.check(len(marks), limits.OBJECTS, "objects or more")
     return marks
 
@@ -101,7 +102,7 @@ def _geometry(kind: Any, node: Any, name: str, place: dict[str, int]) -> Iterato
         "MultiPolygon",
     ):
         raise ValueError(
-            "It is neither GeoJSON nor saved work. In QuPath, export the objects as GeoJSON."
+            "It is not GeoJSON. Export objects from QuPath as GeoJSON; pass saved work with --work."
         )
     value = node["coordinates"]
     if not value:

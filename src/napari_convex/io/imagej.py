@@ -7,6 +7,7 @@ points from its centre (`Roi.useLineSubpixelConvention`). Stack positions count 
 import io
 import zipfile
 from collections import Counter
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -60,7 +61,7 @@ def _roi(section: "Section") -> ImagejRoi:
 def read_rois(path: Path) -> list[Mark]:
     data = read_bytes(path, limits.PROMPT_BYTES)
     if not data.startswith(b"PK"):
-        return _marks(data, path.stem)
+        return _marks(data, path.stem, 0)
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = [
             member
@@ -72,13 +73,13 @@ def read_rois(path: Path) -> list[Mark]:
         limits.check(len(members), limits.OBJECTS, "objects")
         limits.check(sum(m.file_size for m in members), limits.PROMPT_BYTES, "bytes when unpacked")
         marks = []
-        for member in members:
+        for number, member in enumerate(members):
             with archive.open(member) as file:
-                marks += _marks(file.read(member.file_size), Path(member.filename).stem)
+                marks += _marks(file.read(member.file_size), Path(member.filename).stem, number)
         return marks
 
 
-def _marks(data: bytes, name: str) -> list[Mark]:
+def _marks(data: bytes, name: str, number: int) -> list[Mark]:
     roi = ImagejRoi.frombytes(data)
     if roi.subtype in (ROI_SUBTYPE.TEXT, ROI_SUBTYPE.IMAGE):
         return []
@@ -92,23 +93,20 @@ def _marks(data: bytes, name: str) -> list[Mark]:
     if not all(np.isfinite(ring).all() for ring in rings):
         raise ValueError(f"A coordinate of {name!r:.40} is not a number. Save it again.")
     if roi.roitype == ROI_TYPE.POINT:
-        return _point_marks(roi, rings[0][:, ::-1], name, place)
+        return _by_position(roi, Mark("points", rings[0][:, ::-1], name, place, number))
     if roi.roitype in _LINES:
-        return [Mark("line", rings[0][:, ::-1], name, place)]
-    return [Mark("area", ring[:, ::-1] - 0.5, name, place) for ring in outermost(rings)]
+        return [Mark("line", rings[0][:, ::-1], name, place, number)]
+    return [Mark("area", ring[:, ::-1] - 0.5, name, place, number) for ring in outermost(rings)]
 
 
-def _point_marks(
-    roi: ImagejRoi, points: np.ndarray, name: str, place: dict[str, int]
-) -> list[Mark]:
+def _by_position(roi: ImagejRoi, mark: Mark) -> list[Mark]:
     """The multi-point tool keeps a stack position for each point."""
     positions = roi.counter_positions
     if positions is None or not positions.any():
-        return [Mark("points", points, name, place)]
-    return [
-        Mark("points", points[positions == at], name, {"stack": at - 1} if at else place)
-        for at in dict.fromkeys(positions.tolist())
-    ]
+        return [mark]
+    places = [{"stack": at - 1} if at else mark.place for at in positions.tolist()]
+    pairs = zip(mark.points, places, strict=True)
+    return [replace(mark, points=point[None], place=place) for point, place in pairs]
 
 
 def _vertices(roi: ImagejRoi) -> list[np.ndarray]:

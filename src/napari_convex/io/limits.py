@@ -10,12 +10,17 @@ NESTING = 64
 """The depth of brackets in a JSON file."""
 OBJECTS = 1_000_000
 """Objects in one file."""
+ROWS = 2_000_000
+"""Lines of a table."""
 VERTICES = 1_000_000
 """Points of one shape."""
 STROKE_PIXELS = 20_000_000
 """Scribbled pixels of one saved object."""
 AXES = 8
 """Axes of an image."""
+
+
+CUT_SHORT = "It is cut short: it holds fewer pixels than it declares. Copy or export it again."
 
 
 def check(

@@ -12,10 +12,17 @@ class Mark:
 
     kind: Literal["area", "line", "points"]
     points: np.ndarray
-    """(n, 2 or more) array indices, with pixel centres at whole numbers."""
+    """(n, k) coordinates, with pixel centres at whole numbers."""
     name: str = ""
     place: dict[str, int] = field(default_factory=dict)
-    """Its index along "Z", "T" or "C", or along "stack" if the file does not say which."""
+    """Its index along "Z", "T" or "C"; along "stack" if the file does not say which; or "first"
+    if it lies on the first plane unless the user chooses another."""
+    number: int = 0
+    """Marks with the same number are one shape, such as points on several slices."""
+    id: int | None = None
+    """The object that the file says it belongs to."""
+    axes: str = "YX"
+    """The axis of each coordinate, N being a stack's. Empty for the image's own, as in napari."""
 
 
 def ellipse(centre: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:

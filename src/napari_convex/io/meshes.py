@@ -30,7 +30,7 @@ def write_mesh(path: PathLike, work: Work) -> None:
         labels.append(np.full(len(points), entry.id))
         count += len(points)
     with atomic(path) as file:
-        file.write(encode(*map(np.concatenate, (vertices, faces, labels))))
+        file.write(encode(np.concatenate(vertices), np.concatenate(faces), np.concatenate(labels)))
 
 
 def _stl(vertices: np.ndarray, faces: np.ndarray, labels: np.ndarray) -> bytes:

@@ -12,6 +12,10 @@ from ..source import corner
 from .work import Work, own_axes, plane_of
 
 
+class NotFlat(ValueError):
+    """The objects cannot be put on slices and frames."""
+
+
 class Section(NamedTuple):
     label: int
     confidence: float
@@ -26,7 +30,7 @@ def sections(work: Work) -> Iterator[Section]:
     last = len(work.shape) - 1
     stacked = [axis for axis in range(last - 1) if work.shape[axis] > 1]
     if len(stacked) > 2:
-        raise ValueError(
+        raise NotFlat(
             f"The image has shape {work.shape}, but this format knows only slices and frames. "
             "Export the labels or the table instead."
         )
@@ -37,7 +41,7 @@ def sections(work: Work) -> Iterator[Section]:
         plane, one = plane_of(work, entry), entry.result
         own = own_axes(plane)
         if own[-2:] != [last - 1, last]:
-            raise ValueError(
+            raise NotFlat(
                 f"Object {entry.id} was drawn on a side view, which this format cannot hold. "
                 "Export the labels or the table instead."
             )

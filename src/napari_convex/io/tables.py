@@ -15,15 +15,15 @@ def write_csv(path: PathLike, table: "pd.DataFrame") -> None:
 
     Text that a spreadsheet would run as a formula gets an apostrophe in front.
     """
-    safe = table.rename(columns=_as_text)
+    safe = table.rename(columns=as_text)
     for position, dtype in enumerate(safe.dtypes):
         if dtype.kind not in "biuf":
-            safe.isetitem(position, safe.iloc[:, position].astype(object).map(_as_text))
+            safe.isetitem(position, safe.iloc[:, position].astype(object).map(as_text))
     text = safe.to_csv(index=False, lineterminator="\r\n", float_format="%.10g")
     with atomic(path) as file:
         file.write(text.encode("utf-8-sig", errors="replace"))
 
 
-def _as_text(value: Any) -> Any:
+def as_text(value: Any) -> Any:
     risky = isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS)
     return "'" + value if risky else value

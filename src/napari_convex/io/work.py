@@ -13,11 +13,11 @@ from ..result import Segmentation
 from ..settings import Settings
 from ..source import Source
 from .lazy import View
+from .objects import Plane
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Plane = tuple[int | None, ...]
 _PLANE_COLUMNS = {"T": "frame", "Z": "slice", "Y": "row", "X": "column"}
 
 

@@ -14,7 +14,7 @@ from ..prompts import Prompt, Strokes, mask_outline
 from ..result import Segmentation
 from ..settings import Settings
 from . import limits
-from .disk import PathLike, atomic, coordinates, read_json, reading
+from .disk import PathLike, atomic, coordinates, parse_json, read_text, reading
 from .work import Entry, Work
 
 FORMAT, VERSION = "napari-convex work", 1
@@ -42,15 +42,11 @@ def save_work(path: PathLike, work: Work) -> None:
 def load_work(path: PathLike) -> Work:
     """Read what `save_work` wrote. Its `labels()` are the same, with no need to solve again."""
     with reading(path, "saved work") as path:
-        return parse_work(read_json(path, limits.WORK_BYTES))
+        return _work(parse_json(read_text(path, limits.WORK_BYTES)))
 
 
-def is_work(document: Any) -> bool:
-    return isinstance(document, dict) and document.get("format") == FORMAT
-
-
-def parse_work(document: Any) -> Work:
-    if not is_work(document):
+def _work(document: Any) -> Work:
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError("It is not work saved by napari-convex. Choose a file that it wrote.")
     if document["version"] != VERSION:
         raise ValueError(
@@ -107,7 +103,7 @@ def _record(entry: Entry, settings: list[Settings]) -> dict[str, Any]:
 def _prompt_record(prompt: Prompt) -> dict[str, Any]:
     curve, strokes = prompt.curve, prompt.scribbles
     if getattr(curve, "dtype", None) == np.bool_:
-        curve = mask_outline(np.asarray(curve)) if np.any(curve) else None  # type: ignore[arg-type]
+        curve = mask_outline(np.asarray(curve)) if np.any(curve) else None
     parts = {"curve": curve, "landmarks": prompt.landmarks, "click": prompt.click}
     if strokes is not None:
         strokes = strokes if isinstance(strokes, Strokes) else Strokes.from_array(strokes)

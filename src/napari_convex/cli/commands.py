@@ -1,0 +1,127 @@
+"""The three commands: their arguments and help."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .. import __version__
+from .console import say
+from .options import FLAG, parse, with_shared_options
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode="rich",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Output = Annotated[
+    Path, typer.Option("-o", "--output", metavar="DIR", help="The folder for the results.")
+]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", metavar=FLAG, help="Replace earlier results.")
+]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"napari-convex {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _napari_convex(
+    version: Annotated[
+        bool,
+        typer.Option("--version", metavar=FLAG, help="Show the version.", callback=_show_version),
+    ] = False,
+) -> None:
+    """Segment and measure convex objects from a rough curve, landmarks, scribbles or a click.
+
+    \b
+    Examples:
+      napari-convex demo
+      napari-convex segment nuclei.tif --auto -o results
+      napari-convex batch images --clicks '{stem}.csv' -o results
+    """
+
+
+@app.command()
+def demo(
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="DIR", help="Write pictures here; open no viewer."),
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Segment sample images with the paper's three convex models and show the results."""
+    from .demo import run_demo
+
+    run_demo(output, overwrite)
+
+
+@app.command()
+@with_shared_options("FILE")
+def segment(
+    image: Annotated[
+        Path,
+        typer.Argument(
+            metavar="IMAGE", help="TIFF, PNG, JPEG, OME-Zarr, DICOM (or a folder), NIfTI."
+        ),
+    ],
+    output: Output,
+    overwrite: Overwrite = False,
+    workers: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Threads. By default, one a core.")
+    ] = None,
+    **values: Any,
+) -> None:
+    """Segment one image, and write its labels, measurements, outlines and an overlay.
+
+    \b
+    Examples:
+      napari-convex segment nuclei.tif --auto -o results
+      napari-convex segment cells.tif --curve RoiSet.zip --channel 1 -o results
+      napari-convex segment head.png --landmarks p.csv --spacing 0.12 --unit mm -o out
+      napari-convex segment movie.tif --clicks first.csv --follow -o results
+    """
+    prompts, options, settings = parse(values)
+    from .single import run_single
+
+    run_single(image, prompts, options, settings, output, overwrite, workers)
+
+
+@app.command()
+@with_shared_options("WHERE")
+def batch(
+    images: Annotated[
+        list[str], typer.Argument(metavar="FOLDER", help="Folders, images or quoted patterns.")
+    ],
+    output: Output,
+    overwrite: Overwrite = False,
+    workers: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Processes. By default, one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this dask.distributed cluster.")
+    ] = None,
+    **values: Any,
+) -> int:
+    """Segment many images, and add one table and a contact sheet. Run it again to resume.
+
+    WHERE is a folder of prompt files named as the images are, a pattern in which {stem} is an
+    image's name, or one file for all. With no prompt option, cells.tif takes cells_clicks.csv,
+    cells_curve.zip and the like from beside it.
+
+    \b
+    Examples:
+      napari-convex batch images --auto -o results
+      napari-convex batch images --clicks '{stem}_points.csv' -o results
+      napari-convex batch 'plates/**/*.tif' --labels masks -o results --workers 8
+    """
+    prompts, options, settings = parse(values)
+    if workers and scheduler:
+        raise ValueError("A cluster has its own workers. Pass --workers or --scheduler, not both.")
+    from .batch import run_batch
+
+    return run_batch(images, prompts, options, settings, output, overwrite, workers, scheduler)

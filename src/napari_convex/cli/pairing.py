@@ -1,0 +1,179 @@
+"""Which images a batch holds, which prompt files go with each, and what its results are called."""
+
+import glob
+import hashlib
+import os
+from collections import Counter
+from functools import cache
+from itertools import product
+from pathlib import Path
+
+from ..io.image_files import is_image, stem
+from ..io.zarrs import is_zarr
+from .options import PROMPTS
+from .results import IMAGE_RESULTS
+
+_DRAWN = (".csv", ".tsv", ".txt", ".roi", ".zip", ".geojson", ".json")
+_ENDINGS = {role: (f"_{role}", f"_{role.removesuffix('s')}") for role in PROMPTS} | {
+    "curve": ("_curve", "_curves", "_shapes", "_roiset"),
+    "labels": ("_labels", "_label", "_mask", "_masks", "_cp_masks"),
+}
+
+
+def find_images(places: list[str]) -> list[Path]:
+    """The images in folders and patterns, without those that are another's prompt or result."""
+    named, listed = [], []
+    for place in places:
+        path = Path(place)
+        if path.is_file() or is_zarr(path):
+            named.append(path)
+        elif path.is_dir():
+            listed += sorted(p for p in path.iterdir() if p.name[0] != "." and is_image(p))
+        elif matches := sorted(glob.glob(place, recursive=True)):  # noqa: PTH207
+            listed += [path for path in map(Path, matches) if is_image(path)]
+        else:
+            raise ValueError(f"{place} does not exist and matches nothing. Check the path.")
+    images = sorted({Path(os.path.abspath(path)) for path in named + listed})  # noqa: PTH100
+    endings = ["_overlay", *(ending for some in _ENDINGS.values() for ending in some)]
+    derived = {(path.parent, stem(path).lower() + end) for path in images for end in endings}
+    images = [p for p in images if (p.parent, stem(p).lower()) not in derived and not _is_result(p)]
+    if not images:
+        raise ValueError(
+            f"There is no image in {', '.join(places)}. For subfolders, quote a pattern such as "
+            "'folder/**/*.tif'."
+        )
+    return images
+
+
+def _is_result(path: Path) -> bool:
+    return any(
+        path.name.endswith(f"_{ending}")
+        and path.with_name(path.name.removesuffix(ending) + IMAGE_RESULTS[-1]).exists()
+        for ending in IMAGE_RESULTS
+    )
+
+
+def with_ending(image: Path) -> str:
+    return stem(image) + image.name[len(stem(image)) :].replace(".", "_")
+
+
+def result_names(images: list[Path]) -> list[str]:
+    """Each image's stem or, where those are alike, as much more of its path as tells them apart."""
+    root = Path(os.path.commonpath([path.parent for path in images]))
+    folders = {
+        path: "".join(f"{p}_" for p in path.parent.relative_to(root).parts) for path in images
+    }
+    names = [stem(path) for path in images]
+    for longer in (
+        lambda path: folders[path] + stem(path),
+        lambda path: folders[path] + with_ending(path),
+        lambda path: (
+            f"{stem(path)}_{hashlib.sha256(bytes(path.relative_to(root))).hexdigest()[:8]}"
+        ),
+    ):
+        uses = Counter(name.casefold() for name in names)
+        pairs = zip(images, names, strict=True)
+        names = [longer(path) if uses[name.casefold()] > 1 else name for path, name in pairs]
+    return names
+
+
+class Pairing:
+    """Finds prompt files by name, listing each folder once."""
+
+    def __init__(self, places: dict[str, str]) -> None:
+        for role, place in places.items():
+            if "{stem}" not in place and not Path(place).exists():
+                raise ValueError(
+                    f"--{role} {place} does not exist. Give a folder, a file, or a pattern such "
+                    "as '{stem}.csv'."
+                )
+        self._places, self._listing = places, cache(_listing)
+
+    def without_prompts(self, images: list[Path]) -> list[Path]:
+        """Leave out the images that a pattern such as ** found in a folder of prompts."""
+        folders = {Path(place).resolve() for place in self._places.values()}
+        return [image for image in images if image.parent.resolve() not in folders] or images
+
+    def prompts(self, image: Path, name: str) -> dict[str, Path]:
+        """The files for each role, or a ValueError that says what was looked for."""
+        if self._places:
+            return {role: self._given(role, image, name) for role in self._places}
+        beside = image.parent, image, [with_ending(image), stem(image)]
+        found = {role: self._named(*beside, role, _ENDINGS[role]) for role in PROMPTS}
+        files = {role: path for role, path in found.items() if path and not _is_result(path)}
+        if "work" in files:
+            return {"work": files["work"]}
+        if files:
+            return files
+        if plain := self._named(*beside, "curve", ("",)):
+            return {_role_of(plain): plain}
+        raise ValueError(
+            f"No prompt file such as {stem(image)}_clicks.csv lies beside it. Pass --auto, or say "
+            "where the prompts are with --clicks, --curve, --landmarks, --scribbles or --labels."
+        )
+
+    def _given(self, role: str, image: Path, name: str) -> Path:
+        place = self._places[role]
+        path = Path(place.replace("{stem}", stem(image)))
+        if "{stem}" in place:
+            found = next((p for p in (image.parent / path, path) if p.exists()), None)
+        elif path.is_dir() and not is_zarr(path):
+            # Where stems repeat, only the longer name of the results tells the images apart.
+            stems = [name, stem(image)] if name == with_ending(image) else [name]
+            found = self._named(path, image, stems, role, (*_ENDINGS[role], ""))
+            if found is None and stem(image) not in stems:
+                raise ValueError(
+                    f"Other images have the stem {stem(image)} too. Call its prompt {name} in "
+                    f"{path}, or keep prompts beside their images and pass a pattern with {{stem}}."
+                )
+            path = path / f"{stem(image)}.*"
+        else:
+            found = path
+        if found is None:
+            raise ValueError(f"Its prompt {path} does not exist. Add it, or leave the image out.")
+        return found.absolute()
+
+    def _named(
+        self, folder: Path, image: Path, stems: list[str], role: str, endings: tuple[str, ...]
+    ) -> Path | None:
+        for start, ending in product(stems, endings):
+            paths = self._listing(folder.absolute()).get(start.casefold() + ending, [])
+            painted = role in ("labels", "scribbles") or (role == "curve" and ending != "")
+            paths = [
+                path
+                for path in paths
+                if path != image
+                and (painted if is_image(path) else role not in ("labels", "scribbles"))
+            ]
+            if len(paths) > 1:
+                raise ValueError(
+                    f"Both {paths[0].name} and {paths[1].name} could be its prompt. Choose with a "
+                    f"pattern, as in --{role} '{{stem}}{ending}{paths[0].suffix}'."
+                )
+            if paths:
+                return paths[0]
+        return None
+
+
+def _listing(folder: Path) -> dict[str, list[Path]]:
+    files: dict[str, list[Path]] = {}
+    for path in sorted(folder.iterdir()):
+        if path.suffix.lower() in _DRAWN:
+            files.setdefault(path.stem.casefold(), []).append(path)
+        elif is_image(path):
+            files.setdefault(stem(path).casefold(), []).append(path)
+    return files
+
+
+def _role_of(path: Path) -> str:
+    """What a file with no telling name is for. Points could be clicks or landmarks."""
+    from ..io.prompt_files import holds_work, read_marks
+
+    if holds_work(path):
+        return "work"
+    if all(mark.kind != "points" for mark in read_marks(path)):
+        return "curve"
+    raise ValueError(
+        f"The points in {path.name} could be clicks or landmarks. Say which with --clicks "
+        f"'{{stem}}{path.suffix}' or --landmarks '{{stem}}{path.suffix}'."
+    )

@@ -1,0 +1,150 @@
+"""A set of result files that appears whole or not at all, and the record of what made it.
+
+Files are written to a hidden folder. Renaming that folder commits them; they are then moved out
+one by one. If the run is killed in between, the next one finishes the move.
+"""
+
+import hashlib
+import json
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+
+FORMAT, VERSION = "napari-convex run", 1
+IMAGE_RESULTS = (
+    *("labels.tif", "labels.zarr", "labels.nii.gz", "measurements.csv", "overlay.png"),
+    *("review.html", "RoiSet.zip", "outlines.geojson", "surfaces.ply", "surfaces.stl"),
+    *("work.json", "run.json"),
+)
+_HASHED_BYTES = 1 << 28
+
+
+@dataclass(frozen=True)
+class Results:
+    folder: Path
+    prefix: str
+    endings: tuple[str, ...] = IMAGE_RESULTS
+    """Every file that the set may hold, after `prefix`. The last is the record."""
+
+    def path(self, ending: str) -> Path:
+        return self.folder / (self.prefix + ending)
+
+    def existing(self) -> list[Path]:
+        return [path for path in map(self.path, self.endings) if os.path.lexists(path)]
+
+    def record(self) -> dict[str, Any]:
+        """What an earlier run recorded, or nothing."""
+        try:
+            record = json.loads(self.path(self.endings[-1]).read_bytes())
+            return record if (record["format"], record["version"]) == (FORMAT, VERSION) else {}
+        except (OSError, ValueError, KeyError, TypeError, RecursionError):
+            return {}
+
+    def refuse_existing(self, reason: str = "") -> None:
+        if existing := self.existing():
+            raise ValueError(
+                f"{existing[0]} exists{reason}. Pass --overwrite to replace the earlier results, "
+                "or choose another folder with -o."
+            )
+
+    def recover(self) -> None:
+        """Finish what a killed run had committed."""
+        ready = self._hidden("ready")
+        if ready.is_dir():
+            for path in (ready / (self.prefix + ending) for ending in self.endings):
+                if path.exists():
+                    target = self.folder / path.name
+                    if path.is_dir() or target.is_dir():
+                        self._discard(target)
+                    path.replace(target)
+            shutil.rmtree(ready)
+
+    def sweep(self) -> None:
+        """Delete what killed runs had not committed."""
+        for path in self.folder.glob(self._hidden("partial-*").name):
+            shutil.rmtree(path, ignore_errors=True)
+
+    @contextmanager
+    def staged(self, record: dict[str, Any], keep: bool = False) -> Iterator["Results"]:
+        """Yield where to write, then publish. With `keep`, only add the files that are missing."""
+        stage = Results(self._scratch(), self.prefix, self.endings)
+        try:
+            yield stage
+            head = {"format": FORMAT, "version": VERSION, "program": f"napari-convex {__version__}"}
+            files = [path.name for path in stage.existing()]
+            text = json.dumps({**head, **record, "files": files}, indent=1)
+            stage.path(self.endings[-1]).write_text(text + "\n")
+            for ending in self.endings:
+                if keep and self.path(ending).exists():
+                    self._discard(stage.path(ending))
+                elif not keep and not stage.path(ending).exists():
+                    self._discard(self.path(ending))
+                elif stage.path(ending).is_file():
+                    with stage.path(ending).open("rb+") as file:
+                        os.fsync(file.fileno())
+            stage.folder.rename(self._hidden("ready"))
+        finally:
+            shutil.rmtree(stage.folder, ignore_errors=True)
+        self.recover()
+
+    def _hidden(self, state: str) -> Path:
+        key = hashlib.sha256(os.fsencode(self.prefix + self.endings[-1])).hexdigest()[:12]
+        return self.folder / f".napari-convex-{key}-{state}"
+
+    def _scratch(self) -> Path:
+        path = self._hidden(f"partial-{secrets.token_hex(4)}")
+        path.mkdir(parents=True)
+        return path
+
+    def _discard(self, path: Path) -> None:
+        """A folder is first moved aside, so that no half of it is ever left under its name."""
+        if path.is_dir() and not path.is_symlink():
+            scratch = self._scratch()
+            path.rename(scratch / "old")
+            shutil.rmtree(scratch)
+        else:
+            path.unlink(missing_ok=True)
+
+
+def prepare_folder(folder: Path, sets: Iterable[Results], inputs: Iterable[Path]) -> None:
+    """Refuse results that would replace an input, even with --overwrite, and make the folder."""
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"{folder} is a file. Name a folder for the results with -o.")
+    taken = {}
+    for path in inputs:
+        real = path.resolve()
+        for place in (real, *(parent for parent in real.parents if parent.suffix == ".zarr")):
+            if place.exists():
+                taken[_identity(place)] = path
+    for results in sets:
+        for path in results.existing():
+            if path.exists() and _identity(path) in taken:
+                raise ValueError(
+                    f"The input {taken[_identity(path)]} would be replaced by a result. "
+                    "Choose another folder with -o."
+                )
+    folder.mkdir(parents=True, exist_ok=True)
+
+
+def digest(path: Path) -> str:
+    """Changes when a file does: its SHA-256 or, for a folder or a large file, sizes and dates."""
+    if path.is_file() and path.stat().st_size <= _HASHED_BYTES:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    listing = hashlib.sha256()
+    for part in sorted(path.rglob("*")) if path.is_dir() else [path]:
+        if not part.is_dir():
+            listing.update(f"{part.name!a} {part.stat().st_size} {part.stat().st_mtime}".encode())
+    return listing.hexdigest()
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_dev, status.st_ino

@@ -1,0 +1,59 @@
+"""The contact sheet: one HTML file with a picture of each object, the least confident first."""
+
+import base64
+import heapq
+import io
+import re
+from collections.abc import Iterable, Sequence
+from html import escape
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+CARDS, SIDE = 200, 144
+_CARD = re.compile(r'<figure data-confidence="([0-9.]+)">.*</figure>')
+_STYLE = f"""
+:root {{ color-scheme: light dark; font: 14px system-ui, sans-serif }}
+main {{ display: grid; gap: 16px; grid-template-columns: repeat(auto-fill, {SIDE}px) }}
+figure {{ margin: 0; overflow-wrap: anywhere }}
+figure a {{ display: grid; place-items: center; height: {SIDE}px; background: #8883 }}
+small {{ display: block; opacity: 0.75 }}
+"""
+
+
+def card(name: str, title: str, confidence: float, notes: Sequence[str], picture: Any) -> str:
+    """One object on one line, so that a batch can merge its images' sheets."""
+    shown = "no outline"
+    if picture is not None:
+        picture.save(buffer := io.BytesIO(), "JPEG", quality=85, subsampling=0)
+        data = base64.b64encode(buffer.getvalue()).decode()
+        shown = f'<img alt="{escape(title)}" src="data:image/jpeg;base64,{data}">'
+    link = quote(f"{name}_overlay.png", errors="surrogateescape")
+    text = (
+        f'<figure data-confidence="{confidence:.6f}"><a href="{link}">{shown}</a><figcaption>'
+        f"<b>{confidence:.2f}</b> {escape(title)}<small>{escape(name)}</small>"
+        f"<small>{escape(' '.join(notes))}</small></figcaption></figure>"
+    )
+    return " ".join(text.split())
+
+
+def least_confident(sheets: Iterable[Path]) -> list[str]:
+    cards = (card for path in sheets for card in _CARD.finditer(path.read_text("utf-8")))
+    pairs = ((float(card[1]), card[0]) for card in cards)
+    return [text for _, text in heapq.nsmallest(CARDS, pairs, key=lambda pair: pair[0])]
+
+
+def write_sheet(
+    path: Path, title: str, cards: Sequence[str], total: int, failures: Sequence[str] = ()
+) -> None:
+    failed = "".join(f"<li>{escape(failure)}</li>" for failure in failures)
+    lines = [
+        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{escape(title)}</title>',
+        f"<style>{_STYLE}</style><h1>{escape(title)}</h1>",
+        f"<h2>Failed</h2><ul>{failed}</ul>" * bool(failures),
+        f"<p>{len(cards):,} of {total:,} outlines, the least confident first. Confidence, in bold, "
+        "runs from 0 to 1. Click a picture for the whole image.</p><main>",
+        *cards,
+        "</main></html>\n",
+    ]
+    path.write_text("\n".join(lines), "utf-8", errors="replace")

@@ -1,0 +1,45 @@
+"""`napari-convex segment`."""
+
+from pathlib import Path
+
+from ..io.image_files import stem
+from ..settings import Settings
+from .console import count, progress, say, warn
+from .job import Job, run
+from .options import Options
+from .pairing import with_ending
+from .results import Results, prepare_folder
+
+
+def run_single(
+    image: Path,
+    prompts: dict[str, str],
+    options: Options,
+    settings: Settings,
+    folder: Path,
+    overwrite: bool,
+    threads: int | None,
+) -> None:
+    files = {role: Path(path) for role, path in prompts.items()}
+    for path in (image, *files.values()):
+        if not path.exists():
+            raise ValueError(f"{path} does not exist. Check the path.")
+    if not (prompts or options.auto):
+        raise ValueError(
+            "There is no prompt. Pass --auto to find all objects, or a file with --clicks, "
+            "--curve, --landmarks, --scribbles, --labels or --work."
+        )
+    results = Results(folder, f"{stem(image)}_")
+    if Path(results.record().get("image", image)).name != image.name and image.name:
+        results = Results(folder, f"{with_ending(image)}_")  # cells.png after cells.tif
+    prepare_folder(folder, [results], [image, *files.values()])
+    results.sweep()
+    with progress("outlines") as report:
+        summary = run(
+            Job(image, files, options, settings, results, overwrite, threads), report
+        ).summary
+    for note in summary["image_notes"] + summary["object_notes"]:
+        warn(f"Note: {note}")
+    sizes = f", {summary['sizes']}" if summary["objects"] else ""
+    say(f"{image.absolute().name}: {count(summary['objects'], 'object')}{sizes}")
+    say(f"Wrote {results.path('*')}; look at {results.path('overlay.png').name} first.")

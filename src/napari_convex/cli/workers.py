@@ -1,0 +1,129 @@
+"""Run jobs on dask: in this process, in local processes, or on a cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from .. import __version__
+from ..io.image import optional
+from .job import Job, Outcome, attempt
+
+Done = Callable[[int, Outcome], None]
+"""Called with a job's position and its outcome, as each finishes."""
+
+_CRASHED = Outcome(
+    failure="Its worker died, most likely for want of memory. Run it alone with napari-convex "
+    "segment, or convert it to OME-Zarr."
+)
+_CONNECT_SECONDS = 15
+
+
+def run_locally(jobs: list[Job], workers: int | None, done: Done) -> None:
+    """One job to a process. A job that kills its process is found out, and the others go on."""
+    from dask.system import CPU_COUNT
+
+    processes = min(workers or CPU_COUNT, len(jobs))
+    threads = max((workers or CPU_COUNT) // processes, 1)
+    waiting = {position: replace(job, threads=threads) for position, job in enumerate(jobs)}
+    if processes == 1:
+        _compute(waiting, done, set(), None)
+    while waiting:
+        for position in _until_a_crash(waiting, processes, done):
+            if _until_a_crash({position: waiting.pop(position)}, 1, done):
+                done(position, _CRASHED)
+
+
+def _until_a_crash(waiting: dict[int, Job], processes: int, done: Done) -> list[int]:
+    """Take finished jobs out of `waiting`. Return those that were running if a process died."""
+    started: set[int] = set()
+    others = set(multiprocessing.active_children())
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(processes, context, _start_worker) as pool:
+        try:
+            _compute(waiting, done, started, pool)
+        except BrokenProcessPool:
+            return sorted(started & waiting.keys())[: 2 * processes] or sorted(waiting)[:1]
+        except BaseException:
+            for process in set(multiprocessing.active_children()) - others:
+                process.kill()
+            raise
+    return []
+
+
+def _compute(
+    waiting: dict[int, Job], done: Done, started: set[int], pool: ProcessPoolExecutor | None
+) -> None:
+    import dask.local
+    import dask.multiprocessing
+
+    def before(key: tuple[str, int], *_: Any) -> None:
+        started.add(key[1])
+
+    def after(key: tuple[str, int], outcome: Outcome, *_: Any) -> None:
+        del waiting[key[1]]
+        done(key[1], outcome)
+
+    graph = {("segment", position): (partial(attempt, job),) for position, job in waiting.items()}
+    callbacks = [(None, None, before, after, None)]
+    if pool is None:
+        dask.local.get_sync(graph, list(graph), callbacks=callbacks)
+    else:
+        options: dict[str, Any] = {"pool": pool, "chunksize": 1, "optimize_graph": False}
+        dask.multiprocessing.get(graph, list(graph), callbacks=callbacks, **options)
+
+
+def _start_worker() -> None:
+    """Leave Ctrl+C to the parent, and end with it, so that no orphan writes into a resumed run."""
+
+    def end_with(parent: Any) -> None:
+        parent.join()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    threading.Thread(target=end_with, args=[multiprocessing.parent_process()], daemon=True).start()
+
+
+def run_on_cluster(jobs: list[Job], address: str, done: Done) -> None:
+    """The workers need this version of napari-convex, and to see the files at the same paths."""
+    distributed = optional("distributed", "cluster", "--scheduler")
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(
+            f"No dask scheduler answers at {address} ({error}). Check the address, or leave out "
+            "--scheduler to run on this machine."
+        ) from None
+    with client:
+        singles = [replace(job, threads=1) for job in jobs]
+        futures = client.map(partial(_attempt_with, __version__), singles, pure=False)
+        positions = {future.key: position for position, future in enumerate(futures)}
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                outcome = future.result()
+            except distributed.KilledWorker:
+                outcome = _CRASHED
+            except Exception as error:
+                raise ValueError(
+                    f"The cluster failed ({type(error).__name__}: {error}). Check that it runs and "
+                    "has napari-convex installed, then run the same command to resume."
+                ) from None
+            done(positions[future.key], outcome)
+
+
+def _attempt_with(version: str, job: Job) -> Outcome:
+    if version != __version__:
+        return Outcome(
+            failure=f"A worker has napari-convex {__version__}. Install {version} there."
+        )
+    if not job.results.folder.is_dir():
+        return Outcome(failure=f"A worker cannot see {job.results.folder}. Use a shared disk.")
+    return attempt(job)

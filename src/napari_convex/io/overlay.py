@@ -1,0 +1,137 @@
+"""Pictures of outlines on their image, for people to check."""
+
+import colorsys
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from PIL import Image as Pillow
+from PIL import ImageDraw, ImageFont
+
+from ..measure import rings
+from .image import Image
+from .sections import slice_at
+from .work import Entry, Work, plane_of
+
+Colour = tuple[int, int, int]
+_SMALLEST, _LARGEST, _PANEL, _PANELS = 600, 2048, 512, 9
+_SMOOTHING = 2
+_CHANNEL_COLOURS = np.array([[0, 1, 0], [1, 0, 1], [0, 0.5, 1], [1, 0.6, 0], [0.7, 0.7, 0.7]])
+_WORDS = {"T": "frame", "Z": "slice"}
+
+
+def overlay(image: Image, work: Work) -> Pillow.Image:
+    """The whole image with every outline; of a stack, up to nine planes that hold objects."""
+    planes: dict[tuple[int, ...], list[Entry]] = {}
+    for entry in work.entries:
+        for index in _planes(work, entry):
+            planes.setdefault(index, []).append(entry)
+    indices = sorted(planes) or [tuple(n // 2 for n in work.shape[:-2])]
+    chosen = np.linspace(0, len(indices) - 1, min(len(indices), _PANELS)).round().astype(int)
+    longest = max(work.shape[-2:])
+    side = _PANEL if len(chosen) > 1 else min(longest * math.ceil(_SMALLEST / longest), _LARGEST)
+    panels = []
+    for index in (indices[k] for k in chosen):
+        outlines = [(_colour(e.id), _outlines(work, e, index)) for e in planes.get(index, ())]
+        window = tuple(slice(0, n) for n in work.shape[-2:])
+        panel = picture(image.data, index, window, side, outlines, image.rgb)
+        places = (f"{_WORDS.get(k, 'plane')} {n}" for k, n in zip(work.axes, index, strict=False))
+        panels.append(captioned(panel, ", ".join(places)))
+    return montage(panels, math.ceil(math.sqrt(len(panels))))
+
+
+def thumbnail(image: Image, work: Work, entry: Entry, side: int) -> Pillow.Image | None:
+    """An object and its surroundings on its middle plane. None if it has no outline on any."""
+    if not (indices := _planes(work, entry)):
+        return None
+    index, outline = indices[len(indices) // 2], entry.result.outline[:, -2:]
+    reach = max(np.ptp(outline, axis=0).max() * 0.8, 8)
+    window = tuple(
+        slice(max(int(middle - reach), 0), min(int(middle + reach) + 2, n))
+        for middle, n in zip((outline.min(0) + outline.max(0)) / 2, work.shape[-2:], strict=True)
+    )
+    outlines = [((255, 220, 0), _outlines(work, entry, index))]
+    return picture(image.data, index, window, side, outlines, image.rgb)
+
+
+def picture(
+    data: Any,
+    index: tuple[int, ...],
+    window: tuple[slice, ...],
+    side: int,
+    outlines: Iterable[tuple[Colour, list[np.ndarray]]],
+    rgb: bool,
+) -> Pillow.Image:
+    """A window of the plane `index`, scaled so that its longer side is `side`."""
+    start = np.array([part.start for part in window])
+    extent = np.array([part.stop for part in window]) - start
+    step = max(int(extent.max() // side), 1)
+    thinned = (
+        slice(w.start + min(step, n) // 2, w.stop, step)
+        for w, n in zip(window, extent, strict=True)
+    )
+    pixels = _displayed(np.asarray(data[(*index, *thinned)]), rgb)
+    size = np.maximum((extent * side / extent.max()).round().astype(int), 1)
+    method = Pillow.Resampling.NEAREST if side >= extent.max() else Pillow.Resampling.BOX
+    canvas = Pillow.fromarray(pixels).resize((size[1] * _SMOOTHING, size[0] * _SMOOTHING), method)
+    pen = ImageDraw.Draw(canvas)
+    for colour, some in outlines:
+        for ring in some:
+            points = (ring - start + 0.5) * (size * _SMOOTHING / extent)
+            pen.line(np.concatenate([points, points[:1]])[:, ::-1].ravel().tolist(), colour, 3)
+    return canvas.reduce(_SMOOTHING)
+
+
+def captioned(panel: Pillow.Image, text: str) -> Pillow.Image:
+    font = ImageFont.load_default(16)
+    ImageDraw.Draw(panel).text((6, 4), text, "white", font, stroke_width=2, stroke_fill="black")
+    return panel
+
+
+def montage(panels: Sequence[Pillow.Image], columns: int) -> Pillow.Image:
+    width, height = (max(panel.size[k] for panel in panels) + 4 for k in range(2))
+    rows = math.ceil(len(panels) / columns)
+    sheet = Pillow.new("RGB", (columns * width - 4, rows * height - 4), (40, 40, 40))
+    for number, panel in enumerate(panels):
+        sheet.paste(panel, (number % columns * width, number // columns * height))
+    return sheet
+
+
+def _planes(work: Work, entry: Entry) -> list[tuple[int, ...]]:
+    """The indices of the (row, column) planes on which the entry has an outline."""
+    *stack, row, column = plane_of(work, entry)
+    one = entry.result
+    if row is not None or column is not None or one.empty:
+        return []
+    depths = [0]
+    if None in stack:
+        depths = (np.flatnonzero(one.window_mask.any(axis=(1, 2))) + one.window[0].start).tolist()
+    return [tuple(depth if k is None else k for k in stack) for depth in depths]
+
+
+def _outlines(work: Work, entry: Entry, index: tuple[int, ...]) -> list[np.ndarray]:
+    if len(entry.result.shape) == 2:
+        return rings(entry.result)
+    return slice_at(entry.result, index[plane_of(work, entry).index(None)])
+
+
+def _colour(label: int) -> Colour:
+    red, green, blue = colorsys.hsv_to_rgb((0.53 + 0.618034 * label) % 1, 0.75, 255)
+    return int(red), int(green), int(blue)
+
+
+def _displayed(pixels: np.ndarray, rgb: bool) -> np.ndarray:
+    """8-bit RGB: photographs as they are, and else each channel stretched and given a colour."""
+    if rgb and pixels.dtype == np.uint8:
+        return np.ascontiguousarray(pixels)
+    channels = np.atleast_3d(pixels)[..., : len(_CHANNEL_COLOURS)]
+    colours = np.eye(3) if rgb else _CHANNEL_COLOURS if channels.shape[-1] > 1 else np.ones((1, 3))
+    shown = np.zeros((*channels.shape[:2], 3), np.float32)
+    for channel, colour in zip(np.moveaxis(channels, -1, 0).astype(float), colours, strict=False):
+        finite = channel[np.isfinite(channel)]
+        if len(finite):
+            low, high = np.percentile(finite[:: len(finite) // 100_000 + 1], [0.1, 99.9])
+            level = (np.nan_to_num(channel, nan=low).clip(low, high) - low) / (high - low or 1)
+            shown += level.astype(np.float32)[..., None] * colour.astype(np.float32)
+    return (shown.clip(0, 1) * 255).astype(np.uint8)

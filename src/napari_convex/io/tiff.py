@@ -1,0 +1,123 @@
+"""TIFF, with the axes and pixel sizes of ImageJ, OME and slide scanners, through tifffile."""
+
+import logging
+import math
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from . import limits
+from .image import Stored, optional, unit_name, unit_ratio
+from .zarrs import by_chunk
+
+READ_WHOLE = 1 << 26
+"""Up to this many values are read at once; more are read by window."""
+_DAMAGE = re.compile("invalid page offset|invalid offset|corrupted|missing|failed to reshape")
+_MICRONS = {2: 25400.0, 3: 1e4, 4: 1e3, 5: 1.0}
+_COARSEST_MICRONS = 20.0  # a coarser resolution tag is a setting for print, such as 300 dpi
+
+
+def read_tiff(path: Path) -> Stored:
+    with _complaints() as complaints, tifffile.TiffFile(path) as file:
+        series = file.series[0]
+        if any(map(_DAMAGE.search, complaints)) or not _is_whole(series):
+            raise ValueError(limits.CUT_SHORT)
+        axes, notes = series.axes, []
+        if len(file.series) > 1 and not file.is_svs:
+            notes += [f"It holds {len(file.series)} images, of which the first is used."]
+        if "S" in axes and series.keyframe.photometric not in (2, 6):  # not RGB or YCbCr
+            axes = axes if "C" in axes else axes.replace("S", "C")
+        alpha = axes.endswith("S") and series.shape[-1] == 4
+        data = _pixels(path, series, (*series.shape[:-1], 3) if alpha else series.shape)
+        if series.kind == "shaped" and "Q" in axes and set(axes) <= set("QYX"):
+            axes = "Q" * len(axes)  # an array saved as it was: its last axis may hold channels
+        return Stored(data, axes, *_calibration(file, series.keyframe), tuple(notes))
+
+
+@contextmanager
+def _complaints() -> Iterator[list[str]]:
+    """tifffile only logs that pages are lost, and returns the rest as if they were all."""
+    heard: list[str] = []
+    thread = threading.get_ident()
+
+    def listen(record: logging.LogRecord) -> bool:
+        if record.thread == thread and "TiffTag" not in record.getMessage():
+            heard.append(record.getMessage())
+        return record.thread != thread
+
+    logging.getLogger("tifffile").addFilter(listen)
+    try:
+        yield heard
+    finally:
+        logging.getLogger("tifffile").removeFilter(listen)
+
+
+def _is_whole(series: Any) -> bool:
+    size = series.parent.filehandle.size
+    if series.dataoffset is not None:
+        return bool(series.dataoffset + series.nbytes <= size)
+    if series.keyframe.compression == 1 and series.keyframe.bitspersample >= 8:
+        declared = math.prod(series.keyframe.shape)
+        if sum(series.keyframe.databytecounts) < declared and not series.keyframe.is_tiled:
+            return False
+    return all(
+        page is not None
+        and len(page.dataoffsets) >= math.prod(series.keyframe.chunked)
+        and max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True)))
+        <= page.parent.filehandle.size
+        for page in series
+    )
+
+
+def _pixels(path: Path, series: Any, shape: tuple[int, ...]) -> Any:
+    size = math.prod(series.shape)
+    if size > READ_WHOLE and series.dataoffset is not None:
+        kind = series.dtype.newbyteorder(series.parent.byteorder)
+        return np.memmap(path, kind, "r", series.dataoffset, series.shape)[..., : shape[-1]]
+    if size <= (READ_WHOLE if find_spec("zarr") else limits.PIXELS):
+        limits.check(math.prod(series.keyframe.chunks), limits.PIXELS, "values in one tile")
+        return series.asarray()[..., : shape[-1]]
+    zarr = optional("zarr", "zarr", "An image of this size")
+    array = zarr.open(tifffile.imread(path, aszarr=True, level=0), mode="r")
+    return by_chunk(path, array, shape, series.axes)
+
+
+def _calibration(file: tifffile.TiffFile, page: Any) -> tuple[dict[str, float], str]:
+    if file.is_ome:
+        return _ome(file.ome_metadata or "")
+    if scanned := re.search(r"\|MPP = (\d+\.?\d*)", page.description):
+        return dict.fromkeys("YX", float(scanned[1])), "µm"
+    sizes = {}
+    for letter in "YX":
+        count, length = page.tags.valueof(f"{letter}Resolution", (0, 0))[:2]
+        sizes[letter] = length / count if count else math.nan
+    imagej = file.imagej_metadata or {}
+    if "unit" in imagej:
+        unit = unit_name(imagej["unit"])
+        # ImageJ leaves out a step of 1, and names the unit of y or z only if it is not that of x.
+        sizes["Z"] = abs(float(imagej.get("spacing", 1)))
+        for letter in "ZY":
+            sizes[letter] *= unit_ratio(imagej.get(f"{letter.lower()}unit", unit), unit)
+        return sizes, unit
+    sizes = {k: size * _MICRONS.get(page.resolutionunit, math.nan) for k, size in sizes.items()}
+    return (sizes, "µm") if sizes["X"] < _COARSEST_MICRONS else ({}, "pixel")
+
+
+def _ome(xml: str) -> tuple[dict[str, float], str]:
+    from xml.etree import ElementTree
+
+    pixels = ElementTree.fromstring(xml).find(".//{*}Pixels")
+    given = {} if pixels is None else pixels.attrib
+    units = {letter: given.get(f"PhysicalSize{letter}Unit", "µm") for letter in "ZYX"}
+    return {
+        letter: float(given[f"PhysicalSize{letter}"]) * unit_ratio(units[letter], units["X"])
+        for letter in "ZYX"
+        if f"PhysicalSize{letter}" in given
+    }, units["X"]
