@@ -108,3 +108,24 @@ def test_nothing_to_gain_gives_an_empty_mask_and_a_note(gain, cost):
 def test_bad_input_is_refused(gain, cost, words):
     with pytest.raises(ValueError, match=words):
         fit_convex(gain, cost)
+
+
+@pytest.mark.parametrize("size", [6, 30, 80])
+def test_a_convex_volume_comes_back_voxel_for_voxel(size):
+    mask = ellipse((size,) * 3, (size / 2,) * 3, np.array([0.3, 0.45, 0.35]) * size, 0.5)
+    assert np.array_equal(fit_convex(mask - 0.5).mask, mask)
+
+
+@pytest.mark.parametrize("cost", [0, 0.3])
+def test_a_noisy_volume_with_a_slab_hidden_is_made_whole(cost):
+    truth = ellipse((36, 48, 48), (18, 24, 24), (12, 19, 15), 0.5)
+    gain = truth - 0.5
+    gain[:, 22:27] = -0.5
+    mask = fit_convex(noisy(gain, 0.5), cost).mask
+    assert dent(mask) == 0
+    assert dice(mask, truth) > 0.95
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 500), (700, 1), (1, 1, 1), (1, 30, 2)])
+def test_thin_maps(shape):
+    assert fit_convex(np.ones(shape, np.uint8)).mask.all()

@@ -9,8 +9,10 @@ from scipy import ndimage
 
 from .polytope import Polytope
 from .result import Segmentation
+from .solver.cells import blocks
 from .solver.polish import best_among, polish
 from .solver.search import best_polygon
+from .solver.volume import best_body
 from .source import corner
 
 _FEW = 400
@@ -54,7 +56,7 @@ def fit_convex(gain: ArrayLike, boundary_cost: float = 0.0) -> Segmentation:
         # A loss beyond all there is to gain forbids a pixel already, and only costs precision.
         limit = float(part.sum(where=positive[window])) + 1
         np.maximum(part, -limit, out=part)
-        fit = _fit_plane if len(shape) == 2 else _fit_volume
+        fit = _fit_plane if len(shape) == 2 else best_body
         points, value = fit(part, min(cost / unit, limit))
         if value > 0:
             kept = (value / (limit - 1)) if limit > 1 else 0.0
@@ -107,16 +109,10 @@ def _fit_plane(gain: np.ndarray, cost: float) -> tuple[np.ndarray, float]:
 
 def _starts(gain: np.ndarray, cost: float, block: int) -> list[np.ndarray]:
     """The best polygon of blocks, and the best pixel, for an object that the blocks drown."""
-    coarse = _blocks(gain, block)
+    coarse = blocks(gain, block)
     vertices, _ = best_polygon(coarse, cost * block, longest=6, centres=True)
     pixels = np.minimum(vertices.astype(int) * block + block // 2, np.array(gain.shape) - 1)
     return [pixels, np.array([np.unravel_index(gain.argmax(), gain.shape)])]
-
-
-def _blocks(gain: np.ndarray, block: int) -> np.ndarray:
-    for axis, n in enumerate(gain.shape):
-        gain = np.add.reduceat(gain, np.arange(0, n, block), axis=axis)
-    return gain
 
 
 def _around(pixels: np.ndarray) -> np.ndarray:
@@ -129,7 +125,3 @@ def _around(pixels: np.ndarray) -> np.ndarray:
             normal = np.array([dx, -dy]) // math.gcd(dy, dx)
             body = body.cut(normal, normal @ start + 0.5) or body
     return body.vertices
-
-
-def _fit_volume(gain: np.ndarray, cost: float) -> tuple[np.ndarray, float]:
-    raise NotImplementedError

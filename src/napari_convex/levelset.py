@@ -130,23 +130,25 @@ class Run:
     ) -> Generator[Segmentation, None, bool]:
         """Iterate on one stage. Return whether the outline came to rest within it."""
         published = self.steps.published
-        refit, check = (1, 100) if published else (5, 10)
+        refit, show, check = (1, 50, 500) if published else (5, 10, 10)
         leaps = 0 if self.convex or published else _MOST_LEAPS
         before = solver.phi
         for phi in solver.states(field, refit, self.max_iterations - done):
-            if solver.iterations % check:
+            if solver.iterations % show:
                 continue
             if not (phi <= 0).any() or stage.is_crowded(phi, self.source.shape):
                 return False
             if watch:
                 yield self._glimpse(stage, solver, done)
+            if solver.iterations % check:
+                continue
             if leaps and (changed := leap(phi, field(phi)[0], stage.spacing)) is not None:
                 solver.restart(changed)
                 before, leaps = changed, leaps - 1
                 continue
             moves = np.abs(phi - before)[stage.core][np.abs(phi[stage.core]) < stage.spacing.max()]
             # An outline may wander for ever under a force that follows it, so patience runs out.
-            patience = 0.01 if published else 0.02 * (1 + (solver.iterations / 100) ** 2)
+            patience = 0.1 if published else 0.02 * (1 + (solver.iterations / 100) ** 2)
             if not len(moves) or np.sqrt(np.mean(moves**2)) < patience:
                 return True
             before = phi

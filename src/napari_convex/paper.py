@@ -5,18 +5,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from .forces import Force
+from .forces.fence import Fence
 from .forces.gaussians import Gaussians, divergence
 from .forces.similarity import Similarity
 from .hints import Hints
 from .levelset import Run
 from .pipeline import model_name
+from .polytope import Polytope
 from .result import Segmentation
 from .settings import Settings
 from .solver.admm import Steps
-from .source import Source, Window, extent
+from .source import Source, Window, corner, extent
 from .stage import Region, Stage
-from .start import first_guess, is_section
+from .start import Ellipsoid, first_guess, is_section
 
+_ALIKE = 0.3
+_MOST_DOUBLINGS = 10
 _SUPPLE = 0.01
 """Without the prior ρ₁ has nothing to enforce, and a large one would hide the dents."""
 
@@ -29,6 +33,8 @@ def evolve_paper(
     force: Force = Gaussians(settings)
     if hints.has_strokes:
         force = Similarity(source, hints, settings, region.radii(source.aspect).mean())
+    if settings.repairs and _is_rectangle(hints.curve):
+        force = Fence(force, Region.hull(np.concatenate([hints.curve, hints.held])))
     supple = settings.repairs and not settings.convex
     run = Run(
         source=source,
@@ -46,7 +52,7 @@ def evolve_paper(
     )
     window = run.window(region)
     if settings.repairs and not len(hints.landmarks) + len(hints.outside):
-        window = _with_background(source, region, window)
+        region, window = _with_background(source, region, window)
     yield from run.evolve(region, window, watch)
 
 
@@ -61,15 +67,30 @@ def _start(source: Source, hints: Hints, convex: bool) -> Region:
     return Region.hull(curve)
 
 
-def _with_background(source: Source, region: Region, first: Window) -> Window:
-    """Widen the window while all of it looks like the start, as it does deep in a large object."""
-    window = first
-    for doubling in range(1, 9):
+def _is_rectangle(curve: np.ndarray) -> bool:
+    """Four corners whose diagonals halve each other, which holds on a sheared layer too."""
+    corners = Polytope.hull(curve).vertices if curve.shape in ((4, 2), (5, 2)) else ()
+    return len(corners) == 4 and np.allclose(
+        corners[0] + corners[2], corners[1] + corners[3], atol=0.5
+    )
+
+
+def _with_background(source: Source, region: Region, first: Window) -> tuple[Region, Window]:
+    """Widen the window while all of it looks like the start, as it does deep in a large object.
+
+    The start grows too, two steps behind: a small outline moves slowly on a large grid.
+    """
+    windows = [first]
+    for doubling in range(1, _MOST_DOUBLINGS):
+        start, window = region, windows[-1]
+        if len(windows) > 2:
+            half = (np.array(extent(windows[-3])) - 1) / 2
+            start = Region.hull(Ellipsoid(corner(windows[-3]) + half, np.diag(half)).outline())
         lengths = np.array(extent(window)) * source.aspect
-        stage = Stage.read(source, window, lengths.max() / (128 if source.ndim == 2 else 40))
-        if divergence(stage, region.draw(stage)[stage.core] <= 0) > 0.3:
-            return window
+        stage = Stage.read(source, window, lengths.max() / (64 if source.ndim == 2 else 32))
+        if divergence(stage, start.draw(stage)[stage.core] <= 0) > _ALIKE:
+            return start, window
         if extent(window) == source.shape:
             break
-        window = region.window(source, 2.0**doubling)
-    return first
+        windows.append(region.window(source, 2.0**doubling))
+    return region, first

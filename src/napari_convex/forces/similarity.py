@@ -1,5 +1,7 @@
 """The force of RP and RPC: similarity to the strokes, in place and in colour."""
 
+import math
+
 import numpy as np
 
 from ..freeform import window_for
@@ -13,14 +15,15 @@ from .terms import edge_weight, unit_range, weighted
 
 _SAMPLES = 96
 """Repaired, this many pixels stand for each kind of stroke."""
-_UNITS_IN_RADIUS = 4.0
+_UNITS_IN_RADIUS = 3.0
 _LEAST_TOTAL = 0.01
 """The paper's εₚ: with less similarity than this to all strokes together, p₁ is 1/2."""
+_UNLIKE = -5.0
 _PAIRS_AT_ONCE = 1 << 17
 
 
 class Similarity:
-    """Repaired, distances are in quarters of the object's radius, and both kinds weigh the same.
+    """Repaired, distances are in thirds of the object's radius, and both kinds weigh the same.
 
     A kind of stroke that is missing is taken from the middle of the region, or from the window's
     rim.
@@ -28,6 +31,9 @@ class Similarity:
 
     def __init__(self, source: Source, hints: Hints, settings: Settings, radius: float) -> None:
         self._settings = settings
+        if len(hints.inside) and len(hints.outside):  # a dab says little about the object's size
+            away = np.linalg.norm((hints.outside - hints.inside.mean(0)) * source.aspect, axis=1)
+            radius = max(radius, np.quantile(away, 0.25) / 2)
         unit = radius / _UNITS_IN_RADIUS if settings.repairs else 1.0
         self._per_pixel = source.aspect * settings.a1**0.5 / unit
         self._strokes = [_read(source, self._few(part)) for part in (hints.inside, hints.outside)]
@@ -73,7 +79,9 @@ class Similarity:
             return np.zeros(len(cells), np.float32)
         to_object, to_background = _log_sum(cells, inside), _log_sum(cells, outside)
         if self._settings.repairs:
-            return to_object - to_background - np.float32(np.log(len(inside) / len(outside)))
+            # Far from every stroke, or unlike them all, is background.
+            to_background = np.logaddexp(to_background - math.log(len(outside)), _UNLIKE)
+            return to_object - math.log(len(inside)) - to_background
         known = np.logaddexp(to_object, to_background) >= np.log(_LEAST_TOTAL)
         return (to_object - to_background) * known
 

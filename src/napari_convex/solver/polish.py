@@ -4,6 +4,7 @@ import numpy as np
 
 from ..jit import kernel
 from ..polytope import Polytope
+from .cells import grown, row_ends
 
 _CANDIDATES = 600
 _LAST_ROUNDS = 6
@@ -37,13 +38,12 @@ def polish(
     positive, value = gain > 0, -np.inf
     reaches = [max(reach >> k, 2) for k in range(reach.bit_length() + _LAST_ROUNDS)]
     for number, reach in enumerate(reaches):
-        near = _grown(vertices, reach, gain.shape) & positive
-        rows = np.flatnonzero(near.any(1))
-        if not len(rows):
+        body = Polytope.hull(vertices, 0.01)
+        near = grown(body, reach, gain.shape) & positive
+        if not near.any():
             return vertices[:0], -np.inf
-        ends = np.r_[near.argmax(1)[rows], near.shape[1] - 1 - near[:, ::-1].argmax(1)[rows]]
-        hull = np.rint(Polytope.hull(np.column_stack([np.tile(rows, 2), ends])).vertices)
-        band = np.argwhere(near & ~_grown(vertices, -reach, gain.shape))
+        hull = np.rint(Polytope.hull(row_ends(near)).vertices)
+        band = np.argwhere(near & ~grown(body, -reach, gain.shape))
         stride = -(-len(band) // _CANDIDATES) or 1
         pixels = np.concatenate([vertices, hull.astype(int), band[number % stride :: stride]])
         before = value
@@ -51,12 +51,6 @@ def polish(
         if reach == 2 and stride == 1 and value <= before:
             break
     return vertices, value
-
-
-def _grown(vertices: np.ndarray, by: int, shape: tuple[int, ...]) -> np.ndarray:
-    body = Polytope.hull(vertices, 0.01)
-    moved = Polytope(body.vertices, body.faces, body.normals, body.offsets + by)
-    return moved.fill(tuple(slice(0, n) for n in shape))
 
 
 @kernel

@@ -12,18 +12,28 @@ def redistance(phi: np.ndarray, spacing: np.ndarray) -> np.ndarray:
     inside = phi <= 0
     if inside.all() or not inside.any():
         return np.where(inside, -1, 1).astype(np.float32) * max(phi.shape)
-    rim, slope = np.zeros(phi.shape, bool), np.zeros(phi.shape, np.float32)
-    for axis, side in enumerate(spacing.tolist()):
-        values, steepest = phi.swapaxes(0, axis), np.zeros_like(slope).swapaxes(0, axis)
-        crossing, rise = np.diff(values <= 0, axis=0), np.abs(np.diff(values, axis=0)) / side
-        steepest[1:] = rise
-        np.maximum(steepest[:-1], rise, out=steepest[:-1])
-        slope += steepest.swapaxes(0, axis) ** 2
+    rim = np.zeros(phi.shape, bool)
+    for axis in range(phi.ndim):
+        crossing = np.diff(inside.swapaxes(0, axis), axis=0)
         rim.swapaxes(0, axis)[1:] |= crossing
         rim.swapaxes(0, axis)[:-1] |= crossing
-    distance, nearest = ndimage.distance_transform_edt(~rim, spacing, return_indices=True)
-    near = (np.abs(phi) / np.sqrt(slope + 1e-20))[tuple(nearest)]
-    return (np.where(inside, -1, 1) * (distance + near + 1e-6)).astype(np.float32)
+    cells, slopes = np.nonzero(rim), []
+    for axis, (n, side) in enumerate(zip(phi.shape, spacing, strict=True)):
+        before, after = (
+            phi[(*cells[:axis], np.clip(cells[axis] + k, 0, n - 1), *cells[axis + 1 :])]
+            for k in (-1, 1)
+        )
+        back, ahead = phi[cells] - before, after - phi[cells]
+        slopes.append(np.where(abs(back) > abs(ahead), back, ahead) / side)
+    steps = phi[cells] / (sum(slope**2 for slope in slopes) + 1e-20)
+    # Measure to the point of the outline that lies next to the nearest cell of the rim.
+    nearest = ndimage.distance_transform_edt(~rim, spacing, False, return_indices=True)
+    nearest = np.ravel_multi_index(tuple(nearest), phi.shape)
+    square, feet = np.full(phi.shape, 1e-12, np.float32), np.zeros(phi.shape, np.float32)
+    for axis, places in enumerate(np.indices(phi.shape, np.float32, sparse=True)):
+        feet[cells] = cells[axis] * spacing[axis] - steps * slopes[axis]
+        square += (feet.take(nearest) - places * np.float32(spacing[axis])) ** 2
+    return np.negative(distance := np.sqrt(square), out=distance, where=inside)
 
 
 def leap(phi: np.ndarray, f: np.ndarray, spacing: np.ndarray) -> np.ndarray | None:
