@@ -1,0 +1,176 @@
+import multiprocessing
+import os
+import re
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+
+from napari_convex import Settings
+from napari_convex.cli import workers
+from napari_convex.cli.job import Job
+from napari_convex.cli.options import Options
+from napari_convex.cli.results import Results
+
+BATCH = "batch images --workers 1 -o"
+
+
+@pytest.fixture
+def folder(cells):
+    return lambda count: [cells(f"images/{k}.tif", seed=k) for k in range(count)]
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 240
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.002)
+
+
+def test_a_batch_goes_on_past_bad_files_and_lists_them(cli, cells, folder):
+    folder(2)
+    cells("images/=<b>.tif", seed=5)
+    cells("images/lonely.tif", clicks=None)
+    cells("images/cut.tif")
+    Path("images/cut.tif").write_bytes(Path("images/cut.tif").read_bytes()[:999])
+    run = cli(f"{BATCH} out", 1)
+    assert re.search(
+        r"2 of 5 images failed:\n  cut.tif: .*cut short.*\n  lonely.tif: No prompt", run.err
+    )
+    table = pd.read_csv("out/measurements.csv")
+    assert table.image.tolist() == ["0.tif"] * 2 + ["1.tif"] * 2 + ["'=<b>.tif"] * 2
+    sheet = Path("out/review.html").read_text("utf-8")
+    order = [float(value) for value in re.findall(r'data-confidence="(.*?)"', sheet)]
+    assert order == pytest.approx(sorted(table.confidence), abs=1e-6)
+    assert ("lonely.tif" in sheet, "=<b>" in sheet, "=&lt;b&gt;" in sheet) == (True, False, True)
+    cells("images/lonely.tif")
+    cells("images/cut.tif")
+    assert "10 objects in 5 images (3 done before)" in cli(f"{BATCH} out").out
+
+
+def test_inputs_with_one_stem_do_not_collide(cli, cells):
+    for name in ("a/cells.tif", "b/cells.tif", "b/cells.tiff", "b/other.tif"):
+        cells(name, clicks="{stem}.csv")
+    assert "clicks or landmarks" in cli("batch a b -o out", 1).err
+    cli("batch */*.tif* --clicks {stem}.csv --workers 1 -o out")
+    names = sorted(path.name.removesuffix("_labels.tif") for path in Path("out").glob("*.tif"))
+    assert names == ["a_cells", "b_cells_tif", "b_cells_tiff", "other"]
+    assert pd.read_csv("out/measurements.csv").image.nunique() == 4
+
+
+def test_prompts_pair_from_a_folder_and_results_are_not_taken_for_images(cli, cells):
+    Path("masks").mkdir()
+    for name in ("one", "two"):
+        tifffile.imwrite(f"masks/{name}.tif", cells(f"{name}.tif", clicks=None) * 10)
+    for _ in range(2):
+        assert "4 objects in 2 images" in cli("batch **/*.* --labels masks --workers 1 -o .").out
+    assert np.unique(tifffile.imread("one_labels.tif")).tolist() == [0, 10, 20]
+
+
+def test_only_overwrite_replaces_what_other_input_or_a_person_made(cli, cells, folder, contents):
+    folder(2)
+    cli(f"{BATCH} out")
+    before = contents(Path("out"))
+    assert "other options" in cli(f"{BATCH} out --channel 0", 1).err
+    assert "other images" in cli("batch images/0.tif -o out", 1).err
+    Path("out/1_overlay.png").unlink()
+    cli(f"{BATCH} out")
+    assert contents(Path("out")) == before
+    cells("images/1.tif", seed=9)
+    assert "1_labels.tif exists, made from other input" in cli(f"{BATCH} out", 1).err
+    Path("out/measurements.csv").write_text("my notes")
+    assert "has been edited" in cli(f"{BATCH} out", 1).err
+    cli(f"{BATCH} out --overwrite")
+    assert Path("out/1_work.json").read_bytes() != before["1_work.json"]
+
+
+@pytest.mark.parametrize("moves", [0, 3, 8, 17])
+def test_a_batch_stopped_while_it_publishes_resumes(cli, folder, contents, monkeypatch, moves):
+    folder(2)
+    cli(f"{BATCH} whole")
+    move, left = Path.replace, iter(range(moves))
+
+    def failing(path, target):
+        if path.parent.name.endswith("ready") and next(left, None) is None:
+            raise KeyboardInterrupt
+        return move(path, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", failing)
+        cli(f"{BATCH} out", 130)
+    cli(f"{BATCH} out")
+    assert contents(Path("out")) == contents(Path("whole"))
+
+
+def test_a_killed_batch_on_two_workers_resumes_to_the_same_files(cli, folder, contents):
+    folder(16)
+    cli(f"{BATCH} whole")
+    command = [
+        sys.executable,
+        "-m",
+        "napari_convex",
+        "batch",
+        "images",
+        "--workers",
+        "2",
+        "-o",
+        "out",
+    ]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
+        wait_for(lambda: any(Path("out").glob("*_run.json")) or process.poll() is not None)
+        process.kill()
+        process.communicate(timeout=60)  # returns only once the workers have closed the pipe too
+    assert not Path("out/batch.json").exists()
+    assert "done before" in cli(f"{BATCH} out").out
+    assert contents(Path("out")) == contents(Path("whole"))
+
+
+class Deadly:
+    """Ends the worker that receives it, as running out of memory would."""
+
+    def __reduce__(self):
+        return os._exit, (1,)
+
+
+def test_a_job_that_kills_its_process_fails_alone(tmp_path):
+    job = Job(tmp_path / "none.tif", {}, Options(), Settings(), Results(tmp_path, "a_"))
+    jobs, failures = [job, replace(job, image=Deadly()), job, job], {}
+    workers.run_locally(jobs, 2, lambda at, outcome: failures.update({at: outcome.failure}))
+    assert ["died" in failures[at] for at in range(4)] == [False, True, False, False]
+    assert "does not exist" in failures[3]
+    assert not multiprocessing.active_children()
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_files(cli, folder, contents):
+    distributed = pytest.importorskip("distributed")
+    folder(12)
+    cli(f"{BATCH} whole")
+
+    class Killer(distributed.SchedulerPlugin):
+        killed = False
+
+        def transition(self, key, start, finish, *args, worker=None, **kwargs):
+            if finish == "memory" and not self.killed:
+                self.killed = True
+                next(
+                    n for n in cluster.workers.values() if n.worker_address == worker
+                ).process.process.kill()
+
+    with distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        silence_logs=50,
+    ) as cluster:
+        cluster.scheduler.add_plugin(killer := Killer())
+        cli(f"batch images --scheduler {cluster.scheduler_address} -o out")
+    assert killer.killed
+    assert contents(Path("out")) == contents(Path("whole"))
