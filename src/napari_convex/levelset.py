@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .forces import Field, Force, histograms
+from .forces import Field, Force
+from .forces.fence import within_rectangle
+from .forces.histograms import Histograms
 from .freeform import conclude_free, on_pixels, window_for
 from .grid import require_data
 from .hints import Hints
@@ -22,8 +24,9 @@ from .solver.reshape import leap
 from .source import Source, Window, extent
 from .stage import Region, Stage, union
 
-_MOST_CELLS = {2: 200**2, 3: 48**3}
+_MOST_CELLS = {2: 220**2, 3: 48**3}
 _MOST_LEAPS = 4
+_UNCHANGED = 0.9
 _FINER = 2.5
 UNSETTLED = "The outline was still moving at the last iteration. Raise max_iterations."
 
@@ -186,7 +189,7 @@ class Run:
             fine = Stage.read(self.source, window, 1)
             f = self.force(fine)(pixels)[0] * fine.grid.valid
             vote = np.tanh(ndimage.gaussian_filter(f, 1 / fine.spacing, mode="nearest"))
-            pixels -= 1.5 * step.max() * vote
+            pixels -= 2.5 * step.max() * vote
         return conclude_free(pixels, window, hints, shape, notes, model=self.model, **details)
 
 
@@ -202,14 +205,27 @@ def release(
     run = Run(
         source=source,
         hints=hints,
-        force=histograms.Histograms(region),
+        force=within_rectangle(Histograms(region), hints),
         convex=False,
         steps=Steps(rho1=1.0),
         model=model,
         max_iterations=Settings().max_iterations,
         coarsest=24.0,
     )
-    yield from run.evolve(region, run.window(region), watch)
+    for state in run.evolve(region, run.window(region), watch):
+        if state.empty:
+            state = conclude_free(start.phi, start.window, hints, source.shape, model=model)
+        if _overlap(start, state) > _UNCHANGED:  # then what was said of the start still holds
+            notes = tuple(dict.fromkeys(start.notes + state.notes))
+            state = replace(state, confidence=start.confidence, notes=notes)
+        yield replace(state, iterations=start.iterations + state.iterations)
+
+
+def _overlap(start: Segmentation, state: Segmentation) -> float:
+    """The Dice coefficient of a convex result and any other."""
+    mask = state.window_mask
+    shared = np.count_nonzero(Polytope.hull(start.outline).fill(state.window) & mask)
+    return 2 * shared / (np.count_nonzero(start.window_mask) + np.count_nonzero(mask))
 
 
 def _confidence(phi: np.ndarray, stage: Stage) -> float:

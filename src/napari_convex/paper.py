@@ -5,13 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from .forces import Force
-from .forces.fence import Fence
+from .forces.fence import within_rectangle
 from .forces.gaussians import Gaussians, divergence
 from .forces.similarity import Similarity
 from .hints import Hints
 from .levelset import Run
 from .pipeline import model_name
-from .polytope import Polytope
 from .result import Segmentation
 from .settings import Settings
 from .solver.admm import Steps
@@ -33,13 +32,11 @@ def evolve_paper(
     force: Force = Gaussians(settings)
     if hints.has_strokes:
         force = Similarity(source, hints, settings, region.radii(source.aspect).mean())
-    if settings.repairs and _is_rectangle(hints.curve):
-        force = Fence(force, Region.hull(np.concatenate([hints.curve, hints.held])))
     supple = settings.repairs and not settings.convex
     run = Run(
         source=source,
         hints=hints,
-        force=force,
+        force=within_rectangle(force, hints) if settings.repairs else force,
         convex=settings.convex,
         steps=Steps(
             rho0=settings.rho0,
@@ -65,14 +62,6 @@ def _start(source: Source, hints: Hints, convex: bool) -> Region:
     if source.ndim == 2 and not convex:
         return Region.polygon(curve)
     return Region.hull(curve)
-
-
-def _is_rectangle(curve: np.ndarray) -> bool:
-    """Four corners whose diagonals halve each other, which holds on a sheared layer too."""
-    corners = Polytope.hull(curve).vertices if curve.shape in ((4, 2), (5, 2)) else ()
-    return len(corners) == 4 and np.allclose(
-        corners[0] + corners[2], corners[1] + corners[3], atol=0.5
-    )
 
 
 def _with_background(source: Source, region: Region, first: Window) -> tuple[Region, Window]:

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ..hints import Hints
+from ..polytope import Polytope
 from ..stage import Region, Stage
 from . import Field, Force
 
@@ -9,7 +11,22 @@ _FULL = 0.85
 """If more of the rectangle's inner rim than this looks like object, it was drawn inside."""
 
 
-class Fence:
+def within_rectangle(force: Force, hints: Hints) -> Force:
+    """The force, fenced in if the prompt's curve is a rectangle."""
+    if not _is_rectangle(hints.curve):
+        return force
+    return _Fence(force, Region.hull(np.concatenate([hints.curve, hints.held])))
+
+
+def _is_rectangle(curve: np.ndarray) -> bool:
+    """Four corners whose diagonals halve each other, which holds on a sheared layer too."""
+    corners = Polytope.hull(curve).vertices if curve.shape in ((4, 2), (5, 2)) else ()
+    return len(corners) == 4 and np.allclose(
+        corners[0] + corners[2], corners[1] + corners[3], atol=0.5
+    )
+
+
+class _Fence:
     """Another force, made to repel the outline beyond a region that was drawn around the object."""
 
     def __init__(self, force: Force, region: Region) -> None:

@@ -11,56 +11,59 @@ from ..stage import Region, Stage
 from . import Field
 from .terms import edge_strength
 
-P = dict(sure=3.0, hold=4.0, base=0.2, lo=3.5, hi=6.0, length=1.5, ring=0.35, sm=0.6, far=0.0)
 _BINS = {1: 48, 2: 20, 3: 12}
+_SUREST = 3.0
+_LENGTH_COST = 3.0
+"""Where there is no edge. An edge as strong as those on the start costs a fifth of it."""
+_RING = 0.35
+"""The ring's width as a share of the start's radius."""
 
 
 class Histograms:
+    """f is the log ratio of the two histograms, plus a pull towards the start."""
+
     def __init__(self, start: Region) -> None:
         self._start = start
-        self._hold: float | None = None
+        self._pull: float | None = None
 
     def __call__(self, stage: Stage) -> Field:
-        valid = stage.grid.valid
-        colours = _whitened(stage)
+        valid, colours = stage.grid.valid, _whitened(stage)
         bins, shape = _binned(colours, valid)
-        start = self._start.draw(stage)[stage.core]
-        radius = max(-float(start.min()), 2.0)
-        ring = max(P["ring"] * radius, 3 * float(stage.spacing.max()))
+        start, cell = self._start.draw(stage)[stage.core], float(stage.spacing.max())
+        ring, side = max(-_RING * float(start.min()), 3 * cell), np.clip(-start, -1, 1)
         edges = edge_strength(stage, stage.grid.values)
-        on_start = edges[np.abs(start) < stage.spacing.max()]
+        on_start = edges[np.abs(start) < cell]
         typical = max(float(np.quantile(on_start, 0.75)) if len(on_start) else 0, 1e-3)
-        g = P["length"] * np.maximum(1 - edges / typical, 0.2)
-        side = np.clip(-start, -1, 1)
+        g = _LENGTH_COST * np.maximum(1 - edges / typical, 0.2)
 
         def field(phi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            inside, around = valid & (phi <= 0), valid & (phi > 0) & (phi < ring)
+            near = valid & (phi < ring)
+            inside, around = near & (phi <= 0), near & (phi > 0)
             if not inside.any() or not around.any():
                 return side, g
             p, q = _density(bins[inside], shape), _density(bins[around], shape)
-            floor = 0.01 / len(p)
-            odds = (
-                np.log((p + floor) / (q + floor))
-                .clip(-P["sure"], P["sure"])
-                .astype(np.float32)[bins]
-            )
-            overlap = float(np.minimum(p, q).sum())
-            if self._hold is None:
-                near = inside | around
-                gap = _gap(colours[near], odds[near] > 0)
-                self.stats = gap, overlap
-                doubt = np.clip((P["hi"] - gap) / (P["hi"] - P["lo"]), 0, 1)
-                self._hold = float(
-                    P["base"] + P["hold"] * overlap * doubt + 10 * max(overlap - 0.7, 0)
-                )
-            return odds + self._hold * side, g
+            odds = np.log(p / q).clip(-_SUREST, _SUREST).astype(np.float32)[bins]
+            if self._pull is None:  # judged once: a moving outline sharpens any histograms
+                self._pull = _pull(np.minimum(p, q).sum(), _gap(colours[near], odds[near] > 0))
+            return odds + self._pull * side, g
 
         return field
 
 
+def _pull(overlap: float, gap: float) -> float:
+    """Histograms overlap where colours say little, but also where the start has covered a dent.
+
+    In that case the colours still fall into two distinct groups, and the overlap is forgiven.
+    """
+    doubt = np.interp(gap, (3.5, 6), (1, 0))
+    return float(0.3 + 4 * overlap * doubt + 10 * max(overlap - 0.7, 0))
+
+
 def _whitened(stage: Stage) -> np.ndarray:
-    """Up to three principal components of the lightly smoothed colours."""
-    sigmas = (*(P["sm"] / stage.spacing), 0)
+    """Up to three principal components of the colours, smoothed lightly if they are noisy."""
+    steps = np.abs(np.diff(stage.grid.values, axis=-2))
+    noise = np.median(steps) if steps.size else 0
+    sigmas = (*(np.interp(noise, (0.1, 0.5), (0.3, 0.6)) / stage.spacing), 0)
     values = ndimage.gaussian_filter(stage.grid.values, sigmas, mode="nearest")
     if not stage.grid.valid.all():
         known = stage.grid.valid[..., None].astype(np.float32)
@@ -84,7 +87,9 @@ def _binned(colours: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, tuple[i
 
 def _density(bins: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     counts = np.bincount(bins, minlength=int(np.prod(shape))).reshape(shape) / len(bins)
-    return ndimage.gaussian_filter(counts, shape[0] / 24).ravel()
+    # The wide part gives a colour between two modes, as on a blurred edge, to the nearer one.
+    narrow, wide = (ndimage.gaussian_filter(counts, shape[0] / parts) for parts in (24, 6))
+    return (0.85 * narrow + 0.15 * wide + 0.001 / counts.size).ravel()
 
 
 def _gap(colours: np.ndarray, chosen: np.ndarray) -> float:
