@@ -168,6 +168,22 @@ def test_a_stack_that_is_cut_short_is_refused_not_shortened(tmp_path, options, c
         read_image(path)
 
 
+def test_a_tiff_that_would_be_read_for_ever_is_refused(tmp_path):
+    path = tmp_path / "a.tif"
+    tifffile.imwrite(path, ramp(5, 6, 8), compression="zlib", metadata=None)
+    with tifffile.TiffFile(path) as file:
+        link, first = file.pages.next_page_offset, file.pages[0].offset
+    data = path.read_bytes()
+    path.write_bytes(data[:link] + struct.pack("<I", first) + data[link + 4 :])
+    with pytest.raises(ValueError, match="circle"):
+        read_image(path)
+    tifffile.imwrite(path, ramp(5, 6, 8), ome=True)
+    xml = tifffile.tiffcomment(path).replace('PlaneCount="5"', 'PlaneCount="2000000000"')
+    tifffile.tiffcomment(path, xml)
+    with pytest.raises(ValueError, match="2,000,000,000 planes"):
+        read_image(path)
+
+
 def huge_png():
     header = b"IHDR" + struct.pack(">IIBBBBB", 13_000, 13_000, 8, 2, 0, 0, 0)
     return (

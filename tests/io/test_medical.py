@@ -1,3 +1,5 @@
+import tracemalloc
+
 import nibabel
 import numpy as np
 import pytest
@@ -102,6 +104,18 @@ def test_repeated_positions_are_frames(tmp_path):
 def test_dicom_that_declares_more_than_it_holds_is_refused(tmp_path, fields, message):
     with pytest.raises(ValueError, match=message):
         read_image(dicom(tmp_path / "a.dcm", **fields))
+
+
+def test_a_dicom_field_that_declares_gigabytes_takes_no_memory(tmp_path):
+    path = dicom(tmp_path / "a.dcm")
+    field = b"\xe0\x7f\x10\x00OW\0\0"
+    path.write_bytes(path.read_bytes().replace(field + b"\x60\0\0\0", field + b"\0\0\0\x7f"))
+    tracemalloc.start()
+    try:
+        assert np.array_equal(read_image(path).data, PIXELS)
+        assert tracemalloc.get_traced_memory()[1] < 20e6
+    finally:
+        tracemalloc.stop()
 
 
 @pytest.mark.parametrize("name", ["a.nii", "a.nii.gz"])

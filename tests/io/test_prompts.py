@@ -54,15 +54,17 @@ def clicks(prompts):
         "sep=;\nx;y\n10,5;20,25\n30;7\n",
         "x\ty\r10.5\t20.25\r30\t7\r",
         'x,y\n"10,5","20,25"\n# checked\nx,y\n3e1,+7\n',
+        "# x y area\n10.5 20.25 1\n30 7 2 \n",
+        "n,x,y\n1,10.5,20.25\n2,30,7\nTotal,40.5,27.25\n",
         "row column\n20.25  10.5\n7 30\n",
-        " ,Label,Area,X,Y\n1,a.tif,0,10.500,20.250\n2,a.tif,0,30,7\n",
+        " ,Label,Area,X,Y\n1,a.tif,0,10.500,20.250\n2,a.tif,0,30,7\n3,Mean,0,20,14\n",
         "index,axis-0,axis-1\n0.0,20.25,10.5\n1.0,7.0,30.0\n",
         "label,centroid-0,centroid-1\n1,20.25,10.5\n2,7,30\n",
         "x [px],y [px]\n10.5,20.25\n30,7\n".encode("utf-8-sig"),
         "x\ty\n10.5\t20.25\n30\t7\n".encode("utf-16"),
         "Größe;x;y\n1;10,5;20,25\n2;30;7\n".encode("cp1252"),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_a_table_reads_the_same_however_it_was_saved(read, table):
     assert clicks(read(clicks=table)) == CLICKS
@@ -94,6 +96,7 @@ def test_an_ambiguous_table_names_the_option_that_settles_it(read, table, image,
     ("table", "message"),
     [
         ("x,y\n1,2\n3,n/a\n", "Line 3 has 'n/a'"),
+        ("x,y\n#DIV/0!,2\n3,4\n", "Line 2 has '#DIV/0!'"),
         ("x,y\n1,2\n3,\n", "Line 3 lacks"),
         ("x,y\n10,5,20,25\n", "Line 2 has 4 cells"),
         ("x;y\n1,5;2.5\n", "same way"),
@@ -121,7 +124,7 @@ def test_units_in_headings_and_imagej_s_calibrated_results_become_pixels(read):
 
 def test_imagej_counts_slices_from_1_and_a_flat_prompt_needs_a_slice(read):
     stack = {"shape": (5, 9, 9), "axes": "ZYX"}
-    assert clicks(read(clicks=" ,X,Y,Slice\n1,7,2,5\n", **stack)) == [[4, 2, 7]]
+    assert clicks(read(clicks="X,Y,Slice, \n7,2,5,1.0\n", **stack)) == [[4, 2, 7]]
     with pytest.raises(ValueError, match="--slice"):
         read(clicks="x,y\n7,2\n", **stack)
 
@@ -172,6 +175,13 @@ def test_a_composite_roi_with_curves_is_followed(tmp_path):
     roi = ImagejRoi(roitype=ROI_TYPE.RECT, multi_coordinates=path, shape_roi_size=len(path))
     roi.tofile(tmp_path / "a.roi")
     assert read_marks(tmp_path / "a.roi")[0].points.max(0).tolist() == [5.5, 7.5]
+
+
+def test_a_roi_that_is_cut_short_is_refused_and_nothing_is_logged(tmp_path, caplog):
+    (tmp_path / "a.roi").write_bytes(ImagejRoi.frompoints(box((1, 1), (5, 5))).tobytes()[:-3])
+    with pytest.raises(ValueError, match="cut short"):
+        read_marks(tmp_path / "a.roi")
+    assert not caplog.records
 
 
 def test_qupath_points_count_from_the_corner_and_lone_ones_are_one_set(read):

@@ -43,7 +43,6 @@ def parse_table(
     sheet = split(text, _is_header)
     names = [_name(name)[0] for name in sheet.header or []]
     bound = max(image.shape) * max(1, *image.spacing) if image else math.inf
-    _check_widths(sheet)
     if "axis1" in names or "centroid1" in names:
         return _napari(sheet, names, options, bound, image)
     found = _meanings(options.columns.split(",") if options.columns else sheet.header or [])
@@ -57,7 +56,7 @@ def parse_table(
     if not sheet.rows:
         return []
     # ImageJ numbers its rows from 1, under an empty heading.
-    imagej = names[:1] == [""] and sheet.rows[0].cells[0].lstrip("0").isdigit()
+    imagej = "" in names and re.match("[1-9]", cell(sheet.rows[0], names.index(""))) is not None
     used = [meaning for meaning in ("T", "frame", "Z", "slice", "Y", "X") if meaning in found]
     used = [m for m in used if {"frame": "T", "slice": "Z"}.get(m) not in used]
     points = numbers(sheet, [found[m][0] for m in used], options.decimal, bound)
@@ -104,17 +103,6 @@ def _is_header(cells: list[str]) -> bool:
     has = [bool(names & set(_NAMES[meaning].split())) for meaning in "XY"]
     sentence = any(c in heading for heading in cells for c in ",;\t")
     return not sentence and (all(has) or {"axis0", "axis1"} <= names or "centroid1" in names)
-
-
-def _check_widths(sheet: Sheet) -> None:
-    """A row with more cells than headings is what unquoted decimal commas leave."""
-    width = len(sheet.header or sheet.rows[0].cells)
-    for row in sheet.rows:
-        if any(row.cells[width:]):
-            raise ValueError(
-                f"Line {row.line} has {len(row.cells)} cells, and the first has {width}. Give each "
-                "column a heading; with decimal commas, separate the cells by semicolons."
-            )
 
 
 def _check_columns(columns: str, found: dict[str, tuple[int, str]], sheet: Sheet) -> None:

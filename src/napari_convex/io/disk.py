@@ -2,9 +2,11 @@
 
 import codecs
 import json
+import logging
 import os
 import re
 import secrets
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -60,6 +62,24 @@ def _raised_here(error: Exception) -> bool:
         trace = trace.tb_next
     module = trace.tb_frame.f_globals.get("__name__", "") if trace else ""
     return module.startswith("napari_convex.") and str(error).endswith(".")
+
+
+@contextmanager
+def complaints(logger: str) -> Iterator[list[str]]:
+    """Collect what a library logs on this thread, which would otherwise reach the terminal."""
+    heard: list[str] = []
+    thread = threading.get_ident()
+
+    def listen(record: logging.LogRecord) -> bool:
+        if record.thread == thread and record.levelno >= logging.WARNING:
+            heard.append(record.getMessage())
+        return record.thread != thread
+
+    logging.getLogger(logger).addFilter(listen)
+    try:
+        yield heard
+    finally:
+        logging.getLogger(logger).removeFilter(listen)
 
 
 @contextmanager

@@ -16,7 +16,7 @@ import numpy as np
 from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi
 
 from . import limits
-from .disk import PathLike, atomic, read_bytes
+from .disk import PathLike, atomic, complaints, read_bytes
 from .marks import Mark, ellipse, outermost
 
 if TYPE_CHECKING:
@@ -80,7 +80,10 @@ def read_rois(path: Path) -> list[Mark]:
 
 
 def _marks(data: bytes, name: str, number: int) -> list[Mark]:
-    roi = ImagejRoi.frombytes(data)
+    with complaints("roifile") as heard:
+        roi = ImagejRoi.frombytes(data)
+    if heard:
+        raise ValueError(f"The ROI {name!r:.40} is damaged or cut short. Save it again.")
     if roi.subtype in (ROI_SUBTYPE.TEXT, ROI_SUBTYPE.IMAGE):
         return []
     count = max(roi.n_coordinates, roi.shape_roi_size // 3)

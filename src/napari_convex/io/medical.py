@@ -1,7 +1,8 @@
 """DICOM and NIfTI, through pydicom and nibabel. Pixels keep the order in which they are stored."""
 
-import logging
+import io
 import math
+import os
 import warnings
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from . import limits
+from .disk import complaints
 from .image import Stored, optional
 
 _TOO_LARGE = "Convert it to OME-Zarr, which is read by window."
@@ -40,15 +42,29 @@ def read_dicom(path: Path) -> Stored:
     pydicom = optional("pydicom", "medical", "DICOM")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of fields that we do not use
-        headers = [pydicom.dcmread(p, stop_before_pixels=True, force=True) for p in paths]
+        headers = [_dataset(pydicom, p, stop_before_pixels=True) for p in paths]
         _check_series(headers)
         frames = [(header, k) for header in headers for k in range(_frame_count(header))]
         order, counts, step, notes = _stacking(frames)
-        parts = [_values(pydicom, pydicom.dcmread(p, force=True)) for p in paths]
+        parts = [_values(pydicom, _dataset(pydicom, p)) for p in paths]
         sizes = _pixel_size(headers[0]) | step
     planes = [plane for part in parts for plane in part]
     data = np.stack([planes[k] for k in order]).reshape(*counts.values(), *planes[0].shape)
     return Stored(data, "".join(counts) + "YXS"[: planes[0].ndim], sizes, "mm", notes)
+
+
+class _Bounded(io.BufferedReader):
+    """A damaged field may declare gigabytes, which a plain `read` would allocate."""
+
+    def read(self, size: int | None = -1) -> bytes:
+        if size and size > io.DEFAULT_BUFFER_SIZE:
+            size = min(size, os.fstat(self.fileno()).st_size)
+        return super().read(size)
+
+
+def _dataset(pydicom: Any, path: Path, **options: bool) -> Any:
+    with _Bounded(io.FileIO(str(path))) as file:
+        return pydicom.dcmread(file, force=True, **options)
 
 
 def _frame_count(header: Any) -> int:
@@ -164,8 +180,7 @@ def _stacking(
 def read_nifti(path: Path) -> Stored:
     """NIfTI's first index runs fastest, so (i, j, k, t) become X, Y, Z and T, in reverse order."""
     nibabel = optional("nibabel", "medical", "NIfTI")
-    logging.getLogger("nibabel.global").setLevel(logging.CRITICAL)  # it prints what it then raises
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), complaints("nibabel.global"):
         warnings.simplefilter("ignore")
         volume = nibabel.load(path, mmap=False)
         size = math.prod(map(int, volume.shape))

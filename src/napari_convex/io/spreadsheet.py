@@ -15,7 +15,10 @@ from . import limits
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _NUMBER = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_COMMENT = re.compile(r"#(\s|#|$|[A-Za-z]?[a-z])")  # but not a spreadsheet's #DIV/0! or #N/A
+_SUMMARIES = {"total", "sum", "mean", "average", "median", "sd", "min", "max"}
 _LINES_BEFORE_HEADER = 100
+_NO_COORDINATES = "It holds no coordinates. Save a table with the columns x and y."
 
 
 class Row(NamedTuple):
@@ -30,25 +33,21 @@ class Sheet(NamedTuple):
 
 
 def split(text: str, is_header: Callable[[list[str]], bool]) -> Sheet:
-    """Find the separator and the header, and drop titles, comments and empty rows."""
+    """Find the separator and the header, and drop titles, comments, totals and empty rows."""
     limits.check(max(text.count("\n"), text.count("\r")), limits.ROWS, "lines")
-    for separator in _SEPARATORS:
-        start = list(islice(_rows(text, separator), _LINES_BEFORE_HEADER))
-        for at, row in enumerate(start):
-            if is_header(row.cells):
-                rows = islice(_rows(text, separator), at + 1, None)
-                body = [r for r in rows if r.cells != row.cells and not r.cells[0].startswith("#")]
-                return Sheet(row.cells, body, separator)
-    for separator in _SEPARATORS:
-        start = list(islice(_rows(text, separator), _LINES_BEFORE_HEADER))
-        for at, row in enumerate(start):
-            if sum(_NUMBER.fullmatch(cell) is not None for cell in row.cells) > 1:
+    starts = {s: list(islice(_rows(text, s), _LINES_BEFORE_HEADER)) for s in _SEPARATORS}
+    for separator, start in starts.items():
+        for at, (_, cells) in enumerate(start):
+            header = cells[1:] if (separator, cells[0]) == (" ", "#") else cells  # as NumPy saves
+            if is_header(header):
+                return _sheet(text, separator, header, at + 1)
+    for separator, start in starts.items():
+        for at, (_, cells) in enumerate(start):
+            if sum(_NUMBER.fullmatch(cell) is not None for cell in cells) > 1:
                 above = start[at - 1].cells if at else []
-                named = len(above) == len(row.cells) and sum(map(bool, above)) > 1
-                rows = islice(_rows(text, separator), at, None)
-                body = [r for r in rows if not r.cells[0].startswith("#")]
-                return Sheet(above if named else None, body, separator)
-    raise ValueError("It holds no coordinates. Save a table with the columns x and y.")
+                named = len(above) == len(cells) and sum(map(bool, above)) > 1
+                return _sheet(text, separator, above if named else None, at)
+    raise ValueError(_NO_COORDINATES)
 
 
 def numbers(sheet: Sheet, columns: Sequence[int], decimal: str | None, bound: float) -> np.ndarray:
@@ -77,8 +76,30 @@ def cell(row: Row, column: int) -> str:
     return row.cells[column] if column < len(row.cells) else ""
 
 
+def _sheet(text: str, separator: str, header: list[str] | None, first: int) -> Sheet:
+    rows = [
+        row
+        for row in islice(_rows(text, separator), first, None)
+        if row.cells != header and not _COMMENT.match(row.cells[0])
+    ]
+    while rows and _SUMMARIES & {cell.lower().rstrip(":") for cell in rows[-1].cells[:2]}:
+        rows.pop()
+    if not (header or rows):
+        raise ValueError(_NO_COORDINATES)
+    width = len(header or rows[0].cells)
+    for line, cells in rows:
+        # Unquoted decimal commas leave too many cells, and headings with spaces too few.
+        if any(cells[width:]) or (separator == " " and len(cells) < width):
+            raise ValueError(
+                f"Line {line} has {len(cells)} cells, and the first has {width}. Give each "
+                "column a heading; with decimal commas, separate the cells by semicolons."
+            )
+    return Sheet(header, rows, separator)
+
+
 def _rows(text: str, separator: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text, None), delimiter=separator, skipinitialspace=True)
+    lines = (line.strip() + "\n" if separator == " " else line for line in io.StringIO(text, None))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     for cells in reader:
         if any(cells := [_clean(cell) for cell in cells]):
             yield Row(reader.line_num, cells)

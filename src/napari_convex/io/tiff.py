@@ -1,11 +1,7 @@
 """TIFF, with the axes and pixel sizes of ImageJ, OME and slide scanners, through tifffile."""
 
-import logging
 import math
 import re
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -14,6 +10,7 @@ import numpy as np
 import tifffile
 
 from . import limits
+from .disk import complaints
 from .image import Stored, optional, unit_name, unit_ratio
 from .zarrs import by_chunk
 
@@ -25,9 +22,12 @@ _COARSEST_MICRONS = 20.0  # a coarser resolution tag is a setting for print, suc
 
 
 def read_tiff(path: Path) -> Stored:
-    with _complaints() as complaints, tifffile.TiffFile(path) as file:
+    with complaints("tifffile") as heard, tifffile.TiffFile(path) as file:
+        _check_pages(file, heard)
         series = file.series[0]
-        if any(map(_DAMAGE.search, complaints)) or not _is_whole(series):
+        # tifffile only logs that pages are lost, and returns the rest as if they were all.
+        lost = any(_DAMAGE.search(line) and "TiffTag" not in line for line in heard)
+        if lost or not _is_whole(series):
             raise ValueError(limits.CUT_SHORT)
         axes, notes = series.axes, []
         if len(file.series) > 1 and not file.is_svs:
@@ -41,22 +41,12 @@ def read_tiff(path: Path) -> Stored:
         return Stored(data, axes, *_calibration(file, series.keyframe), tuple(notes))
 
 
-@contextmanager
-def _complaints() -> Iterator[list[str]]:
-    """tifffile only logs that pages are lost, and returns the rest as if they were all."""
-    heard: list[str] = []
-    thread = threading.get_ident()
-
-    def listen(record: logging.LogRecord) -> bool:
-        if record.thread == thread and "TiffTag" not in record.getMessage():
-            heard.append(record.getMessage())
-        return record.thread != thread
-
-    logging.getLogger("tifffile").addFilter(listen)
-    try:
-        yield heard
-    finally:
-        logging.getLogger("tifffile").removeFilter(listen)
+def _check_pages(file: tifffile.TiffFile, heard: list[str]) -> None:
+    """Finding the series follows a circle of pages for ever, and lists every declared plane."""
+    counts = re.findall(r"(?:PlaneCount|NumPlanes|Size[ZCT])=.(\d{1,30})", file.ome_metadata or "")
+    limits.check(max([len(file.pages), *map(int, counts)]), limits.OBJECTS, "planes")
+    if any("circular" in line for line in heard):
+        raise ValueError("It is damaged: its pages run in a circle. Copy or export it again.")
 
 
 def _is_whole(series: Any) -> bool:
