@@ -72,7 +72,7 @@ def fit_convex(gain: ArrayLike, boundary_cost: float = 0.0) -> Segmentation:
 
 def _checked(gain: ArrayLike, cost: float) -> tuple[np.ndarray, float]:
     if isinstance(gain, np.ma.MaskedArray):
-        gain = gain.astype(float).filled(np.nan)
+        gain = np.ma.filled(gain.astype(float), np.nan)
     try:
         values = np.asarray(gain)
     except ValueError:

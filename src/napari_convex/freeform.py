@@ -70,7 +70,7 @@ def _reach(phi: np.ndarray, landmark: np.ndarray) -> np.ndarray:
     if abs(miss) < LANDMARK_TOLERANCE / 2 or not len(outline := _outline(phi)):
         return phi
     root = outline[np.linalg.norm(outline - landmark, axis=1).argmin()]
-    if (length := np.linalg.norm(root - landmark)) < LANDMARK_TOLERANCE / 2:
+    if (length := float(np.linalg.norm(root - landmark))) < LANDMARK_TOLERANCE / 2:
         return phi
     near = window_for(np.array([root, landmark]), 2 * _FINGER + 2, phi.shape)
     back = (root - landmark) / length

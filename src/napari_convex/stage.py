@@ -29,7 +29,7 @@ class Stage:
 
     @classmethod
     def read(cls, source: Source, window: Window, cell: float) -> "Stage":
-        """Read cells as nearly cubic as the pixels allow, about `cell` shortest pixel sides long."""
+        """Read cells as nearly cubic as can be, about `cell` shortest pixel sides long."""
         grid = read_grid(source, window, cell / source.aspect)
         sides = grid.step * source.aspect
         return cls(window, grid, sides / sides.min(), source.aspect)

@@ -20,7 +20,9 @@ def within_rectangle(force: Force, hints: Hints) -> Force:
 
 def _is_rectangle(curve: np.ndarray) -> bool:
     """Four corners whose diagonals halve each other, which holds on a sheared layer too."""
-    corners = Polytope.hull(curve).vertices if curve.shape in ((4, 2), (5, 2)) else ()
+    if curve.shape not in ((4, 2), (5, 2)):
+        return False
+    corners = Polytope.hull(curve).vertices
     return len(corners) == 4 and np.allclose(
         corners[0] + corners[2], corners[1] + corners[3], atol=0.5
     )

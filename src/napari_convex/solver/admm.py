@@ -14,6 +14,7 @@ import numpy as np
 from ..jit import kernel
 from ..polytope import Polytope
 from . import dct, front
+from .cells import writable
 from .constraints import positive_hessian, positive_laplacian, unit_gradient
 from .lanes import LANES, load, store
 
@@ -112,7 +113,7 @@ class Solver:
         if not len(landmarks) or not self.steps.theta:
             return np.empty((0, 0), np.int64), np.empty((0, 0)), _NOTHING, np.empty((0, 0))
         responses = np.zeros((len(landmarks) + 1, self._work.shape[1] - self._low), np.float32)
-        points = np.require(landmarks, float, ("C", "W"))
+        points = writable(landmarks, np.float64)
         cells, weights, coupling = _respond(points, responses, self._shape, *self._plan)
         softness = 1 / self.steps.theta + 1e-5 * coupling[0, 0]  # float32 cannot pin harder
         return cells, weights, responses, np.linalg.inv(coupling + softness * np.eye(len(points)))
@@ -158,8 +159,7 @@ def refine(
 
 
 def _flat(values: np.ndarray) -> np.ndarray:
-    flat = np.ascontiguousarray(values, np.float32).ravel()
-    return flat if flat.flags.writeable else flat.copy()
+    return writable(values, np.float32).ravel()
 
 
 @kernel

@@ -1,8 +1,14 @@
-"""Small operations on sets of cells, for fitting maps of any size."""
+"""Small operations on arrays of cells."""
 
 import numpy as np
 
 from ..polytope import Polytope
+
+
+def writable(values: np.ndarray, kind: type) -> np.ndarray:
+    """The one layout that kernels are compiled for. numba compiles anew for read-only arrays."""
+    values = np.ascontiguousarray(values, kind)
+    return values if values.flags.writeable else values.copy()
 
 
 def blocks(gain: np.ndarray, block: int) -> np.ndarray:

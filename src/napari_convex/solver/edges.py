@@ -58,7 +58,9 @@ def stencil(shape: tuple[int, int], longest: int, sides: int, centres: bool) -> 
 
 @cache
 def _terms(longest: int, sides: int, centres: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    first, places, weights = [0], [], []
+    first = [0]
+    places: list[tuple[int, int, int]] = []
+    weights: list[float] = []
     for dy, dx in directions(longest).tolist():
         terms: dict[tuple[int, int, int], float] = defaultdict(float)
         terms[WALL, 0, 0] = 1.0
@@ -111,7 +113,9 @@ def fill_planes(planes: np.ndarray, gain: np.ndarray, cost: np.ndarray, top: int
 def price(
     table: np.ndarray,
     planes: np.ndarray,
-    terms: Stencil,
+    first: np.ndarray,
+    offsets: np.ndarray,
+    weights: np.ndarray,
     steps: np.ndarray,
     hold: np.ndarray,
     top: int,
@@ -121,7 +125,6 @@ def price(
     An edge whose line has a point of `hold` on its outer side is not allowed.
     """
     width, size = planes.shape[2], table.shape[1]
-    first, offsets, weights = terms
     for d in range(len(steps)):
         dy, dx = steps[d, 0], steps[d, 1]
         support = -1e6

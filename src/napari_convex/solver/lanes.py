@@ -32,6 +32,11 @@ class _Model(models.PrimitiveModel):
 _LANES = _Lanes()
 
 
+def _instruction(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """numba's `intrinsic`. Callers leave out the definition's first argument."""
+    return intrinsic(definition)
+
+
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
     if kind.dtype != types.float32 or kind.layout != "C":
         raise TypeError(f"Lanes need a contiguous float32 array, not {kind}.")
@@ -42,7 +47,7 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> A
     return builder.bitcast(builder.gep(view.data, [index]), _VECTOR.as_pointer())
 
 
-@intrinsic
+@_instruction
 def load(_: Any, array: Any, index: Any) -> Any:
     """`array.ravel()[index : index + LANES]`."""
 
@@ -52,7 +57,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     return _LANES(array, types.intp), build
 
 
-@intrinsic
+@_instruction
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """`array.ravel()[index : index + LANES] = value`."""
 
@@ -96,23 +101,23 @@ _define((operator.mul, operator.imul), "fmul")
 _define((operator.truediv, operator.itruediv), "fdiv")
 
 
-@intrinsic
+@_instruction
 def splat(_: Any, number: Any) -> Any:
     """`number` in every lane."""
     return _LANES(number), _lowered(lambda builder, a: a)
 
 
-@intrinsic
+@_instruction
 def larger(_: Any, a: Any, b: Any) -> Any:
     return _LANES(a, b), _lowered(lambda builder, a, b: _select(builder, ">", a, b, a, b))
 
 
-@intrinsic
+@_instruction
 def smaller(_: Any, a: Any, b: Any) -> Any:
     return _LANES(a, b), _lowered(lambda builder, a, b: _select(builder, "<", a, b, a, b))
 
 
-@intrinsic
+@_instruction
 def if_negative(_: Any, test: Any, a: Any, b: Any) -> Any:
     """`a` in the lanes where `test` < 0, and `b` in the others."""
 
@@ -122,7 +127,7 @@ def if_negative(_: Any, test: Any, a: Any, b: Any) -> Any:
     return _LANES(test, a, b), _lowered(emit)
 
 
-@intrinsic
+@_instruction
 def any_negative(_: Any, a: Any) -> Any:
     def emit(builder: Any, a: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_ordered("<", a, _VECTOR(None)), ir.IntType(LANES))
@@ -131,15 +136,34 @@ def any_negative(_: Any, a: Any) -> Any:
     return types.boolean(a), _lowered(emit)
 
 
-@intrinsic
+@_instruction
 def root(_: Any, a: Any) -> Any:
     """The square root."""
+    return _LANES(a), _lowered(lambda builder, a: _call(builder, "sqrt", a))
+
+
+@_instruction
+def magnitude(_: Any, a: Any) -> Any:
+    """The absolute value."""
+    return _LANES(a), _lowered(lambda builder, a: _call(builder, "fabs", a))
+
+
+@_instruction
+def total(_: Any, a: Any) -> Any:
+    """The sum of the lanes."""
 
     def emit(builder: Any, a: Any) -> Any:
-        kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{LANES}f32"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a])
+        for shift in (8, 4, 2, 1):
+            order = ir.VectorType(ir.IntType(32), LANES)([k ^ shift for k in range(LANES)])
+            a = builder.fadd(a, builder.shuffle_vector(a, a, order))
+        return builder.extract_element(a, ir.IntType(32)(0))
 
-    return _LANES(a), _lowered(emit)
+    return types.float32(a), _lowered(emit)
+
+
+def _call(builder: Any, name: str, a: Any) -> Any:
+    kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.{name}.v{LANES}f32"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a])
 
 
 def _select(builder: Any, order: str, left: Any, right: Any, a: Any, b: Any) -> Any:

@@ -102,7 +102,8 @@ def _cycle(
             if best[a] + values[side] > best[b]:
                 best[b], previous[side], arrival[b] = best[a] + values[side], arrival[a], side
         if best[start] > most:
-            most, side, path[0], length = best[start], arrival[start], start, 1
+            most, side, length = float(best[start]), int(arrival[start]), 1
+            path[0] = start
             while side >= 0 and previous[side] >= 0:
                 path[length], side, length = pairs[side, 0], previous[side], length + 1
     return path[:length], most

@@ -30,9 +30,9 @@ def redistance(phi: np.ndarray, spacing: np.ndarray) -> np.ndarray:
     nearest = ndimage.distance_transform_edt(~rim, spacing, False, return_indices=True)
     nearest = np.ravel_multi_index(tuple(nearest), phi.shape)
     square, feet = np.full(phi.shape, 1e-12, np.float32), np.zeros(phi.shape, np.float32)
-    for axis, places in enumerate(np.indices(phi.shape, np.float32, sparse=True)):
+    for axis, places in enumerate(np.ix_(*map(range, phi.shape))):
         feet[cells] = cells[axis] * spacing[axis] - steps * slopes[axis]
-        square += (feet.take(nearest) - places * np.float32(spacing[axis])) ** 2
+        square += (feet.take(nearest) - np.float32(places * spacing[axis])) ** 2
     return np.negative(distance := np.sqrt(square), out=distance, where=inside)
 
 

@@ -9,6 +9,7 @@ box and ends at p bounds the best polygon whose top left vertex is p.
 import numpy as np
 
 from ..jit import kernel
+from .cells import writable
 from .edges import COST, GAIN, NEVER, SUMS, directions, fill_planes, margin, padded, price, stencil
 from .lanes import LANES, larger, load, store
 
@@ -47,16 +48,16 @@ def best_polygon(
     centres
         Sum the gain of the cells whose centres the polygon holds, instead of integrating it.
     """
-    gain = np.require(gain, np.float32, ("C", "W"))
-    if np.ndim(cost) == 0:
+    gain = writable(gain, np.float32)
+    if not isinstance(cost, np.ndarray) or not cost.ndim:
         cost = np.full(gain.shape, cost, np.float32)
-    cost = np.require(cost, np.float32, ("C", "W")).reshape(-1, *gain.shape)
-    hold = _NO_POINTS if hold is None else np.require(hold, float, ("C", "W"))
+    cost = writable(cost, np.float32).reshape(-1, *gain.shape)
+    hold = _NO_POINTS if hold is None else writable(hold, np.float64)
     shape, top, steps = padded(gain.shape, longest), margin(longest), directions(longest)
     planes = np.zeros((COST + len(cost), *shape), np.float32)
     fill_planes(planes, gain, cost, top)
     table = np.empty((len(steps), shape[0] * shape[1]), np.float32)
-    price(table, planes, stencil(shape, longest, len(cost), centres), steps, hold, top)
+    price(table, planes, *stencil(shape, longest, len(cost), centres), steps, hold, top)
     frame = _frame(hold, *gain.shape, top, shape[1])
     start, value = _branch(table, planes, steps, frame, max(float(floor), NEVER / 1e3), centres)
     if start < 0:
@@ -171,7 +172,8 @@ def _branch(
         total = 0.0
         for y in range(y0, y1):  # closing the path down the middle column keeps the bound tight
             here = planes[SUMS, y, (x0 + x1) // 2]
-            lift[y] = total = total + here if y > y0 else 0.0
+            total += here if y > y0 else 0.0
+            lift[y] = total
             for x in range(x0, x1):
                 if bound[y, x] > enough:
                     best[y * width + x] = total
