@@ -112,6 +112,17 @@ def test_rows_keep_order_ids_notes_and_empty_objects():
     assert list(measure.table([], Source.of(np.zeros(shape), 2), [])) == list(found)
 
 
+def test_objects_measured_together_get_the_rows_that_they_get_alone():
+    rng = np.random.default_rng(0)
+    source = Source.of(rng.random((80, 140)), 2, (2, 3))
+    y, x = np.indices(source.shape)
+    objects = [convex(rng.uniform(0, 79, (3 + k, 2)), source.shape) for k in range(80)]
+    objects.insert(7, level_set(np.abs(np.hypot(y - 40, x - 40) - 20 - x / 9) - 8))
+    together = measure.table(objects, source).iloc[:, 1:-3].to_numpy()
+    alone = np.concatenate([measure.table([one], source).iloc[:, 1:-3] for one in objects])
+    assert together == pytest.approx(alone, rel=1e-9)
+
+
 def test_only_the_windows_are_read():
     class Slide:
         shape, dtype, read = (10**6, 10**6), np.dtype(np.uint8), 0

@@ -1,6 +1,6 @@
 """Sizes, shapes and intensities of objects, from their sub-pixel outlines, in physical units."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +19,7 @@ _GEOMETRY = {
 }
 _INTENSITIES = ("mean", "std", "min", "max")
 _NEIGHBOURHOOD = 1024
+_PIXELS_AT_ONCE = 1 << 18
 
 
 def table(
@@ -38,14 +39,16 @@ def table(
     values = np.full((len(objects), len(columns)), np.nan)
     values[:, :2] = 0.0
     touching = np.zeros(len(objects), bool)
-    geometry = _flat if source.ndim == 2 else _solid
-    for row in sorted(range(len(objects)), key=lambda k: _neighbourhood(objects[k])):
-        one = objects[row]
-        mask = one.window_mask
-        if mask.any():
-            pixels = source.read(one.window)[mask]
-            values[row] = *geometry(one, source.spacing), *_intensities(pixels)
-            touching[row] = _touches_border(one, mask)
+    order = sorted(range(len(objects)), key=lambda row: _neighbourhood(objects[row]))
+    for batch in _batches(objects, order, source):
+        rows, pixels, touches = zip(*batch, strict=True)
+        some = [objects[row] for row in rows]
+        if source.ndim == 2:
+            geometry = _flat(some, source.spacing)
+        else:
+            geometry = np.array([_solid(one, source.spacing) for one in some])
+        values[list(rows)] = np.hstack([geometry, _intensities(pixels)])
+        touching[list(rows)] = touches
     result = pd.DataFrame(values, columns=columns)
     labels = np.arange(1, len(objects) + 1) if ids is None else np.asarray(ids, np.int64)
     result.insert(0, "label", labels)
@@ -84,67 +87,104 @@ def _neighbourhood(one: Segmentation) -> tuple[int, ...]:
     return tuple(part.start // _NEIGHBOURHOOD for part in one.window)
 
 
-def _flat(one: Segmentation, spacing: np.ndarray) -> tuple[float, ...]:
-    outlines = [ring * spacing for ring in rings(one)]
-    starts = np.concatenate(outlines)
-    ends = np.concatenate([part for ring in outlines for part in (ring[1:], ring[:1])])
-    a, b = starts - starts[0], ends - starts[0]
-    areas = (a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]) / 2
-    area, centre, covariance = _moments(np.stack([a, b]), areas)
-    (yy, xy), (_, xx) = covariance.tolist()
-    middle, spread = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
-    axes = 4 * np.sqrt(middle + spread), 4 * np.sqrt(max(middle - spread, 0))
-    angle = round(np.degrees(np.arctan2(-2 * xy, xx - yy) / 2), 9) % 180
-    hull = starts if one.convex else Polytope.hull(starts / spacing).vertices * spacing
-    perimeter = np.hypot(*(b - a).T).sum()
-    return area, perimeter, *(centre + starts[0]), *_calipers(hull), *axes, angle
+def _batches(
+    objects: list[Segmentation], order: list[int], source: Source
+) -> Iterator[list[tuple[int, np.ndarray, bool]]]:
+    """For objects that are not empty: the row, the pixels, and whether they touch the border."""
+    batch, size = [], 0
+    for row in order:
+        one = objects[row]
+        if (mask := one.window_mask).any():
+            batch.append((row, source.read(one.window)[mask], _touches_border(one, mask)))
+            size += mask.size
+        if batch and (size > _PIXELS_AT_ONCE or row == order[-1]):
+            yield batch
+            batch, size = [], 0
+
+
+def _edges(outlines: list[np.ndarray], spacing: np.ndarray) -> tuple[np.ndarray, ...]:
+    """All the rings' edges from start to end, as row + i column, and each ring's first edge."""
+    starts = np.concatenate(outlines) * spacing @ [1, 1j]
+    counts = np.array([len(ring) for ring in outlines])
+    firsts, ends = counts.cumsum() - counts, np.roll(starts, -1)
+    ends[firsts + counts - 1] = starts[firsts]
+    return starts, ends, firsts
+
+
+def _flat(objects: list[Segmentation], spacing: np.ndarray) -> np.ndarray:
+    """The geometry of many 2D objects at once, as sums over the triangles under their edges."""
+    each = [rings(one) for one in objects]
+    starts, ends, firsts = _edges([ring for some in each for ring in some], spacing)
+    firsts = firsts[np.cumsum([0, *map(len, each[:-1])])]
+    origins = starts[firsts].repeat(np.diff(firsts, append=len(starts)))
+    a, b = starts - origins, ends - origins
+    parts = (a.conj() * b).imag / 2
+    area = np.add.reduceat(parts, firsts)
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(parts * values, firsts) / np.where(area, area, 1)
+
+    centre = mean(a + b) / 3
+    # The means of |z|² and z² about the centroid hold the covariance's trace, and the rest of it.
+    trace = mean(abs(a) ** 2 + abs(b) ** 2 + abs(a + b) ** 2) / 12 - abs(centre) ** 2
+    stretch = mean(a**2 + b**2 + (a + b) ** 2) / 12 - centre**2
+    axes = [np.sqrt(8 * (trace + sign * abs(stretch)).clip(0)) for sign in (1, -1)]
+    angle = (np.angle(stretch, deg=True) / 2 + 90).round(9) % 180
+    hulls = [
+        some[0] if one.convex else Polytope.hull(np.concatenate(some)).vertices
+        for one, some in zip(objects, each, strict=True)
+    ]
+    centre += starts[firsts]
+    perimeter, ferets = np.add.reduceat(abs(b - a), firsts), _calipers(*_edges(hulls, spacing))
+    return np.column_stack([area, perimeter, centre.real, centre.imag, *ferets, *axes, angle])
+
+
+def _calipers(starts: np.ndarray, ends: np.ndarray, firsts: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The largest and smallest width of convex polygons, from the vertex opposite each edge."""
+    counts, edges = np.diff(firsts, append=len(starts)), ends - starts
+    offsets = 8.0 * np.arange(len(firsts)).repeat(counts)  # keep the polygons' angles apart
+    directions = np.angle(edges) + offsets
+    order, first = np.argsort(directions), firsts.repeat(counts)
+    reverse = np.searchsorted(directions[order], np.angle(-edges) + offsets)
+    opposite = starts[order[first + (reverse - first) % counts.repeat(counts)]]
+    longest = np.maximum(abs(opposite - starts), abs(opposite - ends))
+    widths = abs(((opposite - starts) * edges.conj()).imag) / abs(edges)
+    return np.maximum.reduceat(longest, firsts), np.minimum.reduceat(widths, firsts)
 
 
 def _solid(one: Segmentation, spacing: np.ndarray) -> tuple[float, ...]:
+    """The geometry of a 3D object, as sums over the tetrahedra under its faces."""
     from scipy.spatial.distance import cdist
 
     vertices = one.outline * spacing
-    a, b, c = corners = (vertices - vertices[0])[one.faces.T]
-    volume, centre, covariance = _moments(corners, np.einsum("ij,ij->i", a, np.cross(b, c)) / 6)
+    a, b, c = (vertices - vertices[0])[one.faces.T]
+    parts = np.einsum("ij,ij->i", a, np.cross(b, c)) / 6
+    shares = parts / (parts.sum() or 1.0)
+    centre = shares @ (a + b + c) / 4
+    second = sum((points.T * shares) @ points for points in (a, b, c, a + b + c)) / 20
+    axes = np.sqrt(20 * np.linalg.eigvalsh(second - np.outer(centre, centre))[::-1].clip(0))
     surface = np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2
     hull = vertices if one.convex else Polytope.hull(one.outline).vertices * spacing
     feret = max(cdist(hull[k : k + 256], hull[k:]).max() for k in range(0, len(hull), 256))
-    axes = np.sqrt(20 * np.linalg.eigvalsh(covariance)[::-1].clip(0))
-    return volume, surface, *(centre + vertices[0]), feret, *axes
+    return abs(parts.sum()), surface, *(centre + vertices[0]), feret, *axes
 
 
-def _moments(corners: np.ndarray, sizes: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-    """The size, centroid and covariance of signed simplices that join the origin to `corners`."""
-    ndim, size = len(corners), sizes.sum()
-    shares, total = sizes / (size or 1.0), corners.sum(0)
-    centre = shares @ total / (ndim + 1)
-    second = sum((points.T * shares) @ points for points in (*corners, total))
-    return abs(size), centre, second / ((ndim + 1) * (ndim + 2)) - centre[:, None] * centre
-
-
-def _calipers(hull: np.ndarray) -> tuple[float, float]:
-    """The largest and smallest width of a convex polygon, from the vertex opposite each edge."""
-    starts = hull[:, 0] + 1j * hull[:, 1]
-    ends = np.concatenate([starts[1:], starts[:1]])
-    edges = ends - starts
-    directions = np.angle(edges)
-    order = np.argsort(directions)
-    reverse = np.searchsorted(directions[order], np.angle(-edges))
-    opposite = starts[order[reverse % len(hull)]]
-    longest = max(np.abs(opposite - starts).max(), np.abs(opposite - ends).max())
-    return longest, np.abs(((opposite - starts) * edges.conj() / np.abs(edges)).imag).min()
-
-
-def _intensities(pixels: np.ndarray) -> list[float]:
-    values: list[float] = []
-    for channel in pixels.T.astype(float):
-        finite = channel[np.isfinite(channel)] if pixels.dtype.kind == "f" else channel
-        if len(finite):
-            with np.errstate(over="ignore", invalid="ignore"):
-                values += finite.mean(), finite.std(), finite.min(), finite.max()
-        else:
-            values += [np.nan] * len(_INTENSITIES)
-    return values
+def _intensities(pixels: Sequence[np.ndarray]) -> np.ndarray:
+    """For each object's (n, channels) pixels, `_INTENSITIES` of the finite ones by channel."""
+    counts = np.array([len(some) for some in pixels])
+    firsts, columns = counts.cumsum() - counts, []
+    for channel in np.concatenate(pixels).T:
+        finite = np.isfinite(channel)
+        values, known = (
+            np.where(finite, channel.astype(float), np.nan),
+            np.add.reduceat(finite, firsts),
+        )
+        with np.errstate(all="ignore"):
+            mean = np.add.reduceat(np.where(finite, values, 0), firsts) / known
+            squares = np.where(finite, values - mean.repeat(counts), 0) ** 2
+            std = np.sqrt(np.add.reduceat(squares, firsts) / known)
+        columns += mean, std, np.fmin.reduceat(values, firsts), np.fmax.reduceat(values, firsts)
+    return np.column_stack(columns)
 
 
 def _touches_border(one: Segmentation, mask: np.ndarray) -> bool:

@@ -161,6 +161,14 @@ def test_objects_are_followed_from_their_key_frames(cli):
     assert dice(tifffile.imread("b/movie_labels.tif") > 0, truth == 4) > 0.9
 
 
+def test_following_through_slices_stops_with_a_note_where_the_object_ends(cli):
+    stack = np.array([ellipse((50, 50), (25, 25), (12, 12)) * (z < 3) for z in range(6)])
+    tifffile.imwrite("stack.tif", noisy(stack))
+    Path("click.csv").write_text("x,y,z\n25,25,1\n")
+    assert "On slice 3:" in cli("segment stack.tif --clicks click.csv --follow -o out").err
+    assert table("stack").frame.tolist() == [0, 1, 2]
+
+
 def test_large_labels_go_to_zarr_and_objects_across_chunks_are_whole(cli, monkeypatch):
     monkeypatch.setattr(writing, "LARGEST_TIFF", 10**6)
     image = zarr.create_array("slide.zarr", shape=(2100, 2100), chunks=(512, 512), dtype="f4")

@@ -44,6 +44,11 @@ def progress(noun: str) -> Iterator[Report]:
     from rich import progress as bars
     from rich.console import Console
 
+    class Hint(bars.ProgressColumn):
+        def render(self, task: bars.Task) -> str:
+            waiting = not task.completed and (task.elapsed or 0) > 10
+            return "(the first run compiles the solver)" * waiting
+
     console = Console(stderr=True)
     columns = (
         bars.SpinnerColumn(),
@@ -51,6 +56,7 @@ def progress(noun: str) -> Iterator[Report]:
         bars.MofNCompleteColumn(),
         bars.TextColumn(noun),
         bars.TimeRemainingColumn(),
+        Hint(),
     )
     with bars.Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal

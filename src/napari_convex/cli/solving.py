@@ -5,7 +5,7 @@ from itertools import count
 from typing import Any
 
 from ..io.coordinate_tables import TableOptions
-from ..io.image import NO_Z_STEP, Image
+from ..io.image import NO_Z_STEP, PLANE_WORDS, Image
 from ..io.image_files import read_image
 from ..io.lazy import View
 from ..io.objects import Part, Plane, assemble
@@ -14,6 +14,7 @@ from ..io.work import Entry, Work, own_axes
 from ..io.work_file import load_work
 from ..pipeline import segment
 from ..prompts import Prompt
+from ..result import Segmentation
 from ..settings import Settings
 from .console import Report
 from .job import Job
@@ -72,7 +73,7 @@ def _held(image: Image, options: Options, along: int | None) -> dict[str, int | 
     sizes = dict(zip(image.axes, image.shape, strict=True))
     for letter, index in chosen.items():
         if not 0 <= index < sizes.get(letter, 1):
-            word, last = {"Z": "slice", "T": "frame"}[letter], sizes.get(letter, 1) - 1
+            word, last = PLANE_WORDS[letter], sizes.get(letter, 1) - 1
             raise ValueError(f"{image.name} has no {word} {index}. Choose one from 0 to {last}.")
     flat = options.per_slice or "Z" in chosen or (along is not None and image.axes[along] == "Z")
     return {letter: chosen.get(letter) for letter in ("TZ" if flat else "T") if letter in sizes}
@@ -166,10 +167,22 @@ def _followed(
         for frame, one in iter_follow(data, keys, settings=job.settings, **details):
             frames[frame] = one
             report(done + len(frames), length * len(objects))
-        for frame, one in sorted(frames.items()):
+        for frame, one in _without_gaps(frames, keys, PLANE_WORDS[image.axes[along]]):
             plane = (*first[:along], frame, *first[along + 1 :])
             entries.append(Entry(label, one, keys.get(frame), job.settings, plane, 0, along))
     return entries
+
+
+def _without_gaps(
+    frames: dict[int, Segmentation], keys: dict[int, Prompt], word: str
+) -> list[tuple[int, Segmentation]]:
+    """A frame on which the object is gone gets no row; its note goes to the nearest row."""
+    kept = {frame: one for frame, one in frames.items() if frame in keys or not one.empty}
+    for frame in sorted(frames.keys() - kept.keys()):
+        last = min(kept, key=lambda other: abs(other - frame))
+        notes = (f"On {word} {frame}: {note}" for note in frames[frame].notes)
+        kept[last] = replace(kept[last], notes=(*kept[last].notes, *notes))
+    return sorted(kept.items())
 
 
 def _reopen(job: Job, image: Image, work: Work, again: bool) -> tuple[Image, Work]:

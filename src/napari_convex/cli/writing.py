@@ -4,14 +4,14 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from ..io.geojson import write_geojson
-from ..io.image import Image
+from ..io.image import Image, plane_name
 from ..io.imagej import write_rois
 from ..io.label_files import write_nifti_labels, write_tiff_labels, write_zarr_labels
 from ..io.meshes import write_mesh
 from ..io.overlay import overlay, thumbnail
 from ..io.sections import NotFlat
 from ..io.tables import write_csv
-from ..io.work import Work
+from ..io.work import Entry, Work
 from ..io.work_file import save_work
 from . import review
 from .console import count
@@ -45,38 +45,36 @@ def write(job: Job, stage: Results, image: Image, work: Work, notes: list[str]) 
     if any(len(entry.result.shape) == 3 for entry in work.entries):
         write_mesh(stage.path(f"surfaces.{job.options.mesh}"), work)
     overlay(image, work).save(stage.path("overlay.png"), compress_level=1)
-    _write_review(stage, image, work, table)
+    _write_review(stage, image, work)
     found = table[table.filter(["area", "volume"]).sum(axis=1) > 0]
     return {
         "objects": found.label.nunique(),
         "sizes": _sizes(found, work),
         "image_notes": notes,
-        "object_notes": _object_notes(table),
+        "object_notes": _object_notes(work),
     }
 
 
-def _write_review(stage: Results, image: Image, work: Work, table: "pd.DataFrame") -> None:
+def _write_review(stage: Results, image: Image, work: Work) -> None:
     name, cards = stage.prefix.removesuffix("_"), []
-    for row in table.confidence.sort_values(kind="stable").index[: review.CARDS]:
-        entry = work.entries[row]
-        picture = thumbnail(image, work, entry, review.SIDE)
-        title = _title(table, row)
-        cards.append(review.card(name, title, entry.result.confidence, entry.result.notes, picture))
-    review.write_sheet(stage.path("review.html"), image.name, cards, len(table))
+    for entry in sorted(work.entries, key=lambda entry: entry.result.confidence)[: review.CARDS]:
+        one, picture = entry.result, thumbnail(image, work, entry, review.SIDE)
+        cards.append(review.card(name, _title(work, entry), one.confidence, one.notes, picture))
+    review.write_sheet(stage.path("review.html"), image.name, cards, len(work.entries))
 
 
-def _title(table: "pd.DataFrame", row: int) -> str:
-    places = table.loc[row, table.columns.isin(["frame", "slice"])].dropna().items()
-    return ", ".join([f"label {table.label[row]}", *(f"{name} {at}" for name, at in places)])
+def _title(work: Work, entry: Entry) -> str:
+    return ", ".join(filter(None, [f"label {entry.id}", plane_name(work.axes, entry.plane or ())]))
 
 
-def _object_notes(table: "pd.DataFrame") -> list[str]:
-    rows = table.index[table.notes != ""]
+def _object_notes(work: Work) -> list[str]:
+    noted = [entry for entry in work.entries if entry.result.notes]
     notes = [
-        f"{_title(table, row).capitalize()}: {table.notes[row]}" for row in rows[:_NOTES_SHOWN]
+        f"{_title(work, entry).capitalize()}: {' '.join(entry.result.notes)}"
+        for entry in noted[:_NOTES_SHOWN]
     ]
-    if len(rows) > _NOTES_SHOWN:
-        notes += [f"The table has notes on {count(len(rows) - _NOTES_SHOWN, 'more row')}."]
+    if len(noted) > _NOTES_SHOWN:
+        notes += [f"The table has notes on {count(len(noted) - _NOTES_SHOWN, 'more row')}."]
     return notes
 
 
@@ -90,5 +88,6 @@ def _sizes(found: "pd.DataFrame", work: Work) -> str:
         if name in found and found[name].notna().any()
     ]
     followed = [entry for entry in work.entries if entry.followed_along is not None]
-    frames = f"followed through {count(found.frame.nunique(), 'frame')}, " if followed else ""
+    word = "slice" if work.axes == "ZYX" else "frame"
+    frames = f"followed through {count(found.frame.nunique(), word)}, " if followed else ""
     return frames + "median " * (len(found) > 1) + ", ".join(figures)

@@ -11,6 +11,7 @@ import numpy as np
 from . import limits
 from .lazy import View
 
+PLANE_WORDS = {"T": "frame", "Z": "slice", "Y": "row", "X": "column"}
 NO_Z_STEP = "The step between slices is taken to be one pixel. Give it with --spacing Z,Y,X."
 _LENGTHS = {
     "Å": (1e-10, "angstrom"),
@@ -62,6 +63,12 @@ class Image:
     @property
     def channel_axis(self) -> int | None:
         return -1 if self.data.ndim > len(self.axes) else None
+
+
+def plane_name(axes: str, plane: Sequence[int | None]) -> str:
+    """Such as "frame 3, slice 5", for an index or None along each of the first axes."""
+    pairs = zip(axes, plane, strict=False)
+    return ", ".join(f"{PLANE_WORDS.get(k, 'plane')} {at}" for k, at in pairs if at is not None)
 
 
 def layer_axes(image: Image, count: int) -> str:
@@ -186,14 +193,16 @@ def _calibration(
         raise ValueError(f"It gives no pixel size in {new}. Give one with --spacing.")
     factor = 1 / sizes["X"] if math.isnan(ratio) else ratio
     sizes = {letter: size * factor for letter, size in sizes.items()}
+    notes = []
     if spacing is not None:
         given = np.atleast_1d(np.asarray(spacing, float)).tolist()
         if not 0 < len(given) <= 3 or not all(0 < size < math.inf for size in given):
             raise ValueError(f"The spacing is {spacing}. Give positive sizes along (Z,) Y and X.")
         sizes = {} if math.isnan(ratio) or own == "pixel" else sizes
         sizes |= dict(zip("XYZ", (given * 2 if len(given) == 1 else given)[::-1], strict=False))
-        new = "unit" if unit is None and own == "pixel" else new
-    notes = []
+        if unit is None and own == "pixel":
+            new = "unit"
+            notes += ["The pixel size has no unit. Name it with --unit, as in --unit mm."]
     if "Z" in spatial and "Z" not in sizes:
         sizes["Z"] = sizes["X"]
         notes += [NO_Z_STEP]

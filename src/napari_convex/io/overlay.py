@@ -10,7 +10,7 @@ from PIL import Image as Pillow
 from PIL import ImageDraw, ImageFont
 
 from ..measure import rings
-from .image import Image
+from .image import Image, plane_name
 from .sections import slice_at
 from .work import Entry, Work, plane_of
 
@@ -18,7 +18,6 @@ Colour = tuple[int, int, int]
 _SMALLEST, _LARGEST, _PANEL, _PANELS = 600, 2048, 512, 9
 _SMOOTHING = 2
 _CHANNEL_COLOURS = np.array([[0, 1, 0], [1, 0, 1], [0, 0.5, 1], [1, 0.6, 0], [0.7, 0.7, 0.7]])
-_WORDS = {"T": "frame", "Z": "slice"}
 
 
 def overlay(image: Image, work: Work) -> Pillow.Image:
@@ -36,8 +35,7 @@ def overlay(image: Image, work: Work) -> Pillow.Image:
         outlines = [(_colour(e.id), _outlines(work, e, index)) for e in planes.get(index, ())]
         window = tuple(slice(0, n) for n in work.shape[-2:])
         panel = picture(image.data, index, window, side, outlines, image.rgb)
-        places = (f"{_WORDS.get(k, 'plane')} {n}" for k, n in zip(work.axes, index, strict=False))
-        panels.append(captioned(panel, ", ".join(places)))
+        panels.append(captioned(panel, plane_name(work.axes, index)))
     return montage(panels, math.ceil(math.sqrt(len(panels))))
 
 

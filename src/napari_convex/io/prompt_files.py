@@ -13,7 +13,7 @@ from . import limits
 from .coordinate_tables import TableOptions, parse_table
 from .disk import PathLike, parse_json, read_text, reading
 from .geojson import parse_geojson
-from .image import Image, layer_axes
+from .image import PLANE_WORDS, Image, layer_axes
 from .image_files import is_image, read_stored
 from .imagej import read_rois
 from .lazy import View
@@ -21,7 +21,6 @@ from .marks import Mark, curve_of
 from .objects import Part, Plane, assemble
 
 ROLES = ("curve", "labels", "clicks", "landmarks", "scribbles")
-_OPTIONS = {"Z": "slice", "T": "frame"}
 
 
 def read_prompts(
@@ -99,7 +98,7 @@ def read_parts(
             else:
                 found = _drawn(role, read_marks(path, image, options, notes), image, held)
             if not found:
-                chosen = [f" on {_OPTIONS[k]} {at}" for k, at in held.items() if at is not None]
+                chosen = [f" on {PLANE_WORDS[k]} {at}" for k, at in held.items() if at is not None]
                 raise ValueError(f"It holds no prompt{''.join(chosen)}. Check the file.")
             limits.check(len(found), limits.OBJECTS, "objects")
         parts += found
@@ -153,7 +152,7 @@ def _plane(at: dict[int, int], image: Image, held: Mapping[str, int | None]) -> 
         letter, count = image.axes[axis], image.shape[axis]
         if not 0 <= index < count:
             raise ValueError(
-                f"A prompt lies on {_OPTIONS[letter]} {index}, counted from 0, but {image.name} "
+                f"A prompt lies on {PLANE_WORDS[letter]} {index}, counted from 0, but {image.name} "
                 f"has {count}. Use prompts that were drawn on this image."
             )
         if held[letter] not in (None, index):
@@ -188,9 +187,9 @@ def _located(mark: Mark, image: Image, held: Mapping[str, int | None]) -> np.nda
 
 
 def _unplaced(letter: str, image: Image) -> str:
-    if letter not in _OPTIONS:
+    if letter in "YX":
         return f"Its points have no {letter} coordinate. Use prompts drawn on this image."
-    count, word = image.shape[image.axes.index(letter)], _OPTIONS[letter]
+    count, word = image.shape[image.axes.index(letter)], PLANE_WORDS[letter]
     channels = " If they are channels, say so with --axes CYX." * (
         count <= 8 and len(image.axes) == 3
     )

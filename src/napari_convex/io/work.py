@@ -12,13 +12,12 @@ from ..prompts import Prompt
 from ..result import Segmentation
 from ..settings import Settings
 from ..source import Source
+from .image import PLANE_WORDS
 from .lazy import View
 from .objects import Plane
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_PLANE_COLUMNS = {"T": "frame", "Z": "slice", "Y": "row", "X": "column"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +142,7 @@ class Work:
             plane = (0,) * (len(self.shape) - 2) + (None, None)
             parts = [measure.table([], self._source(view, plane))]
         table = pd.concat(parts).sort_index()
-        names = (*_PLANE_COLUMNS.values(), "axis_")
+        names = (*PLANE_WORDS.values(), "axis_")
         places = [name for name in table.columns if name.startswith(names)]
         table = table.astype(dict.fromkeys(places, "Int64")).assign(unit=self.unit)
         last = ["unit", "confidence", "touches_border", "notes"]
@@ -212,7 +211,7 @@ class Work:
             part = part.rename(columns=names)
         for axis, index in enumerate(plane):
             if index is not None:
-                name = "frame" if axis == along else _PLANE_COLUMNS.get(self.axes[axis], "label")
+                name = "frame" if axis == along else PLANE_WORDS.get(self.axes[axis], "label")
                 part[f"axis_{axis}" if name in part else name] = index
         return part
 
