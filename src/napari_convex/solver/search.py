@@ -184,7 +184,7 @@ def _branch(
                 bound[y, x] = min(bound[y, x], closed)
         if y1 - y0 == 1 and x1 - x0 == 1:
             if bound[y0, x0] > value:
-                winner, value = y0 * width + x0, bound[y0, x0]
+                winner, value = y0 * width + x0, float(bound[y0, x0])
             continue
         tall = y1 - y0 >= x1 - x0
         ym, xm = (y0 + y1) // 2, (x0 + x1) // 2
