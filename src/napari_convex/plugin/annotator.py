@@ -5,22 +5,22 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 from psygnal import Signal
 
-from ..prompts import Strokes
 from ..result import Segmentation
 from . import jobs
-from .drawn import Drawn, Mark, draw, erase, is_drawable, read_drawn
+from .drawing import draw, editable, erase, is_among, lies_in
+from .drawn import Drawn, Mark, contents, read_drawn
 from .finished import Finished
 from .following import follow
 from .geometry import At, Plane
-from .layers import KINDS, role_of
 from .preview import Preview
 from .runner import Task
 from .workspace import Workspace
 
 FIRST_STEP = "Press Click, Curve, Landmarks or Scribble, then draw on an object."
+_PATIENCE = 0.05
+"""Seconds for which a frame waits for its outline. A slower one comes in a later frame."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,8 @@ class _Open:
 class Annotator:
     prompt_read = Signal(object)
     """The `Prompt` in the layers, or None."""
+    cleared = Signal()
+    """An object's prompts were taken out of their layers."""
     written = Signal(object)
     """The object that was just written or picked."""
 
@@ -48,12 +50,14 @@ class Annotator:
         self.watch = False
         """Whether to show the outline while it moves."""
         self._open: dict[At, _Open] = {}
+        self._fresh = True
         self._asked: tuple | None = None
         self._solved: tuple[tuple, Segmentation] | None = None
 
     def reset(self) -> None:
         """Forget the present object, because the image or the result layer is another."""
         self._open.clear()
+        self._fresh = True
         self._asked = self._solved = None
         self.preview.clear()
 
@@ -82,16 +86,21 @@ class Annotator:
                 if space.viewer.dims.ndisplay == 2:
                     raise
             return
-        if not self._changes_to(drawn and self._question(drawn)):
+        if not self._changes_to(self._question(drawn) if drawn else None):
             return
         self.prompt_read.emit(drawn and drawn.prompt)
+        if self._fresh and drawn is not None and self._resume(drawn):
+            return
         if drawn is None or not self._live:
             self.preview.clear()
             space.say(FIRST_STEP if drawn is None else "Press Segment (G) to see the object.")
             return
-        job = partial(_live, jobs.Request.on(drawn.plane, space.settings), drawn)
+        job = partial(_live, jobs.Request.on(drawn.plane, space.settings, self.watch), drawn)
         done = partial(self._show_live, drawn, self._question(drawn))
+        backlog = space.runner.working
         space.run(Task("Segmenting", job, done, partial(self._show_moving, drawn)))
+        if not (backlog or self.watch):
+            space.runner.linger(_PATIENCE)
 
     def segment(self) -> None:
         """Write the object, and keep its prompts for more editing."""
@@ -101,7 +110,7 @@ class Annotator:
         """Write the object, clear its prompts, and go on to the next label."""
         drawn = self._drawn()
         opened = self._opened(drawn.plane)
-        track = opened and opened.now.followed_along
+        track = opened.now.followed_along if opened else None
         if opened and opened.now is opened.before and opened.question == self._question(drawn):
             self._close(drawn, opened.now)
         elif opened and track is not None:
@@ -136,11 +145,24 @@ class Annotator:
             if not (opened := self._opened(plane)) or opened.question[:1] != (drawn.signature,):
                 raise ValueError("Accept (W) or discard (Q) the present outline first.")
             self._clear(plane, drawn.marks)
-        for role, part in _editable(entry).items():
+        for role, part in editable(entry).items():
             draw(plane, layer := space.ensure(role), part)
             space.show_on_top(layer)
-        drawn = self._drawn()
-        self._asked = self._question(drawn)
+        self._reopen(self._drawn(), entry)
+
+    def _resume(self, drawn: Drawn) -> bool:
+        """Go on with an object whose prompts were still out when the widget last saw the image."""
+        self._fresh, ledger = False, self._space.ledger
+        for entry in ledger.entries() if ledger else ():
+            if entry.plane == drawn.plane.at and contents(entry.prompt) == contents(drawn.prompt):
+                self._space.configure(entry.settings, self._space.volume)
+                self._reopen(drawn, entry)
+                return True
+        return False
+
+    def _reopen(self, drawn: Drawn, entry: Finished) -> None:
+        space, plane = self._space, drawn.plane
+        self._asked, self._fresh = self._question(drawn), False
         self._open[plane.at] = _Open(entry, entry, drawn.marks, self._asked)
         self._solved = self._asked, entry.result
         self.prompt_read.emit(drawn.prompt)
@@ -183,6 +205,7 @@ class Annotator:
     def _solve(self, then: Callable[[Drawn, Finished], Any]) -> None:
         drawn, space = self._drawn(), self._space
         question = self._asked = self._question(drawn)
+        self._fresh = False
         known = self._solved[1] if self._solved and self._solved[0] == question else None
 
         def done(outcome: tuple[Segmentation, list[Finished]]) -> None:
@@ -191,7 +214,7 @@ class Annotator:
             if entries:
                 then(drawn, entries[0])
 
-        request = jobs.Request.on(drawn.plane, space.settings)
+        request = jobs.Request.on(drawn.plane, space.settings, self.watch)
         job = partial(jobs.measured_object, request, drawn.prompt, known)
         space.run(Task("Segmenting", job, done, partial(self._show_moving, drawn), writes=True))
 
@@ -199,7 +222,7 @@ class Annotator:
         space, opened = self._space, self._opened(drawn.plane)
         ledger = space.open_ledger()
         if opened and not opened.now.meets(entry):  # the user has moved on to another object
-            erase([mark for mark in drawn.spare if _is_among(mark, opened.marks)])
+            erase([mark for mark in drawn.spare if is_among(mark, opened.marks)])
             opened = None
         if opened and opened.now.result is entry.result:
             entry = opened.now
@@ -220,7 +243,7 @@ class Annotator:
         return entry
 
     def _close(self, drawn: Drawn, entry: Finished) -> None:
-        spent = [mark for mark in drawn.spare if _lies_in(mark, entry.result)]
+        spent = [mark for mark in drawn.spare if lies_in(mark, entry.result)]
         self._clear(drawn.plane, drawn.marks + spent)
         self.written.emit(entry)
         _tell(self._space, entry.result, f"Object {entry.id} is accepted. Draw on the next one.")
@@ -231,6 +254,7 @@ class Annotator:
         self.preview.clear()
         erase([mark for mark in marks if mark.layer in self._space.viewer.layers])
         self.prompt_read.emit(None)
+        self.cleared.emit()
 
     def _show_moving(self, drawn: Drawn, state: Segmentation) -> None:
         if self.watch:
@@ -262,31 +286,3 @@ def _live(request: jobs.Request, drawn: Drawn, stop: Any) -> Any:
 def _tell(space: Workspace, result: Segmentation, step: str) -> None:
     confidence = [] if result.empty else [f"Confidence {result.confidence:.2f}."]
     space.say(" ".join([*result.notes, step, *confidence]), "note" if result.notes else "hint")
-
-
-def _editable(entry: Finished) -> dict[str, Any]:
-    """The parts of an object's prompt. One that has none that can be drawn gets a stand-in."""
-    given = {role: getattr(entry.prompt, role, None) for role in KINDS}
-    parts = {role: part for role, part in given.items() if part is not None}
-    if "scribbles" in parts and not isinstance(parts["scribbles"], Strokes):
-        parts["scribbles"] = Strokes.from_array(parts["scribbles"])
-    if not parts:
-        parts["curve"] = entry.result.outline
-    if "curve" in parts and not is_drawable(np.asarray(parts["curve"])):
-        del parts["curve"]
-        parts.setdefault("click", entry.result.outline.mean(0))
-    return parts
-
-
-def _is_among(mark: Mark, marks: list[Mark]) -> bool:
-    return any(
-        mark.layer is other.layer and np.array_equal(mark.data, other.data) for other in marks
-    )
-
-
-def _lies_in(mark: Mark, result: Segmentation) -> bool:
-    """Whether an older shape or click in one of our layers was a try at the same object."""
-    pixel = np.rint(mark.points.mean(0)).astype(int) - [part.start for part in result.window]
-    mask = result.window_mask
-    inside = ((pixel >= 0) & (pixel < mask.shape)).all() and mask[tuple(pixel)]
-    return bool(inside) and role_of(mark.layer) is not None

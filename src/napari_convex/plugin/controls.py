@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import Field, fields
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, PushButton, Widget
+from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, PushButton
 from napari.layers import Layer
 from psygnal import Signal
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtWidgets import QComboBox, QHBoxLayout, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
 
 from ..settings import Settings
 from .layers import role_of
@@ -19,11 +19,11 @@ def native(part: Any) -> QWidget:
     return getattr(part, "native", part)
 
 
-def row(*parts: Any) -> QWidget:
+def row(*parts: Any) -> Any:
     return _box(QHBoxLayout, parts)
 
 
-def column(*parts: Any) -> QWidget:
+def column(*parts: Any) -> Any:
     return _box(QVBoxLayout, parts)
 
 
@@ -54,9 +54,30 @@ def menu(**options: Any) -> ComboBox:
     widget = unfocused(ComboBox(**options))
     policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
     widget.native.setSizeAdjustPolicy(policy)
-    widget.native.setMinimumContentsLength(6)
+    widget.native.setMinimumContentsLength(4)
     widget.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
     return widget
+
+
+class Scroller(QScrollArea):
+    """Scrolls up and down where the screen is too low, and is never narrower than its page."""
+
+    def __init__(self, page: QWidget) -> None:
+        super().__init__()
+        self.setWidgetResizable(True)
+        self.setFrameShape(QScrollArea.Shape.NoFrame)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setWidget(page)
+        self._page = page
+
+    def minimumSizeHint(self) -> QSize:
+        bar: Any = self.verticalScrollBar()
+        return QSize(self._page.minimumSizeHint().width() + bar.sizeHint().width(), 100)
+
+    def event(self, event: Any) -> bool:
+        if event.type() == QEvent.Type.LayoutRequest:
+            self.updateGeometry()
+        return super().event(event)
 
 
 class LayerMenu:
@@ -127,18 +148,23 @@ class SettingsForm:
         self.changed.emit()
 
 
-def _control(setting: Field) -> Widget:
-    common = {"name": setting.name, "tooltip": setting.metadata["help"], "value": setting.default}
+def _control(setting: Field) -> Any:
+    common: dict[str, Any] = {
+        "name": setting.name,
+        "tooltip": setting.metadata["help"],
+        "value": setting.default,
+    }
     if "choices" in setting.metadata:
         choices = [(choice.replace("_", " "), choice) for choice in setting.metadata["choices"]]
         return menu(choices=choices, **common)
     if setting.type is bool:
         return unfocused(CheckBox(**common))
     # Text, because the ranges span nine powers of ten, which no spin box shows well.
-    return LineEdit(**common | {"value": f"{setting.default:g}"})
+    common["value"] = f"{setting.default:g}"
+    return LineEdit(**common)
 
 
-def _read(setting: Field, control: Widget) -> Any:
+def _read(setting: Field, control: Any) -> Any:
     """The control's value. Text that is no number is left for `Settings` to refuse."""
     if not isinstance(control, LineEdit):
         return control.value

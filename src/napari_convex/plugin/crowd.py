@@ -11,12 +11,15 @@ import napari_convex as core
 
 from ..prompts import Prompt, prompts_from_labels
 from . import jobs
-from .drawn import erase, marks_in
+from .drawing import erase
+from .drawn import marks_in
 from .finished import Finished
 from .geometry import Plane
 from .layers import role_of
 from .runner import Job, Task
 from .workspace import Workspace
+
+FIRST_STEP = "Press Find all, place a click in each object, or choose a layer that marks them."
 
 
 def segment_all(space: Workspace) -> None:

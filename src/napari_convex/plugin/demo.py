@@ -4,14 +4,16 @@ from collections.abc import Sequence
 
 import napari
 from napari.layers import Layer
+from qtpy.QtWidgets import QApplication
 
 from ..io import Entry
 from ..result import Segmentation
 from ..samples import Sample
 from ..settings import Settings
+from .drawn import read_drawn
 from .geometry import Plane
 from .jobs import Request
-from .layers import new_layer
+from .layers import new_layer, role_of
 from .ledger import Ledger
 from .sample_data import layers_of
 
@@ -34,10 +36,13 @@ def fill(viewer: napari.Viewer, results: Sequence[tuple[Sample, Segmentation]]) 
         )
         left += sample.image.shape[1] + _GAP
         settings = Settings(force="adaptive" if result.model.startswith("adaptive") else "paper")
-        request = Request.on(Plane.of(image, (None, None)), settings)
+        plane = Plane.of(image, (None, None))
+        drawn = read_drawn(plane, {str(role_of(layer)): layer for layer in prompts})
+        entry = Entry(1, result, drawn.prompt if drawn else None, settings)
         labels = new_layer("objects", image)
-        Ledger.of(labels, image).write(request.finish([Entry(1, result, sample.prompt, settings)]))
+        Ledger.of(labels, image).write(Request.on(plane, settings).finish([entry]))
         for layer in (image, labels, *prompts):
             viewer.add_layer(layer)
     viewer.window.add_plugin_dock_widget("napari-convex")
+    QApplication.processEvents()  # the canvas has its size only once the dock is laid out
     viewer.reset_view()

@@ -36,7 +36,7 @@ class Finished(Entry):
     @cached_property
     def overlaps(self) -> bool:
         """Whether something else holds a part of it that is worth showing."""
-        return np.count_nonzero(self.piece) < 0.98 * np.count_nonzero(self.result.window_mask)
+        return bool(self.piece.sum() < 0.98 * self.result.window_mask.sum())
 
     @property
     def key(self) -> Key:

@@ -54,8 +54,10 @@ def follow(
             if entry.plane == plane.at:
                 then(entry)
         notes += ["Cancelled; the finished frames are kept."] * task.stop.is_set()
-        step = "To correct a frame, pick the object there (K), edit it and Accept (W)."
-        text = " ".join([f"Object {label} is outlined on {len(placed)} frames.", *notes, step])
+        step = "To correct one, pick the object there (K)."
+        text = " ".join(
+            [f"Object {label}: {len(placed)} of {len(span)} frames are outlined.", *notes, step]
+        )
         space.say(text, "note" if notes else "hint")
 
     request = jobs.Request.on(plane, space.settings)

@@ -34,10 +34,10 @@ class ImagePanel:
         self.unit = menu(choices=_UNITS, tooltip="The unit of the pixel size.")
         self.scope = RadioButtons(
             choices=[("this slice", False), ("whole volume", True)],
-            value=False,
             orientation="horizontal",
             tooltip="Find a flat object on the displayed slice, or a convex body in 3D.",
         )
+        self.scope.value = False
         opener = button(
             space, "Open…", "Open a TIFF, DICOM or NIfTI file with its pixel size.", self._ask
         )

@@ -33,10 +33,12 @@ class Request:
     image: View
     at: At
     settings: Settings
+    watch: bool = False
+    """Whether someone wants to see the outline move."""
 
     @classmethod
-    def on(cls, plane: Plane, settings: Settings) -> "Request":
-        return cls(blank_work(plane.layer), colours(plane.layer), plane.at, settings)
+    def on(cls, plane: Plane, settings: Settings, watch: bool = False) -> "Request":
+        return cls(blank_work(plane.layer), colours(plane.layer), plane.at, settings, watch)
 
     def pixels(self, *frames: int) -> Any:
         """The plane's pixels, with the axis of `frames` in front."""
@@ -72,17 +74,19 @@ class Request:
 
 def as_finished(entry: Entry, at: At, window: tuple[slice, ...], piece: np.ndarray) -> Finished:
     values = {field.name: getattr(entry, field.name) for field in fields(Entry)}
-    return Finished(**values | {"plane": at}, window=window, piece=piece)
+    values["plane"] = at
+    return Finished(**values, window=window, piece=piece)
 
 
 def one_object(
     request: Request, prompt: Prompt, stop: Event
 ) -> Generator[Segmentation, None, Segmentation | None]:
-    """Yield the outline as it moves."""
+    """Yield the outline as it moves, if it is watched or may be slow enough to be cancelled."""
+    options = {**vars(prompt), "settings": request.settings, **request.grid}
+    if not request.watch and request.settings.force == "adaptive" and request.settings.convex:
+        return core.segment(request.pixels(), **options)
     state = None
-    for state in core.evolve(
-        request.pixels(), **vars(prompt), settings=request.settings, **request.grid
-    ):
+    for state in core.evolve(request.pixels(), **options):
         if stop.is_set():
             return None
         yield state
@@ -129,7 +133,7 @@ def followed_object(
         at = (*request.at[:axis], frame, *request.at[axis + 1 :])
         entries.append(Entry(label, result, keys.get(frame), request.settings, at, None, axis))
         if result.empty:
-            notes.append(f"The object was lost on frame {frame}.")
+            notes.append(f"It was lost on frame {frame}.")
         yield Progress(len(entries), len(span))
         if stop.is_set():
             break

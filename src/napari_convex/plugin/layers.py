@@ -6,9 +6,8 @@ from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 from napari.layers import Image, Labels, Layer, Points, Shapes, Vectors
-from napari.utils import DirectLabelColormap
+from napari.utils import CyclicLabelColormap
 
-from ..prompts import BACKGROUND, OBJECT
 from .geometry import PLACEMENT, grid_shape, like
 
 ROLE = "napari_convex"
@@ -17,6 +16,8 @@ KINDS = {"click": Points, "curve": Shapes, "landmarks": Points, "scribbles": Lab
 """The layer type of each prompt."""
 _LONGEST_SIDE = 8192
 """napari converts a whole slice for display, so larger ones are pyramids or coarser."""
+_BRIGHT = "#00b4ff #ff8c00 #2ee66b #ff4fd8 #ffe119 #8f6bff #00e5d0 #ff4d4d #b6f020 #4d79ff #ffb3c7"
+"""napari's first label is brown, which is hard to see on stained tissue."""
 _OWNERS: "WeakKeyDictionary[Layer, ref[Image]]" = WeakKeyDictionary()
 
 
@@ -38,20 +39,23 @@ def style(role: str, shape: tuple[int, ...]) -> dict[str, Any]:
     """The keywords of a layer with this role, on an image of this shape."""
     size = max(max(shape[-2:]) / 70, 1.5)
     dots = {"size": size, "border_color": "black"}
-    colours = {None: "magenta", 0: "transparent", OBJECT: "lime", BACKGROUND: "red"}
     looks: dict[str, dict[str, Any]] = {
         "click": dots | {"face_color": "lime"},
         "seeds": dots | {"face_color": "lime"},
         "landmarks": dots | {"face_color": "cyan"},
         "curve": {"edge_color": "cyan", "face_color": "transparent", "edge_width": size / 5},
-        "scribbles": {"colormap": DirectLabelColormap(color_dict=colours)},
+        # Cyclic, because napari compiles for seconds when it first meets a direct colormap.
+        "scribbles": {"colormap": CyclicLabelColormap(["transparent", "lime", "red"])},
         "outline": {"edge_color": "yellow", "vector_style": "line", "opacity": 1.0},
         "whole outlines": {
             "edge_color": "white",
             "face_color": "transparent",
             "edge_width": min(size / 8, 1.0),
         },
-        "objects": {"opacity": 0.5},
+        "objects": {
+            "opacity": 0.45,
+            "colormap": CyclicLabelColormap(["transparent", *_BRIGHT.split()]),
+        },
     }
     return {"name": role, "metadata": {ROLE: role}, **looks[role]}
 
@@ -114,7 +118,10 @@ def fits(layer: Layer, image: Image) -> bool:
 def add_quietly(viewer: Any, layer: Layer) -> Layer:
     """Add a layer while the one that the user is drawing on stays active."""
     active = viewer.layers.selection.active
-    viewer.add_layer(layer)
+    index = len(viewer.layers)
+    if role_of(layer) == "objects":  # under the prompts and the outline, which it would dim
+        index = 1 + max(k for k, other in enumerate(viewer.layers) if isinstance(other, Image))
+    viewer.layers.insert(index, layer)
     if active is not None:
         viewer.layers.selection.active = active
     return layer

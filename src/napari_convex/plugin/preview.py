@@ -1,6 +1,7 @@
 """The outline that is not yet accepted, drawn as line segments, which need no triangulation."""
 
 import numpy as np
+from napari.layers import Vectors
 
 from ..io.sections import slice_at
 from ..measure import rings
@@ -27,7 +28,7 @@ class Preview:
         self._shown = None
         for layer in self._space.viewer.layers:
             if role_of(layer) == "outline" and len(layer.data):
-                layer.data = np.empty((0, 2, layer.ndim))
+                set_segments(layer, np.empty((0, 2, layer.ndim)))
 
     def redraw(self) -> None:
         """Draw again, for the slice that is displayed now."""
@@ -38,7 +39,7 @@ class Preview:
         ends = plane.give(layer, edges.reshape(-1, len(plane.axes))).reshape(-1, 2, layer.ndim)
         ends[:, 1] -= ends[:, 0]
         self.keep_width()
-        layer.data = ends
+        set_segments(layer, ends)
 
     def keep_width(self) -> None:
         if self._shown is not None and (layer := self._space.own("outline")) is not None:
@@ -62,6 +63,12 @@ class Preview:
             loops = [np.insert(ring, across, depth, axis=1) for ring in sections]
         edges = [np.stack([ring, np.roll(ring, -1, axis=0)], axis=1) for ring in loops]
         return np.concatenate([np.empty((0, 2, len(plane.axes))), *edges])
+
+
+def set_segments(layer: Vectors, segments: np.ndarray) -> None:
+    """The outline lies within the image, so the viewer is spared working out its extent anew."""
+    with layer.events.data.blocker():
+        layer.data = segments
 
 
 def _axis_first(result: Segmentation, axis: int) -> Segmentation:

@@ -49,6 +49,8 @@ class PromptPanel:
             CheckBox(text="Show it evolving", tooltip="Draw the outline while the solver moves it.")
         )
         self.axis = menu(tooltip="The axis whose frames the object is followed through.")
+        self._axes: list[tuple[str, int]] = []
+        self._frames = self._following()
         self.native = QTabWidget()
         for title, page in (("One object", self._one()), ("Many objects", self._many())):
             page.layout().setContentsMargins(4, 4, 4, 4)
@@ -83,7 +85,9 @@ class PromptPanel:
         try:
             plane = self._space.plane()
             names = self._space.viewer.dims.axis_labels[-plane.layer.ndim :]
-            choices = [(f"along {names[k]}", k) for k, i in enumerate(plane.at) if i is not None]
+            choices = [
+                (f"along axis {names[k]}", k) for k, i in enumerate(plane.at) if i is not None
+            ]
         except ValueError:
             choices = []
         if choices != self._axes:
@@ -96,7 +100,7 @@ class PromptPanel:
             raise ValueError("The image has no frames to follow the object through.")
         return self.axis.value
 
-    def _one(self) -> QWidget:
+    def _one(self) -> Any:
         prompts = QWidget()
         grid = QGridLayout(prompts)
         grid.setContentsMargins(0, 0, 0, 0)
@@ -111,8 +115,15 @@ class PromptPanel:
             grid.addWidget(native(taker), line, 0)
             grid.addWidget(self.menus[role].native, line, 1)
         annotator = self._annotator
-        self._axes: list[tuple[str, int]] = []
-        self._frames = row(
+        actions = row(
+            self._add("segment", "Segment (G)", "Write it, keep the prompts.", annotator.segment),
+            self._add("accept", "Accept (W)", "Write it, go on to the next.", annotator.accept),
+            self._add("discard", "Discard (Q)", "Clear it and its prompts.", annotator.discard),
+        )
+        return column(prompts, row(self.live, self.watch), actions, self._frames)
+
+    def _following(self) -> QWidget:
+        return row(
             self._add("follow", "Follow", "Follow the object through all frames.", self.follow),
             self.axis,
             self._add(
@@ -122,24 +133,17 @@ class PromptPanel:
                 self.add_key_frame,
             ),
         )
-        actions = row(
-            self._add("segment", "Segment (G)", "Write it, keep the prompts.", annotator.segment),
-            self._add("accept", "Accept (W)", "Write it, go on to the next.", annotator.accept),
-            self._add("discard", "Discard (Q)", "Clear it and its prompts.", annotator.discard),
-        )
-        return column(prompts, row(self.live, self.watch), actions, self._frames)
 
-    def _many(self) -> QWidget:
-        steps = Label(value="Mark each object once, or let Find all propose the clicks.")
-        steps.native.setWordWrap(True)
+    def _many(self) -> Any:
+        steps = Label(value="One object for each click, shape or label of:")
         find = "Propose a click in every object. Accepted objects serve as examples."
         every = "Segment one object for each point, shape or label of the layer."
         page = column(
-            steps,
             row(
                 self._tool("seeds", "Place clicks"),
                 self._add("find all", "Find all", find, partial(crowd.find_all, self._space)),
             ),
+            steps,
             self.menus["seeds"],
             self._add(
                 "segment all", "Segment all (G)", every, partial(crowd.segment_all, self._space)

@@ -83,7 +83,8 @@ def work_layer(work: io.Work, name: str) -> LayerData:
     data = pyramid(work.labels())
     if not isinstance(data, list):
         data = data.astype(np.promote_types(data.dtype, np.uint32), copy=False)
-    keywords = style("objects", work.shape) | {"name": name, "multiscale": isinstance(data, list)}
+    keywords = style("objects", work.shape)
+    keywords |= {"name": name, "multiscale": isinstance(data, list)}
     keywords["metadata"][SAVED_WORK] = work
     image = _top_image()
     if image is not None and grid_shape(image) == work.shape:

@@ -7,7 +7,6 @@ from threading import Event
 from typing import Any
 
 import numpy as np
-from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QFileDialog
 
 from . import files, results
@@ -17,7 +16,7 @@ from .finished import Finished
 from .geometry import Plane, blank_work, full_data
 from .jobs import Request
 from .layers import add_quietly, made_for
-from .runner import Task
+from .runner import Later, Task
 from .table import ObjectTable, SizePlot
 from .tools import listen
 from .workspace import Workspace
@@ -28,6 +27,7 @@ class ResultsPanel:
         self._space, self._annotator, self._watching = space, annotator, ExitStack()
         self.table, self.plot = ObjectTable(), SizePlot()
         self._tried: tuple = ()
+        self._put_off = False
         actions = {
             "pick": ("Pick (K)", "Correct the selected object; K takes the one under the pointer."),
             "delete": ("Delete", "Remove the selected object."),
@@ -44,9 +44,9 @@ class ResultsPanel:
         }
         buttons = list(self.buttons.values())
         self.native = column(self.table, self.plot, row(*buttons[:3]), row(*buttons[3:]))
+        self.native.layout().setStretch(0, 1)
         self.plot.hide()
-        self._later = QTimer(self.native, singleShot=True, interval=0)
-        self._later.timeout.connect(lambda: space.attempt(self.refresh))
+        self._later = Later(self.native, lambda: space.attempt(self.refresh))
         for chosen in (self.table.chosen, self.plot.chosen):
             chosen.connect(lambda entry: space.attempt(self.go_to, entry))
         self.table.opened.connect(lambda entry: space.attempt(self.pick))
@@ -66,9 +66,13 @@ class ResultsPanel:
     def schedule(self) -> None:
         self._later.start()
 
+    def resume(self) -> None:
+        if self._put_off:
+            self.schedule()
+
     @property
     def pending(self) -> bool:
-        return self._later.isActive()
+        return self._later.pending
 
     def refresh(self) -> None:
         space = self._space
@@ -83,6 +87,7 @@ class ResultsPanel:
         for name in ("delete", "export", "save"):
             self.buttons[name].enabled = bool(entries)
         self.buttons["surfaces"].visible = any(e.plane.count(None) == 3 for e in entries)
+        self._put_off = space.runner.task is not None
         if not space.runner.writing and space.layers["image"] is not None:
             files.take_up_saved_work(space)
         if space.runner.task is None and entries:

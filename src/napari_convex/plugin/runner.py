@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Generator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from threading import Event
 from typing import Any
@@ -32,6 +32,30 @@ class Task:
     stop: Event = field(default_factory=Event)
 
 
+class Later(QObject):
+    """Calls `action` once after a burst of requests, before napari draws its next frame."""
+
+    _due = Signal()
+
+    def __init__(self, parent: Any, action: Callable[[], None]) -> None:
+        super().__init__(parent)
+        self._action, self.pending = action, False
+        self._due.connect(self._call, Qt.ConnectionType.QueuedConnection)
+
+    def start(self) -> None:
+        if not self.pending:
+            self.pending = True
+            self._due.emit()
+
+    def stop(self) -> None:
+        self.pending = False
+
+    def _call(self) -> None:
+        if self.pending:
+            self.pending = False
+            self._action()
+
+
 class Runner(QObject):
     changed = Signal()
     """A task began or ended."""
@@ -43,18 +67,24 @@ class Runner(QObject):
     def __init__(self) -> None:
         super().__init__()
         self.task: Task | None = None
+        self._future: Future = _THREAD.submit(tuple)
         self._posted.connect(self._receive, Qt.ConnectionType.QueuedConnection)
 
     @property
     def writing(self) -> bool:
         return self.task is not None and self.task.writes
 
+    @property
+    def working(self) -> bool:
+        """Whether the thread is busy, if only with a task that was abandoned."""
+        return not self._future.done()
+
     def start(self, task: Task) -> None:
         if self.task is not None:
             self.task.stop.set()
         self.task = task
+        self._future = _THREAD.submit(self._work, task)
         self.changed.emit()
-        _THREAD.submit(self._work, task)
 
     def cancel(self) -> None:
         if self.task is not None and self.task.keeps:
@@ -74,26 +104,34 @@ class Runner(QObject):
         self.blockSignals(True)
         self.abandon()
 
-    def _work(self, task: Task) -> None:
-        if task is not self.task:
-            return
-        told = time.monotonic()
+    def linger(self, seconds: float) -> None:
+        """Wait a moment for the task, so that a quick result is drawn in napari's next frame."""
+        if self.task is not None and wait([self._future], seconds).done:
+            self._receive(self._future.result())
+
+    def _work(self, task: Task) -> tuple:
         try:
-            with np.errstate(all="ignore"):
-                steps = task.job(task.stop)
-                while True:
-                    news = next(steps)
-                    if time.monotonic() - told > _NEWS_INTERVAL:
-                        told = time.monotonic()
-                        self._posted.emit((task, task.on_news, news))
-        except StopIteration as end:
-            self._posted.emit((task, None, end.value))
+            outcome = self._run(task) if task is self.task else None
         except Exception as error:
-            self._posted.emit((task, None, error))
+            outcome = error
+        self._posted.emit((task, None, outcome))
+        return task, None, outcome
+
+    def _run(self, task: Task) -> Any:
+        steps, told = task.job(task.stop), time.monotonic()
+        with np.errstate(all="ignore"):
+            while True:
+                try:
+                    news = next(steps)
+                except StopIteration as end:
+                    return end.value
+                if time.monotonic() - told >= _NEWS_INTERVAL:
+                    told = time.monotonic()
+                    self._posted.emit((task, task.on_news, news))
 
     def _receive(self, message: tuple) -> None:
         task, callback, value = message
-        if task is not self.task:
+        if self.task is None or task is not self.task:
             return
         if callback is not None:
             self.called.emit(callback, value)

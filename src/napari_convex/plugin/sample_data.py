@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..samples import SAMPLES, Sample
-from .drawn import curve_shape
+from .drawing import curve_shape
 from .layers import style
 from .readers import LayerData
 

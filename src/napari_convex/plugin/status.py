@@ -1,5 +1,7 @@
 """The line that says what to do next, and the progress bar with its Cancel button."""
 
+from collections.abc import Callable
+
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QLabel, QProgressBar
 
@@ -13,23 +15,28 @@ _COMPILING = (
 )
 
 
+def _paragraph() -> QLabel:
+    label = QLabel()
+    label.setWordWrap(True)
+    label.setTextFormat(Qt.TextFormat.PlainText)  # messages quote layer and file names
+    return label
+
+
 class Status:
     def __init__(self, space: Workspace) -> None:
         self._space, self.kind = space, "hint"
-        self.message = QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText)
+        self.message = _paragraph()
         self.message.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.message.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.message.setMinimumHeight(3 * self.message.fontMetrics().lineSpacing())
-        self.bar, self._waiting = QProgressBar(), QLabel(wordWrap=True)
+        self.bar, self._waiting = QProgressBar(), _paragraph()
         self.cancel = button(space, "Cancel", "Stop. Finished objects are kept.", self._cancel)
         self._progress = column(row(self.bar, self.cancel), self._waiting)
         self._progress.hide()
         self.native = column(self.message, self._progress)
         # Most runs end within a blink, and a bar for them would only flicker.
-        self._slow = QTimer(self.native, singleShot=True, interval=250)
-        self._slow.timeout.connect(self._progress.show)
-        self._very_slow = QTimer(self.native, singleShot=True, interval=2000)
-        self._very_slow.timeout.connect(self._explain)
+        self._slow = self._timer(250, self._progress.show)
+        self._very_slow = self._timer(2000, self._explain)
         space.said.connect(self.say)
         space.progressed.connect(self._advance)
         space.runner.changed.connect(self._on_task)
@@ -45,6 +52,13 @@ class Status:
             self.message.setStyleSheet(
                 f"QLabel {{ border-left: 4px solid {_BARS[kind]}; padding-left: 4px; }}"
             )
+
+    def _timer(self, milliseconds: int, action: Callable[[], None]) -> QTimer:
+        timer = QTimer(self.native)
+        timer.setSingleShot(True)
+        timer.setInterval(milliseconds)
+        timer.timeout.connect(action)
+        return timer
 
     def _on_task(self) -> None:
         self._waiting.hide()

@@ -1,12 +1,12 @@
 """The measurements as a sortable table, and one object's size over its frames."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from qtpy.QtCore import QAbstractTableModel, QPointF, QRectF, Qt, Signal
 from qtpy.QtGui import QColor, QPainter, QPen, QPolygonF
-from qtpy.QtWidgets import QAbstractItemView, QTableView, QWidget
+from qtpy.QtWidgets import QAbstractItemView, QSizePolicy, QTableView, QWidget
 
 from .finished import Finished, Key
 
@@ -89,13 +89,17 @@ class ObjectTable(QTableView):
         self.setModel(self._model)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-        self.verticalHeader().hide()
-        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 4)
-        self.horizontalHeader().setResizeContentsPrecision(5)
-        self.horizontalHeader().setSortIndicator(0, Qt.SortOrder.AscendingOrder)
+        rows, columns, self._selection = cast(
+            Any, (self.verticalHeader(), self.horizontalHeader(), self.selectionModel())
+        )
+        rows.hide()
+        rows.setDefaultSectionSize(self.fontMetrics().height() + 4)
+        columns.setResizeContentsPrecision(5)
+        columns.setSortIndicator(0, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
-        self.setMinimumHeight(80)
-        self.selectionModel().selectionChanged.connect(self._on_selection)
+        self.setMinimumHeight(75)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
+        self._selection.selectionChanged.connect(self._on_selection)
         self._model.modelReset.connect(self._reselect)
         self.doubleClicked.connect(self._on_double_click)
 
@@ -118,6 +122,15 @@ class ObjectTable(QTableView):
         self._selected = entry.key
         self._reselect()
 
+    def paintEvent(self, event: Any) -> None:
+        super().paintEvent(event)
+        if not self.entries:
+            painter = QPainter(self.viewport())
+            painter.setOpacity(0.6)
+            text = "Finished objects are measured here."
+            painter.drawText(painter.window(), int(Qt.AlignmentFlag.AlignCenter), text)
+            painter.end()
+
     def keyPressEvent(self, event: Any) -> None:
         if event.key() in (Qt.Key.Key_Up, Qt.Key.Key_Down, Qt.Key.Key_PageUp, Qt.Key.Key_PageDown):
             super().keyPressEvent(event)
@@ -131,7 +144,7 @@ class ObjectTable(QTableView):
             self._quiet = False
 
     def _on_selection(self, *_: Any) -> None:
-        if not self._quiet and (rows := self.selectionModel().selectedRows()):
+        if not self._quiet and (rows := self._selection.selectedRows()):
             entry = self.entries[rows[0].row()]
             self._selected = entry.key
             self.chosen.emit(entry)
@@ -148,7 +161,7 @@ class SizePlot(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.entries: list[Finished] = []
-        self.setFixedHeight(90)
+        self.setFixedHeight(75)
         self.setToolTip(self.__doc__)
 
     def plot(self, entries: Sequence[Finished]) -> None:

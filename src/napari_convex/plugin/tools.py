@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
-from napari.layers import Labels, Layer, Points, Shapes
+from napari.layers import Labels, Points, Shapes
 from psygnal import Signal
 
 from ..prompts import BACKGROUND, OBJECT
@@ -42,8 +43,8 @@ class Tools:
         self._space = space
         self._connections = ExitStack()
         self._drawing = False
-        self._strokes = 0
-        """Undo steps in the scribble layer that belong to the present object."""
+        self._strokes = self._undone = 0
+        """Undo and redo steps in the scribble layer that belong to the present object."""
 
     @property
     def drawing(self) -> bool:
@@ -72,23 +73,27 @@ class Tools:
         layer = self._space.viewer.layers.selection.active
         if layer is None or not str(layer.mode).startswith(("add", "paint")):
             return None
-        if layer is self._space.layers["scribbles"]:
+        tools = [tool for tool, (role, *_) in TOOLS.items() if self._space.layers[role] is layer]
+        if "object" in tools:
             return {OBJECT: "object", BACKGROUND: "background"}.get(layer.selected_label)
-        return next((t for t, spec in TOOLS.items() if self._space.layers[spec[0]] is layer), None)
+        return tools[0] if tools else None
 
-    def undo_stroke(self) -> bool:
-        """Undo a stroke of the present object, if the brush is in hand and there is one."""
+    def undo_stroke(self, redo: bool) -> bool:
+        """Undo or redo a stroke of the present object, if the brush is in hand and there is one."""
         layer = self._space.layers["scribbles"]
-        if not self._strokes or layer is None or layer is not self._active():
+        if layer is None or layer is not self._space.viewer.layers.selection.active:
             return False
-        self._strokes -= 1
-        layer.undo()
+        if not (self._undone if redo else self._strokes):
+            return False
+        step = 1 if redo else -1
+        self._strokes, self._undone = self._strokes + step, self._undone - step
+        layer.redo() if redo else layer.undo()
         return True
 
     def forget_strokes(self) -> None:
-        self._strokes = 0
+        self._strokes = self._undone = 0
 
-    def watch(self, undo: Callable[[], Any]) -> None:
+    def watch(self, undo: Callable[[bool], Any]) -> None:
         """Listen to the prompt layers that are chosen now. `undo` gets the brush's Ctrl+Z."""
         self.stop()
         for role in (*KINDS, "seeds"):
@@ -102,17 +107,16 @@ class Tools:
             if isinstance(layer, Labels):
                 listen(self._connections, layer.events.paint, self._on_event)
                 listen(self._connections, layer.events.selected_label, self._on_event)
-                bind(self._connections, layer, "Control-Z", undo)
+                bind(self._connections, layer, "Control-Z", partial(undo, False))
+                bind(self._connections, layer, "Control-Shift-Z", partial(undo, True))
 
     def stop(self) -> None:
         self._connections.close()
         self._drawing = False
 
-    def _active(self) -> Layer | None:
-        return self._space.viewer.layers.selection.active
-
     def _on_event(self, event: Any) -> None:
         if isinstance(event.source, Shapes) and event.type != "set_data":
             self._drawing = getattr(event, "action", None) == "adding"
-        self._strokes += event.type == "paint"
+        if event.type == "paint":
+            self._strokes, self._undone = self._strokes + 1, 0
         self.edited.emit()

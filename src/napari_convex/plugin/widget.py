@@ -6,26 +6,25 @@ from functools import partial
 from typing import Any
 
 import napari
-from magicgui.widgets import Container
-from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QFrame, QLabel, QScrollArea, QSizePolicy
-from superqt import QCollapsible
+from magicgui.widgets import Container, PushButton
+from qtpy.QtWidgets import QLabel, QOpenGLWidget, QSizePolicy
 
 from ..pipeline import model_name
 from ..prompts import Prompt
 from . import crowd, jobs
 from .annotator import FIRST_STEP, Annotator
-from .controls import SettingsForm, column, row
+from .controls import Scroller, SettingsForm, column, row, unfocused
 from .geometry import full_data
 from .image_panel import ImagePanel
 from .prompt_panel import PromptPanel
 from .results_panel import ResultsPanel
-from .runner import Task
+from .runner import Later, Task
 from .status import Status
 from .tools import Tools, bind, listen
 from .workspace import Workspace
 
 _NO_IMAGE = "Open an image, or try File > Open Sample > Convex."
+_PARAMETERS = "Show the parameters of the paper's force. The adaptive force has none."
 
 
 class ConvexWidget(Container):
@@ -42,11 +41,10 @@ class ConvexWidget(Container):
         )
         self._prompt: Prompt | None = None
         self._viewer_links: ExitStack | None = None
-        self._view_changed = False
+        self._wrote = self._view_changed = False
         self._lay_out()
         # Edits arrive in bursts, and from within napari's own mouse handlers.
-        self._later = QTimer(self.native, singleShot=True, interval=0)
-        self._later.timeout.connect(self._refresh)
+        self._later = Later(self.native, self._refresh)
         self._wire()
         self._on_prompt(None)
         self._attach()
@@ -54,32 +52,30 @@ class ConvexWidget(Container):
     @property
     def idle(self) -> bool:
         """Whether every edit and request has been dealt with."""
-        return not (self.space.runner.task or self._later.isActive() or self.results.pending)
+        return not (self.space.runner.task or self._later.pending or self.results.pending)
 
     def _lay_out(self) -> None:
         shown = self.form.controls
         shown["convex"].text = "Convex prior"
-        self.advanced = QCollapsible("The paper's force and parameters")
-        self.advanced.setDuration(0)
-        self.advanced.layout().setContentsMargins(0, 0, 0, 0)
-        self.advanced.addWidget(self.form.folded(("convex", "boundary")).native)
+        folded = self.form.folded(("convex", "boundary", "force"))
+        folded.native.setHidden(True)
+        self.unfold = unfocused(PushButton(text="Parameters…", tooltip=_PARAMETERS))
+        self.unfold.native.setCheckable(True)
+        self.unfold.native.toggled.connect(folded.native.setVisible)
         page = column(
             self.images,
             self.prompts,
             self.status,
             row(shown["convex"], QLabel("  Outline on"), shown["boundary"]),
-            self.model,
-            self.advanced,
+            row(QLabel("Model"), shown["force"], self.model, self.unfold),
+            folded,
             self.results,
         )
         page.layout().setStretch(page.layout().count() - 1, 1)
         page.layout().setContentsMargins(4, 2, 4, 2)
         self.prompts.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
-        scroll = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
-        scroll.setWidget(page)
-        scroll.setMinimumWidth(330)
         self.margins = (0, 0, 0, 0)
-        self.native.layout().addWidget(scroll)
+        self.native.layout().addWidget(Scroller(page))
 
     def _wire(self) -> None:
         space = self.space
@@ -90,10 +86,11 @@ class ConvexWidget(Container):
         space.runner.changed.connect(self._on_task)
         self.tools.edited.connect(self._schedule)
         self.annotator.prompt_read.connect(self._on_prompt)
+        self.annotator.cleared.connect(self.tools.forget_strokes)
         self.form.changed.connect(self._on_form)
         self.prompts.live.changed.connect(self._on_mode)
         self.prompts.watch.changed.connect(self._on_mode)
-        self.prompts.native.currentChanged.connect(self._on_mode)
+        self.prompts.native.currentChanged.connect(self._on_tab)
         self.native_parent_changed.connect(self._on_parent)
         self.native.destroyed.connect(space.runner.forget)
 
@@ -102,6 +99,7 @@ class ConvexWidget(Container):
         self._viewer_links = links = ExitStack()
         for emitter, callback in (
             (viewer.layers.events.inserted, space.on_inserted),
+            (viewer.layers.events.removing, self._on_removing),
             (viewer.layers.events.removed, space.on_removed),
             (viewer.layers.events.renamed, self._on_listed),
             (viewer.layers.events.reordered, self._on_listed),
@@ -132,7 +130,7 @@ class ConvexWidget(Container):
             "Q": self.annotator.discard,
             "K": lambda: self.results.pick_at(self.space.viewer.cursor.position),
             "Control-Z": self._undo,
-            "Control-Shift-Z": partial(self.results.undo, redo=True),
+            "Control-Shift-Z": partial(self._undo, True),
         }
 
     def _segment(self) -> None:
@@ -141,9 +139,9 @@ class ConvexWidget(Container):
         else:
             self.annotator.segment()
 
-    def _undo(self) -> None:
-        if not self.tools.undo_stroke():
-            self.results.undo()
+    def _undo(self, redo: bool = False) -> None:
+        if not self.tools.undo_stroke(redo):
+            self.results.undo(redo)
 
     def _on_parent(self, parent: Any) -> None:
         """Closing the dock only takes the widget out of it."""
@@ -158,13 +156,25 @@ class ConvexWidget(Container):
         if role == "image":
             self.annotator.reset()
             self.images.watch()
-            self.space.say(_NO_IMAGE if self.space.layers["image"] is None else FIRST_STEP)
+            step = crowd.FIRST_STEP if self.prompts.many else FIRST_STEP
+            self.space.say(_NO_IMAGE if self.space.layers["image"] is None else step)
         if role in ("image", "objects"):
             self.results.watch()
         if role != "objects":
             self.tools.watch(partial(self.space.attempt, self._undo))
         self._on_listed()
-        self._schedule()
+        self._on_view()
+
+    def _on_removing(self, _event: Any) -> None:
+        """napari flushes OpenGL when a layer goes, in whichever context is current.
+
+        After this dock was repainted that is not the canvas's, and a later frame would crash.
+        """
+        window = self.native
+        while window.parentWidget() is not None:
+            window = window.parentWidget()
+        for canvas in window.findChildren(QOpenGLWidget):
+            canvas.makeCurrent()
 
     def _on_listed(self, _event: Any = None) -> None:
         for menu in (self.images.image, self.images.result, *self.prompts.menus.values()):
@@ -172,7 +182,7 @@ class ConvexWidget(Container):
 
     def _on_moved(self) -> None:
         self.results.schedule()
-        self._schedule()
+        self._on_view()
 
     def _on_form(self) -> None:
         self.space.attempt(lambda: self.space.configure(self.form.value, self.space.volume))
@@ -182,7 +192,11 @@ class ConvexWidget(Container):
         with self.images.scope.changed.blocked():
             self.images.scope.value = self.space.volume
         self._on_prompt(self._prompt)
-        self._schedule()
+        self._on_view()
+
+    def _on_tab(self, _index: int) -> None:
+        self.space.say(crowd.FIRST_STEP if self.prompts.many else FIRST_STEP)
+        self._on_mode()
 
     def _on_mode(self, *_: Any) -> None:
         self.annotator.watch = self.prompts.watch.value
@@ -191,17 +205,19 @@ class ConvexWidget(Container):
 
     def _on_prompt(self, prompt: Prompt | None) -> None:
         self._prompt = prompt
-        if prompt is None:
-            self.tools.forget_strokes()
         parts = [getattr(prompt, name, None) is not None for name in ("landmarks", "scribbles")]
-        self.model.setText(f"Model: {model_name(self.space.settings, *parts)}")
+        self.model.setText(model_name(self.space.settings, *parts).removeprefix("adaptive"))
 
     def _on_task(self) -> None:
         """What was put off during a run is due at its end."""
-        if self.space.runner.task is None and self._viewer_links is not None:
-            self._on_moved()
+        runner = self.space.runner
+        if runner.task is None and self._viewer_links is not None:
+            if self._wrote:
+                self._schedule()
+            self.results.resume()
+        self._wrote = runner.writing
 
-    def _on_view(self, _event: Any) -> None:
+    def _on_view(self, _event: Any = None) -> None:
         self._view_changed = True
         self._schedule()
 
@@ -216,8 +232,8 @@ class ConvexWidget(Container):
         if not self.tools.drawing:
             self.space.attempt(self.annotator.refresh)
         self.prompts.show_tool()
-        self.prompts.show_axes()
         if self._view_changed:
             self._view_changed = False
+            self.prompts.show_axes()
             self.space.attempt(self.annotator.preview.redraw)
             self.space.attempt(self.results.follow_slice)

@@ -1,0 +1,135 @@
+"""Time from the end of an edit to the new outline on screen, in a real viewer.
+
+    xvfb-run -a -s "-screen 0 1400x900x24" python benchmarks/live.py [--quick]
+
+For each kind of edit on a 2048² image it prints medians of:
+
+    segment   the bare call, on the same prompt
+    redraw    napari's own share: the same edit with Live off, then a ready outline put on screen
+    live      the edit with Live on, until the new outline is on screen
+
+and the ratio live / (2 segment + redraw), which must not pass 1.
+"""
+
+import argparse
+import sys
+import time
+
+import napari
+import numpy as np
+from qtpy.QtCore import QEventLoop, QTimer
+from skimage.draw import disk
+
+from napari_convex import segment
+from napari_convex.plugin.drawn import read_drawn
+from napari_convex.plugin.preview import set_segments
+
+CLOCK = time.process_time if "--cpu" in sys.argv else time.perf_counter
+RADIUS = 60
+RING = np.array([(np.cos(a), np.sin(a)) for a in np.linspace(0, 2 * np.pi, 5, endpoint=False)])
+
+
+def scene(side):
+    rng = np.random.default_rng(0)
+    image = rng.normal(1000, 150, (side, side))
+    centres = np.mgrid[128:side:256, 128:side:256].reshape(2, -1).T
+    for centre in centres:
+        image[disk(centre, RADIUS)] += 800
+    return image.astype(np.uint16), centres
+
+
+def draw_shape(layer, centre):
+    layer.add_ellipses([centre + 1.2 * RADIUS * np.array([[-1, -1], [-1, 1], [1, 1], [1, -1]])])
+
+
+def add_landmarks(layer, centre):
+    layer.add(centre + RADIUS * RING)
+
+
+def paint_stroke(layer, centre):
+    with layer.block_history():
+        for offset in range(-40, 41, 10):
+            layer.paint(centre + np.array([0, offset]), 1)
+
+
+EDITS = {
+    "click": lambda layer, centre: layer.add(centre),
+    "curve": draw_shape,
+    "landmarks": add_landmarks,
+    "object": paint_stroke,
+}
+
+
+def pause(milliseconds):
+    loop = QEventLoop()
+    QTimer.singleShot(milliseconds, loop.quit)
+    loop.exec()
+
+
+def settle(widget):
+    pause(100)
+    while not widget.idle:
+        pause(20)
+
+
+def until_drawn(viewer, outline, start):
+    """Seconds from `start` to the end of the first frame that holds an outline."""
+    canvas, loop, ends = viewer.window._qt_viewer.canvas.native, QEventLoop(), []
+
+    def on_frame():
+        if len(outline.data) and not ends:
+            ends.append(CLOCK())
+            loop.quit()
+
+    canvas.frameSwapped.connect(on_frame)
+    loop.exec()
+    canvas.frameSwapped.disconnect(on_frame)
+    return ends[0] - start
+
+
+def measure(viewer, widget, image, tool, centre):
+    space = widget.space
+    widget.tools.take(tool)
+    layer, outline = viewer.layers.selection.active, space.own("outline")
+    times, ready = {}, None
+    for name in ("live", "redraw"):
+        widget.prompts.live.value = name == "live"
+        settle(widget)
+        EDITS[tool](layer, centre)
+        start = CLOCK()
+        if name == "redraw":
+            widget._later.stop()
+            set_segments(outline, ready)
+        times[name] = until_drawn(viewer, outline, start)
+        ready = outline.data.copy()
+        settle(widget)
+        prompt = read_drawn(space.plane(), space.layers).prompt
+        widget.annotator.discard()
+    start = CLOCK()
+    segment(image, **vars(prompt))
+    return CLOCK() - start, times["redraw"], times["live"]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--quick", action="store_true", help="a smoke run on a small image")
+    parser.add_argument("--cpu", action="store_true", help="CPU time, for a machine that is busy")
+    quick = parser.parse_args().quick
+    image, centres = scene(512 if quick else 2048)
+    viewer = napari.Viewer()
+    viewer.window.set_geometry(0, 0, 1366, 768)
+    viewer.add_image(image)
+    _, widget = viewer.window.add_plugin_dock_widget("napari-convex")
+    print(f"{'edit':10} {'segment':>9} {'redraw':>9} {'live':>9} {'ratio':>6}")
+    worst = 0.0
+    for tool in ["landmarks"] if quick else EDITS:
+        runs = [measure(viewer, widget, image, tool, c) for c in centres[: 2 if quick else 12]]
+        bare, redraw, live = 1e3 * np.median(runs[1:], axis=0)
+        worst = max(worst, ratio := live / (2 * bare + redraw))
+        print(f"{tool:10} {bare:6.1f} ms {redraw:6.1f} ms {live:6.1f} ms {ratio:6.2f}")
+    viewer.close()
+    return 0 if quick or worst <= 1 else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

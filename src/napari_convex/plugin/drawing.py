@@ -1,0 +1,94 @@
+"""From prompts back into layers, and out of them once they are spent."""
+
+from typing import Any
+
+import numpy as np
+from napari.layers import Labels, Layer, Points
+
+from ..prompts import BACKGROUND, OBJECT, Strokes
+from ..result import Segmentation
+from ..start import sphere
+from .drawn import Mark
+from .finished import Finished
+from .geometry import Plane, grid_shape
+from .layers import KINDS, role_of
+
+
+def erase(marks: list[Mark]) -> None:
+    """Take marks out of their layers, unless they have changed since they were read."""
+    for layer in dict.fromkeys(mark.layer for mark in marks):
+        gone = [mark.data for mark in marks if mark.layer is layer]
+        if isinstance(layer, Labels):
+            _paint(layer, np.concatenate(gone), 0)
+            continue
+        wanted = {data.tobytes() for data in gone}
+        layer.selected_data = {k for k, data in enumerate(layer.data) if data.tobytes() in wanted}
+        layer.remove_selected()
+
+
+def draw(plane: Plane, layer: Layer, part: np.ndarray | Strokes) -> None:
+    """Put one part of a prompt into a layer, where the user can edit it."""
+    if isinstance(part, Strokes):
+        for value, pixels in ((OBJECT, part.inside), (BACKGROUND, part.outside)):
+            points = np.reshape(pixels, (-1, len(plane.axes)))
+            _paint(layer, np.rint(plane.give(layer, points)).astype(int), value)
+    elif isinstance(layer, Points):
+        layer.add(plane.give(layer, np.atleast_2d(part)))
+        layer.selected_data = set()
+    else:
+        kind, vertices = curve_shape(part)
+        layer.add(plane.give(layer, vertices), shape_type=kind)
+
+
+def curve_shape(curve: np.ndarray) -> tuple[str, np.ndarray]:
+    """The shape that `curve_of` turns into this curve, so that an ellipse stays one."""
+    circle, centre = sphere(2), curve.mean(0)
+    if len(curve) == len(circle):
+        radii = curve[[0, len(circle) // 4]] - centre
+        if np.allclose(centre + circle @ radii, curve, atol=1e-3):
+            return "ellipse", centre + np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) @ radii
+    if len(curve) == 4 and np.allclose(curve[0] + curve[2], 2 * centre, atol=1e-3):
+        return "rectangle", curve
+    return "polygon", curve
+
+
+def _is_drawable(curve: np.ndarray) -> bool:
+    """Whether one shape can hold the curve: in a volume, whether it lies on one slice."""
+    return curve.shape[1] == 2 or np.ptp(curve, axis=0).min() < 1e-6
+
+
+def _paint(layer: Labels, pixels: np.ndarray, value: int) -> None:
+    data = layer.data
+    if not isinstance(data, np.ndarray) or not data.flags.writeable:
+        return  # lazy strokes can be read but not changed
+    pixels = pixels[((pixels >= 0) & (pixels < grid_shape(layer))).all(1)]
+    layer.visible = True  # a hidden layer's slice is stale, and writing would index it
+    layer.data_setitem(tuple(pixels.T), value)
+
+
+def editable(entry: Finished) -> dict[str, Any]:
+    """The parts of an object's prompt. One that has none that can be drawn gets a stand-in."""
+    given = {role: getattr(entry.prompt, role, None) for role in KINDS}
+    parts = {role: part for role, part in given.items() if part is not None}
+    if "scribbles" in parts and not isinstance(parts["scribbles"], Strokes):
+        parts["scribbles"] = Strokes.from_array(parts["scribbles"])
+    if not parts:
+        parts["curve"] = entry.result.outline
+    if "curve" in parts and not _is_drawable(np.asarray(parts["curve"])):
+        del parts["curve"]
+        parts.setdefault("click", entry.result.outline.mean(0))
+    return parts
+
+
+def is_among(mark: Mark, marks: list[Mark]) -> bool:
+    return any(
+        mark.layer is other.layer and np.array_equal(mark.data, other.data) for other in marks
+    )
+
+
+def lies_in(mark: Mark, result: Segmentation) -> bool:
+    """Whether an older shape or click in one of our layers was a try at the same object."""
+    pixel = np.rint(mark.points.mean(0)).astype(int) - [part.start for part in result.window]
+    mask = result.window_mask
+    inside = ((pixel >= 0) & (pixel < mask.shape)).all() and mask[tuple(pixel)]
+    return bool(inside) and role_of(mark.layer) is not None

@@ -1,0 +1,59 @@
+import logging
+import shutil
+
+import numpy as np
+import pytest
+from napari.components import ViewerModel
+from npe2 import PluginManager
+from plugin.desk import Desk, Hands, pause
+from scenes import ellipse, noisy
+
+from napari_convex.plugin import runner
+from napari_convex.plugin.widget import ConvexWidget
+
+
+@pytest.fixture(autouse=True)
+def no_unexpected_error(caplog):
+    """The widget catches everything, so a fault shows only in the log."""
+    yield
+    runner._THREAD.submit(lambda: None).result()
+    faults = [r for r in caplog.get_records("call") if r.levelno >= logging.ERROR]
+    assert not [logging.Formatter().format(r) for r in faults if r.name == "napari_convex"]
+
+
+@pytest.fixture
+def discs():
+    """Three bright discs: the image, their centres and their masks."""
+    centres = np.array([(30, 30), (32, 85), (72, 55)])
+    masks = [ellipse((100, 120), centre, (14, 16)) for centre in centres]
+    return noisy(np.sum(masks, axis=0), 0.05).astype(np.float32), centres, masks
+
+
+@pytest.fixture
+def desk(qtbot):
+    """The widget on a viewer with no window, which is quick to make."""
+    PluginManager.instance().discover()
+    viewer = ViewerModel()
+    widget = ConvexWidget(viewer)
+    qtbot.addWidget(widget.native)
+    yield Desk(viewer, widget)
+    widget.space.runner.forget()
+
+
+@pytest.fixture
+def docked(make_napari_viewer):
+    """The widget docked in a real window of a laptop's size."""
+    viewer = make_napari_viewer(show=True)
+    viewer.window.set_geometry(0, 0, 1366, 768)
+    _, widget = viewer.window.add_plugin_dock_widget("napari-convex")
+    pause(0.2)
+    return Hands(viewer, widget)
+
+
+@pytest.fixture
+def hands(request):
+    """Real mouse and keys. They are only ever sent to the tests' own virtual screen."""
+    pytest_xvfb = pytest.importorskip("pytest_xvfb")
+    if shutil.which("xdotool") is None or pytest_xvfb.xvfb_instance is None:
+        pytest.skip("needs Xvfb and xdotool")
+    return request.getfixturevalue("docked")
