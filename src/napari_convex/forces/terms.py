@@ -8,6 +8,7 @@ from ..stage import Stage
 
 SUREST = 4.0
 """Repaired log odds are clipped here, so that no pixel outvotes many."""
+_TWICE_BINOMIAL = [1 / 16, 4 / 16, 6 / 16, 4 / 16, 1 / 16]
 
 
 def unit_range(stage: Stage) -> tuple[np.ndarray, float]:
@@ -36,9 +37,6 @@ def edge_strength(stage: Stage, values: np.ndarray) -> np.ndarray:
     if not stage.grid.valid.all():
         square *= ndimage.minimum_filter(stage.grid.valid, 5)
     return np.sqrt(square)
-
-
-_TWICE_BINOMIAL = [1 / 16, 4 / 16, 6 / 16, 4 / 16, 1 / 16]
 
 
 def edge_weight(stage: Stage, values: np.ndarray, settings: Settings) -> np.ndarray:
