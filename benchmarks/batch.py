@@ -49,7 +49,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="only check that it runs")
     quick = parser.parse_args().quick
-    count, side = (2, 100) if quick else (60, 500)
+    count, side = (1, 100) if quick else (60, 500)
     rng = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -59,13 +59,17 @@ def main() -> None:
             write_clicks(folder / f"{number}_clicks.csv", centres)
         if not quick:
             seconds(folder, "0.tif", "warm", 1)  # fills numba's cache
-        one, two = seconds(folder, "*.tif", "one", 1), seconds(folder, "*.tif", "two", 2)
-        results = [{p.name: p.read_bytes() for p in (folder / k).iterdir()} for k in ("one", "two")]
+        runs = (2,) if quick else (1, 2)
+        times = [seconds(folder, "*.tif", f"on{workers}", workers) for workers in runs]
+        results = [{p.name: p.read_bytes() for p in (folder / f"on{k}").iterdir()} for k in runs]
+    one, two = times[0], times[-1]
     print(f"{count} images of {side}² pixels with {len(centres)} objects each")
+    if quick:
+        return
     print(f"one worker {one:.1f} s, two workers {two:.1f} s: {one / two:.2f} times (floor {FLOOR})")
-    if results[0] != results[1]:
+    if results[0] != results[-1]:
         sys.exit("The two runs wrote different files.")
-    if not quick and one / two < FLOOR:
+    if one / two < FLOOR:
         sys.exit("Below the floor.")
 
 

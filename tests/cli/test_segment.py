@@ -15,10 +15,11 @@ from scenes import box, circle, dent, dice, ellipse, noisy
 
 import napari_convex as nc
 from napari_convex import Segmentation, Settings
-from napari_convex.cli import writing
 from napari_convex.cli.commands import app
 from napari_convex.io import Entry, Work, load_work, read_image, save_work
+from napari_convex.io.image_files import is_image, stem
 
+FORMATS = Path(__file__).parents[3] / "shared" / "data" / "formats"
 CLICKED = "segment cells.tif --clicks cells_clicks.csv -o out"
 SHARED_OPTIONS = """--output -o --overwrite --workers --curve --landmarks --scribbles --clicks
 --labels --work --auto --solve --axes --channel --spacing --unit --slice --frame --per-slice
@@ -169,18 +170,34 @@ def test_following_through_slices_stops_with_a_note_where_the_object_ends(cli):
     assert table("stack").frame.tolist() == [0, 1, 2]
 
 
-def test_large_labels_go_to_zarr_and_objects_across_chunks_are_whole(cli, monkeypatch):
-    monkeypatch.setattr(writing, "LARGEST_TIFF", 10**6)
-    image = zarr.create_array("slide.zarr", shape=(2100, 2100), chunks=(512, 512), dtype="f4")
+def test_large_labels_go_to_zarr_and_objects_across_chunks_are_whole(cli):
+    image = zarr.create_array("slide.zarr", shape=(10**6, 10**6), chunks=(512, 512), dtype="f4")
     truth = ellipse((120, 120), (60, 60), (14, 20))
     image[964:1084, 964:1084] = noisy(truth)
     Path("click.csv").write_text("x,y\n1024,1024\n")
     cli("segment slide.zarr --clicks click.csv --spacing 0.25 --unit um -o out")
     labels = read_image("out/slide_labels.zarr")
     assert dice(labels.data[964:1084, 964:1084] == 1, truth) > 0.95
-    assert np.array_equal(labels.data, load_work("out/slide_work.json").labels())
+    one = load_work("out/slide_work.json").entries[0].result
+    assert np.array_equal(labels.data[one.window], one.window_mask)
     assert (labels.spacing, labels.unit) == ((0.25, 0.25), "µm")
     assert len(list(Path("out/slide_labels.zarr/0").glob("*/*"))) == 4
+
+
+@pytest.mark.skipif(not FORMATS.is_dir(), reason="the public test files are not here")
+def test_every_public_image_takes_a_click_from_napari(cli):
+    for path in filter(is_image, FORMATS.iterdir()):
+        image = read_image(path)
+        shown = [
+            n for n, k in zip(image.stored.data.shape, image.stored.axes, strict=True) if k != "S"
+        ]
+        header = ",".join(f"axis-{k}" for k in range(len(shown)))
+        np.savetxt("click.csv", [np.array(shown) // 2], delimiter=",", header=header, comments="")
+        Path(path.name).symlink_to(path)
+        cli(f"segment {path.name} --clicks click.csv --per-slice -o out")
+        (entry,) = load_work(f"out/{stem(path)}_work.json").entries
+        assert entry.prompt.click.tolist() == [n // 2 for n in image.shape[-2:]]
+        assert tifffile.imread(f"out/{stem(path)}_labels.tif").shape == image.shape
 
 
 def test_an_image_with_no_object_gives_empty_results(cli):

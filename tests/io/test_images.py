@@ -92,7 +92,7 @@ def test_a_large_tiff_is_read_by_window_without_its_alpha(tmp_path, monkeypatch,
     data = ramp(300, 290, 4)
     tifffile.imwrite(tmp_path / "a.tif", data, photometric="rgb", **layout)
     image = read_image(tmp_path / "a.tif")
-    assert isinstance(image.data.base if "byteorder" in layout else image.data, np.memmap | Chunked)
+    assert isinstance(image.data, Chunked)
     assert np.array_equal(image.data[250:270, 3:280:7], data[250:270, 3:280:7, :3])
 
 

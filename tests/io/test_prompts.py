@@ -170,6 +170,14 @@ def test_imagej_areas_count_from_the_corner_and_points_from_the_centre(read, tmp
         read(clicks=tmp_path / "set.zip")
 
 
+def test_a_roi_s_slice_is_its_position_or_else_the_start_of_its_name(read, tmp_path):
+    corners = box((1, 1), (5, 5))
+    placed = [{"z": 3, "name": "0001-0003-0003"}, {"position": 1}, {"name": "0003-0003-0004"}]
+    roiwrite(tmp_path / "set.zip", [ImagejRoi.frompoints(corners, **place) for place in placed])
+    prompts = read((5, 9, 9), "ZYX", curve=tmp_path / "set.zip")
+    assert [prompt.curve[0, 0] for prompt in prompts.values()] == [3, 1, 2]
+
+
 def test_a_composite_roi_with_curves_is_followed(tmp_path):
     path = np.array([0, 0, 0, 3, 0, 8, 8, 8, 8, 0, 4], np.float32)
     roi = ImagejRoi(roitype=ROI_TYPE.RECT, multi_coordinates=path, shape_roi_size=len(path))

@@ -13,6 +13,7 @@ from typing import Any
 
 from .. import __version__
 from ..io.image import optional
+from .console import warn
 from .job import Job, Outcome, attempt
 
 Done = Callable[[int, Outcome], None]
@@ -103,6 +104,8 @@ def run_on_cluster(jobs: list[Job], address: str, done: Done) -> None:
             "--scheduler to run on this machine."
         ) from None
     with client:
+        if not client.nthreads():
+            warn(f"Waiting for workers to join {address}.")
         singles = [replace(job, threads=1) for job in jobs]
         futures = client.map(partial(_attempt_with, __version__), singles, pure=False)
         positions = {future.key: position for position, future in enumerate(futures)}

@@ -5,6 +5,7 @@ points from its centre (`Roi.useLineSubpixelConvention`). Stack positions count 
 """
 
 import io
+import re
 import zipfile
 from collections import Counter
 from dataclasses import replace
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from .work import Work
 
 _LINES = (ROI_TYPE.LINE, ROI_TYPE.POLYLINE, ROI_TYPE.FREELINE, ROI_TYPE.ANGLE)
+_SLICE_IN_NAME = re.compile(r"(\d{4,6})-\d{4,6}-\d{4,6}")  # the ROI Manager's slice-y-x
 _MOVE, _LINE, _CLOSE = 0, 1, 4
 _OPERANDS = {_MOVE: 2, _LINE: 2, 2: 4, 3: 6, _CLOSE: 0}
 
@@ -47,6 +49,8 @@ def _roi(section: "Section") -> ImagejRoi:
     name = "-".join([f"{section.label:04}", *(f"{k}{at + 1:04}" for k, at in places.items())])
     roi = ImagejRoi.frompoints(np.concatenate(rings), name=name, z=section.z, t=section.t)
     roi.roitype, roi.options = ROI_TYPE.POLYGON, ROI_OPTIONS.SUB_PIXEL_RESOLUTION
+    if len(places) == 1:  # a plain stack is indexed by one number
+        roi.position = max(places.values()) + 1
     if len(rings) > 1:
         path: list[float] = []
         for ring in rings:
@@ -93,6 +97,8 @@ def _marks(data: bytes, name: str, number: int) -> list[Mark]:
     if not place and roi.position > 0:
         place = {"stack": roi.position - 1}
     name, rings = roi.name or name, _vertices(roi)
+    if not place and (label := _SLICE_IN_NAME.fullmatch(name)):
+        place = {"stack": int(label[1]) - 1}
     if not all(np.isfinite(ring).all() for ring in rings):
         raise ValueError(f"A coordinate of {name!r:.40} is not a number. Save it again.")
     if roi.roitype == ROI_TYPE.POINT:

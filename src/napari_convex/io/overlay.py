@@ -10,6 +10,7 @@ from PIL import Image as Pillow
 from PIL import ImageDraw, ImageFont
 
 from ..measure import rings
+from ..source import window_around
 from .image import Image, plane_name
 from .sections import slice_at
 from .work import Entry, Work, plane_of
@@ -17,23 +18,24 @@ from .work import Entry, Work, plane_of
 Colour = tuple[int, int, int]
 _SMALLEST, _LARGEST, _PANEL, _PANELS = 600, 2048, 512, 9
 _SMOOTHING = 2
+_WHOLE, _WIDEST = 8192, 50_000
 _CHANNEL_COLOURS = np.array([[0, 1, 0], [1, 0, 1], [0, 0.5, 1], [1, 0.6, 0], [0.7, 0.7, 0.7]])
 
 
 def overlay(image: Image, work: Work) -> Pillow.Image:
-    """The whole image with every outline; of a stack, up to nine planes that hold objects."""
+    """The image with every outline; of a stack, up to nine planes that hold objects."""
     planes: dict[tuple[int, ...], list[Entry]] = {}
     for entry in work.entries:
         for index in _planes(work, entry):
             planes.setdefault(index, []).append(entry)
     indices = sorted(planes) or [tuple(n // 2 for n in work.shape[:-2])]
     chosen = np.linspace(0, len(indices) - 1, min(len(indices), _PANELS)).round().astype(int)
-    longest = max(work.shape[-2:])
+    window = _region(work)
+    longest = max(part.stop - part.start for part in window)
     side = _PANEL if len(chosen) > 1 else min(longest * math.ceil(_SMALLEST / longest), _LARGEST)
     panels = []
     for index in (indices[k] for k in chosen):
         outlines = [(_colour(e.id), _outlines(work, e, index)) for e in planes.get(index, ())]
-        window = tuple(slice(0, n) for n in work.shape[-2:])
         panel = picture(image.data, index, window, side, outlines, image.rgb)
         panels.append(captioned(panel, plane_name(work.axes, index)))
     return montage(panels, math.ceil(math.sqrt(len(panels))))
@@ -94,6 +96,19 @@ def montage(panels: Sequence[Pillow.Image], columns: int) -> Pillow.Image:
     for number, panel in enumerate(panels):
         sheet.paste(panel, (number % columns * width, number // columns * height))
     return sheet
+
+
+def _region(work: Work) -> tuple[slice, ...]:
+    """All of a plane; of a very large one the part with the objects, or at least the first."""
+    shape = np.array(work.shape[-2:])
+    low, high = np.zeros(2), shape.astype(float)
+    if shape.prod() > _WHOLE**2:
+        outlines = [e.result.outline[:, -2:] for e in work.entries if len(e.result.outline)]
+        points = np.concatenate(outlines or [shape[None] / 2])
+        if np.ptp(points, axis=0).max() > _WIDEST:
+            points = points[:1]
+        low, high = points.min(0) - _SMALLEST, points.max(0) + _SMALLEST
+    return window_around(low, high, work.shape[-2:])
 
 
 def _planes(work: Work, entry: Entry) -> list[tuple[int, ...]]:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import tifffile
 from . import limits
 from .disk import complaints
 from .image import Stored, optional, unit_name, unit_ratio
+from .lazy import Chunked
 from .zarrs import by_chunk
 
 READ_WHOLE = 1 << 26
@@ -70,7 +72,12 @@ def _pixels(path: Path, series: Any, shape: tuple[int, ...]) -> Any:
     size = math.prod(series.shape)
     if size > READ_WHOLE and series.dataoffset is not None:
         kind = series.dtype.newbyteorder(series.parent.byteorder)
-        return np.memmap(path, kind, "r", series.dataoffset, series.shape)[..., : shape[-1]]
+        mapped = partial(np.memmap, path, kind, "r", series.dataoffset, series.shape)
+        chunks = [
+            {"Y": 512, "X": 512, "S": n}.get(k, 1) for k, n in zip(series.axes, shape, strict=True)
+        ]
+        # Mapped anew for each chunk, so that what has been read does not stay resident.
+        return Chunked(path, shape, kind, chunks, lambda window: np.array(mapped()[window]))
     if size <= (READ_WHOLE if find_spec("zarr") else limits.PIXELS):
         limits.check(math.prod(series.keyframe.chunks), limits.PIXELS, "values in one tile")
         return series.asarray()[..., : shape[-1]]

@@ -154,7 +154,7 @@ class Work:
         An entry with no prompt is kept as it is, and `edits` are dropped.
         """
         view, solved = self._view(image, channel_axis), []
-        for rows in _batches(self, lambda entry: (_run_of(self, entry), entry.settings)):
+        for rows in _batches(self, lambda entry: _run_of(self, entry)):
             solved += self._solve([self.entries[row] for row in rows], view)
         return replace(self, entries=solved, edits=self.edits[:0])
 
@@ -276,7 +276,7 @@ def _together(work: Work, entry: Entry) -> Hashable:
 def _run_of(work: Work, entry: Entry) -> Hashable:
     """What the entries that one call solves have in common."""
     if entry.followed_along is None:
-        return _together(work, entry)
+        return _together(work, entry), entry.settings
     return entry.id, entry.followed_along, _moved(plane_of(work, entry), entry.followed_along, 0)
 
 
