@@ -174,8 +174,8 @@ def test_large_labels_go_to_zarr_and_objects_across_chunks_are_whole(cli):
     image = zarr.create_array("slide.zarr", shape=(10**6, 10**6), chunks=(512, 512), dtype="f4")
     truth = ellipse((120, 120), (60, 60), (14, 20))
     image[964:1084, 964:1084] = noisy(truth)
-    Path("click.csv").write_text("x,y\n1024,1024\n")
-    cli("segment slide.zarr --clicks click.csv --spacing 0.25 --unit um -o out")
+    np.savetxt("box.csv", box((1004, 998), (1044, 1050)), header="y x")
+    cli("segment slide.zarr --curve box.csv --spacing 0.25 --unit um -o out")
     labels = read_image("out/slide_labels.zarr")
     assert dice(labels.data[964:1084, 964:1084] == 1, truth) > 0.95
     one = load_work("out/slide_work.json").entries[0].result
