@@ -6,13 +6,26 @@ from scipy import ndimage
 
 from napari_convex.polytope import Polytope
 
-LOOKS = ("flat", "grainy", "droplet", "wall", "nucleated", "speckled", "halo", "two-tone")
+LOOKS = (
+    "flat",
+    "grainy",
+    "droplet",
+    "wall",
+    "nucleated",
+    "speckled",
+    "halo",
+    "two-tone",
+    "textured",
+)
 
 
-def scene(number: int) -> Target:
-    """A convex object among neighbours, under uneven light, blur and noise. Seeded by `number`."""
+def scene(number: int, plain: bool = False) -> Target:
+    """A convex object among neighbours, under uneven light, blur and noise. Seeded by `number`.
+
+    A `plain` scene has flat objects on a flat ground.
+    """
     rng = np.random.default_rng(number)
-    look, radius = LOOKS[number % len(LOOKS)], 9 * 7 ** rng.random()
+    look, radius = "flat" if plain else LOOKS[number % len(LOOKS)], 9 * 7 ** rng.random()
     shape, channels = (int(radius * rng.uniform(4.5, 8)),) * 2, rng.choice([1, 1, 3])
     y, x = np.indices(shape) / shape[0] - 0.5
 
@@ -26,10 +39,10 @@ def scene(number: int) -> Target:
 
     ground = 0.35 * rng.random() ** 2 * texture(radius * rng.uniform(0.05, 0.6))
     ground += rng.normal(0, 0.5) * y + rng.normal(0, 0.5) * x
-    image, tint = ground[..., None] * colour(), colour()
+    image, tint = ground[..., None] * colour() * (not plain), colour()
     labels, middle = np.zeros(shape, np.uint8), np.array(shape) / 2
-    corners, placed = rng.choice([3, 4, 6, 40, 40, 40, 40, 40, 40]), 0
-    for attempt in range(rng.choice([1, 4, 16, 40])):
+    corners, placed = rng.choice([3, 4, 4, 6] + [40] * (4 if plain else 10)), 0
+    for attempt in range(rng.choice([1, 1 if plain else 4, 16, 40])):
         centre = rng.uniform(0, shape[0], 2) if attempt else middle + rng.normal(0, radius / 2, 2)
         size = radius * (rng.uniform(0.6, 1.2) if attempt else 1)
         body = Polytope.hull(centre + size * _shape(rng, corners))
@@ -45,7 +58,9 @@ def scene(number: int) -> Target:
             image -= (np.exp(np.minimum(depth, 0) / (0.12 * size)) * (1 - cover))[..., None] * tint
     if look == "speckled":
         image = (image - image.min() + 0.2) * np.hypot(texture(1.0), texture(1.0))[..., None]
-    blur = rng.choice([0.0, 0.7, 1.0, 0.06 * radius]) * (0.5 if look in ("wall", "droplet") else 1)
+    blur = rng.choice([0.0, 0.7, 1.0, 0.06 * radius * (not plain)]) * (
+        0.5 if look in ("wall", "droplet") else 1
+    )
     image = ndimage.gaussian_filter(image, (blur, blur, 0))
     image += rng.normal(0, 0.4 * rng.random() ** 2, image.shape)
     return Target(f"drawn/{look}/{number}", image.squeeze().astype(np.float32), labels)
@@ -64,6 +79,8 @@ def _tone(look: str, depth: np.ndarray, size: float, texture, rng: np.random.Gen
     rim = depth < max(size * rng.uniform(0.04, 0.14), 1.5)
     if look == "grainy":
         return 1 + rng.uniform(0.2, 0.7) * texture(max(size * rng.uniform(0.03, 0.2), 0.7))
+    if look == "textured":
+        return rng.normal(0, 0.2) + texture(max(size * rng.uniform(0.02, 0.07), 0.6))
     if look == "droplet":
         return 1.5 * np.exp(-np.maximum(depth, 0) / (size * rng.uniform(0.08, 0.3))) - 0.4
     if look == "wall":

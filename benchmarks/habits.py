@@ -122,7 +122,7 @@ def click(target: Target, rng: np.random.Generator) -> dict:
 
 
 def hide(target: Target, rng: np.random.Generator) -> np.ndarray:
-    """The image with a bar and a disc over the object, in the colour of its surroundings."""
+    """The image with a bar and a disc over the object, mostly in the colour of its surroundings."""
     centre, frame = target.ellipse
     reach = 3 * np.abs(frame).sum(1)
     low, high = target.on_image(np.array([centre - reach, centre + reach])).astype(int)
@@ -134,9 +134,13 @@ def hide(target: Target, rng: np.random.Generator) -> np.ndarray:
     covered |= (u - r) ** 2 + (v - s) ** 2 < rng.uniform(0.3, 0.55) ** 2
     near = np.rint(target.on_image(target.rim(rng.random(60), rng.uniform(1.1, 1.5, 60))))
     colours = target.image[tuple(near.astype(int).T)].astype(float)
-    typical, grain = np.median(colours, axis=0), rng.uniform(0, 0.5)
+    typical, grain = np.median(colours, axis=0), rng.uniform(0, 1) ** 2
     image = target.image.copy()
     paint = typical + grain * (colours - typical)
+    if rng.random() < 0.15:
+        own = target.image[tuple(target.core.T)].mean(0)
+        paint += rng.uniform(-1, 1.6) * (own - typical)
+        paint = paint.clip(0, 255) if image.dtype == np.uint8 else paint
     image[low[0] : high[0] + 1, low[1] : high[1] + 1][covered] = rng.choice(paint, covered.sum())
     return image
 

@@ -10,6 +10,7 @@ import argparse
 import json
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,11 +21,14 @@ import numpy as np
 from habits import Target
 from numba import njit
 from scipy import ndimage
+from scipy.special import softmax
 
 from napari_convex import Prompt, Strokes
 from napari_convex.adaptive import constants, survey
+from napari_convex.adaptive.candidates import DROPPED
 from napari_convex.adaptive.constants import Constants
-from napari_convex.adaptive.guide import FOLLOW, Guide, among, guide_for, sizes
+from napari_convex.adaptive.guide import FOLLOW, KINDS, Guide, guide_among, guide_for, sizes
+from napari_convex.adaptive.likeness import Likeness
 from napari_convex.hints import check
 
 CROWDED = ("nuclei_fluo", "nuclei_he")
@@ -33,14 +37,16 @@ TASKS = {
     "small": 1.3,
     "traced": 1.7,
     "box": 4,
-    "hidden": 2.5,
-    "landmarks": 3,
+    "hidden": 3.5,
+    "landmarks": 4,
     "strokes": 3,
     "click": 0.8,
-    "crowd": 2.5,
-    "follow": 1.2,
+    "crowd": 3.5,
+    "follow": 1.5,
+    "nothing": 0.3,
 }
 """How often each is drawn."""
+_BATCH = 160
 RANKING = {"traits": 0.12, "fits": 0.12, "likeness": 0.12, "confidence": 0.03, "trust": 0.03}
 """The tables that follow an exact gradient, and their learning rates."""
 
@@ -50,7 +56,7 @@ class Trial(NamedTuple):
     target: Target
     guide: Guide
     stages: list[survey.Stage]
-    like: survey.Likeness | None
+    like: Likeness | None
 
 
 def population(without: list[str]) -> dict[str, list[Target]]:
@@ -61,11 +67,12 @@ def population(without: list[str]) -> dict[str, list[Target]]:
             Target(f"{domain}/{path.name[:3]}/{label}", image, labels, label)
             for path, image, labels in data.reference("cases").images(domain)
             for label in np.random.default_rng(0).permutation(
-                np.flatnonzero(np.bincount(labels.ravel())[1:] > 30) + 1
-            )[:30]
+                np.flatnonzero(np.bincount(labels.ravel())[1:] > 19) + 1
+            )[:50]
         ]
-    scenes = [drawn.scene(number) for number in range(320)]
-    found["drawn"], found["drawn too"] = scenes[:160], scenes[160:]
+    scenes = [drawn.scene(number) for number in range(360)]
+    found["drawn"], found["drawn too"] = scenes[:180], scenes[180:]
+    found["drawn plain"] = [drawn.scene(number, plain=True) for number in range(1000, 1200)]
     return {name: group for name, group in found.items() if name.split()[0] not in without}
 
 
@@ -77,7 +84,7 @@ def prompt_for(task: str, target: Target, rng: np.random.Generator) -> dict:
     if task == "traced":
         return habits.traced(target, rng, rng.choice([0, 0, 0.04, 0.1]))
     if task == "follow":
-        outline = habits.traced(target, rng, 0.03)["curve"]
+        outline = habits.traced(target, rng, rng.choice([0.02, 0.07]))["curve"]
         return {"curve": outline + rng.normal(0, rng.choice([0.08, 0.2]) * target.radius, 2)}
     if task == "box":
         loose = rng.choice([0.0, rng.uniform(0, 0.4), *rng.uniform(0.05, 0.18, 3)])
@@ -98,41 +105,52 @@ def trials(groups: dict[str, list[Target]], rng: np.random.Generator) -> Iterato
     odds, kin = np.array(list(TASKS.values())), {}
     while True:
         task = rng.choice(list(TASKS), p=odds / odds.sum())
-        names = [n for n in groups if task != "crowd" or n in (*CROWDED, "drawn")]
+        names = [n for n in groups if task != "crowd" or n in (*CROWDED, "drawn", "drawn plain")]
         group = groups[rng.choice(names)]
         target = group[rng.integers(len(group))]
-        if task != "crowd" and target.radius < 5:
+        if (task != "crowd" and target.radius < 5) or (task == "nothing" and target.radius > 40):
             continue
         hidden = task == "hidden" or (task == "follow" and rng.random() < 0.5)
         image = habits.hide(target, rng) if hidden else target.image
-        habit = rng.choice(["box", "box", "box", "oval", "landmarks"]) if task == "hidden" else task
+        if task == "nothing":
+            grain = rng.normal(size=target.labels.shape).astype(np.float32)
+            image = ndimage.gaussian_filter(grain, rng.choice([0, 0, 0.7, 1.5]))
+        habit = (
+            rng.choice(["box"] * 4 + ["oval", "oval", "landmarks"])
+            if task in ("hidden", "nothing")
+            else task
+        )
         source, (hints,) = check(image, [Prompt(**prompt_for(habit, target, rng))])
         guide, like = guide_for(hints, source.aspect), None
         if task == "crowd":
             key = id(target.labels)
             centres, like = kin[key] = kin.get(key) or _kin(target)
-            like = like._replace(radius=like.radius * rng.lognormal(0, 0.1))
+            like = replace(like, radius=like.radius * rng.lognormal(0, 0.1))
             others = np.array([c for n, c in centres.items() if n != target.label]).reshape(-1, 2)
             others = others + rng.normal(0, 0.25 * like.radius, others.shape)
             others = others[np.linalg.norm(others - guide.centre, axis=1).argsort()[:8]]
-            guide = among(guide, others, like.radius)
+            guide = guide_among(guide.centre, others, like.radius)
         if task == "follow":
             guide, like = guide._replace(kind=FOLLOW), _before(target, rng)
-        ladder = [group for group, spare in sizes(guide, max(source.shape)) if not spare]
+        spares = rng.choice([0, 0, 1, 2]) if task == "crowd" else 0
+        ladder = list(sizes(guide, max(source.shape)))
+        ladder = [group for n, (group, spare) in enumerate(ladder) if not spare or n <= spares]
         yield Trial(task, target, guide, [survey.stage_for(source, guide, g) for g in ladder], like)
 
 
-def _before(target: Target, rng: np.random.Generator) -> survey.Likeness:
+def _before(target: Target, rng: np.random.Generator) -> Likeness:
     """What solving the frame before would have taught."""
     source, (hints,) = check(target.image, [Prompt(curve=target.outline)])
     guide = guide_for(hints, source.aspect)
-    stage, modes = survey.stage_for(source, guide, (1.0,)), (survey.EDGE, survey.LINE)
-    like = survey.examine(stage, guide, modes, 0.0, None, constants.TUNED).likeness()
+    stage, modes = survey.stage_for(source, guide, (1.0,)), survey.BOTH
+    like = survey.examine(
+        stage, guide, modes, np.zeros(source.channels), None, constants.TUNED
+    ).likeness()
     colours = like.colours + rng.normal(0, 0.1, (2, 1)) * (like.colours[0] - like.colours[1])
-    return like._replace(radius=target.radius * rng.lognormal(0, 0.08), colours=colours)
+    return replace(like, radius=target.radius * rng.lognormal(0, 0.08), colours=colours)
 
 
-def _kin(target: Target) -> tuple[dict[int, np.ndarray], survey.Likeness]:
+def _kin(target: Target) -> tuple[dict[int, np.ndarray], Likeness]:
     """The centres of an image's objects, and what solving them would have taught."""
     labels, objects = target.labels, target.labels > 0
     ids, areas = np.unique(labels[objects], return_counts=True)
@@ -141,7 +159,7 @@ def _kin(target: Target) -> tuple[dict[int, np.ndarray], survey.Likeness]:
     around = ndimage.binary_dilation(objects, iterations=int(radius / 3) + 1) & ~objects
     colours = np.array([target.image[where].mean(0) for where in (objects, around)])
     mode = survey.LINE if "wall" in target.name or "droplet" in target.name else survey.EDGE
-    return centres, survey.Likeness(radius, colours.reshape(2, -1), mode)
+    return centres, Likeness(radius, colours.reshape(2, -1), mode)
 
 
 @njit(cache=True)
@@ -162,16 +180,19 @@ def _dice(polygon, sums, corner, shape):
 
 def attempt(trial: Trial, values: Constants) -> tuple[survey.Survey, np.ndarray]:
     """The candidates, and the Dice of each."""
-    modes = (trial.like.mode,) if trial.like else (survey.EDGE, survey.LINE)
-    result = None
+    like, result = trial.like, None
+    modes = survey.BOTH[like.mode : like.mode + 1] if like else survey.BOTH
     for stage in trial.stages:
-        part = survey.examine(stage, trial.guide, modes, 0.0, trial.like, values)
-        result = survey.joined(result, part) if result else part
+        known = like and like.mode == survey.EDGE and not result
+        colour = like.contrast if known else np.zeros(len(stage.patch.level))
+        part = survey.examine(stage, trial.guide, modes, colour, like, values)
+        result = result.joined(part) if result else part
     target = trial.target
     if not hasattr(target, "sums"):
         target.sums = np.pad(target.piece[0].cumsum(1), ((0, 0), (1, 0)))
     where = target.sums, target.piece[1], target.labels.shape
-    return result, np.array([_dice(result.points(n), *where) for n in range(len(result.scores))])
+    alive = (result.found.scores > DROPPED).tolist()
+    return result, np.array([on and _dice(result.points(n), *where) for n, on in enumerate(alive)])
 
 
 class Adam:
@@ -188,6 +209,13 @@ class Adam:
         self.gradient[...] = 0
 
 
+def _kind_of(constant: np.ndarray) -> np.ndarray:
+    """The kind of prompt that each of a constant's values serves, or -1 for all."""
+    return (
+        np.arange(constant.size) if constant.shape == (len(KINDS),) else np.full(constant.size, -1)
+    )
+
+
 def tune(values: Constants, source: Iterator[Trial], steps: int, rate: float) -> Iterator[dict]:
     """Change `values` in place, and yield the mean Dice by task now and then."""
     rng, force = np.random.default_rng(), values.force.view(float)
@@ -195,35 +223,44 @@ def tune(values: Constants, source: Iterator[Trial], steps: int, rate: float) ->
     field = np.repeat(names, [values.force[name].size for name in names])
     signed, spread = field == "cues", np.where(field == "step", 0.06, 0.25)
     free = Adam(np.where(signed, force, np.log(np.abs(force) + 1e-12)), 0.2 * spread)
+    kinds = np.concatenate([_kind_of(values.force[name][0]) for name in names])
+    for_volumes = np.flatnonzero(field == "foot")[3:], field == "gain_in_3d"
+    for which in for_volumes:  # no trial is a volume, so these are set by hand
+        kinds[which] = len(KINDS)
+    start = free.values.copy()
     ranking = {name: Adam(getattr(values, name), rate) for name, rate in RANKING.items()}
     seen = defaultdict(list)
     for step in range(steps):
-        for _ in range(64):
+        for _ in range(_BATCH):
             trial, nudge, means = next(source), rng.choice([-1.0, 1.0], len(force)), []
             for sign in (1, -1):
                 moved = free.values + 0.6 * sign * spread * nudge
                 force[:] = np.where(signed, moved, np.exp(moved))
                 result, dice = attempt(trial, values)
-                shares, ideal = result.shares(), np.exp((dice - dice.max()) / 0.025)
+                shares, ideal = softmax(result.found.scores), softmax(dice / 0.025)
                 means.append(0.85 * shares @ dice + 0.15 * dice.max())
-                push = shares * (dice - shares @ dice) + 0.015 * (ideal / ideal.sum() - shares)
+                push = shares * (dice - shares @ dice) + 0.015 * (ideal - shares)
+                good = 0.5 + 0.5 * np.tanh((dice[result.best] - 0.83) / 0.08)
+                if trial.task == "nothing":
+                    good, push, means[-1] = 0.0, 0 * push, 0.0
                 np.add.at(
                     ranking["traits"].gradient,
                     result.found.modes,
                     push[:, None] * result.found.traits,
                 )
                 ranking["fits"].gradient[trial.guide.kind] += push @ result.found.fits
-                ranking["likeness"].gradient += push @ result.likenesses
-                good = 0.5 + 0.5 * np.tanh((dice[result.best] - 0.83) / 0.08)
+                ranking["likeness"].gradient += push @ result.found.likenesses
                 surprise = good - result.confidence(trial.guide.kind, values)
-                ranking["confidence"].gradient += surprise * result.signs()
+                ranking["confidence"].gradient += surprise * survey.signs(result.found, result.best)
                 ranking["trust"].gradient[trial.guide.kind] += surprise
                 seen[trial.task].append((dice[result.best], dice.max()))
+            used = (kinds < 0) | (kinds == trial.guide.kind)
             # Most differences are small and a few are jumps between basins: temper those.
             weight = 2.0 if trial.task == "landmarks" else 1.0
-            free.gradient += weight * np.arcsinh((means[0] - means[1]) / 0.03) * nudge
+            free.gradient += weight * np.arcsinh((means[0] - means[1]) / 0.02) * nudge * used
         pace = rate * min(1.0, 2.2 * (1 - step / steps) + 0.03)
         free.step(pace)
+        free.values += 0.002 * pace * (start - free.values)  # idle constants do not wander
         for weights in ranking.values():
             weights.step(pace, decay=0.008)
         force[:] = np.where(signed, free.values, np.exp(free.values))

@@ -9,7 +9,7 @@ from .source import Source, Window
 
 _TAPS = 4
 """Pixels averaged along each side of a cell. Larger cells are sampled, which bounds the cost."""
-_NATIVE = tuple(map(np.dtype, (np.uint8, np.uint16, np.float32, np.float64)))
+NATIVE = tuple(map(np.dtype, (np.uint8, np.uint16, np.float32, np.float64)))
 
 
 class NoDataError(ValueError):
@@ -56,13 +56,9 @@ def read_grid(source: Source, window: Window, cell: float | np.ndarray = 1.0) ->
         taps.append(count)
         origin.append(start + (count - 1) * stride / 2)
         step.append(float(count * stride))
-    pixels = source.read(tuple(key))
-    if pixels.dtype not in _NATIVE:
-        pixels = pixels.astype(np.float64)
+    pixels = for_kernels(source.read(tuple(key)))
     flat = source.ndim == 2
-    values, valid, level, gain = _average(
-        _uniform(pixels[None] if flat else pixels), *[1] * flat, *taps
-    )
+    values, valid, level, gain = _average(pixels[None] if flat else pixels, *[1] * flat, *taps)
     if flat:
         values, valid = values[0], valid[0]
     return Grid(values, valid, np.array(origin), np.array(step), level, gain)
@@ -77,9 +73,11 @@ def require_data(grid: Grid) -> None:
         )
 
 
-def _uniform(pixels: np.ndarray) -> np.ndarray:
-    """A read-only view, so that numba compiles for few kinds of array."""
-    view = pixels.view() if pixels.flags.aligned else pixels.copy()
+def for_kernels(pixels: np.ndarray) -> np.ndarray:
+    """Read-only and of a NATIVE type, so that numba compiles for few kinds of array."""
+    view = (
+        pixels.view() if pixels.dtype in NATIVE and pixels.flags.aligned else pixels.astype(float)
+    )
     view.flags.writeable = False
     return view
 

@@ -62,3 +62,23 @@ def compose(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
             for k in range(n):
                 matrix[i, j] += vectors[i, k] * values[k] * vectors[j, k]
     return matrix
+
+
+@kernel
+def dot(a: np.ndarray, b: np.ndarray) -> float:
+    result = 0.0
+    for i in range(len(a)):
+        result += a[i] * b[i]
+    return result
+
+
+@kernel
+def determinant(m: np.ndarray) -> float:
+    """Of a 2 × 2 or 3 × 3 matrix."""
+    if len(m) == 2:
+        return m[0, 0] * m[1, 1] - m[0, 1] * m[1, 0]
+    result = 0.0
+    for i in range(3):
+        j, k = (i + 1) % 3, (i + 2) % 3
+        result += m[0, i] * (m[1, j] * m[2, k] - m[1, k] * m[2, j])
+    return result

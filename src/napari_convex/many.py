@@ -152,24 +152,28 @@ def _solve_all(kin: Kin, settings: Settings, workers: int) -> Iterator[tuple[int
 
 
 def _solve_one(kin: Kin, index: int, settings: Settings) -> Segmentation:
-    source = kin.source
+    source, hints = kin.source, kin.hints[index]
     try:
         if settings.force == "adaptive":
             guide, found = kin.survey(index)
-            hints = kin.fenced(index, found.points(found.best) / source.aspect)
             one = last(finish(source, hints, settings, guide, found, watch=False))
         else:
-            one = last(solve(source, hints := kin.hints[index], settings, watch=False))
+            one = last(solve(source, hints, settings, watch=False))
     except NoDataError as error:  # one click on missing data must not cost the others
         model = model_name(settings, False, False)
         return Segmentation(shape=source.shape, model=model, notes=(str(error),))
-    if one._body is not None and len((fenced := kin.fenced(index, one.outline)).outside) > len(
-        hints.outside
-    ):
-        return replace(
-            one, _body=conclude(one.outline, fenced, source.shape, model=one.model)._body
-        )
-    return one
+    if not len(others := kin.near(index, one)):
+        return one
+    if settings.force == "paper" or not settings.convex:  # these do not know their neighbours
+        own = np.concatenate([kin.anchors[index : index + 1], hints.held])
+        one = split.keep_clear(one, own, others, source.aspect)
+    if one._body is None:
+        return one
+    outside = np.concatenate([others, np.rint(others)])
+    if one._body.distance(outside).min() > 0:
+        return one
+    fenced = replace(hints, outside=np.concatenate([hints.outside, outside]))
+    return replace(one, _body=conclude(one.outline, fenced, source.shape, model="")._body)
 
 
 def _in_threads(work: Callable[[Any], Any], items: Iterable[Any], workers: int) -> Iterator[Any]:

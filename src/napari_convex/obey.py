@@ -9,6 +9,8 @@ from .polytope import THIN, Polytope
 from .result import Segmentation
 
 LANDMARK_TOLERANCE = 0.5
+_SLACK = 0.1
+"""A cut passes this far outside a landmark, so that it can turn freely about it."""
 NOTHING_FOUND = (
     "No object was found at the prompt. Draw it closer to the outline, or add landmarks."
 )
@@ -23,24 +25,31 @@ def conclude(
     **details: Any,
 ) -> Segmentation:
     """The final convex result: the hull of `points`, changed as little as the prompt allows."""
-    held, body = hints.held, None
-    if len(held):
-        body, unmet = _obey(points, hints, Polytope.hull(_with_pixels(held, hints), THIN))
+    held, body = _with_pixels(hints), Polytope.hull(points) if len(points) else None
+    if body and not len(hints.landmarks) and _parts(body, held, hints.outside):
+        pass
+    elif len(held):
+        body, unmet = _obey(points, hints, Polytope.hull(held, THIN))
         notes += unmet
-    elif len(points):
-        body = Polytope.hull(points)
-        if len(hints.outside):
-            body, _ = _avoid(body, Polytope.hull(body.moments()[1][None]), hints.outside, True)
+    elif body:
+        body, _ = _avoid(body, Polytope.hull(body.moments()[1][None]), hints.outside, True)
     result = Segmentation(shape=shape, notes=notes, _body=body and body.within(shape), **details)
-    if not result.empty:
+    if (len(hints.click) and result._body) or not result.empty:
         return result
     details["confidence"] = 0.0
     return Segmentation(shape=shape, notes=(*notes, NOTHING_FOUND), **details)
 
 
-def _with_pixels(held: np.ndarray, hints: Hints) -> np.ndarray:
+def _parts(body: Polytope, held: np.ndarray, outside: np.ndarray) -> bool:
+    """Whether the outline already runs between the two sets of points."""
+    if len(held) and body.distance(held).max() > -THIN:
+        return False
+    return not len(outside) or body.distance(outside).min() > THIN
+
+
+def _with_pixels(hints: Hints) -> np.ndarray:
     """A click holds the pixel that it falls on, too."""
-    return np.concatenate([held, np.rint(hints.click)])
+    return np.concatenate([hints.landmarks, hints.inside, hints.click, np.rint(hints.click)])
 
 
 def _obey(
@@ -51,8 +60,8 @@ def _obey(
     notes = []
     for number, depth in enumerate(-core.distance(hints.landmarks), start=1):
         landmark = hints.landmarks[number - 1]
-        if body and depth <= LANDMARK_TOLERANCE and body.distance(landmark[None])[0] < -0.05:
-            body = _cut_at(body, core, landmark, 0.0)
+        if body and depth <= LANDMARK_TOLERANCE and body.distance(landmark[None])[0] < -_SLACK:
+            body = _cut_at(body, core, landmark, -max(depth, _SLACK))
     if body and len(hints.outside):
         body, trapped = _avoid(body, core, hints.outside, False)
         if len(trapped):
@@ -89,11 +98,14 @@ def _avoid(
 
 
 def _cut_at(body: Polytope, core: Polytope, point: np.ndarray, gap: float) -> Polytope | None:
-    """Cut `gap` short of `point`, as nearly along the outline as leaves `core` whole."""
+    """Cut `gap` short of `point`, as nearly along the outline as leaves `core` whole.
+
+    A negative `gap` cuts beyond the point.
+    """
     wanted = body.normals[(body.normals @ point - body.offsets).argmax()]
     heights = core.normals @ point - core.offsets
     safe, room = core.normals[heights.argmax()], float(heights.max())
-    gap = min(gap, room / 2 if room > 0 else room) if room > 0 or not gap else gap
+    gap = min(gap, room / 2) if room > 0 else gap
     # Each vertex of the core asks for its own share of the safe direction; take the largest.
     excess = (core.vertices - point) @ wanted + gap
     slack = np.maximum((point - core.vertices) @ safe - gap, 0)

@@ -6,10 +6,11 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from .adaptive.guide import FOLLOW, among, around, guide_for, guide_at
-from .adaptive.kin import typical
-from .adaptive.survey import Likeness, Survey, survey
+from .adaptive.guide import CROWD, guide_along, guide_among
+from .adaptive.likeness import Likeness, typical
+from .adaptive.survey import Survey, survey
 from .blobs import Blobs, find_blobs, spread_out
 from .grid import Grid, read_grid
 from .pipeline import last
@@ -19,12 +20,14 @@ from .source import Source, Window, window_around
 
 _TILE = {2: 2048, 3: 192}
 _SAMPLE = 12
-_FAINTEST = 0.15
+_FAINTEST = 0.2
 """The weakest contrast that is kept, as a share of the typical object's."""
-_BELOW_PAR = 14.0
-"""How far below the typical object's score an outline may fall."""
+_LEAST_CONFIDENCE, _LEAST_SEPARATION = 0.25, 0.2
+_SURE = 0.5
+"""Unless one of the most distinct spots is outlined with this confidence, there are no objects."""
 _OVERLAP = 0.3
-_SURE = 0.3
+_DENTED, _OVERSIZED, _UNDERSIZED = 10.0, 7.0, 1.0
+"""What an outline loses for looking like two objects, or like a part of one."""
 
 
 class _Kind(NamedTuple):
@@ -64,58 +67,48 @@ def find_seeds(
     kind = _from_examples(source, outlines) if outlines else _from_image(source)
     if kind is None:
         return np.empty((0, source.ndim))
-    taken = _Taken(4 * kind.like.radius)
+    taken, seeds = _Taken(4 * kind.like.radius), []
     for outline in outlines:
         taken.add(outline * source.aspect)
-    proposals = [one for spot in _spots(source, kind) if (one := _propose(source, spot, kind.like))]
-    seeds = []
-    for _, points in sorted(proposals, key=lambda one: -one[0]):
-        points = np.clip(points, 0, (np.array(source.shape) - 1) * source.aspect)
-        if taken.share(points) < _OVERLAP:
-            taken.add(points)
-            seeds.append(points.mean(0) / source.aspect)
+    for tile in _tiles(source, 2 * kind.like.radius):
+        proposals = _proposals(source, _spots(source, tile, kind), kind.like)
+        seeds += [point for point, _ in _choose(source, proposals, kind.like, taken)]
     return np.array(sorted(seeds, key=tuple)).reshape(-1, source.ndim)
 
 
 def _from_examples(source: Source, outlines: list[np.ndarray]) -> _Kind | None:
-    guides = [
-        guide_for(around(o), source.aspect)._replace(kind=FOLLOW) for o in outlines[-_SAMPLE:]
-    ]
+    guides = [guide_along(outline, source.aspect) for outline in outlines[-_SAMPLE:]]
     like = typical([last(survey(source, guide)).likeness() for guide in guides])
-    seen = [_outlined(source, guide.centre, like) for guide in guides]
-    like = like._replace(score=float(np.median([found.scores.max() for found in seen])))
-    tint = like.colours[0] - like.colours[1]
-    return _Kind(like, tint / np.abs(tint).max()) if tint.any() else None
+    like = typical([_outlined(source, g.centre, g.radius, like).likeness() for g in guides])
+    return _Kind(like, like.contrast / np.abs(like.contrast).max()) if like.contrast.any() else None
 
 
 def _from_image(source: Source) -> _Kind | None:
-    """Outline the most distinct bright and dark spots, and take the side that convinces more."""
-    grid = max((read_grid(source, tile) for tile in _tiles(source, 0, 9)), key=lambda g: g.gain)
-    if not grid.gain:
+    """Learn from the most distinct spots, bright or dark, and then from a fair sample of their kin."""
+    tile = max(_tiles(source, 0, 9), key=lambda tile: read_grid(source, tile, 8).gain)
+    if not (grid := read_grid(source, tile)).gain:
         return None
     cells = grid.values.reshape(-1, source.channels)
     tint = np.linalg.eigh(cells.T @ cells)[1][:, -1].astype(float)
     blobs = _blobs(source, grid, tint, 3.0, np.sort(grid.shape * source.aspect)[-2] / 4)
-    sides = []
+    kinds = []
     for sign in (1, -1):
-        side = blobs.where(sign * blobs.strengths > 0)
-        merit = np.abs(side.strengths) * side.radii**0.25
-        side = spread_out(
-            side.where(keep := merit > 0.4 * merit.max(initial=0)), merit[keep], 2, _SAMPLE
-        )
-        surveys = [
-            last(survey(source, among(guide_at(centre, source.aspect), centre[None][:0], radius)))
-            for centre, radius in zip(side.centres, side.radii, strict=True)
-        ]
-        surveys.sort(key=lambda found: -found.scores.max())
-        if surveys := surveys[: len(surveys) * 2 // 3 + 1]:
-            like = typical([found.likeness() for found in surveys])
-            sure = max(
-                found.confidence(guide_at(side.centres[0], source.aspect).kind) for found in surveys
-            )
-            sides.append((like.score, sure, _Kind(like, sign * tint)))
-    _, sure, kind = max(sides, key=lambda side: side[0], default=(0, 0, None))
-    return kind if sure > _SURE else None
+        merit = sign * blobs.strengths * blobs.radii**0.5
+        strong = merit > 0.4 * merit.max(initial=0)
+        side = spread_out(blobs.where(strong), merit[strong], 2, _SAMPLE)
+        found = [_outlined(source, *spot, None) for spot in zip(*side[:2], strict=True)]
+        if sure := [one.likeness() for one in found if one.confidence(CROWD) > _SURE]:
+            merit = np.mean([one.score for one in found]) + np.log(len(sure))
+            kinds.append((merit, _Kind(typical(sure), sign * tint)))
+    if not kinds:
+        return None
+    kind = max(kinds, key=lambda pair: pair[0])[1]
+    spots = _spots(source, tile, kind)
+    sample = spots.where(np.s_[:: len(spots.radii) // (4 * _SAMPLE) + 1])
+    found = [_outlined(source, spot, kind.like.radius, kind.like) for spot in sample.centres]
+    kept = _choose(source, found, kind.like, _Taken(4 * kind.like.radius))
+    sure = [one.likeness() for _, one in kept if one.confidence(CROWD) > _SURE]
+    return kind._replace(like=typical(sure)) if len(sure) > 2 else kind
 
 
 def _tiles(source: Source, margin: float, most: int | None = None) -> list[Window]:
@@ -130,34 +123,65 @@ def _blobs(source: Source, grid: Grid, tint: np.ndarray, smallest: float, larges
     grey = grid.values @ tint.astype(np.float32)
     blobs = find_blobs(grey, grid.step * source.aspect, smallest, largest)
     centres = blobs.centres + grid.origin * source.aspect
-    blobs = Blobs(centres, blobs.radii, blobs.strengths * grid.gain)
+    blobs = Blobs(centres, blobs.radii, blobs.strengths.astype(float) * grid.gain)
     cells = np.rint(grid.to_cells(centres / source.aspect)).astype(int)
     return blobs.where(grid.valid[tuple(cells.T)])
 
 
-def _spots(source: Source, kind: _Kind) -> Iterator[np.ndarray]:
-    """The centres of spots of about the right size that are not far too faint."""
+def _spots(source: Source, tile: Window, kind: _Kind) -> Blobs:
+    """Spots of about the right size that are not far too faint, the strongest first."""
     like, tint = kind
-    contrast = abs((like.colours[0] - like.colours[1]) @ tint)
-    for tile in _tiles(source, 2 * like.radius):
-        grid = read_grid(source, tile, like.radius / 8 / source.aspect)
-        blobs = _blobs(source, grid, tint, max(0.5 * like.radius, 2.0), 2.1 * like.radius)
-        blobs = blobs.where(blobs.strengths > 0.25 * _FAINTEST * contrast)
-        yield from spread_out(blobs, blobs.strengths, 0.6, len(blobs.radii)).centres
+    grid = read_grid(source, tile, like.radius / 8 / source.aspect)
+    widest = 2.1 * np.exp(2 * max(like.spread - 0.25, 0))
+    blobs = _blobs(source, grid, tint, max(like.radius / widest, 2.0), like.radius * widest)
+    blobs = blobs.where(blobs.strengths > 0.25 * _FAINTEST * abs(like.contrast @ tint))
+    return spread_out(blobs, blobs.strengths / blobs.radii**0.5, 0.6, len(blobs.radii))
 
 
-def _outlined(source: Source, centre: np.ndarray, like: Likeness) -> Survey:
-    guide = among(guide_at(centre, source.aspect), centre[None][:0], like.radius)
+def _outlined(
+    source: Source,
+    spot: np.ndarray,
+    radius: float,
+    like: Likeness | None,
+    others: np.ndarray | None = None,
+) -> Survey:
+    guide = guide_among(spot, spot[None][:0] if others is None else others, radius)
     return last(survey(source, guide, like=like))
 
 
-def _propose(source: Source, spot: np.ndarray, like: Likeness) -> tuple[float, np.ndarray] | None:
-    found = _outlined(source, spot, like)
-    mine, usual = (np.abs(np.subtract(*one.colours)).sum() for one in (found.likeness(), like))
-    score = float(found.scores.max())
-    if score < like.score - _BELOW_PAR or (not like.mode and mine < _FAINTEST * usual):
-        return None
-    return score, found.points(found.best)
+def _proposals(source: Source, spots: Blobs, like: Likeness) -> Iterator[Survey]:
+    """Each spot's outline; and where that holds another spot, the outline that keeps clear of it."""
+    apart = spots._replace(radii=np.full(len(spots.radii), like.radius))
+    rivals = spread_out(apart, -np.arange(len(spots.radii)), 1.0, len(spots.radii)).centres
+    tree = KDTree(rivals)
+    for spot in spots.centres:
+        yield (free := _outlined(source, spot, like.radius, like))
+        others = rivals[tree.query_ball_point(spot, 3.5 * like.radius)]
+        others = others[np.hypot.reduce(others - spot, axis=1) > 0.8 * like.radius]
+        if len(others) and Polytope.hull(free.points(free.best)).distance(others).min() < 0:
+            yield _outlined(source, spot, like.radius, like, others)
+
+
+def _choose(
+    source: Source, proposals: Iterable[Survey], like: Likeness, taken: "_Taken"
+) -> list[tuple[np.ndarray, Survey]]:
+    """The convincing outlines that do not cover better ones, each with a point in it."""
+    ranked, kept = [], []
+    for found in proposals:
+        own = found.likeness()
+        faint = np.abs(own.contrast).sum() < _FAINTEST * np.abs(like.contrast).sum()
+        wrong = faint or found.trait("separation") < _LEAST_SEPARATION
+        wrong = wrong or np.sign(own.contrast) @ like.contrast < 0
+        if found.confidence(CROWD) > _LEAST_CONFIDENCE and (like.mode or not wrong):
+            size = np.log(own.radius / like.radius)
+            flaws = _DENTED * found.trait("dented") + max(_OVERSIZED * size, -_UNDERSIZED * size)
+            ranked.append((flaws - found.score, found))
+    for _, found in sorted(ranked, key=lambda pair: pair[0]):
+        points = np.clip(found.points(found.best), 0, (np.array(source.shape) - 1) * source.aspect)
+        if taken.share(points) < _OVERLAP:
+            taken.add(points)
+            kept.append((points.mean(0) / source.aspect, found))
+    return kept
 
 
 class _Taken:

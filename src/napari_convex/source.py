@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -63,10 +64,15 @@ class Source:
     def channels(self) -> int:
         return 1 if self.channel_axis is None else int(self.data.shape[self.channel_axis])
 
-    @property
+    @cached_property
     def aspect(self) -> np.ndarray:
         """The spacing in units of the shortest pixel side, which is all that the solver needs."""
         return self.spacing / self.spacing.min()
+
+    @cached_property
+    def length(self) -> float:
+        """The image's longest side, in units of the shortest pixel side."""
+        return float((self.shape * self.aspect).max())
 
     def read(self, window: Window) -> np.ndarray:
         """Return the window's pixels in their own type, channels last. Never write to them."""

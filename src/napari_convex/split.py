@@ -47,7 +47,7 @@ def _neighbours(objects: Sequence[Segmentation]) -> list[tuple[int, int]]:
     present = np.array([n for n, one in enumerate(objects) if len(one.outline)], int)
     if len(present) < 2:
         return []
-    low, high = np.array([_bounds(objects[n]) for n in present]).transpose(1, 0, 2)
+    low, high = np.array([bounds(objects[n]) for n in present]).transpose(1, 0, 2)
     middles, sizes = (low + high) / 2, (high - low).max(1)
     near = KDTree(middles).query_ball_point(
         middles, sizes, p=np.inf
@@ -58,10 +58,31 @@ def _neighbours(objects: Sequence[Segmentation]) -> list[tuple[int, int]]:
     return present[pairs].tolist()
 
 
-def _bounds(one: Segmentation) -> tuple[np.ndarray, np.ndarray]:
-    if one.convex:
-        return one.outline.min(0), one.outline.max(0)
-    return corner(one.window), np.array([part.stop for part in one.window])
+def bounds(one: Segmentation) -> np.ndarray:
+    """The lowest and highest corner of a box that holds the object."""
+    if one._body is not None:
+        return np.array([one.outline.min(0), one.outline.max(0)])
+    return np.array([(part.start, part.stop) for part in one.window], float).T
+
+
+def keep_clear(
+    one: Segmentation, own: np.ndarray, others: np.ndarray, aspect: np.ndarray
+) -> Segmentation:
+    """Cut the object halfway between its `own` points and each of the `others` that it holds."""
+    if one.empty:
+        return one
+    cells = np.rint(others).astype(int) - corner(one.window)
+    within = ((cells >= 0) & (cells < one.phi.shape)).all(1)
+    body, phi = one._body, one.phi
+    for other in others[within][phi[tuple(cells[within].T)] <= 1]:
+        normal = (other - own[0]) * aspect**2
+        normal /= np.linalg.norm(normal)
+        if (last := (own @ normal).max()) < other @ normal:
+            offset = (last + other @ normal) / 2
+            body = body and body.cut(normal, offset)
+            places = np.moveaxis(np.indices(phi.shape), 0, -1) + corner(one.window)
+            phi = np.maximum(phi, places @ normal - offset, dtype=np.float32)
+    return replace(one, _body=body) if one.convex else replace(one, _level_set=(one.window, phi))
 
 
 def _border(a: Polytope, b: Polytope, aspect: np.ndarray) -> np.ndarray | None:

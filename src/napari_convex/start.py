@@ -10,8 +10,8 @@ from .polytope import Polytope
 
 SMALLEST_RADIUS = 1.5
 _CLICK_RADIUS = 4.0
-_ROUNDNESS = 0.02
-"""How firmly few landmarks are read as a circle rather than as a long ellipse."""
+_FIRMNESS = 0.2
+"""How firmly an ellipse through few landmarks keeps the shape that it is expected to have."""
 
 
 class Ellipsoid(NamedTuple):
@@ -45,7 +45,8 @@ def first_guess(hints: Hints, aspect: np.ndarray) -> Ellipsoid:
     ndim = len(aspect)
     if len(hints.landmarks) > ndim or (len(hints.landmarks) > 1 and not len(hints.curve)):
         points = hints.landmarks * aspect
-        centre, radii, axes = _through(points, np.concatenate([points, hints.click * aspect]))
+        centre, frame = through(points, np.concatenate([points, hints.click * aspect]))
+        radii, axes = np.linalg.eigh(frame)
     elif len(hints.curve):
         centre, radii, axes = _like(hints.curve * aspect)
     elif len(held := hints.held) > 1:
@@ -59,6 +60,21 @@ def first_guess(hints: Hints, aspect: np.ndarray) -> Ellipsoid:
 def is_section(points: np.ndarray) -> bool:
     """Whether 3D points lie in one plane, as a curve drawn on a slice does."""
     return points.shape[1] == 3 and np.linalg.eigvalsh(np.cov(points.T))[0] < 1e-4
+
+
+def through(points: np.ndarray, held: np.ndarray, follow: float = 0.45) -> Ellipsoid:
+    """An ellipsoid through `points`, centred near the points that it must hold.
+
+    Few points leave its shape open. With `follow` 0 it is then round; with 1, as long as they are.
+    """
+    variances, axes = np.linalg.eigh(np.cov(points.T))
+    if variances[0] < 0.02 * variances[-1] or not variances[-1]:  # no width to follow
+        follow, variances = 0.0, np.ones(len(axes))
+    stretch = (axes * (variances / variances[-1]) ** (follow / 2)) @ axes.T
+    shrink = np.linalg.inv(stretch)
+    centre, radii, axes = _through(points @ shrink, held @ shrink)
+    axes, radii, _ = np.linalg.svd(stretch @ (axes * radii))
+    return Ellipsoid(centre @ stretch, (axes * np.maximum(radii, SMALLEST_RADIUS)) @ axes.T)
 
 
 def _like(curve: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -89,7 +105,7 @@ def _through(points: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, np.ndarr
     square = (x**2).sum(1)
     shear = x[:, :, None] * x[:, None, :] - square[:, None, None] * np.eye(ndim) / ndim
     terms = np.column_stack([shear.reshape(len(x), -1), x, np.ones(len(x))])
-    ridge = np.repeat([_ROUNDNESS, _ROUNDNESS / 2, 0.0], [ndim * ndim, ndim, 1])
+    ridge = np.repeat([_FIRMNESS, _FIRMNESS / 2, 0.0], [ndim * ndim, ndim, 1])
     fit = np.linalg.solve(terms.T @ terms + np.diag(ridge), -terms.T @ square)
     curvatures, axes = np.linalg.eigh(np.eye(ndim) + fit[: ndim * ndim].reshape(ndim, ndim))
     curvatures = np.maximum(curvatures, 0.03)

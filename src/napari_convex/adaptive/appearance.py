@@ -6,12 +6,14 @@ import numpy as np
 
 from ..jit import kernel
 from ..linalg import eigh
-from .rays import SAMPLES, ZERO
+from ..solver.lanes import LANES, larger, load, magnitude, smaller, splat, store, total
+from .rays import FIRST, PLACES, SAMPLES, ZERO
 
 EDGE, LINE = 0, 1
 """The two ways to read an outline: a change of colour, or a thin line."""
 _BINS, _SIDE_BINS = 20, 7
 f32 = np.float32
+_SAMPLE_NUMBERS = np.arange(SAMPLES, dtype=f32) - ZERO
 
 
 class Appearance(NamedTuple):
@@ -35,97 +37,106 @@ def learn(
     known: np.ndarray,
     outline: np.ndarray,
     mode: int,
-    polarity: float,
+    expected: np.ndarray,
     turn: int,
     k: Any,
 ) -> Appearance:
-    """`outline` is in samples from ZERO. A `polarity` of ±1 asks for a bright or dark line."""
+    """`outline` is in samples from ZERO. `expected` is the unit colour of the object or its line
+    against the ground, or zeros if that is not known.
+    """
     channels, rays, _ = colours.shape
-    phases = np.empty((2, rays, SAMPLES), f32)
-    gap, width, fade = f32(k.gap[turn]), f32(k.surround[turn]), f32(k.core_fade / SAMPLES)
+    count, numbers = rays * SAMPLES, _SAMPLE_NUMBERS.copy()
+    phases, gap = np.empty((2, count), f32), k.gap[turn]
     for i in range(rays):
-        at = f32(outline[i] + ZERO)
-        for j in range(SAMPLES):
-            x = f32(j) - at
-            inside = min(max(-x - gap, f32(0)), f32(1)) * max(f32(1) + fade * x, f32(0.05))
-            outside = min(max(min(x - gap, gap + width - x), f32(0)), f32(1))
-            phases[0, i, j], phases[1, i, j] = inside * known[i, j], outside * known[i, j]
-    flat, weights = colours.reshape(channels, -1), phases.reshape(2, -1)
-    means, scatters = _moments(flat, weights)
+        for j in range(0, SAMPLES, LANES):
+            x, n = load(numbers, j) - outline[i], i * SAMPLES + j
+            inside = _unit(0 - x - gap) * larger(1 + k.core_fade / SAMPLES * x, 0.05)
+            outside = _unit(smaller(x - gap, gap + k.surround[turn] - x))
+            store(phases, n, inside * load(known, n))
+            store(phases, count + n, outside * load(known, n))
+    means, scatters = _moments(colours, phases)
     towards = np.empty(channels)
     for c in range(channels):
         towards[c] = means[0, c] - means[1, c]
     if mode == LINE:
-        towards = _line_colour(colours, outline, k.line_reach[turn], polarity)
+        towards = _line_colour(colours, outline, numbers, k.line_reach[turn])
+    length = along = 0.0
+    for c in range(channels):
+        length, along = length + towards[c] ** 2, along + towards[c] * expected[c]
+    for c in range(channels):
+        towards[c] += expected[c] * (2 * max(-along, 0.0) + k.expectation * np.sqrt(length))
     axes = _axes(means, scatters, towards, k.whitening[mode])
-    tones = np.zeros((channels, rays, SAMPLES), f32)
-    turned, contrast, unevenness = tones.reshape(channels, -1), 0.0, np.zeros(2)
+    tones, contrast, unevenness = np.empty((channels, rays, SAMPLES), f32), 0.0, np.zeros(2)
     for a in range(channels):
+        middle = 0.0
         for c in range(channels):
-            weight, middle = f32(axes[a, c]), f32((means[0, c] + means[1, c]) / 2)
-            for n in range(flat.shape[1]):
-                turned[a, n] += weight * (flat[c, n] - middle)
+            middle += axes[a, c] * (means[0, c] + means[1, c]) / 2
+        for n in range(0, count, LANES):
+            tone = splat(-middle)
+            for c in range(channels):
+                tone += axes[a, c] * load(colours, c * count + n)
+            store(tones, a * count + n, tone)
         contrast += axes[0, a] * (means[0, a] - means[1, a])
         for c in range(channels):
             for phase in range(2):
                 unevenness[phase] += axes[0, a] * scatters[phase, a, c] * axes[0, c]
-    belonging, separation = _belonging(turned, weights, known.reshape(-1), k)
+    belonging, separation = _belonging(tones.reshape(channels, -1), phases, known.reshape(-1), k)
     return Appearance(
         tones, belonging.reshape(rays, SAMPLES), means, contrast, separation, unevenness
     )
 
 
 @kernel
+def _unit(x: Any) -> Any:
+    return smaller(larger(x, 0), 1)
+
+
+@kernel
 def _moments(colours: np.ndarray, phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each phase's mean and covariance. Scales the weights of each phase to sum to 1."""
-    channels, count = colours.shape
+    channels, count = len(colours), phases.shape[1]
     means, scatters = np.zeros((2, channels)), np.zeros((2, channels, channels))
     for phase in range(2):
-        weights, total = phases[phase], f32(1e-3)
-        for n in range(count):
-            total += weights[n]
-        for n in range(count):
-            weights[n] /= total
+        first, value = phase * count, splat(1e-4)
+        for n in range(first, first + count, LANES):
+            value += load(phases, n)
+        share = 1 / total(value)
+        for n in range(first, first + count, LANES):
+            store(phases, n, load(phases, n) * share)
         for a in range(channels):
-            total = f32(0)
-            for n in range(count):
-                total += weights[n] * colours[a, n]
-            means[phase, a] = total
+            value = splat(0)
+            for n in range(0, count, LANES):
+                value += load(phases, first + n) * load(colours, a * count + n)
+            means[phase, a] = total(value)
             for b in range(a + 1):
-                mean_a, mean_b, total = f32(means[phase, a]), f32(means[phase, b]), f32(0)
-                for n in range(count):
-                    total += weights[n] * (colours[a, n] - mean_a) * (colours[b, n] - mean_b)
-                scatters[phase, a, b] = scatters[phase, b, a] = total
+                value = splat(0)
+                for n in range(0, count, LANES):
+                    weighted = load(phases, first + n) * (
+                        load(colours, a * count + n) - means[phase, a]
+                    )
+                    value += weighted * (load(colours, b * count + n) - means[phase, b])
+                scatters[phase, a, b] = scatters[phase, b, a] = total(value)
     return means, scatters
 
 
 @kernel
 def _line_colour(
-    colours: np.ndarray, outline: np.ndarray, reach: float, polarity: float
+    colours: np.ndarray, outline: np.ndarray, numbers: np.ndarray, reach: float
 ) -> np.ndarray:
     """The third moment of the second difference: a line skews it, and an edge does not."""
     channels, rays, _ = colours.shape
-    colour, bends, power = (
-        np.zeros(channels),
-        np.empty((channels, SAMPLES - 6), f32),
-        np.empty(SAMPLES - 6, f32),
-    )
+    colour, bends = np.zeros(channels), np.empty((channels, LANES), f32)
     for i in range(rays):
-        at, slope = f32(outline[i] + ZERO - 4), f32(1 / reach)
-        power[:] = 0
-        for c in range(channels):
-            ray = colours[c, i]
-            for j in range(SAMPLES - 6):
-                bends[c, j] = ray[j + 3] + ray[j + 3] - ray[j] - ray[j + 6]
-                power[j] += bends[c, j] ** 2 * max(f32(1) - abs(f32(j) - at) * slope, f32(0))
-        for c in range(channels):
-            total = f32(0)
-            for j in range(SAMPLES - 6):
-                total += bends[c, j] * power[j]
-            colour[c] += total
-    if polarity * colour.sum() < 0:
-        for c in range(channels):
-            colour[c] = -colour[c]
+        for j in range(FIRST, FIRST + PLACES, LANES):
+            power = splat(0)
+            for c in range(channels):
+                n = (c * rays + i) * SAMPLES + j
+                bend = 2 * load(colours, n) - load(colours, n - 3) - load(colours, n + 3)
+                store(bends, c * LANES, bend)
+                power += bend * bend
+            power *= larger(1 - magnitude(load(numbers, j) + (1 - outline[i])) / (reach + 0.5), 0)
+            for c in range(channels):
+                colour[c] += total(load(bends, c * LANES) * power)
     return colour
 
 
@@ -135,13 +146,13 @@ def _axes(
 ) -> np.ndarray:
     """Rows that whiten the colours, the first of them Fisher's discriminant for `towards`."""
     n = len(towards)
-    total, size = np.empty((n, n)), 1e-8
+    pooled, size = np.empty((n, n)), 1e-8
     for a in range(n):
         for b in range(n):
             between = (means[0, a] - means[1, a]) * (means[0, b] - means[1, b]) / 4
-            total[a, b] = (scatters[0, a, b] + scatters[1, a, b]) / 2 + between
-        size += total[a, a]
-    values, vectors = eigh(total)
+            pooled[a, b] = (scatters[0, a, b] + scatters[1, a, b]) / 2 + between
+        size += pooled[a, a]
+    values, vectors = eigh(pooled)
     mirror, length, top = np.zeros(n), 1e-150, values.argmax()
     for b in range(n):
         for a in range(n):
@@ -163,7 +174,7 @@ def _axes(
                 axes[row, a] -= sign * reflection * vectors[a, c]
     for a in range(n):
         for b in range(n):
-            variance += axes[0, a] * total[a, b] * axes[0, b]
+            variance += axes[0, a] * pooled[a, b] * axes[0, b]
     for a in range(n):
         for b in range(n):
             axes[a, b] /= np.sqrt(variance)
@@ -183,26 +194,23 @@ def _belonging(
         for s in range(count):
             place = min(max(tones[c, s] * scale + middle, f32(0)), top)
             bins[s] += np.uint32(np.int32(place)) * np.uint32(size)
-        size *= n
-    counts, spare = np.zeros((2, size), f32), np.empty((2, size), f32)
+        size *= n + 1  # an empty bin parts the rows
+    margin = size // _SIDE_BINS + LANES
+    row = size + 2 * margin + LANES
+    counts, spare = np.zeros((2, row), f32), np.zeros((2, row), f32)
     for s in range(count):
+        bins[s] += margin
         counts[0, bins[s]] += phases[0, s]
         counts[1, bins[s]] += phases[1, s]
-    stride, blur = 1, f32(k.bin_blur)
+    stride = 1
     for c in range(channels):
-        n = _SIDE_BINS if c else _BINS
-        for phase in range(2):
-            old, new = counts[phase], spare[phase]
-            for b in range(size):
-                new[b] = old[b]
-            for block in range(0, size, n * stride):
-                for b in range(np.uint64(block), np.uint64(block + (n - 1) * stride)):
-                    new[b] += blur * old[b + np.uint64(stride)]
-                for b in range(np.uint64(block), np.uint64(block + (n - 1) * stride)):
-                    new[b + np.uint64(stride)] += blur * old[b]
-        counts, spare, stride = spare, counts, stride * n
+        for first in (margin, row + margin):
+            for b in range(first, first + size, LANES):
+                beside = load(counts, b - stride) + load(counts, b + stride)
+                store(spare, b, load(counts, b) + k.bin_blur * beside)
+        counts, spare, stride = spare, counts, stride * ((_SIDE_BINS if c else _BINS) + 1)
     floor, apart, mass = f32(k.bin_floor), f32(0), f32(1e-6)
-    for b in range(size):
+    for b in range(np.uint64(margin), np.uint64(margin + size)):
         difference, both = counts[0, b] - counts[1, b], counts[0, b] + counts[1, b]
         spare[0, b] = difference / (both + floor)
         apart += difference * spare[0, b]

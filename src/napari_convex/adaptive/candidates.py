@@ -5,11 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..jit import kernel
+from ..linalg import determinant, dot
 from . import cues, pull, ring
-from .appearance import learn
+from .appearance import EDGE, learn
+from .constants import Constants
 from .guide import Guide
+from .likeness import LIKENESSES, compare
 from .rays import FIRST, PLACES, SAMPLES, ZERO, Patch, cast
 
+DROPPED = -1e30
 TURNS = 3
 TRAITS = (
     *cues.CUES[:-2],  # each cue's mean along the outline
@@ -26,9 +30,8 @@ TRAITS = (
     "unseen",  # the share of the outline off the image
     "moving",  # how far the last turn moved the ellipse
     "constant",
-    "strength",  # the logarithm of the change of colour on the outline, in the patch's units
 )
-_CUES, _TRAITS = cues.COUNT - 2, len(TRAITS)
+_CUES = cues.COUNT - 2
 
 
 class Candidates(NamedTuple):
@@ -44,7 +47,11 @@ class Candidates(NamedTuple):
     traits: np.ndarray
     fits: np.ndarray
     colours: np.ndarray
-    """(2, colours) the means inside and outside."""
+    """(2, channels) the means inside and outside, in the image's own units."""
+    radii: np.ndarray
+    likenesses: np.ndarray
+    scores: np.ndarray
+    """Log odds of being the object; DROPPED for a start that met another on the way."""
 
 
 @kernel
@@ -55,30 +62,69 @@ def explore(
     centres: np.ndarray,
     frames: np.ndarray,
     modes: np.ndarray,
-    polarity: float,
-    constants: np.ndarray,
-) -> tuple[Candidates, np.ndarray]:
-    """Settle each start. Also say which rows count: starts that meet are followed only once."""
-    starts, count, k = len(modes), len(rays), constants[0]
+    expected: np.ndarray,
+    like: np.ndarray,
+    constants: Constants,
+) -> Candidates:
+    """Settle each ellipse in each mode, and score the outcomes.
+
+    `expected` is the colour of the object or its line less the ground's, or zeros if that is not
+    known. `like` is a packed Likeness, or empty.
+    """
+    starts, (count, ndim), k = len(centres) * len(modes), rays.shape, constants.force[0]
     found = Candidates(
-        modes,
-        centres.copy(),
-        frames.copy(),
+        np.empty(starts, np.int64),
+        np.empty((starts, ndim)),
+        np.empty((starts, ndim, ndim)),
         np.zeros((starts, count)),
         np.zeros((starts, count)),
-        np.zeros((starts, _TRAITS)),
+        np.zeros((starts, len(TRAITS))),
         np.zeros((starts, pull.COUNT)),
-        np.zeros((starts, 2, patch.values.shape[3])),
+        np.zeros((starts, 2, len(patch.level))),
+        np.ones(starts),
+        np.zeros((starts, len(LIKENESSES))),
+        np.zeros(starts),
     )
-    alive = np.ones(starts, np.bool_)
+    for n in range(starts):
+        found.modes[n] = modes[n % len(modes)]
+        for a in range(ndim):
+            found.centres[n, a] = centres[n // len(modes), a]
+            for b in range(ndim):
+                found.frames[n, a, b] = frames[n // len(modes), a, b]
+    tint = _in_patch_colours(patch, expected)
     for turn in range(TURNS):
         for n in range(starts):
-            for other in range(n):
-                if turn and alive[other] and modes[other] == modes[n]:
-                    alive[n] &= _distance(found.centres, found.frames, n, other) > 0.05
-            if alive[n]:
-                _turn(patch, guide, rays, found, n, polarity, turn, k)
-    return found, alive
+            for other in range(n * (turn > 0)):
+                alike = found.scores[other] > DROPPED and found.modes[other] == found.modes[n]
+                if alike and _distance(found.centres, found.frames, n, other) < 0.05:
+                    found.scores[n] = DROPPED
+            if found.scores[n] > DROPPED:
+                _turn(patch, guide, rays, found, n, tint, turn, k)
+    for n in range(starts):
+        if found.scores[n] > DROPPED:
+            if len(like):
+                compare(found.radii[n], found.colours[n], like, found.likenesses[n])
+            found.scores[n] = (
+                dot(found.traits[n], constants.traits[found.modes[n]])
+                + dot(found.fits[n], constants.fits[guide.kind])
+                + dot(found.likenesses[n], constants.likeness)
+            )
+    return found
+
+
+@kernel
+def _in_patch_colours(patch: Patch, colour: np.ndarray) -> np.ndarray:
+    """As a unit vector, or zeros."""
+    tint, largest, length = np.zeros(len(patch.basis)), 1e-300, 1e-12
+    for value in colour:
+        largest = max(largest, abs(value))
+    for c in range(len(tint)):
+        for channel in range(len(colour)):
+            tint[c] += patch.basis[c, channel] * (colour[channel] / largest)
+        length = np.hypot(length, tint[c])
+    for c in range(len(tint)):
+        tint[c] /= length
+    return tint
 
 
 @kernel
@@ -100,13 +146,18 @@ def _turn(
     rays: np.ndarray,
     found: Candidates,
     n: int,
-    polarity: float,
+    expected: np.ndarray,
     turn: int,
     k: Any,
 ) -> None:
     (count, ndim), mode, kind = rays.shape, found.modes[n], guide.kind
     centre, frame, outline = found.centres[n], found.frames[n], found.outlines[n]
-    step, origins, steps = k.step[turn], np.empty((count, ndim)), np.zeros((count, ndim))
+    radius = 0.0
+    for a in range(ndim):
+        for b in range(ndim):
+            radius = np.hypot(radius, frame[a, b] / ndim**0.5)
+    step = k.step[turn] * (1 + k.small_step / (radius + 4))
+    origins, steps = np.empty((count, ndim)), np.zeros((count, ndim))
     lengths, places = np.empty(SAMPLES, np.float32), np.empty(PLACES, np.float32)
     for j in range(SAMPLES):
         lengths[j] = np.exp(step * (j - ZERO))
@@ -121,24 +172,28 @@ def _turn(
                 steps[i, a] += frame[a, b] * rays[i, b]
 
     colours, known = cast(patch, origins, steps, lengths)
-    seen = learn(colours, known, crossings, mode, polarity, turn, k)
-    evidence, busy = cues.measure(seen, mode, k)
-    at = pull.bearings(guide, rays, centre, frame, k)
+    seen = learn(colours, known, crossings, mode, expected, turn, k)
+    at, heed = pull.bearings(guide, rays, centre, frame, k), np.ones(count)
+    for i in range(count * (len(guide.pins) > 0)):
+        heed[i] += (k.odd_pin * at.pinned[i]) ** 2
+        crossings[i] += (at.pin[i] / step - crossings[i]) * (1 - 1 / heed[i])
+    usual = cues.usual_tones(seen.tones[0], crossings, heed)
+    evidence, busy = cues.measure(seen, usual, mode, kind, k)
     score = pull.prior(at, kind, outline, places, turn, k)
-    gain = k.gain[turn] * k.kind_gain[kind] * (1 + k.clear_gain * seen.separation**2)
+    gain = (
+        k.gain[turn]
+        * (k.gain_in_3d if ndim == 3 else 1.0)
+        * k.kind_gain[kind]
+        * (1 + k.clear_gain * seen.separation**2)
+    )
     cues.weigh(evidence, k.cues[mode, min(turn, 1)], gain, score)
     belief = ring.believe(score, k.stiffness[mode] * k.stiffness_turn[turn], k.stiffness_knee)
-    met, doubts = cues.expected(evidence, belief), found.doubts[n]
-    for i in range(count):
-        mean = square = np.float32(0)
-        for s in range(PLACES):
-            mean += belief[i, s] * places[s]
-            square += belief[i, s] * places[s] ** 2
-        outline[i], doubts[i] = mean, np.sqrt(max(square - mean * mean, 1e-6))
+    edges, doubts = cues.expected(evidence, belief, cues.EDGE_CUE), found.doubts[n]
+    ring.summarise(belief, places, outline, doubts)
     dents, trust = ring.dents(outline), np.empty(count)
     for i in range(count):
         outline[i] += min(k.filling[turn], 1.0) * dents[i]
-        trust[i] = k.trust_floor + max(met[i, 1], 0.0) + k.trust_pin * at.pinned[i]
+        trust[i] = k.trust_floor + max(edges[i], 0.0) + k.trust_pin * at.pinned[i]
         trust[i] /= 1 + (doubts[i] / k.trust_doubt) ** 2 + (dents[i] / k.trust_dent) ** 2
     centres, frames = np.empty((2, ndim)), np.empty((2, ndim, ndim))
     for a in range(ndim):
@@ -153,32 +208,43 @@ def _turn(
             outline[i] = left[i]
         return
 
-    traits, strength = found.traits[n], 0.0
+    for i in range(count):
+        crossings[i] = outline[i] / step
+    tails, traits, strength = cues.tails(seen.tones[0], crossings), found.traits[n], 0.0
+    foot, calm, allowance = k.foot[ndim - 2, 0], k.foot[ndim - 2, 1], k.foot[ndim - 2, 2]
+    foot = foot * (mode == EDGE) / (1 + (seen.unevenness[1] / calm) ** 2)
     for i in range(count):
         # Where the image is silent or shows a bite, the ellipse's arc is truer than a chord.
-        silent = 1 / (1 + max(met[i, 1], 0.0) / k.arc_edge + k.trust_pin * at.pinned[i])
+        silent = 1 / (1 + max(edges[i], 0.0) / k.arc_edge + k.trust_pin * at.pinned[i])
         bitten = dents[i] / (dents[i] + k.arc_dent) * (left[i] < 0)
         outline[i] -= left[i] * min(k.arc_silent[kind] * silent + k.arc_bitten * bitten, 1.0)
+        # On a calm ground people outline a blurred object at its foot, not halfway down.
+        cells = 0.0
+        for a in range(ndim):
+            cells += (steps[i, a] * patch.scale[a]) ** 2
+        blur = max(tails[i] * step - allowance / np.sqrt(cells), 0.0)
+        outline[i] += min(foot * blur, 0.4) / heed[i]
         j = min(max(round(outline[i] / step) + ZERO, 2), SAMPLES - 3)
         change = 1e-12
         for c in range(len(colours)):
             change += (colours[c, i, j - 2] - colours[c, i, j + 2]) ** 2
-            found.colours[n, 0, c], found.colours[n, 1, c] = seen.means[0, c], seen.means[1, c]
         strength += change**0.25 / count
-        for cue in range(_CUES):
-            traits[cue] += met[i, cue] / count
-        traits[_CUES] += min(max(1 - met[i, 1] / 0.25, 0.0), 1.5) / count
+        traits[_CUES] += min(max(1 - edges[i] / 0.25, 0.0), 1.5) / count
         traits[_CUES + 5] += 10 * doubts[i] / count
         traits[_CUES + 6] += 10 * dents[i] / count
         traits[_CUES + 7] += 10 * abs(left[i]) / count
         traits[_CUES + 10] += (1 - known[i, j]) / count
         for a in range(ndim):
             origins[i, a] += steps[i, a] * np.exp(outline[i])
+    for cue in range(_CUES):
+        traits[cue] = cues.expected(evidence, belief, cue).sum() / count
     square = fourth = 0.0
     for a in range(ndim):
-        square += (turned[a] ** 2).sum() / ndim
         for b in range(ndim):
-            fourth += (turned[a] * turned[b]).sum() ** 2 / ndim
+            product = 0.0
+            for c in range(ndim):
+                product += turned[a, c] * turned[b, c]
+            square, fourth = square + product * (a == b) / ndim, fourth + product**2 / ndim
     traits[_CUES + 1] = seen.separation
     traits[_CUES + 2] = np.log((abs(seen.contrast) + 0.1) / (busy + 0.05))
     traits[_CUES + 3] = np.sqrt(max(seen.unevenness[0], 0.0))
@@ -187,5 +253,12 @@ def _turn(
     traits[_CUES + 9] = min(4 / np.sqrt(square), 3.0)
     traits[_CUES + 11] = 10 * _distance(centres, frames, 0, 1)
     traits[_CUES + 12] = 1.0
-    traits[_CUES + 13] = 2 * np.log(strength)
+    found.likenesses[n, -1] = 2 * np.log(strength) + np.log(max(patch.gain, 1e-300))
+    found.radii[n] = abs(determinant(frame)) ** (1 / ndim) * np.exp(outline.sum() / count)
+    for phase in range(2):
+        for channel in range(len(patch.level)):
+            value = 0.0
+            for c in range(len(colours)):
+                value += seen.means[phase, c] * patch.basis[c, channel]
+            found.colours[n, phase, channel] = patch.level[channel] + patch.gain * value
     pull.suit(guide, at, outline, origins, moved, turned, found.fits[n])

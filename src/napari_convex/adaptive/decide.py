@@ -9,7 +9,7 @@ from ..polytope import Polytope
 from ..solver.admm import refine
 from ..solver.search import best_polygon
 from .candidates import Candidates
-from .guide import Guide
+from .guide import CROWD, Guide
 from .rays import RING, directions
 from .survey import Survey
 
@@ -20,15 +20,17 @@ _SOFTNESS = 0.15
 """A candidate's vote goes from for to against over this much t on either side of its outline."""
 _MERCY = 0.7
 """The weight of a vote against, which makes filling a dent cheaper than cutting a bulge."""
-_TEMPERATURE = 1.0
+_SMOOTH = 0.1
 _LATITUDES = 25
 
 
-def decide(survey: Survey, guide: Guide) -> tuple[np.ndarray, float, int]:
-    """The convex outline with most support among the candidates; its energy; ADMM's iterations."""
+def decide(survey: Survey, guide: Guide) -> tuple[np.ndarray, int]:
+    """The convex outline with most support among the candidates, and ADMM's iterations."""
     found, ndim = survey.found, len(guide.centre)
-    odds = np.exp((survey.scores - survey.scores.max()) / _TEMPERATURE)
-    rows = [row for row in np.argsort(-odds)[:4] if odds[row] > 0.08]
+    odds = np.exp(found.scores - survey.score)
+    rows = [row for row in (-odds).argsort()[:4].tolist() if odds[row] > 0.08]
+    if guide.kind == CROWD and ndim == 2 and len(rows) == 1 and survey.trait("dented") < _SMOOTH:
+        return survey.points(rows[0]), 0  # the best convex region under one convex vote is itself
     centre, frame = found.centres[rows[0]], found.frames[rows[0]]
     inverse, outlines = np.linalg.inv(frame), [survey.points(row) for row in rows]
     units = (np.concatenate([*outlines, guide.pins]) - centre) @ inverse.T
@@ -50,10 +52,10 @@ def decide(survey: Survey, guide: Guide) -> tuple[np.ndarray, float, int]:
         start, iterations = np.argwhere(force > 0.2).astype(float), 12
     if len(start) > ndim:
         pins = (_in_convex_position(guide.pins) - origin) @ to_cells
-        points, energy = refine(start, force, landmarks=pins, iterations=iterations)
+        points, _ = refine(start, force, landmarks=pins, iterations=iterations)
         if len(points) > ndim:
-            return origin + points @ axes.T, energy, iterations
-    return outlines[0], 0.0, 0
+            return origin + points @ axes.T, iterations
+    return outlines[0], 0
 
 
 def _in_convex_position(pins: np.ndarray) -> np.ndarray:
@@ -72,7 +74,7 @@ def _nearness() -> np.ndarray:
     polar = np.linspace(0, np.pi, _LATITUDES)[:, None, None]
     heights = np.broadcast_to(np.cos(polar), (_LATITUDES, RING, 1))
     nodes = np.concatenate([heights, np.sin(polar) * directions(2)], axis=-1).reshape(-1, 3)
-    return np.exp(50 * (nodes @ directions(3).T - 1))
+    return np.exp(70 * (nodes @ directions(3).T - 1))
 
 
 @kernel

@@ -6,14 +6,15 @@ import numpy as np
 
 from ..grid import NoDataError
 from ..hints import Hints
-from ..pipeline import last, solve
+from ..pipeline import last, model_name, solve
+from ..polytope import Polytope
 from ..result import Segmentation
 from ..settings import Settings
 from ..source import Source
-from .candidates import TRAITS
-from .guide import FOLLOW, around, guide_for
+from .guide import around, guide_along
+from .likeness import Likeness
 from .run import finish
-from .survey import Likeness, Survey, survey
+from .survey import Survey, survey
 
 _GONE = "The object disappears here. If it goes on, outline it on a later frame."
 _FADED = 0.3
@@ -22,8 +23,10 @@ _DISSOLVED = 0.45
 """or when the edge along its outline falls below this share,"""
 _LEAP = 1.2
 """or when the best outline lies this many radii from where it was expected."""
-_EDGE = TRAITS.index("wide_fall")
-_MEMORY = 0.5
+_HABIT = 0.08
+"""A change of shape from one frame to the next, in radii, beyond which it is mostly not believed."""
+_DRIFT, _GROWTH = 0.3, 0.12
+"""How far the place, in radii, and the size usually differ from what was expected."""
 
 
 @dataclass(frozen=True)
@@ -31,8 +34,8 @@ class Follower:
     """What the frames so far say about the next."""
 
     settings: Settings
-    outline: np.ndarray
-    centre: np.ndarray
+    shape: np.ndarray
+    """The outline, remembered over a few frames so that it survives passing behind something."""
     velocity: np.ndarray
     like: Likeness
     edge: float
@@ -45,16 +48,16 @@ class Follower:
         one = last(solve(source, hints, settings, watch=False))
         if one.empty:
             return one, None
-        guide = guide_for(around(one.outline), source.aspect)._replace(kind=FOLLOW)
+        guide = guide_along(one.outline, source.aspect)
         found = last(survey(source, guide, settings.boundary))
-        centre, edge = guide.centre / source.aspect, found.found.traits[found.best, _EDGE]
-        return one, cls(settings, one.outline, centre, 0 * centre, found.likeness(), edge)
+        edge, still = found.trait("wide_fall"), np.zeros(source.ndim)
+        return one, cls(settings, one.outline, still, found.likeness(), edge)
 
     def step(self, source: Source) -> tuple[Segmentation, "Follower | None"]:
         """Solve the next frame."""
-        settings, hints = self.settings, around(self.outline + self.velocity)
-        guide = guide_for(hints, source.aspect)._replace(kind=FOLLOW)
-        gone = Segmentation(shape=source.shape, model=settings.force, notes=(_GONE,)), None
+        settings, hints = self.settings, around(self.shape + self.velocity)
+        guide, model = guide_along(hints.curve, source.aspect), model_name(settings, False, False)
+        gone = Segmentation(shape=source.shape, model=model, notes=(_GONE,)), None
         try:
             found = last(survey(source, guide, settings.boundary, self.like))
         except NoDataError:
@@ -68,21 +71,53 @@ class Follower:
             one = last(solve(source, hints, settings, watch=False))
         if one.empty:
             return gone
-        centre = guide_for(around(one.outline), source.aspect).centre / source.aspect
-        like, edge = found.likeness(), found.found.traits[found.best, _EDGE]
-        return one, replace(
-            self,
-            outline=one.outline,
-            centre=centre,
-            velocity=_MEMORY * self.velocity + 0.8 * (1 - _MEMORY) * (centre - self.centre),
-            like=like._replace(colours=_MEMORY * self.like.colours + (1 - _MEMORY) * like.colours),
-            edge=0.8 * self.edge + 0.2 * edge,
+
+        seen = guide_along(one.outline, source.aspect).trace / source.aspect
+        open_to_view = ((seen > 0) & (seen < np.array(source.shape) - 1)).all(1)
+        centre, shift, change = _register(Polytope.hull(hints.curve), seen, open_to_view)
+        believed = change * (0.15 + 0.85 / (1 + (change / _HABIT) ** 4))
+        if one.convex and np.abs(change - believed)[open_to_view].max(initial=0) > _HABIT / 2:
+            points = centre + (seen - centre) * np.exp(believed - change)[:, None]
+            one = replace(one, _body=Polytope.hull(points).within(source.shape))
+        like, edge = found.likeness(), found.trait("wide_fall")
+        return one, Follower(
+            settings,
+            centre + (seen - centre) * np.exp(0.5 * believed * open_to_view - change)[:, None],
+            self.velocity + 0.6 * shift,
+            replace(like, colours=(self.like.colours + like.colours) / 2),
+            0.8 * self.edge + 0.2 * edge,
         )
 
     def _faded(self, found: Survey) -> bool:
-        if found.found.traits[found.best, _EDGE] < _DISSOLVED * self.edge:
+        if found.trait("wide_fall") < _DISSOLVED * self.edge:
             return True
-        before, now = (np.subtract(*like.colours) for like in (self.like, found.likeness()))
+        before, now = self.like.contrast, found.likeness().contrast
         unit = np.abs(before).max() or 1.0
         before, now = before / unit, now / unit
         return not self.like.mode and bool(now @ before < _FADED * (before @ before))
+
+
+def _register(
+    shape: Polytope, points: np.ndarray, counted: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Move and scale `shape` onto most of `points`.
+
+    Returns its new centre, how far that moved, and the logarithm of how far out each point lies.
+    """
+    _, start, covariance = shape.moments()
+    ndim = len(start)
+    slopes = shape.normals / np.maximum(shape.offsets - shape.normals @ start, 1e-6)[:, None]
+    prior = np.eye(ndim + 1) / _GROWTH**2
+    prior[:ndim, :ndim] = np.linalg.inv((ndim + 2) * covariance + np.eye(ndim)) / _DRIFT**2
+    fit = np.zeros(ndim + 1)
+    for tolerance in (0.3, 0.2, 0.15, 0.1, 0.07, 0.05, 0.04, 0.04):
+        heights = (points - start - fit[:ndim]) @ slopes.T
+        reach = np.maximum(heights.max(1), 1e-3)
+        change = np.log(reach) - fit[ndim]
+        terms = np.column_stack([slopes[heights.argmax(1)] / reach[:, None], np.ones(len(reach))])
+        weights = counted / (1 + (change / tolerance) ** 2) ** 2 * (2000 / len(reach))
+        fit += np.linalg.solve(
+            (terms.T * weights) @ terms + prior, terms.T @ (weights * change) - prior @ fit
+        )
+    reach = np.maximum(((points - start - fit[:ndim]) @ slopes.T).max(1), 1e-3)
+    return start + fit[:ndim], fit[:ndim], np.log(reach) - fit[ndim]

@@ -1,11 +1,14 @@
 """What a prompt says about where the outline lies, and where to start looking."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..hints import Hints
+from ..jit import kernel
+from ..linalg import determinant
 from ..polytope import Polytope
 from ..start import first_guess, is_section, sphere
 
@@ -21,7 +24,7 @@ _SIZES = {
     LANDMARKS: ((1.0,),),
     STROKES: ((1.0, 1.4, 2.0), (2.9, 4.2)),
     CLICK: ((0.9, 1.35, 2.0), (3.0, 4.5), (6.7, 10.0)),
-    CROWD: ((0.75, 1.2),),
+    CROWD: ((0.45, 0.7, 1.0, 1.4),),
     FOLLOW: ((0.8, 1.0, 1.2),),
 }
 """Starting sizes relative to the first guess, in groups that share one read of the image."""
@@ -34,6 +37,8 @@ class Guide(NamedTuple):
     centre: np.ndarray
     frame: np.ndarray
     """The first guess: the points `centre + frame @ u` with |u| <= 1."""
+    radius: float
+    """Of the ball that is as large."""
     trace: np.ndarray
     """Points that the outline probably resembles."""
     pins: np.ndarray
@@ -43,17 +48,18 @@ class Guide(NamedTuple):
     """Rows (normal, offset) of half-spaces that should hold the object."""
 
 
-def guide_for(hints: Hints, aspect: np.ndarray) -> Guide:
+def guide_for(hints: Hints, aspect: np.ndarray, boxes: bool = True) -> Guide:
     ndim = len(aspect)
     guess = first_guess(hints, aspect)
     centre, frame = guess.centre * aspect, guess.frame * aspect[:, None]
     curve, walls = hints.curve * aspect, np.empty((0, ndim + 1))
-    trace = centre + sphere(ndim, 48 if ndim == 2 else 200) @ frame.T
+    trace = centre + _ball(ndim)[1] @ frame.T
     inner = np.concatenate([hints.inside, hints.click]) * aspect
     if len(hints.landmarks) > ndim or (len(hints.landmarks) > 1 and not len(curve)):
         kind = LANDMARKS
+        trace = _bent(centre, frame, trace, _thinned(hints.landmarks * aspect))
     elif len(curve):
-        corners = _rectangle(curve)
+        corners = _rectangle(curve) if boxes else None
         kind = CURVE if corners is None else BOX
         if corners is not None:
             frame = frame * 0.75**0.5  # from the same moments to the inscribed ellipse
@@ -71,7 +77,8 @@ def guide_for(hints: Hints, aspect: np.ndarray) -> Guide:
         inner = Polytope.hull(inner).vertices
     outer = _nearest_all_round(hints.outside * aspect, centre)
     pins = _thinned(hints.landmarks * aspect)
-    return Guide(kind, centre, frame, trace, pins, _thinned(inner), outer, walls)
+    radius = abs(determinant(frame)) ** (1 / ndim)
+    return Guide(kind, centre, frame, radius, trace, pins, _thinned(inner), outer, walls)
 
 
 def around(outline: np.ndarray) -> Hints:
@@ -80,47 +87,58 @@ def around(outline: np.ndarray) -> Hints:
     return Hints(outline, nothing, nothing, nothing, nothing)
 
 
-def guide_at(point: np.ndarray, aspect: np.ndarray) -> Guide:
-    """The guide of a click on a point that is given in isotropic units."""
-    nothing = np.empty((0, len(point)))
-    return guide_for(Hints(nothing, nothing, nothing, nothing, (point / aspect)[None]), aspect)
+def guide_along(outline: np.ndarray, aspect: np.ndarray) -> Guide:
+    """The guide for finding a known outline again."""
+    return guide_for(around(outline), aspect, boxes=False)._replace(kind=FOLLOW)
 
 
-def among(guide: Guide, others: np.ndarray, radius: float | None) -> Guide:
-    """Keep clear of points in other objects. A click may also take the `radius` of its kin."""
-    guide = guide._replace(outer=np.concatenate([guide.outer, others]))
-    if guide.kind != CLICK or radius is None:
-        return guide
-    offsets, ndim = others - guide.centre, len(guide.centre)
-    lengths = np.sqrt((offsets**2).sum(1))
-    near = (lengths < 4 * radius) & (lengths > 0)
-    normals = offsets[near] / lengths[near, None]
-    halfway = np.column_stack([normals, normals @ guide.centre + lengths[near] / 2])
-    trace = guide.centre + (guide.trace - guide.centre) * (radius / radius_of(guide.frame))
-    return guide._replace(kind=CROWD, frame=radius * np.eye(ndim), trace=trace, walls=halfway)
+def guide_among(click: np.ndarray, others: np.ndarray, radius: float) -> Guide:
+    """The guide of a click among clicks on `others`, all of about this `radius`."""
+    ball, points = _ball(len(click)), click[None]
+    frame, trace = radius * ball[0], click + radius * ball[1]
+    walls = _halfway(click, others, 4 * radius)
+    return Guide(CROWD, click, frame, radius, trace, points[:0], points, others, walls)
+
+
+@cache
+def _ball(ndim: int) -> tuple[np.ndarray, np.ndarray]:
+    return np.eye(ndim), sphere(ndim, 48 if ndim == 2 else 200)
+
+
+@kernel
+def _halfway(point: np.ndarray, others: np.ndarray, reach: float) -> np.ndarray:
+    """The half-spaces nearer to `point` than to each of the others within `reach`."""
+    ndim, walls, count = len(point), np.zeros((len(others), len(point) + 1)), 0
+    for other in others:
+        length = 0.0
+        for a in range(ndim):
+            length = np.hypot(length, other[a] - point[a])
+        if 0 < length < reach:
+            for a in range(ndim):
+                walls[count, a] = (other[a] - point[a]) / length
+                walls[count, ndim] += walls[count, a] * (other[a] + point[a]) / 2
+            count += 1
+    return walls[:count]
 
 
 def sizes(guide: Guide, extent: float) -> Iterator[tuple[tuple[float, ...], bool]]:
     """Groups of starting sizes, and whether each is a last resort for when nothing is found."""
-    radius = radius_of(guide.frame)
-    limit = 0.75 * extent / radius
-    if len(guide.outer) and guide.kind in (STROKES, CLICK, CROWD):
-        limit = min(limit, 1.2 * np.linalg.norm(guide.outer - guide.centre, axis=1).max() / radius)
-    size = 0.0
-    for group in _SIZES[guide.kind]:
-        if size and group[0] > limit:
+    first, *others = _SIZES[guide.kind]
+    yield first, False
+    size, limit = first[-1], 0.75 * extent / guide.radius
+    if len(guide.outer) > 2 and guide.kind in (STROKES, CLICK):
+        farthest = np.linalg.norm(guide.outer - guide.centre, axis=1).max()
+        limit = min(limit, 1.2 * farthest / guide.radius)
+    for group in others:
+        if group[0] > limit:
             return
         yield group, False
         size = group[-1]
     if guide.kind == CROWD:
-        yield (0.32, 0.5), True
+        yield (0.27, 0.85), True
+        limit = min(limit, 12)
     while guide.kind not in (LANDMARKS, FOLLOW) and (size := 1.5 * size) < limit:
         yield (size, size := 1.5 * size), guide.kind != CLICK
-
-
-def radius_of(frame: np.ndarray) -> float:
-    """The radius of the ball as large as this ellipsoid."""
-    return float(abs(np.linalg.det(frame)) ** (1 / len(frame)))
 
 
 def _rectangle(curve: np.ndarray) -> np.ndarray | None:
@@ -158,6 +176,17 @@ def _on_hull(body: np.ndarray, centre: np.ndarray, rays: np.ndarray) -> np.ndarr
     hull = Polytope.hull(body)
     room = np.maximum(hull.offsets - hull.normals @ centre, 1e-6)
     return centre + rays / (rays @ hull.normals.T / room).max(1, keepdims=True)
+
+
+def _bent(centre: np.ndarray, frame: np.ndarray, trace: np.ndarray, pins: np.ndarray) -> np.ndarray:
+    """The ellipsoid's `trace`, bent smoothly to pass through `pins`."""
+    inverse = np.linalg.inv(frame).T
+    rays, units = (trace - centre) @ inverse, (pins - centre) @ inverse
+    lengths = np.maximum(np.sqrt((units**2).sum(1)), 0.3)
+    units = units / lengths[:, None]
+    among_pins = np.exp(3 * (units @ units.T - 1)) + 0.01 * np.eye(len(pins))
+    t = np.exp(3 * (rays @ units.T - 1)) @ np.linalg.solve(among_pins, np.log(lengths))
+    return centre + (trace - centre) * np.exp(np.clip(t, -1, 1))[:, None]
 
 
 def _thinned(points: np.ndarray) -> np.ndarray:

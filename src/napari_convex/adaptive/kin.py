@@ -1,7 +1,6 @@
 """Objects solved together: what they look like, how large they are, and who is next to whom."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -10,9 +9,12 @@ from ..grid import NoDataError
 from ..hints import Hints
 from ..pipeline import last
 from ..polytope import Polytope
+from ..result import Segmentation
 from ..source import Source
-from .guide import CLICK, Guide, among, guide_for
-from .survey import Likeness, Survey, survey
+from ..split import bounds
+from .guide import Guide, guide_among, guide_for
+from .likeness import Likeness, typical
+from .survey import Survey, survey
 
 _SAMPLE, _FEWEST = 16, 3
 """How many clicks teach the others, at most and at least."""
@@ -29,11 +31,13 @@ class Kin:
         self._sure = np.array([len(one.click) + len(one.inside) > 0 for one in hints], bool)
         count, places = min(_NEIGHBOURS[source.ndim] + 1, len(hints)), self.anchors * source.aspect
         self._tree = KDTree(places)
-        self._near = self._tree.query(places, range(1, count + 1))[1] if count else np.empty((0, 0))
+        self._gaps, self._near = self._tree.query(places, range(1, max(count, 1) + 1))
+        self._bare = [_bare_click(one) for one in hints]
+        self._pixels = np.unique(np.rint(self.anchors), axis=0, return_inverse=True)[1].ravel()
 
     def learn(self, run: Callable[[Callable, Iterable], Iterable]) -> None:
         """Survey a sample of the bare clicks twice: alone, then by what that taught."""
-        clicks = [n for n, one in enumerate(self.hints) if _bare_click(one)]
+        clicks = np.flatnonzero(self._bare).tolist()
         if len(clicks) < _FEWEST:
             return
         clicks.sort(key=lambda n: self.anchors[n].tolist())  # whatever order they came in
@@ -48,22 +52,25 @@ class Kin:
 
     def survey(self, index: int) -> tuple[Guide, Survey]:
         source, hints = self.source, self.hints[index]
-        guide = guide_for(hints, source.aspect)
-        like = self.like if guide.kind == CLICK else None
+        like = self.like if self._bare[index] else None
         others = self._apart(index, self._near[index]) * source.aspect
-        guide = among(guide, others, like and like.radius)
+        if like:
+            guide = guide_among(hints.click[0] * source.aspect, others, like.radius)
+        else:
+            guide = guide_for(hints, source.aspect)
+            guide = guide._replace(outer=np.concatenate([guide.outer, others]))
         return guide, last(survey(source, guide, self.boundary, like))
 
-    def fenced(self, index: int, outline: np.ndarray) -> Hints:
-        """The object's hints, with the clicks of others near this `outline` as background."""
-        places = outline * self.source.aspect
-        middle = places.mean(0)
-        reach = np.sqrt(((places - middle) ** 2).sum(1).max()) * 1.2 + 2
-        near = np.array(self._tree.query_ball_point(middle, reach), int)
-        others, hints = self._apart(index, near[self._sure[near]]), self.hints[index]
-        if not len(others):
-            return hints
-        return replace(hints, outside=np.concatenate([hints.outside, others, np.rint(others)]))
+    def near(self, index: int, one: Segmentation) -> np.ndarray:
+        """The clicks, and points on the strokes, of others that `one` may have reached."""
+        near = self._near[index]
+        offsets = (bounds(one) - self.anchors[index]) * self.source.aspect
+        reach = np.hypot.reduce(np.abs(offsets).max(0)) + self.source.aspect.max()
+        if reach < self._gaps[index, min(1, len(near) - 1)]:
+            return self.anchors[:0]
+        if reach > self._gaps[index, -1]:
+            near = np.array(self._tree.query_ball_point(self._tree.data[index], reach), int)
+        return self._apart(index, near[self._sure[near]])
 
     def _sampled(self, index: int) -> Survey | None:
         try:
@@ -73,8 +80,12 @@ class Kin:
 
     def _apart(self, index: int, near: np.ndarray) -> np.ndarray:
         """The anchors of those others that this object's own prompt does not claim."""
-        hints, others = self.hints[index], self.anchors[near]
-        others = others[np.abs(np.rint(others) - np.rint(self.anchors[index])).max(1) > 0]
+        hints, others = (
+            self.hints[index],
+            self.anchors[near[self._pixels[near] != self._pixels[index]]],
+        )
+        if self._bare[index]:
+            return others
         if len(others) and len(held := hints.held) > 1:
             others = others[Polytope.hull(held, 0.75).distance(others) > 0]
         if len(others) and len(hints.curve):
@@ -84,7 +95,7 @@ class Kin:
 
 
 def _bare_click(hints: Hints) -> bool:
-    return len(hints.held) == len(hints.click) == 1 and not len(hints.curve)
+    return not (len(hints.curve) or len(hints.landmarks) or hints.has_strokes)
 
 
 def _anchor(hints: Hints) -> np.ndarray:
@@ -95,14 +106,3 @@ def _anchor(hints: Hints) -> np.ndarray:
         return hints.inside[((hints.inside - hints.inside.mean(0)) ** 2).sum(1).argmin()]
     points = hints.curve if len(hints.curve) else hints.landmarks
     return (points.min(0) + points.max(0) + 2 * points.mean(0)) / 4
-
-
-def typical(sample: list[Likeness]) -> Likeness:
-    """What most of these have in common."""
-    modes = np.array([like.mode for like in sample])
-    mode = int(modes.mean() > 0.6)
-    logs = np.log([like.radius for like in sample])
-    low, middle, high = np.percentile(logs, [20, 50, 80])
-    colours = np.median([like.colours for like in sample if like.mode == mode], axis=0)
-    score = float(np.median([like.score for like in sample]))
-    return Likeness(float(np.exp(middle)), colours, mode, score, float(high - low) / 1.68)

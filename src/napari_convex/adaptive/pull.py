@@ -6,6 +6,7 @@ import numpy as np
 
 from ..jit import kernel
 from ..linalg import solve
+from ..solver.lanes import LANES, if_negative, larger, load, magnitude, smaller, splat, store
 from .guide import FOLLOW, Guide
 from .rays import PLACES
 
@@ -70,9 +71,9 @@ def _polar(points: np.ndarray, centre: np.ndarray, frame: np.ndarray) -> tuple[n
 
 
 @kernel
-def _apart(units: np.ndarray, n: int, x: float, y: float, z: float) -> float:
-    """1 - cos of the angle between two directions."""
-    return max(f32(1) - units[0, n] * x - units[1, n] * y - units[2, n] * z, f32(0))
+def _apart(units: np.ndarray, n: int, x: Any, y: Any, z: Any) -> Any:
+    """1 - cos of the angles between one point's direction and some rays."""
+    return larger(1 - units[0, n] * x - units[1, n] * y - units[2, n] * z, 0)
 
 
 @kernel
@@ -80,48 +81,77 @@ def bearings(
     guide: Guide, rays: np.ndarray, centre: np.ndarray, frame: np.ndarray, k: Any
 ) -> Bearings:
     count, ndim = rays.shape
-    out = np.zeros((7, count))
+    out, along = np.zeros((7, count), f32), np.zeros((3, count), f32)
+    for i in range(count):
+        for a in range(ndim):
+            along[a, i] = rays[i, a]
     trace, trace_t = _polar(guide.trace, guide.centre if guide.kind == FOLLOW else centre, frame)
     pins, pin_t = _polar(guide.pins, centre, frame)
     inner, inner_t = _polar(guide.inner, centre, frame)
     outer, outer_t = _polar(guide.outer, centre, frame)
-    matrix, amounts = np.empty((len(pin_t), len(pin_t))), np.empty(len(pin_t))
-    for a in range(len(pin_t)):  # a Gaussian process carries the landmarks' t between them
-        amounts[a] = pin_t[a]
-        for b in range(len(pin_t)):
-            apart = _apart(pins, b, pins[0, a], pins[1, a], pins[2, a])
-            matrix[a, b] = np.exp(-k.pin_decay * apart) + 0.02 * (a == b)
-    amounts = solve(matrix, amounts)
-    narrow, shadow = f32(60 if ndim == 2 else 25), f32(k.shadow[guide.kind])
-    for i in range(count):
-        x, y, z = f32(rays[i, 0]), f32(rays[i, 1]), f32(rays[i, ndim - 1] * (ndim - 2))
-        total = weight = f32(0)
+    amounts, walls = _pin_amounts(pins, pin_t, k.pin_decay), _slopes(guide.walls, centre, frame)
+    narrow, shadow = 60 if ndim == 2 else 25, k.shadow[guide.kind]
+    for i in range(0, count, LANES):
+        x, y, z = load(along, i), load(along, count + i), load(along, 2 * count + i)
+        t, weight = splat(0), splat(1e-9)
         for n in range(len(trace_t)):
-            near = max(f32(1) - narrow * _apart(trace, n, x, y, z), f32(0))
-            total += near * trace_t[n]
-            weight += near
-        out[0, i], out[1, i] = total / (weight + 1e-9), min(3 * weight, 1.0)
-        nearest = 2.0
+            near = larger(1 - narrow * _apart(trace, n, x, y, z), 0)
+            t, weight = t + near * trace_t[n], weight + near
+        pin, nearest = splat(0), splat(2)
         for n in range(len(pin_t)):
             apart = _apart(pins, n, x, y, z)
-            out[2, i] += amounts[n] * np.exp(-k.pin_decay * apart)
-            nearest = min(nearest, apart)
-        if len(pin_t):
-            out[3, i] = k.pin_pull / (nearest + k.pin_width)
-        low, high, wall = f32(-_FAR), f32(_FAR), 1e-4
+            pin, nearest = pin + amounts[n] * _decay(k.pin_decay * apart), smaller(nearest, apart)
+        low, high, wall = splat(-_FAR), splat(_FAR), splat(1e-4)
         for n in range(len(inner_t)):
-            low = max(low, inner_t[n] - f32(3) * _apart(inner, n, x, y, z))
+            low = larger(low, inner_t[n] - 3 * _apart(inner, n, x, y, z))
         for n in range(len(outer_t)):
-            high = min(high, outer_t[n] + shadow * _apart(outer, n, x, y, z))
-        for row in guide.walls:
-            room, speed = row[ndim], 0.0
-            for a in range(ndim):
-                room -= row[a] * centre[a]
-                for b in range(ndim):
-                    speed += row[a] * frame[a, b] * rays[i, b]
-            wall = max(wall, speed / max(room, 0.3 * abs(speed) + 1e-9))
-        out[4, i], out[5, i], out[6, i] = low, high, -np.log(wall)
+            high = smaller(high, outer_t[n] + shadow * _apart(outer, n, x, y, z))
+        for n in range(len(walls)):
+            wall = larger(wall, walls[n, 0] * x + walls[n, 1] * y + walls[n, 2] * z)
+        pinned = k.pin_pull * (len(pin_t) > 0) / (nearest + k.pin_width)
+        rows = t / weight, smaller(3 * weight, 1), pin, pinned, low, high, wall
+        for row, value in enumerate(rows):
+            store(out, row * count + i, value)
+    for i in range(count):
+        out[6, i] = -np.log(out[6, i])
     return Bearings(out[0], out[1], out[2], out[3], out[4], out[5], out[6])
+
+
+@kernel
+def _decay(x: Any) -> Any:
+    """Nearly exp(-x), and like it a positive definite kernel."""
+    y = 1 / (1 + x / 8)
+    y *= y
+    y *= y
+    return y * y
+
+
+@kernel
+def _pin_amounts(pins: np.ndarray, t: np.ndarray, decay: float) -> np.ndarray:
+    """The weights of a Gaussian process that carries the landmarks' t between them."""
+    matrix, amounts = np.empty((len(t), len(t))), np.empty(len(t))
+    for a in range(len(t)):
+        amounts[a] = t[a]
+        for b in range(len(t)):
+            apart = 1 - pins[0, a] * pins[0, b] - pins[1, a] * pins[1, b] - pins[2, a] * pins[2, b]
+            matrix[a, b] = _decay(decay * max(apart, 0.0)) + 0.02 * (a == b)
+    return solve(matrix, amounts)
+
+
+@kernel
+def _slopes(walls: np.ndarray, centre: np.ndarray, frame: np.ndarray) -> np.ndarray:
+    """Rows whose product with a ray is 1 over the distance along it to that wall."""
+    ndim, slopes = len(centre), np.zeros((len(walls), 3))
+    for n in range(len(walls)):
+        room, square = walls[n, ndim], 1e-18
+        for b in range(ndim):
+            room -= walls[n, b] * centre[b]
+            for a in range(ndim):
+                slopes[n, b] += walls[n, a] * frame[a, b]
+            square += slopes[n, b] ** 2
+        for b in range(ndim):
+            slopes[n, b] /= max(room, 0.3 * np.sqrt(square))
+    return slopes
 
 
 @kernel
@@ -136,9 +166,9 @@ def _offsets(at: Bearings, outline: np.ndarray) -> tuple[float, float]:
 
 
 @kernel
-def _spring(x: float, knee: float) -> float:
+def _spring(x: Any, knee: float) -> Any:
     """Quadratic near 0 and linear beyond `knee`, so that clear evidence can always win."""
-    return x * x / (abs(x) + knee)
+    return x * x / (magnitude(x) + knee)
 
 
 @kernel
@@ -151,26 +181,21 @@ def prior(
     exact = k.trace_pull[kind] * slack / (slack + variance + mean * mean) ** 1.5
     alike = k.shape_pull[kind] / np.sqrt(slack + variance)
     oval = k.oval_pull[kind] * k.oval_turn[turn]
-    inwards, outwards, knee = f32(oval * k.oval_inwards), f32(oval), f32(k.knee)
-    hard, zero = f32(k.barrier), f32(0)
-    clear_in, clear_out = f32(k.inner_clear[kind]), f32(k.outer_clear[kind])
-    push_in, push_out = f32(k.inner_push[kind]), f32(k.outer_push[kind])
-    clear_wall, push_wall = f32(k.wall_clear[kind]), f32(k.wall_push[kind])
-    score = np.empty((len(outline), PLACES), f32)
+    score, knee = np.empty((len(outline), PLACES), f32), k.knee
     for i in range(len(outline)):
-        last, trace, sized = f32(k.memory * outline[i]), f32(at.trace[i]), f32(at.trace[i] + mean)
-        to_trace, to_sized = f32(exact * at.traced[i]), f32(alike * at.traced[i])
-        pin, to_pin = f32(at.pin[i]), f32(at.pinned[i])
-        inner, outer, wall = f32(at.inner[i]), f32(at.outer[i]), f32(at.wall[i])
-        for s in range(PLACES):
-            t = places[s]
-            cost = (inwards if t < last else outwards) * _spring(t - last, knee)
-            cost += to_trace * _spring(t - trace, knee) + to_sized * _spring(t - sized, knee)
-            cost += to_pin * _spring(t - pin, knee)
-            cost += hard * (max(inner - t, zero) + max(t - outer, zero))
-            cost += push_in * max(inner + clear_in - t, zero) ** 2
-            cost += push_out * max(t + clear_out - outer, zero) ** 2
-            score[i, s] = -cost - push_wall * max(t + clear_wall - wall, zero) ** 2
+        for s in range(0, PLACES, LANES):
+            t = load(places, s)
+            off, traced = t - k.memory * outline[i], at.traced[i]
+            cost = if_negative(off, oval * k.oval_inwards, oval) * _spring(off, knee)
+            cost += exact * traced * _spring(t - at.trace[i], knee)
+            cost += alike * traced * _spring(t - (at.trace[i] + mean), knee)
+            cost += at.pinned[i] * _spring(t - at.pin[i], knee)
+            cost += k.barrier * (larger(at.inner[i] - t, 0) + larger(t - at.outer[i], 0))
+            inner = larger(at.inner[i] + k.inner_clear[kind] - t, 0)
+            outer = larger(t - (at.outer[i] - k.outer_clear[kind]), 0)
+            wall = larger(t - (at.wall[i] - k.wall_clear[kind]), 0)
+            cost += k.inner_push[kind] * inner * inner + k.outer_push[kind] * outer * outer
+            store(score, i * PLACES + s, 0 - cost - k.wall_push[kind] * wall * wall)
     return score
 
 

@@ -22,6 +22,7 @@ SAMPLES, ZERO = 48, 28
 FIRST, PLACES = 12, 32
 """The samples where the outline may cross a ray; the others give context."""
 _COLOURS = 3
+_SAME = [np.eye(n) for n in range(_COLOURS + 1)]
 
 
 class Patch(NamedTuple):
@@ -32,15 +33,10 @@ class Patch(NamedTuple):
     valid: np.ndarray
     scale: np.ndarray
     shift: np.ndarray
-
-
-class View(NamedTuple):
-    """A patch, and the way from its colours to the image's: `level + colours @ basis`."""
-
-    patch: Patch
     level: np.ndarray
-    basis: np.ndarray
     gain: float
+    basis: np.ndarray
+    """The image's own colours are `level + gain * values @ basis`."""
 
 
 @cache
@@ -56,7 +52,7 @@ def directions(ndim: int) -> np.ndarray:
     return np.concatenate([circle @ np.array(plane) for plane in planes])
 
 
-def look(source: Source, low: np.ndarray, high: np.ndarray, cell: float) -> View:
+def look(source: Source, low: np.ndarray, high: np.ndarray, cell: float) -> Patch:
     """Read the box from `low` to `high` in cells about `cell` long, all in isotropic units."""
     aspect = source.aspect
     grid = read_grid(
@@ -64,22 +60,20 @@ def look(source: Source, low: np.ndarray, high: np.ndarray, cell: float) -> View
     )
     values, basis = _few_colours(grid)
     flat = (None,) * (3 - source.ndim)
-    patch = Patch(
-        values[flat], grid.valid[flat], 1 / (aspect * grid.step), -grid.origin / grid.step
-    )
     require_data(grid)
-    return View(patch, grid.level, basis * grid.gain, grid.gain)
+    place = 1 / (aspect * grid.step), -grid.origin / grid.step
+    return Patch(values[flat], grid.valid[flat], *place, grid.level, grid.gain, basis)
 
 
 def _few_colours(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """Keep the principal colours of many channels, each turned so that more is brighter."""
     channels = grid.values.shape[-1]
     if channels <= _COLOURS:
-        return grid.values, np.eye(channels)
+        return grid.values, _SAME[channels]
     cells = grid.values.reshape(-1, channels)
     axes = np.linalg.eigh(cells.T @ cells)[1][:, -_COLOURS:]
     axes = axes * np.where(axes.sum(0) < 0, -1, 1).astype(np.float32)
-    return np.ascontiguousarray(grid.values @ axes), axes.T.astype(float)
+    return np.ascontiguousarray(grid.values @ axes), np.ascontiguousarray(axes.T, float)
 
 
 @kernel

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..jit import kernel
 from ..linalg import solve
+from ..solver.lanes import LANES, larger, load, splat, store, total
 from .rays import PLACES, RING
 
 _JUMP = 5
@@ -30,36 +31,47 @@ def believe(score: np.ndarray, stiffness: float, knee: float) -> np.ndarray:
         top = score[i, 0]
         for s in range(PLACES):
             top = max(top, score[i, s])
-        for s in range(PLACES):  # (1 + x/64)^64 vectorises, and its floor keeps clear of underflow
-            y = max(f32(1) + (score[i, s] - top) * f32(1 / 64), f32(0.75))
-            y = (y * y) * (y * y)
-            y = (y * y) * (y * y)
-            score[i, s] = belief[i, s] = (y * y) * (y * y)
-    message, padded = np.empty(PLACES, f32), np.zeros(PLACES + 2 * _JUMP, f32)
+        for at in range(i * PLACES, (i + 1) * PLACES, LANES):
+            y = larger(1 + (load(score, at) - top) * (1 / 64), 0.75)
+            for _ in range(6):  # (1 + x/64)^64 is near exp(x), and its floor rules out underflow
+                y *= y
+            store(score, at, y)
+            store(belief, at, y)
+    padded = np.zeros(PLACES + 2 * LANES, f32)
     for ring in range(0, len(score), RING):
-        for way in (1, -1):
-            message[:] = 1
+        for way in range(2):
+            near, far = splat(1), splat(1)
             for n in range(-_RUN_UP, RING):
-                i, total = ring + (way * n + 2 * RING) % RING, f32(0)
+                at = (ring + ((1 - 2 * way) * n + 2 * RING) % RING) * PLACES
                 if n >= 0:
-                    for s in range(PLACES):
-                        belief[i, s] *= message[s]
-                for s in range(PLACES):
-                    padded[s + _JUMP] = message[s] * score[i, s]
-                    total += message[s] * score[i, s]
-                share = f32(1) / total
-                for s in range(PLACES):
-                    value = taps[0] * padded[s + _JUMP]
-                    for d in range(1, _JUMP + 1):
-                        value += taps[d] * (padded[s + _JUMP - d] + padded[s + _JUMP + d])
-                    message[s] = value * share + f32(1e-9)
-    for i in range(len(score)):
-        total = f32(0)
-        for s in range(PLACES):
-            total += belief[i, s]
-        for s in range(PLACES):
-            belief[i, s] /= total
+                    store(belief, at, load(belief, at) * near)
+                    store(belief, at + LANES, load(belief, at + LANES) * far)
+                near, far = near * load(score, at), far * load(score, at + LANES)
+                store(padded, LANES, near)
+                store(padded, 2 * LANES, far)
+                share = 1 / total(near + far)
+                for d in range(1, _JUMP + 1):
+                    near += taps[d] * (load(padded, LANES - d) + load(padded, LANES + d))
+                    far += taps[d] * (load(padded, 2 * LANES - d) + load(padded, 2 * LANES + d))
+                near, far = near * share + 1e-9, far * share + 1e-9
+    for at in range(0, score.size, PLACES):
+        near, far = load(belief, at), load(belief, at + LANES)
+        share = 1 / total(near + far)
+        store(belief, at, near * share)
+        store(belief, at + LANES, far * share)
     return belief
+
+
+@kernel
+def summarise(
+    belief: np.ndarray, places: np.ndarray, means: np.ndarray, doubts: np.ndarray
+) -> None:
+    """Fill in the mean and the standard deviation of each ray's t."""
+    near, far = load(places, 0), load(places, LANES)
+    for i in range(len(belief)):
+        a, b = load(belief, i * PLACES) * near, load(belief, i * PLACES + LANES) * far
+        means[i] = total(a + b)
+        doubts[i] = np.sqrt(max(total(a * near + b * far) - means[i] ** 2, 1e-6))
 
 
 @kernel
@@ -104,13 +116,14 @@ def refit(
     """
     count, ndim = rays.shape
     size = 1 + ndim + ndim * (ndim + 1) // 2
-    terms, wanted = np.empty((size, count)), np.zeros(size)
+    terms, wanted = np.empty((size + 1, count), f32), np.zeros(size)
     ridge, square = np.full(size, k.stay), 0.0
     for a in range(ndim):
         for b in range(ndim):
             square += frame[a, b] ** 2 / ndim
     n = 1 + ndim
-    terms[0, :] = 1
+    for i in range(count):
+        terms[0, i], terms[size, i] = 1, outline[i]
     for a in range(ndim):
         for i in range(count):
             terms[1 + a, i] = rays[i, a]
@@ -124,24 +137,29 @@ def refit(
             ridge[n] = twice * (k.stay + roundness)
             wanted[n] = -twice * roundness * stretch / 2
             n += 1
-    left, weights, fit = outline.copy(), trust.copy(), wanted
+    left, weights, fit = np.empty(count), np.empty(count, f32), wanted
+    for i in range(count):
+        weights[i] = trust[i]
     for _ in range(3):
-        matrix, right, total = np.empty((size, size)), wanted.copy(), weights.sum() + 1e-30
-        for a in range(size):
-            for b in range(a + 1):
-                value = 0.0
-                for i in range(count):
-                    value += weights[i] * terms[a, i] * terms[b, i]
-                matrix[a, b] = matrix[b, a] = value / total
-            matrix[a, a] += ridge[a]
-            for i in range(count):
-                right[a] += weights[i] * terms[a, i] * outline[i] / total
+        matrix, right, mass = np.empty((size, size)), wanted.copy(), 1.0
+        for b in range(size):
+            for a in range(b, size + 1):
+                value = splat(0)
+                for i in range(0, count, LANES):
+                    value += (
+                        load(weights, i) * load(terms, a * count + i) * load(terms, b * count + i)
+                    )
+                mass = mass if a else total(value) + 1e-30
+                if a < size:
+                    matrix[a, b] = matrix[b, a] = total(value) / mass + ridge[a] * (a == b)
+                else:
+                    right[b] += total(value) / mass
         fit = solve(matrix, right)
         for i in range(count):
-            left[i] = outline[i]
+            rest = outline[i]
             for a in range(size):
-                left[i] -= fit[a] * terms[a, i]
-            weights[i] = trust[i] / (1 + (left[i] / k.outlier[int(left[i] > 0)]) ** 2)
+                rest -= fit[a] * terms[a, i]
+            left[i], weights[i] = rest, trust[i] / (1 + (rest / k.outlier[int(rest > 0)]) ** 2)
     _move(fit, centre, frame)
     return left
 

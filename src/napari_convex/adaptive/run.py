@@ -8,15 +8,19 @@ import numpy as np
 from ..hints import Hints
 from ..obey import NO_CONTRAST, NOTHING_FOUND, conclude
 from ..pipeline import model_name
+from ..polytope import Polytope
 from ..result import Segmentation
 from ..settings import Settings
 from ..source import Source
+from .candidates import TURNS
 from .decide import decide
 from .guide import Guide, guide_for
 from .snap import snap
+from .solid import sharpen
 from .survey import Survey, survey
 
 _DOUBTFUL = 0.2
+_SLIP = 2.0
 _UNCLEAR = "No clear outline was found here. Check the result, and add landmarks where it is wrong."
 
 
@@ -40,10 +44,14 @@ def finish(
     if found.blank:
         yield _without_evidence(source, hints, guide, model)
         return
-    points, energy, iterations = decide(found, guide)
-    points = points / source.aspect
+    points, iterations = decide(found, guide)
     if source.ndim == 2:
-        points = snap(source, points)
+        refined = snap(source, points / source.aspect)
+    else:
+        refined = sharpen(source, found, points) / source.aspect
+    # Landmarks that lie well off a clean step show that the user means something else.
+    slips = np.abs(Polytope.hull(refined).distance(hints.landmarks)) if len(hints.landmarks) else 0
+    points = points / source.aspect if np.max(slips) > _SLIP else refined
     confidence = found.confidence(guide.kind)
     result = conclude(
         points,
@@ -51,8 +59,8 @@ def finish(
         source.shape,
         (_UNCLEAR,) * (confidence < _DOUBTFUL),
         model=model,
-        energy=energy,
-        iterations=iterations,
+        energy=-found.score,
+        iterations=TURNS + iterations,
         confidence=confidence,
     )
     if settings.convex or result.empty:

@@ -2,62 +2,96 @@
 a pixel and with its corners. Soft or cluttered edges keep the outline that the working grid gave.
 """
 
+import math
+
 import numpy as np
 
+from ..grid import NATIVE, for_kernels
 from ..jit import kernel
 from ..polytope import Polytope
-from ..source import Source, window_around
+from ..source import Source, corner, extent, window_around
+from .corners import straighten
 
 _PLACES, _WING = 33, 5
 """Places tried along each normal, and the samples on either side of one that must be level."""
 _SAMPLES = _PLACES + 2 * _WING
 _FINEST = 0.7
 """The spacing of the samples in the last pass, in pixels."""
-_CRISP = 0.8
+_CRISP = 0.86
 """The share of the variance about a place that a clean step explains."""
-_WIDEST = 1.9, 0.025
+_WIDEST = 1.85, 0.012
 """The widest blur that counts as a step: in pixels, plus a share of the radius."""
-_RUN = 5
-"""Points on either side that smooth a point."""
+_MOST_PASSES = 8
 _MOST_PIXELS = 1 << 24
 
 
 def snap(source: Source, points: np.ndarray) -> np.ndarray:
-    """Refine the hull of `points`, in image coordinates."""
+    """Refine the hull of `points`, in image coordinates. With no clean step, return `points`."""
     body = Polytope.hull(points)
     radius = (body.moments()[0] / np.pi) ** 0.5
     step, count = max(radius / 110, _FINEST), 64
-    reach = step * _SAMPLES
-    window = window_around(points.min(0) - reach, points.max(0) + reach, source.shape)
-    pixels, stride = _read(source, window)
-    first = np.array([part.start for part in window], float)
-    for number in range(6):
+    probe = _Probe(source, points, radius)
+    reach, widest = 0.25 * radius / step + 2, max(_WIDEST[0] + _WIDEST[1] * radius, 2.35 * step)
+    _, crisp, width = probe(*_stations(body.vertices, 20)[:2], step, reach)
+    if crisp.sum() < 8 or width > 1.1 * widest:  # a glance settles it for most real objects
+        return points
+    for number in range(_MOST_PASSES):
         starts, normals, gap = _stations(body.vertices, count)
-        rows, columns, shares = _taps(
-            (starts - first) / stride, normals * (step / stride), pixels.shape
-        )
-        profiles = _blend(pixels[rows, columns].astype(float), shares)
-        offsets, crisp, width = _find_steps(profiles, min(0.25 * radius / step + 2, _PLACES))
-        width *= step
-        if not number and (crisp.mean() < 0.55 or width > _WIDEST[0] + _WIDEST[1] * radius):
+        offsets, crisp, width = probe(starts, normals, step, 0.25 * radius / step + 2)
+        if not number and (crisp.mean() < 0.5 + 7 / (radius + 14) or width > widest):
             return points
         if not crisp.any():
             break
         found = starts + normals * (step * offsets)[:, None]
-        points = _straighten(found, crisp, gap, max(width, step))
-        finest = max(_FINEST * stride, width / 3)
-        if (number and step <= 1.3 * finest) or radius < 12:
-            break
-        body, step = Polytope.hull(points), max(step / 3, finest)
+        points, corners = straighten(found, crisp, gap, max(width, step), radius)
+        body = Polytope.hull(points)
+        if len(corners := _borne_out(probe, body, corners, step)):
+            body = Polytope.hull(points := np.concatenate([points, corners]))
+        finest = max(_FINEST * probe.stride, width / 3)
+        if offsets.max() < _PLACES / 4:  # else the outline is still on its way
+            if (number and step <= 1.3 * finest) or radius < 16:
+                break
+            step = max(step / 3, finest)
         count = int(min(max(4 * radius, 64), 240))
     return points
 
 
-def _read(source: Source, window: tuple[slice, ...]) -> tuple[np.ndarray, int]:
-    """A view of an array in memory costs nothing. Other storage is read within a limit."""
-    size = np.prod([part.stop - part.start for part in window], dtype=float)
-    stride = 1 if isinstance(source.data, np.ndarray) else int(np.sqrt(size / _MOST_PIXELS)) + 1
-    return source.read(tuple(slice(p.start, p.stop, stride) for p in window)), stride
+class _Probe:
+    """Finds steps along normals. A view of an array is free; other storage is read within limits."""
+
+    def __init__(self, source: Source, points: np.ndarray, radius: float) -> None:
+        reach = 0.8 * radius + _FINEST * _SAMPLES / 2
+        window = window_around(points.min(0) - reach, points.max(0) + reach, source.shape)
+        size = (
+            0
+            if isinstance(source.data, np.ndarray) and source.data.dtype in NATIVE
+            else math.prod(extent(window))
+        )
+        self.stride, self._corner = int(math.sqrt(size / _MOST_PIXELS)) + 1, corner(window)
+        self._pixels = for_kernels(
+            source.read(tuple(slice(p.start, p.stop, self.stride) for p in window))
+        )
+
+    def __call__(
+        self, starts: np.ndarray, normals: np.ndarray, step: float, reach: float
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        """Each step's offset in samples; whether it is clean; their usual width in pixels."""
+        starts, steps = (starts - self._corner) / self.stride, normals * (step / self.stride)
+        profiles = _profiles(self._pixels, starts, steps)
+        offsets, crisp, width = _find_steps(profiles, float(reach))
+        return offsets, crisp, width * step
+
+
+def _borne_out(probe: _Probe, body: Polytope, corners: np.ndarray, step: float) -> np.ndarray:
+    """The proposed corners, far outside `body`, up to which the image's step really runs."""
+    if not len(corners):
+        return corners
+    starts, normals, _ = _stations(Polytope.hull(np.vstack([body.vertices, corners])).vertices, 300)
+    new = body.distance(starts) > 0.5 * step
+    offsets, crisp, _ = probe(starts, normals, step, 4)
+    nearest = np.linalg.norm(starts[:, None] - corners, axis=2).argmin(1)
+    met = np.bincount(nearest, new & crisp & (np.abs(offsets) < 2.5), len(corners))
+    return corners[met > 0.6 * np.bincount(nearest, new, len(corners))]
 
 
 @kernel
@@ -85,33 +119,25 @@ def _stations(vertices: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray,
 
 
 @kernel
-def _taps(starts: np.ndarray, steps: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:
-    """The four pixels about each sample, as indices that NumPy can gather from any dtype."""
-    taps = np.empty((2, len(starts), _SAMPLES, 4), np.intp)
-    shares = np.empty((2, len(starts), _SAMPLES))
-    for axis in range(2):
-        for i in range(len(starts)):
-            for j in range(_SAMPLES):
-                x = starts[i, axis] + (j - _SAMPLES // 2) * steps[i, axis]
-                x = min(max(x, 0.0), shape[axis] - 1.0)
-                shares[axis, i, j] = x - int(x)
-                for tap in range(4):
-                    taps[axis, i, j, tap] = min(int(x) + (tap >> axis & 1), shape[axis] - 1)
-    return taps[0], taps[1], shares
-
-
-@kernel
-def _blend(pixels: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """(normals, channels, samples) profiles from the gathered pixels, scaled to about 1."""
-    count, _, _, channels = pixels.shape
-    profiles, largest = np.empty((count, channels, _SAMPLES)), 1e-300
-    for i in range(count):
-        for c in range(channels):
-            for j in range(_SAMPLES):
-                y, x = shares[0, i, j], shares[1, i, j]
-                left = (1 - y) * pixels[i, j, 0, c] + y * pixels[i, j, 1, c]
-                right = (1 - y) * pixels[i, j, 2, c] + y * pixels[i, j, 3, c]
-                profiles[i, c, j] = value = (1 - x) * left + x * right
+def _profiles(pixels: np.ndarray, starts: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """(normals, channels, samples), interpolated from the image's own pixels, scaled to about 1."""
+    rows, columns, channels = pixels.shape
+    profiles, largest = np.empty((len(starts), channels, _SAMPLES)), 1e-300
+    for i in range(len(starts)):
+        for j in range(_SAMPLES):
+            y = min(max(starts[i, 0] + (j - _SAMPLES // 2) * steps[i, 0], 0.0), rows - 1.0)
+            x = min(max(starts[i, 1] + (j - _SAMPLES // 2) * steps[i, 1], 0.0), columns - 1.0)
+            top, left = int(y), int(x)
+            bottom, right, y, x = (
+                min(top + 1, rows - 1),
+                min(left + 1, columns - 1),
+                y - top,
+                x - left,
+            )
+            for c in range(channels):
+                upper = (1 - x) * pixels[top, left, c] + x * pixels[top, right, c]
+                lower = (1 - x) * pixels[bottom, left, c] + x * pixels[bottom, right, c]
+                profiles[i, c, j] = value = (1 - y) * upper + y * lower
                 if abs(value) < np.inf:
                     largest = max(largest, abs(value))
     flat = profiles.reshape(-1)
@@ -132,10 +158,13 @@ def _find_steps(profiles: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndar
         for s in range(_PLACES):
             between = total = 0.0
             for c in range(channels):
-                p = profiles[i, c, s:]
+                middle = profiles[i, c, s + _WING]
                 before = after = square = 0.0
                 for d in range(_WING):
-                    a, b = p[d] - p[_WING], p[_WING + 1 + d] - p[_WING]
+                    a, b = (
+                        profiles[i, c, s + d] - middle,
+                        profiles[i, c, s + _WING + 1 + d] - middle,
+                    )
                     before, after, square = before + a, after + b, square + a * a + b * b
                 jumps[i, s, c] = (before - after) / _WING
                 between += (before - after) ** 2 / (2 * _WING)
@@ -189,72 +218,3 @@ def _bridge(offsets: np.ndarray, crisp: np.ndarray) -> None:
                     if crisp[j]:
                         offsets[i] += min(offsets[j], 0.0) * (6 - d) / 10
                         break
-
-
-@kernel
-def _straighten(points: np.ndarray, crisp: np.ndarray, gap: float, width: float) -> np.ndarray:
-    """Smooth the points along their runs, and restore each corner between two straight runs."""
-    count, out = len(points), np.empty((2 * len(points), 2))
-    middles, tangents, errors = np.zeros((count, 2)), np.zeros((count, 2)), np.zeros(count)
-    bends, mean_square = np.zeros(count), _RUN * (_RUN + 1) / 3
-    first = second = 0.0
-    for d in range(-_RUN, _RUN + 1):
-        first, second = first + d * d, second + (d * d - mean_square) ** 2
-    for i in range(count):  # a parabola through each run
-        y = x = 0.0
-        for d in range(-_RUN, _RUN + 1):
-            j = (i + d + count) % count
-            for axis in range(2):
-                middles[i, axis] += points[j, axis] / (2 * _RUN + 1)
-                tangents[i, axis] += points[j, axis] * d / first
-            y += points[j, 0] * (d * d - mean_square) / second
-            x += points[j, 1] * (d * d - mean_square) / second
-        length = np.hypot(tangents[i, 0], tangents[i, 1]) + 1e-12
-        ny, nx = tangents[i, 1] / length, -tangents[i, 0] / length
-        bends[i] = y * ny + x * nx
-        for d in range(-_RUN, _RUN + 1):
-            j = (i + d + count) % count
-            height = (points[j, 0] - middles[i, 0]) * ny + (points[j, 1] - middles[i, 1]) * nx
-            errors[i] += (height - bends[i] * (d * d - mean_square)) ** 2 / (2 * _RUN + 1)
-        out[i, 0], out[i, 1] = middles[i, 0] - y * mean_square, middles[i, 1] - x * mean_square
-    noise = np.sqrt(_middle(errors))
-    straight, size = np.empty(count, np.bool_), count
-    for i in range(count):
-        straight[i] = crisp[i] and abs(bends[i]) * _RUN**2 + np.sqrt(errors[i]) < 0.15 + 2.5 * noise
-        if errors[i] > (0.1 + 2 * noise) ** 2:
-            out[i, 0], out[i, 1] = points[i, 0], points[i, 1]
-    for a in range(count):
-        if not straight[a] or straight[(a + 1) % count]:
-            continue
-        span = 1
-        while not straight[(a + span) % count]:
-            span += 1
-        b = (a + span) % count
-        ay, ax, by, bx = tangents[a, 0], tangents[a, 1], tangents[b, 0], tangents[b, 1]
-        cross = ay * bx - ax * by
-        if span > 3 * _RUN + 8 or cross < 0.3 * np.hypot(ay, ax) * np.hypot(by, bx):
-            continue
-        along = (
-            (middles[b, 0] - middles[a, 0]) * bx - (middles[b, 1] - middles[a, 1]) * by
-        ) / cross
-        y, x, nearest = middles[a, 0] + along * ay, middles[a, 1] + along * ax, 1e300
-        for d in range(span):
-            j = (a + d) % count
-            nearest = min(nearest, np.hypot(points[j, 0] - y, points[j, 1] - x))
-        if along > 0 and nearest < 1.5 * width + 1.2 * gap:
-            out[size, 0], out[size, 1], size = y, x, size + 1
-            for d in range(1, span):
-                out[(a + d) % count, 0], out[(a + d) % count, 1] = y, x
-    return out[:size]
-
-
-@kernel
-def _middle(values: np.ndarray) -> float:
-    """A median, by bisection, which compiles far faster than NumPy's."""
-    low, high = 0.0, values.sum() * 2 / len(values)
-    for _ in range(10):
-        below = 0
-        for value in values:
-            below += value < (low + high) / 2
-        low, high = ((low + high) / 2, high) if 2 * below < len(values) else (low, (low + high) / 2)
-    return high
