@@ -172,7 +172,7 @@ def _solid(one: Segmentation, spacing: np.ndarray) -> tuple[float, ...]:
 def _intensities(pixels: Sequence[np.ndarray]) -> np.ndarray:
     """For each object's (n, channels) pixels, `_INTENSITIES` of the finite ones by channel."""
     counts = np.array([len(some) for some in pixels])
-    firsts, columns = counts.cumsum() - counts, []
+    firsts, columns = counts.cumsum() - counts, list[np.ndarray]()
     for channel in np.concatenate(pixels).T:
         finite = np.isfinite(channel)
         values, known = (

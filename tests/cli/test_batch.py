@@ -1,6 +1,7 @@
 import multiprocessing
 import os
 import re
+import socket
 import subprocess
 import sys
 import time
@@ -71,6 +72,12 @@ def test_prompts_pair_from_a_folder_and_results_are_not_taken_for_images(cli, ce
     for _ in range(2):
         assert "4 objects in 2 images" in cli("batch **/*.* --labels masks --workers 1 -o .").out
     assert np.unique(tifffile.imread("one_labels.tif")).tolist() == [0, 10, 20]
+
+
+def test_labels_named_as_their_image_is_are_its_prompt(cli, cells):
+    tifffile.imwrite("7_labels.tif", cells("7_image.tif", clicks=None) * 5)
+    assert "2 objects in 1 image" in cli("batch . -o out").out
+    assert pd.read_csv("out/measurements.csv").label.tolist() == [5, 10]
 
 
 def test_only_overwrite_replaces_what_other_input_or_a_person_made(cli, cells, folder, contents):
@@ -145,6 +152,17 @@ def test_a_job_that_kills_its_process_fails_alone(tmp_path):
     assert ["died" in failures[at] for at in range(4)] == [False, True, False, False]
     assert "does not exist" in failures[3]
     assert not multiprocessing.active_children()
+
+
+def test_a_scheduler_that_does_not_answer_gets_one_line(cli, folder, monkeypatch):
+    pytest.importorskip("distributed")
+    folder(1)
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        run = cli(f"batch images --scheduler tcp://127.0.0.1:{silent.getsockname()[1]} -o out", 1)
+    assert run.err.startswith("Error: No dask scheduler answers")
+    assert run.err.count("\n") == 1
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_files(cli, folder, contents):

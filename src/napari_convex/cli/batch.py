@@ -14,7 +14,7 @@ from .console import count, progress, say, warn
 from .job import Job, Outcome
 from .options import Options
 from .pairing import Pairing, find_images, result_names
-from .results import Results, digest, prepare_folder
+from .results import Results, digest, prepare_folder, sweep
 from .workers import run_locally, run_on_cluster
 
 BATCH_RESULTS = ("measurements.csv", "review.html", "batch.json")
@@ -73,8 +73,7 @@ def run_batch(
     ]
     if good:
         _combine(combined, record, good, failures)
-    for results in (combined, *sets.values()):
-        results.sweep()
+    sweep(folder, [combined, *sets.values()])
     _report([outcomes[image] for image in images], failures, combined)
     return int(bool(failures))
 

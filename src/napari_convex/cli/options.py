@@ -108,7 +108,7 @@ def parse(values: dict[str, Any]) -> tuple[dict[str, str], Options, Settings]:
 
 
 def _derived(one: Field[Any]) -> inspect.Parameter:
-    about, kind, default = one.metadata, one.type, one.default
+    about, kind, default = one.metadata, cast(Any, one.type), one.default
     if "choices" in about:
         kind = cast(Any, StrEnum)(one.name, {choice: choice for choice in about["choices"]})
     panel = about.get("panel", "Parameters of --force paper" if about.get("paper") else "Model")

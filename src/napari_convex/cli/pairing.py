@@ -3,6 +3,7 @@
 import glob
 import hashlib
 import os
+import re
 from collections import Counter
 from functools import cache
 from itertools import product
@@ -35,7 +36,7 @@ def find_images(places: list[str]) -> list[Path]:
             raise ValueError(f"{place} does not exist and matches nothing. Check the path.")
     images = sorted({Path(os.path.abspath(path)) for path in named + listed})  # noqa: PTH100
     endings = ["_overlay", *(ending for some in _ENDINGS.values() for ending in some)]
-    derived = {(path.parent, stem(path).lower() + end) for path in images for end in endings}
+    derived = {(p.parent, s.lower() + end) for p in images for s in _stems(p) for end in endings}
     images = [p for p in images if (p.parent, stem(p).lower()) not in derived and not _is_result(p)]
     if not images:
         raise ValueError(
@@ -51,6 +52,11 @@ def _is_result(path: Path) -> bool:
         and path.with_name(path.name.removesuffix(ending) + IMAGE_RESULTS[-1]).exists()
         for ending in IMAGE_RESULTS
     )
+
+
+def _stems(image: Path) -> list[str]:
+    """What its prompts' names may start with: 7_image.png goes with 7_labels.png."""
+    return [stem(image), re.sub("_(image|img|raw)$", "", stem(image))]
 
 
 def with_ending(image: Path) -> str:
@@ -98,7 +104,7 @@ class Pairing:
         """The files for each role, or a ValueError that says what was looked for."""
         if self._places:
             return {role: self._given(role, image, name) for role in self._places}
-        beside = image.parent, image, [with_ending(image), stem(image)]
+        beside = image.parent, image, [with_ending(image), *_stems(image)]
         found = {role: self._named(*beside, role, _ENDINGS[role]) for role in PROMPTS}
         files = {role: path for role, path in found.items() if path and not _is_result(path)}
         if "work" in files:
@@ -119,7 +125,7 @@ class Pairing:
             found = next((p for p in (image.parent / path, path) if p.exists()), None)
         elif path.is_dir() and not is_zarr(path):
             # Where stems repeat, only the longer name of the results tells the images apart.
-            stems = [name, stem(image)] if name == with_ending(image) else [name]
+            stems = [name, *_stems(image)] if name in (stem(image), with_ending(image)) else [name]
             found = self._named(path, image, stems, role, (*_ENDINGS[role], ""))
             if found is None and stem(image) not in stems:
                 raise ValueError(

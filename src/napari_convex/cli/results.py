@@ -56,7 +56,7 @@ class Results:
 
     def recover(self) -> None:
         """Finish what a killed run had committed."""
-        ready = self._hidden("ready")
+        ready = self.hidden("ready")
         if ready.is_dir():
             for path in (ready / (self.prefix + ending) for ending in self.endings):
                 if path.exists():
@@ -65,11 +65,6 @@ class Results:
                         self._discard(target)
                     path.replace(target)
             shutil.rmtree(ready)
-
-    def sweep(self) -> None:
-        """Delete what killed runs had not committed."""
-        for path in self.folder.glob(self._hidden("partial-*").name):
-            shutil.rmtree(path, ignore_errors=True)
 
     @contextmanager
     def staged(self, record: dict[str, Any], keep: bool = False) -> Iterator["Results"]:
@@ -89,17 +84,17 @@ class Results:
                 elif stage.path(ending).is_file():
                     with stage.path(ending).open("rb+") as file:
                         os.fsync(file.fileno())
-            stage.folder.rename(self._hidden("ready"))
+            stage.folder.rename(self.hidden("ready"))
         finally:
             shutil.rmtree(stage.folder, ignore_errors=True)
         self.recover()
 
-    def _hidden(self, state: str) -> Path:
+    def hidden(self, state: str) -> Path:
         key = hashlib.sha256(os.fsencode(self.prefix + self.endings[-1])).hexdigest()[:12]
         return self.folder / f".napari-convex-{key}-{state}"
 
     def _scratch(self) -> Path:
-        path = self._hidden(f"partial-{secrets.token_hex(4)}")
+        path = self.hidden(f"partial-{secrets.token_hex(4)}")
         path.mkdir(parents=True)
         return path
 
@@ -131,6 +126,14 @@ def prepare_folder(folder: Path, sets: Iterable[Results], inputs: Iterable[Path]
                     "Choose another folder with -o."
                 )
     folder.mkdir(parents=True, exist_ok=True)
+
+
+def sweep(folder: Path, sets: Iterable[Results]) -> None:
+    """Delete what killed runs had not committed of these sets, but not another run's work."""
+    ours = {results.hidden("partial").name for results in sets}
+    for path in folder.glob(".*-partial-*"):
+        if path.name.rpartition("-")[0] in ours:
+            shutil.rmtree(path, ignore_errors=True)
 
 
 def digest(path: Path) -> str:

@@ -14,9 +14,9 @@ CARDS, SIDE = 200, 144
 _CARD = re.compile(r'<figure data-confidence="([0-9.]+)">.*</figure>')
 _STYLE = f"""
 :root {{ color-scheme: light dark; font: 14px system-ui, sans-serif }}
-main {{ display: grid; gap: 16px; grid-template-columns: repeat(auto-fill, {SIDE}px) }}
-figure {{ margin: 0; overflow-wrap: anywhere }}
-figure a {{ display: grid; place-items: center; height: {SIDE}px; background: #8883 }}
+figure {{ display: inline-block; width: {SIDE}px; margin: 0 12px 16px 0; vertical-align: top }}
+figure a {{ display: block; height: {SIDE}px; text-align: center; background: #8883 }}
+figcaption {{ overflow-wrap: anywhere }}
 small {{ display: block; opacity: 0.75 }}
 """
 

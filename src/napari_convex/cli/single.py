@@ -8,7 +8,7 @@ from .console import count, progress, say, warn
 from .job import Job, run
 from .options import Options
 from .pairing import with_ending
-from .results import Results, prepare_folder
+from .results import Results, prepare_folder, sweep
 
 
 def run_single(
@@ -33,7 +33,7 @@ def run_single(
     if Path(results.record().get("image", image)).name != image.name and image.name:
         results = Results(folder, f"{with_ending(image)}_")  # cells.png after cells.tif
     prepare_folder(folder, [results], [image, *files.values()])
-    results.sweep()
+    sweep(folder, [results])
     with progress("outlines") as report:
         summary = run(
             Job(image, files, options, settings, results, overwrite, threads), report
