@@ -1,5 +1,6 @@
-import logging
 import shutil
+import traceback
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,15 +11,24 @@ from scenes import ellipse, noisy
 
 from napari_convex.plugin import runner
 from napari_convex.plugin.widget import ConvexWidget
+from napari_convex.plugin.workspace import Workspace
 
 
 @pytest.fixture(autouse=True)
-def no_unexpected_error(caplog):
-    """The widget catches everything, so a fault shows only in the log."""
-    yield
-    runner._THREAD.submit(lambda: None).result()
-    faults = [r for r in caplog.get_records("call") if r.levelno >= logging.ERROR]
-    assert not [logging.Formatter().format(r) for r in faults if r.name == "napari_convex"]
+def faults(monkeypatch):
+    """The widget catches everything. Errors that are not our own refusals fail the test."""
+    found, report = [], Workspace.report
+
+    def watched(space, error):
+        origin = Path(traceback.extract_tb(error.__traceback__)[-1].filename)
+        if not isinstance(error, ValueError) or "napari_convex" not in origin.parts:
+            found.append("".join(traceback.format_exception(error)))
+        report(space, error)
+
+    monkeypatch.setattr(Workspace, "report", watched)
+    yield found
+    runner._THREAD.submit(tuple).result()
+    assert not found, found[0]
 
 
 @pytest.fixture

@@ -98,6 +98,10 @@ def test_overlapping_objects_are_split_and_measured_whole(desk):
     assert all(e.row["area"] > 1.03 * (desk.labels == e.id).sum() for e in desk.entries)
     desk.press("undo")
     assert not whole.data
+    whole.visible, desk.viewer.dims.ndisplay = False, 3
+    desk.widget.results.undo(redo=True)
+    desk.settle()
+    assert len(whole.data) == 2 and not whole.visible
 
 
 def test_the_table_sorts_and_a_row_selects_its_object(desk, crowd):

@@ -68,6 +68,13 @@ def test_segment_keeps_the_prompts_and_discard_takes_it_back(desk, scene):
     assert not desk.labels.any() and not desk.entries and not desk.space.layers["curve"].data
 
 
+def test_a_prompt_that_is_not_complete_is_a_note_until_it_is_accepted(desk, scene):
+    desk.add("landmarks", (30, 14))
+    assert "One landmark" in desk.message and desk.widget.status.kind == "note"
+    desk.press("accept")
+    assert desk.widget.status.kind == "error" and len(desk.space.layers["landmarks"].data) == 1
+
+
 def test_segment_on_another_object_keeps_the_first(desk, scene):
     for centre in scene[0][:2]:
         desk.add("curve", around(centre))
@@ -167,7 +174,7 @@ def test_a_stopped_run_writes_nothing(desk, scene, gate, act):
     assert not any("objects" in layer.name for layer in desk.viewer.layers)
 
 
-def test_a_fault_in_the_worker_is_shown_and_frees_the_widget(desk, scene, monkeypatch, caplog):
+def test_a_fault_in_the_worker_is_shown_and_frees_the_widget(desk, scene, monkeypatch, faults):
     def broken(*arguments, **options):
         raise RuntimeError("broken")
 
@@ -175,13 +182,23 @@ def test_a_fault_in_the_worker_is_shown_and_frees_the_widget(desk, scene, monkey
         patch.setattr(napari_convex, "segment", broken, raising=False)
         desk.accept("click", scene[0][0])
     assert "broken" in desk.message
-    caplog.clear()
+    faults.clear()
     desk.press("accept")
     assert desk.labels[30, 30] == 1
 
 
-def test_the_outline_can_be_watched(desk, scene, monkeypatch):
-    monkeypatch.setattr("napari_convex.plugin.runner._NEWS_INTERVAL", 0)
+def test_a_long_first_run_is_explained_and_can_be_cancelled(desk, scene, gate):
+    status = desk.widget.status
+    status._very_slow.setInterval(300)
+    desk.press("click", wait=False)
+    desk.space.layers["click"].add(scene[0][0])
+    desk.until(lambda: status._waiting.isVisibleTo(status.native))
+    assert "compiles" in status._waiting.text() and status.bar.isVisibleTo(status.native)
+    desk.press("cancel")
+    assert not status.bar.isVisibleTo(status.native) and not len(desk.outline)
+
+
+def test_the_outline_can_be_watched(desk, scene):
     desk.widget.prompts.watch.value = True
     desk.widget.form.controls["force"].value = "paper"
     desk.press("curve")

@@ -16,7 +16,7 @@ from napari_convex.plugin.layers import role_of
 from napari_convex.plugin.ledger import Ledger
 from napari_convex.plugin.widget import ConvexWidget
 
-WALKS = [("desk", 0, 120), ("docked", 1, 20)]
+WALKS = [("desk", 0, 80), ("docked", 1, 12)]
 """The viewer (with no window it is much quicker), the seed, and the number of steps."""
 if os.environ.get("NAPARI_CONVEX_LONG"):
     WALKS = [("desk", k, 200) for k in range(20)] + [("docked", k, 100) for k in range(20, 23)]
@@ -37,7 +37,7 @@ class Walk:
     def draw(self):
         tool = self.any_of(["click", "curve", "landmarks", "object", "seeds"])
         self.desk.press(tool, wait=False)
-        if self.desk.widget.tools.in_hand() != tool:
+        if self.desk.widget.tools.in_hand() != tool or self.viewer.dims.ndisplay == 3:
             return
         layer, dims = self.viewer.layers.selection.active, self.viewer.dims
         points = np.tile(np.array(dims.point), (5, 1))

@@ -95,16 +95,17 @@ class Annotator:
             self.preview.clear()
             space.say(FIRST_STEP if drawn is None else "Press Segment (G) to see the object.")
             return
-        job = partial(_live, jobs.Request.on(drawn.plane, space.settings, self.watch), drawn)
-        done = partial(self._show_live, drawn, self._question(drawn))
-        backlog = space.runner.working
-        space.run(Task("Segmenting", job, done, partial(self._show_moving, drawn)))
+        request = jobs.Request.on(drawn.plane, space.settings, self.watch)
+        job = partial(jobs.one_object, request, drawn.prompt)
+        done = partial(self._show, drawn, self._question(drawn))
+        moving, backlog = partial(self._show_moving, drawn), space.runner.working
+        space.run(Task("Segmenting", job, done, moving, on_refusal=self._show_incomplete))
         if not (backlog or self.watch):
             space.runner.linger(_PATIENCE)
 
     def segment(self) -> None:
         """Write the object, and keep its prompts for more editing."""
-        self._solve(self._write)
+        self._solve(self._write, self.watch)
 
     def accept(self) -> None:
         """Write the object, clear its prompts, and go on to the next label."""
@@ -146,8 +147,8 @@ class Annotator:
                 raise ValueError("Accept (W) or discard (Q) the present outline first.")
             self._clear(plane, drawn.marks)
         for role, part in editable(entry).items():
-            draw(plane, layer := space.ensure(role), part)
-            space.show_on_top(layer)
+            space.show_on_top(layer := space.ensure(role))
+            draw(plane, layer, part)
         self._reopen(self._drawn(), entry)
 
     def _resume(self, drawn: Drawn) -> bool:
@@ -202,7 +203,7 @@ class Annotator:
             return replace(opened, now=opened.before, question=())
         return None
 
-    def _solve(self, then: Callable[[Drawn, Finished], Any]) -> None:
+    def _solve(self, then: Callable[[Drawn, Finished], Any], watch: bool = False) -> None:
         drawn, space = self._drawn(), self._space
         question = self._asked = self._question(drawn)
         self._fresh = False
@@ -214,7 +215,7 @@ class Annotator:
             if entries:
                 then(drawn, entries[0])
 
-        request = jobs.Request.on(drawn.plane, space.settings, self.watch)
+        request = jobs.Request.on(drawn.plane, space.settings, watch)
         job = partial(jobs.measured_object, request, drawn.prompt, known)
         space.run(Task("Segmenting", job, done, partial(self._show_moving, drawn), writes=True))
 
@@ -260,12 +261,10 @@ class Annotator:
         if self.watch:
             self.preview.show(drawn.plane, state)
 
-    def _show_live(self, drawn: Drawn, question: tuple, outcome: Segmentation | ValueError) -> None:
-        if isinstance(outcome, ValueError):  # most often a prompt that is not complete yet
-            self.preview.clear()
-            self._space.say(str(outcome), "note")
-        else:
-            self._show(drawn, question, outcome)
+    def _show_incomplete(self, error: ValueError) -> None:
+        """While the user is still drawing, a prompt that cannot be used yet is no error."""
+        self.preview.clear()
+        self._space.say(str(error), "note")
 
     def _show(self, drawn: Drawn, question: tuple, result: Segmentation) -> None:
         self._solved = question, result
@@ -274,13 +273,6 @@ class Annotator:
         if drawn.spare:
             step += " Only the newest shape or click counts; Many objects takes them all."
         _tell(self._space, result, step)
-
-
-def _live(request: jobs.Request, drawn: Drawn, stop: Any) -> Any:
-    try:
-        return (yield from jobs.one_object(request, drawn.prompt, stop))
-    except ValueError as error:
-        return error
 
 
 def _tell(space: Workspace, result: Segmentation, step: str) -> None:

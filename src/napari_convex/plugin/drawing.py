@@ -22,8 +22,8 @@ def erase(marks: list[Mark]) -> None:
             _paint(layer, np.concatenate(gone), 0)
             continue
         wanted = {data.tobytes() for data in gone}
-        layer.selected_data = {k for k, data in enumerate(layer.data) if data.tobytes() in wanted}
-        layer.remove_selected()
+        if indices := [k for k, data in enumerate(layer.data) if data.tobytes() in wanted]:
+            layer.remove(indices)
 
 
 def draw(plane: Plane, layer: Layer, part: np.ndarray | Strokes) -> None:

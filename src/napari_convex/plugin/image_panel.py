@@ -71,7 +71,7 @@ class ImagePanel:
             if layer.ndim == image.ndim and np.allclose(to_world(layer), before)
         ]
         scale, units = np.array(image.scale), list(image.units)
-        scale[-len(sizes) :] *= sizes / pixel_size(image)[-len(sizes) :]
+        scale[-len(sizes) :] *= sizes / np.linalg.norm(before[:-1, :-1], axis=0)[-len(sizes) :]
         units[-len(sizes) :] = [unit] * len(sizes)
         for layer in on_it:
             layer.scale, layer.units = scale, units

@@ -19,6 +19,9 @@ from ..start import sphere
 from .finished import Finished
 from .geometry import At, Plane, blank_work, colours
 
+_STEP_SECONDS, _SLOWED_STEPS = 0.05, 40
+"""A watched outline is slowed down, or it would be at its goal before the first frame."""
+
 
 class Progress(NamedTuple):
     done: int
@@ -86,8 +89,8 @@ def one_object(
     if not request.watch and request.settings.force == "adaptive" and request.settings.convex:
         return core.segment(request.pixels(), **options)
     state = None
-    for state in core.evolve(request.pixels(), **options):
-        if stop.is_set():
+    for count, state in enumerate(core.evolve(request.pixels(), **options)):
+        if stop.wait(_STEP_SECONDS if request.watch and count < _SLOWED_STEPS else 0):
             return None
         yield state
     return state

@@ -11,6 +11,8 @@ import pint
 from napari.layers import Image
 
 from .. import io
+from ..io import limits
+from ..io.disk import read_text, reading
 from ..io.marks import Mark
 from ..io.prompt_files import read_marks
 from ..io.work_file import FORMAT
@@ -59,7 +61,7 @@ def image_layers(path: str) -> list[LayerData]:
 
 def outline_layers(path: str) -> list[LayerData]:
     """Shapes and points that lie on the topmost image, or the labels of saved work."""
-    if _is_work(Path(path)):
+    if _is_work(path):
         return [work_layer(io.load_work(path), Path(path).stem)]
     marks = read_marks(path)
     if not marks:
@@ -92,9 +94,12 @@ def work_layer(work: io.Work, name: str) -> LayerData:
     return data, keywords | {"scale": work.spacing, "units": _units(work.axes, work.unit)}, "labels"
 
 
-def _is_work(path: Path) -> bool:
-    with path.open("rb") as file:
-        return path.suffix.lower() == ".json" and FORMAT.encode() in file.read(4096)
+def _is_work(path: str) -> bool:
+    """Saved work and GeoJSON may both end in .json."""
+    with reading(path, "a prompt file") as file:
+        return file.suffix.lower() == ".json" and f'"{FORMAT}"' in read_text(
+            file, limits.WORK_BYTES
+        )
 
 
 def _top_image() -> Image | None:

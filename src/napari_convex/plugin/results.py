@@ -11,8 +11,6 @@ from .finished import Finished
 from .geometry import Plane, like
 from .layers import ROLE
 
-_ENTRY = "object"
-
 
 def features_of(entries: Sequence[Finished], shown: Plane | None = None) -> pd.DataFrame:
     """The table with the column `index`, by which napari looks up the label under the cursor.
@@ -32,15 +30,18 @@ def overlapping(entries: Sequence[Finished]) -> list[Finished]:
 
 def show_whole_outlines(layer: Shapes, image: Image, entries: Sequence[Finished]) -> None:
     """Make `layer` hold these objects' outlines. Only what changed is triangulated anew."""
-    wanted = {id(entry.result): entry for entry in entries}
-    present = list(layer.features.get(_ENTRY, ()))
-    layer.selected_data = {k for k, key in enumerate(present) if key not in wanted}
-    layer.remove_selected()
-    kept = [key for key in present if key in wanted]
-    if added := sorted(wanted.keys() - set(kept)):
-        layer.add_polygons([_embedded(image, wanted[key]) for key in added])
-    keys = kept + added
-    layer.features = {"label": [wanted[key].id for key in keys], _ENTRY: keys}
+    outlines = [_embedded(image, entry).astype(np.float32) for entry in entries]
+    labels = {ring.tobytes(): entry.id for ring, entry in zip(outlines, entries, strict=True)}
+    present = [ring.tobytes() for ring in layer.data]
+    if set(present) == labels.keys():
+        return
+    visible, layer.visible = layer.visible, True  # napari cannot always add to a hidden layer
+    layer.remove([k for k, key in enumerate(present) if key not in labels])
+    missing = labels.keys() - present
+    if added := [ring for ring in outlines if ring.tobytes() in missing]:
+        layer.add_polygons(added)
+    layer.features = {"label": [labels.get(ring.tobytes(), 0) for ring in layer.data]}
+    layer.visible = visible
 
 
 def surface_of(image: Image, entries: Sequence[Finished]) -> Surface:

@@ -29,6 +29,8 @@ class Task:
     """Whether it ends in a change of the user's work, so that no other request may replace it."""
     keeps: bool = False
     """Whether Cancel keeps what was finished."""
+    on_refusal: Callable[[ValueError], None] | None = None
+    """Takes a ValueError that would otherwise be shown as an error."""
     stop: Event = field(default_factory=Event)
 
 
@@ -137,7 +139,9 @@ class Runner(QObject):
             self.called.emit(callback, value)
             return
         self.task = None
-        if isinstance(value, Exception):
+        if isinstance(value, ValueError) and task.on_refusal is not None:
+            self.called.emit(task.on_refusal, value)
+        elif isinstance(value, Exception):
             self.failed.emit(value)
         else:
             self.called.emit(task.on_done, value)
