@@ -23,9 +23,9 @@ FORMATS = Path(__file__).parents[3] / "shared" / "data" / "formats"
 CLICKED = "segment cells.tif --clicks cells_clicks.csv -o out"
 SHARED_OPTIONS = """--output -o --overwrite --workers --curve --landmarks --scribbles --clicks
 --labels --work --auto --solve --axes --channel --spacing --unit --slice --frame --per-slice
---follow --columns --coordinates --decimal --mesh --zarr --convex --no-convex --force --boundary
---w0 --w1 --alpha --beta --a1 --a2 --theta --rho0 --rho1 --max-iterations --repairs
---no-repairs"""
+--volume --follow --columns --coordinates --decimal --mesh --zarr --convex --no-convex --force
+--boundary --w0 --w1 --alpha --beta --a1 --a2 --theta --rho0 --rho1 --max-iterations
+--repairs --no-repairs"""
 
 
 def table(name):
@@ -131,6 +131,10 @@ def test_a_curve_on_one_slice_gives_a_volume_or_that_slice(cli):
     assert dent(labels.get_fdata() > 0) == 0
     assert table("organ").volume[0] == pytest.approx(3 * truth.sum(), rel=0.12)
     assert Path("out/organ_surfaces.stl").stat().st_size > 1000
+    np.savetxt("flat.csv", box((6, 6), (38, 42)), header="y x")
+    assert "--volume" in cli("segment organ.nii.gz --curve flat.csv -o flat", 1).err
+    cli("segment organ.nii.gz --curve flat.csv --slice 7 --volume -o flat")
+    assert np.array_equal(tifffile.imread("flat/organ_labels.tif"), labels.get_fdata().T)
     cli("segment organ.nii.gz --curve box.csv --per-slice -o out --overwrite")
     assert tifffile.imread("out/organ_labels.tif").any(axis=(1, 2)).nonzero()[0].tolist() == [7]
     assert table("organ").slice.tolist() == [7]
@@ -237,6 +241,8 @@ def test_earlier_results_need_overwrite_and_inputs_are_never_replaced(cli, cells
         (f"{CLICKED} --auto", 1, "needs no prompt"),
         (f"{CLICKED} --spacing 1um", 1, "--unit"),
         (f"{CLICKED} --slice 3", 1, "no slice 3"),
+        (f"{CLICKED} --volume", 1, "--slice"),
+        (f"{CLICKED} --volume --slice 0", 1, "none for depth"),
         (f"{CLICKED} --follow", 1, "single plane"),
         ("batch nowhere --auto -o out", 1, "matches nothing"),
     ],

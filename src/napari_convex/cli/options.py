@@ -42,6 +42,7 @@ class Options:
     slice: int | None = _option(_STACKS, "Work in 2D on this slice, from 0.", metavar="N")
     frame: int | None = _option(_STACKS, "Work on this frame, from 0.", metavar="N")
     per_slice: bool = _option(_STACKS, "Segment in 2D on each prompt's slice, not in 3D.", False)
+    volume: bool = _option(_STACKS, "With --slice, grow 3D objects from that slice.", False)
     follow: bool = _option(
         _STACKS, "Follow each object through the frames or, if there are none, the slices.", False
     )
@@ -57,6 +58,11 @@ class Options:
 
     def __post_init__(self) -> None:
         self.sizes()
+        if self.volume and (self.slice is None or self.per_slice):
+            raise ValueError(
+                "--volume grows objects from prompts on one slice. Name it with --slice, and leave "
+                "out --per-slice. Prompts that know their slice need neither."
+            )
 
     def sizes(self) -> list[float] | None:
         """`spacing` as numbers."""

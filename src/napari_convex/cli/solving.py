@@ -4,6 +4,8 @@ from dataclasses import fields, replace
 from itertools import count
 from typing import Any
 
+import numpy as np
+
 from ..io.coordinate_tables import TableOptions
 from ..io.image import NO_Z_STEP, PLANE_WORDS, Image
 from ..io.image_files import read_image
@@ -37,12 +39,14 @@ def solve(job: Job, report: Report) -> tuple[Image, Work, list[str]]:
             return *_reopen(job, image, load_work(path), options.solve or role != "work"), []
     along = _followed_axis(image, options)
     held = _held(image, options, along)
-    notes = [note for note in image.notes if note != NO_Z_STEP or "Z" not in held]
+    notes = [note for note in image.notes if note != NO_Z_STEP or "Z" not in held or options.volume]
     if options.auto:
         parts = _seeds(image, held, along)
     else:
         tables = TableOptions(options.columns, options.coordinates, options.decimal)  # type: ignore[arg-type]
         parts = read_parts(image, job.prompts, held, tables, notes)
+    if options.volume:
+        parts = _in_depth(parts, image, along)
     planes = assemble(parts, image.spacing)
     if along is None:
         entries = _segmented(job, image, planes, report)
@@ -101,6 +105,23 @@ def _seeds(image: Image, held: dict[str, int | None], along: int | None) -> list
         data, details = _on(image, plane)
         parts += [Part("clicks", plane, seed[None], None) for seed in find_seeds(data, **details)]
     return parts
+
+
+def _in_depth(parts: list[Part], image: Image, along: int | None) -> list[Part]:
+    """Prompts on one slice, as prompts for the volume."""
+    axis = image.axes.find("Z")
+    if axis in (-1, along):
+        raise ValueError(
+            f"{image.name} has the axes {image.axes}, which leave none for depth. Leave out "
+            "--volume or --follow, or name the axes with --axes."
+        )
+    return [
+        part._replace(
+            plane=(*part.plane[:axis], None, *part.plane[axis + 1 :]),
+            points=np.insert(part.points, 0, part.plane[axis] or 0, axis=1),
+        )
+        for part in parts
+    ]
 
 
 def _segmented(

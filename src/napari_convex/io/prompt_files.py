@@ -193,9 +193,10 @@ def _unplaced(letter: str, image: Image) -> str:
     channels = " If they are channels, say so with --axes CYX." * (
         count <= 8 and len(image.axes) == 3
     )
+    depth = ", and add --volume for 3D objects" * (letter == "Z")
     return (
         f"It does not say on which of the {count} {word}s of {image.name} it lies. "
-        f"Choose one with --{word}, counting from 0.{channels}"
+        f"Choose one with --{word}, counting from 0{depth}.{channels}"
     )
 
 
