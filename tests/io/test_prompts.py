@@ -192,6 +192,14 @@ def test_a_roi_that_is_cut_short_is_refused_and_nothing_is_logged(tmp_path, capl
     assert not caplog.records
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_roi_with_a_signalling_nan_is_refused_with_no_warning(tmp_path):
+    data = ImagejRoi.frompoints(box((1, 1), (5, 5))).tobytes()
+    (tmp_path / "a.roi").write_bytes(data.replace(b"\x40\xa0\0\0", b"\x7f\xa0\0\0"))
+    with pytest.raises(ValueError, match="not a number"):
+        read_marks(tmp_path / "a.roi")
+
+
 def test_qupath_points_count_from_the_corner_and_lone_ones_are_one_set(read):
     plane = {"plane": {"c": -1, "z": 2, "t": 0}}
     points = [{"type": "Point", "coordinates": [10.5, 20.5], **extra} for extra in ({}, plane)]

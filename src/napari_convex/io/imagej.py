@@ -96,7 +96,8 @@ def _marks(data: bytes, name: str, number: int) -> list[Mark]:
     place = {axis: at - 1 for axis, at in given.items() if at > 0}
     if not place and roi.position > 0:
         place = {"stack": roi.position - 1}
-    name, rings = roi.name or name, _vertices(roi)
+    with np.errstate(invalid="ignore"):  # a signalling NaN, which is refused below
+        name, rings = roi.name or name, _vertices(roi)
     if not place and (label := _SLICE_IN_NAME.fullmatch(name)):
         place = {"stack": int(label[1]) - 1}
     if not all(np.isfinite(ring).all() for ring in rings):
