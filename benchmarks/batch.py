@@ -1,6 +1,7 @@
 """How much faster a batch is on two workers than on one. Floor: 1.6 times.
 
 Times the whole command, start-up included, on drawn images of nuclei with a click in each.
+It needs two idle cores.
 """
 
 import argparse
@@ -49,7 +50,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="only check that it runs")
     quick = parser.parse_args().quick
-    count, side = (1, 100) if quick else (60, 500)
+    count, side = (1, 100) if quick else (120, 500)
     rng = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
