@@ -24,7 +24,6 @@ from napari_convex import segment
 from napari_convex.plugin.drawn import read_drawn
 from napari_convex.plugin.preview import set_segments
 
-CLOCK = time.process_time if "--cpu" in sys.argv else time.perf_counter
 RADIUS = 60
 RING = np.array([(np.cos(a), np.sin(a)) for a in np.linspace(0, 2 * np.pi, 5, endpoint=False)])
 
@@ -72,13 +71,13 @@ def settle(widget):
         pause(20)
 
 
-def until_drawn(viewer, outline, start):
+def until_drawn(viewer, outline, start, clock):
     """Seconds from `start` to the end of the first frame that holds an outline."""
     canvas, loop, ends = viewer.window._qt_viewer.canvas.native, QEventLoop(), []
 
     def on_frame():
         if len(outline.data) and not ends:
-            ends.append(CLOCK())
+            ends.append(clock())
             loop.quit()
 
     canvas.frameSwapped.connect(on_frame)
@@ -87,7 +86,7 @@ def until_drawn(viewer, outline, start):
     return ends[0] - start
 
 
-def measure(viewer, widget, image, tool, centre):
+def measure(viewer, widget, image, tool, centre, clock):
     space = widget.space
     widget.tools.take(tool)
     layer, outline = viewer.layers.selection.active, space.own("outline")
@@ -96,25 +95,26 @@ def measure(viewer, widget, image, tool, centre):
         widget.prompts.live.value = name == "live"
         settle(widget)
         EDITS[tool](layer, centre)
-        start = CLOCK()
+        start = clock()
         if name == "redraw":
             widget._later.stop()
             set_segments(outline, ready)
-        times[name] = until_drawn(viewer, outline, start)
+        times[name] = until_drawn(viewer, outline, start, clock)
         ready = outline.data.copy()
         settle(widget)
         prompt = read_drawn(space.plane(), space.layers).prompt
         widget.annotator.discard()
-    start = CLOCK()
+    start = clock()
     segment(image, **vars(prompt))
-    return CLOCK() - start, times["redraw"], times["live"]
+    return clock() - start, times["redraw"], times["live"]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--quick", action="store_true", help="a smoke run on a small image")
     parser.add_argument("--cpu", action="store_true", help="CPU time, for a machine that is busy")
-    quick = parser.parse_args().quick
+    options = parser.parse_args()
+    quick, clock = options.quick, time.process_time if options.cpu else time.perf_counter
     image, centres = scene(512 if quick else 2048)
     viewer = napari.Viewer()
     viewer.window.set_geometry(0, 0, 1366, 768)
@@ -123,7 +123,9 @@ def main():
     print(f"{'edit':10} {'segment':>9} {'redraw':>9} {'live':>9} {'ratio':>6}")
     worst = 0.0
     for tool in ["landmarks"] if quick else EDITS:
-        runs = [measure(viewer, widget, image, tool, c) for c in centres[: 2 if quick else 12]]
+        runs = [
+            measure(viewer, widget, image, tool, c, clock) for c in centres[: 2 if quick else 31]
+        ]
         bare, redraw, live = 1e3 * np.median(runs[1:], axis=0)
         worst = max(worst, ratio := live / (2 * bare + redraw))
         print(f"{tool:10} {bare:6.1f} ms {redraw:6.1f} ms {live:6.1f} ms {ratio:6.2f}")

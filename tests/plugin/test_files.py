@@ -58,14 +58,14 @@ def test_exports_open_again_on_the_scaled_image(finished, tmp_path, monkeypatch)
     for name in ("RoiSet.zip", "outlines.geojson"):
         files.export(desk.space, tmp_path / name)
         desk.settle()
-        (shapes,) = desk.viewer.open(tmp_path / name, plugin="napari-convex")
+        (shapes,) = desk.viewer.open(tmp_path / name, plugin=None)
         assert np.allclose(shapes.scale, 0.25) and shapes.units == desk.space.image.units
         for vertices, entry in zip(shapes.data, desk.entries, strict=True):
             assert np.allclose(vertices.min(0), entry.result.outline.min(0), atol=0.01)
     files.save(desk.space, tmp_path / "work.json")
     desk.settle()
     before = desk.labels
-    (labels,) = desk.viewer.open(tmp_path / "work.json", plugin="napari-convex")
+    (labels,) = desk.viewer.open(tmp_path / "work.json", plugin=None)
     desk.settle()
     assert desk.space.layers["objects"] is labels and np.array_equal(labels.data, before)
     assert len(desk.entries) == 2

@@ -137,9 +137,14 @@ def test_a_volume_from_a_curve_on_one_slice(desk, tmp_path):
     files.export(desk.space, tmp_path / "body.stl")
     desk.settle()
     assert (tmp_path / "body.stl").stat().st_size == 84 + 50 * len(desk.entries[0].result.faces)
+    desk.widget.results.go_to(desk.entries[0])
+    assert desk.viewer.dims.point[0] == 20
+    desk.widget.images.set_pixel_size("3 1 1", "µm")
+    desk.settle()
+    assert desk.viewer.dims.point[0] == 30  # still on slice 10, not between two
     desk.press("surfaces")
     surface = desk.space.own("surfaces")
-    assert np.allclose(surface.extent.world.mean(0), (20, 30, 28), atol=1.5)
+    assert np.allclose(surface.extent.world.mean(0), (30, 30, 28), atol=1.5)
 
 
 @pytest.fixture

@@ -195,6 +195,7 @@ def test_a_long_first_run_is_explained_and_can_be_cancelled(desk, scene, gate):
     desk.until(lambda: status._waiting.isVisibleTo(status.native))
     assert "compiles" in status._waiting.text() and status.bar.isVisibleTo(status.native)
     desk.press("cancel")
+    desk.until(lambda: status.message.text() == "Cancelled.", patience=10)
     assert not status.bar.isVisibleTo(status.native) and not len(desk.outline)
 
 

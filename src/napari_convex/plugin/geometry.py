@@ -76,6 +76,18 @@ def to_world(layer: Layer, units: Any = None) -> np.ndarray:
     return matrix
 
 
+def slide_to(viewer: Any, layer: Layer, index: np.ndarray) -> None:
+    """Put the sliders on a whole pixel of `layer`. Between two slices napari may show neither."""
+    world = _apply(to_world(layer, viewer.layers.units), np.rint(index))
+    viewer.dims.set_point(range(viewer.dims.ndim - layer.ndim, viewer.dims.ndim), world.tolist())
+
+
+def slider_index(viewer: Any, layer: Layer) -> np.ndarray:
+    """The pixel of `layer` that the sliders are on."""
+    point = np.array(viewer.dims.point[-layer.ndim :])
+    return np.rint(_apply(np.linalg.inv(to_world(layer, viewer.layers.units)), point)).astype(int)
+
+
 def _factor(unit: Any, wanted: Any) -> float:
     if unit == wanted or unit.dimensionality != wanted.dimensionality:
         return 1.0
@@ -111,10 +123,8 @@ class Plane:
                 f"'{image.name}' does not extend along the displayed axes. Roll the axes back."
             )
         axes = sorted([axis for axis in order if axis >= 0][-3 if volume else -2 :])
-        units = viewer.layers.units
-        point = np.array(viewer.dims.point[-image.ndim :])
-        here = np.rint(_apply(np.linalg.inv(to_world(image, units)), point)).astype(int)
-        plane = cls(image, tuple(axes), tuple(here.tolist()), units)
+        here = slider_index(viewer, image)
+        plane = cls(image, tuple(axes), tuple(here.tolist()), viewer.layers.units)
         across = [axis for axis in range(image.ndim) if axis not in axes]
         linear = np.abs(plane._to_world[:-1, :-1])
         if (linear[np.ix_(across, axes)] > 1e-6 * linear[:, axes].max(0)).any():

@@ -11,7 +11,7 @@ from napari.layers import Image, Labels
 from qtpy.QtWidgets import QFileDialog, QFormLayout, QWidget
 
 from .controls import LayerMenu, button, menu, row
-from .geometry import PLACEMENT, pixel_size, to_world, unit_of
+from .geometry import PLACEMENT, pixel_size, slide_to, slider_index, to_world, unit_of
 from .layers import place_on
 from .readers import image_layers
 from .tools import listen
@@ -64,7 +64,7 @@ class ImagePanel:
         viewer, image = self._space.viewer, self._space.image
         self._space.require_idle()
         sizes = _sizes(text, image.ndim)
-        before = to_world(image)
+        before, index = to_world(image), slider_index(viewer, image)
         on_it = [
             layer
             for layer in viewer.layers
@@ -75,6 +75,7 @@ class ImagePanel:
         units[-len(sizes) :] = [unit] * len(sizes)
         for layer in on_it:
             layer.scale, layer.units = scale, units
+        slide_to(viewer, image, index)
         viewer.reset_view()
 
     def watch(self) -> None:

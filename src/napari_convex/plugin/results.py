@@ -51,9 +51,10 @@ def surface_of(image: Image, entries: Sequence[Finished]) -> Surface:
         raise ValueError("No object is 3D. Choose 'whole volume' and segment one first.")
     counts = [len(entry.result.outline) for entry in solids]
     starts = np.cumsum([0, *counts[:-1]])
+    faces = [entry.result.faces + start for entry, start in zip(solids, starts, strict=True)]
     mesh = (
         np.concatenate([_embedded(image, entry) for entry in solids]),
-        np.concatenate([e.result.faces + start for e, start in zip(solids, starts, strict=True)]),
+        np.concatenate(faces),
         np.repeat([float(entry.id) for entry in solids], counts),
     )
     looks: dict[str, Any] = {"colormap": "turbo", "shading": "smooth"}

@@ -13,7 +13,7 @@ from . import files, results
 from .annotator import Annotator
 from .controls import button, column, row
 from .finished import Finished
-from .geometry import Plane, blank_work, full_data
+from .geometry import Plane, blank_work, full_data, slide_to
 from .jobs import Request
 from .layers import add_quietly, made_for
 from .runner import Later, Task
@@ -111,12 +111,9 @@ class ResultsPanel:
         """Move the sliders and the view to an object, and make its label the selected one."""
         space = self._space
         plane = Plane.of(space.image, entry.plane, space.viewer.layers.units)
-        centre = plane.world(entry.result.outline).mean(0)
-        dims = space.viewer.dims
-        dims.set_point(range(dims.ndim - len(centre), dims.ndim), centre.tolist())
-        point = np.array(dims.point)
-        point[-len(centre) :] = centre
-        space.viewer.scene.camera.center = tuple(point[list(dims.displayed)])
+        dims, middle = space.viewer.dims, entry.result.outline.mean(0, keepdims=True)
+        slide_to(space.viewer, space.image, plane.embed(middle)[0])
+        space.viewer.scene.camera.center = tuple(dims.point[axis] for axis in dims.displayed)
         self._select(entry)
         if dims.ndisplay == 2 and not self._annotator.has_prompt():
             self._annotator.preview.show(plane, entry.result)
@@ -162,6 +159,8 @@ class ResultsPanel:
             space.viewer.layers.remove(old)
         add_quietly(space.viewer, made_for(layer, space.image))
         space.viewer.dims.ndisplay = 3
+        space.open_ledger().layer.visible = False  # its voxels would poke through the surfaces
+        space.say("The result layer is now hidden, to show the surfaces. Switch to 2D to draw.")
 
     def _pick(self, entry: Finished) -> None:
         space = self._space
@@ -234,7 +233,7 @@ class ResultsPanel:
     def _suggestion(self, suffix: str) -> str:
         image = self._space.image
         folder = Path(image.source.path).parent if image.source.path else Path()
-        return str(folder / f"{image.name}_objects{suffix}")
+        return str(folder / f"{Path(image.name).stem}_objects{suffix}")
 
 
 def _with_suffix(name: str, suffix: str) -> Path:

@@ -24,7 +24,7 @@ def _paragraph() -> QLabel:
 
 class Status:
     def __init__(self, space: Workspace) -> None:
-        self._space, self.kind = space, "hint"
+        self._space, self.text, self.kind = space, "", "hint"
         self.message = _paragraph()
         self.message.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.message.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -34,6 +34,8 @@ class Status:
         self._progress = column(row(self.bar, self.cancel), self._waiting)
         self._progress.hide()
         self.native = column(self.message, self._progress)
+        # New text lays the dock out anew, which should not hold up the outline's frame.
+        self._soon = self._timer(60, self._show)
         # Most runs end within a blink, and a bar for them would only flicker.
         self._slow = self._timer(250, self._progress.show)
         self._very_slow = self._timer(2000, self._explain)
@@ -41,17 +43,16 @@ class Status:
         space.progressed.connect(self._advance)
         space.runner.changed.connect(self._on_task)
 
-    @property
-    def text(self) -> str:
-        return self.message.text()
-
     def say(self, text: str, kind: str) -> None:
-        self.message.setText(text)
-        if kind != self.kind or not self.message.styleSheet():
-            self.kind = kind
-            self.message.setStyleSheet(
-                f"QLabel {{ border-left: 4px solid {_BARS[kind]}; padding-left: 4px; }}"
-            )
+        self.text, self.kind = text, kind
+        if not self._soon.isActive():
+            self._soon.start()
+
+    def _show(self) -> None:
+        self.message.setText(self.text)
+        style = f"QLabel {{ border-left: 4px solid {_BARS[self.kind]}; padding-left: 4px; }}"
+        if style != self.message.styleSheet():
+            self.message.setStyleSheet(style)
 
     def _timer(self, milliseconds: int, action: Callable[[], None]) -> QTimer:
         timer = QTimer(self.native)

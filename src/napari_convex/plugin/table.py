@@ -29,18 +29,22 @@ def _cell(entry: Finished, column: str) -> Any:
     return None if isinstance(value, float) and np.isnan(value) else value
 
 
+def _brief(size: float) -> str:
+    return f"{size:.0f}" if 1e3 <= size < 1e7 else f"{size:.3g}"
+
+
 class _Model(QAbstractTableModel):
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
         self.entries: list[Finished] = []
-        self._columns: list[str] = []
+        self.columns: list[str] = []
         self._order = "label", False
 
     def fill(self, entries: Sequence[Finished]) -> None:
         self.beginResetModel()
         names = dict.fromkeys(name for keys in {tuple(e.row): 0 for e in entries} for name in keys)
         first = [name for name in _FIRST if name in names]
-        self._columns = first + [name for name in names if name not in (*first, "unit")]
+        self.columns = first + [name for name in names if name not in (*first, "unit")]
         column, descending = self._order
         known = [entry for entry in entries if _cell(entry, column) is not None]
         known.sort(key=lambda entry: _cell(entry, column), reverse=descending)
@@ -48,20 +52,20 @@ class _Model(QAbstractTableModel):
         self.endResetModel()
 
     def sort(self, column: int, order: Any = Qt.SortOrder.AscendingOrder) -> None:
-        if 0 <= column < len(self._columns):
-            self._order = self._columns[column], order == Qt.SortOrder.DescendingOrder
+        if 0 <= column < len(self.columns):
+            self._order = self.columns[column], order == Qt.SortOrder.DescendingOrder
             self.fill(self.entries)
 
     def rowCount(self, parent: Any = None) -> int:
         return len(self.entries)
 
     def columnCount(self, parent: Any = None) -> int:
-        return len(self._columns)
+        return len(self.columns)
 
     def data(self, index: Any, role: int = _DISPLAY) -> str | None:
         if role not in (_DISPLAY, Qt.ItemDataRole.ToolTipRole):
             return None
-        column = self._columns[index.column()]
+        column = self.columns[index.column()]
         value = _cell(self.entries[index.row()], column)
         if isinstance(value, float):
             return format(value, ".2f" if column == "confidence" else ".5g")
@@ -69,7 +73,7 @@ class _Model(QAbstractTableModel):
 
     def headerData(self, section: int, orientation: Any, role: int = _DISPLAY) -> str | None:
         if role == _DISPLAY and orientation == Qt.Orientation.Horizontal and self.entries:
-            return heading(self._columns[section], self.entries[0].row.get("unit", "pixel"))
+            return heading(self.columns[section], self.entries[0].row.get("unit", "pixel"))
         return None
 
 
@@ -112,9 +116,11 @@ class ObjectTable(QTableView):
         return next((entry for entry in self.entries if entry.key == self._selected), None)
 
     def fill(self, entries: Sequence[Finished]) -> None:
-        columns = self._model.columnCount()
+        columns = self._model.columns
         self._model.fill(entries)
-        if self._model.columnCount() != columns:
+        if self._model.columns != columns:
+            self.sortByColumn(0, Qt.SortOrder.AscendingOrder)
+            self._model.fill(entries)  # a label's frames in their order again
             self.resizeColumnsToContents()
 
     def select(self, entry: Finished) -> None:
@@ -190,8 +196,8 @@ class SizePlot(QWidget):
         below = QRectF(box.left(), box.bottom(), box.width(), self.height() - box.bottom())
         title = heading(name, self.entries[0].row["unit"])
         for rectangle, alignment, text in (
-            (left, align.AlignRight | align.AlignTop, f"{sizes.max():.4g}"),
-            (left, align.AlignRight | align.AlignBottom, f"{sizes.min():.4g}"),
+            (left, align.AlignRight | align.AlignTop, _brief(sizes.max())),
+            (left, align.AlignRight | align.AlignBottom, _brief(sizes.min())),
             (below, align.AlignLeft, str(frames[0])),
             (below, align.AlignHCenter, f"{title} of object {self.entries[0].id} by frame"),
             (below, align.AlignRight, str(frames[-1])),
@@ -210,7 +216,7 @@ class SizePlot(QWidget):
         self.chosen.emit(self.entries[int(np.argmin(distances))])
 
     def _box(self) -> QRectF:
-        return QRectF(self.rect()).adjusted(48, 6, -8, -self.fontMetrics().height() - 4)
+        return QRectF(self.rect()).adjusted(58, 6, -8, -self.fontMetrics().height() - 4)
 
     def _points(self) -> list[QPointF]:
         _, frames, sizes = self.series()

@@ -1,0 +1,137 @@
+"""Make the manual's screenshots and its animation, with real mouse and keys in a real viewer.
+
+xvfb-run -a -s "-screen 0 1400x900x24" python docs/scripts/viewer_pictures.py
+"""
+
+import sys
+from pathlib import Path
+
+import napari
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+from qtpy.QtGui import QCursor
+from skimage import data
+
+ROOT = Path(__file__).parents[2]
+sys.path.insert(0, str(ROOT / "tests"))
+
+from plugin.desk import Hands, pause  # noqa: E402
+from scenes import circle, ellipse, noisy  # noqa: E402
+
+IMAGES = ROOT / "docs" / "images"
+WINDOW = (1366, 768)
+WITHOUT_LAYER_LIST = (333, 22, 1366, 745)
+
+
+class Studio(Hands):
+    def picture(self):
+        pause(0.2)
+        assert self.widget.status.kind != "error", self.message
+        return Image.fromarray(self.viewer.window.screenshot(flash=False)).convert("RGB")
+
+    def save(self, name):
+        _narrowed(self.picture().crop(WITHOUT_LAYER_LIST), 900).save(IMAGES / name, quality=85)
+
+    def frame(self, caption, milliseconds=700):
+        """One frame of the animation, with the pointer and a caption drawn in."""
+        picture, pointer = self.picture(), QCursor.pos()
+        pen = ImageDraw.Draw(picture)
+        arrow = np.array([(0, 0), (0, 22), (6, 16), (15, 16)]) + np.array(
+            [pointer.x(), pointer.y()]
+        )
+        pen.polygon(arrow.ravel().tolist(), fill="white", outline="black")
+        pen.text((672, 66), caption, "white", ImageFont.load_default(30), anchor="mm")
+        return picture.crop(WITHOUT_LAYER_LIST), milliseconds
+
+    def start_on(self, image, name):
+        self.viewer.layers.clear()
+        self.widget.prompts.native.setCurrentIndex(0)
+        self.viewer.add_image(image, name=name)
+        self.settle()
+
+
+def _narrowed(picture, width):
+    return picture.resize((width, picture.height * width // picture.width), Image.LANCZOS)
+
+
+def _indexed(picture, palette=None):
+    return picture.quantize(256, Image.Quantize.MAXCOVERAGE, 0, palette, Image.Dither.NONE)
+
+
+def annotate(studio):
+    """Yield the animation's frames."""
+    studio.start_on(data.coins(), "coins")
+    studio.push("curve")
+    yield studio.frame("Drag a rough curve")
+    studio.drag((166, 186), (200, 220), (222, 244))
+    yield studio.frame("The outline follows")
+    studio.key("w")
+    yield studio.frame("W accepts it")
+    studio.push("click")
+    for point in [(51, 155), (119, 271), (260, 46)]:
+        studio.click(point)
+        yield studio.frame("Or click once", 450)
+        studio.key("w")
+    studio.push("landmarks")
+    for point in circle((187, 347), 31.5, 4):
+        studio.click(point)
+        yield studio.frame("Or place landmarks", 400)
+    _indexed(studio.picture()).save(IMAGES / "screenshot.png", optimize=True)
+    studio.key("w")
+    studio.hover((51, 155))
+    studio.key("k")
+    yield studio.frame("K picks an object to correct")
+    studio.push("background")
+    studio.drag((36, 130), (36, 180))
+    yield studio.frame("A stroke marks background")
+    studio.key("w")
+    yield studio.frame("W accepts the correction")
+    studio.key("ctrl+z")
+    yield studio.frame("Ctrl+Z undoes it")
+    studio.widget.prompts.native.setCurrentIndex(1)
+    studio.push("find all")
+    yield studio.frame("Find all proposes the rest", 1100)
+    studio.push("segment all")
+    yield studio.frame("Measured, and ready to export", 2200)
+    studio.save("viewer-many.jpg")
+
+
+def sample(studio):
+    studio.viewer.layers.clear()
+    studio.widget.prompts.native.setCurrentIndex(0)
+    studio.viewer.open_sample("napari-convex", "scribbles")
+    studio.settle()
+    studio.save("viewer-sample.jpg")
+
+
+def movie(studio):
+    cells = [ellipse((120, 160), (60, 45 + 3 * t), (20 + t / 2, 24 + t / 3)) for t in range(20)]
+    studio.start_on(noisy(np.array(cells, float), 0.15), "drawn cell")
+    studio.push("click")
+    studio.click((9, 60, 72))
+    studio.push("follow")
+    studio.save("viewer-follow.jpg")
+
+
+def main():
+    viewer = napari.Viewer()
+    viewer.window.set_geometry(0, 0, *WINDOW)
+    studio = Studio(viewer, viewer.window.add_plugin_dock_widget("napari-convex")[1])
+    pause(0.5)
+    pictures, durations = zip(*annotate(studio), strict=True)
+    # One palette for all frames, so that only what changes is stored.
+    palette = Image.fromarray(np.vstack(pictures)[::3, ::3]).quantize(
+        192, Image.Quantize.MAXCOVERAGE
+    )
+    palette.putpalette(palette.getpalette()[: 3 * 192] + np.repeat(range(0, 256, 4), 3).tolist())
+    first, *rest = (_indexed(_narrowed(picture, 760), palette) for picture in pictures)
+    first.save(
+        IMAGES / "workbench.gif", append_images=rest, save_all=True, duration=durations, loop=0
+    )
+    sample(studio)
+    movie(studio)
+    viewer.close()
+
+
+if __name__ == "__main__":
+    main()
