@@ -90,5 +90,5 @@ def _tone(look: str, depth: np.ndarray, size: float, texture, rng: np.random.Gen
         inner = depth + 0.2 * size * texture(size / 2) > depth.max() * rng.uniform(0.55, 0.8)
         return 1 + inner * rng.choice([-0.8, 0.8])
     if look == "two-tone":
-        return np.where(texture(size / 2) > 0, 1, rng.choice([-1, 0.4]))
+        return np.where(texture(size * rng.uniform(0.06, 0.5)) > 0, 1, rng.choice([-1, 0, 0.4]))
     return np.full(depth.shape, 0.4 if look == "halo" else 1.0)

@@ -8,6 +8,7 @@ from scipy import ndimage
 from skimage import measure
 
 from napari_convex import Strokes
+from napari_convex.polytope import Polytope
 
 
 @dataclass(eq=False)
@@ -97,6 +98,19 @@ def landmarks(target: Target, rng: np.random.Generator, count: int) -> dict:
     points = target.rim(rng.random() + (np.arange(count) + rng.uniform(0, 0.5, count)) / count)
     slip = rng.uniform(-1, 1, points.shape) * max(target.radius / 50, 0.5)
     return {"landmarks": target.on_image(points + slip)}
+
+
+def tips(target: Target, rng: np.random.Generator) -> dict:
+    """Landmarks on the points that stick out most: on the corners, if the object has a few."""
+    points = Polytope.hull(target.outline).vertices
+    wanted, area = rng.integers(3, 7), np.pi * target.radius**2
+    while len(points) > 3:
+        (a, b), (c, d) = ((np.roll(points, way, axis=0) - points).T for way in (1, -1))
+        losses = np.abs(a * d - b * c) / 2
+        if losses.min() > 0.12 * area or (len(points) <= wanted and losses.min() > 0.03 * area):
+            break
+        points = np.delete(points, losses.argmin(), axis=0)
+    return {"landmarks": target.on_image(points + rng.uniform(-0.5, 0.5, points.shape))}
 
 
 def strokes(target: Target, rng: np.random.Generator, arcs: int, far: float = 1.65) -> dict:

@@ -35,13 +35,14 @@ CROWDED = ("nuclei_fluo", "nuclei_he")
 TASKS = {
     "oval": 4,
     "small": 1.3,
-    "traced": 1.7,
+    "traced": 3,
+    "scrawled": 1.5,
     "box": 4,
     "hidden": 3.5,
-    "landmarks": 4,
+    "landmarks": 5,
     "strokes": 3,
-    "click": 0.8,
-    "crowd": 3.5,
+    "click": 1.2,
+    "crowd": 4.5,
     "follow": 1.5,
     "nothing": 0.3,
 }
@@ -55,12 +56,12 @@ class Trial(NamedTuple):
     task: str
     target: Target
     guide: Guide
-    stages: list[survey.Stage]
+    stages: list[list[survey.Stage]]
     like: Likeness | None
 
 
 def population(without: list[str]) -> dict[str, list[Target]]:
-    """The benchmark's objects, every other nucleus of its images, and drawn scenes."""
+    """The benchmark's objects, more nuclei of its images, and drawn scenes."""
     found = data.targets()
     for domain in CROWDED:
         found[domain] = [
@@ -82,7 +83,11 @@ def prompt_for(task: str, target: Target, rng: np.random.Generator) -> dict:
     if task == "small":
         return habits.oval(target, rng, rng.uniform(0.22, 0.55), rng.random() < 0.4)
     if task == "traced":
-        return habits.traced(target, rng, rng.choice([0, 0, 0.04, 0.1]))
+        return habits.traced(target, rng, rng.choice([0, 0, 0, 0.04, 0.1]))
+    if task == "scrawled":
+        centre, curve = target.ellipse[0], habits.traced(target, rng, 0.1)["curve"]
+        shift = rng.normal(0, 0.1 * target.radius, 2)
+        return {"curve": centre + shift + (curve - centre) * rng.lognormal(-0.05, 0.3)}
     if task == "follow":
         outline = habits.traced(target, rng, rng.choice([0.02, 0.07]))["curve"]
         return {"curve": outline + rng.normal(0, rng.choice([0.08, 0.2]) * target.radius, 2)}
@@ -90,6 +95,8 @@ def prompt_for(task: str, target: Target, rng: np.random.Generator) -> dict:
         loose = rng.choice([0.0, rng.uniform(0, 0.4), *rng.uniform(0.05, 0.18, 3)])
         spread = min(loose, 0.1) * rng.random() ** 0.5 + 0.02 * rng.random()
         return habits.box(target, loose + spread * rng.uniform(-1, 1, (2, 2)))
+    if task == "landmarks" and rng.random() < 0.25:
+        return habits.tips(target, rng)
     if task == "landmarks":
         return habits.landmarks(target, rng, rng.choice([3, 3, 4, 4, 5, 5, 6, 8, 10]))
     if task == "strokes" and target.scribbles is not None and rng.random() < 0.6:
@@ -99,6 +106,14 @@ def prompt_for(task: str, target: Target, rng: np.random.Generator) -> dict:
             target, rng, rng.choice([0, 2, 3, 3, 3, 4]), rng.choice([1.6, 1.6, 2.3])
         )
     return habits.click(target, rng)
+
+
+def correction(target: Target, rng: np.random.Generator) -> dict:
+    """A second prompt, as a user adds one when the first outline is wrong."""
+    landmarks = habits.landmarks(target, rng, rng.integers(1, 3))
+    return rng.choice(
+        [landmarks, landmarks, habits.click(target, rng), habits.strokes(target, rng, 1)]
+    )
 
 
 def trials(groups: dict[str, list[Target]], rng: np.random.Generator) -> Iterator[Trial]:
@@ -120,7 +135,10 @@ def trials(groups: dict[str, list[Target]], rng: np.random.Generator) -> Iterato
             if task in ("hidden", "nothing")
             else task
         )
-        source, (hints,) = check(image, [Prompt(**prompt_for(habit, target, rng))])
+        prompt = prompt_for(habit, target, rng)
+        if task not in ("crowd", "follow", "nothing") and rng.random() < 0.12:
+            prompt = correction(target, rng) | prompt
+        source, (hints,) = check(image, [Prompt(**prompt)])
         guide, like = guide_for(hints, source.aspect), None
         if task == "crowd":
             key = id(target.labels)
@@ -132,20 +150,20 @@ def trials(groups: dict[str, list[Target]], rng: np.random.Generator) -> Iterato
             guide = guide_among(guide.centre, others, like.radius)
         if task == "follow":
             guide, like = guide._replace(kind=FOLLOW), _before(target, rng)
-        spares = rng.choice([0, 0, 1, 2]) if task == "crowd" else 0
+        spares = rng.choice([0, 0, 0, 1, 2]) if task == "crowd" else 0
         ladder = list(sizes(guide, max(source.shape)))
         ladder = [group for n, (group, spare) in enumerate(ladder) if not spare or n <= spares]
-        yield Trial(task, target, guide, [survey.stage_for(source, guide, g) for g in ladder], like)
+        yield Trial(
+            task, target, guide, [survey.stages_for(source, guide, g) for g in ladder], like
+        )
 
 
 def _before(target: Target, rng: np.random.Generator) -> Likeness:
     """What solving the frame before would have taught."""
     source, (hints,) = check(target.image, [Prompt(curve=target.outline)])
     guide = guide_for(hints, source.aspect)
-    stage, modes = survey.stage_for(source, guide, (1.0,)), survey.BOTH
-    like = survey.examine(
-        stage, guide, modes, np.zeros(source.channels), None, constants.TUNED
-    ).likeness()
+    stage, modes = survey.stages_for(source, guide, (1.0,)), survey.BOTH
+    like = survey.examine(stage, modes, np.zeros(source.channels), None, constants.TUNED).likeness()
     colours = like.colours + rng.normal(0, 0.1, (2, 1)) * (like.colours[0] - like.colours[1])
     return replace(like, radius=target.radius * rng.lognormal(0, 0.08), colours=colours)
 
@@ -184,8 +202,8 @@ def attempt(trial: Trial, values: Constants) -> tuple[survey.Survey, np.ndarray]
     modes = survey.BOTH[like.mode : like.mode + 1] if like else survey.BOTH
     for stage in trial.stages:
         known = like and like.mode == survey.EDGE and not result
-        colour = like.contrast if known else np.zeros(len(stage.patch.level))
-        part = survey.examine(stage, trial.guide, modes, colour, like, values)
+        colour = like.contrast if known else np.zeros(len(stage[0].patch.level))
+        part = survey.examine(stage, modes, colour, like, values)
         result = result.joined(part) if result else part
     target = trial.target
     if not hasattr(target, "sums"):
@@ -250,7 +268,7 @@ def tune(values: Constants, source: Iterator[Trial], steps: int, rate: float) ->
                 )
                 ranking["fits"].gradient[trial.guide.kind] += push @ result.found.fits
                 ranking["likeness"].gradient += push @ result.found.likenesses
-                surprise = good - result.confidence(trial.guide.kind, values)
+                surprise = good - result.confidence(values)
                 ranking["confidence"].gradient += surprise * survey.signs(result.found, result.best)
                 ranking["trust"].gradient[trial.guide.kind] += surprise
                 seen[trial.task].append((dice[result.best], dice.max()))

@@ -18,6 +18,8 @@ PROMPTS = {
     "a third": {"curve": circle(CENTRE + 4, RADII / 3)},
     "tight box": {"curve": box(CENTRE - RADII, CENTRE + RADII)},
     "loose box": {"curve": box(CENTRE - 1.7 * RADII, CENTRE + 1.7 * RADII)},
+    "box inside": {"curve": box(CENTRE - 9, CENTRE + 12)},
+    "box and landmark": {"curve": box(CENTRE - 50, CENTRE + 50), "landmarks": [(38, 88)]},
     "mask": {"curve": ellipse(SHAPE, CENTRE, 0.8 * RADII)},
     "2 landmarks": {"landmarks": circle(CENTRE, RADII, 2)},
     "3 landmarks": {"landmarks": circle(CENTRE, RADII, 3)},
@@ -43,18 +45,19 @@ def test_intensity_and_orientation_do_not_matter(prompt):
     mask = segment(image, **prompt).mask
     for changed in (-image, 1e-9 * image + 1e-6, 1e200 * image):
         assert dice(segment(changed, **prompt).mask, mask) > 0.998
-    (name, value), last = *prompt.items(), SHAPE[0] - 1
 
-    def moved(change, of_mask):
+    def move(value, change, of_mask):
         if isinstance(value, Strokes):
-            parts = value.inside, np.reshape(value.outside, (-1, 2))
-            return {name: Strokes(*map(change, parts))}
-        return {name: of_mask(value) if value.dtype == bool else change(value)}
+            return Strokes(change(value.inside), change(np.reshape(value.outside, (-1, 2))))
+        return of_mask(value) if np.asarray(value).dtype == bool else change(np.asarray(value))
+
+    def moved(*how):
+        return {name: move(value, *how) for name, value in prompt.items()}
 
     assert (
         dice(segment(image.T, **moved(lambda p: p[..., ::-1], np.transpose)).mask.T, mask) > 0.985
     )
-    flipped = moved(lambda p: p * [-1, 1] + [last, 0], np.flipud)
+    flipped = moved(lambda p: p * [-1, 1] + [SHAPE[0] - 1, 0], np.flipud)
     assert dice(segment(image[::-1], **flipped).mask[::-1], mask) > 0.985
 
 
@@ -67,7 +70,7 @@ def test_an_occluded_object_comes_back_whole(name):
 @pytest.mark.parametrize("corners", [3, 4])
 @pytest.mark.parametrize("turn", [0.0, 0.3, 0.9])
 @pytest.mark.parametrize("noise", [0.0, 0.05])
-@pytest.mark.parametrize("prompt", ["box", "curve", "click"])
+@pytest.mark.parametrize("prompt", ["box", "curve", "click", "landmarks"])
 def test_sharp_shapes_keep_their_corners(corners, turn, noise, prompt):
     angles = turn + 2 * np.pi * np.arange(corners) / corners
     reach = 150 / np.sin(np.pi / corners)
@@ -78,6 +81,7 @@ def test_sharp_shapes_keep_their_corners(corners, turn, noise, prompt):
         "box": {"curve": box(vertices.min(0) - 25, vertices.max(0) + 25)},
         "curve": {"curve": circle((255, 268), 0.7 * reach)},
         "click": {"click": (240, 270)},
+        "landmarks": {"landmarks": vertices},
     }
     outline = segment(image, **prompts[prompt]).outline
     assert true.distance(outline).max() < 1
@@ -90,6 +94,30 @@ def test_any_size_serves(radius):
     truth = ellipse(shape, centre, (radius, 0.8 * radius), 0.5)
     for prompt in ({"curve": box(centre - 1.2 * radius, centre + 1.2 * radius)}, {"click": centre}):
         assert dice(segment(noisy(truth, 0.1), **prompt).mask, truth) > 0.97
+
+
+@pytest.mark.parametrize(("radius", "noise"), [(12, 0.2), (25, 0.1), (60, 0), (60, 0.2)])
+def test_a_disc_gets_no_corners(radius, noise):
+    image = noisy(ellipse(SHAPE, CENTRE, (radius, radius)), noise)
+    outline = segment(image, curve=circle(CENTRE, 1.1 * radius)).outline
+    assert np.abs(np.hypot(*(outline - CENTRE).T) - radius).max() < 0.9
+
+
+def test_a_click_reads_no_further_than_it_needs():
+    read = []
+
+    class Endless:
+        shape, dtype = (10**6, 10**6), np.dtype(float)
+
+        def __getitem__(self, key):
+            read.append(key[0].stop)
+            y, x = np.ogrid[key[0], key[1]]
+            return 1.0 * (np.hypot(y - 68, x - 88) < 20)
+
+    assert segment(Endless(), click=CENTRE).window_mask.sum() == pytest.approx(1256, rel=0.02)
+    assert max(read) < 2000
+    assert segment(Endless(), click=(9000, 9000)).empty
+    assert max(read) < 13000
 
 
 def test_a_tiny_circle_finds_all_of_a_large_object():

@@ -46,6 +46,21 @@ def test_it_stops_with_a_note_where_the_object_disappears(noise):
     assert [note.split(":")[0] for note in track.notes] == ["Frame 2", "Frame 9"]
 
 
+def test_slices_through_a_body_are_followed_to_its_ends():
+    truth = ellipse((30, 90, 100), (15, 44, 50), (11.3, 25, 36), 0.4)
+    track = follow(noisy(truth), {14: Prompt(click=(44, 50))})
+    assert set(range(5, 26)) <= set(track) <= set(range(4, 27))
+    assert dice(track.labels > 0, truth) > 0.98
+
+
+def test_a_cell_may_turn_and_stretch():
+    truth = np.array(
+        [ellipse((110, 110), (55, 55), (20 + 0.7 * n, 20 - n / 4), n / 16) for n in range(20)]
+    )
+    track = follow(noisy(truth), {0: Prompt(click=(55, 55))})
+    assert min(dice(track.labels[n] > 0, truth[n]) for n in range(20)) > 0.93
+
+
 def test_a_second_key_frame_carries_on_after_a_jump():
     truth = np.array([ellipse((70, 200), (35, 40 + 110 * (n > 2)), (14, 17)) for n in range(10)])
     stack, keys = noisy(truth), {0: Prompt(click=(35, 40)), 9: Prompt(click=(35, 150))}

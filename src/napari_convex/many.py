@@ -84,7 +84,7 @@ class Segmentations(Sequence[Segmentation]):
         return labels
 
     def table(self) -> "pd.DataFrame":
-        """Measurements of the whole outlines, one row for each object, in the units of `spacing`."""
+        """Measurements of the whole outlines, a row for each object, in the units of `spacing`."""
         from .measure import table
 
         return table(self._objects, self._source, self.ids)

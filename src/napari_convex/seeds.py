@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from .adaptive.guide import CROWD, guide_along, guide_among
+from .adaptive.guide import guide_along, guide_among
 from .adaptive.likeness import Likeness, typical
 from .adaptive.survey import Survey, survey
 from .blobs import Blobs, find_blobs, spread_out
@@ -25,6 +25,8 @@ _FAINTEST = 0.2
 _LEAST_CONFIDENCE, _LEAST_SEPARATION = 0.25, 0.2
 _SURE = 0.5
 """Unless one of the most distinct spots is outlined with this confidence, there are no objects."""
+_BELOW_PAR = 16.0
+"""An outline that scores this far below its kin must be as sure."""
 _OVERLAP = 0.3
 _DENTED, _OVERSIZED, _UNDERSIZED = 10.0, 7.0, 1.0
 """What an outline loses for looking like two objects, or like a part of one."""
@@ -84,7 +86,7 @@ def _from_examples(source: Source, outlines: list[np.ndarray]) -> _Kind | None:
 
 
 def _from_image(source: Source) -> _Kind | None:
-    """Learn from the most distinct spots, bright or dark, and then from a fair sample of their kin."""
+    """Learn from the most distinct spots, bright or dark, and then from a fair sample."""
     tile = max(_tiles(source, 0, 9), key=lambda tile: read_grid(source, tile, 8).gain)
     if not (grid := read_grid(source, tile)).gain:
         return None
@@ -97,7 +99,7 @@ def _from_image(source: Source) -> _Kind | None:
         strong = merit > 0.4 * merit.max(initial=0)
         side = spread_out(blobs.where(strong), merit[strong], 2, _SAMPLE)
         found = [_outlined(source, *spot, None) for spot in zip(*side[:2], strict=True)]
-        if sure := [one.likeness() for one in found if one.confidence(CROWD) > _SURE]:
+        if sure := [one.likeness() for one in found if one.confidence() > _SURE]:
             merit = np.mean([one.score for one in found]) + np.log(len(sure))
             kinds.append((merit, _Kind(typical(sure), sign * tint)))
     if not kinds:
@@ -107,7 +109,7 @@ def _from_image(source: Source) -> _Kind | None:
     sample = spots.where(np.s_[:: len(spots.radii) // (4 * _SAMPLE) + 1])
     found = [_outlined(source, spot, kind.like.radius, kind.like) for spot in sample.centres]
     kept = _choose(source, found, kind.like, _Taken(4 * kind.like.radius))
-    sure = [one.likeness() for _, one in kept if one.confidence(CROWD) > _SURE]
+    sure = [one.likeness() for _, one in kept if one.confidence() > _SURE]
     return kind._replace(like=typical(sure)) if len(sure) > 2 else kind
 
 
@@ -150,7 +152,7 @@ def _outlined(
 
 
 def _proposals(source: Source, spots: Blobs, like: Likeness) -> Iterator[Survey]:
-    """Each spot's outline; and where that holds another spot, the outline that keeps clear of it."""
+    """Each spot's outline; and where that holds another spot, one that keeps clear of it."""
     apart = spots._replace(radii=np.full(len(spots.radii), like.radius))
     rivals = spread_out(apart, -np.arange(len(spots.radii)), 1.0, len(spots.radii)).centres
     tree = KDTree(rivals)
@@ -172,7 +174,8 @@ def _choose(
         faint = np.abs(own.contrast).sum() < _FAINTEST * np.abs(like.contrast).sum()
         wrong = faint or found.trait("separation") < _LEAST_SEPARATION
         wrong = wrong or np.sign(own.contrast) @ like.contrast < 0
-        if found.confidence(CROWD) > _LEAST_CONFIDENCE and (like.mode or not wrong):
+        wanted = _SURE if found.score < like.score - _BELOW_PAR else _LEAST_CONFIDENCE
+        if found.confidence() > wanted and (like.mode or not wrong):
             size = np.log(own.radius / like.radius)
             flaws = _DENTED * found.trait("dented") + max(_OVERSIZED * size, -_UNDERSIZED * size)
             ranked.append((flaws - found.score, found))

@@ -18,7 +18,7 @@ _NUDGE = 1.234567e-6
 def pieces(
     objects: Sequence[Segmentation], aspect: np.ndarray
 ) -> Iterator[tuple[Window, np.ndarray]]:
-    """Each object's window, and the pixels that it keeps there. It depends on the outlines alone."""
+    """Each object's window, and the pixels that it keeps there, from the outlines alone."""
     borders: list[list[np.ndarray]] = [[] for _ in objects]
     rivals: list[list[int]] = [[] for _ in objects]
     for a, b in _neighbours(objects):

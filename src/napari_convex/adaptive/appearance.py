@@ -218,4 +218,4 @@ def _belonging(
     belonging = np.empty(count, f32)
     for s in range(count):
         belonging[s] = spare[0, bins[s]] * known[s]
-    return belonging, float(apart / mass)
+    return belonging, np.float64(apart / mass)

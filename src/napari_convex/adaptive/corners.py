@@ -4,8 +4,10 @@ import numpy as np
 
 from ..jit import kernel
 
-_RUN = 5
+_SMOOTHING = 5
 """Points on either side that smooth a point."""
+_SMALLEST = 11
+"""Below this radius in pixels, noise looks like corners."""
 
 
 @kernel
@@ -16,35 +18,15 @@ def straighten(
 
     The points are `gap` apart, round an object of this `radius` whose edge is `width` wide.
     """
-    count, out, far = len(points), np.empty_like(points), np.empty_like(points)
-    middles, tangents, errors = np.zeros((count, 2)), np.zeros((count, 2)), np.zeros(count)
-    bends, mean_square = np.zeros(count), _RUN * (_RUN + 1) / 3
-    first = second = 0.0
-    for d in range(-_RUN, _RUN + 1):
-        first, second = first + d * d, second + (d * d - mean_square) ** 2
-    for i in range(count):  # a parabola through each run
-        y = x = 0.0
-        for d in range(-_RUN, _RUN + 1):
-            j = (i + d + count) % count
-            for axis in range(2):
-                middles[i, axis] += points[j, axis] / (2 * _RUN + 1)
-                tangents[i, axis] += points[j, axis] * d / first
-            y += points[j, 0] * (d * d - mean_square) / second
-            x += points[j, 1] * (d * d - mean_square) / second
-        length = np.hypot(tangents[i, 0], tangents[i, 1]) + 1e-12
-        ny, nx = tangents[i, 1] / length, -tangents[i, 0] / length
-        bends[i] = y * ny + x * nx
-        for d in range(-_RUN, _RUN + 1):
-            j = (i + d + count) % count
-            height = (points[j, 0] - middles[i, 0]) * ny + (points[j, 1] - middles[i, 1]) * nx
-            errors[i] += (height - bends[i] * (d * d - mean_square)) ** 2 / (2 * _RUN + 1)
-        out[i, 0], out[i, 1] = middles[i, 0] - y * mean_square, middles[i, 1] - x * mean_square
-    noise = np.sqrt(_middle(errors))
-    straight, size = np.empty(count, np.bool_), 0
-    flat = min(0.15 + 2.5 * noise, 0.3 * (_RUN * gap) ** 2 / radius + noise)  # unlike a circle
+    count, far, size = len(points), np.empty_like(points), 0
+    out, _, _, _, errors = _parabolas(points, _SMOOTHING)
+    noise, run = _middle(errors), max(count // 18, 4)
+    _, middles, tangents, sags, misses = _parabolas(points, run)
+    straight, circle = np.empty(count, np.bool_), (run * gap) ** 2 / (2 * radius)
     for i in range(count):
-        straight[i] = crisp[i] and abs(bends[i]) * _RUN**2 + np.sqrt(errors[i]) < flat
-        if errors[i] > (0.1 + 2 * noise) ** 2:
+        flat = abs(sags[i]) < min(0.2 + 2 * noise, 0.4 * circle) and misses[i] < 0.1 + 2 * noise
+        straight[i] = crisp[i] and flat and radius > _SMALLEST
+        if errors[i] > 0.1 + 2 * noise:
             out[i, 0], out[i, 1] = points[i, 0], points[i, 1]
     for a in range(count):
         if not straight[a] or straight[(a + 1) % count]:
@@ -55,7 +37,7 @@ def straighten(
         b = (a + span) % count
         ay, ax, by, bx = tangents[a, 0], tangents[a, 1], tangents[b, 0], tangents[b, 1]
         cross = ay * bx - ax * by
-        if span > count / 3 + _RUN or cross < 0.3 * np.hypot(ay, ax) * np.hypot(by, bx):
+        if span > count / 3 + run or cross < 0.4:
             continue
         along = (
             (middles[b, 0] - middles[a, 0]) * bx - (middles[b, 1] - middles[a, 1]) * by
@@ -64,12 +46,47 @@ def straighten(
         for d in range(span):
             j = (a + d) % count
             nearest = min(nearest, np.hypot(points[j, 0] - y, points[j, 1] - x))
-        if along > 0 and span <= 2 * _RUN + 6 and nearest < 1.5 * width + min(1.2 * gap, 5 * width):
+        if along > 0 and span <= 2 * run + 8 and nearest < 1.5 * width + min(1.2 * gap, 5 * width):
             for d in range(1, span):
                 out[(a + d) % count, 0], out[(a + d) % count, 1] = y, x
         elif along > 0 and nearest < radius:
             far[size, 0], far[size, 1], size = y, x, size + 1
     return out, far[:size]
+
+
+@kernel
+def _parabolas(points: np.ndarray, run: int) -> tuple[np.ndarray, ...]:
+    """Fit one through each point and `run` on either side.
+
+    Returns its apex, the points' mean, its unit tangent, its sag at the ends, and the RMS error.
+    """
+    count, mean_square = len(points), run * (run + 1) / 3
+    apexes, middles, tangents = np.zeros((count, 2)), np.zeros((count, 2)), np.zeros((count, 2))
+    sags, errors, norm = np.zeros(count), np.zeros(count), 0.0
+    for d in range(-run, run + 1):
+        norm += (d * d - mean_square) ** 2
+    for i in range(count):
+        y = x = 0.0
+        for d in range(-run, run + 1):
+            j = i + d - count * (i + d >= count)
+            for axis in range(2):
+                middles[i, axis] += points[j, axis] / (2 * run + 1)
+                tangents[i, axis] += points[j, axis] * d
+            y += points[j, 0] * (d * d - mean_square) / norm
+            x += points[j, 1] * (d * d - mean_square) / norm
+        length = np.hypot(tangents[i, 0], tangents[i, 1]) + 1e-12
+        tangents[i, 0], tangents[i, 1] = ty, tx = tangents[i, 0] / length, tangents[i, 1] / length
+        bend, square = y * tx - x * ty, 0.0
+        for d in range(-run, run + 1):
+            j = i + d - count * (i + d >= count)
+            height = (points[j, 0] - middles[i, 0]) * tx - (points[j, 1] - middles[i, 1]) * ty
+            square += (height - bend * (d * d - mean_square)) ** 2
+        sags[i], errors[i] = bend * run * run, np.sqrt(square / (2 * run + 1))
+        apexes[i, 0], apexes[i, 1] = (
+            middles[i, 0] - y * mean_square,
+            middles[i, 1] - x * mean_square,
+        )
+    return apexes, middles, tangents, sags, errors
 
 
 @kernel

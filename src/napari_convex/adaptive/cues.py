@@ -57,14 +57,14 @@ def usual_tones(tone: np.ndarray, places: np.ndarray, weights: np.ndarray) -> np
 
 
 @kernel
-def tails(tone: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """How many samples' worth of the object's tone lie outside each place, smoothed round the ring.
+def tails(tone: np.ndarray, outline: np.ndarray, step: float) -> np.ndarray:
+    """How many samples' worth of the object's tone lie outside `outline`, smoothed round the ring.
 
     A Gaussian blur leaves 0.4 of its σ there.
     """
     area, height, result = np.zeros(len(tone)), np.empty(len(tone)), np.zeros(len(tone))
     for i in range(len(tone)):
-        j = min(max(round(places[i]) + ZERO, 6), SAMPLES - 5)
+        j = min(max(round(outline[i] / step) + ZERO, 6), SAMPLES - 5)
         end = min(j + 13, SAMPLES)
         ground = (tone[i, end - 1] + tone[i, end - 2] + tone[i, end - 3]) / 3
         height[i] = max((tone[i, j - 3] + tone[i, j - 5]) / 2 - ground, 0.0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..jit import kernel
 from ..polytope import Polytope
-from ..solver.admm import refine
+from ..solver.admm import Steps, refine
 from ..solver.search import best_polygon
 from .candidates import Candidates
 from .guide import CROWD, Guide
@@ -21,6 +21,8 @@ _SOFTNESS = 0.15
 _MERCY = 0.7
 """The weight of a vote against, which makes filling a dent cheaper than cutting a bulge."""
 _SMOOTH = 0.1
+_SUPPLE = Steps(rho1=2.0, pace=1e30)
+"""The start is convex and near, and a stiffer ADMM would keep the lattice's facets."""
 _LATITUDES = 25
 
 
@@ -29,7 +31,7 @@ def decide(survey: Survey, guide: Guide) -> tuple[np.ndarray, int]:
     found, ndim = survey.found, len(guide.centre)
     odds = np.exp(found.scores - survey.score)
     rows = [row for row in (-odds).argsort()[:4].tolist() if odds[row] > 0.08]
-    if guide.kind == CROWD and ndim == 2 and len(rows) == 1 and survey.trait("dented") < _SMOOTH:
+    if survey.kind == CROWD and ndim == 2 and len(rows) == 1 and survey.trait("dented") < _SMOOTH:
         return survey.points(rows[0]), 0  # the best convex region under one convex vote is itself
     centre, frame = found.centres[rows[0]], found.frames[rows[0]]
     inverse, outlines = np.linalg.inv(frame), [survey.points(row) for row in rows]
@@ -47,12 +49,12 @@ def decide(survey: Survey, guide: Guide) -> tuple[np.ndarray, int]:
     force = force.reshape(shape) / np.float32(odds[rows].sum())
 
     if ndim == 2:
-        start, iterations = best_polygon(force, longest=3)[0], 5
+        start, iterations = best_polygon(force, longest=3)[0], 7
     else:
         start, iterations = np.argwhere(force > 0.2).astype(float), 12
     if len(start) > ndim:
         pins = (_in_convex_position(guide.pins) - origin) @ to_cells
-        points, _ = refine(start, force, landmarks=pins, iterations=iterations)
+        points, _ = refine(start, force, landmarks=pins, iterations=iterations, steps=_SUPPLE)
         if len(points) > ndim:
             return origin + points @ axes.T, iterations
     return outlines[0], 0

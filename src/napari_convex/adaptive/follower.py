@@ -23,9 +23,13 @@ _DISSOLVED = 0.45
 """or when the edge along its outline falls below this share,"""
 _LEAP = 1.2
 """or when the best outline lies this many radii from where it was expected."""
-_HABIT = 0.08
-"""A change of shape from one frame to the next, in radii, beyond which it is mostly not believed."""
-_DRIFT, _GROWTH = 0.3, 0.12
+_HABIT = 0.06
+"""A change of shape between frames, in radii, beyond which it is mostly not believed."""
+_CREDIT, _LEARNING = 0.15, 0.4
+"""The share of a larger change that is believed, and the share of that which is remembered."""
+_PLAIN, _WORSE = 0.6, 1.0
+"""Both rise to this for an outline whose quality has not fallen by more than about that."""
+_DRIFT, _GROWTH = 0.3, 0.07
 """How far the place, in radii, and the size usually differ from what was expected."""
 
 
@@ -39,6 +43,7 @@ class Follower:
     velocity: np.ndarray
     like: Likeness
     edge: float
+    quality: float
 
     @classmethod
     def start(
@@ -51,7 +56,7 @@ class Follower:
         guide = guide_along(one.outline, source.aspect)
         found = last(survey(source, guide, settings.boundary))
         edge, still = found.trait("wide_fall"), np.zeros(source.ndim)
-        return one, cls(settings, one.outline, still, found.likeness(), edge)
+        return one, cls(settings, one.outline, still, found.likeness(), edge, found.quality())
 
     def step(self, source: Source) -> tuple[Segmentation, "Follower | None"]:
         """Solve the next frame."""
@@ -75,17 +80,21 @@ class Follower:
         seen = guide_along(one.outline, source.aspect).trace / source.aspect
         open_to_view = ((seen > 0) & (seen < np.array(source.shape) - 1)).all(1)
         centre, shift, change = _register(Polytope.hull(hints.curve), seen, open_to_view)
-        believed = change * (0.15 + 0.85 / (1 + (change / _HABIT) ** 4))
+        # An outline as good as on recent frames is in plain view, however it has changed.
+        plain = _PLAIN * np.clip((found.quality() - self.quality) / _WORSE + 1.5, 0, 1)
+        credit, learning = max(_CREDIT, plain), max(_LEARNING, plain)
+        believed = change * (credit + (1 - credit) / (1 + (change / _HABIT) ** 4))
         if one.convex and np.abs(change - believed)[open_to_view].max(initial=0) > _HABIT / 2:
             points = centre + (seen - centre) * np.exp(believed - change)[:, None]
             one = replace(one, _body=Polytope.hull(points).within(source.shape))
         like, edge = found.likeness(), found.trait("wide_fall")
         return one, Follower(
             settings,
-            centre + (seen - centre) * np.exp(0.5 * believed * open_to_view - change)[:, None],
+            centre + (seen - centre) * np.exp(learning * believed * open_to_view - change)[:, None],
             self.velocity + 0.6 * shift,
             replace(like, colours=(self.like.colours + like.colours) / 2),
             0.8 * self.edge + 0.2 * edge,
+            max(found.quality(), 0.9 * self.quality + 0.1 * found.quality()),
         )
 
     def _faded(self, found: Survey) -> bool:

@@ -12,14 +12,20 @@ from ..linalg import determinant
 from ..polytope import Polytope
 from ..start import first_guess, is_section, sphere
 
-KINDS = ("curve", "box", "landmarks", "strokes", "click", "crowd", "follow")
-CURVE, BOX, LANDMARKS, STROKES, CLICK, CROWD, FOLLOW = range(len(KINDS))
+KINDS = ("curve", "box", "landmarks", "strokes", "click", "crowd", "follow", "freehand")
+CURVE, BOX, LANDMARKS, STROKES, CLICK, CROWD, FOLLOW, FREEHAND = range(len(KINDS))
 """The most telling part of a prompt. A crowd is a click among others, whose size is known; to
-follow is to take the outline of the frame before as a curve that may have moved."""
+follow is to take the outline of the frame before as a curve that may have moved. A freehand curve
+is neither a rectangle nor an ellipse, so its shape may have been traced with care."""
 
 _MOST_POINTS = 96
+_OVAL = 0.008
+"""A curve that strays less than this from its own ellipse, in radii, was drawn as one."""
+_FARTHEST = 1000
+"""A small prompt looks for radii up to about this many pixels, which bounds what is read."""
 _SIZES = {
     CURVE: ((0.7, 1.0, 1.42), (2.1, 3.1)),
+    FREEHAND: ((0.7, 1.0, 1.42), (2.1, 3.1)),
     BOX: ((0.56, 0.74, 0.97),),
     LANDMARKS: ((1.0,),),
     STROKES: ((1.0, 1.4, 2.0), (2.9, 4.2)),
@@ -46,6 +52,8 @@ class Guide(NamedTuple):
     outer: np.ndarray
     walls: np.ndarray
     """Rows (normal, offset) of half-spaces that should hold the object."""
+    straight: bool
+    """Whether the landmarks are read as corners, with straight sides between them."""
 
 
 def guide_for(hints: Hints, aspect: np.ndarray, boxes: bool = True) -> Guide:
@@ -58,19 +66,17 @@ def guide_for(hints: Hints, aspect: np.ndarray, boxes: bool = True) -> Guide:
     if len(hints.landmarks) > ndim or (len(hints.landmarks) > 1 and not len(curve)):
         kind = LANDMARKS
         trace = _bent(centre, frame, trace, _thinned(hints.landmarks * aspect))
+    elif boxes and len(curve) and (corners := _rectangle(curve)) is not None:
+        kind, frame = BOX, frame * 0.75**0.5  # from the same moments to the inscribed ellipse
+        sides = corners[[3, 0, 1, 2]] - corners
+        normals = sides / np.hypot.reduce(sides, axis=1, keepdims=True)
+        walls = np.column_stack([normals, (normals @ corners.T).max(1)])
+        trace = centre + _ball(2)[1] @ sides[:2] / 2
     elif len(curve):
-        corners = _rectangle(curve) if boxes else None
-        kind = CURVE if corners is None else BOX
-        if corners is not None:
-            frame = frame * 0.75**0.5  # from the same moments to the inscribed ellipse
-            sides = np.roll(corners, 1, axis=0) - corners
-            normals = sides / np.linalg.norm(sides, axis=1, keepdims=True)
-            walls = np.column_stack([normals, (normals @ corners.T).max(1)])
-            trace = centre + sphere(2, 48) @ np.array([sides[0], sides[1]]) / 2
-        elif ndim == 2 or is_section(curve):
-            trace = _along(curve)
-        else:
-            trace = _on_hull(curve, centre, trace - centre)
+        flat = ndim == 2 or is_section(curve)
+        trace = _along(curve) if flat else _on_hull(curve, centre, trace - centre)
+        lengths = np.hypot.reduce((trace - centre) @ np.linalg.inv(frame).T, axis=1)
+        kind = FREEHAND if lengths.std() > _OVAL else CURVE
     else:
         kind = STROKES if len(hints.held) > 1 else CLICK
     if len(inner) > ndim + 1:
@@ -78,7 +84,21 @@ def guide_for(hints: Hints, aspect: np.ndarray, boxes: bool = True) -> Guide:
     outer = _nearest_all_round(hints.outside * aspect, centre)
     pins = _thinned(hints.landmarks * aspect)
     radius = abs(determinant(frame)) ** (1 / ndim)
-    return Guide(kind, centre, frame, radius, trace, pins, _thinned(inner), outer, walls)
+    return Guide(kind, centre, frame, radius, trace, pins, _thinned(inner), outer, walls, False)
+
+
+def as_corners(guide: Guide) -> Guide | None:
+    """The other reading of a few landmarks, if they span an area."""
+    ndim = len(guide.centre)
+    if guide.kind != LANDMARKS or not ndim < len(guide.pins) <= 4 * ndim:
+        return None
+    _, centre, covariance = Polytope.hull(guide.pins).moments()
+    variances, axes = np.linalg.eigh((ndim + 2) * covariance)
+    if variances[0] < max(0.02 * variances[-1], 2):
+        return None
+    frame = (axes * np.sqrt(variances)) @ axes.T
+    trace = _along(guide.pins) if ndim == 2 else _on_hull(guide.pins, centre, _ball(3)[1] @ frame)
+    return guide._replace(centre=centre, frame=frame, trace=trace, straight=True)
 
 
 def around(outline: np.ndarray) -> Hints:
@@ -97,7 +117,7 @@ def guide_among(click: np.ndarray, others: np.ndarray, radius: float) -> Guide:
     ball, points = _ball(len(click)), click[None]
     frame, trace = radius * ball[0], click + radius * ball[1]
     walls = _halfway(click, others, 4 * radius)
-    return Guide(CROWD, click, frame, radius, trace, points[:0], points, others, walls)
+    return Guide(CROWD, click, frame, radius, trace, points[:0], points, others, walls, False)
 
 
 @cache
@@ -125,7 +145,7 @@ def sizes(guide: Guide, extent: float) -> Iterator[tuple[tuple[float, ...], bool
     """Groups of starting sizes, and whether each is a last resort for when nothing is found."""
     first, *others = _SIZES[guide.kind]
     yield first, False
-    size, limit = first[-1], 0.75 * extent / guide.radius
+    size, limit = first[-1], min(0.75 * extent / guide.radius, max(_FARTHEST / guide.radius, 4))
     if len(guide.outer) > 2 and guide.kind in (STROKES, CLICK):
         farthest = np.linalg.norm(guide.outer - guide.centre, axis=1).max()
         limit = min(limit, 1.2 * farthest / guide.radius)
@@ -137,7 +157,7 @@ def sizes(guide: Guide, extent: float) -> Iterator[tuple[tuple[float, ...], bool
     if guide.kind == CROWD:
         yield (0.27, 0.85), True
         limit = min(limit, 12)
-    while guide.kind not in (LANDMARKS, FOLLOW) and (size := 1.5 * size) < limit:
+    while guide.kind not in (BOX, LANDMARKS, FOLLOW) and (size := 1.5 * size) < limit:
         yield (size, size := 1.5 * size), guide.kind != CLICK
 
 

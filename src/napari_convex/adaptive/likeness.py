@@ -37,7 +37,7 @@ class Likeness:
 
 def typical(sample: list[Likeness]) -> Likeness:
     """What most of these have in common."""
-    mode = int(np.mean([like.mode for like in sample]) > 0.6)
+    mode = int(np.mean([like.mode for like in sample]) > 0.85)
     low, middle, high = np.percentile(np.log([like.radius for like in sample]), [20, 50, 80])
     colours = np.median([like.colours for like in sample if like.mode == mode], axis=0)
     score = float(np.median([like.score for like in sample]))

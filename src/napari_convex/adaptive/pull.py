@@ -7,7 +7,7 @@ import numpy as np
 from ..jit import kernel
 from ..linalg import solve
 from ..solver.lanes import LANES, if_negative, larger, load, magnitude, smaller, splat, store
-from .guide import FOLLOW, Guide
+from .guide import FOLLOW, FREEHAND, Guide
 from .rays import PLACES
 
 FITS = (
@@ -24,6 +24,7 @@ FITS = (
     "wall_gap",  # the mean gap to the walls, and how much the gaps differ
     "wall_spread",
     "trespass",  # how far the outline lies on the wrong side of any of them
+    "straight",  # 1 where landmarks are read as corners
 )
 COUNT = len(FITS)
 _FAR = 9.0
@@ -109,7 +110,15 @@ def bearings(
         for n in range(len(walls)):
             wall = larger(wall, walls[n, 0] * x + walls[n, 1] * y + walls[n, 2] * z)
         pinned = k.pin_pull * (len(pin_t) > 0) / (nearest + k.pin_width)
-        rows = t / weight, smaller(3 * weight, 1), pin, pinned, low, high, wall
+        rows = (
+            t / weight,
+            smaller(3 * weight, 1),
+            t / weight if guide.straight else pin,
+            pinned,
+            low,
+            high,
+            wall,
+        )
         for row, value in enumerate(rows):
             store(out, row * count + i, value)
     for i in range(count):
@@ -177,7 +186,7 @@ def prior(
 ) -> np.ndarray:
     """(rays, places) log probabilities. The trace pulls the harder the better it has fitted."""
     mean, variance = _offsets(at, outline)
-    slack = k.trace_slack[turn] ** 2
+    slack = k.trace_slack[int(kind == FREEHAND), turn] ** 2
     exact = k.trace_pull[kind] * slack / (slack + variance + mean * mean) ** 1.5
     alike = k.shape_pull[kind] / np.sqrt(slack + variance)
     oval = k.oval_pull[kind] * k.oval_turn[turn]
@@ -248,4 +257,5 @@ def suit(
         gap = min((row[ndim] - reach) / max(reach - middle, 1e-3), 1.5)
         fits[10] += gap / len(guide.walls)
         square += gap * gap / len(guide.walls)
+    fits[13] = guide.straight
     fits[11] = np.sqrt(max(square - fits[10] ** 2, 0.0))

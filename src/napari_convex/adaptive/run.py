@@ -16,7 +16,6 @@ from .candidates import TURNS
 from .decide import decide
 from .guide import Guide, guide_for
 from .snap import snap
-from .solid import sharpen
 from .survey import Survey, survey
 
 _DOUBTFUL = 0.2
@@ -48,11 +47,13 @@ def finish(
     if source.ndim == 2:
         refined = snap(source, points / source.aspect)
     else:
+        from .solid import sharpen  # spares 2D the import of scipy.ndimage
+
         refined = sharpen(source, found, points) / source.aspect
     # Landmarks that lie well off a clean step show that the user means something else.
     slips = np.abs(Polytope.hull(refined).distance(hints.landmarks)) if len(hints.landmarks) else 0
     points = points / source.aspect if np.max(slips) > _SLIP else refined
-    confidence = found.confidence(guide.kind)
+    confidence = found.confidence()
     result = conclude(
         points,
         hints,

@@ -57,7 +57,7 @@ def snap(source: Source, points: np.ndarray) -> np.ndarray:
 
 
 class _Probe:
-    """Finds steps along normals. A view of an array is free; other storage is read within limits."""
+    """Finds steps along normals. A view of an array is free; other reads are limited."""
 
     def __init__(self, source: Source, points: np.ndarray, radius: float) -> None:
         reach = 0.8 * radius + _FINEST * _SAMPLES / 2

@@ -3,6 +3,7 @@
 Nine rings of rays see too little of a surface to keep those. Here every cell has a say.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,6 @@ from scipy import ndimage
 from ..polytope import Polytope
 from ..solver.front import zero_points
 from ..source import Source
-from .appearance import EDGE
 from .rays import cast, look
 from .survey import Survey
 
@@ -21,15 +21,15 @@ _PLAIN = 0.55
 """The least separation of the colours inside and outside."""
 _AT_THE_FOOT = -0.25
 """A rim with less gain than this follows the foot of a blurred edge, and stays there."""
-_MERCY = 0.5
+_MERCY = 0.2
 """The weight of background colours within the body, where something may hide the object."""
-_MOST_CHANGE = 0.3
+_MOST_CHANGE = 0.4
 
 
 def sharpen(source: Source, found: Survey, points: np.ndarray) -> np.ndarray:
     """Refine the hull of `points`, in isotropic units."""
     like = found.likeness()
-    if like.mode != EDGE or found.trait("separation") < _PLAIN:
+    if found.trait("separation") < _PLAIN:
         return points
     body = Polytope.hull(points)
     _, centre, covariance = body.moments()
@@ -54,24 +54,27 @@ def sharpen(source: Source, found: Survey, points: np.ndarray) -> np.ndarray:
     if not rim.any() or gain[rim].mean() < _AT_THE_FOOT:
         return points
 
-    # The patches of the object's colour that lie mostly in the body, whatever has cut them apart.
-    patches, count = ndimage.label(gain > 0)
-    within, sizes = (
-        np.bincount(part.ravel(), minlength=count + 1) for part in (patches[old], patches)
-    )
-    own = (within > 0.4 * sizes) & (within > 3) & (np.arange(count + 1) > 0)
-    phi = np.where(own[patches], -gain, np.abs(gain) + 1e-3).astype(np.float32)
-    if len(crossings := zero_points(phi.ravel(), np.array(phi.shape))) < 4:
-        return points
-    # The hull of steps and noise lies a little outside them, so smaller copies compete.
-    hull, gain = Polytope.hull(crossings), np.maximum(gain, -_MERCY)
-    middle, best = hull.moments()[1], gain[old].sum() + 0.01 * old.sum()
-    for size in (1.0, 0.985, 0.97):
-        offsets = size * hull.offsets + (1 - size) * hull.normals @ middle
-        new = replace(hull, offsets=offsets).fill(grid)
-        if gain[new].sum() > best and np.count_nonzero(new != old) < _MOST_CHANGE * old.sum():
-            best, points = (
-                gain[new].sum(),
-                origin + (middle + size * (hull.vertices - middle)) @ axes.T,
-            )
+    worth = np.clip(3 * gain, -_MERCY, 1)
+    best = worth[old].sum() + 0.01 * old.sum()
+    for hull in _hulls(gain, old):
+        middle = hull.moments()[1]
+        for size in (1.0, 0.985, 0.97):  # the hull of steps and noise lies a little outside them
+            offsets = size * hull.offsets + (1 - size) * hull.normals @ middle
+            new = replace(hull, offsets=offsets).fill(grid)
+            if worth[new].sum() > best and np.count_nonzero(new != old) < _MOST_CHANGE * old.sum():
+                best = worth[new].sum()
+                points = origin + (middle + size * (hull.vertices - middle)) @ axes.T
     return points
+
+
+def _hulls(gain: np.ndarray, body: np.ndarray) -> Iterator[Polytope]:
+    """Of the patches of gain that lie mostly in `body`; then with any that may be cut off it."""
+    patches, count = ndimage.label(gain > 0)
+    parts = patches, patches[body], patches[(slice(1, -1),) * 3]
+    sizes, within, inner = (np.bincount(part.ravel(), minlength=count + 1) for part in parts)
+    own = (within > 0.4 * sizes) & (within > 3)
+    more = own | ((inner == sizes) & (sizes > 0.005 * body.sum()))
+    for chosen in [own, more][: 1 + (more != own)[1:].any()]:
+        phi = np.where(chosen[patches] & (gain > 0), -gain, np.abs(gain) + 1e-3).astype(np.float32)
+        if len(crossings := zero_points(phi.ravel(), np.array(phi.shape))) > 3:
+            yield Polytope.hull(crossings)

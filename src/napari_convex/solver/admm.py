@@ -143,6 +143,7 @@ def refine(
     landmarks: np.ndarray | None = None,
     iterations: int = 10,
     spacing: Sequence[float] | np.ndarray | None = None,
+    steps: Steps = REFINING,
 ) -> tuple[np.ndarray, float]:
     """Move a convex outline to the nearest minimum of ∫ g along it minus ∫ f inside it.
 
@@ -153,7 +154,7 @@ def refine(
     body = outline if isinstance(outline, Polytope) else Polytope.hull(outline)
     weight = g if isinstance(g, np.ndarray) else np.full(f.shape, g, np.float32)
     phi = level_set(body, f.shape, spacing)
-    solver = Solver(phi, convex_prior(f.ndim), REFINING, spacing, landmarks)
+    solver = Solver(phi, convex_prior(f.ndim), steps, spacing, landmarks)
     solver.advance(f, weight, iterations)
     return solver.points(), solver.energy(f, weight)
 

@@ -1,0 +1,29 @@
+site_name: napari-convex
+theme: readthedocs
+exclude_docs: scripts/
+markdown_extensions: [tables, fenced_code]
+validation:
+  omitted_files: warn
+  anchors: warn
+nav:
+  - index.md
+  - start.md
+  - prompts.md
+  - How to:
+      - how-to/annotate.md
+      - how-to/many-objects.md
+      - how-to/volumes-and-time.md
+      - how-to/folders.md
+  - Reference:
+      - widget.md
+      - python.md
+      - command-line.md
+      - files.md
+      - measurements.md
+  - Method:
+      - method.md
+      - adaptive.md
+      - gallery.md
+  - benchmarks.md
+  - limits.md
+  - architecture.md

@@ -1,0 +1,84 @@
+"""The public names, which programs rely on. They may grow, but none may change or go."""
+
+import inspect
+import subprocess
+import sys
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import napari_convex as nc
+
+ONE = "image * curve landmarks scribbles click settings spacing channel_axis"
+MANY = "image prompts * settings spacing channel_axis workers"
+FRAMES = "stack keys * settings spacing channel_axis"
+SIGNATURES = {
+    "segment": ONE,
+    "evolve": ONE,
+    "segment_many": MANY,
+    "iter_many": MANY,
+    "follow": FRAMES,
+    "iter_follow": FRAMES,
+    "find_seeds": "image * examples spacing channel_axis",
+    "fit_convex": "gain boundary_cost",
+    "prompts_from_labels": "labels",
+    "Prompt": "curve landmarks scribbles click",
+    "Strokes": "inside outside",
+    "Segmentations": "objects image * ids spacing channel_axis",
+    "Track": "frames stack * spacing channel_axis",
+}
+
+
+def test_the_names():
+    assert set(nc.__all__) == {*SIGNATURES, "Segmentation", "Settings"}
+    assert set(nc.io.__all__) == {
+        *("Entry", "Image", "Work", "load_work", "save_work", "read_image", "read_prompts"),
+        *("write_csv", "write_geojson", "write_mesh", "write_rois"),
+    }
+    assert nc.plugin.__all__ == ["segment_layers"]
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_the_arguments(name):
+    parameters = inspect.signature(getattr(nc, name)).parameters.values()
+    positional, _, named = SIGNATURES[name].partition("*")
+    assert [p.name for p in parameters if p.kind != p.KEYWORD_ONLY] == positional.split()
+    assert [p.name for p in parameters if p.kind == p.KEYWORD_ONLY] == named.split()
+
+
+def test_the_settings():
+    assert asdict(nc.Settings()) == {
+        **{"convex": True, "force": "adaptive", "boundary": "auto", "w0": 1, "w1": 1},
+        **{"alpha": 0.1, "beta": 10, "a1": 0.1, "a2": 10, "theta": 1e4, "rho0": 0.1, "rho1": 100},
+        **{"max_iterations": 3000, "repairs": True},
+    }
+
+
+def test_the_results():
+    one = nc.fit_convex(np.ones((4, 4)))
+    results = {
+        "mask window window_mask phi outline faces confidence notes empty convex shape model "
+        "energy iterations converged": one,
+        "ids shape labels pieces table": nc.Segmentations([one], np.ones((4, 4))),
+        "shape labels notes table": nc.Track({0: one}, np.ones((1, 4, 4))),
+    }
+    for names, result in results.items():
+        assert [name for name in names.split() if not hasattr(result, name)] == []
+
+
+def test_the_core_loads_neither_napari_nor_qt():
+    program = (
+        "import sys; from napari_convex import *; import napari_convex.io, napari_convex.cli;"
+        "print(*{name.split('.')[0] for name in sys.modules})"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert "numba" in loaded
+    assert not {"napari", "qtpy", "PyQt6", "PySide6", "magicgui"} & set(loaded)
+
+
+def test_the_version_is_the_same_everywhere():
+    root = Path(__file__).parents[1]
+    assert f'version = "{nc.__version__}"' in (root / "pyproject.toml").read_text("utf-8")
+    assert f"\nversion: {nc.__version__}\n" in (root / "CITATION.cff").read_text("utf-8")
