@@ -114,7 +114,7 @@ def tips(target: Target, rng: np.random.Generator) -> dict:
 
 
 def strokes(target: Target, rng: np.random.Generator, arcs: int, far: float = 1.65) -> dict:
-    """A stroke over the object, and `arcs` strokes outside it, up to `far` radii from its centre."""
+    """A stroke over the object, and `arcs` strokes outside it, up to `far` radii out."""
 
     def pixels(path: np.ndarray, inside: bool) -> np.ndarray:
         steps = np.linspace(0, len(path) - 1, int(4 * target.radius))

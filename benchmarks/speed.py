@@ -109,9 +109,8 @@ def run_start(quick: bool) -> None:
         for name, code in programs.items()
     }
     for name, spent in times.items():
-        print(
-            f"new process, {name}: {spent:.2f} s; the first result takes {times['first result'] / spent:.2f} times that"
-        )
+        ratio = times["first result"] / spent
+        print(f"new process, {name}: {spent:.2f} s; the first result takes {ratio:.2f} times that")
 
 
 def nuclei(count: int) -> tuple[np.ndarray, list[Prompt]]:

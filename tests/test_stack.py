@@ -9,7 +9,7 @@ from napari_convex import Prompt, Settings, follow, iter_follow
 
 
 def film(seed=0, frames=50):
-    """A cell that moves a quarter radius a frame, grows by half and fades, past a bar and a twin."""
+    """A cell moves a quarter radius a frame, grows by half and fades, past a bar and a twin."""
     rng, shape = np.random.default_rng(seed), (170, 360)
     radii = np.linspace(16, 24, frames)
     headings = 0.5 * np.sin(np.arange(frames) / 6 + seed)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 _RATIO = 2**0.5
 
@@ -15,7 +16,7 @@ class Blobs(NamedTuple):
     radii: np.ndarray
     strengths: np.ndarray
 
-    def where(self, keep: np.ndarray) -> "Blobs":
+    def where(self, keep: np.ndarray | slice) -> "Blobs":
         return Blobs(*(part[keep] for part in self))
 
 
@@ -39,10 +40,9 @@ def find_blobs(grey: np.ndarray, cell: np.ndarray, smallest: float, largest: flo
 
 def spread_out(blobs: Blobs, merit: np.ndarray, gap: float, most: int) -> Blobs:
     """The best by `merit`, leaving out any within `gap` radii of a better one."""
-    from scipy.spatial import KDTree
-
     blobs = blobs.where(np.argsort(-merit, kind="stable")[: 40 * most])
-    tree, free, kept = KDTree(blobs.centres), np.ones(len(blobs.radii), bool), []
+    tree, free = KDTree(blobs.centres), np.ones(len(blobs.radii), bool)
+    kept: list[int] = []
     for n in range(len(free)):
         if free[n] and len(kept) < most:
             kept.append(n)

@@ -44,7 +44,7 @@ class Grid:
 def read_grid(source: Source, window: Window, cell: float | np.ndarray = 1.0) -> Grid:
     """Read `window` in cells about `cell` pixels long (whole pixels, for each axis)."""
     key, taps, origin, step = [], [], [], []
-    for part, wanted in zip(window, (np.ones(source.ndim) * cell).tolist(), strict=True):
+    for part, wanted in zip(window, np.full(source.ndim, cell).tolist(), strict=True):
         length = part.stop - part.start
         size = min(max(round(wanted), 1), length)
         stride = -(-size // _TAPS)

@@ -9,14 +9,19 @@ import numba
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], nogil: bool = True) -> Callable[..., Any]:
     """Compile `function` on first call: serial, without the GIL, cached where that is possible.
 
     numba's cache does not notice edits to a kernel that is called from another file. After such
     an edit, delete the `__pycache__` folders.
     """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
+    options: dict[str, Any] = {"nogil": nogil, "error_model": "numpy", "fastmath": _FAST_MATH}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # a read-only install with no writable home
         return numba.njit(**options)(function)
+
+
+def brief(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel that keeps the GIL, because handing it to another thread would take longer."""
+    return kernel(function, nogil=False)

@@ -148,7 +148,15 @@ def _solve_all(kin: Kin, settings: Settings, workers: int) -> Iterator[tuple[int
     if settings.force == "adaptive":
         kin.learn(lambda work, items: _in_threads(work, items, workers))
     order = np.lexsort((kin.anchors // _BLOCK).T[::-1]).tolist()
-    yield from _in_threads(lambda index: (index, _solve_one(kin, index, settings)), order, workers)
+    # Quick objects go a few at a time, which spares the threads most of their hand-overs.
+    quick = settings.force == "adaptive" and settings.convex and kin.source.ndim == 2
+    size = min(8, len(order) // (8 * workers)) if quick and len(order) > 8 * workers else 1
+
+    def solve_some(first: int) -> list[tuple[int, Segmentation]]:
+        return [(index, _solve_one(kin, index, settings)) for index in order[first : first + size]]
+
+    for solved in _in_threads(solve_some, range(0, len(order), size), workers):
+        yield from solved
 
 
 def _solve_one(kin: Kin, index: int, settings: Settings) -> Segmentation:
@@ -183,7 +191,7 @@ def _in_threads(work: Callable[[Any], Any], items: Iterable[Any], workers: int) 
         return
     pool, waiting = ThreadPoolExecutor(workers, "napari-convex"), iter(items)
     try:
-        running: deque[Future] = deque(pool.submit(work, n) for n in islice(waiting, 4 * workers))
+        running: deque[Future] = deque(pool.submit(work, n) for n in islice(waiting, 2 * workers))
         while running:
             running.extend(pool.submit(work, n) for n in islice(waiting, 1))
             yield running.popleft().result()

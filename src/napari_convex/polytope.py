@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .jit import kernel
+from .jit import brief, kernel
 from .source import Window, corner, extent
 
 _TOLERANCE = 1e-9
@@ -112,10 +112,23 @@ def _polyhedron(points: np.ndarray) -> tuple[np.ndarray, ...] | None:
 
 
 def _polygon(points: np.ndarray) -> tuple[np.ndarray, ...]:
-    return _monotone_chain(points, np.lexsort(points.T[::-1]))
+    order = _insertion_order(points) if len(points) <= 256 else np.lexsort(points.T[::-1])
+    return _monotone_chain(points, order)
 
 
-@kernel
+@brief
+def _insertion_order(points: np.ndarray) -> np.ndarray:
+    """By row and then column, as `np.lexsort` gives it at several times the cost for few points."""
+    order = np.empty(len(points), np.int64)
+    for n in range(len(points)):
+        k, point = n, (points[n, 0], points[n, 1])
+        while k and (points[order[k - 1], 0], points[order[k - 1], 1]) > point:
+            order[k], k = order[k - 1], k - 1
+        order[k] = n
+    return order
+
+
+@brief
 def _monotone_chain(points: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, ...]:
     chain, size = np.empty(2 * len(order) + 1, np.int64), 0
     for side in range(2):
@@ -151,7 +164,7 @@ def _monotone_chain(points: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, 
     return vertices, faces, normals, offsets
 
 
-@kernel
+@brief
 def _fits(vertices: np.ndarray, shape: np.ndarray) -> bool:
     for vertex in vertices:
         for axis in range(len(shape)):
@@ -160,7 +173,7 @@ def _fits(vertices: np.ndarray, shape: np.ndarray) -> bool:
     return True
 
 
-@kernel
+@brief
 def _distance(normals: np.ndarray, offsets: np.ndarray, points: np.ndarray) -> np.ndarray:
     result = np.empty(len(points))
     for p in range(len(points)):
@@ -230,7 +243,7 @@ def _fill(normals: np.ndarray, offsets: np.ndarray, mask: np.ndarray) -> None:
                     mask[z, y, x] = True
 
 
-@kernel
+@brief
 def _moments(vertices: np.ndarray, faces: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
     """Sum over the simplices that join each face to the first vertex."""
     ndim = vertices.shape[1]

@@ -106,7 +106,7 @@ def _from_image(source: Source) -> _Kind | None:
         return None
     kind = max(kinds, key=lambda pair: pair[0])[1]
     spots = _spots(source, tile, kind)
-    sample = spots.where(np.s_[:: len(spots.radii) // (4 * _SAMPLE) + 1])
+    sample = spots.where(slice(None, None, len(spots.radii) // (4 * _SAMPLE) + 1))
     found = [_outlined(source, spot, kind.like.radius, kind.like) for spot in sample.centres]
     kept = _choose(source, found, kind.like, _Taken(4 * kind.like.radius))
     sure = [one.likeness() for _, one in kept if one.confidence() > _SURE]

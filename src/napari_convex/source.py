@@ -35,7 +35,7 @@ class Source:
         holds channels.
         """
         if isinstance(image, np.ma.MaskedArray):
-            image = image.astype(float).filled(np.nan)
+            image = np.ma.filled(image.astype(float), np.nan)
         elif isinstance(image, np.ndarray) or not (
             hasattr(image, "shape") and isinstance(getattr(image, "dtype", None), np.dtype)
         ):
@@ -72,7 +72,7 @@ class Source:
     @cached_property
     def length(self) -> float:
         """The image's longest side, in units of the shortest pixel side."""
-        return float((self.shape * self.aspect).max())
+        return float((self.aspect * self.shape).max())
 
     def read(self, window: Window) -> np.ndarray:
         """Return the window's pixels in their own type, channels last. Never write to them."""

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import brief, kernel
 from ..polytope import Polytope
 from ..solver.admm import Steps, refine
 from ..solver.search import best_polygon
@@ -20,7 +20,7 @@ _SOFTNESS = 0.15
 """A candidate's vote goes from for to against over this much t on either side of its outline."""
 _MERCY = 0.7
 """The weight of a vote against, which makes filling a dent cheaper than cutting a bulge."""
-_SMOOTH = 0.1
+_SMOOTH, _AGREED = 0.15, 0.08
 _SUPPLE = Steps(rho1=2.0, pace=1e30)
 """The start is convex and near, and a stiffer ADMM would keep the lattice's facets."""
 _LATITUDES = 25
@@ -30,9 +30,13 @@ def decide(survey: Survey, guide: Guide) -> tuple[np.ndarray, int]:
     """The convex outline with most support among the candidates, and ADMM's iterations."""
     found, ndim = survey.found, len(guide.centre)
     odds = np.exp(found.scores - survey.score)
+    if survey.kind == CROWD and ndim == 2 and survey.trait("dented") < _SMOOTH:
+        points, discord = _consensus(
+            found.centres, found.frames, found.outlines, odds, directions(2)
+        )
+        if discord < _AGREED:  # the best convex region under votes for one convex region is that
+            return points, 0
     rows = [row for row in (-odds).argsort()[:4].tolist() if odds[row] > 0.08]
-    if survey.kind == CROWD and ndim == 2 and len(rows) == 1 and survey.trait("dented") < _SMOOTH:
-        return survey.points(rows[0]), 0  # the best convex region under one convex vote is itself
     centre, frame = found.centres[rows[0]], found.frames[rows[0]]
     inverse, outlines = np.linalg.inv(frame), [survey.points(row) for row in rows]
     units = (np.concatenate([*outlines, guide.pins]) - centre) @ inverse.T
@@ -58,6 +62,32 @@ def decide(survey: Survey, guide: Guide) -> tuple[np.ndarray, int]:
         if len(points) > ndim:
             return origin + points @ axes.T, iterations
     return outlines[0], 0
+
+
+@brief
+def _consensus(
+    centres: np.ndarray,
+    frames: np.ndarray,
+    outlines: np.ndarray,
+    odds: np.ndarray,
+    rays: np.ndarray,
+) -> tuple[np.ndarray, float]:
+    """The mean of 2D outlines, ray by ray, and their RMS distance from it in radii."""
+    points, square, size, total = np.zeros(rays.shape), 0.0, 0.0, odds.sum()
+    for row in range(len(odds)):
+        share = odds[row] / total
+        for i in range(len(rays) * (share > 0)):
+            for a in range(2):
+                spoke = frames[row, a, 0] * rays[i, 0] + frames[row, a, 1] * rays[i, 1]
+                spoke *= np.exp(outlines[row, i])
+                points[i, a] += share * (centres[row, a] + spoke - centres[0, a])
+                square += share * (centres[row, a] + spoke - centres[0, a]) ** 2
+                size += share * spoke**2
+    for i in range(len(rays)):
+        for a in range(2):
+            square -= points[i, a] ** 2
+            points[i, a] += centres[0, a]
+    return points, np.sqrt(max(square, 0.0) / size)
 
 
 def _in_convex_position(pins: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..hints import Hints
-from ..jit import kernel
+from ..jit import brief
 from ..linalg import determinant
 from ..polytope import Polytope
 from ..start import first_guess, is_section, sphere
@@ -125,7 +125,7 @@ def _ball(ndim: int) -> tuple[np.ndarray, np.ndarray]:
     return np.eye(ndim), sphere(ndim, 48 if ndim == 2 else 200)
 
 
-@kernel
+@brief
 def _halfway(point: np.ndarray, others: np.ndarray, reach: float) -> np.ndarray:
     """The half-spaces nearer to `point` than to each of the others within `reach`."""
     ndim, walls, count = len(point), np.zeros((len(others), len(point) + 1)), 0

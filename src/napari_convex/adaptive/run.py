@@ -51,11 +51,11 @@ def finish(
 
         refined = sharpen(source, found, points) / source.aspect
     # Landmarks that lie well off a clean step show that the user means something else.
-    slips = np.abs(Polytope.hull(refined).distance(hints.landmarks)) if len(hints.landmarks) else 0
-    points = points / source.aspect if np.max(slips) > _SLIP else refined
+    if len(hints.landmarks) and abs(Polytope.hull(refined).distance(hints.landmarks)).max() > _SLIP:
+        refined = points / source.aspect
     confidence = found.confidence()
     result = conclude(
-        points,
+        refined,
         hints,
         source.shape,
         (_UNCLEAR,) * (confidence < _DOUBTFUL),

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..grid import NATIVE, for_kernels
-from ..jit import kernel
+from ..jit import brief, kernel
 from ..polytope import Polytope
 from ..source import Source, corner, extent, window_around
 from .corners import straighten
@@ -32,7 +32,8 @@ def snap(source: Source, points: np.ndarray) -> np.ndarray:
     step, count = max(radius / 110, _FINEST), 64
     probe = _Probe(source, points, radius)
     reach, widest = 0.25 * radius / step + 2, max(_WIDEST[0] + _WIDEST[1] * radius, 2.35 * step)
-    _, crisp, width = probe(*_stations(body.vertices, 20)[:2], step, reach)
+    starts, normals, _ = _stations(body.vertices, 20)
+    _, crisp, width = probe(starts, normals, step, reach)
     if crisp.sum() < 8 or width > 1.1 * widest:  # a glance settles it for most real objects
         return points
     for number in range(_MOST_PASSES):
@@ -77,8 +78,7 @@ class _Probe:
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """Each step's offset in samples; whether it is clean; their usual width in pixels."""
         starts, steps = (starts - self._corner) / self.stride, normals * (step / self.stride)
-        profiles = _profiles(self._pixels, starts, steps)
-        offsets, crisp, width = _find_steps(profiles, float(reach))
+        offsets, crisp, width = _find_steps(self._pixels, starts, steps, float(reach))
         return offsets, crisp, width * step
 
 
@@ -94,7 +94,7 @@ def _borne_out(probe: _Probe, body: Polytope, corners: np.ndarray, step: float) 
     return corners[met > 0.6 * np.bincount(nearest, new, len(corners))]
 
 
-@kernel
+@brief
 def _stations(vertices: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, float]:
     """Evenly spaced points round a polygon, their outward normals, and their spacing."""
     n, total = len(vertices), 0.0
@@ -147,8 +147,11 @@ def _profiles(pixels: np.ndarray, starts: np.ndarray, steps: np.ndarray) -> np.n
 
 
 @kernel
-def _find_steps(profiles: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray, float]:
+def _find_steps(
+    pixels: np.ndarray, starts: np.ndarray, steps: np.ndarray, reach: float
+) -> tuple[np.ndarray, np.ndarray, float]:
     """The offset of the step on each normal in samples; whether it is clean; the usual width."""
+    profiles = _profiles(pixels, starts, steps)
     count, channels, _ = profiles.shape
     jumps, scores = np.empty((count, _PLACES, channels)), np.zeros((count, _PLACES))
     explained, sizes = np.zeros((count, _PLACES)), np.zeros((count, _PLACES))

@@ -1,12 +1,13 @@
 """Look for the object at every plausible size, and rank what is found."""
 
+import math
 from collections.abc import Iterator
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import brief
 from ..linalg import dot
 from ..source import Source
 from ..start import through
@@ -63,7 +64,7 @@ class Survey(NamedTuple):
 
     def confidence(self, constants: Constants = TUNED) -> float:
         odds = dot(signs(self.found, self.best), constants.confidence) + constants.trust[self.kind]
-        return float(0.5 + 0.5 * np.tanh(odds / 2))
+        return 0.5 + 0.5 * math.tanh(odds / 2)
 
     def joined(self, other: "Survey") -> "Survey":
         found = Candidates(*map(np.concatenate, zip(self.found, other.found, strict=True)))
@@ -152,7 +153,7 @@ def _wanting(result: Survey, like: Likeness | None) -> bool:
     return result.trait("clarity") < _FAINT
 
 
-@kernel
+@brief
 def signs(found: Candidates, row: int) -> np.ndarray:
     """What foretells a candidate's accuracy: its traits and fits; how far off its rivals lie; how
     unlike its kin it is in size and colour."""
