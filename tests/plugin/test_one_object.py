@@ -1,3 +1,4 @@
+import gc
 import itertools
 import threading
 
@@ -9,6 +10,7 @@ from scenes import box, circle, dent, dice, ellipse, noisy
 import napari_convex
 from napari_convex import Settings
 from napari_convex.plugin.geometry import to_world
+from napari_convex.plugin.runner import Task
 
 
 @pytest.fixture
@@ -197,6 +199,23 @@ def test_a_long_first_run_is_explained_and_can_be_cancelled(desk, scene, gate):
     desk.press("cancel")
     desk.until(lambda: status.message.text() == "Cancelled.", patience=10)
     assert not status.bar.isVisibleTo(status.native) and not len(desk.outline)
+
+
+def test_garbage_is_never_collected_in_the_background_thread(desk, scene):
+    threads = set()
+
+    def job(stop):
+        yield None
+        return [[] for _ in range(50_000)]
+
+    gc.callbacks.append(note := lambda *_: threads.add(threading.current_thread()))
+    try:
+        desk.space.run(Task("Allocating", job, lambda _: None))
+        desk.settle()
+        desk.until(gc.isenabled, patience=10)
+    finally:
+        gc.callbacks.remove(note)
+    assert threads <= {threading.main_thread()}
 
 
 def test_the_outline_can_be_watched(desk, scene):

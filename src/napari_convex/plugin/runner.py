@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import QObject, Qt, Signal
 
+from .collector import collector
+
 Job = Callable[[Event], Generator[Any, None, Any]]
 """Yields news, returns its result, and ends early once the event is set. It touches no layer."""
 
@@ -69,7 +71,8 @@ class Runner(QObject):
     def __init__(self) -> None:
         super().__init__()
         self.task: Task | None = None
-        self._future: Future = _THREAD.submit(tuple)
+        self._future: Future = Future()
+        self._future.set_result(None)
         self._posted.connect(self._receive, Qt.ConnectionType.QueuedConnection)
 
     @property
@@ -85,7 +88,9 @@ class Runner(QObject):
         if self.task is not None:
             self.task.stop.set()
         self.task = task
+        collector().pause()
         self._future = _THREAD.submit(self._work, task)
+        collector().resume_after(self._future)
         self.changed.emit()
 
     def cancel(self) -> None:
