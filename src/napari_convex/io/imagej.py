@@ -56,7 +56,7 @@ def _roi(section: "Section") -> ImagejRoi:
         for ring in rings:
             steps = np.column_stack([[_MOVE] + [_LINE] * (len(ring) - 1), ring])
             path += [*steps.ravel(), _CLOSE]
-        roi.roitype, roi.options, roi.n_coordinates = ROI_TYPE.RECT, ROI_OPTIONS.NONE, 0
+        roi.roitype, roi.options, roi.n_coordinates = ROI_TYPE.RECT, ROI_OPTIONS(0), 0
         roi.integer_coordinates = roi.subpixel_coordinates = None
         roi.multi_coordinates, roi.shape_roi_size = np.array(path, np.float32), len(path)
     return roi
