@@ -6,8 +6,8 @@ from ..jit import kernel
 
 _SMOOTHING = 5
 """Points on either side that smooth a point."""
-_SMALLEST = 11
-"""Below this radius in pixels, noise looks like corners."""
+_CLEAR = 8
+"""Unless a circle's sag is this many times the noise, a straight run cannot be told from an arc."""
 
 
 @kernel
@@ -25,7 +25,7 @@ def straighten(
     straight, circle = np.empty(count, np.bool_), (run * gap) ** 2 / (2 * radius)
     for i in range(count):
         flat = abs(sags[i]) < min(0.2 + 2 * noise, 0.4 * circle) and misses[i] < 0.1 + 2 * noise
-        straight[i] = crisp[i] and flat and radius > _SMALLEST
+        straight[i] = crisp[i] and flat and circle > _CLEAR * noise
         if errors[i] > 0.1 + 2 * noise:
             out[i, 0], out[i, 1] = points[i, 0], points[i, 1]
     for a in range(count):

@@ -54,21 +54,16 @@ def finish(
     if len(hints.landmarks) and abs(Polytope.hull(refined).distance(hints.landmarks)).max() > _SLIP:
         refined = points / source.aspect
     confidence = found.confidence()
-    result = conclude(
-        refined,
-        hints,
-        source.shape,
-        (_UNCLEAR,) * (confidence < _DOUBTFUL),
-        model=model,
-        energy=-found.score,
-        iterations=TURNS + iterations,
-        confidence=confidence,
-    )
+    details = {"energy": -found.score, "iterations": TURNS + iterations, "confidence": confidence}
+    result = conclude(refined, hints, source.shape, (), model=model, **details)
+    if confidence < _DOUBTFUL and not result.notes:
+        result = replace(result, notes=(_UNCLEAR,))
     if settings.convex or result.empty:
         yield result
     else:
         from ..levelset import release
 
+        # The notes of the convex result, on what convexity forbids, no longer hold.
         start = replace(result, notes=(_UNCLEAR,) * (confidence < _DOUBTFUL))
         yield from release(source, hints, settings, start, watch)
 

@@ -19,7 +19,7 @@ _FINEST = 0.7
 """The spacing of the samples in the last pass, in pixels."""
 _CRISP = 0.86
 """The share of the variance about a place that a clean step explains."""
-_WIDEST = 1.85, 0.012
+_WIDEST = 1.8, 0.02
 """The widest blur that counts as a step: in pixels, plus a share of the radius."""
 _MOST_PASSES = 8
 _MOST_PIXELS = 1 << 24
