@@ -27,5 +27,5 @@ fi
 
 [ -x .venv/bin/uv ] || { python3 -m venv .venv && .venv/bin/pip install -q uv; }
 . .venv/bin/activate
-uv pip install -q -e '.[test]'
+uv pip install -q --compile-bytecode -e '.[test]'
 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 exec pytest "$@"

@@ -139,11 +139,13 @@ def test_a_click_on_missing_data_costs_only_its_own_object():
 
 def test_stopping_ends_the_threads():
     truth, points = field()
+    before = set(threading.enumerate())
     states = iter_many(noisy(truth > 0), [Prompt(click=point) for point in points], workers=2)
     index, one = next(states)
+    assert set(threading.enumerate()) > before
     states.close()
     assert dice(one.mask, truth == index + 1) > 0.9
-    assert not [t for t in threading.enumerate() if t.name.startswith("napari-convex")]
+    assert set(threading.enumerate()) <= before
 
 
 def test_no_prompt_gives_no_object():

@@ -5,17 +5,16 @@ from typing import Any
 
 import numba
 
-# Reordering lets sums vectorise. NaN and infinity keep their meaning.
-_FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
-
 
 def kernel(function: Callable[..., Any], nogil: bool = True) -> Callable[..., Any]:
     """Compile `function` on first call: serial, without the GIL, cached where that is possible.
 
+    There is no fast math: with it, a fresh compilation and its cached copy round differently.
+
     numba's cache does not notice edits to a kernel that is called from another file. After such
     an edit, delete the `__pycache__` folders.
     """
-    options: dict[str, Any] = {"nogil": nogil, "error_model": "numpy", "fastmath": _FAST_MATH}
+    options: dict[str, Any] = {"nogil": nogil, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # a read-only install with no writable home

@@ -34,7 +34,7 @@ def conclude(
     elif body:
         body, _ = _avoid(body, Polytope.hull(body.moments()[1][None]), hints.outside, True)
     result = Segmentation(shape=shape, notes=notes, _body=body and body.within(shape), **details)
-    if (len(hints.click) and result._body) or not result.empty:
+    if not result.empty:
         return result
     details["confidence"] = 0.0
     return Segmentation(shape=shape, notes=(*notes, NOTHING_FOUND), **details)

@@ -54,6 +54,10 @@ class Segmentation:
     @property
     def empty(self) -> bool:
         """Whether no pixel belongs to the object."""
+        if self._body is not None:
+            middle = np.rint(self._body.moments()[1])[None]
+            if self._body.distance(middle)[0] < -1e-6:
+                return False
         return not self.window_mask.any()
 
     @cached_property

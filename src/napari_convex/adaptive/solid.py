@@ -39,6 +39,8 @@ def sharpen(source: Source, found: Survey, points: np.ndarray) -> np.ndarray:
     reach = np.abs(axes).sum(1) * (_CELLS - 1) / 2
     origin, to_cells = centre - axes.sum(1) * (_CELLS - 1) / 2, np.linalg.inv(axes).T
     patch = look(source, centre - reach, centre + reach, 2 * _REACH * radii.mean() / _CELLS)
+    if not patch.gain:
+        return points
     starts = origin + np.indices((_CELLS, _CELLS)).reshape(2, -1).T @ axes[:, :2].T
     steps = np.tile(axes[:, 2], (len(starts), 1))
     colours, known = cast(patch, starts, steps, np.arange(_CELLS, dtype=np.float32))

@@ -88,7 +88,7 @@ def _lowered(emit: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _define(operations: tuple[Any, Any], instruction: str) -> None:
-    build = _lowered(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
+    build = _lowered(lambda builder, a, b: getattr(builder, instruction)(a, b))
     for operation in operations:
         type_callable(operation)(lambda _: lambda a, b: _LANES if _LANES in (a, b) else None)
         for pair in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
