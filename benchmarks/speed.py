@@ -134,7 +134,7 @@ def run_many(quick: bool) -> None:
     segment_many(*few)
 
     def each(scene: tuple, workers: int) -> float:
-        return seconds(lambda: segment_many(*scene, workers=workers).labels, 2) / len(scene[1])
+        return seconds(lambda: segment_many(*scene, workers=workers), 3) / len(scene[1])
 
     small, large, threaded = each(few, 1), each(many, 1), each(many, 2)
     peak, box = peak_megabytes(lambda: segment_many(*many)), box_time(boxes(20 if quick else 1))

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .jit import kernel
+from .jit import brief, kernel
 from .source import Source, Window
 
-_TAPS = 4
+_TAPS = 3
 """Pixels averaged along each side of a cell. Larger cells are sampled, which bounds the cost."""
 NATIVE = tuple(map(np.dtype, (np.uint8, np.uint16, np.float32, np.float64)))
 
@@ -66,7 +66,7 @@ def read_grid(source: Source, window: Window, cell: float | np.ndarray = 1.0) ->
 
 def require_data(grid: Grid) -> None:
     """Refuse a prompt that has no finite pixel around it."""
-    if not grid.valid.any():
+    if not grid.gain and not grid.valid.any():
         raise NoDataError(
             "Every pixel around the prompt is NaN or infinite. Place the prompt where the image "
             "has data."
@@ -82,21 +82,22 @@ def for_kernels(pixels: np.ndarray) -> np.ndarray:
     return view
 
 
-@kernel
+@brief
 def _average(
     pixels: np.ndarray, tz: int, ty: int, tx: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     nz, ny, nx = pixels.shape[0] // tz, pixels.shape[1] // ty, pixels.shape[2] // tx
     channels = pixels.shape[3]
-    sums = np.zeros((nz, ny, nx, channels))
+    sums, share = np.zeros((nz, ny, nx, channels)), 1 / (tz * ty * tx)
     for z in range(nz * tz):
         for y in range(ny * ty):
             row = sums[z // tz, y // ty]
             for c in range(channels):
-                line = pixels[z, y, :, c]
-                for k in range(tx):
-                    for x in range(nx):
-                        row[x, c] += line[x * tx + k] / (tz * ty * tx)
+                for x in range(nx):
+                    total = 0.0
+                    for k in range(x * tx, x * tx + tx):
+                        total += share * pixels[z, y, np.uint64(k), c]
+                    row[x, c] += total
     values, valid, level, gain = _standardise(sums.reshape(-1, channels))
     return values.reshape(sums.shape), valid.reshape((nz, ny, nx)), level, gain
 
@@ -109,23 +110,25 @@ def _standardise(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray,
         for c in range(channels):
             valid[i] &= np.isfinite(cells[i, c])
         count += valid[i]
+    share = 1 / max(count, 1)
     for c in range(channels):
         for i in range(n):
             if valid[i]:
-                level[c] += cells[i, c] / count
+                level[c] += cells[i, c] * share
                 largest = max(largest, abs(cells[i, c]))
     values, variance = np.zeros((n, channels), np.float32), 0.0
     if largest < 1e-300:
         return values, valid, level, 0.0
+    unit = 1 / largest
     for c in range(channels):
         for i in range(n):
             if valid[i]:
-                variance += ((cells[i, c] - level[c]) / largest) ** 2  # in range for any float
+                variance += ((cells[i, c] - level[c]) * unit) ** 2  # in range for any float
     spread = np.sqrt(variance / (count * channels))
     if spread < 1e-11:  # rounding, not contrast
         return values, valid, level, 0.0
     for c in range(channels):
         for i in range(n):
             if valid[i]:
-                values[i, c] = (cells[i, c] - level[c]) / (spread * largest)
+                values[i, c] = (cells[i, c] - level[c]) * unit * (1 / spread)
     return values, valid, level, spread * largest

@@ -46,6 +46,9 @@ def check(
     source, checked = None, []
     for number, prompt in enumerate(prompts, start=1):
         try:
+            if source and (click := _plain_click(prompt, source.shape)):
+                checked.append(click)
+                continue
             parts, shapes = _parts(prompt)
             ndim = _ndim(parts)
             source = source or Source.of(image, ndim, spacing, channel_axis)
@@ -60,6 +63,23 @@ def check(
 def describe(point: np.ndarray) -> str:
     """A point as messages spell it."""
     return "(" + ", ".join(f"{value:g}" for value in np.round(point, 1)) + ")"
+
+
+def _plain_click(prompt: Prompt, shape: tuple[int, ...]) -> Hints | None:
+    """A short cut for thousands of good clicks. Anything else gets the full check."""
+    if not isinstance(prompt, Prompt) or not isinstance(prompt.click, np.ndarray | tuple | list):
+        return None
+    if not (prompt.curve is None and prompt.landmarks is None and prompt.scribbles is None):
+        return None
+    point = prompt.click.tolist() if isinstance(prompt.click, np.ndarray) else prompt.click
+    if not isinstance(point, list | tuple) or len(point) != len(shape):
+        return None
+    if not all(
+        isinstance(x, int | float) and 0 <= x <= n - 1 for x, n in zip(point, shape, strict=True)
+    ):
+        return None
+    click = np.array([point], float)
+    return Hints(*[click[:0]] * 4, click)
 
 
 def _parts(prompt: Prompt) -> tuple[dict[str, np.ndarray], dict[str, tuple[int, ...]]]:

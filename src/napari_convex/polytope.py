@@ -42,6 +42,10 @@ class Polytope:
         """Minus the depth of points inside; outside, a positive lower bound of the distance."""
         return _distance(self.normals, self.offsets, np.ascontiguousarray(points, dtype=float))
 
+    def bounds(self) -> np.ndarray:
+        """The lowest and the highest corner of the box around it."""
+        return _bounds(self.vertices)
+
     def cut(self, normal: np.ndarray, offset: float) -> "Polytope | None":
         """The part where `normal @ x <= offset`, or None if there is none."""
         heights = self.vertices @ normal - offset
@@ -162,6 +166,17 @@ def _monotone_chain(points: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, 
         normals[k, 0], normals[k, 1] = dx / length, -dy / length
         offsets[k] = normals[k, 0] * points[a, 0] + normals[k, 1] * points[a, 1]
     return vertices, faces, normals, offsets
+
+
+@brief
+def _bounds(vertices: np.ndarray) -> np.ndarray:
+    bounds = np.empty((2, vertices.shape[1]))
+    for axis in range(vertices.shape[1]):
+        low = high = vertices[0, axis]
+        for n in range(len(vertices)):
+            low, high = min(low, vertices[n, axis]), max(high, vertices[n, axis])
+        bounds[0, axis], bounds[1, axis] = low, high
+    return bounds
 
 
 @brief

@@ -67,7 +67,7 @@ class Segmentation:
             return self._level_set[0]
         if self._body is None:
             return (slice(0, 0),) * len(self.shape)
-        low, high = self.outline.min(0), self.outline.max(0)
+        low, high = self._body.bounds()
         return window_around(low - _PHI_MARGIN, high + _PHI_MARGIN, self.shape)
 
     @property

@@ -61,7 +61,7 @@ def _neighbours(objects: Sequence[Segmentation]) -> list[tuple[int, int]]:
 def bounds(one: Segmentation) -> np.ndarray:
     """The lowest and highest corner of a box that holds the object."""
     if one._body is not None:
-        return np.array([one.outline.min(0), one.outline.max(0)])
+        return one._body.bounds()
     return np.array([(part.start, part.stop) for part in one.window], float).T
 
 

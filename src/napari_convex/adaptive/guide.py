@@ -30,7 +30,7 @@ _SIZES = {
     LANDMARKS: ((1.0,),),
     STROKES: ((1.0, 1.4, 2.0), (2.9, 4.2)),
     CLICK: ((0.9, 1.35, 2.0), (3.0, 4.5), (6.7, 10.0)),
-    CROWD: ((0.45, 0.7, 1.0, 1.4),),
+    CROWD: ((0.32, 0.48, 0.7, 1.0, 1.4),),
     FOLLOW: ((0.8, 1.0, 1.2),),
 }
 """Starting sizes relative to the first guess, in groups that share one read of the image."""
@@ -155,7 +155,7 @@ def sizes(guide: Guide, extent: float) -> Iterator[tuple[tuple[float, ...], bool
         yield group, False
         size = group[-1]
     if guide.kind == CROWD:
-        yield (0.27, 0.85), True
+        yield (0.85,), True
         limit = min(limit, 12)
     while guide.kind not in (BOX, LANDMARKS, FOLLOW) and (size := 1.5 * size) < limit:
         yield (size, size := 1.5 * size), guide.kind != CLICK

@@ -55,9 +55,8 @@ def directions(ndim: int) -> np.ndarray:
 def look(source: Source, low: np.ndarray, high: np.ndarray, cell: float) -> Patch:
     """Read the box from `low` to `high` in cells about `cell` long, all in isotropic units."""
     aspect = source.aspect
-    grid = read_grid(
-        source, window_around(low / aspect, high / aspect, source.shape), cell / aspect
-    )
+    window = window_around(low / aspect, high / aspect, source.shape)
+    grid = read_grid(source, window, cell / aspect)
     values, basis = _few_colours(grid)
     flat = (None,) * (3 - source.ndim)
     require_data(grid)

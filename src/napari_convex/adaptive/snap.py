@@ -30,7 +30,7 @@ def snap(source: Source, points: np.ndarray) -> np.ndarray:
     body = Polytope.hull(points)
     radius = (body.moments()[0] / np.pi) ** 0.5
     step, count = max(radius / 110, _FINEST), 64
-    probe = _Probe(source, points, radius)
+    probe = _Probe(source, body, radius)
     reach, widest = 0.25 * radius / step + 2, max(_WIDEST[0] + _WIDEST[1] * radius, 2.35 * step)
     starts, normals, _ = _stations(body.vertices, 20)
     _, crisp, width = probe(starts, normals, step, reach)
@@ -60,9 +60,10 @@ def snap(source: Source, points: np.ndarray) -> np.ndarray:
 class _Probe:
     """Finds steps along normals. A view of an array is free; other reads are limited."""
 
-    def __init__(self, source: Source, points: np.ndarray, radius: float) -> None:
+    def __init__(self, source: Source, body: Polytope, radius: float) -> None:
         reach = 0.8 * radius + _FINEST * _SAMPLES / 2
-        window = window_around(points.min(0) - reach, points.max(0) + reach, source.shape)
+        low, high = body.bounds()
+        window = window_around(low - reach, high + reach, source.shape)
         size = (
             0
             if isinstance(source.data, np.ndarray) and source.data.dtype in NATIVE
@@ -146,7 +147,7 @@ def _profiles(pixels: np.ndarray, starts: np.ndarray, steps: np.ndarray) -> np.n
     return profiles
 
 
-@kernel
+@brief
 def _find_steps(
     pixels: np.ndarray, starts: np.ndarray, steps: np.ndarray, reach: float
 ) -> tuple[np.ndarray, np.ndarray, float]:
