@@ -78,8 +78,8 @@ def _plain_click(prompt: Prompt, shape: tuple[int, ...]) -> Hints | None:
         isinstance(x, int | float) and 0 <= x <= n - 1 for x, n in zip(point, shape, strict=True)
     ):
         return None
-    click = np.array([point], float)
-    return Hints(*[click[:0]] * 4, click)
+    nothing = np.empty((0, len(shape)))
+    return Hints(nothing, nothing, nothing, nothing, np.array([point], float))
 
 
 def _parts(prompt: Prompt) -> tuple[dict[str, np.ndarray], dict[str, tuple[int, ...]]]:
