@@ -3,7 +3,6 @@
 python benchmarks/accuracy.py [habits] [confidence] [circumference] [find] [simulated] [--quick]
 """
 
-import argparse
 import csv
 import zlib
 
@@ -16,24 +15,28 @@ from skimage import feature, filters, segmentation
 from napari_convex import Prompt, find_seeds, segment, segment_many
 
 
-def run_habits(every: int) -> None:
+def _some(quick: bool) -> slice:
+    return slice(None, None, 20 if quick else 1)
+
+
+def run_habits(quick: bool) -> None:
     dice, groups = data.reference("cases").dice, data.targets()
     print(f"{'Mean Dice':28}", *(f"{name[:11]:>11}" for name in groups), "   mean")
     for name, habit in habits.HABITS.items():
         means = []
         for group in groups.values():
             scores = []
-            for target in group[::every]:
+            for target in group[_some(quick)]:
                 prompt = habit(target, np.random.default_rng(zlib.crc32(target.name.encode())))
                 scores.append(dice(segment(target.image, **prompt).mask, target.labels))
             means.append(np.mean(scores))
         print(f"{name:28}", *(f"{mean:11.3f}" for mean in means), f"{np.mean(means):7.3f}")
 
 
-def run_confidence(every: int) -> None:
+def run_confidence(quick: bool) -> None:
     cases, rows = data.reference("cases"), []
     for domain in cases.domains():
-        for case in list(cases.cases(domain))[::every]:
+        for case in list(cases.cases(domain))[_some(quick)]:
             for task in cases.TASKS:
                 image, prompt = case.task(task)
                 one = segment(image, **prompt)
@@ -41,7 +44,7 @@ def run_confidence(every: int) -> None:
     _print_auc("the five tasks", rows)
     rows = []
     for domain in ("nuclei_fluo", "nuclei_he"):
-        for path, image, truth in list(cases.images(domain))[::every]:
+        for path, image, truth in list(cases.images(domain))[_some(quick)]:
             ids, points = cases.clicks(truth, f"{domain}/{path.name[:3]}")
             many = segment_many(image, [Prompt(click=point) for point in points])
             for n, one in enumerate(many):
@@ -58,11 +61,11 @@ def _print_auc(name: str, rows: list[tuple[float, float]]) -> None:
     print(f"Confidence on {name}: AUC {auc:.3f}; {len(poor)} of {len(dice)} are below Dice 0.8")
 
 
-def run_circumference(every: int) -> None:
+def run_circumference(quick: bool) -> None:
     cases, errors = data.reference("cases"), []
     with (cases.DATA / "fetal_head_us" / "index.csv").open() as file:
         index = list(csv.DictReader(file))
-    for row, case in list(zip(index, cases.cases("fetal_head_us"), strict=True))[::every]:
+    for row, case in list(zip(index, cases.cases("fetal_head_us"), strict=True))[_some(quick)]:
         image, prompt = case.task("landmarks")
         many = segment_many(image, [Prompt(**prompt)], spacing=[float(row["pixel_size_mm"])] * 2)
         errors.append(many.table()["perimeter"][0] - float(row["head_circumference_mm"]))
@@ -92,8 +95,8 @@ def otsu_watershed(image: np.ndarray, gap: int) -> np.ndarray:
     return segmentation.watershed(-depth, markers, mask=mask)
 
 
-def run_find(every: int) -> None:
-    images = list(data.reference("cases").images("nuclei_fluo"))[::every]
+def run_find(quick: bool) -> None:
+    images = list(data.reference("cases").images("nuclei_fluo"))[_some(quick)]
     methods = {
         f"Otsu and watershed, peaks {gap} px apart": lambda image, _, gap=gap: otsu_watershed(
             image, gap
@@ -124,7 +127,7 @@ def _from_examples(image: np.ndarray, truth: np.ndarray) -> np.ndarray:
     return _clicked(image, np.array([*clicks, *find_seeds(image, examples=examples)]))
 
 
-def run_simulated(_: int) -> None:
+def run_simulated(_: bool) -> None:
     from tifffile import imread
 
     cases, peers = data.reference("cases"), data.reference("peers")
@@ -137,10 +140,4 @@ def run_simulated(_: int) -> None:
 
 
 if __name__ == "__main__":
-    parts = {name[4:]: part for name, part in globals().items() if name.startswith("run_")}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=parts)
-    parser.add_argument("--quick", action="store_true", help="use every twentieth case")
-    args = parser.parse_args()
-    for part in args.parts:
-        parts[part](20 if args.quick else 1)
+    data.run_parts(globals())

@@ -1,5 +1,8 @@
-"""The public data sets and the reference benchmark, which live beside the checkout."""
+"""The public data sets and the reference benchmark, which live beside the checkout; and the
+command line of the scripts that use them.
+"""
 
+import argparse
 import importlib
 import sys
 from pathlib import Path
@@ -29,3 +32,14 @@ def targets() -> dict[str, list[Target]]:
         ]
         for domain in cases.domains()
     }
+
+
+def run_parts(script: dict) -> None:
+    """The command line of a script, given as its globals, whose parts are `run_NAME(quick)`."""
+    parts = {name[4:]: part for name, part in script.items() if name.startswith("run_")}
+    parser = argparse.ArgumentParser(description=script["__doc__"])
+    parser.add_argument("parts", nargs="*", default=parts)
+    parser.add_argument("--quick", action="store_true", help="few or small cases, to see it run")
+    args = parser.parse_args()
+    for part in args.parts:
+        parts[part](args.quick)

@@ -9,7 +9,6 @@ import os
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
-import argparse
 import subprocess
 import sys
 import time
@@ -175,10 +174,4 @@ def run_volume(quick: bool) -> None:
 
 
 if __name__ == "__main__":
-    parts = {name[4:]: part for name, part in globals().items() if name.startswith("run_")}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=parts)
-    parser.add_argument("--quick", action="store_true", help="small cases, to see that it runs")
-    args = parser.parse_args()
-    for part in args.parts:
-        parts[part](args.quick)
+    data.run_parts(globals())

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .polytope import Polytope
-from .result import Segmentation
+from .result import Segmentation, closed_off
 from .source import Source, corner
 
 if TYPE_CHECKING:
@@ -69,10 +69,7 @@ def zero_level(phi: np.ndarray) -> list[np.ndarray]:
     """The closed outlines of the region where a 2D `phi` <= 0, wound as in `rings`."""
     from skimage.measure import find_contours
 
-    # Mirrored in sign, φ crosses zero half a pixel past the array, which closes each outline.
-    closed = np.abs(np.pad(phi, 1, mode="edge")) + 1e-6
-    closed[1:-1, 1:-1] = np.where(phi == 0, -1e-6, phi)
-    found = find_contours(closed, 0.0, positive_orientation="low")
+    found = find_contours(closed_off(phi), 0.0, positive_orientation="low")
     return [ring[:-1] - 1 for ring in found if len(ring) > 3]
 
 

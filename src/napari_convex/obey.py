@@ -26,12 +26,11 @@ def conclude(
 ) -> Segmentation:
     """The final convex result: the hull of `points`, changed as little as the prompt allows."""
     held, body = _with_pixels(hints), Polytope.hull(points) if len(points) else None
-    if body and not len(hints.landmarks) and _parts(body, held, hints.outside):
-        pass
-    elif len(held):
+    obeyed = body and not len(hints.landmarks) and _parts(body, held, hints.outside)
+    if len(held) and not obeyed:
         body, unmet = _obey(points, hints, Polytope.hull(held, THIN))
         notes += unmet
-    elif body:
+    elif body and not obeyed:
         body, _ = _avoid(body, Polytope.hull(body.moments()[1][None]), hints.outside, True)
     result = Segmentation(shape=shape, notes=notes, _body=body and body.within(shape), **details)
     if not result.empty:
@@ -49,7 +48,7 @@ def _parts(body: Polytope, held: np.ndarray, outside: np.ndarray) -> bool:
 
 def _with_pixels(hints: Hints) -> np.ndarray:
     """A click holds the pixel that it falls on, too."""
-    return np.concatenate([hints.landmarks, hints.inside, hints.click, np.rint(hints.click)])
+    return np.concatenate([hints.held, np.rint(hints.click)])
 
 
 def _obey(

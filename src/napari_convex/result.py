@@ -112,12 +112,17 @@ class Segmentation:
             return np.empty((0, ndim)), np.empty((0, ndim), int)
         from skimage import measure
 
-        # Mirrored in sign, φ crosses zero half a pixel past the window, which closes the outline.
-        closed = np.abs(np.pad(self.phi, 1, mode="edge")) + 1e-6
-        closed[(slice(1, -1),) * ndim] = np.where(self.phi == 0, -1e-6, self.phi)
+        closed = closed_off(self.phi)
         if ndim == 3:
             vertices, faces, *_ = measure.marching_cubes(closed, 0.0)
         else:
             vertices = max(measure.find_contours(closed, 0.0), key=len)[:-1]
             faces = (np.arange(len(vertices))[:, None] + [0, 1]) % len(vertices)
         return vertices.astype(float) + corner(self.window) - 1, faces
+
+
+def closed_off(phi: np.ndarray) -> np.ndarray:
+    """φ with a rim of one pixel, mirrored in sign, so that outlines close half a pixel past it."""
+    closed = np.abs(np.pad(phi, 1, mode="edge")) + 1e-6
+    closed[(slice(1, -1),) * phi.ndim] = np.where(phi == 0, -1e-6, phi)
+    return closed
