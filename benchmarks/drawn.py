@@ -4,7 +4,7 @@ import numpy as np
 from habits import Target
 from scipy import ndimage
 
-from napari_convex.polytope import Polytope
+from napari_convex.geometry.polytope import Polytope
 
 LOOKS = (
     "flat",

@@ -8,7 +8,7 @@ from scipy import ndimage
 from skimage import measure
 
 from napari_convex import Strokes
-from napari_convex.polytope import Polytope
+from napari_convex.geometry.polytope import Polytope
 
 
 @dataclass(eq=False)

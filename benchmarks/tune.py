@@ -24,12 +24,12 @@ from scipy import ndimage
 from scipy.special import softmax
 
 from napari_convex import Prompt, Strokes
-from napari_convex.adaptive import constants, survey
-from napari_convex.adaptive.candidates import DROPPED
-from napari_convex.adaptive.constants import Constants
-from napari_convex.adaptive.guide import FOLLOW, KINDS, Guide, guide_among, guide_for, sizes
-from napari_convex.adaptive.likeness import Likeness
-from napari_convex.hints import check
+from napari_convex.core.checking import check
+from napari_convex.forces.adaptive import constants, survey
+from napari_convex.forces.adaptive.candidates import DROPPED
+from napari_convex.forces.adaptive.constants import Constants
+from napari_convex.forces.adaptive.guide import FOLLOW, KINDS, Guide, guide_among, guide_for, sizes
+from napari_convex.forces.adaptive.likeness import Likeness
 
 CROWDED = ("nuclei_fluo", "nuclei_he")
 TASKS = {

@@ -4,14 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .fit import fit_convex
-    from .many import Segmentations, iter_many, segment_many
-    from .pipeline import evolve, segment
-    from .prompts import Prompt, Strokes, prompts_from_labels
-    from .result import Segmentation
-    from .seeds import find_seeds
-    from .settings import Settings
-    from .stack import Track, follow, iter_follow
+    from .api.fit import fit_convex
+    from .api.frames import Track, follow, iter_follow
+    from .api.many import Segmentations, iter_many, segment_many
+    from .api.one import evolve, segment
+    from .api.seeds import find_seeds
+    from .core.prompts import Prompt, Strokes, prompts_from_labels
+    from .core.result import Segmentation
+    from .core.settings import Settings
 
 __all__ = [
     "Prompt",
@@ -34,14 +34,14 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that `napari-convex --help` and napari's plugin scan skip numba.
 _MODULES = {
-    "fit": ("fit_convex",),
-    "many": ("Segmentations", "iter_many", "segment_many"),
-    "pipeline": ("evolve", "segment"),
-    "prompts": ("Prompt", "Strokes", "prompts_from_labels"),
-    "result": ("Segmentation",),
-    "seeds": ("find_seeds",),
-    "settings": ("Settings",),
-    "stack": ("Track", "follow", "iter_follow"),
+    "api.fit": ("fit_convex",),
+    "api.many": ("Segmentations", "iter_many", "segment_many"),
+    "api.one": ("evolve", "segment"),
+    "core.prompts": ("Prompt", "Strokes", "prompts_from_labels"),
+    "core.result": ("Segmentation",),
+    "api.seeds": ("find_seeds",),
+    "core.settings": ("Settings",),
+    "api.frames": ("Track", "follow", "iter_follow"),
 }
 
 

@@ -12,8 +12,8 @@ from scenes import circle, dent, dice, ellipse
 from skimage import data
 
 from napari_convex import segment
+from napari_convex.io.samples import SAMPLES
 from napari_convex.plugin import demo
-from napari_convex.samples import SAMPLES
 
 ROOT = Path(__file__).parents[2]
 COINS = {(193, 212): 23.5, (198, 154): 19.1, (124, 45): 20.3, (51, 215): 22.7}

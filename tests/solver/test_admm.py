@@ -5,12 +5,12 @@ from hypothesis import strategies as st
 from scenes import dent, dice, ellipse
 from scipy import fft, ndimage
 
-from napari_convex.polytope import Polytope
-from napari_convex.solver import constraints, dct
+from napari_convex.geometry.ellipsoids import sphere
+from napari_convex.geometry.polytope import Polytope
+from napari_convex.solver import dct, projections
 from napari_convex.solver.admm import Solver, Steps, level_set, refine
 from napari_convex.solver.reshape import leap, redistance
 from napari_convex.solver.search import best_polygon
-from napari_convex.start import sphere
 
 quick = settings(max_examples=25, deadline=None, derandomize=True, database=None)
 seeds = st.integers(0, 2**31)
@@ -38,7 +38,7 @@ def split(kernel, phi, spacing, rows):
     bar[cells] = phi.ravel()
     inner[cells].reshape(phi.shape)[(slice(1, -1),) * phi.ndim] = 1
     grid = (np.array(phi.strides) // phi.itemsize, np.float32(1 / spacing), low, low + n, 1.0)
-    if kernel is constraints.unit_gradient:
+    if kernel is projections.unit_gradient:
         kernel(bar, residual, inner, right, excess, *grid, False)
     else:
         kernel(bar, residual, inner, right, *grid)
@@ -78,7 +78,7 @@ def test_the_dct_solve_inverts_the_operator(shape, seed):
 def test_the_gradient_split_uses_the_adjoint(shape, seed):
     rng = np.random.default_rng(seed)
     spacing, (phi, u) = rng.uniform(1, 3, len(shape)), rng.normal(size=(2, *shape))
-    residual, term = split(constraints.unit_gradient, phi, spacing, len(shape))
+    residual, term = split(projections.unit_gradient, phi, spacing, len(shape))
     gradient = [np.diff(u, axis=a, append=u.take([-1], a)) / h for a, h in enumerate(spacing)]
     assert np.vdot(term, u) == pytest.approx(-np.vdot(residual, gradient), abs=1e-3)
 
@@ -90,7 +90,7 @@ def test_the_gradient_split_takes_away_all_but_a_unit_slope(shape, seed, slope):
     shape, normal = tuple(n + 1 for n in shape), rng.normal(size=len(shape))
     spacing, normal = rng.uniform(1, 3, len(shape)), normal / np.linalg.norm(normal)
     phi = np.tensordot(slope * normal * spacing, np.indices(shape), 1)
-    residual, _ = split(constraints.unit_gradient, phi, spacing, len(shape))
+    residual, _ = split(projections.unit_gradient, phi, spacing, len(shape))
     assert residual[:, *[1] * len(shape)] == pytest.approx((slope - 1) * normal, abs=1e-4)
 
 
@@ -99,7 +99,7 @@ def test_the_gradient_split_takes_away_all_but_a_unit_slope(shape, seed, slope):
 def test_the_laplacian_split_projects_and_uses_the_adjoint(shape, seed):
     rng = np.random.default_rng(seed)
     spacing, phi = rng.uniform(1, 3, len(shape)), rng.normal(size=shape)
-    (residual,), term = split(constraints.positive_laplacian, phi, spacing, 1)
+    (residual,), term = split(projections.positive_laplacian, phi, spacing, 1)
     inner = np.pad(np.ones(np.subtract(shape, 2)), 1)
     assert residual == pytest.approx(np.minimum(laplacian(phi, spacing), 0) * inner, abs=1e-5)
     assert term == pytest.approx(-laplacian(residual, spacing), abs=1e-4)
@@ -112,7 +112,7 @@ def test_the_hessian_split_clips_eigenvalues_and_uses_the_adjoint(shape, seed, k
     spacing, (noise, u) = rng.uniform(1, 3, 3), rng.normal(size=(2, *shape))
     r = distance_from(np.array(shape) / 2, shape, spacing)  # these have repeated eigenvalues
     phi = {"noise": noise, "cone": -r, "dome": -(r**2) / 50, "bowl": r**2 / 50, "flat": 0 * r}[kind]
-    residual, term = split(constraints.positive_hessian, phi, spacing, 6)
+    residual, term = split(projections.positive_hessian, phi, spacing, 6)
     entries = [[0, 3, 4], [3, 1, 5], [4, 5, 2]]
     values, vectors = np.linalg.eigh(np.moveaxis(hessian(phi, spacing)[entries], (0, 1), (3, 4)))
     negative = np.einsum("...ik,...k,...jk->ij...", vectors, np.minimum(values, 0), vectors)

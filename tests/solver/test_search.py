@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scenes import circle
 
-from napari_convex.polytope import Polytope
+from napari_convex.geometry.polytope import Polytope
 from napari_convex.solver.search import best_polygon
 
 

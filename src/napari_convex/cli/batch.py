@@ -7,8 +7,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from ..core.settings import Settings
 from ..io.tables import as_text
-from ..settings import Settings
 from . import review
 from .console import count, progress, say, warn
 from .job import Job, Outcome

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
+from ..api.one import segment
+from ..core.measure import rings
+from ..core.prompts import BACKGROUND, OBJECT
+from ..core.result import Segmentation
+from ..core.settings import Settings
 from ..io.label_files import write_tiff_labels
 from ..io.marks import ellipse
 from ..io.overlay import captioned, montage, picture
+from ..io.samples import SAMPLES, Sample
 from ..io.work import Work
-from ..measure import rings
-from ..pipeline import segment
-from ..prompts import BACKGROUND, OBJECT
-from ..result import Segmentation
-from ..samples import SAMPLES, Sample
-from ..settings import Settings
 from .console import say
 from .results import Results, digest, prepare_folder
 

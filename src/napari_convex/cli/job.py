@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ..core.settings import Settings
 from ..io.disk import reading
-from ..settings import Settings
 from .console import Report, explain
 from .options import Options
 from .results import Results, digest

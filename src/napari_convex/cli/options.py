@@ -8,7 +8,7 @@ from typing import Annotated, Any, cast
 
 import typer
 
-from ..settings import Settings
+from ..core.settings import Settings
 
 PROMPTS = {
     "curve": "Rough outlines or boxes, one an object: napari Shapes CSV, ImageJ ROI, GeoJSON.",

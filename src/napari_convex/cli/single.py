@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from ..core.settings import Settings
 from ..io.image_files import stem
-from ..settings import Settings
 from .console import count, progress, say, warn
 from .job import Job, run
 from .options import Options

@@ -6,6 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..api.one import segment
+from ..core.prompts import Prompt
+from ..core.result import Segmentation
+from ..core.settings import Settings
 from ..io.coordinate_tables import TableOptions
 from ..io.image import NO_Z_STEP, PLANE_WORDS, Image
 from ..io.image_files import read_image
@@ -14,10 +18,6 @@ from ..io.objects import Part, Plane, assemble
 from ..io.prompt_files import holds_work, read_parts
 from ..io.work import Entry, Work, own_axes
 from ..io.work_file import load_work
-from ..pipeline import segment
-from ..prompts import Prompt
-from ..result import Segmentation
-from ..settings import Settings
 from .console import Report
 from .job import Job
 from .options import Options
@@ -92,7 +92,7 @@ def _on(image: Image, plane: Plane, first: int | None = None) -> tuple[Any, dict
 
 
 def _seeds(image: Image, held: dict[str, int | None], along: int | None) -> list[Part]:
-    from ..seeds import find_seeds
+    from ..api.seeds import find_seeds
 
     planes: list[Plane] = [()]
     for axis, (letter, n) in enumerate(zip(image.axes, image.shape, strict=True)):
@@ -136,7 +136,7 @@ def _segmented(
             (prompt,) = prompts.values()
             results = {0: segment(data, **vars(prompt), settings=job.settings, **details)}
         else:
-            from ..many import iter_many
+            from ..api.many import iter_many
 
             results, details["workers"] = {}, job.threads
             for index, one in iter_many(data, prompts, settings=job.settings, **details):
@@ -179,7 +179,7 @@ def _followed(
     along: int,
     report: Report,
 ) -> list[Entry]:
-    from ..stack import iter_follow
+    from ..api.frames import iter_follow
 
     entries, length = [], image.shape[along]
     for done, ((label, first), keys) in zip(count(0, length), objects.items()):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..stage import Stage
+from ..solver.stage import Stage
 
 Field = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From φ on a grid to f (positive on the object) and g (the cost of outline) on that grid."""

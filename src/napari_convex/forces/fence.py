@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from ..hints import Hints
-from ..polytope import Polytope
-from ..stage import Region, Stage
+from ..core.checking import CheckedPrompt
+from ..geometry.polytope import Polytope
+from ..solver.stage import Region, Stage
 from . import Field, Force
 
 _FULL = 0.85
 """If more of the rectangle's inner rim than this looks like object, it was drawn inside."""
 
 
-def within_rectangle(force: Force, hints: Hints) -> Force:
+def within_rectangle(force: Force, hints: CheckedPrompt) -> Force:
     """The force, fenced in if the prompt's curve is a rectangle."""
     if not _is_rectangle(hints.curve):
         return force

@@ -52,7 +52,7 @@ def _with_holes(rings: list[np.ndarray]) -> list[list[np.ndarray]]:
     """Give each hole to the smallest piece that surrounds it."""
     from skimage.measure import points_in_poly
 
-    from ..measure import signed_area
+    from ..core.measure import signed_area
 
     if len(rings) == 1:
         return [rings]

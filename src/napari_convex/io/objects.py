@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..prompts import Prompt, Strokes
+from ..core.prompts import Prompt, Strokes
 
 Plane = tuple[int | None, ...]
 """For each axis of an image an index, or None for the axes that an object spans."""

@@ -9,8 +9,8 @@ import numpy as np
 from PIL import Image as Pillow
 from PIL import ImageDraw, ImageFont
 
-from ..measure import rings
-from ..source import window_around
+from ..core.measure import rings
+from ..geometry.windows import window_around
 from .image import Image, plane_name
 from .sections import slice_at
 from .work import Entry, Work, plane_of

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..prompts import Prompt, Strokes, prompts_from_labels
+from ..core.prompts import Prompt, Strokes, prompts_from_labels
 from . import limits
 from .coordinate_tables import TableOptions, parse_table
 from .disk import PathLike, parse_json, read_text, reading

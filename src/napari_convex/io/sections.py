@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..measure import rings, zero_level
-from ..polytope import Polytope
-from ..result import Segmentation
-from ..source import corner
+from ..core.measure import rings, zero_level
+from ..core.result import Segmentation
+from ..geometry.polytope import Polytope
+from ..geometry.windows import corner
 from .work import Work, own_axes, plane_of
 
 

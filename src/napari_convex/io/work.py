@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import measure
-from ..pipeline import DEFAULTS, segment
-from ..prompts import Prompt
-from ..result import Segmentation
-from ..settings import Settings
-from ..source import Source
+from ..api.one import segment
+from ..core import measure
+from ..core.prompts import Prompt
+from ..core.result import Segmentation
+from ..core.settings import DEFAULTS, Settings
+from ..core.source import Source
 from .image import PLANE_WORDS
 from .lazy import View
 from .objects import Plane
@@ -159,8 +159,8 @@ class Work:
         return replace(self, entries=solved, edits=self.edits[:0])
 
     def _solve(self, entries: list[Entry], view: View) -> list[Entry]:
-        from ..many import segment_many
-        from ..stack import follow
+        from ..api.frames import follow
+        from ..api.many import segment_many
 
         first, plane = entries[0], plane_of(self, entries[0])
         source, along = self._source(view, plane), first.followed_along
@@ -256,7 +256,7 @@ def pieces(work: Work) -> Iterator[tuple[int, tuple[int | slice, ...], np.ndarra
         first, plane = entries[0], plane_of(work, entries[0])
         parts: Any = [(first.id, first.result.window, first.result.window_mask)]
         if len(entries) > 1:
-            from ..many import Segmentations
+            from ..api.many import Segmentations
 
             parts = Segmentations(
                 [entry.result for entry in entries],

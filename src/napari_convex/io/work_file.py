@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..prompts import Prompt, Strokes, mask_outline
-from ..result import Segmentation
-from ..settings import Settings
+from ..core.prompts import Prompt, Strokes, mask_outline
+from ..core.result import Segmentation
+from ..core.settings import Settings
 from . import limits
 from .disk import PathLike, atomic, coordinates, parse_json, read_text, reading
 from .work import Entry, Work

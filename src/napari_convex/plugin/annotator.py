@@ -7,7 +7,7 @@ from typing import Any
 
 from psygnal import Signal
 
-from ..result import Segmentation
+from ..core.result import Segmentation
 from . import jobs
 from .drawing import draw, editable, erase, is_among, lies_in
 from .drawn import Drawn, Mark, contents, read_drawn

@@ -10,7 +10,7 @@ from psygnal import Signal
 from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtWidgets import QComboBox, QHBoxLayout, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
 
-from ..settings import Settings
+from ..core.settings import Settings
 from .layers import role_of
 from .workspace import Workspace
 

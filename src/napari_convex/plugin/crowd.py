@@ -9,7 +9,7 @@ from napari.layers import Labels, Layer, Points
 
 import napari_convex as core
 
-from ..prompts import Prompt, prompts_from_labels
+from ..core.prompts import Prompt, prompts_from_labels
 from . import jobs
 from .drawing import erase
 from .drawn import marks_in

@@ -6,10 +6,10 @@ import napari
 from napari.layers import Layer
 from qtpy.QtWidgets import QApplication
 
+from ..core.result import Segmentation
+from ..core.settings import Settings
 from ..io import Entry
-from ..result import Segmentation
-from ..samples import Sample
-from ..settings import Settings
+from ..io.samples import Sample
 from .drawn import read_drawn
 from .geometry import Plane
 from .jobs import Request

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels, Layer, Points
 
-from ..prompts import BACKGROUND, OBJECT, Strokes
-from ..result import Segmentation
-from ..start import sphere
+from ..core.prompts import BACKGROUND, OBJECT, Strokes
+from ..core.result import Segmentation
+from ..geometry.ellipsoids import sphere
 from .drawn import Mark
 from .finished import Finished
 from .geometry import Plane, grid_shape

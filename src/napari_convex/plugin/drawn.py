@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from napari.layers import Labels, Layer, Points, Shapes
 
+from ..core.prompts import Prompt, Strokes
 from ..io.marks import curve_of
-from ..prompts import Prompt, Strokes
 from .geometry import Plane
 
 

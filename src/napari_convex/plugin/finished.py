@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..hints import Hints
+from ..geometry.cuts import clear_of
+from ..geometry.polytope import Polytope
+from ..geometry.windows import Window, corner
 from ..io.work import Entry, own_axes
-from ..obey import conclude
-from ..source import Window, corner
 from .geometry import At
 
 Key = tuple[int, At]
@@ -92,10 +92,5 @@ def claim(entry: Finished, region: np.ndarray, finished: set[int]) -> Finished |
 
 
 def _clear_of(entry: Finished, pixels: np.ndarray) -> np.ndarray:
-    none = np.empty((0, pixels.shape[1]))
-    hints = Hints(curve=none, landmarks=none, inside=none, outside=pixels.astype(float), click=none)
-    cut = conclude(entry.result.outline, hints, entry.result.shape, model=entry.result.model)
-    kept = np.argwhere(cut.window_mask) + corner(cut.window) - corner(entry.window)
-    mask = np.zeros_like(entry.piece)
-    mask[tuple(kept[((kept >= 0) & (kept < mask.shape)).all(1)].T)] = True
-    return mask
+    body = clear_of(Polytope.hull(entry.result.outline), pixels.astype(float))
+    return body.fill(entry.window) if body else np.zeros_like(entry.piece)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from ..prompts import Prompt
+from ..core.prompts import Prompt
 from . import jobs
 from .finished import Finished
 from .geometry import Plane, grid_shape

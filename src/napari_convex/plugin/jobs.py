@@ -10,12 +10,12 @@ import numpy as np
 
 import napari_convex as core
 
+from ..core.prompts import Prompt
+from ..core.result import Segmentation
+from ..core.settings import Settings
+from ..geometry.ellipsoids import sphere
 from ..io.lazy import View
 from ..io.work import Entry, Work, own_axes, pieces, plane_of, spacing_of
-from ..prompts import Prompt
-from ..result import Segmentation
-from ..settings import Settings
-from ..start import sphere
 from .finished import Finished
 from .geometry import At, Plane, blank_work, colours
 

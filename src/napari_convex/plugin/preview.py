@@ -3,9 +3,9 @@
 import numpy as np
 from napari.layers import Vectors
 
+from ..core.measure import rings
+from ..core.result import Segmentation
 from ..io.sections import slice_at
-from ..measure import rings
-from ..result import Segmentation
 from .geometry import Plane
 from .layers import role_of
 from .workspace import Workspace

@@ -8,7 +8,7 @@ from magicgui.widgets import CheckBox, Label
 from napari.layers import Labels, Points, Shapes
 from qtpy.QtWidgets import QGridLayout, QTabWidget, QWidget
 
-from ..prompts import Prompt
+from ..core.prompts import Prompt
 from . import crowd
 from .annotator import Annotator
 from .controls import LayerMenu, button, column, menu, native, row, unfocused

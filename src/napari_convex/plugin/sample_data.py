@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..samples import SAMPLES, Sample
+from ..io.samples import SAMPLES, Sample
 from .drawing import curve_shape
 from .layers import style
 from .readers import LayerData

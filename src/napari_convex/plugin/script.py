@@ -7,8 +7,8 @@ from napari.layers import Image, Labels, Layer, Points, Shapes
 
 import napari_convex as core
 
-from ..prompts import Prompt, Strokes
-from ..settings import Settings
+from ..core.prompts import Prompt, Strokes
+from ..core.settings import Settings
 from .drawn import read_drawn
 from .geometry import Plane, full_data
 from .jobs import Request

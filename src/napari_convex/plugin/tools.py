@@ -8,7 +8,7 @@ from typing import Any
 from napari.layers import Labels, Points, Shapes
 from psygnal import Signal
 
-from ..prompts import BACKGROUND, OBJECT
+from ..core.prompts import BACKGROUND, OBJECT
 from .layers import KINDS
 from .workspace import Workspace
 

@@ -9,8 +9,8 @@ import napari
 from magicgui.widgets import Container, PushButton
 from qtpy.QtWidgets import QLabel, QOpenGLWidget, QSizePolicy
 
-from ..pipeline import model_name
-from ..prompts import Prompt
+from ..core.prompts import Prompt
+from ..core.settings import model_name
 from . import crowd, jobs
 from .annotator import FIRST_STEP, Annotator
 from .controls import Scroller, SettingsForm, column, row, unfocused

@@ -7,7 +7,7 @@ from typing import Any
 from napari.layers import Image, Layer
 from psygnal import Signal
 
-from ..settings import Settings
+from ..core.settings import Settings
 from .geometry import Plane
 from .layers import KINDS, add_quietly, fits, new_layer, owner_of, role_of
 from .ledger import Ledger

@@ -11,12 +11,12 @@ from typing import Literal
 
 import numpy as np
 
-from ..jit import kernel
-from ..polytope import Polytope
+from ..geometry.polytope import Polytope
+from ..kernels.jit import kernel
+from ..kernels.lanes import LANES, load, store
 from . import dct, front
 from .cells import writable
-from .constraints import positive_hessian, positive_laplacian, unit_gradient
-from .lanes import LANES, load, store
+from .projections import positive_hessian, positive_laplacian, unit_gradient
 
 Prior = Literal["none", "laplacian", "hessian"]
 _PRIORS = ("none", "laplacian", "hessian")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..polytope import Polytope
+from ..geometry.polytope import Polytope
 
 
 def writable(values: np.ndarray, kind: type) -> np.ndarray:

@@ -8,8 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..jit import kernel
-from .lanes import LANES, load, splat, store
+from ..kernels.jit import kernel
+from ..kernels.lanes import LANES, load, splat, store
 
 
 @lru_cache(maxsize=16)

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import kernel
-from .lanes import LANES, if_negative, load, splat, store
+from ..kernels.jit import kernel
+from ..kernels.lanes import LANES, if_negative, load, splat, store
 
 NEVER = -1e30
 """The value of what is not allowed."""

@@ -5,8 +5,8 @@ Grids are flat here. `shape` and `strides` count cells, and `per_step` is 1 / a 
 
 import numpy as np
 
-from ..jit import kernel
-from .lanes import LANES, larger, load, splat, store
+from ..kernels.jit import kernel
+from ..kernels.lanes import LANES, larger, load, splat, store
 
 
 @kernel

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..jit import kernel
-from ..polytope import Polytope
+from ..geometry.polytope import Polytope
+from ..kernels.jit import kernel
 from .cells import grown, row_ends
 
 _CANDIDATES = 600

@@ -8,10 +8,10 @@ box and ends at p bounds the best polygon whose top left vertex is p.
 
 import numpy as np
 
-from ..jit import kernel
+from ..kernels.jit import kernel
+from ..kernels.lanes import LANES, larger, load, store
 from .cells import writable
 from .edges import COST, GAIN, NEVER, SUMS, directions, fill_planes, margin, padded, price, stencil
-from .lanes import LANES, larger, load, store
 
 Frame = tuple[int, int, int, int, int]
 """The first row, the last cell to start at, the first to turn at, the end of rows, the columns."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from ..polytope import Polytope
+from ..geometry.polytope import Polytope
 from .admm import Solver, Steps, level_set
 from .cells import blocks, grown, row_ends
 

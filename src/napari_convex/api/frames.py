@@ -1,0 +1,184 @@
+"""One object followed through slices or time."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from itertools import pairwise
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..core.checking import CheckedPrompt, check
+from ..core.prompts import Prompt
+from ..core.result import Segmentation
+from ..core.settings import DEFAULTS, Settings, check_settings
+from ..core.source import Source
+from ..forces.adaptive.follower import Follower
+from ..geometry.windows import Window
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class _Frame:
+    """One frame of a stack, read only where it is indexed."""
+
+    def __init__(self, stack: Any, frame: int) -> None:
+        self.stack, self.frame = stack, frame
+        self.shape, self.dtype = tuple(stack.shape[1:]), stack.dtype
+
+    def __getitem__(self, window: Window) -> Any:
+        return self.stack[(self.frame, *window)]
+
+
+def _frame(stack: Any, frame: int) -> Any:
+    return stack[frame] if isinstance(stack, np.ndarray) else _Frame(stack, frame)
+
+
+class Track(Mapping[int, Segmentation]):
+    """The object on each frame where it was found, in order."""
+
+    def __init__(
+        self,
+        frames: Mapping[int, Segmentation],
+        stack: Any,
+        *,
+        spacing: Sequence[float] | None = None,
+        channel_axis: int | None = None,
+    ) -> None:
+        ordered = sorted(frames.items())
+        self._found = {frame: one for frame, one in ordered if not one.empty}
+        self._stack, self._options = _checked_stack(stack), (spacing, channel_axis)
+        self._ndim = len(ordered[0][1].shape) if ordered else None
+        self.shape = (self._stack.shape[0], *self._source(0).shape)
+        """The number of frames, then a frame's spatial shape."""
+        self.notes = tuple(f"Frame {n}: {note}" for n, one in ordered for note in one.notes)
+        """What the user should know, such as where the object disappears."""
+
+    def __getitem__(self, frame: int) -> Segmentation:
+        return self._found[frame]
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._found)
+
+    def __len__(self) -> int:
+        return len(self._found)
+
+    @cached_property
+    def labels(self) -> np.ndarray:
+        """An array over the stack: 1 on the object and 0 elsewhere."""
+        labels = np.zeros(self.shape, np.uint8)
+        for frame, one in self.items():
+            labels[frame][one.window] = one.window_mask
+        return labels
+
+    def table(self) -> "pd.DataFrame":
+        """Measurements, one row for each frame."""
+        import pandas as pd
+
+        from ..core.measure import table
+
+        rows = [table([one], self._source(frame)) for frame, one in self.items()]
+        result = pd.concat(rows or [table([], self._source(0))], ignore_index=True)
+        result.insert(0, "frame", np.array(list(self), int))
+        return result
+
+    def _source(self, frame: int) -> Source:
+        return Source.of(_frame(self._stack, frame), self._ndim, *self._options)
+
+
+def follow(
+    stack: Any,
+    keys: Mapping[int, Prompt],
+    *,
+    settings: Settings = DEFAULTS,
+    spacing: Sequence[float] | None = None,
+    channel_axis: int | None = None,
+) -> Track:
+    """Follow one object from its key frames, forwards and backwards, until it disappears.
+
+    Parameters
+    ----------
+    stack
+        A NumPy, dask or Zarr array whose first axis runs over 2D or 3D frames. Only a window of
+        one frame is read at a time.
+    keys
+        A prompt for each key frame. Add one to correct a frame; between two key frames, each
+        frame is reached from the nearer.
+    settings, spacing, channel_axis
+        As for `segment`, on one frame.
+    """
+    options: dict[str, Any] = {"spacing": spacing, "channel_axis": channel_axis}
+    return Track(dict(iter_follow(stack, keys, settings=settings, **options)), stack, **options)
+
+
+def iter_follow(
+    stack: Any,
+    keys: Mapping[int, Prompt],
+    *,
+    settings: Settings = DEFAULTS,
+    spacing: Sequence[float] | None = None,
+    channel_axis: int | None = None,
+) -> Iterator[tuple[int, Segmentation]]:
+    """Like `follow`, but yield each frame's number and object, once. To cancel, stop iterating.
+
+    Where the object disappears, it is empty and has a note.
+    """
+    check_settings(settings)
+    stack = _checked_stack(stack)
+    count = stack.shape[0]
+    if not isinstance(keys, Mapping) or not keys:
+        raise ValueError("There is no key frame. Pass one, as in {0: Prompt(click=point)}.")
+    for frame in keys:
+        if not isinstance(frame, Integral) or not 0 <= frame < count:
+            raise ValueError(f"The key frame {frame!r} is not in the stack. Use 0 to {count - 1}.")
+    frames = sorted(map(int, keys))
+    first, hints = check(_frame(stack, 0), [keys[n] for n in frames], spacing, channel_axis)
+    return _follow(stack, first, dict(zip(frames, hints, strict=True)), settings)
+
+
+def _follow(
+    stack: Any, first: Source, keys: dict[int, CheckedPrompt], settings: Settings
+) -> Iterator[tuple[int, Segmentation]]:
+    def source(frame: int) -> Source:
+        return Source.of(_frame(stack, frame), first.ndim, first.spacing, first.channel_axis)
+
+    def run(follower: Follower | None, frames: range) -> Iterator[tuple[int, Segmentation]]:
+        for frame in frames if follower else ():
+            one, follower = follower.step(source(frame))  # type: ignore[union-attr]
+            yield frame, one
+            if follower is None:
+                return
+
+    followers = {}
+    for frame, hints in keys.items():
+        one, followers[frame] = Follower.start(source(frame), hints, settings)
+        yield frame, one
+    yield from run(followers[max(keys)], range(max(keys) + 1, stack.shape[0]))
+    yield from run(followers[min(keys)], range(min(keys) - 1, -1, -1))
+    for a, b in pairwise(keys):
+        # The two take turns, so that one carries on past the middle if the other loses the object.
+        ways = [run(followers[a], range(a + 1, b)), run(followers[b], range(b - 1, a, -1))]
+        found: set[int] = set()
+        lost: dict[int, Segmentation] = {}
+        while ways and len(found) < b - a - 1:
+            way = ways.pop(0)
+            for frame, one in way:
+                if one.empty:
+                    lost[frame] = one
+                elif frame not in found:
+                    found.add(frame)
+                    ways.append(way)
+                    yield frame, one
+                break
+        yield from ((frame, one) for frame, one in lost.items() if frame not in found)
+
+
+def _checked_stack(stack: Any) -> Any:
+    stack = stack if hasattr(stack, "shape") and hasattr(stack, "dtype") else np.asarray(stack)
+    if len(stack.shape) < 3 or not stack.shape[0]:
+        raise ValueError(
+            f"The stack has shape {tuple(stack.shape)}. Pass frames along the first axis, "
+            "or use segment for one image."
+        )
+    return stack

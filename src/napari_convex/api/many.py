@@ -1,0 +1,208 @@
+"""Many objects in one image, solved together."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from functools import cached_property
+from itertools import islice
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+
+from ..core import split
+from ..core.checking import check
+from ..core.grid import NoDataError
+from ..core.prompts import Prompt
+from ..core.result import Segmentation
+from ..core.settings import DEFAULTS, Settings, check_settings, model_name
+from ..core.source import Source
+from ..forces.adaptive.kin import Kin
+from ..forces.adaptive.run import finish
+from ..geometry.windows import Window
+from ..solver.constraints import conclude
+from .one import last, solve
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BLOCK = 1024
+"""Objects are visited block by block, so that a lazy image's chunks are reused."""
+_MOST_THREADS = 4
+
+
+class Segmentations(Sequence[Segmentation]):
+    """The objects of one image. Each is whole, even where they overlap."""
+
+    def __init__(
+        self,
+        objects: Iterable[Segmentation],
+        image: Any,
+        *,
+        ids: Iterable[int] | None = None,
+        spacing: Sequence[float] | np.ndarray | None = None,
+        channel_axis: int | None = None,
+    ) -> None:
+        self._objects = tuple(objects)
+        ndim = len(self._objects[0].shape) if self._objects else None
+        self._source = Source.of(image, ndim, spacing, channel_axis)
+        self.shape = self._source.shape
+        """The image's spatial shape."""
+        self.ids = _checked_ids(range(1, len(self) + 1) if ids is None else ids)
+        """The label of each object."""
+        if len(self.ids) != len(self) or any(one.shape != self.shape for one in self._objects):
+            raise ValueError(
+                f"There are {len(self)} objects and {len(self.ids)} ids for an image of shape "
+                f"{self.shape}. Give one id for each object, and the image that they were found in."
+            )
+
+    def __len__(self) -> int:
+        return len(self._objects)
+
+    @overload
+    def __getitem__(self, index: int) -> Segmentation: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Segmentation]: ...
+    def __getitem__(self, index: int | slice) -> Segmentation | Sequence[Segmentation]:
+        return self._objects[index]
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} objects in an image of shape {self.shape}>"
+
+    def pieces(self) -> Iterator[tuple[int, Window, np.ndarray]]:
+        """Each object's id, window and pixels there, as in `labels`, with no full-size array."""
+        shares = split.pieces(self._objects, self._source.aspect)
+        return ((label, *share) for label, share in zip(self.ids, shares, strict=True))
+
+    @cached_property
+    def labels(self) -> np.ndarray:
+        """A label image. Touching objects part along a straight line, so each stays convex."""
+        labels = np.zeros(self.shape, np.int32 if max(self.ids, default=0) < 2**31 else np.int64)
+        for label, window, mask in self.pieces():
+            labels[window][mask] = label
+        return labels
+
+    def table(self) -> "pd.DataFrame":
+        """Measurements of the whole outlines, a row for each object, in the units of `spacing`."""
+        from ..core.measure import table
+
+        return table(self._objects, self._source, self.ids)
+
+
+def segment_many(
+    image: Any,
+    prompts: Iterable[Prompt] | Mapping[int, Prompt],
+    *,
+    settings: Settings = DEFAULTS,
+    spacing: Sequence[float] | None = None,
+    channel_axis: int | None = None,
+    workers: int | None = None,
+) -> Segmentations:
+    """Segment one object for each prompt.
+
+    Clicked objects share what they look like and how large they are, and no object takes another's
+    click. The result does not depend on `workers`.
+
+    Parameters
+    ----------
+    image, settings, spacing, channel_axis
+        As for `segment`.
+    prompts
+        Prompts that get the labels 1, 2, ..., or a mapping from label to prompt.
+    workers
+        The number of threads; by default one for each core, up to 4.
+    """
+    ids = _checked_ids(prompts) if isinstance(prompts, Mapping) else None
+    options: dict[str, Any] = {"spacing": spacing, "channel_axis": channel_axis}
+    found = dict(iter_many(image, prompts, settings=settings, workers=workers, **options))
+    return Segmentations((found[n] for n in range(len(found))), image, ids=ids, **options)
+
+
+def iter_many(
+    image: Any,
+    prompts: Iterable[Prompt] | Mapping[int, Prompt],
+    *,
+    settings: Settings = DEFAULTS,
+    spacing: Sequence[float] | None = None,
+    channel_axis: int | None = None,
+    workers: int | None = None,
+) -> Iterator[tuple[int, Segmentation]]:
+    """Like `segment_many`, but yield each prompt's position and its object, in any order.
+
+    Input is checked at the call. To cancel, stop iterating.
+    """
+    check_settings(settings)
+    if not isinstance(prompts, Iterable):
+        raise ValueError("prompts is not a list. Pass a list of Prompt, or use segment for one.")
+    if workers is None:
+        workers = min(os.cpu_count() or 1, _MOST_THREADS)
+    if not isinstance(workers, Integral) or workers < 1:
+        raise ValueError(f"workers is {workers!r}. Use a whole number of threads, 1 or more.")
+    listed = list(prompts.values() if isinstance(prompts, Mapping) else prompts)
+    source, hints = check(image, listed, spacing, channel_axis)
+    return _solve_all(Kin(source, hints, settings.boundary), settings, workers)
+
+
+def _solve_all(kin: Kin, settings: Settings, workers: int) -> Iterator[tuple[int, Segmentation]]:
+    if settings.force == "adaptive":
+        kin.learn(lambda work, items: _in_threads(work, items, workers))
+    order = np.lexsort((kin.anchors // _BLOCK).T[::-1]).tolist()
+    # Quick objects go a few at a time, which spares the threads most of their hand-overs.
+    quick = settings.force == "adaptive" and settings.convex and kin.source.ndim == 2
+    size = min(8, len(order) // (8 * workers)) if quick and len(order) > 8 * workers else 1
+
+    def solve_some(first: int) -> list[tuple[int, Segmentation]]:
+        return [(index, _solve_one(kin, index, settings)) for index in order[first : first + size]]
+
+    for solved in _in_threads(solve_some, range(0, len(order), size), workers):
+        yield from solved
+
+
+def _solve_one(kin: Kin, index: int, settings: Settings) -> Segmentation:
+    source, hints = kin.source, kin.hints[index]
+    try:
+        if settings.force == "adaptive":
+            guide, found = kin.survey(index)
+            one = last(finish(source, hints, settings, guide, found, watch=False))
+        else:
+            one = last(solve(source, hints, settings, watch=False))
+    except NoDataError as error:  # one click on missing data must not cost the others
+        model = model_name(settings, False, False)
+        return Segmentation(shape=source.shape, model=model, notes=(str(error),))
+    if not len(others := kin.near(index, one)):
+        return one
+    if settings.force == "paper" or not settings.convex:  # these do not know their neighbours
+        own = np.concatenate([kin.anchors[index : index + 1], hints.held])
+        one = split.keep_clear(one, own, others, source.aspect)
+    if one._body is None:
+        return one
+    outside = np.concatenate([others, np.rint(others)])
+    if one._body.distance(outside).min() > 0:
+        return one
+    fenced = replace(hints, outside=np.concatenate([hints.outside, outside]))
+    return replace(one, _body=conclude(one.outline, fenced, source.shape, model="")._body)
+
+
+def _in_threads(work: Callable[[Any], Any], items: Iterable[Any], workers: int) -> Iterator[Any]:
+    """`map`, with only a few items ahead of the caller, so that stopping is prompt."""
+    if workers == 1:
+        yield from map(work, items)
+        return
+    pool, waiting = ThreadPoolExecutor(workers, "napari-convex"), iter(items)
+    try:
+        running: deque[Future] = deque(pool.submit(work, n) for n in islice(waiting, 2 * workers))
+        while running:
+            running.extend(pool.submit(work, n) for n in islice(waiting, 1))
+            yield running.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _checked_ids(given: Iterable[int]) -> tuple[int, ...]:
+    ids = tuple(given)
+    whole = all(isinstance(n, Integral) and 0 < n < 2**63 for n in ids)
+    if not whole or len(set(ids)) < len(ids):
+        raise ValueError("The labels must be different whole numbers from 1 up. Renumber them.")
+    return tuple(map(int, ids))

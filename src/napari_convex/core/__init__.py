@@ -1,0 +1,1 @@
+"""What goes in and what comes out: settings, prompts, the image, results and measurements."""

@@ -1,0 +1,135 @@
+"""A window of the image, averaged down to a working grid, and the way back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geometry.windows import Window
+from ..kernels.jit import brief, kernel
+from .source import Source
+
+_TAPS = 3
+"""Pixels averaged along each side of a cell. Larger cells are sampled, which bounds the cost."""
+NATIVE = tuple(map(np.dtype, (np.uint8, np.uint16, np.float32, np.float64)))
+
+
+class NoDataError(ValueError):
+    """The image has no finite pixel around a prompt."""
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Cell `i` of `values` is centred on the image coordinates `origin + step * i`."""
+
+    values: np.ndarray
+    """(*cells, channels) float32 with mean 0 and variance 1; all 0 if there is no contrast."""
+    valid: np.ndarray
+    """(*cells) False where the image is NaN or infinite; `values` is 0 there."""
+    origin: np.ndarray
+    step: np.ndarray
+    level: np.ndarray
+    gain: float
+    """The image's own intensities are `level + gain * values`; `gain` is 0 with no contrast."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.valid.shape
+
+    def to_image(self, cells: np.ndarray) -> np.ndarray:
+        return self.origin + self.step * cells
+
+    def to_cells(self, points: np.ndarray) -> np.ndarray:
+        return (points - self.origin) / self.step
+
+
+def read_grid(source: Source, window: Window, cell: float | np.ndarray = 1.0) -> Grid:
+    """Read `window` in cells about `cell` pixels long (whole pixels, for each axis)."""
+    key, taps, origin, step = [], [], [], []
+    for part, wanted in zip(window, np.full(source.ndim, cell).tolist(), strict=True):
+        length = part.stop - part.start
+        size = min(max(round(wanted), 1), length)
+        stride = -(-size // _TAPS)
+        count = min(round(size / stride), -(-length // stride))
+        cells = max((length + stride - 1) // (stride * count), 1)
+        span = (cells * count - 1) * stride + 1
+        start = part.start + (length - span) // 2
+        key.append(slice(start, start + span, stride))
+        taps.append(count)
+        origin.append(start + (count - 1) * stride / 2)
+        step.append(float(count * stride))
+    pixels = for_kernels(source.read(tuple(key)))
+    flat = source.ndim == 2
+    values, valid, level, gain = _average(pixels[None] if flat else pixels, *[1] * flat, *taps)
+    if flat:
+        values, valid = values[0], valid[0]
+    return Grid(values, valid, np.array(origin), np.array(step), level, gain)
+
+
+def require_data(grid: Grid) -> None:
+    """Refuse a prompt that has no finite pixel around it."""
+    if not grid.gain and not grid.valid.any():
+        raise NoDataError(
+            "Every pixel around the prompt is NaN or infinite. Place the prompt where the image "
+            "has data."
+        )
+
+
+def for_kernels(pixels: np.ndarray) -> np.ndarray:
+    """Read-only and of a NATIVE type, so that numba compiles for few kinds of array."""
+    view = (
+        pixels.view() if pixels.dtype in NATIVE and pixels.flags.aligned else pixels.astype(float)
+    )
+    view.flags.writeable = False
+    return view
+
+
+@brief
+def _average(
+    pixels: np.ndarray, tz: int, ty: int, tx: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    nz, ny, nx = pixels.shape[0] // tz, pixels.shape[1] // ty, pixels.shape[2] // tx
+    channels = pixels.shape[3]
+    sums, share = np.zeros((nz, ny, nx, channels)), 1 / (tz * ty * tx)
+    for z in range(nz * tz):
+        for y in range(ny * ty):
+            row = sums[z // tz, y // ty]
+            for c in range(channels):
+                for x in range(nx):
+                    total = 0.0
+                    for k in range(x * tx, x * tx + tx):
+                        total += share * pixels[z, y, np.uint64(k), c]
+                    row[x, c] += total
+    values, valid, level, gain = _standardise(sums.reshape(-1, channels))
+    return values.reshape(sums.shape), valid.reshape((nz, ny, nx)), level, gain
+
+
+@kernel
+def _standardise(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    n, channels = cells.shape
+    valid, level, count, largest = np.ones(n, np.bool_), np.zeros(channels), 0, 0.0
+    for i in range(n):
+        for c in range(channels):
+            valid[i] &= np.isfinite(cells[i, c])
+        count += valid[i]
+    share = 1 / max(count, 1)
+    for c in range(channels):
+        for i in range(n):
+            if valid[i]:
+                level[c] += cells[i, c] * share
+                largest = max(largest, abs(cells[i, c]))
+    values, variance = np.zeros((n, channels), np.float32), 0.0
+    if largest < 1e-300:
+        return values, valid, level, 0.0
+    unit = 1 / largest
+    for c in range(channels):
+        for i in range(n):
+            if valid[i]:
+                variance += ((cells[i, c] - level[c]) * unit) ** 2  # in range for any float
+    spread = np.sqrt(variance / (count * channels))
+    if spread < 1e-11:  # rounding, not contrast
+        return values, valid, level, 0.0
+    for c in range(channels):
+        for i in range(n):
+            if valid[i]:
+                values[i, c] = (cells[i, c] - level[c]) * unit * (1 / spread)
+    return values, valid, level, spread * largest

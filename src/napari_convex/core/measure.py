@@ -1,0 +1,193 @@
+"""Sizes, shapes and intensities of objects, from their sub-pixel outlines, in physical units."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..geometry.polytope import Polytope
+from ..geometry.windows import corner
+from .result import Segmentation, closed_off
+from .source import Source
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_GEOMETRY = {
+    2: "area perimeter centroid_y centroid_x feret_max feret_min major_axis minor_axis angle",
+    3: "volume surface_area centroid_z centroid_y centroid_x feret_max "
+    "major_axis middle_axis minor_axis",
+}
+_INTENSITIES = ("mean", "std", "min", "max")
+_NEIGHBOURHOOD = 1024
+_PIXELS_AT_ONCE = 1 << 18
+
+
+def table(
+    objects: Iterable[Segmentation], source: Source, ids: Sequence[int] | np.ndarray | None = None
+) -> "pd.DataFrame":
+    """One row for each object, in order, with its id (1, 2, ... by default) as `label`.
+
+    Lengths are in the unit of `source.spacing`. Only the objects' windows are read. An empty
+    object keeps its row, with size 0 and the other measurements missing.
+    """
+    import pandas as pd
+
+    objects = list(objects)
+    suffixes = [f"_c{k}" for k in range(source.channels)] if source.channels > 1 else [""]
+    columns = _GEOMETRY[source.ndim].split()
+    columns += [f"intensity_{name}{suffix}" for suffix in suffixes for name in _INTENSITIES]
+    values = np.full((len(objects), len(columns)), np.nan)
+    values[:, :2] = 0.0
+    touching = np.zeros(len(objects), bool)
+    order = sorted(range(len(objects)), key=lambda row: _neighbourhood(objects[row]))
+    for batch in _batches(objects, order, source):
+        rows, pixels, touches = zip(*batch, strict=True)
+        some = [objects[row] for row in rows]
+        if source.ndim == 2:
+            geometry = _flat(some, source.spacing)
+        else:
+            geometry = np.array([_solid(one, source.spacing) for one in some])
+        values[list(rows)] = np.hstack([geometry, _intensities(pixels)])
+        touching[list(rows)] = touches
+    result = pd.DataFrame(values, columns=columns)
+    labels = np.arange(1, len(objects) + 1) if ids is None else np.asarray(ids, np.int64)
+    result.insert(0, "label", labels)
+    result["confidence"] = np.array([one.confidence for one in objects], float)
+    result["touches_border"] = touching
+    result["notes"] = pd.Series([" ".join(one.notes) for one in objects], dtype=str)
+    return result
+
+
+def rings(one: Segmentation) -> list[np.ndarray]:
+    """Every outline of a 2D object: pieces have a positive `signed_area`, holes a negative one."""
+    if not one.convex:
+        return [ring + corner(one.window) for ring in zero_level(one.phi)]
+    return [one.outline] if len(one.outline) else []
+
+
+def zero_level(phi: np.ndarray) -> list[np.ndarray]:
+    """The closed outlines of the region where a 2D `phi` <= 0, wound as in `rings`."""
+    from skimage.measure import find_contours
+
+    found = find_contours(closed_off(phi), 0.0, positive_orientation="low")
+    return [ring[:-1] - 1 for ring in found if len(ring) > 3]
+
+
+def signed_area(ring: np.ndarray) -> float:
+    """The area within a ring of (row, column) vertices, positive if it turns from row to column."""
+    y, x = (ring - ring[0]).T
+    return float(y[:-1] @ x[1:] - x[:-1] @ y[1:]) / 2
+
+
+def _neighbourhood(one: Segmentation) -> tuple[int, ...]:
+    """A sort key under which neighbours come together, so that a lazy image's chunks are reused."""
+    return tuple(part.start // _NEIGHBOURHOOD for part in one.window)
+
+
+def _batches(
+    objects: list[Segmentation], order: list[int], source: Source
+) -> Iterator[list[tuple[int, np.ndarray, bool]]]:
+    """For objects that are not empty: the row, the pixels, and whether they touch the border."""
+    batch, size = [], 0
+    for row in order:
+        one = objects[row]
+        if (mask := one.window_mask).any():
+            batch.append((row, source.read(one.window)[mask], _touches_border(one, mask)))
+            size += mask.size
+        if batch and (size > _PIXELS_AT_ONCE or row == order[-1]):
+            yield batch
+            batch, size = [], 0
+
+
+def _edges(outlines: list[np.ndarray], spacing: np.ndarray) -> tuple[np.ndarray, ...]:
+    """All the rings' edges from start to end, as row + i column, and each ring's first edge."""
+    starts = np.concatenate(outlines) * spacing @ [1, 1j]
+    counts = np.array([len(ring) for ring in outlines])
+    firsts, ends = counts.cumsum() - counts, np.roll(starts, -1)
+    ends[firsts + counts - 1] = starts[firsts]
+    return starts, ends, firsts
+
+
+def _flat(objects: list[Segmentation], spacing: np.ndarray) -> np.ndarray:
+    """The geometry of many 2D objects at once, as sums over the triangles under their edges."""
+    each = [rings(one) for one in objects]
+    starts, ends, firsts = _edges([ring for some in each for ring in some], spacing)
+    firsts = firsts[np.cumsum([0, *map(len, each[:-1])])]
+    origins = starts[firsts].repeat(np.diff(firsts, append=len(starts)))
+    a, b = starts - origins, ends - origins
+    parts = (a.conj() * b).imag / 2
+    area = np.add.reduceat(parts, firsts)
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(parts * values, firsts) / np.where(area, area, 1)
+
+    centre = mean(a + b) / 3
+    # The means of |z|² and z² about the centroid hold the covariance's trace, and the rest of it.
+    trace = mean(abs(a) ** 2 + abs(b) ** 2 + abs(a + b) ** 2) / 12 - abs(centre) ** 2
+    stretch = mean(a**2 + b**2 + (a + b) ** 2) / 12 - centre**2
+    axes = [np.sqrt(8 * (trace + sign * abs(stretch)).clip(0)) for sign in (1, -1)]
+    angle = (np.angle(stretch, deg=True) / 2 + 90).round(9) % 180
+    hulls = [
+        some[0] if one.convex else Polytope.hull(np.concatenate(some)).vertices
+        for one, some in zip(objects, each, strict=True)
+    ]
+    centre += starts[firsts]
+    perimeter, ferets = np.add.reduceat(abs(b - a), firsts), _calipers(*_edges(hulls, spacing))
+    return np.column_stack([area, perimeter, centre.real, centre.imag, *ferets, *axes, angle])
+
+
+def _calipers(starts: np.ndarray, ends: np.ndarray, firsts: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The largest and smallest width of convex polygons, from the vertex opposite each edge."""
+    counts, edges = np.diff(firsts, append=len(starts)), ends - starts
+    offsets = 8.0 * np.arange(len(firsts)).repeat(counts)  # keep the polygons' angles apart
+    directions = np.angle(edges) + offsets
+    order, first = np.argsort(directions), firsts.repeat(counts)
+    reverse = np.searchsorted(directions[order], np.angle(-edges) + offsets)
+    opposite = starts[order[first + (reverse - first) % counts.repeat(counts)]]
+    longest = np.maximum(abs(opposite - starts), abs(opposite - ends))
+    widths = abs(((opposite - starts) * edges.conj()).imag) / abs(edges)
+    return np.maximum.reduceat(longest, firsts), np.minimum.reduceat(widths, firsts)
+
+
+def _solid(one: Segmentation, spacing: np.ndarray) -> tuple[float, ...]:
+    """The geometry of a 3D object, as sums over the tetrahedra under its faces."""
+    from scipy.spatial.distance import cdist
+
+    vertices = one.outline * spacing
+    a, b, c = (vertices - vertices[0])[one.faces.T]
+    parts = np.einsum("ij,ij->i", a, np.cross(b, c)) / 6
+    shares = parts / (parts.sum() or 1.0)
+    centre = shares @ (a + b + c) / 4
+    second = sum((points.T * shares) @ points for points in (a, b, c, a + b + c)) / 20
+    axes = np.sqrt(20 * np.linalg.eigvalsh(second - np.outer(centre, centre))[::-1].clip(0))
+    surface = np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2
+    hull = vertices if one.convex else Polytope.hull(one.outline).vertices * spacing
+    feret = max(cdist(hull[k : k + 256], hull[k:]).max() for k in range(0, len(hull), 256))
+    return abs(parts.sum()), surface, *(centre + vertices[0]), feret, *axes
+
+
+def _intensities(pixels: Sequence[np.ndarray]) -> np.ndarray:
+    """For each object's (n, channels) pixels, `_INTENSITIES` of the finite ones by channel."""
+    counts = np.array([len(some) for some in pixels])
+    firsts, columns = counts.cumsum() - counts, list[np.ndarray]()
+    for channel in np.concatenate(pixels).T:
+        finite = np.isfinite(channel)
+        values, known = (
+            np.where(finite, channel.astype(float), np.nan),
+            np.add.reduceat(finite, firsts),
+        )
+        with np.errstate(all="ignore"):
+            mean = np.add.reduceat(np.where(finite, values, 0), firsts) / known
+            squares = np.where(finite, values - mean.repeat(counts), 0) ** 2
+            std = np.sqrt(np.add.reduceat(squares, firsts) / known)
+        columns += mean, std, np.fmin.reduceat(values, firsts), np.fmax.reduceat(values, firsts)
+    return np.column_stack(columns)
+
+
+def _touches_border(one: Segmentation, mask: np.ndarray) -> bool:
+    return any(
+        (part.start == 0 and mask.take(0, axis).any())
+        or (part.stop == n and mask.take(-1, axis).any())
+        for axis, (part, n) in enumerate(zip(one.window, one.shape, strict=True))
+    )

@@ -1,0 +1,1 @@
+"""Luo and Tai's forces. docs/method.md describes them."""

@@ -1,0 +1,66 @@
+"""The force of GMM, GMML, GMMC and GMMLC: one Gaussian for each phase, refitted as φ moves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.settings import Settings
+from ...solver.stage import Stage
+from .. import Field
+from .terms import edge_weight, unit_range, weighted
+
+_PUBLISHED_RIDGE = 0.1
+_RIDGE = 0.05
+"""λ of Σ + λI, as a share of the data's variance."""
+
+
+@dataclass(frozen=True)
+class Gaussians:
+    """Repaired, the phases have equal priors and hard weights, and λ follows the data."""
+
+    settings: Settings
+
+    def __call__(self, stage: Stage) -> Field:
+        settings, valid = self.settings, stage.grid.valid.ravel()
+        values, factor = unit_range(stage)
+        g, colours = edge_weight(stage, values, settings), _by_channel(values)
+        ridge = _RIDGE * factor**2 if settings.repairs else _PUBLISHED_RIDGE
+
+        def field(phi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            flat = phi.ravel()
+            outside = flat > 0 if settings.repairs else 0.5 + np.arctan(flat) / np.float32(np.pi)
+            q1 = (outside * valid).astype(np.float32)
+            q0 = valid - q1
+            if min(q0.sum(), q1.sum()) < 1e-3:
+                return np.zeros_like(g), g
+            odds = _log_density(colours, q0, ridge) - _log_density(colours, q1, ridge)
+            if not settings.repairs:
+                odds += np.log(q0.sum() / q1.sum())
+            return weighted(odds.reshape(g.shape), settings), g
+
+        return field
+
+
+def divergence(stage: Stage, inside: np.ndarray) -> float:
+    """How far apart the two phases' Gaussians are (Jeffreys), beyond what chance would give."""
+    colours, valid = _by_channel(stage.grid.values), stage.grid.valid.ravel()
+    q0, q1 = ((side.ravel() & valid).astype(np.float32) for side in (inside, ~inside))
+    if (fewest := min(q0.sum(), q1.sum())) < 1:
+        return 0.0
+    odds = _log_density(colours, q0, _RIDGE) - _log_density(colours, q1, _RIDGE)
+    chance = 2 * len(colours) * (len(colours) + 3) / fewest
+    return float(odds @ (q0 / q0.sum() - q1 / q1.sum()) - chance)
+
+
+def _by_channel(values: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(values.reshape(-1, values.shape[-1]).T)
+
+
+def _log_density(colours: np.ndarray, weights: np.ndarray, ridge: float) -> np.ndarray:
+    """ln of the Gaussian fitted with these weights, at each colour, less a constant."""
+    weights = weights / weights.sum()
+    offsets = colours - (colours @ weights)[:, None]
+    variances, axes = np.linalg.eigh((offsets * weights) @ offsets.T)
+    variances = np.maximum(variances, 0) + np.float32(ridge)
+    white = np.dot((axes / np.sqrt(variances)).T, offsets)
+    return -0.5 * ((white * white).sum(0) + np.log(variances).sum())

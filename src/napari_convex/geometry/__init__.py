@@ -1,0 +1,1 @@
+"""Polytopes, ellipsoids, windows, rasterising and splitting. Knows only numbers."""

@@ -1,0 +1,291 @@
+"""Convex polygons and polyhedra: hulls, cuts and the pixels inside."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels.jit import brief, kernel
+from .windows import Window, corner, extent
+
+_TOLERANCE = 1e-9
+THIN = 1e-3
+"""The thickness given to points that span no area, so that every hull has an inside."""
+
+
+@dataclass(frozen=True, eq=False)
+class Polytope:
+    """The points x with `normals @ x <= offsets`."""
+
+    vertices: np.ndarray
+    """(n, ndim); in 2D in order round the outline."""
+    faces: np.ndarray
+    """(m, ndim) vertex numbers: edges in 2D, triangles in 3D, all wound alike."""
+    normals: np.ndarray
+    offsets: np.ndarray
+
+    @classmethod
+    def hull(cls, points: np.ndarray, pad: float = 0.0) -> "Polytope":
+        """The convex hull of at least one point, grown by `pad` along each axis."""
+        points = np.ascontiguousarray(points, dtype=float)
+        ndim = points.shape[1]
+        if pad:
+            steps = pad * np.concatenate([np.eye(ndim), -np.eye(ndim)])
+            core = _hull(points) if len(points) > 64 else None
+            points = ((core[0] if core else points)[:, None] + steps).reshape(-1, ndim)
+        if parts := _hull(points):
+            return cls(*parts)
+        if not np.isfinite(points).all():
+            raise ValueError("An outline holds NaN or infinite coordinates. Remove those points.")
+        return cls.hull(points, max(10 * pad, THIN))
+
+    def distance(self, points: np.ndarray) -> np.ndarray:
+        """Minus the depth of points inside; outside, a positive lower bound of the distance."""
+        return _distance(self.normals, self.offsets, np.ascontiguousarray(points, dtype=float))
+
+    def bounds(self) -> np.ndarray:
+        """The lowest and the highest corner of the box around it."""
+        return _bounds(self.vertices)
+
+    def cut(self, normal: np.ndarray, offset: float) -> "Polytope | None":
+        """The part where `normal @ x <= offset`, or None if there is none."""
+        heights = self.vertices @ normal - offset
+        if heights.max() <= 0:
+            return self
+        if heights.min() >= -_TOLERANCE:
+            return None
+        starts, ends = self.faces.ravel(), np.roll(self.faces, 1, axis=1).ravel()
+        crossing = (heights[starts] < 0) & (heights[ends] > 0)
+        starts, ends = starts[crossing], ends[crossing]
+        share = (heights[starts] / (heights[starts] - heights[ends]))[:, None]
+        new = self.vertices[starts] * (1 - share) + self.vertices[ends] * share
+        return Polytope.hull(np.concatenate([self.vertices[heights <= 0], new]))
+
+    def within(self, shape: tuple[int, ...]) -> "Polytope | None":
+        """The part that lies on an image of this shape."""
+        if _fits(self.vertices, np.array(shape)):
+            return self
+        part: Polytope | None = self
+        for axis, n in zip(np.eye(len(shape)), shape, strict=True):
+            part = part and part.cut(-axis, 0.5)
+            part = part and part.cut(axis, n - 0.5)
+        return part
+
+    def fill(self, window: Window) -> np.ndarray:
+        """The pixels of `window` whose centres lie inside: exactly convex by construction."""
+        mask = np.zeros(extent(window), bool)
+        offsets = self.offsets - self.normals @ corner(window)
+        _fill(self.normals, offsets, mask if mask.ndim == 3 else mask[None])
+        return mask
+
+    def moments(self) -> tuple[float, np.ndarray, np.ndarray]:
+        """The area or volume, the centroid, and the covariance of the points inside."""
+        return _moments(self.vertices, self.faces)
+
+    def signed_distance(self, window: Window) -> np.ndarray:
+        """The exact distance in pixels from each pixel to the outline, negative inside."""
+        shape = extent(window)
+        points = np.indices(shape).reshape(len(shape), -1).T + corner(window).astype(float)
+        phi = self.distance(points)
+        outside = phi > _TOLERANCE
+        corners = np.ascontiguousarray(self.vertices[self.faces])
+        phi[outside] = _distance_outside(corners, self.normals, self.offsets, points[outside])
+        phi[~outside] = np.minimum(phi[~outside], 0)
+        return phi.reshape(shape).astype(np.float32)
+
+
+def _hull(points: np.ndarray) -> tuple[np.ndarray, ...] | None:
+    """The fields of a Polytope, or None if the points span no area or volume."""
+    parts = _polygon(points) if points.shape[1] == 2 else _polyhedron(points)
+    return parts if parts and len(parts[0]) > points.shape[1] else None
+
+
+def _polyhedron(points: np.ndarray) -> tuple[np.ndarray, ...] | None:
+    from scipy.spatial import ConvexHull, QhullError
+
+    middle = points.mean(0)
+    try:
+        hull = ConvexHull(points - middle, qhull_options="Qt Q12")
+    except QhullError:
+        return None
+    faces = np.searchsorted(hull.vertices, hull.simplices)
+    vertices, normals = points[hull.vertices], np.ascontiguousarray(hull.equations[:, :3])
+    a, b, c = vertices[faces.T]
+    inwards = np.einsum("ij,ij->i", np.cross(b - a, c - a), normals) < 0
+    faces[inwards] = faces[inwards, ::-1]
+    return vertices, faces, normals, normals @ middle - hull.equations[:, 3]
+
+
+def _polygon(points: np.ndarray) -> tuple[np.ndarray, ...]:
+    order = _insertion_order(points) if len(points) <= 256 else np.lexsort(points.T[::-1])
+    return _monotone_chain(points, order)
+
+
+@brief
+def _insertion_order(points: np.ndarray) -> np.ndarray:
+    """By row and then column, as `np.lexsort` gives it at several times the cost for few points."""
+    order = np.empty(len(points), np.int64)
+    for n in range(len(points)):
+        k, point = n, (points[n, 0], points[n, 1])
+        while k and (points[order[k - 1], 0], points[order[k - 1], 1]) > point:
+            order[k], k = order[k - 1], k - 1
+        order[k] = n
+    return order
+
+
+@brief
+def _monotone_chain(points: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, ...]:
+    chain, size = np.empty(2 * len(order) + 1, np.int64), 0
+    for side in range(2):
+        floor = size
+        for k in range(len(order)):
+            p = order[len(order) - 1 - k] if side else order[k]
+            while size >= floor + 2:
+                a, b = chain[size - 2], chain[size - 1]
+                uy, ux = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1]
+                vy, vx = points[p, 0] - points[b, 0], points[p, 1] - points[b, 1]
+                if uy * vx - ux * vy > 0:
+                    break
+                size -= 1
+            chain[size] = p
+            size += 1
+        size -= 1
+    kept = 0
+    for k in range(size):  # an edge too short to have a direction would cut the polygon
+        a, b = chain[k], chain[k + 1]
+        if abs(points[a, 0] - points[b, 0]) + abs(points[a, 1] - points[b, 1]) > 1e-5:
+            chain[kept] = a
+            kept += 1
+    vertices, faces = np.empty((kept, 2)), np.empty((kept, 2), np.int64)
+    normals, offsets = np.empty((kept, 2)), np.empty(kept)
+    for k in range(kept):
+        a, b = chain[k], chain[(k + 1) % kept]
+        dy, dx = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1]
+        length = np.sqrt(dy * dy + dx * dx)
+        vertices[k, 0], vertices[k, 1] = points[a, 0], points[a, 1]
+        faces[k, 0], faces[k, 1] = k, (k + 1) % kept
+        normals[k, 0], normals[k, 1] = dx / length, -dy / length
+        offsets[k] = normals[k, 0] * points[a, 0] + normals[k, 1] * points[a, 1]
+    return vertices, faces, normals, offsets
+
+
+@brief
+def _bounds(vertices: np.ndarray) -> np.ndarray:
+    bounds = np.empty((2, vertices.shape[1]))
+    for axis in range(vertices.shape[1]):
+        low = high = vertices[0, axis]
+        for n in range(len(vertices)):
+            low, high = min(low, vertices[n, axis]), max(high, vertices[n, axis])
+        bounds[0, axis], bounds[1, axis] = low, high
+    return bounds
+
+
+@brief
+def _fits(vertices: np.ndarray, shape: np.ndarray) -> bool:
+    for vertex in vertices:
+        for axis in range(len(shape)):
+            if not -0.5 <= vertex[axis] <= shape[axis] - 0.5:
+                return False
+    return True
+
+
+@brief
+def _distance(normals: np.ndarray, offsets: np.ndarray, points: np.ndarray) -> np.ndarray:
+    result = np.empty(len(points))
+    for p in range(len(points)):
+        farthest = -1e300
+        for face in range(len(offsets)):
+            height = -offsets[face]
+            for axis in range(points.shape[1]):
+                height += normals[face, axis] * points[p, axis]
+            farthest = max(farthest, height)
+        result[p] = farthest
+    return result
+
+
+@kernel
+def _distance_outside(
+    corners: np.ndarray, normals: np.ndarray, offsets: np.ndarray, points: np.ndarray
+) -> np.ndarray:
+    """The nearest point lies on an edge of a face that the point sees, or within such a face."""
+    ndim = points.shape[1]
+    result = np.empty(len(points))
+    for p in range(len(points)):
+        nearest = 1e300
+        for face in range(len(offsets)):
+            height = -offsets[face]
+            for axis in range(ndim):
+                height += normals[face, axis] * points[p, axis]
+            if height <= 0 or height * height >= nearest:
+                continue
+            above = ndim == 3
+            for k in range(2 * ndim - 3):
+                a, b = corners[face, k], corners[face, (k + 1) % ndim]
+                along = length = reach = turn = 0.0
+                for i in range(ndim):
+                    along += (points[p, i] - a[i]) * (b[i] - a[i])
+                    length += (b[i] - a[i]) ** 2
+                    reach += (points[p, i] - a[i]) ** 2
+                    j, m = (i + 1) % ndim, (i + 2) % ndim
+                    cross = (b[j] - a[j]) * (points[p, m] - a[m])
+                    turn += normals[face, i] * (cross - (b[m] - a[m]) * (points[p, j] - a[j]))
+                share = min(max(along / length, 0.0), 1.0)
+                nearest = min(nearest, reach - 2 * share * along + share * share * length)
+                above = above and turn > 0
+            if above:
+                nearest = height * height
+        result[p] = np.sqrt(max(nearest, 1e-16))
+    return result
+
+
+@kernel
+def _fill(normals: np.ndarray, offsets: np.ndarray, mask: np.ndarray) -> None:
+    for z in range(mask.shape[0]):
+        for y in range(mask.shape[1]):
+            first, last = 0.0, mask.shape[2] - 1.0
+            for face in range(len(offsets)):
+                room = offsets[face] + _TOLERANCE - normals[face, -2] * y
+                if normals.shape[1] == 3:
+                    room -= normals[face, 0] * z
+                slope = normals[face, -1]
+                if slope > 1e-14:
+                    last = min(last, room / slope)
+                elif slope < -1e-14:
+                    first = max(first, room / slope)
+                elif room < 0:
+                    last = -1.0
+            if first <= last:
+                for x in range(int(np.ceil(first)), int(last) + 1):
+                    mask[z, y, x] = True
+
+
+@brief
+def _moments(vertices: np.ndarray, faces: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    """Sum over the simplices that join each face to the first vertex."""
+    ndim = vertices.shape[1]
+    size, first, second = 0.0, np.zeros(ndim), np.zeros((ndim, ndim))
+    v, total = np.eye(3), np.zeros(3)
+    for face in faces:
+        for i in range(ndim):
+            total[i] = 0.0
+            for k in range(ndim):
+                v[k, i] = vertices[face[k], i] - vertices[0, i]
+                total[i] += v[k, i]
+        part = 0.0
+        for i in range(3):
+            j, k = (i + 1) % 3, (i + 2) % 3
+            part += v[0, i] * (v[1, j] * v[2, k] - v[1, k] * v[2, j])
+        part = abs(part) / (2 if ndim == 2 else 6)
+        size += part
+        for i in range(ndim):
+            first[i] += part * total[i] / (ndim + 1)
+            for j in range(ndim):
+                products = total[i] * total[j]
+                for k in range(ndim):
+                    products += v[k, i] * v[k, j]
+                second[i, j] += part * products / ((ndim + 1) * (ndim + 2))
+    mass, centre = max(size, 1e-300), np.empty(ndim)
+    for i in range(ndim):
+        centre[i] = vertices[0, i] + first[i] / mass
+        for j in range(ndim):
+            second[i, j] = second[i, j] / mass - (first[i] / mass) * (first[j] / mass)
+    return size, centre, second

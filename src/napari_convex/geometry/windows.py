@@ -1,0 +1,24 @@
+"""A window is a box of whole pixels, as a tuple of slices."""
+
+import numpy as np
+
+Window = tuple[slice, ...]
+
+
+def window_around(low: np.ndarray, high: np.ndarray, shape: tuple[int, ...]) -> Window:
+    """The pixels that cover the box from `low` to `high`, cut to the image but never empty."""
+    window = []
+    for first, last, n in zip(low.tolist(), high.tolist(), shape, strict=True):
+        start = min(max(int(first // 1), 0), n - 1)
+        window.append(slice(start, min(max(1 - int(-last // 1), start + 1), n)))
+    return tuple(window)
+
+
+def corner(window: Window) -> np.ndarray:
+    """The image coordinates of a window's first pixel."""
+    return np.array([part.start for part in window])
+
+
+def extent(window: Window) -> tuple[int, ...]:
+    """The shape of a window."""
+    return tuple(part.stop - part.start for part in window)
