@@ -26,10 +26,7 @@ def targets() -> dict[str, list[Target]]:
     """The reference benchmark's objects, by data set."""
     cases = reference("cases")
     return {
-        domain: [
-            Target(case.name, case.image, case.truth, scribbles=case.drawn_scribbles)
-            for case in cases.cases(domain)
-        ]
+        domain: [Target(case.name, case.image, case.truth) for case in cases.cases(domain)]
         for domain in cases.domains()
     }
 

@@ -19,8 +19,6 @@ class Target:
     image: np.ndarray
     labels: np.ndarray
     label: int = 1
-    scribbles: np.ndarray | None = None
-    """Strokes that a person drew, where the data set has them."""
 
     @cached_property
     def piece(self) -> tuple[np.ndarray, np.ndarray]:
@@ -28,6 +26,11 @@ class Target:
         (window,) = ndimage.find_objects((self.labels == self.label).view(np.uint8))
         corner = np.array([part.start - 1 for part in window])
         return np.pad(self.labels[window] == self.label, 1), corner
+
+    @cached_property
+    def row_sums(self) -> np.ndarray:
+        """The running sums of `piece` along its rows, after a column of zeros."""
+        return np.pad(self.piece[0].cumsum(1), ((0, 0), (1, 0)))
 
     @cached_property
     def outline(self) -> np.ndarray:
@@ -113,21 +116,32 @@ def tips(target: Target, rng: np.random.Generator) -> dict:
     return {"landmarks": target.on_image(points + rng.uniform(-0.5, 0.5, points.shape))}
 
 
+def _painted(target: Target, path: np.ndarray, inside: bool) -> np.ndarray:
+    """The pixels along a path that lie on the object, or those that lie off it."""
+    steps = np.linspace(0, len(path) - 1, int(max(4, len(path) / 2) * target.radius))
+    line = np.column_stack([np.interp(steps, range(len(path)), axis) for axis in path.T])
+    line = np.unique(np.rint(target.on_image(line)).astype(int), axis=0)
+    return line[(target.labels[tuple(line.T)] == target.label) == inside]
+
+
+def loops(target: Target, rng: np.random.Generator) -> dict:
+    """A curl within the object, and a stroke most of the way round it."""
+    turns = rng.random() + np.linspace(0, rng.uniform(0.4, 1), 16)
+    inside = _painted(target, target.rim(turns, rng.uniform(0.25, 0.75)), True)
+    turns = rng.random() + np.linspace(0, rng.uniform(0.6, 1), 24)
+    sizes = rng.uniform(1.15, 1.7) + ndimage.gaussian_filter1d(rng.normal(0, 0.2, 24), 2)
+    outside = _painted(target, target.rim(turns, sizes), False)
+    return {"scribbles": Strokes(inside if len(inside) else target.core, outside)}
+
+
 def strokes(target: Target, rng: np.random.Generator, arcs: int, far: float = 1.65) -> dict:
     """A stroke over the object, and `arcs` strokes outside it, up to `far` radii out."""
-
-    def pixels(path: np.ndarray, inside: bool) -> np.ndarray:
-        steps = np.linspace(0, len(path) - 1, int(4 * target.radius))
-        line = np.column_stack([np.interp(steps, range(len(path)), axis) for axis in path.T])
-        line = np.unique(np.rint(target.on_image(line)).astype(int), axis=0)
-        return line[(target.labels[tuple(line.T)] == target.label) == inside]
-
     turns = rng.random() + np.array([0, 0.5, rng.random()])[: 2 + (rng.random() < 0.25)]
-    inside = pixels(target.rim(turns, rng.uniform(0.4, 0.85, len(turns))), True)
+    inside = _painted(target, target.rim(turns, rng.uniform(0.4, 0.85, len(turns))), True)
     outside, first = [np.empty((0, 2))], rng.random()
     for arc in range(arcs):
         turns = first + arc / arcs + np.linspace(0, rng.uniform(0.05, 0.22), 6)
-        outside.append(pixels(target.rim(turns, rng.uniform(1.15, far)), False))
+        outside.append(_painted(target, target.rim(turns, rng.uniform(1.15, far)), False))
     return {"scribbles": Strokes(inside if len(inside) else target.core, np.concatenate(outside))}
 
 

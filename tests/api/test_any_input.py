@@ -1,8 +1,6 @@
 """Whatever the image and the prompt, the level-set models give a result or a clear refusal."""
 
 import numpy as np
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scenes import dent
 
 from napari_convex import Settings, Strokes, evolve
@@ -48,17 +46,31 @@ def case(seed):
     return image, prompt | {"settings": choice, "spacing": spacing}
 
 
+def faults(image, arguments):
+    """The refusals that this input has earned, judged without the product."""
+    curve, landmarks = arguments.get("curve"), arguments.get("landmarks")
+    given = arguments.keys() & {"curve", "landmarks", "scribbles", "click"}
+    found = set() if given else {"There is no prompt"}
+    if given == {"landmarks"} and np.ptp(landmarks, axis=0).max() < 1:
+        found.add("One landmark")
+    if curve is not None:
+        if np.linalg.matrix_rank(curve - curve.mean(0), tol=1e-3) < 2:
+            found.add("The curve encloses no area")
+        if (curve > np.array(image.shape[: curve.shape[1]]) - 0.5).any(1).all():
+            found.add("The curve lies outside the image")
+    if np.isnan(image).any():
+        found.add("Every pixel around the prompt is NaN")
+    return found
+
+
 def attempt(seed):
+    """Whether the input was accepted."""
     image, arguments = case(seed)
     try:
-        states = evolve(image, **arguments)
-    except ValueError:
-        return
-    try:
-        *_, result = states
+        *_, result = evolve(image, **arguments)
     except ValueError as error:
-        assert "NaN or infinite" in str(error)
-        return
+        assert str(error).startswith(tuple(faults(image, arguments))), (seed, error)
+        return False
     assert 0 <= result.confidence <= 1
     assert np.isfinite(result.energy)
     assert np.isfinite(result.phi).all()
@@ -66,9 +78,8 @@ def attempt(seed):
     assert not arguments["settings"].convex or dent(result.mask) == 0
     if "scribbles" in arguments:
         assert result.mask[tuple(arguments["scribbles"].inside.astype(int).T)].all()
+    return True
 
 
-@settings(max_examples=150, deadline=None, derandomize=True, database=None)
-@given(st.integers(0, 2**31))
-def test_a_result_or_a_refusal(seed):
-    attempt(seed)
+def test_a_result_or_the_refusal_that_the_input_has_earned():
+    assert sum(map(attempt, range(200))) > 120

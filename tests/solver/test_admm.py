@@ -8,7 +8,7 @@ from scipy import fft, ndimage
 from napari_convex.geometry.ellipsoids import sphere
 from napari_convex.geometry.polytope import Polytope
 from napari_convex.solver import dct, projections
-from napari_convex.solver.admm import Solver, Steps, level_set, refine
+from napari_convex.solver.admm import Admm, Steps, level_set, refine
 from napari_convex.solver.reshape import leap, redistance
 from napari_convex.solver.search import best_polygon
 
@@ -129,7 +129,7 @@ def test_published_steps_are_the_papers_algorithm(convex):
     f, g = rng.normal(0, 4, shape), rng.uniform(0, 0.5, shape)
     phi = distance_from((10.3, 12.6), shape) - 6
     steps = Steps(rho0=rho0, rho1=rho1, published=True)
-    solver = Solver(phi, "laplacian" if convex else "none", steps)
+    solver = Admm(phi, "laplacian" if convex else "none", steps)
     solver.advance(f, g, 25)
 
     def gradient(u):
@@ -204,7 +204,7 @@ def test_only_the_hessian_fills_a_waist():
     body = (np.hypot(y, x) < 8 + z**2 / 60) & (abs(z) < 13)
     dents = {}
     for prior in ("laplacian", "hessian"):
-        solver = Solver(redistance(0.5 - body, np.ones(3)), prior, Steps())
+        solver = Admm(redistance(0.5 - body, np.ones(3)), prior, Steps())
         solver.advance(np.where(body, 1, -1), np.zeros(body.shape), 200)
         mask = solver.phi <= 0
         assert dice(mask, body) > 0.85
@@ -215,7 +215,7 @@ def test_only_the_hessian_fills_a_waist():
 
 def test_states_are_copies_and_stop_at_the_limit():
     start = level_set(Polytope.hull(16 + 5 * sphere(2)), (32, 32))
-    solver = Solver(start, "laplacian", Steps())
+    solver = Admm(start, "laplacian", Steps())
     states = list(solver.states(lambda phi: (np.ones_like(phi), np.zeros_like(phi)), 4, 10))
     assert solver.iterations == 10
     areas = [np.sum(phi <= 0) for phi in (start, *states)]

@@ -13,11 +13,15 @@ from ..core.prompts import Prompt
 from ..core.result import Segmentation
 from ..core.settings import DEFAULTS, Settings, check_settings
 from ..core.source import Source
+from ..forces import Force, force_for
 from ..forces.adaptive.follower import Follower
 from ..geometry.windows import Window
+from .answers import last, segmented
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_GONE = "The object disappears here. If it goes on, outline it on a later frame."
 
 
 class _Frame:
@@ -133,26 +137,28 @@ def iter_follow(
         if not isinstance(frame, Integral) or not 0 <= frame < count:
             raise ValueError(f"The key frame {frame!r} is not in the stack. Use 0 to {count - 1}.")
     frames = sorted(map(int, keys))
-    first, hints = check(_frame(stack, 0), [keys[n] for n in frames], spacing, channel_axis)
-    return _follow(stack, first, dict(zip(frames, hints, strict=True)), settings)
+    first, prompts = check(_frame(stack, 0), [keys[n] for n in frames], spacing, channel_axis)
+    return _follow(stack, first, dict(zip(frames, prompts, strict=True)), settings)
 
 
 def _follow(
     stack: Any, first: Source, keys: dict[int, CheckedPrompt], settings: Settings
 ) -> Iterator[tuple[int, Segmentation]]:
-    def source(frame: int) -> Source:
-        return Source.of(_frame(stack, frame), first.ndim, first.spacing, first.channel_axis)
+    def force(frame: int) -> Force:
+        source = Source.of(_frame(stack, frame), first.ndim, first.spacing, first.channel_axis)
+        return force_for(source, settings)
 
     def run(follower: Follower | None, frames: range) -> Iterator[tuple[int, Segmentation]]:
         for frame in frames if follower else ():
-            one, follower = follower.step(source(frame))  # type: ignore[union-attr]
+            one, follower = _step(follower, force(frame))  # type: ignore[arg-type]
             yield frame, one
             if follower is None:
                 return
 
     followers = {}
-    for frame, hints in keys.items():
-        one, followers[frame] = Follower.start(source(frame), hints, settings)
+    for frame, prompt in keys.items():
+        one = last(segmented((here := force(frame)).evidence(prompt), settings))
+        followers[frame] = None if one.empty else Follower.start(here, one.outline)
         yield frame, one
     yield from run(followers[max(keys)], range(max(keys) + 1, stack.shape[0]))
     yield from run(followers[min(keys)], range(min(keys) - 1, -1, -1))
@@ -172,6 +178,16 @@ def _follow(
                     yield frame, one
                 break
         yield from ((frame, one) for frame, one in lost.items() if frame not in found)
+
+
+def _step(follower: Follower, force: Force) -> tuple[Segmentation, Follower | None]:
+    """Solve the next frame; and again, nearer to the remembered shape, if it looks occluded."""
+    sighting = follower.look(force)
+    one = sighting and last(segmented(sighting.evidence, force.settings))
+    if not sighting or not one or one.empty:
+        return last(segmented(force.nothing(_GONE), force.settings)), None
+    follower, steadier = follower.update(sighting, one.outline)
+    return last(segmented(steadier, force.settings)) if steadier else one, follower
 
 
 def _checked_stack(stack: Any) -> Any:

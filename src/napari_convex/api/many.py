@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, overload
@@ -14,16 +14,15 @@ import numpy as np
 
 from ..core import split
 from ..core.checking import check
-from ..core.grid import NoDataError
+from ..core.neighbours import Neighbours
 from ..core.prompts import Prompt
 from ..core.result import Segmentation
-from ..core.settings import DEFAULTS, Settings, check_settings, model_name
+from ..core.sampling import NoDataError
+from ..core.settings import DEFAULTS, Settings
 from ..core.source import Source
-from ..forces.adaptive.kin import Kin
-from ..forces.adaptive.run import finish
+from ..forces import Force, force_for
 from ..geometry.windows import Window
-from ..solver.constraints import conclude
-from .one import last, solve
+from .answers import last, segmented
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,6 +30,9 @@ if TYPE_CHECKING:
 _BLOCK = 1024
 """Objects are visited block by block, so that a lazy image's chunks are reused."""
 _MOST_THREADS = 4
+"""The Python around each object holds the GIL, so more gain nothing."""
+_AT_ONCE = 8
+"""Quick objects go this many at a time, which spares the threads most of their hand-overs."""
 
 
 class Segmentations(Sequence[Segmentation]):
@@ -133,7 +135,6 @@ def iter_many(
 
     Input is checked at the call. To cancel, stop iterating.
     """
-    check_settings(settings)
     if not isinstance(prompts, Iterable):
         raise ValueError("prompts is not a list. Pass a list of Prompt, or use segment for one.")
     if workers is None:
@@ -141,48 +142,31 @@ def iter_many(
     if not isinstance(workers, Integral) or workers < 1:
         raise ValueError(f"workers is {workers!r}. Use a whole number of threads, 1 or more.")
     listed = list(prompts.values() if isinstance(prompts, Mapping) else prompts)
-    source, hints = check(image, listed, spacing, channel_axis)
-    return _solve_all(Kin(source, hints, settings.boundary), settings, workers)
+    source, checked = check(image, listed, spacing, channel_axis)
+    return _solve_all(force_for(source, settings), Neighbours(checked, source.aspect), workers)
 
 
-def _solve_all(kin: Kin, settings: Settings, workers: int) -> Iterator[tuple[int, Segmentation]]:
-    if settings.force == "adaptive":
-        kin.learn(lambda work, items: _in_threads(work, items, workers))
-    order = np.lexsort((kin.anchors // _BLOCK).T[::-1]).tolist()
-    # Quick objects go a few at a time, which spares the threads most of their hand-overs.
-    quick = settings.force == "adaptive" and settings.convex and kin.source.ndim == 2
-    size = min(8, len(order) // (8 * workers)) if quick and len(order) > 8 * workers else 1
+def _solve_all(
+    force: Force, neighbours: Neighbours, workers: int
+) -> Iterator[tuple[int, Segmentation]]:
+    force.learn(neighbours, partial(_in_threads, workers=workers))
+    order = np.lexsort((neighbours.anchors // _BLOCK).T[::-1]).tolist()
+    size = max(min(_AT_ONCE, len(order) // (_AT_ONCE * workers)), 1) if force.quick else 1
 
     def solve_some(first: int) -> list[tuple[int, Segmentation]]:
-        return [(index, _solve_one(kin, index, settings)) for index in order[first : first + size]]
+        return [(n, _solve_one(force, neighbours, n)) for n in order[first : first + size]]
 
     for solved in _in_threads(solve_some, range(0, len(order), size), workers):
         yield from solved
 
 
-def _solve_one(kin: Kin, index: int, settings: Settings) -> Segmentation:
-    source, hints = kin.source, kin.hints[index]
+def _solve_one(force: Force, neighbours: Neighbours, index: int) -> Segmentation:
     try:
-        if settings.force == "adaptive":
-            guide, found = kin.survey(index)
-            one = last(finish(source, hints, settings, guide, found, watch=False))
-        else:
-            one = last(solve(source, hints, settings, watch=False))
+        evidence = force.evidence_among(neighbours, index)
     except NoDataError as error:  # one click on missing data must not cost the others
-        model = model_name(settings, False, False)
-        return Segmentation(shape=source.shape, model=model, notes=(str(error),))
-    if not len(others := kin.near(index, one)):
-        return one
-    if settings.force == "paper" or not settings.convex:  # these do not know their neighbours
-        own = np.concatenate([kin.anchors[index : index + 1], hints.held])
-        one = split.keep_clear(one, own, others, source.aspect)
-    if one._body is None:
-        return one
-    outside = np.concatenate([others, np.rint(others)])
-    if one._body.distance(outside).min() > 0:
-        return one
-    fenced = replace(hints, outside=np.concatenate([hints.outside, outside]))
-    return replace(one, _body=conclude(one.outline, fenced, source.shape, model="")._body)
+        evidence = force.nothing(str(error))
+    constraints = replace(evidence.constraints, others=partial(neighbours.reached, index))
+    return last(segmented(replace(evidence, constraints=constraints), force.settings))
 
 
 def _in_threads(work: Callable[[Any], Any], items: Iterable[Any], workers: int) -> Iterator[Any]:

@@ -1,18 +1,16 @@
 """One object: from an image and a prompt to a result."""
 
-from collections import deque
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..core.checking import CheckedPrompt, check
+from ..core.checking import check
 from ..core.prompts import Prompt, Strokes
 from ..core.result import Segmentation
-from ..core.settings import DEFAULTS, Settings, check_settings
-from ..core.source import Source
-
-_State = TypeVar("_State")
+from ..core.settings import DEFAULTS, Settings
+from ..forces import force_for
+from .answers import last, segmented
 
 
 def segment(
@@ -55,8 +53,8 @@ def segment(
         For input that cannot be used. A prompt that finds nothing gives an empty mask and a note.
     """
     prompt = Prompt(curve, landmarks, scribbles, click)
-    source, (hints,) = check(image, [prompt], spacing, channel_axis)
-    return last(solve(source, hints, settings, watch=False))
+    source, (checked,) = check(image, [prompt], spacing, channel_axis)
+    return last(segmented(force_for(source, settings).evidence(checked), settings))
 
 
 def evolve(
@@ -75,23 +73,10 @@ def evolve(
     Input is checked at the call. To cancel, stop iterating.
     """
     prompt = Prompt(curve, landmarks, scribbles, click)
-    source, (hints,) = check(image, [prompt], spacing, channel_axis)
-    return solve(source, hints, settings, watch=True)
+    source, (checked,) = check(image, [prompt], spacing, channel_axis)
+    force = force_for(source, settings)
 
+    def states() -> Iterator[Segmentation]:
+        yield from segmented(force.evidence(checked), settings, watch=True)
 
-def solve(
-    source: Source, hints: CheckedPrompt, settings: Settings, watch: bool
-) -> Iterator[Segmentation]:
-    """Run the chosen force. Unless someone is to `watch`, only the result need be yielded."""
-    check_settings(settings)
-    if settings.force == "paper":
-        from ..forces.paper.force import evolve_paper
-
-        return evolve_paper(source, hints, settings, watch)
-    from ..forces.adaptive.run import evolve_adaptive
-
-    return evolve_adaptive(source, hints, settings, watch)
-
-
-def last(states: Iterator[_State]) -> _State:
-    return deque(states, maxlen=1)[0]
+    return states()

@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ..geometry.ellipsoids import in_plane, is_section
 from ..geometry.polytope import Polytope
+from ..geometry.rectangles import rectangle
 from .prompts import Prompt, Strokes, mask_outline
 from .source import Source
 
 _FARTHEST = 1e8
+"""A larger coordinate is a mistake, and would cost the geometry its precision."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,29 @@ class CheckedPrompt:
     outside: np.ndarray
     """Pixels of the background strokes."""
     click: np.ndarray
+    is_box: bool = False
+    """Whether the curve is a rectangle, which says "inside this". It is then the four corners."""
+
+    @classmethod
+    def of_outline(cls, outline: np.ndarray) -> "CheckedPrompt":
+        """A known outline as a rough curve."""
+        nothing = np.empty((0, outline.shape[1]))
+        return cls(outline, nothing, nothing, nothing, nothing)
+
+    @property
+    def anchor(self) -> np.ndarray:
+        """A point that surely, or else probably, lies in the object."""
+        if len(self.click):
+            return self.click[0]
+        if len(self.inside):
+            return self.inside[((self.inside - self.inside.mean(0)) ** 2).sum(1).argmin()]
+        points = self.curve if len(self.curve) else self.landmarks
+        return (points.min(0) + points.max(0) + 2 * points.mean(0)) / 4
+
+    @property
+    def is_click(self) -> bool:
+        """Whether there is only a click."""
+        return not (len(self.curve) or len(self.landmarks) or self.has_strokes)
 
     @property
     def has_strokes(self) -> bool:
@@ -52,7 +78,7 @@ def check(
             parts, shapes = _parts(prompt)
             ndim = _ndim(parts)
             source = source or Source.of(image, ndim, spacing, channel_axis)
-            checked.append(_hints(parts, shapes, ndim, source.shape))
+            checked.append(_checked(parts, shapes, ndim, source.shape))
         except ValueError as error:
             if len(prompts) == 1:
                 raise
@@ -134,7 +160,7 @@ def _ndim(parts: dict[str, np.ndarray]) -> int:
     return next(iter(axes.values()))
 
 
-def _hints(
+def _checked(
     parts: dict[str, np.ndarray],
     shapes: dict[str, tuple[int, ...]],
     ndim: int,
@@ -172,7 +198,12 @@ def _hints(
             "more, around its outline, or add a curve or a click."
         )
     names = ("curve", "landmarks", "object strokes", "background strokes", "click")
-    return CheckedPrompt(*(parts.get(name, np.empty((0, ndim))) for name in names))
+    curve, landmarks, inside, outside, click = (parts.get(k, np.empty((0, ndim))) for k in names)
+    if len(curve) and (ndim == 2 or is_section(curve)):
+        origin, flat, axes = in_plane(curve)
+        if (corners := rectangle(flat)) is not None:
+            return CheckedPrompt(origin + corners @ axes, landmarks, inside, outside, click, True)
+    return CheckedPrompt(curve, landmarks, inside, outside, click)
 
 
 def _check_curve(curve: np.ndarray, shape: tuple[int, ...]) -> None:

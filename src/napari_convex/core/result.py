@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..geometry.polytope import Polytope
+from ..geometry.regions import LevelSet, Region
 from ..geometry.windows import Window, corner, extent, window_around
 
 _PHI_MARGIN = 3
+"""Pixels around a convex object that its `window` includes."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,54 +30,52 @@ class Segmentation:
     """From 0 to 1. Check the objects with the lowest values first."""
     notes: tuple[str, ...] = ()
     """What the user should know, such as a landmark that could not be met."""
-    _body: Polytope | None = field(default=None, repr=False)
-    _level_set: tuple[Window, np.ndarray] | None = field(default=None, repr=False)
+    _region: Region | None = field(default=None, repr=False)
 
     @classmethod
     def from_outline(
         cls, points: np.ndarray, shape: tuple[int, ...], **details: Any
     ) -> "Segmentation":
         """The convex hull of `points`, cut to the image. No points give an empty result."""
-        body = Polytope.hull(points).within(shape) if len(points) else None
-        return cls(shape=shape, _body=body, **details)
+        return result_of(
+            Polytope.hull(points).within(shape) if len(points) else None, shape, **details
+        )
 
     @classmethod
     def from_phi(
         cls, phi: np.ndarray, window: Window, shape: tuple[int, ...], **details: Any
     ) -> "Segmentation":
         """The region, convex or not, where `phi` <= 0 on the pixels of `window`."""
-        return cls(shape=shape, _level_set=(window, phi), **details)
+        return result_of(LevelSet(window, phi), shape, **details)
 
     @property
     def convex(self) -> bool:
         """Whether the object is the convex hull of its outline."""
-        return self._level_set is None
+        return not isinstance(self._region, LevelSet)
 
     @property
     def empty(self) -> bool:
         """Whether no pixel belongs to the object."""
-        if self._body is not None:
-            middle = np.rint(self._body.moments()[1])[None]
-            if self._body.distance(middle)[0] < -1e-6:
-                return False
+        if isinstance(self._region, Polytope):
+            return not self._region.holds_a_pixel()
         return not self.window_mask.any()
 
     @cached_property
     def window(self) -> Window:
         """The slices of the image that `phi` and `window_mask` cover."""
-        if self._level_set is not None:
-            return self._level_set[0]
-        if self._body is None:
+        if isinstance(self._region, LevelSet):
+            return self._region.window
+        if self._region is None:
             return (slice(0, 0),) * len(self.shape)
-        low, high = self._body.bounds()
+        low, high = self._region.bounds()
         return window_around(low - _PHI_MARGIN, high + _PHI_MARGIN, self.shape)
 
     @property
     def window_mask(self) -> np.ndarray:
         """`mask[window]`, without building `mask`."""
-        if self._body is None:
-            return self.phi <= 0
-        return self._body.fill(self.window)
+        if isinstance(self._region, Polytope):
+            return self._region.fill(self.window)
+        return self.phi <= 0
 
     @property
     def mask(self) -> np.ndarray:
@@ -87,11 +87,11 @@ class Segmentation:
     @cached_property
     def phi(self) -> np.ndarray:
         """The signed distance to the outline in pixels over `window`, negative inside."""
-        if self._level_set is not None:
-            return self._level_set[1]
-        if self._body is None:
+        if isinstance(self._region, LevelSet):
+            return self._region.phi
+        if self._region is None:
             return np.empty(extent(self.window), np.float32)
-        return self._body.signed_distance(self.window)
+        return self._region.signed_distance(self.window)
 
     @property
     def outline(self) -> np.ndarray:
@@ -105,8 +105,8 @@ class Segmentation:
 
     @cached_property
     def _mesh(self) -> tuple[np.ndarray, np.ndarray]:
-        if self._body is not None:
-            return self._body.vertices, self._body.faces
+        if isinstance(self._region, Polytope):
+            return self._region.vertices, self._region.faces
         ndim = len(self.shape)
         if self.empty:
             return np.empty((0, ndim)), np.empty((0, ndim), int)
@@ -119,6 +119,15 @@ class Segmentation:
             vertices = max(measure.find_contours(closed, 0.0), key=len)[:-1]
             faces = (np.arange(len(vertices))[:, None] + [0, 1]) % len(vertices)
         return vertices.astype(float) + corner(self.window) - 1, faces
+
+
+def result_of(region: Region | None, shape: tuple[int, ...], **details: Any) -> Segmentation:
+    return Segmentation(shape=shape, _region=region, **details)
+
+
+def region_of(result: Segmentation) -> Region | None:
+    """For this package's own use: what the solver returned."""
+    return result._region
 
 
 def closed_off(phi: np.ndarray) -> np.ndarray:

@@ -5,14 +5,20 @@ from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, Literal
 
+FORCES = {
+    "adaptive": "napari_convex.forces.adaptive.force:AdaptiveForce",
+    "paper": "napari_convex.forces.paper.force:PaperForce",
+}
+"""The registry: each choice of `Settings.force`, and the class that is loaded for it."""
+
 
 def _setting(default: Any, text: str, **metadata: Any) -> Any:
-    """Metadata: `help`; `choices` or `range` (inclusive); `paper` for the paper's parameters."""
+    """Metadata: `help`; `choices` or `range` (inclusive); `force` if only that one reads it."""
     return field(default=default, metadata={"help": text, **metadata})
 
 
 def _parameter(default: float, low: float, high: float, text: str) -> Any:
-    return _setting(default, text, range=(low, high), paper=True)
+    return _setting(default, text, range=(low, high), force="paper")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,16 +26,17 @@ class Settings:
     """How to segment. The defaults need no tuning; the numbers belong to `force="paper"`."""
 
     convex: bool = _setting(True, "Keep the object convex. Turn off to allow dents and holes.")
-    force: Literal["adaptive", "paper"] = _setting(
+    force: str = _setting(
         "adaptive",
         "What moves the outline: 'adaptive' needs no tuning, 'paper' is Luo and Tai's energy.",
-        choices=("adaptive", "paper"),
+        choices=FORCES,
     )
     boundary: Literal["auto", "edge", "bright_line", "dark_line"] = _setting(
         "auto",
         "What the adaptive outline follows: an edge, a bright line such as a skull in ultrasound, "
         "a dark line such as a cell wall, or whichever fits best.",
         choices=("auto", "edge", "bright_line", "dark_line"),
+        force="adaptive",
     )
     w0: float = _parameter(1.0, 0, 1e3, "Cost of background inside. Raise to shrink the object.")
     w1: float = _parameter(1.0, 0, 1e3, "Cost of object left outside. Raise to grow the object.")
@@ -42,11 +49,13 @@ class Settings:
         0.1, 1e-4, 1e4, "Damping of each step. Lower moves the outline faster."
     )
     rho1: float = _parameter(100.0, 1e-4, 1e6, "Stiffness with which each step enforces convexity.")
-    max_iterations: int = _parameter(3000, 1, 10**6, "Stop here if the outline is still moving.")
+    max_iterations: int = _setting(
+        3000, "Stop here if the outline is still moving.", range=(1, 10**6)
+    )
     repairs: bool = _setting(
         True,
         "Repair the paper's force so that it works on real images. Turn off to reproduce it.",
-        paper=True,
+        force="paper",
     )
 
     def __post_init__(self) -> None:
@@ -92,8 +101,18 @@ def check_settings(settings: Settings) -> None:
         )
 
 
+def unused(settings: Settings) -> dict[str, str]:
+    """The settings that were changed although the chosen force ignores them, and their force."""
+    return {
+        one.name: one.metadata["force"]
+        for one in fields(settings)
+        if one.metadata.get("force", settings.force) != settings.force
+        and getattr(settings, one.name) != one.default
+    }
+
+
 def model_name(settings: Settings, landmarks: bool, scribbles: bool) -> str:
     """The name of the model that these settings run on a prompt with these parts."""
-    if settings.force == "adaptive":
-        return "adaptive convex" if settings.convex else "adaptive"
+    if settings.force != "paper":
+        return settings.force + " convex" * settings.convex
     return ("RP" if scribbles else "GMML" if landmarks else "GMM") + "C" * settings.convex

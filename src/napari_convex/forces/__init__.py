@@ -1,12 +1,14 @@
-"""Forces: an image and a prompt become a region force f and an edge weight g."""
+"""Forces: an image and a prompt become evidence. `core.settings.FORCES` lists them."""
 
-from collections.abc import Callable
+from pkgutil import resolve_name
 
-import numpy as np
+from ..core.settings import FORCES, Settings, check_settings
+from ..core.source import Source
+from .base import Force
 
-from ..solver.stage import Stage
+__all__ = ["Force", "force_for"]
 
-Field = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
-"""From φ on a grid to f (positive on the object) and g (the cost of outline) on that grid."""
-Force = Callable[[Stage], Field]
-"""Prepares the field of one stage. Work that does not depend on φ is done here, once."""
+
+def force_for(source: Source, settings: Settings) -> Force:
+    check_settings(settings)
+    return resolve_name(FORCES[settings.force])(source, settings)

@@ -72,3 +72,11 @@ def _through(points: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, np.ndarr
     centre = np.clip(-(fit[ndim * ndim : -1] @ axes) / (2 * curvatures), -1.5, 1.5)
     level = (((x @ axes - centre) ** 2) @ curvatures).mean()
     return middle + scale * (axes @ centre), scale * np.sqrt(level / curvatures), axes
+
+
+def in_plane(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """2D points, or those of a section, as `origin + flat @ axes`. Returns these three."""
+    if points.shape[1] == 2:
+        return np.zeros(2), points, np.eye(2)
+    origin, axes = points.mean(0), np.linalg.eigh(np.cov(points.T))[1].T[1:]
+    return origin, (points - origin) @ axes.T, axes

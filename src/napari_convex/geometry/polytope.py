@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.jit import brief, kernel
+from ..kernels.jit import kernel, short_kernel
 from .windows import Window, corner, extent
 
 _TOLERANCE = 1e-9
@@ -42,6 +42,9 @@ class Polytope:
         """Minus the depth of points inside; outside, a positive lower bound of the distance."""
         return _distance(self.normals, self.offsets, np.ascontiguousarray(points, dtype=float))
 
+    def holds(self, points: np.ndarray) -> np.ndarray:
+        return self.distance(points) <= _TOLERANCE
+
     def bounds(self) -> np.ndarray:
         """The lowest and the highest corner of the box around it."""
         return _bounds(self.vertices)
@@ -77,9 +80,25 @@ class Polytope:
         _fill(self.normals, offsets, mask if mask.ndim == 3 else mask[None])
         return mask
 
+    def holds_a_pixel(self) -> bool:
+        if self.holds(np.rint(self.moments()[1])[None])[0]:
+            return True
+        return bool(self.fill(tuple(slice(int(a), int(b) + 1) for a, b in self.bounds().T)).any())
+
     def moments(self) -> tuple[float, np.ndarray, np.ndarray]:
         """The area or volume, the centroid, and the covariance of the points inside."""
         return _moments(self.vertices, self.faces)
+
+    def ellipsoid(self, least: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+        """The centre and frame of the one with the same moments. No radius is below `least`."""
+        _, centre, covariance = self.moments()
+        variances, axes = np.linalg.eigh((len(centre) + 2) * covariance)
+        return centre, (axes * np.sqrt(np.maximum(variances, least**2))) @ axes.T
+
+    def exits(self, centre: np.ndarray, rays: np.ndarray) -> np.ndarray:
+        """The multiple of each of the `rays` from `centre` at which it leaves."""
+        room = np.maximum(self.offsets - self.normals @ centre, 1e-6)
+        return 1 / (rays @ self.normals.T / room).max(1)
 
     def signed_distance(self, window: Window) -> np.ndarray:
         """The exact distance in pixels from each pixel to the outline, negative inside."""
@@ -120,7 +139,7 @@ def _polygon(points: np.ndarray) -> tuple[np.ndarray, ...]:
     return _monotone_chain(points, order)
 
 
-@brief
+@short_kernel
 def _insertion_order(points: np.ndarray) -> np.ndarray:
     """By row and then column, as `np.lexsort` gives it at several times the cost for few points."""
     order = np.empty(len(points), np.int64)
@@ -132,7 +151,7 @@ def _insertion_order(points: np.ndarray) -> np.ndarray:
     return order
 
 
-@brief
+@short_kernel
 def _monotone_chain(points: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, ...]:
     chain, size = np.empty(2 * len(order) + 1, np.int64), 0
     for side in range(2):
@@ -168,7 +187,7 @@ def _monotone_chain(points: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, 
     return vertices, faces, normals, offsets
 
 
-@brief
+@short_kernel
 def _bounds(vertices: np.ndarray) -> np.ndarray:
     bounds = np.empty((2, vertices.shape[1]))
     for axis in range(vertices.shape[1]):
@@ -179,7 +198,7 @@ def _bounds(vertices: np.ndarray) -> np.ndarray:
     return bounds
 
 
-@brief
+@short_kernel
 def _fits(vertices: np.ndarray, shape: np.ndarray) -> bool:
     for vertex in vertices:
         for axis in range(len(shape)):
@@ -188,7 +207,7 @@ def _fits(vertices: np.ndarray, shape: np.ndarray) -> bool:
     return True
 
 
-@brief
+@short_kernel
 def _distance(normals: np.ndarray, offsets: np.ndarray, points: np.ndarray) -> np.ndarray:
     result = np.empty(len(points))
     for p in range(len(points)):
@@ -258,7 +277,7 @@ def _fill(normals: np.ndarray, offsets: np.ndarray, mask: np.ndarray) -> None:
                     mask[z, y, x] = True
 
 
-@brief
+@short_kernel
 def _moments(vertices: np.ndarray, faces: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
     """Sum over the simplices that join each face to the first vertex."""
     ndim = vertices.shape[1]

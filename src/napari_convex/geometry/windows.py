@@ -22,3 +22,8 @@ def corner(window: Window) -> np.ndarray:
 def extent(window: Window) -> tuple[int, ...]:
     """The shape of a window."""
     return tuple(part.stop - part.start for part in window)
+
+
+def window_for(points: np.ndarray, margin: float | np.ndarray, shape: tuple[int, ...]) -> Window:
+    """The pixels that cover these points with a margin."""
+    return window_around(points.min(0) - margin, points.max(0) + margin, shape)

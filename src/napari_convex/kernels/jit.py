@@ -21,6 +21,6 @@ def kernel(function: Callable[..., Any], nogil: bool = True) -> Callable[..., An
         return numba.njit(**options)(function)
 
 
-def brief(function: Callable[..., Any]) -> Callable[..., Any]:
+def short_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """A kernel that keeps the GIL, because handing it to another thread would take longer."""
     return kernel(function, nogil=False)

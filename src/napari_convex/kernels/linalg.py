@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import brief, kernel
+from .jit import kernel, short_kernel
 
 
 @kernel
@@ -64,7 +64,7 @@ def compose(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return matrix
 
 
-@brief
+@short_kernel
 def dot(a: np.ndarray, b: np.ndarray) -> float:
     result = 0.0
     for i in range(len(a)):
@@ -72,7 +72,7 @@ def dot(a: np.ndarray, b: np.ndarray) -> float:
     return result
 
 
-@brief
+@short_kernel
 def determinant(m: np.ndarray) -> float:
     """Of a 2 × 2 or 3 × 3 matrix."""
     if len(m) == 2:

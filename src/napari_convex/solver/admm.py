@@ -1,7 +1,11 @@
 """Luo and Tai's ADMM: one solver for all six models, in 2D and 3D.
 
-It minimises ∫ g δ(φ) + f H(φ) + θ/2 Σ φ(xₖ)² over signed distances φ, negative inside, so f > 0
-means object. With the prior, Δφ ≥ 0 in 2D and ∇²φ is positive semidefinite in 3D.
+It minimises ∫ g δ(φ) + f H(φ) + θ/2 Σ φ(xₖ)², eqs. (25) and (34), over signed distances φ,
+negative inside, so f > 0 means object. The prior is Δφ ≥ 0, eq. (5). Equation numbers throughout
+are those of Luo and Tai, *Convex Shape Priors for Level Set Representation*.
+
+It departs from the paper in 3D, where ∇²φ is kept positive semidefinite instead; in the landmarks,
+see `Admm._pin`; and, unless `Steps.published`, in δ and the size of the force, see `_iterate`.
 """
 
 import math
@@ -36,8 +40,13 @@ class Steps:
     published: bool = False
     """The paper's wide δ, one-sided |∇φ| and fixed steps."""
 
+    @property
+    def margin(self) -> float:
+        """The room that an outline is given to move in, as a share of its radius."""
+        return 1.0 if self.published else 0.5
 
-class Solver:
+
+class Admm:
     """The state of the iteration on one grid, with at least 3 cells along each axis.
 
     φ and all lengths are in the units of `spacing`; `landmarks` are in cells.
@@ -107,6 +116,9 @@ class Solver:
     def _pin(self, landmarks: np.ndarray) -> tuple[np.ndarray, ...]:
         """Landmarks are implicit: a rank-K update of the DCT solve A⁻¹, by Woodbury's identity.
 
+        The paper adds +θφ to the right-hand side, after eq. (71). That sign repels the outline, and
+        an explicit term diverges for a large θ.
+
         With B interpolating φ at the landmarks, return B's cells and weights, A⁻¹Bᵀ, and
         (1/θ + B A⁻¹ Bᵀ)⁻¹.
         """
@@ -154,9 +166,9 @@ def refine(
     body = outline if isinstance(outline, Polytope) else Polytope.hull(outline)
     weight = g if isinstance(g, np.ndarray) else np.full(f.shape, g, np.float32)
     phi = level_set(body, f.shape, spacing)
-    solver = Solver(phi, convex_prior(f.ndim), steps, spacing, landmarks)
-    solver.advance(f, weight, iterations)
-    return solver.points(), solver.energy(f, weight)
+    admm = Admm(phi, convex_prior(f.ndim), steps, spacing, landmarks)
+    admm.advance(f, weight, iterations)
+    return admm.points(), admm.energy(f, weight)
 
 
 def _flat(values: np.ndarray) -> np.ndarray:
@@ -213,7 +225,11 @@ def _iterate(
     published: bool,
     count: int,
 ) -> None:
-    """Algorithm 1, solved for the change of φ so that float32 is enough."""
+    """Algorithm 1, solved for the change of φ so that float32 is enough.
+
+    ρ₂ is 2√(ρ₀ρ₁), which eq. (47) needs; Algorithms 2 and 3 print half of that. Unless `published`,
+    the force is scaled down wherever a step would overshoot, which allows a small ρ₀.
+    """
     ndim, size = len(shape), len(f)
     high, rho2 = low + size, 2 * np.sqrt(rho0 * rho1)
     strides, misses = np.empty(ndim, np.int64), np.empty(len(cells))

@@ -1,69 +1,110 @@
-"""The last word of the prompt: a convex outline is made to meet landmarks and strokes exactly."""
+"""What an answer must satisfy, and the solver's last step, which makes it do so exactly.
 
-from typing import Any
+The paper meets landmarks by a penalty, eq. (34), and strokes through f, eq. (36), so both only
+roughly. ADMM does the same here. What is still unmet afterwards is mended by the least change.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.checking import CheckedPrompt, describe
-from ..core.result import Segmentation
 from ..geometry.cuts import clear_of, cut_at, cut_off
+from ..geometry.grids import Grid
 from ..geometry.polytope import THIN, Polytope
+from ..geometry.regions import LevelSet, Region
 
 LANDMARK_TOLERANCE = 0.5
+"""A landmark this many pixels from the outline is met."""
 _SLACK = 0.1
 """A cut passes this far outside a landmark, so that it can turn freely about it."""
-NOTHING_FOUND = (
-    "No object was found at the prompt. Draw it closer to the outline, or add landmarks."
-)
-NO_CONTRAST = "The image has no contrast here, so the outline follows the prompt alone."
+UNSETTLED = "The outline was still moving at the last iteration. Raise max_iterations."
 
 
-def conclude(
-    points: np.ndarray,
-    hints: CheckedPrompt,
-    shape: tuple[int, ...],
-    notes: tuple[str, ...] = (),
-    **details: Any,
-) -> Segmentation:
-    """The final convex result: the hull of `points`, changed as little as the prompt allows."""
-    held, body = _with_pixels(hints), Polytope.hull(points) if len(points) else None
-    obeyed = body and not len(hints.landmarks) and _parts(body, held, hints.outside)
-    if len(held) and not obeyed:
-        body, unmet = _obey(points, hints, Polytope.hull(held, THIN))
-        notes += unmet
-    elif body and not obeyed:
-        body = clear_of(body, hints.outside)
-    result = Segmentation(shape=shape, notes=notes, _body=body and body.within(shape), **details)
-    if not result.empty:
-        return result
-    details["confidence"] = 0.0
-    return Segmentation(shape=shape, notes=(*notes, NOTHING_FOUND), **details)
+@dataclass(frozen=True)
+class Constraints:
+    prompt: CheckedPrompt
+    """The outline passes through its landmarks, holds its click and keeps its strokes apart."""
+    shape: tuple[int, ...]
+    aspect: np.ndarray
+    """The image's pixels, and their sides in units of the shortest."""
+    convex: bool = True
+    max_iterations: int = 0
+    others: Callable[[np.ndarray], np.ndarray] | None = None
+    """The points of other objects that may lie within some bounds. It must leave them out."""
+
+    def reachable_landmarks(self) -> np.ndarray:
+        """A landmark that no convex outline meets would only fight it."""
+        landmarks = self.prompt.landmarks
+        if not self.convex or not len(landmarks):
+            return landmarks
+        return landmarks[Polytope.hull(self.prompt.held).distance(landmarks) >= -LANDMARK_TOLERANCE]
 
 
-def _parts(body: Polytope, held: np.ndarray, outside: np.ndarray) -> bool:
+class Solution(NamedTuple):
+    """The solver's answer, or an outline on the way to it."""
+
+    region: Region | None
+    """In image coordinates. None if nothing is left."""
+    iterations: int = 0
+    converged: bool = True
+    energy: float = 0.0
+    notes: tuple[str, ...] = ()
+    level_set: tuple[Grid, np.ndarray] | None = None
+    """The last grid of an evolution, and φ on it."""
+    final: bool = False
+
+
+def constrain(answer: Solution, constraints: Constraints) -> Solution:
+    """Change the answer as little as the constraints allow. Notes say which cannot be met."""
+    region, prompt = answer.region, constraints.prompt
+    if isinstance(region, LevelSet):
+        from .freeform import constrain_level_set
+
+        region, unmet = constrain_level_set(region, prompt, constraints.shape)
+    else:
+        region, unmet = constrain_body(region, prompt)
+    if region and constraints.others and len(others := constraints.others(region.bounds())):
+        region = _keep_clear(region, others, constraints)
+    if isinstance(region, Polytope):
+        region = region.within(constraints.shape)
+        region = region if region and region.holds_a_pixel() else None
+    notes = (UNSETTLED,) * (not answer.converged) + unmet
+    return answer._replace(region=region, notes=notes, final=True)
+
+
+def constrain_body(
+    body: Polytope | None, prompt: CheckedPrompt
+) -> tuple[Polytope | None, tuple[str, ...]]:
+    held = np.concatenate([prompt.held, np.rint(prompt.click)])  # a click holds its pixel too
+    if body and not len(prompt.landmarks) and _separates(body, held, prompt.outside):
+        return body, ()
+    if len(held):
+        return _grow_and_cut(body.vertices if body else held, prompt, Polytope.hull(held, THIN))
+    return body and clear_of(body, prompt.outside), ()
+
+
+def _separates(body: Polytope, held: np.ndarray, outside: np.ndarray) -> bool:
     """Whether the outline already runs between the two sets of points."""
     if len(held) and body.distance(held).max() > -THIN:
         return False
     return not len(outside) or body.distance(outside).min() > THIN
 
 
-def _with_pixels(hints: CheckedPrompt) -> np.ndarray:
-    """A click holds the pixel that it falls on, too."""
-    return np.concatenate([hints.held, np.rint(hints.click)])
-
-
-def _obey(
-    points: np.ndarray, hints: CheckedPrompt, core: Polytope
+def _grow_and_cut(
+    points: np.ndarray, prompt: CheckedPrompt, core: Polytope
 ) -> tuple[Polytope | None, tuple[str, ...]]:
     """Grow to hold `core`, then cut wherever that leaves `core` whole."""
     body: Polytope | None = Polytope.hull(np.concatenate([points, core.vertices]))
     notes = []
-    for number, depth in enumerate(-core.distance(hints.landmarks), start=1):
-        landmark = hints.landmarks[number - 1]
+    for number, depth in enumerate(-core.distance(prompt.landmarks), start=1):
+        landmark = prompt.landmarks[number - 1]
         if body and depth <= LANDMARK_TOLERANCE and body.distance(landmark[None])[0] < -_SLACK:
             body = cut_at(body, core, landmark, -max(depth, _SLACK))
-    if body and len(hints.outside):
-        body, trapped = cut_off(body, core, hints.outside, False)
+    if body and len(prompt.outside):
+        body, trapped = cut_off(body, core, prompt.outside, False)
         if len(trapped):
             notes.append(
                 f"The background stroke at {describe(trapped[0])} lies inside the hull of the "
@@ -71,11 +112,26 @@ def _obey(
                 "them, or turn the convex prior off."
             )
     if body:
-        for number, depth in enumerate(-body.distance(hints.landmarks), start=1):
+        for number, depth in enumerate(-body.distance(prompt.landmarks), start=1):
             if depth > LANDMARK_TOLERANCE:
                 notes.append(
-                    f"Landmark {number} at {describe(hints.landmarks[number - 1])} is "
+                    f"Landmark {number} at {describe(prompt.landmarks[number - 1])} is "
                     f"{depth:.1f} px inside the outline: no convex outline passes through it and "
                     "holds the other prompts. Move or delete it, or turn the convex prior off."
                 )
     return body, tuple(notes)
+
+
+def _keep_clear(region: Region, others: np.ndarray, constraints: Constraints) -> Region | None:
+    """Cut halfway between the object's own points and each of the `others` that it holds."""
+    prompt, kept = constraints.prompt, region
+    own = np.concatenate([prompt.anchor[None], prompt.held])
+    for other in others[region.holds(others) | region.holds(np.rint(others))]:
+        normal = (other - own[0]) * constraints.aspect**2
+        normal /= np.linalg.norm(normal)
+        if (last := (own @ normal).max()) < other @ normal:
+            kept = kept.cut(normal, (last + other @ normal) / 2) or kept
+    if isinstance(kept, LevelSet):
+        return kept
+    outside = np.concatenate([prompt.outside, others, np.rint(others)])
+    return constrain_body(kept, replace(prompt, outside=outside))[0]

@@ -1,4 +1,4 @@
-"""The φ step: (√ρ₁ Δ − √ρ₀)² φ = right-hand side with Neumann differences, by one DCT.
+"""The φ step, eq. (47): (√ρ₁ Δ − √ρ₀)² φ = right-hand side, by one DCT as in eq. (70).
 
 The transform is a product of small matrices. On working grids that is several times faster than
 an FFT, and it keeps the whole iteration inside one kernel.
@@ -16,13 +16,13 @@ from ..kernels.lanes import LANES, load, splat, store
 def plan(
     shape: tuple[int, ...], spacing: tuple[float, ...], rho0: float, rho1: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each axis's forward and then inverse matrix, and 1 / r² for each frequency. Read only."""
+    """Each axis's forward and then inverse matrix, and 1 / r² of eq. (70). Read only."""
     ndim, longest = len(shape), max(shape)
     matrices = np.zeros((2 * ndim, longest, -(-longest // LANES) * LANES), np.float32)
     minus_laplacian = np.zeros(())
     for axis, (n, h) in enumerate(zip(shape, spacing, strict=True)):
         matrices[axis, :n, :n], matrices[ndim + axis, :n, :n] = _basis(n), _basis(n).T
-        along = (2 - 2 * np.cos(np.pi / n * np.arange(n))) / h**2
+        along = (2 - 2 * np.cos(np.pi / n * np.arange(n))) / h**2  # eq. (64)
         minus_laplacian = minus_laplacian[..., None] + along
     scale = np.zeros(minus_laplacian.size + LANES, np.float32)
     scale[:-LANES] = 1 / (rho0**0.5 + rho1**0.5 * minus_laplacian.ravel()) ** 2
@@ -31,7 +31,7 @@ def plan(
 
 @lru_cache(maxsize=128)
 def _basis(n: int) -> np.ndarray:
-    """Orthonormal cosines in columns."""
+    """Orthonormal cosines in columns, eq. (60)."""
     basis = np.cos(np.pi / n * np.outer(np.arange(n) + 0.5, np.arange(n))) * (2 / n) ** 0.5
     basis[:, 0] = n**-0.5
     return basis.astype(np.float32)

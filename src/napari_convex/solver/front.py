@@ -37,7 +37,7 @@ def sharp_force(
 ) -> tuple[float, float, float]:
     """Set `push` to F′(φ) = δ(φ) (f − ∇g·n − gκ), with f and g read on the outline itself.
 
-    That is the paper's δ f + δ′ g integrated by parts. With δ one cell wide, the outline rests
+    That is δ f + δ′ g of eq. (71), by parts. With δ one cell wide, unlike eq. (51), it rests
     exactly where the bracket is 0, however unequal f is on its two sides. Returns the outline's
     size in cells, the bracket's typical value and, if asked to `measure`, its typical slope.
     """
@@ -89,7 +89,7 @@ def sharp_force(
 
 @kernel
 def published_force(phi: np.ndarray, f: np.ndarray, g: np.ndarray, push: np.ndarray) -> None:
-    """Set `push` to F′(φ) = δ f + δ′ g, with δ the derivative of the arctangent step, ε = 1."""
+    """Set `push` to F′(φ) = δ f + δ′ g, eq. (71), with ε = 1 and the 1/π that eq. (51) omits."""
     one = np.float32(1)
     for i in range(len(f)):
         bell = one / (one + phi[i] * phi[i])

@@ -1,4 +1,4 @@
-"""The ζ and ξ steps with their multipliers, on flat arrays.
+"""The ζ and ξ steps with their multipliers: steps 4, 5, 7 and 8 of Algorithm 1, on flat arrays.
 
 For a split z = Aφ with multiplier γ, the algorithm needs only the residual r = Aφ + γ/ρ − z, which
 is what the projection takes away from Aφ + γ/ρ. Substituting the multiplier's update gives
@@ -42,9 +42,9 @@ def unit_gradient(
     rho2: float,
     one_sided: bool,
 ) -> None:
-    """ξ = ∇φ with |ξ| = 1. Sets `right`.
+    """ξ = ∇φ with |ξ| = 1, eqs. (44) and (59). Sets `right`.
 
-    The paper measures |ξ| by forward differences (`one_sided`), which drags a curved outline
+    The paper measures |ξ| by forward differences, eq. (56) and `one_sided`, which drags an outline
     along the diagonal. Otherwise a cell's |ξ|² is the mean over the differences on its two sides.
     """
     n = residual.shape[1]
@@ -96,7 +96,7 @@ def positive_laplacian(
     high: int,
     rho1: float,
 ) -> None:
-    """ζ = Δφ with ζ ≥ 0, in the first row of `residual`. Adds to `right`."""
+    """ζ = Δφ with ζ ≥ 0, eqs. (42) and (58), in the first row of `residual`. Adds to `right`."""
     for i in range(low, high, LANES):
         total = load(residual, i)
         for axis in range(len(strides)):
@@ -120,7 +120,7 @@ def positive_hessian(
     high: int,
     rho1: float,
 ) -> None:
-    """Q = ∇²φ with Q positive semidefinite, in 3D. Adds to `right`.
+    """Q = ∇²φ with Q positive semidefinite, which replaces eq. (58) in 3D. Adds to `right`.
 
     The mixed differences are central, so that no direction is favoured. Then HᵀH ≤ Δ², and the
     DCT solve serves unchanged: it only damps the finest ripples a little more than it needs to.

@@ -1,4 +1,4 @@
-"""The best of all convex lattice polygons for a fixed force, found exactly.
+"""The best of all convex lattice polygons for a fixed force, found exactly. Not in the paper.
 
 A closed path is convex when its directions turn once, in order, so one sweep of the grid for each
 direction finds the best path between two sets of cells. The path must also end where it starts.

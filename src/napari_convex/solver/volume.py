@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..geometry.polytope import Polytope
-from .admm import Solver, Steps, level_set
+from .admm import Admm, Steps, level_set
 from .cells import blocks, grown, row_ends
 
 _GRIDS = (24**3, 56**3)
@@ -49,9 +49,9 @@ def _evolved(
     f = np.pad(f, _PAD, constant_values=-abs(f.max()))
     origin = (block - 1) / 2 - _PAD * block
     phi = level_set(Polytope.hull((points - origin) / block, 0.5), f.shape)
-    solver = Solver(phi, "hessian", Steps(pace=1e30))
-    solver.advance(f, np.full(f.shape, cost, np.float32), iterations)
-    return origin + block * cells if len(cells := solver.points()) else points
+    admm = Admm(phi, "hessian", Steps(pace=1e30))
+    admm.advance(f, np.full(f.shape, cost, np.float32), iterations)
+    return origin + block * cells if len(cells := admm.points()) else points
 
 
 def _valued(gain: np.ndarray, cost: float, points: np.ndarray) -> tuple[np.ndarray, float]:

@@ -10,7 +10,7 @@ from scenes import dent, dice
 from scipy import ndimage
 
 from napari_convex.geometry.polytope import Polytope
-from napari_convex.solver.admm import Solver, Steps, level_set
+from napari_convex.solver.admm import Admm, Steps, level_set
 
 spec = importlib.util.spec_from_file_location(
     "gallery", Path(__file__).parents[3] / "docs/scripts/gallery.py"
@@ -59,7 +59,7 @@ def test_a_landmark_acts_globally_with_the_prior_and_locally_without():
     between = Polytope.hull(np.vstack([outline, landmark])).fill((slice(0, 64),) * 2) & (start > 0)
     filled = {}
     for prior, rho1 in (("laplacian", 100), ("none", 100), ("none", 1)):
-        solver = Solver(start, prior, Steps(rho1=rho1), landmarks=landmark)
+        solver = Admm(start, prior, Steps(rho1=rho1), landmarks=landmark)
         solver.advance(np.clip(-start, -1, 1), np.zeros(shape), 1000)
         assert abs(solver.phi[32, 56]) < 0.1
         filled[prior, rho1] = (solver.phi[between] <= 0).mean()

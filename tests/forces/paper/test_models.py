@@ -4,8 +4,8 @@ import pytest
 from scenes import box, circle, dent, dice, ellipse, noisy
 
 from napari_convex import Settings, evolve, segment
+from napari_convex.forces.base import NO_CONTRAST, NOTHING_FOUND
 from napari_convex.geometry.polytope import Polytope
-from napari_convex.solver.constraints import NO_CONTRAST, NOTHING_FOUND
 
 PAPER, FREE = Settings(force="paper"), Settings(force="paper", convex=False)
 both = pytest.mark.parametrize("settings", [PAPER, FREE], ids=["convex", "free"])

@@ -6,12 +6,14 @@ import numpy as np
 
 from ...kernels.jit import kernel
 from ...kernels.lanes import LANES, larger, load, magnitude, smaller, splat, store, total
-from ...kernels.linalg import eigh
-from .rays import FIRST, PLACES, SAMPLES, ZERO
+from ...kernels.linalg import dot, eigh
+from .patch import FIRST, PLACES, SAMPLES, ZERO
 
-EDGE, LINE = 0, 1
+MODES = ("edge", "line")
+EDGE, LINE = range(len(MODES))
 """The two ways to read an outline: a change of colour, or a thin line."""
 _BINS, _SIDE_BINS = 20, 7
+"""Of the histograms, along the first tone and along each of the others."""
 f32 = np.float32
 _SAMPLE_NUMBERS = np.arange(SAMPLES, dtype=f32) - ZERO
 
@@ -50,7 +52,7 @@ def learn(
     for i in range(rays):
         for j in range(0, SAMPLES, LANES):
             x, n = load(numbers, j) - outline[i], i * SAMPLES + j
-            inside = _unit(0 - x - gap) * larger(1 + k.core_fade / SAMPLES * x, 0.05)
+            inside = _unit(0 - x - gap)
             outside = _unit(smaller(x - gap, gap + k.surround[turn] - x))
             store(phases, n, inside * load(known, n))
             store(phases, count + n, outside * load(known, n))
@@ -60,11 +62,9 @@ def learn(
         towards[c] = means[0, c] - means[1, c]
     if mode == LINE:
         towards = _line_colour(colours, outline, numbers, k.line_reach[turn])
-    length = along = 0.0
-    for c in range(channels):
-        length, along = length + towards[c] ** 2, along + towards[c] * expected[c]
-    for c in range(channels):
-        towards[c] += expected[c] * (2 * max(-along, 0.0) + k.expectation * np.sqrt(length))
+    against = max(-dot(towards, expected), 0.0)
+    for c in range(channels):  # a colour that is opposite to the expected one is mirrored
+        towards[c] += 2 * against * expected[c]
     axes = _axes(means, scatters, towards, k.whitening[mode])
     tones, contrast, unevenness = np.empty((channels, rays, SAMPLES), f32), 0.0, np.zeros(2)
     for a in range(channels):

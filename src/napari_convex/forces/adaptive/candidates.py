@@ -6,16 +6,20 @@ import numpy as np
 
 from ...kernels.jit import kernel
 from ...kernels.linalg import determinant, dot
-from . import pull, ring
+from . import ray_prior, ring
+from .appearance import EDGE
 from .constants import Constants
-from .guide import Guide
-from .likeness import LIKENESSES, compare
-from .rays import Patch
-from .reading import read, round_off
-from .traits import TRAITS, describe
+from .features import IMAGE_FEATURES, image_features_of
+from .patch import Patch
+from .prior import ShapePrior
+from .reading import move_to_foot, read
+from .template import TEMPLATE_FEATURES, compare
 
 DROPPED = -1e30
 TURNS = 3
+"""More gain nothing."""
+_MERGED = 0.05
+"""Two starts whose ellipses have come this near, in radii, would end alike."""
 
 
 class Candidates(NamedTuple):
@@ -26,34 +30,34 @@ class Candidates(NamedTuple):
     frames: np.ndarray
     outlines: np.ndarray
     """The t of each ray: its point is `centre + exp(t) * frame @ ray`."""
-    doubts: np.ndarray
+    deviations: np.ndarray
     """The standard deviation of each t."""
-    traits: np.ndarray
-    fits: np.ndarray
+    image_features: np.ndarray
+    prompt_features: np.ndarray
     colours: np.ndarray
     """(2, channels) the means inside and outside, in the image's own units."""
     radii: np.ndarray
-    likenesses: np.ndarray
+    template_features: np.ndarray
     scores: np.ndarray
     """Log odds of being the object; DROPPED for a start that met another on the way."""
 
 
 @kernel
-def explore(
+def find_candidates(
     patch: Patch,
-    guide: Guide,
+    prior: ShapePrior,
     rays: np.ndarray,
     centres: np.ndarray,
     frames: np.ndarray,
     modes: np.ndarray,
     expected: np.ndarray,
-    like: np.ndarray,
+    template: np.ndarray,
     constants: Constants,
 ) -> Candidates:
     """Settle each ellipse in each mode, and score the outcomes.
 
     `expected` is the colour of the object or its line less the ground's, or zeros if that is not
-    known. `like` is a packed Likeness, or empty.
+    known. `like` is a packed Template, or empty.
     """
     starts, (count, ndim), k = len(centres) * len(modes), rays.shape, constants.force[0]
     found = Candidates(
@@ -62,11 +66,11 @@ def explore(
         np.empty((starts, ndim, ndim)),
         np.zeros((starts, count)),
         np.zeros((starts, count)),
-        np.zeros((starts, len(TRAITS))),
-        np.zeros((starts, pull.COUNT)),
+        np.zeros((starts, len(IMAGE_FEATURES))),
+        np.zeros((starts, ray_prior.COUNT)),
         np.zeros((starts, 2, len(patch.level))),
         np.ones(starts),
-        np.zeros((starts, len(LIKENESSES))),
+        np.zeros((starts, len(TEMPLATE_FEATURES))),
         np.zeros(starts),
     )
     for n in range(starts):
@@ -85,19 +89,19 @@ def explore(
                     and _distance(
                         found.centres[n], found.frames[n], found.centres[other], found.frames[other]
                     )
-                    < 0.05
+                    < _MERGED
                 ):
                     found.scores[n] = DROPPED
             if found.scores[n] > DROPPED:
-                _turn(patch, guide, rays, found, n, tint, turn, k)
+                _turn(patch, prior, rays, found, n, tint, turn, k)
     for n in range(starts):
         if found.scores[n] > DROPPED:
-            if len(like):
-                compare(found.radii[n], found.colours[n], like, found.likenesses[n])
+            if len(template):
+                compare(found.radii[n], found.colours[n], template, found.template_features[n])
             found.scores[n] = (
-                dot(found.traits[n], constants.traits[found.modes[n]])
-                + dot(found.fits[n], constants.fits[guide.kind])
-                + dot(found.likenesses[n], constants.likeness)
+                dot(found.image_features[n], constants.image_features[found.modes[n]])
+                + dot(found.prompt_features[n], constants.prompt_features[prior.kind])
+                + dot(found.template_features[n], constants.template_features)
             )
     return found
 
@@ -134,7 +138,7 @@ def _distance(
 @kernel
 def _turn(
     patch: Patch,
-    guide: Guide,
+    prior: ShapePrior,
     rays: np.ndarray,
     found: Candidates,
     n: int,
@@ -142,30 +146,33 @@ def _turn(
     turn: int,
     k: Any,
 ) -> None:
-    (count, ndim), mode, kind = rays.shape, found.modes[n], guide.kind
+    (count, ndim), mode, kind = rays.shape, found.modes[n], prior.kind
     centre, frame, outline = found.centres[n], found.frames[n], found.outlines[n]
-    now = read(patch, guide, rays, centre, frame, outline, mode, expected, turn, k)
+    reading = read(patch, prior, rays, centre, frame, outline, mode, expected, turn, k)
     if turn < TURNS - 1:
-        left = ring.refit(rays, outline, now.trust, centre, frame, k.roundness[kind], k)
+        left = ring.refit(rays, outline, reading.weights, centre, frame, k.roundness[kind], k)
         for i in range(count):
             outline[i] = left[i]
         return
 
     middle, oval, points = centre.copy(), frame.copy(), np.empty((count, ndim))
-    left = ring.refit(rays, outline, now.trust, middle, oval, k.roundness[kind], k)
-    round_off(now, outline, left, patch.scale, mode, kind, k)
+    left = ring.refit(rays, outline, reading.weights, middle, oval, k.roundness[kind], k)
+    if mode == EDGE:
+        move_to_foot(reading, outline, patch.scale, k)
     moved = _distance(middle, oval, centre, frame)
-    strength = describe(now, outline, left, oval, moved, found.traits[n])
-    found.likenesses[n, -1] = strength + np.log(max(patch.gain, 1e-300))
+    strength = image_features_of(reading, outline, left, oval, moved, found.image_features[n])
+    found.template_features[n, -1] = strength + np.log(max(patch.gain, 1e-300))
     found.radii[n] = abs(determinant(frame)) ** (1 / ndim) * np.exp(outline.sum() / count)
     for i in range(count):
-        found.doubts[n, i] = now.doubts[i]
+        found.deviations[n, i] = reading.deviations[i]
         for a in range(ndim):
-            points[i, a] = centre[a] + now.spokes[i, a] * np.exp(outline[i])
-    pull.suit(guide, now.at, outline, points, middle, oval, found.fits[n])
+            points[i, a] = centre[a] + reading.spokes[i, a] * np.exp(outline[i])
+    ray_prior.fit_to_prompt(
+        prior, reading.at, outline, points, middle, oval, found.prompt_features[n]
+    )
     for phase in range(2):
         for channel in range(len(patch.level)):
             value = 0.0
             for c in range(len(patch.basis)):
-                value += now.seen.means[phase, c] * patch.basis[c, channel]
+                value += reading.appearance.means[phase, c] * patch.basis[c, channel]
             found.colours[n, phase, channel] = patch.level[channel] + patch.gain * value

@@ -1,7 +1,7 @@
-"""The adaptive force's constants: one set for all images, written by `benchmarks/tune.py`.
+"""The adaptive force's constants: one set for all images, written by `training/tune.py`.
 
-The kernels that read a constant show what it does. A list runs over the turns, the two modes or
-the kinds of prompt; named weights follow the lists of cues, traits, fits and likenesses.
+The kernels that read a constant show what it does. In the file, a list runs over the turns or the
+dimensions. All else is looked up by name, so its order does not matter.
 """
 
 import json
@@ -10,35 +10,65 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .appearance import MODES
+from .cues import CUES
+from .features import IMAGE_FEATURES
+from .prior import KINDS
+from .ray_prior import PROMPT_FEATURES
+from .template import TEMPLATE_FEATURES
+
 PATH = Path(__file__).with_name("constants.json")
+CONFIDENCE_FEATURES = (
+    *IMAGE_FEATURES,
+    *PROMPT_FEATURES,
+    "rivals",  # how far off the other candidates lie, weighted by their odds
+    "unlike_size",  # from its template
+    "unlike_colour",
+)
+_AXES = (
+    MODES,
+    KINDS,
+    CUES,
+    IMAGE_FEATURES,
+    PROMPT_FEATURES,
+    TEMPLATE_FEATURES,
+    CONFIDENCE_FEATURES,
+)
 
 
 class Constants(NamedTuple):
     force: np.ndarray
     """One record, which kernels read by field name."""
-    traits: np.ndarray
-    """(modes, traits) weights that rank candidates, as do the next two."""
-    fits: np.ndarray
-    """(kinds, fits)"""
-    likeness: np.ndarray
+    image_features: np.ndarray
+    """(modes, features) weights that rank candidates, as do the next two."""
+    prompt_features: np.ndarray
+    """(kinds, features)"""
+    template_features: np.ndarray
     confidence: np.ndarray
-    """Weights of the log odds that a result is good, to which each kind adds its `trust`."""
-    trust: np.ndarray
+    """Weights of the log odds that a result is good, to which each kind of prompt adds its own."""
+    confidence_by_kind: np.ndarray
 
 
 def load(path: Path = PATH) -> Constants:
     tables = json.loads(path.read_text(encoding="utf-8"))
-    force = {name: _array(value) for name, value in tables.pop("force").items()}
+    force = {name: _array(value) for name, value in sorted(tables["force"].items())}
     record = np.zeros(1, [(name, float, value.shape) for name, value in force.items()])
     for name, value in force.items():
         record[name] = value
-    return Constants(record, **{name: _array(table) for name, table in tables.items()})
+    return Constants(record, *(_array(tables[name]).T.copy() for name in Constants._fields[1:]))
+
+
+def names_in(table: dict[str, Any]) -> tuple[str, ...]:
+    """A table's names, in the order in which the code holds their values."""
+    names = max(_AXES, key=lambda axis: len(table.keys() & axis) - len(table.keys() ^ axis))
+    if odd := table.keys() ^ names:
+        raise ValueError(f"The constants lack or do not use {sorted(odd)}. Run training/tune.py.")
+    return names
 
 
 def _array(value: Any) -> np.ndarray:
-    """A table of named weights has its names along the last axis."""
     if isinstance(value, dict):
-        return np.ascontiguousarray(np.moveaxis(np.array(list(value.values()), float), 0, -1))
+        return np.array([_array(value[name]) for name in names_in(value)])
     return np.array(value, float)
 
 

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from ...geometry.rays import RING
 from ...kernels.jit import kernel
 from ...kernels.lanes import LANES, larger, load, magnitude, root, smaller, splat, store, total
 from .appearance import Appearance
-from .rays import FIRST, PLACES, RING, SAMPLES, ZERO
+from .patch import FIRST, PLACES, SAMPLES, ZERO
 
 CUES = (
     "fall",  # the object's tone falls here
@@ -20,11 +21,8 @@ CUES = (
     "object_after",  # so do those just outside
     "crossed",  # the strongest fall further in
     "further",  # the strongest fall further out
-    "rise_after",  # the tone rises again just outside, as it does past a crack or a vessel
-    "rough_before",  # the tone varies just inside
-    "rough_after",
-    "odd_level",  # the tone is unlike that on the rest of the outline, or at the landmarks
-    "odd_flanks",  # so are the tones on either side
+    "rough_after",  # the tone varies just outside
+    "odd_flanks",  # the tones on either side are unlike those along the rest of the outline
     "enclosed",  # the sum of object colours further in
     "swallowed",  # the sum of background colours further in
 )
@@ -45,14 +43,14 @@ def _three(array: np.ndarray, first: int) -> Any:
 
 
 @kernel
-def usual_tones(tone: np.ndarray, places: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The weighted mean tone 3 samples before, at and 3 after these places, counted from ZERO."""
-    usual, weight = np.zeros(3), weights.sum()
+def usual_tones(tone: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The mean tone 3 samples before and 3 after these places, counted from ZERO."""
+    usual = np.zeros(2)
     for i in range(len(tone)):
         x = min(max(places[i] + ZERO, 3.0), SAMPLES - 4.001)
-        for n in range(3):
-            j = int(x) + 3 * n - 3
-            usual[n] += weights[i] / weight * (tone[i, j] + x % 1 * (tone[i, j + 1] - tone[i, j]))
+        for n in range(2):
+            j = int(x) + 6 * n - 3
+            usual[n] += (tone[i, j] + x % 1 * (tone[i, j + 1] - tone[i, j])) / len(tone)
     return usual
 
 
@@ -83,24 +81,24 @@ def tails(tone: np.ndarray, outline: np.ndarray, step: float) -> np.ndarray:
 
 @kernel
 def measure(
-    seen: Appearance, usual: np.ndarray, mode: int, kind: int, k: Any
+    appearance: Appearance, usual: np.ndarray, mode: int, kind: int, k: Any
 ) -> tuple[np.ndarray, float]:
     """Return (rays, cues, places), and the mean change of tone between samples.
 
-    `usual` holds the tones just inside, on and just outside the outline, from `usual_tones`.
+    `usual` holds the tones just inside and just outside the outline, from `usual_tones`.
     """
-    tones, own = seen.tones, seen.belonging
+    tones, own = appearance.tones, appearance.belonging
     channels, rays, _ = tones.shape
-    cues, busy = np.empty((rays, COUNT, PLACES), f32), np.zeros(rays)
+    cues, clutter = np.empty((rays, COUNT, PLACES), f32), np.zeros(rays)
     for i in range(rays):
         for j in range(i * SAMPLES + FIRST, i * SAMPLES + FIRST + PLACES, LANES):
-            busy[i] += total(magnitude(load(tones, j - 1) - load(tones, j + 1))) / PLACES
-    mean_busy = busy.sum() / rays
-    common = k.scale_floor[mode] + k.scale_contrast[mode] * abs(seen.contrast)
-    common += k.scale_busy[mode] * mean_busy
-    wide, rough, heed = np.empty(SAMPLES, f32), np.empty(SAMPLES, f32), k.odd_gain[kind]
+            clutter[i] += total(magnitude(load(tones, j - 1) - load(tones, j + 1))) / PLACES
+    mean_clutter = clutter.sum() / rays
+    common = k.scale_floor[mode] + k.scale_contrast[mode] * abs(appearance.contrast)
+    common += k.scale_clutter[mode] * mean_clutter
+    wide, rough, oddness = np.empty(SAMPLES, f32), np.empty(SAMPLES, f32), k.odd_gain[kind]
     for i in range(rays):
-        ray, scale = i * SAMPLES, common + k.scale_ray[mode] * busy[i]
+        ray, scale = i * SAMPLES, common + k.scale_ray[mode] * clutter[i]
         left = (RING - 1 if i % RING == 0 else -1) * SAMPLES
         right = (1 - RING if i % RING == RING - 1 else 1) * SAMPLES
         for s in (4, FIRST + LANES // 2, FIRST + LANES):
@@ -124,7 +122,7 @@ def measure(
             out1, out2 = load(tones, j + 1), load(tones, j + 2)
             flank = larger(smaller(load(tones, j - 4), load(tones, j - 6)), out2)
             odd = magnitude(load(tones, j - 3) - usual[0]) + magnitude(
-                load(tones, j + 3) - usual[2]
+                load(tones, j + 3) - usual[1]
             )
             for cue, value in enumerate(
                 (
@@ -138,11 +136,8 @@ def measure(
                     _three(own, j + 1) / 3,
                     splat(0),
                     splat(0),
-                    _soft(larger(load(tones, j + 4) - smaller(out1, out2), 0), scale),
-                    _soft(_three(rough, s - 4), k.rough_scale),
                     _soft(_three(rough, s + 2), k.rough_scale),
-                    heed * _soft(magnitude(here - usual[1]), k.odd_scale),
-                    heed * _soft(odd, 2 * k.odd_scale),
+                    oddness * _soft(odd, 2 * k.odd_scale),
                 )
             ):
                 store(cues, out + cue * PLACES, value)
@@ -157,7 +152,7 @@ def measure(
             enclosed, swallowed = enclosed + gained + gained, swallowed + lost + lost
             if s >= 4:
                 further = max(further, wide[FIRST + PLACES + 3 - s])
-    return cues, mean_busy
+    return cues, mean_clutter
 
 
 @kernel
@@ -172,12 +167,12 @@ def weigh(cues: np.ndarray, weights: np.ndarray, gain: float, score: np.ndarray)
 
 
 @kernel
-def expected(cues: np.ndarray, belief: np.ndarray, cue: int) -> np.ndarray:
+def expected(cues: np.ndarray, probability: np.ndarray, cue: int) -> np.ndarray:
     """One cue on each ray, where the outline is believed to be."""
     result = np.empty(len(cues))
     for i in range(len(cues)):
         value = splat(0)
         for s in range(0, PLACES, LANES):
-            value += load(belief, i * PLACES + s) * load(cues, (i * COUNT + cue) * PLACES + s)
+            value += load(probability, i * PLACES + s) * load(cues, (i * COUNT + cue) * PLACES + s)
         result[i] = total(value)
     return result

@@ -1,109 +1,121 @@
-"""Carry an object from one frame to the next, and notice when it is gone."""
+"""Carry an object from one frame to the next, and notice when it is gone. Serves every force."""
 
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...api.one import last, solve
 from ...core.checking import CheckedPrompt
-from ...core.grid import NoDataError
-from ...core.result import Segmentation
-from ...core.settings import Settings, model_name
-from ...core.source import Source
+from ...core.sampling import NoDataError
 from ...geometry.polytope import Polytope
-from .guide import around, guide_along
-from .likeness import Likeness
-from .run import finish
-from .survey import Survey, survey
+from ...geometry.rays import Outlines
+from ...solver.evidence import Evidence, Votes
+from ..base import Force
+from .force import AdaptiveForce
+from .prior import prior_along
+from .ranking import Ranking, rank
+from .template import Template
 
-_GONE = "The object disappears here. If it goes on, outline it on a later frame."
 _FADED = 0.3
 """It is gone when its contrast falls below this share of that on recent frames,"""
 _DISSOLVED = 0.45
 """or when the edge along its outline falls below this share,"""
 _LEAP = 1.2
 """or when the best outline lies this many radii from where it was expected."""
-_HABIT = 0.06
-"""A change of shape between frames, in radii, beyond which it is mostly not believed."""
-_CREDIT, _LEARNING = 0.15, 0.4
-"""The share of a larger change that is believed, and the share of that which is remembered."""
-_PLAIN, _WORSE = 0.6, 1.0
+_USUAL_CHANGE = 0.06
+"""A change of shape between frames, in radii, beyond which it is mostly taken for an occlusion."""
+_KEPT, _LEARNT = 0.15, 0.4
+"""The share of a larger change that is kept, and the share of that which is remembered."""
+_IN_VIEW, _WORSE = 0.6, 1.0
 """Both rise to this for an outline whose quality has not fallen by more than about that."""
 _DRIFT, _GROWTH = 0.3, 0.07
 """How far the place, in radii, and the size usually differ from what was expected."""
+_RENEWED = {"velocity": 0.6, "colours": 0.5, "edge": 0.2, "quality": 0.1}
+"""The newest frame's share in each running mean. An occlusion must not become the norm."""
+
+
+class Sighting(NamedTuple):
+    """What one frame shows where the object was expected."""
+
+    ranking: Ranking
+    evidence: Evidence
 
 
 @dataclass(frozen=True)
 class Follower:
     """What the frames so far say about the next."""
 
-    settings: Settings
     shape: np.ndarray
     """The outline, remembered over a few frames so that it survives passing behind something."""
     velocity: np.ndarray
-    like: Likeness
+    template: Template
     edge: float
     quality: float
 
     @classmethod
-    def start(
-        cls, source: Source, hints: CheckedPrompt, settings: Settings
-    ) -> tuple[Segmentation, "Follower | None"]:
-        """Solve a key frame."""
-        one = last(solve(source, hints, settings, watch=False))
-        if one.empty:
-            return one, None
-        guide = guide_along(one.outline, source.aspect)
-        found = last(survey(source, guide, settings.boundary))
-        edge, still = found.trait("wide_fall"), np.zeros(source.ndim)
-        return one, cls(settings, one.outline, still, found.likeness(), edge, found.quality())
-
-    def step(self, source: Source) -> tuple[Segmentation, "Follower | None"]:
-        """Solve the next frame."""
-        settings, hints = self.settings, around(self.shape + self.velocity)
-        guide, model = guide_along(hints.curve, source.aspect), model_name(settings, False, False)
-        gone = Segmentation(shape=source.shape, model=model, notes=(_GONE,)), None
-        try:
-            found = last(survey(source, guide, settings.boundary, self.like))
-        except NoDataError:
-            return gone
-        leap = np.linalg.norm(found.found.centres[found.best] - guide.centre) / self.like.radius
-        if found.blank or leap > _LEAP or self._faded(found):
-            return gone
-        if settings.force == "adaptive":
-            one = last(finish(source, hints, settings, guide, found, watch=False))
-        else:
-            one = last(solve(source, hints, settings, watch=False))
-        if one.empty:
-            return gone
-
-        seen = guide_along(one.outline, source.aspect).trace / source.aspect
-        open_to_view = ((seen > 0) & (seen < np.array(source.shape) - 1)).all(1)
-        centre, shift, change = _register(Polytope.hull(hints.curve), seen, open_to_view)
-        # An outline as good as on recent frames is in plain view, however it has changed.
-        plain = _PLAIN * np.clip((found.quality() - self.quality) / _WORSE + 1.5, 0, 1)
-        credit, learning = max(_CREDIT, plain), max(_LEARNING, plain)
-        believed = change * (credit + (1 - credit) / (1 + (change / _HABIT) ** 4))
-        if one.convex and np.abs(change - believed)[open_to_view].max(initial=0) > _HABIT / 2:
-            points = centre + (seen - centre) * np.exp(believed - change)[:, None]
-            one = replace(one, _body=Polytope.hull(points).within(source.shape))
-        like, edge = found.likeness(), found.trait("wide_fall")
-        return one, Follower(
-            settings,
-            centre + (seen - centre) * np.exp(learning * believed * open_to_view - change)[:, None],
-            self.velocity + 0.6 * shift,
-            replace(like, colours=(self.like.colours + like.colours) / 2),
-            0.8 * self.edge + 0.2 * edge,
-            max(found.quality(), 0.9 * self.quality + 0.1 * found.quality()),
+    def start(cls, force: Force, outline: np.ndarray) -> "Follower":
+        """From the outline on a key frame."""
+        found = rank(
+            force.source, prior_along(outline, force.source.aspect), force.settings.boundary
         )
+        still = np.zeros(force.source.ndim)
+        return cls(outline, still, found.template(), found.feature("wide_fall"), found.quality())
 
-    def _faded(self, found: Survey) -> bool:
-        if found.trait("wide_fall") < _DISSOLVED * self.edge:
+    def look(self, force: Force) -> Sighting | None:
+        """On the next frame, which is the force's image. None if the object is gone."""
+        prompt = CheckedPrompt.of_outline(self.shape + self.velocity)
+        prior = prior_along(prompt.curve, force.source.aspect)
+        try:
+            found = rank(force.source, prior, force.settings.boundary, self.template)
+        except NoDataError:
+            return None
+        leap = np.linalg.norm(found.found.centres[found.best] - prior.centre) / self.template.radius
+        if found.blank or leap > _LEAP or self._faded(found):
+            return None
+        if isinstance(force, AdaptiveForce):
+            return Sighting(found, force.evidence_of(prompt, prior, found))
+        return Sighting(found, force.evidence(prompt))
+
+    def update(self, sighting: Sighting, outline: np.ndarray) -> tuple["Follower", Evidence | None]:
+        """Take in the solver's outline. If it looks occluded, also give evidence to solve again."""
+        found, constraints = sighting.ranking, sighting.evidence.constraints
+        seen = prior_along(outline, constraints.aspect).trace / constraints.aspect
+        on_image = ((seen > 0) & (seen < np.array(constraints.shape) - 1)).all(1)
+        centre, shift, change = _register(Polytope.hull(self.shape + self.velocity), seen, on_image)
+        # An outline as good as on recent frames is in plain view, however it has changed.
+        in_view = _IN_VIEW * np.clip((found.quality() - self.quality) / _WORSE + 1.5, 0, 1)
+        share, learnt = max(_KEPT, in_view), max(_LEARNT, in_view)
+        kept = change * (share + (1 - share) / (1 + (change / _USUAL_CHANGE) ** 4))
+        steadier = None
+        if (
+            constraints.convex
+            and np.abs(change - kept)[on_image].max(initial=0) > _USUAL_CHANGE / 2
+        ):
+            points = centre + (seen - centre) * np.exp(kept - change)[:, None]
+            votes = Votes(Outlines.of(Polytope.hull(points * constraints.aspect)), np.ones(1))
+            steadier = replace(sighting.evidence, terms=votes)
+        template = found.template()
+        colours = _renewed("colours", self.template.colours, template.colours)
+        follower = Follower(
+            centre + (seen - centre) * np.exp(learnt * kept * on_image - change)[:, None],
+            self.velocity + _RENEWED["velocity"] * shift,
+            replace(template, colours=colours),
+            _renewed("edge", self.edge, found.feature("wide_fall")),
+            max(found.quality(), _renewed("quality", self.quality, found.quality())),
+        )
+        return follower, steadier
+
+    def _faded(self, found: Ranking) -> bool:
+        if found.feature("wide_fall") < _DISSOLVED * self.edge:
             return True
-        before, now = self.like.contrast, found.likeness().contrast
+        before, now = self.template.contrast, found.template().contrast
         unit = np.abs(before).max() or 1.0
         before, now = before / unit, now / unit
-        return not self.like.mode and bool(now @ before < _FADED * (before @ before))
+        return not self.template.mode and bool(now @ before < _FADED * (before @ before))
+
+
+def _renewed(name: str, mean: Any, newest: Any) -> Any:
+    return mean + _RENEWED[name] * (newest - mean)
 
 
 def _register(

@@ -7,9 +7,10 @@ two apart, the more firmly the outline is held where it started.
 import numpy as np
 from scipy import ndimage
 
-from ...solver.stage import Region, Stage
-from .. import Field
-from ..paper.terms import edge_strength
+from ...core.sampling import Samples
+from ...solver.evidence import Field
+from ...solver.start import Start
+from ..edges import edge_strength
 
 _BINS = {1: 48, 2: 20, 3: 12}
 _SUREST = 3.0
@@ -22,16 +23,16 @@ _RING = 0.35
 class Histograms:
     """f is the log ratio of the two histograms, plus a pull towards the start."""
 
-    def __init__(self, start: Region) -> None:
+    def __init__(self, start: Start) -> None:
         self._start = start
         self._pull: float | None = None
 
-    def __call__(self, stage: Stage) -> Field:
-        valid, colours = stage.grid.valid, _whitened(stage)
+    def __call__(self, samples: Samples) -> Field:
+        valid, colours = samples.valid, _whitened(samples)
         bins, shape = _binned(colours, valid)
-        start, cell = self._start.draw(stage)[stage.core], float(stage.spacing.max())
+        start, cell = self._start.draw(samples.grid), float(samples.grid.spacing.max())
         ring, side = max(-_RING * float(start.min()), 3 * cell), np.clip(-start, -1, 1)
-        edges = edge_strength(stage, stage.grid.values)
+        edges = edge_strength(samples, samples.values)
         on_start = edges[np.abs(start) < cell]
         typical = max(float(np.quantile(on_start, 0.75)) if len(on_start) else 0, 1e-3)
         g = _LENGTH_COST * np.maximum(1 - edges / typical, 0.2)
@@ -59,14 +60,14 @@ def _pull(overlap: float, gap: float) -> float:
     return float(0.3 + 4 * overlap * doubt + 10 * max(overlap - 0.7, 0))
 
 
-def _whitened(stage: Stage) -> np.ndarray:
+def _whitened(samples: Samples) -> np.ndarray:
     """Up to three principal components of the colours, smoothed lightly if they are noisy."""
-    steps = np.abs(np.diff(stage.grid.values, axis=-2))
+    steps = np.abs(np.diff(samples.values, axis=-2))
     noise = np.median(steps) if steps.size else 0
-    sigmas = (*(np.interp(noise, (0.1, 0.5), (0.3, 0.6)) / stage.spacing), 0)
-    values = ndimage.gaussian_filter(stage.grid.values, sigmas, mode="nearest")
-    if not stage.grid.valid.all():
-        known = stage.grid.valid[..., None].astype(np.float32)
+    sigmas = (*(np.interp(noise, (0.1, 0.5), (0.3, 0.6)) / samples.grid.spacing), 0)
+    values = ndimage.gaussian_filter(samples.values, sigmas, mode="nearest")
+    if not samples.valid.all():
+        known = samples.valid[..., None].astype(np.float32)
         values /= np.maximum(ndimage.gaussian_filter(known, sigmas, mode="nearest"), 1e-3)
     flat = values.reshape(-1, values.shape[-1])
     variances, axes = np.linalg.eigh(flat.T @ flat / len(flat))

@@ -5,10 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...kernels.jit import kernel
-from . import cues, pull, ring
-from .appearance import EDGE, Appearance, learn
-from .guide import Guide
-from .rays import FIRST, PLACES, SAMPLES, ZERO, Patch, cast
+from . import cues, ray_prior, ring
+from .appearance import Appearance, learn
+from .patch import FIRST, PLACES, SAMPLES, ZERO, Patch, cast
+from .prior import ShapePrior
+
+_FARTHEST_FOOT = 0.4
+"""In t. A longer tail is uneven light, not blur."""
 
 
 class Reading(NamedTuple):
@@ -18,24 +21,25 @@ class Reading(NamedTuple):
     """(rays, ndim) from the centre to the ellipse."""
     colours: np.ndarray
     known: np.ndarray
-    seen: Appearance
-    at: pull.Bearings
-    evidence: np.ndarray
-    busy: float
-    belief: np.ndarray
-    heed: np.ndarray
-    """1 on each ray, and far more at a landmark."""
+    appearance: Appearance
+    at: ray_prior.RayPrior
+    cues: np.ndarray
+    clutter: float
+    """The mean change of tone between samples."""
+    probability: np.ndarray
+    """(rays, places) that the outline crosses there."""
     edges: np.ndarray
     """The strength of the edge where the outline crosses each ray."""
-    doubts: np.ndarray
+    deviations: np.ndarray
     dents: np.ndarray
-    trust: np.ndarray
+    weights: np.ndarray
+    """How much each ray counts when an ellipse is fitted."""
 
 
 @kernel
 def read(
     patch: Patch,
-    guide: Guide,
+    prior: ShapePrior,
     rays: np.ndarray,
     centre: np.ndarray,
     frame: np.ndarray,
@@ -46,7 +50,7 @@ def read(
     k: Any,
 ) -> Reading:
     """Replace `outline`, the t of each ray, by what the image and the prompt now say."""
-    (count, ndim), kind, square = rays.shape, guide.kind, 0.0
+    (count, ndim), kind, square = rays.shape, prior.kind, 0.0
     origins, spokes, crossings = np.empty((count, ndim)), np.zeros((count, ndim)), np.empty(count)
     for a in range(ndim):
         for b in range(ndim):
@@ -54,6 +58,7 @@ def read(
             for i in range(count):
                 origins[i, a] = centre[a]
                 spokes[i, a] += frame[a, b] * rays[i, b]
+    # The samples on a small object lie further apart in t, since it has few pixels to offer.
     step = k.step[turn] * (1 + k.small_step / (np.sqrt(square) + 4))
     lengths, places = np.empty(SAMPLES, np.float32), np.empty(PLACES, np.float32)
     for j in range(SAMPLES):
@@ -64,67 +69,51 @@ def read(
         crossings[i] = outline[i] / step
 
     colours, known = cast(patch, origins, spokes, lengths)
-    seen = learn(colours, known, crossings, mode, expected, turn, k)
-    at, heed = pull.bearings(guide, rays, centre, frame, k), np.empty(count)
-    for i in range(count):
-        heed[i] = 1 + (k.odd_pin * at.pinned[i]) ** 2
-        crossings[i] += (at.pin[i] / step - crossings[i]) * (1 - 1 / heed[i])
-    usual = cues.usual_tones(seen.tones[0], crossings, heed)
-    evidence, busy = cues.measure(seen, usual, mode, kind, k)
+    appearance = learn(colours, known, crossings, mode, expected, turn, k)
+    usual = cues.usual_tones(appearance.tones[0], crossings)
+    values, clutter = cues.measure(appearance, usual, mode, kind, k)
 
-    score = pull.prior(at, kind, outline, places, turn, k)
-    gain = k.gain[turn] * k.kind_gain[kind] * (1 + k.clear_gain * seen.separation**2)
-    gain *= k.gain_in_3d if ndim == 3 else 1.0
-    cues.weigh(evidence, k.cues[mode, min(turn, 1)], gain, score)
-    belief = ring.believe(score, k.stiffness[mode] * k.stiffness_turn[turn], k.stiffness_knee)
-    edges, doubts = cues.expected(evidence, belief, cues.EDGE_CUE), np.empty(count)
-    ring.summarise(belief, places, outline, doubts)
-    dents, trust = ring.dents(outline), np.empty(count)
+    at = ray_prior.on_rays(prior, rays, centre, frame, k)
+    score = ray_prior.log_probability(at, kind, outline, places, turn, k)
+    gain = k.gain[turn] * k.kind_gain[kind] * (k.gain_in_3d if ndim == 3 else 1.0)
+    cues.weigh(values, k.cues[:, mode, min(turn, 1)], gain, score)
+    probability = ring.posterior(
+        score, k.stiffness[mode] * k.stiffness_turn[turn], k.stiffness_knee
+    )
+    edges, deviations = cues.expected(values, probability, cues.EDGE_CUE), np.empty(count)
+    ring.summarise(probability, places, outline, deviations)
+    dents, weights = ring.dents(outline), np.empty(count)
     for i in range(count):
-        outline[i] += min(k.filling[turn], 1.0) * dents[i]
-        trust[i] = k.trust_floor + max(edges[i], 0.0) + k.trust_pin * at.pinned[i]
-        trust[i] /= 1 + (doubts[i] / k.trust_doubt) ** 2 + (dents[i] / k.trust_dent) ** 2
+        weights[i] = k.fit_floor + max(edges[i], 0.0) + k.fit_landmark * at.precision[i]
+        weights[i] /= 1 + (deviations[i] / k.fit_deviation) ** 2 + (dents[i] / k.fit_dent) ** 2
     return Reading(
         step,
         spokes,
         colours,
         known,
-        seen,
+        appearance,
         at,
-        evidence,
-        busy,
-        belief,
-        heed,
+        values,
+        clutter,
+        probability,
         edges,
-        doubts,
+        deviations,
         dents,
-        trust,
+        weights,
     )
 
 
 @kernel
-def round_off(
-    now: Reading,
-    outline: np.ndarray,
-    left: np.ndarray,
-    scale: np.ndarray,
-    mode: int,
-    kind: int,
-    k: Any,
-) -> None:
-    """The last touches to `outline`, of which `left` is the part that its ellipse lacks."""
-    count, ndim = now.spokes.shape
-    tails = cues.tails(now.seen.tones[0], outline, now.step)
-    foot, calm, allowance = k.foot[ndim - 2, 0], k.foot[ndim - 2, 1], k.foot[ndim - 2, 2]
-    foot *= (mode == EDGE) / (1 + (now.seen.unevenness[1] / calm) ** 2)
+def move_to_foot(reading: Reading, outline: np.ndarray, scale: np.ndarray, k: Any) -> None:
+    """On a calm ground people outline a blurred object at its foot, not halfway down."""
+    count, ndim = reading.spokes.shape
+    tails = cues.tails(reading.appearance.tones[0], outline, reading.step)
+    share = k.foot_share[ndim - 2]
+    share /= 1 + (reading.appearance.unevenness[1] / k.foot_calm[ndim - 2]) ** 2
     for i in range(count):
-        # Where the image is silent or shows a bite, the ellipse's arc is truer than a chord.
-        silent = 1 / (1 + max(now.edges[i], 0.0) / k.arc_edge + k.trust_pin * now.at.pinned[i])
-        bitten = now.dents[i] / (now.dents[i] + k.arc_dent) * (left[i] < 0)
-        outline[i] -= left[i] * min(k.arc_silent[kind] * silent + k.arc_bitten * bitten, 1.0)
-        # On a calm ground people outline a blurred object at its foot, not halfway down.
         cells = 0.0
         for a in range(ndim):
-            cells += (now.spokes[i, a] * scale[a]) ** 2
-        blur = max(tails[i] * now.step - allowance / np.sqrt(cells), 0.0)
-        outline[i] += min(foot * blur, 0.4) / now.heed[i]
+            cells += (reading.spokes[i, a] * scale[a]) ** 2
+        # Averaging into cells blurs even a sharp edge, so that much is allowed for.
+        blur = max(tails[i] * reading.step - k.foot_allowance[ndim - 2] / np.sqrt(cells), 0.0)
+        outline[i] += min(share * blur, _FARTHEST_FOOT)

@@ -1,13 +1,14 @@
-"""Neighbouring rays agree: beliefs round a ring, its hull, and the ellipse that fits it."""
+"""Neighbouring rays agree: probabilities round a ring, its hull, and the ellipse that fits it."""
 
 from typing import Any
 
 import numpy as np
 
+from ...geometry.rays import RING
 from ...kernels.jit import kernel
 from ...kernels.lanes import LANES, larger, load, splat, store, total
 from ...kernels.linalg import solve
-from .rays import PLACES, RING
+from .patch import PLACES
 
 _JUMP = 5
 """The most places that the outline may move from one ray to the next."""
@@ -18,7 +19,7 @@ f32 = np.float32
 
 
 @kernel
-def believe(score: np.ndarray, stiffness: float, knee: float) -> np.ndarray:
+def posterior(score: np.ndarray, stiffness: float, knee: float) -> np.ndarray:
     """The probability of each place on each ray: the forward-backward algorithm on each ring.
 
     A jump of d places costs `stiffness` d² / (d + `knee`). `score` is overwritten.
@@ -26,7 +27,7 @@ def believe(score: np.ndarray, stiffness: float, knee: float) -> np.ndarray:
     taps = np.empty(_JUMP + 1, f32)
     for d in range(_JUMP + 1):
         taps[d] = np.exp(-min(stiffness * d * d / (d + knee), 25.0))
-    belief = np.empty_like(score)
+    probability = np.empty_like(score)
     for i in range(len(score)):
         top = score[i, 0]
         for s in range(PLACES):
@@ -36,7 +37,7 @@ def believe(score: np.ndarray, stiffness: float, knee: float) -> np.ndarray:
             for _ in range(6):  # (1 + x/64)^64 is near exp(x), and its floor rules out underflow
                 y *= y
             store(score, at, y)
-            store(belief, at, y)
+            store(probability, at, y)
     padded = np.zeros(PLACES + 2 * LANES, f32)
     for ring in range(0, len(score), RING):
         for way in range(2):
@@ -44,8 +45,8 @@ def believe(score: np.ndarray, stiffness: float, knee: float) -> np.ndarray:
             for n in range(-_RUN_UP, RING):
                 at = (ring + ((1 - 2 * way) * n + 2 * RING) % RING) * PLACES
                 if n >= 0:
-                    store(belief, at, load(belief, at) * near)
-                    store(belief, at + LANES, load(belief, at + LANES) * far)
+                    store(probability, at, load(probability, at) * near)
+                    store(probability, at + LANES, load(probability, at + LANES) * far)
                 near, far = near * load(score, at), far * load(score, at + LANES)
                 store(padded, LANES, near)
                 store(padded, 2 * LANES, far)
@@ -55,23 +56,23 @@ def believe(score: np.ndarray, stiffness: float, knee: float) -> np.ndarray:
                     far += taps[d] * (load(padded, 2 * LANES - d) + load(padded, 2 * LANES + d))
                 near, far = near * share + 1e-9, far * share + 1e-9
     for at in range(0, score.size, PLACES):
-        near, far = load(belief, at), load(belief, at + LANES)
+        near, far = load(probability, at), load(probability, at + LANES)
         share = 1 / total(near + far)
-        store(belief, at, near * share)
-        store(belief, at + LANES, far * share)
-    return belief
+        store(probability, at, near * share)
+        store(probability, at + LANES, far * share)
+    return probability
 
 
 @kernel
 def summarise(
-    belief: np.ndarray, places: np.ndarray, means: np.ndarray, doubts: np.ndarray
+    probability: np.ndarray, places: np.ndarray, means: np.ndarray, deviations: np.ndarray
 ) -> None:
     """Fill in the mean and the standard deviation of each ray's t."""
     near, far = load(places, 0), load(places, LANES)
-    for i in range(len(belief)):
-        a, b = load(belief, i * PLACES) * near, load(belief, i * PLACES + LANES) * far
+    for i in range(len(probability)):
+        a, b = load(probability, i * PLACES) * near, load(probability, i * PLACES + LANES) * far
         means[i] = total(a + b)
-        doubts[i] = np.sqrt(max(total(a * near + b * far) - means[i] ** 2, 1e-6))
+        deviations[i] = np.sqrt(max(total(a * near + b * far) - means[i] ** 2, 1e-6))
 
 
 @kernel
@@ -103,7 +104,7 @@ def dents(outline: np.ndarray) -> np.ndarray:
 def refit(
     rays: np.ndarray,
     outline: np.ndarray,
-    trust: np.ndarray,
+    weights: np.ndarray,
     centre: np.ndarray,
     frame: np.ndarray,
     roundness: float,
@@ -117,7 +118,7 @@ def refit(
     count, ndim = rays.shape
     size = 1 + ndim + ndim * (ndim + 1) // 2
     terms, wanted = np.empty((size + 1, count), f32), np.zeros(size)
-    ridge, square = np.full(size, k.stay), 0.0
+    ridge, square = np.full(size, k.fit_damping), 0.0
     for a in range(ndim):
         for b in range(ndim):
             square += frame[a, b] ** 2 / ndim
@@ -134,12 +135,12 @@ def refit(
             stretch = -1.0 * (a == b)
             for c in range(ndim):
                 stretch += frame[c, a] * frame[c, b] / square
-            ridge[n] = twice * (k.stay + roundness)
+            ridge[n] = twice * (k.fit_damping + roundness)
             wanted[n] = -twice * roundness * stretch / 2
             n += 1
-    left, weights, fit = np.empty(count), np.empty(count, f32), wanted
+    left, robust, fit = np.empty(count), np.empty(count, f32), wanted
     for i in range(count):
-        weights[i] = trust[i]
+        robust[i] = weights[i]
     for _ in range(3):
         matrix, right, mass = np.empty((size, size)), wanted.copy(), 1.0
         for b in range(size):
@@ -147,7 +148,7 @@ def refit(
                 value = splat(0)
                 for i in range(0, count, LANES):
                     value += (
-                        load(weights, i) * load(terms, a * count + i) * load(terms, b * count + i)
+                        load(robust, i) * load(terms, a * count + i) * load(terms, b * count + i)
                     )
                 mass = mass if a else total(value) + 1e-30
                 if a < size:
@@ -159,7 +160,7 @@ def refit(
             rest = outline[i]
             for a in range(size):
                 rest -= fit[a] * terms[a, i]
-            left[i], weights[i] = rest, trust[i] / (1 + (rest / k.outlier[int(rest > 0)]) ** 2)
+            left[i], robust[i] = rest, weights[i] / (1 + (rest / k.outlier[int(rest > 0)]) ** 2)
     _move(fit, centre, frame)
     return left
 

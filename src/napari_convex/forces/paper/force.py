@@ -1,86 +1,75 @@
-"""Luo and Tai's six models: the paper's forces, solved by its ADMM from the user's prompt."""
-
-from collections.abc import Iterator
+"""Luo and Tai's six models: GMMC, eq. (29); GMMLC, eq. (34); RPC, eqs. (25) and (36); and each
+without the prior. The departures are `Settings.repairs`, which docs/method.md lists.
+"""
 
 import numpy as np
 
 from ...core.checking import CheckedPrompt
-from ...core.result import Segmentation
-from ...core.settings import Settings, model_name
-from ...core.source import Source
 from ...geometry.ellipsoids import Ellipsoid, is_section
 from ...geometry.windows import Window, corner, extent
 from ...solver.admm import Steps
-from ...solver.evolution import Run
-from ...solver.stage import Region, Stage
-from .. import Force
-from ..fence import within_rectangle
+from ...solver.evidence import Evidence
+from ...solver.start import Start
+from ..base import Force, Terms
+from ..box import within_box
 from ..first_guess import first_guess
 from .gaussians import Gaussians, divergence
 from .similarity import Similarity
 
 _ALIKE = 0.3
+"""Below this divergence, what lies around the start is no background to it."""
 _MOST_DOUBLINGS = 10
+_GLANCE = {2: 64, 3: 32}
+"""The cells along a window that are enough to tell."""
 _SUPPLE = 0.01
 """Without the prior ρ₁ has nothing to enforce, and a large one would hide the dents."""
 
 
-def evolve_paper(
-    source: Source, hints: CheckedPrompt, settings: Settings, watch: bool
-) -> Iterator[Segmentation]:
-    """Yield the outline as it moves if someone is to `watch`, and then the result."""
-    region = _start(source, hints, settings.convex)
-    force: Force = Gaussians(settings)
-    if hints.has_strokes:
-        force = Similarity(source, hints, settings, region.radii(source.aspect).mean())
-    supple = settings.repairs and not settings.convex
-    run = Run(
-        source=source,
-        hints=hints,
-        force=within_rectangle(force, hints) if settings.repairs else force,
-        convex=settings.convex,
-        steps=Steps(
+class PaperForce(Force):
+    def evidence(self, prompt: CheckedPrompt) -> Evidence:
+        settings, start = self.settings, self._start(prompt)
+        terms: Terms = Gaussians(settings)
+        if prompt.has_strokes:
+            radius = start.radii(self.source.aspect).mean()
+            terms = Similarity(self.source, prompt, settings, radius)
+        steps = Steps(
             rho0=settings.rho0,
-            rho1=settings.rho1 * (_SUPPLE if supple else 1),
+            rho1=settings.rho1 * (_SUPPLE if settings.repairs and not settings.convex else 1),
             theta=settings.theta,
             published=not settings.repairs,
-        ),
-        model=model_name(settings, len(hints.landmarks) > 0, hints.has_strokes),
-        max_iterations=settings.max_iterations,
-    )
-    window = run.window(region)
-    if settings.repairs and not len(hints.landmarks) + len(hints.outside):
-        region, window = _with_background(source, region, window)
-    yield from run.evolve(region, window, watch)
-
-
-def _start(source: Source, hints: CheckedPrompt, convex: bool) -> Region:
-    curve = hints.curve
-    if not len(curve) or is_section(curve):
-        return Region.hull(
-            np.concatenate([first_guess(hints, source.aspect).outline(), hints.held])
         )
-    if source.ndim == 2 and not convex:
-        return Region.polygon(curve)
-    return Region.hull(curve)
+        window = start.window(self.constraints(prompt), steps.margin)
+        if settings.repairs:
+            terms = within_box(terms, prompt)
+            if not len(prompt.landmarks) + len(prompt.outside):
+                start, window = self._with_background(prompt, start, window)
+        return self.fields(prompt, start, terms, window=window, steps=steps)
 
+    def _start(self, prompt: CheckedPrompt) -> Start:
+        if not len(prompt.curve) or is_section(prompt.curve):
+            guess = first_guess(prompt, self.source.aspect).outline()
+            return Start.hull(np.concatenate([guess, prompt.held]))
+        if self.source.ndim == 2 and not self.settings.convex:
+            return Start.polygon(prompt.curve)
+        return Start.hull(prompt.curve)
 
-def _with_background(source: Source, region: Region, first: Window) -> tuple[Region, Window]:
-    """Widen the window while all of it looks like the start, as it does deep in a large object.
+    def _with_background(
+        self, prompt: CheckedPrompt, given: Start, first: Window
+    ) -> tuple[Start, Window]:
+        """Widen the window while all of it looks like the start, as deep in a large object.
 
-    The start grows too, two steps behind: a small outline moves slowly on a large grid.
-    """
-    windows = [first]
-    for doubling in range(1, _MOST_DOUBLINGS):
-        start, window = region, windows[-1]
-        if len(windows) > 2:
-            half = (np.array(extent(windows[-3])) - 1) / 2
-            start = Region.hull(Ellipsoid(corner(windows[-3]) + half, np.diag(half)).outline())
-        lengths = np.array(extent(window)) * source.aspect
-        stage = Stage.read(source, window, lengths.max() / (64 if source.ndim == 2 else 32))
-        if divergence(stage, start.draw(stage)[stage.core] <= 0) > _ALIKE:
-            return start, window
-        if extent(window) == source.shape:
-            break
-        windows.append(region.window(source, 2.0**doubling))
-    return region, first
+        The start grows too, two steps behind: a small outline moves slowly on a large grid.
+        """
+        windows = [first]
+        for doubling in range(1, _MOST_DOUBLINGS):
+            start, window = given, windows[-1]
+            if len(windows) > 2:
+                half = (np.array(extent(windows[-3])) - 1) / 2
+                start = Start.hull(Ellipsoid(corner(windows[-3]) + half, np.diag(half)).outline())
+            samples = self.glance(window, _GLANCE[len(window)])
+            if divergence(samples, start.draw(samples.grid) <= 0) > _ALIKE:
+                return start, window
+            if extent(window) == self.source.shape:
+                break
+            windows.append(given.window(self.constraints(prompt), 2.0**doubling))
+        return given, first

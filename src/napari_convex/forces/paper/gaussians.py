@@ -4,26 +4,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...core.sampling import Samples
 from ...core.settings import Settings
-from ...solver.stage import Stage
-from .. import Field
+from ...solver.evidence import Field
 from .terms import edge_weight, unit_range, weighted
 
-_PUBLISHED_RIDGE = 0.1
-_RIDGE = 0.05
-"""λ of Σ + λI, as a share of the data's variance."""
+_PUBLISHED_RIDGE, _RIDGE = 0.1, 0.05
+"""λ of Σ + λI: the paper's, and repaired as a share of the data's variance."""
 
 
 @dataclass(frozen=True)
 class Gaussians:
-    """Repaired, the phases have equal priors and hard weights, and λ follows the data."""
+    """p₁ by Bayes' rule, eq. (76), from each phase's size, mean and covariance, eqs. (72) to (74).
+
+    Repaired, the phases have equal priors and hard weights, and λ follows the data.
+    """
 
     settings: Settings
 
-    def __call__(self, stage: Stage) -> Field:
-        settings, valid = self.settings, stage.grid.valid.ravel()
-        values, factor = unit_range(stage)
-        g, colours = edge_weight(stage, values, settings), _by_channel(values)
+    def __call__(self, samples: Samples) -> Field:
+        settings, valid = self.settings, samples.valid.ravel()
+        values, factor = unit_range(samples)
+        g, colours = edge_weight(samples, values, settings), _by_channel(values)
         ridge = _RIDGE * factor**2 if settings.repairs else _PUBLISHED_RIDGE
 
         def field(phi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -41,9 +43,9 @@ class Gaussians:
         return field
 
 
-def divergence(stage: Stage, inside: np.ndarray) -> float:
+def divergence(samples: Samples, inside: np.ndarray) -> float:
     """How far apart the two phases' Gaussians are (Jeffreys), beyond what chance would give."""
-    colours, valid = _by_channel(stage.grid.values), stage.grid.valid.ravel()
+    colours, valid = _by_channel(samples.values), samples.valid.ravel()
     q0, q1 = ((side.ravel() & valid).astype(np.float32) for side in (inside, ~inside))
     if (fewest := min(q0.sum(), q1.sum())) < 1:
         return 0.0
@@ -57,7 +59,10 @@ def _by_channel(values: np.ndarray) -> np.ndarray:
 
 
 def _log_density(colours: np.ndarray, weights: np.ndarray, ridge: float) -> np.ndarray:
-    """ln of the Gaussian fitted with these weights, at each colour, less a constant."""
+    """ln of the Gaussian fitted with these weights, at each colour, less a constant.
+
+    That is eq. (75), whose exponent lacks its minus sign in print.
+    """
     weights = weights / weights.sum()
     offsets = colours - (colours @ weights)[:, None]
     variances, axes = np.linalg.eigh((offsets * weights) @ offsets.T)

@@ -1,17 +1,16 @@
-"""The force of RP and RPC: similarity to the strokes, in place and in colour."""
+"""The force of RP and RPC: similarity to the strokes, in place and in colour, eq. (77)."""
 
 import math
 
 import numpy as np
 
 from ...core.checking import CheckedPrompt
-from ...core.grid import read_grid
+from ...core.sampling import Samples, sample
 from ...core.settings import Settings
 from ...core.source import Source
-from ...geometry.windows import extent
-from ...solver.freeform import window_for
-from ...solver.stage import Stage
-from .. import Field
+from ...geometry.grids import Grid
+from ...geometry.windows import extent, window_for
+from ...solver.evidence import Field
 from .terms import edge_weight, unit_range, weighted
 
 _SAMPLES = 96
@@ -20,7 +19,8 @@ _UNITS_IN_RADIUS = 3.0
 _LEAST_TOTAL = 0.01
 """The paper's εₚ: with less similarity than this to all strokes together, p₁ is 1/2."""
 _UNLIKE = -5.0
-_PAIRS_AT_ONCE = 1 << 17
+"""Repaired, every cell is at least this similar to the background, as a logarithm."""
+_PAIRS_AT_ONCE, _MOST_CELLS = 1 << 17, 1 << 20
 
 
 class Similarity:
@@ -31,28 +31,28 @@ class Similarity:
     """
 
     def __init__(
-        self, source: Source, hints: CheckedPrompt, settings: Settings, radius: float
+        self, source: Source, prompt: CheckedPrompt, settings: Settings, radius: float
     ) -> None:
         self._settings = settings
-        if len(hints.inside) and len(hints.outside):  # a dab says little about the object's size
-            away = np.linalg.norm((hints.outside - hints.inside.mean(0)) * source.aspect, axis=1)
+        if len(prompt.inside) and len(prompt.outside):  # a dab says little about the object's size
+            away = np.linalg.norm((prompt.outside - prompt.inside.mean(0)) * source.aspect, axis=1)
             radius = max(radius, np.quantile(away, 0.25) / 2)
         unit = radius / _UNITS_IN_RADIUS if settings.repairs else 1.0
         self._per_pixel = source.aspect * settings.a1**0.5 / unit
-        self._strokes = [_read(source, self._few(part)) for part in (hints.inside, hints.outside)]
+        self._strokes = [_read(source, self._few(part)) for part in (prompt.inside, prompt.outside)]
 
-    def __call__(self, stage: Stage) -> Field:
-        grid, settings = stage.grid, self._settings
-        values, factor = unit_range(stage)
-        g, middle = edge_weight(stage, values, settings), grid.to_image(np.array(grid.shape) / 2)
+    def __call__(self, samples: Samples) -> Field:
+        grid, settings = samples.grid, self._settings
+        values, factor = unit_range(samples)
+        g, middle = edge_weight(samples, values, settings), grid.to_image(np.array(grid.shape) / 2)
 
         def features(places: np.ndarray, colours: np.ndarray) -> np.ndarray:
-            """Points whose squared distance is the paper's E."""
+            """Points whose squared distance is the exponent of eq. (35)."""
             colours = np.clip(colours, -100, 100) * (factor * settings.a2**0.5)
             return np.hstack([(places - middle) * self._per_pixel, colours], dtype=np.float32)
 
         places = grid.to_image(np.indices(grid.shape).reshape(len(middle), -1).T)
-        cells = features(places, grid.values.reshape(len(places), -1))
+        cells = features(places, samples.values.reshape(len(places), -1))
         fixed: list[np.ndarray] = []
 
         def field(phi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -61,9 +61,9 @@ class Similarity:
                 rim[(slice(1, -1),) * phi.ndim] = False
                 stand_ins = (phi <= phi.min() / 2, rim & (phi > 0))
                 kinds = [
-                    features(where, (colours - grid.level) / (grid.gain or 1))
+                    features(where, (colours - samples.level) / (samples.gain or 1))
                     if len(where)
-                    else self._few(cells[(stand_in & grid.valid).ravel()])
+                    else self._few(cells[(stand_in & samples.valid).ravel()])
                     for (where, colours), stand_in in zip(self._strokes, stand_ins, strict=True)
                 ]
                 fixed.append(weighted(self._odds(cells, *kinds).reshape(g.shape), settings))
@@ -94,12 +94,13 @@ def _read(source: Source, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if not len(pixels):
         return pixels, pixels
     window = window_for(pixels, 0, source.shape)
-    grid = read_grid(
-        source, window, np.ceil((np.prod(extent(window)) / 2**20) ** (1 / source.ndim))
-    )
+    cell = np.ceil((np.prod(extent(window)) / _MOST_CELLS) ** (1 / source.ndim))
+    samples = sample(source, grid := Grid.over(window, cell, np.ones(source.ndim)))
     cells = np.clip(np.rint(grid.to_cells(pixels)), 0, np.array(grid.shape) - 1).astype(int)
-    valid = grid.valid[tuple(cells.T)]
-    return pixels[valid], grid.level + grid.gain * grid.values[tuple(cells[valid].T)].astype(float)
+    valid = samples.valid[tuple(cells.T)]
+    return pixels[valid], samples.level + samples.gain * samples.values[
+        tuple(cells[valid].T)
+    ].astype(float)
 
 
 def _log_sum(cells: np.ndarray, strokes: np.ndarray) -> np.ndarray:

@@ -4,17 +4,17 @@ import numpy as np
 
 from ...kernels.jit import kernel
 from . import cues
-from .rays import SAMPLES, ZERO
+from .patch import SAMPLES, ZERO
 from .reading import Reading
 
-TRAITS = (
+IMAGE_FEATURES = (
     *cues.CUES[:-2],  # each cue's mean along the outline
     "gaps",  # the share of the outline with no edge on it
     "separation",  # how little the colours inside and outside overlap
-    "clarity",  # the logarithm of the contrast over the busyness of the image
+    "clarity",  # the logarithm of the contrast over the clutter of the image
     "uneven_inside",
     "uneven_outside",
-    "doubt",  # the standard deviation of the outline's place
+    "deviation",  # the standard deviation of the outline's place
     "dented",
     "not_oval",
     "elongated",
@@ -24,30 +24,32 @@ TRAITS = (
     "constant",
 )
 _CUES = cues.COUNT - 2
+_FAIR_EDGE = 0.25
+"""A ray with a weaker edge than this is partly a gap."""
 
 
 @kernel
-def describe(
-    now: Reading,
+def image_features_of(
+    reading: Reading,
     outline: np.ndarray,
     left: np.ndarray,
     frame: np.ndarray,
     moved: float,
     out: np.ndarray,
 ) -> float:
-    """Fill `out` with the TRAITS. Return the logarithm of the change of colour on the outline."""
-    (count, ndim), seen = now.spokes.shape, now.seen
+    """Fill `out`, each feature scaled to about 1. Return the outline's log change of colour."""
+    (count, ndim), appearance = reading.spokes.shape, reading.appearance
     for cue in range(_CUES):
-        out[cue] = cues.expected(now.evidence, now.belief, cue).sum() / count
+        out[cue] = cues.expected(reading.cues, reading.probability, cue).sum() / count
     strength = gaps = not_oval = unseen = square = fourth = 0.0
     for i in range(count):
-        j, change = min(max(round(outline[i] / now.step) + ZERO, 2), SAMPLES - 3), 1e-12
-        for c in range(len(now.colours)):
-            change += (now.colours[c, i, j - 2] - now.colours[c, i, j + 2]) ** 2
+        j, change = min(max(round(outline[i] / reading.step) + ZERO, 2), SAMPLES - 3), 1e-12
+        for c in range(len(reading.colours)):
+            change += (reading.colours[c, i, j - 2] - reading.colours[c, i, j + 2]) ** 2
         strength += change**0.25
-        gaps += min(max(1 - now.edges[i] / 0.25, 0.0), 1.5)
+        gaps += min(max(1 - reading.edges[i] / _FAIR_EDGE, 0.0), 1.5)
         not_oval += abs(left[i])
-        unseen += 1 - now.known[i, j]
+        unseen += 1 - reading.known[i, j]
     for a in range(ndim):
         for b in range(ndim):
             product = 0.0
@@ -56,12 +58,12 @@ def describe(
             square, fourth = square + product * (a == b) / ndim, fourth + product**2 / ndim
     values = (
         gaps / count,
-        seen.separation,
-        np.log((abs(seen.contrast) + 0.1) / (now.busy + 0.05)),
-        np.sqrt(max(seen.unevenness[0], 0.0)),
-        np.sqrt(max(seen.unevenness[1], 0.0)),
-        10 * now.doubts.sum() / count,
-        10 * now.dents.sum() / count,
+        appearance.separation,
+        np.log((abs(appearance.contrast) + 0.1) / (reading.clutter + 0.05)),
+        np.sqrt(max(appearance.unevenness[0], 0.0)),
+        np.sqrt(max(appearance.unevenness[1], 0.0)),
+        10 * reading.deviations.sum() / count,
+        10 * reading.dents.sum() / count,
         10 * not_oval / count,
         fourth / square**2 - 1,
         min(4 / np.sqrt(square), 3.0),

@@ -7,19 +7,26 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.checking import CheckedPrompt
-from ...geometry.ellipsoids import is_section, sphere
+from ...geometry.ellipsoids import SMALLEST_RADIUS, in_plane, is_section, sphere
 from ...geometry.polytope import Polytope
-from ...kernels.jit import brief
+from ...kernels.jit import short_kernel
 from ...kernels.linalg import determinant
 from ..first_guess import first_guess
 
-KINDS = ("curve", "box", "landmarks", "strokes", "click", "crowd", "follow", "freehand")
-CURVE, BOX, LANDMARKS, STROKES, CLICK, CROWD, FOLLOW, FREEHAND = range(len(KINDS))
-"""The most telling part of a prompt. A crowd is a click among others, whose size is known; to
+KINDS = ("curve", "box", "landmarks", "strokes", "click", "many", "follow", "freehand")
+CURVE, BOX, LANDMARKS, STROKES, CLICK, MANY, FOLLOW, FREEHAND = range(len(KINDS))
+"""The most telling part of a prompt. Many is a click among others, whose size is known; to
 follow is to take the outline of the frame before as a curve that may have moved. A freehand curve
 is neither a rectangle nor an ellipse, so its shape may have been traced with care."""
 
 _MOST_POINTS = 96
+"""Of each kind, two for every ray. Every turn visits them all."""
+_LONGEST = 7
+"""Landmarks that span a shape this many times longer than wide are no corners."""
+_GROWTH = 1.5
+"""From one size to the next. A start settles on an outline within about that of it."""
+_OTHER_CONTRAST, _LARGEST_AMONG = 0.85, 12
+"""Among many: the size at which the opposite contrast is tried, and the largest size."""
 _OVAL = 0.008
 """A curve that strays less than this from its own ellipse, in radii, was drawn as one."""
 _FARTHEST = 1000
@@ -31,13 +38,13 @@ _SIZES = {
     LANDMARKS: ((1.0,),),
     STROKES: ((1.0, 1.4, 2.0), (2.9, 4.2)),
     CLICK: ((0.9, 1.35, 2.0), (3.0, 4.5), (6.7, 10.0)),
-    CROWD: ((0.32, 0.48, 0.7, 1.0, 1.4),),
+    MANY: ((0.32, 0.48, 0.7, 1.0, 1.4),),
     FOLLOW: ((0.8, 1.0, 1.2),),
 }
 """Starting sizes relative to the first guess, in groups that share one read of the image."""
 
 
-class Guide(NamedTuple):
+class ShapePrior(NamedTuple):
     """A prompt for kernels, in units of the shortest pixel side. Point sets may be empty."""
 
     kind: int
@@ -48,7 +55,7 @@ class Guide(NamedTuple):
     """Of the ball that is as large."""
     trace: np.ndarray
     """Points that the outline probably resembles."""
-    pins: np.ndarray
+    landmarks: np.ndarray
     inner: np.ndarray
     outer: np.ndarray
     walls: np.ndarray
@@ -57,68 +64,68 @@ class Guide(NamedTuple):
     """Whether the landmarks are read as corners, with straight sides between them."""
 
 
-def guide_for(hints: CheckedPrompt, aspect: np.ndarray, boxes: bool = True) -> Guide:
+def prior_for(prompt: CheckedPrompt, aspect: np.ndarray) -> ShapePrior:
     ndim = len(aspect)
-    guess = first_guess(hints, aspect)
+    guess = first_guess(prompt, aspect)
     centre, frame = guess.centre * aspect, guess.frame * aspect[:, None]
-    curve, walls = hints.curve * aspect, np.empty((0, ndim + 1))
+    curve, walls = prompt.curve * aspect, np.empty((0, ndim + 1))
     trace = centre + _ball(ndim)[1] @ frame.T
-    inner = np.concatenate([hints.inside, hints.click]) * aspect
-    if len(hints.landmarks) > ndim or (len(hints.landmarks) > 1 and not len(curve)):
+    inner = np.concatenate([prompt.inside, prompt.click]) * aspect
+    if len(prompt.landmarks) > ndim or (len(prompt.landmarks) > 1 and not len(curve)):
         kind = LANDMARKS
-        trace = _bent(centre, frame, trace, _thinned(hints.landmarks * aspect))
-    elif boxes and len(curve) and (corners := _rectangle(curve)) is not None:
+        trace = _bent(centre, frame, trace, _thinned(prompt.landmarks * aspect))
+    elif prompt.is_box:
         kind, frame = BOX, frame * 0.75**0.5  # from the same moments to the inscribed ellipse
-        sides = corners[[3, 0, 1, 2]] - corners
-        normals = sides / np.hypot.reduce(sides, axis=1, keepdims=True)
-        walls = np.column_stack([normals, (normals @ corners.T).max(1)])
-        trace = centre + _ball(2)[1] @ sides[:2] / 2
+        sides = curve[1:3] - curve[:2]
+        normals = np.linalg.solve(sides @ sides.T, sides)
+        normals = np.vstack([normals, -normals])
+        normals /= np.hypot.reduce(normals, axis=1, keepdims=True)
+        walls = np.column_stack([normals, (normals @ curve.T).max(1)])
+        trace = centre + _ball(2)[1] @ sides / 2
     elif len(curve):
         flat = ndim == 2 or is_section(curve)
         trace = _along(curve) if flat else _on_hull(curve, centre, trace - centre)
         lengths = np.hypot.reduce((trace - centre) @ np.linalg.inv(frame).T, axis=1)
         kind = FREEHAND if lengths.std() > _OVAL else CURVE
     else:
-        kind = STROKES if len(hints.held) > 1 else CLICK
+        kind = STROKES if len(prompt.held) > 1 else CLICK
     if len(inner) > ndim + 1:
         inner = Polytope.hull(inner).vertices
-    outer = _nearest_all_round(hints.outside * aspect, centre)
-    pins = _thinned(hints.landmarks * aspect)
+    outer = _nearest_all_round(prompt.outside * aspect, centre)
+    landmarks = _thinned(prompt.landmarks * aspect)
     radius = abs(determinant(frame)) ** (1 / ndim)
-    return Guide(kind, centre, frame, radius, trace, pins, _thinned(inner), outer, walls, False)
+    return ShapePrior(
+        kind, centre, frame, radius, trace, landmarks, _thinned(inner), outer, walls, False
+    )
 
 
-def as_corners(guide: Guide) -> Guide | None:
+def as_corners(prior: ShapePrior) -> ShapePrior | None:
     """The other reading of a few landmarks, if they span an area."""
-    ndim = len(guide.centre)
-    if guide.kind != LANDMARKS or not ndim < len(guide.pins) <= 4 * ndim:
+    ndim = len(prior.centre)
+    if prior.kind != LANDMARKS or not ndim < len(prior.landmarks) <= 4 * ndim:
         return None
-    _, centre, covariance = Polytope.hull(guide.pins).moments()
-    variances, axes = np.linalg.eigh((ndim + 2) * covariance)
-    if variances[0] < max(0.02 * variances[-1], 2):
+    centre, frame = Polytope.hull(prior.landmarks).ellipsoid(least=0)
+    if (radii := np.linalg.eigvalsh(frame))[0] < max(radii[-1] / _LONGEST, SMALLEST_RADIUS):
         return None
-    frame = (axes * np.sqrt(variances)) @ axes.T
-    trace = _along(guide.pins) if ndim == 2 else _on_hull(guide.pins, centre, _ball(3)[1] @ frame)
-    return guide._replace(centre=centre, frame=frame, trace=trace, straight=True)
+    trace = (
+        _along(prior.landmarks)
+        if ndim == 2
+        else _on_hull(prior.landmarks, centre, _ball(3)[1] @ frame)
+    )
+    return prior._replace(centre=centre, frame=frame, trace=trace, straight=True)
 
 
-def around(outline: np.ndarray) -> CheckedPrompt:
-    """An outline as a curve."""
-    nothing = np.empty((0, outline.shape[1]))
-    return CheckedPrompt(outline, nothing, nothing, nothing, nothing)
+def prior_along(outline: np.ndarray, aspect: np.ndarray) -> ShapePrior:
+    """The prior for finding a known outline again."""
+    return prior_for(CheckedPrompt.of_outline(outline), aspect)._replace(kind=FOLLOW)
 
 
-def guide_along(outline: np.ndarray, aspect: np.ndarray) -> Guide:
-    """The guide for finding a known outline again."""
-    return guide_for(around(outline), aspect, boxes=False)._replace(kind=FOLLOW)
-
-
-def guide_among(click: np.ndarray, others: np.ndarray, radius: float) -> Guide:
-    """The guide of a click among clicks on `others`, all of about this `radius`."""
+def prior_among(click: np.ndarray, others: np.ndarray, radius: float) -> ShapePrior:
+    """The prior of a click among clicks on `others`, all of about this `radius`."""
     ball, points = _ball(len(click)), click[None]
     frame, trace = radius * ball[0], click + radius * ball[1]
     walls = _halfway(click, others, 4 * radius)
-    return Guide(CROWD, click, frame, radius, trace, points[:0], points, others, walls, False)
+    return ShapePrior(MANY, click, frame, radius, trace, points[:0], points, others, walls, False)
 
 
 @cache
@@ -126,7 +133,7 @@ def _ball(ndim: int) -> tuple[np.ndarray, np.ndarray]:
     return np.eye(ndim), sphere(ndim, 48 if ndim == 2 else 200)
 
 
-@brief
+@short_kernel
 def _halfway(point: np.ndarray, others: np.ndarray, reach: float) -> np.ndarray:
     """The half-spaces nearer to `point` than to each of the others within `reach`."""
     ndim, walls, count = len(point), np.zeros((len(others), len(point) + 1)), 0
@@ -142,50 +149,30 @@ def _halfway(point: np.ndarray, others: np.ndarray, reach: float) -> np.ndarray:
     return walls[:count]
 
 
-def sizes(guide: Guide, extent: float) -> Iterator[tuple[tuple[float, ...], bool]]:
+def sizes(prior: ShapePrior, extent: float) -> Iterator[tuple[tuple[float, ...], bool]]:
     """Groups of starting sizes, and whether each is a last resort for when nothing is found."""
-    first, *others = _SIZES[guide.kind]
+    first, *others = _SIZES[prior.kind]
     yield first, False
-    size, limit = first[-1], min(0.75 * extent / guide.radius, max(_FARTHEST / guide.radius, 4))
-    if len(guide.outer) > 2 and guide.kind in (STROKES, CLICK):
-        farthest = np.linalg.norm(guide.outer - guide.centre, axis=1).max()
-        limit = min(limit, 1.2 * farthest / guide.radius)
+    size, limit = first[-1], min(0.75 * extent / prior.radius, max(_FARTHEST / prior.radius, 4))
+    if len(prior.outer) > 2 and prior.kind in (STROKES, CLICK):
+        farthest = np.linalg.norm(prior.outer - prior.centre, axis=1).max()
+        limit = min(limit, 1.2 * farthest / prior.radius)
     for group in others:
         if group[0] > limit:
             return
         yield group, False
         size = group[-1]
-    if guide.kind == CROWD:
-        yield (0.85,), True
-        limit = min(limit, 12)
-    while guide.kind not in (BOX, LANDMARKS, FOLLOW) and (size := 1.5 * size) < limit:
-        yield (size, size := 1.5 * size), guide.kind != CLICK
-
-
-def _rectangle(curve: np.ndarray) -> np.ndarray | None:
-    """The four corners in order, if the curve is a rectangle at any angle."""
-    if len(curve) > 5 or (curve.shape[1] == 3 and not is_section(curve)):
-        return None
-    corners = _flat_hull(curve)
-    if len(corners) != 4:
-        return None
-    diagonals = np.linalg.norm(corners[:2] - corners[2:], axis=1)
-    skew = np.linalg.norm(corners[0] + corners[2] - corners[1] - corners[3])
-    return corners if max(skew, np.ptp(diagonals)) < 0.02 * diagonals[0] else None
-
-
-def _flat_hull(curve: np.ndarray) -> np.ndarray:
-    """The hull, in order, of points that lie in one plane."""
-    if curve.shape[1] == 2:
-        return Polytope.hull(curve).vertices
-    middle = curve.mean(0)
-    plane = np.linalg.eigh(np.cov(curve.T))[1][:, 1:]
-    return middle + Polytope.hull((curve - middle) @ plane).vertices @ plane.T
+    if prior.kind == MANY:
+        yield (_OTHER_CONTRAST,), True
+        limit = min(limit, _LARGEST_AMONG)
+    while prior.kind not in (BOX, LANDMARKS, FOLLOW) and (size := _GROWTH * size) < limit:
+        yield (size, size := _GROWTH * size), prior.kind != CLICK
 
 
 def _along(curve: np.ndarray) -> np.ndarray:
     """Evenly spaced points round a flat curve's hull."""
-    corners = _flat_hull(curve)
+    origin, flat, axes = in_plane(curve)
+    corners = origin + Polytope.hull(flat).vertices @ axes
     closed = np.concatenate([corners, corners[:1]])
     walked = np.concatenate([[0], np.linalg.norm(np.diff(closed, axis=0), axis=1).cumsum()])
     stops = np.arange(_MOST_POINTS) * walked[-1] / _MOST_POINTS
@@ -194,19 +181,19 @@ def _along(curve: np.ndarray) -> np.ndarray:
 
 def _on_hull(body: np.ndarray, centre: np.ndarray, rays: np.ndarray) -> np.ndarray:
     """Where `rays` from `centre` leave the hull of the points of `body`."""
-    hull = Polytope.hull(body)
-    room = np.maximum(hull.offsets - hull.normals @ centre, 1e-6)
-    return centre + rays / (rays @ hull.normals.T / room).max(1, keepdims=True)
+    return centre + rays * Polytope.hull(body).exits(centre, rays)[:, None]
 
 
-def _bent(centre: np.ndarray, frame: np.ndarray, trace: np.ndarray, pins: np.ndarray) -> np.ndarray:
-    """The ellipsoid's `trace`, bent smoothly to pass through `pins`."""
+def _bent(
+    centre: np.ndarray, frame: np.ndarray, trace: np.ndarray, landmarks: np.ndarray
+) -> np.ndarray:
+    """The ellipsoid's `trace`, bent smoothly to pass through `landmarks`."""
     inverse = np.linalg.inv(frame).T
-    rays, units = (trace - centre) @ inverse, (pins - centre) @ inverse
+    rays, units = (trace - centre) @ inverse, (landmarks - centre) @ inverse
     lengths = np.maximum(np.sqrt((units**2).sum(1)), 0.3)
     units = units / lengths[:, None]
-    among_pins = np.exp(3 * (units @ units.T - 1)) + 0.01 * np.eye(len(pins))
-    t = np.exp(3 * (rays @ units.T - 1)) @ np.linalg.solve(among_pins, np.log(lengths))
+    among_landmarks = np.exp(3 * (units @ units.T - 1)) + 0.01 * np.eye(len(landmarks))
+    t = np.exp(3 * (rays @ units.T - 1)) @ np.linalg.solve(among_landmarks, np.log(lengths))
     return centre + (trace - centre) * np.exp(np.clip(t, -1, 1))[:, None]
 
 

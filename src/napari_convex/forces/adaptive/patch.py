@@ -1,23 +1,15 @@
-"""The working grid of the adaptive force: rays from the centre of an ellipse or ellipsoid.
+"""A read of the image for kernels, and its colours along rays."""
 
-Lengths along a ray are logarithmic and relative to the ellipse, so t = 0 lies on it and an object
-of any size or elongation looks alike. Rays come in closed rings: one in 2D, nine in 3D.
-"""
-
-from functools import cache
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.grid import Grid, read_grid, require_data
+from ...core.sampling import Samples, sample
 from ...core.source import Source
-from ...geometry.ellipsoids import sphere
+from ...geometry.grids import Grid
 from ...geometry.windows import window_around
 from ...kernels.jit import kernel
 
-RING = 48
-"""Rays in a ring. A multiple of 8, so that flips and transpositions map rays to rays."""
 SAMPLES, ZERO = 48, 28
 """Samples on a ray, and which of them lies at t = 0."""
 FIRST, PLACES = 12, 32
@@ -40,40 +32,27 @@ class Patch(NamedTuple):
     """The image's own colours are `level + gain * values @ basis`."""
 
 
-@cache
-def directions(ndim: int) -> np.ndarray:
-    """(rays, ndim) unit vectors, ring after ring. In 3D the rings are a cube's mirror planes."""
-    circle = sphere(2, RING)
-    if ndim == 2:
-        return circle
-    planes = []
-    for i, j in combinations(range(3), 2):
-        a, b, c = np.eye(3)[[i, j, 3 - i - j]]
-        planes += [(a, b), (c, (a + b) / 2**0.5), (c, (a - b) / 2**0.5)]
-    return np.concatenate([circle @ np.array(plane) for plane in planes])
-
-
-def look(source: Source, low: np.ndarray, high: np.ndarray, cell: float) -> Patch:
+def read_patch(source: Source, low: np.ndarray, high: np.ndarray, cell: float) -> Patch:
     """Read the box from `low` to `high` in cells about `cell` long, all in isotropic units."""
     aspect = source.aspect
     window = window_around(low / aspect, high / aspect, source.shape)
-    grid = read_grid(source, window, cell / aspect)
-    values, basis = _few_colours(grid)
+    grid = Grid.over(window, cell, aspect)
+    samples = sample(source, grid).require_data()
+    values, basis = _few_colours(samples)
     flat = (None,) * (3 - source.ndim)
-    require_data(grid)
     place = 1 / (aspect * grid.step), -grid.origin / grid.step
-    return Patch(values[flat], grid.valid[flat], *place, grid.level, grid.gain, basis)
+    return Patch(values[flat], samples.valid[flat], *place, samples.level, samples.gain, basis)
 
 
-def _few_colours(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+def _few_colours(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     """Keep the principal colours of many channels, each turned so that more is brighter."""
-    channels = grid.values.shape[-1]
+    channels = samples.values.shape[-1]
     if channels <= _COLOURS:
-        return grid.values, _SAME[channels]
-    cells = grid.values.reshape(-1, channels)
+        return samples.values, _SAME[channels]
+    cells = samples.values.reshape(-1, channels)
     axes = np.linalg.eigh(cells.T @ cells)[1][:, -_COLOURS:]
     axes = axes * np.where(axes.sum(0) < 0, -1, 1).astype(np.float32)
-    return np.ascontiguousarray(grid.values @ axes), np.ascontiguousarray(axes.T, float)
+    return np.ascontiguousarray(samples.values @ axes), np.ascontiguousarray(axes.T, float)
 
 
 @kernel

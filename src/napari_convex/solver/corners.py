@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...kernels.jit import kernel
+from ..kernels.jit import kernel
 
 _SMOOTHING = 5
 """Points on either side that smooth a point."""
@@ -12,7 +12,7 @@ _CLEAR = 8
 
 @kernel
 def straighten(
-    points: np.ndarray, crisp: np.ndarray, gap: float, width: float, radius: float
+    points: np.ndarray, clean: np.ndarray, gap: float, width: float, radius: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the smoothed points, and corners too far from them to be taken on trust.
 
@@ -25,7 +25,7 @@ def straighten(
     straight, circle = np.empty(count, np.bool_), (run * gap) ** 2 / (2 * radius)
     for i in range(count):
         flat = abs(sags[i]) < min(0.2 + 2 * noise, 0.4 * circle) and misses[i] < 0.1 + 2 * noise
-        straight[i] = crisp[i] and flat and circle > _CLEAR * noise
+        straight[i] = clean[i] and flat and circle > _CLEAR * noise
         if errors[i] > 0.1 + 2 * noise:
             out[i, 0], out[i, 1] = points[i, 0], points[i, 1]
     for a in range(count):

@@ -1,16 +1,16 @@
-"""The prompt's say on each ray, as log probabilities, and how well an outline suits the prompt."""
+"""The prompt's say on each ray, as log probabilities, and how well an outline fits the prompt."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...kernels.jit import kernel
-from ...kernels.lanes import LANES, if_negative, larger, load, magnitude, smaller, splat, store
+from ...kernels.lanes import LANES, larger, load, magnitude, smaller, splat, store
 from ...kernels.linalg import solve
-from .guide import FOLLOW, FREEHAND, Guide
-from .rays import PLACES
+from .patch import PLACES
+from .prior import FOLLOW, FREEHAND, ShapePrior
 
-FITS = (
+PROMPT_FEATURES = (
     "larger",  # by how much the outline exceeds the trace, as a logarithm
     "smaller",
     "off_size",  # the square of either, levelling off
@@ -26,20 +26,25 @@ FITS = (
     "trespass",  # how far the outline lies on the wrong side of any of them
     "straight",  # 1 where landmarks are read as corners
 )
-COUNT = len(FITS)
+COUNT = len(PROMPT_FEATURES)
 _FAR = 9.0
+"""A t that bounds nothing."""
+_NARROW = (60, 25)
+"""In 2D and 3D: a point of the trace counts on the rays within about 10° and 16° of it."""
+_NEAR_STROKE, _WIDEST_GAP = 0.9, 1.5
+"""In t: a background stroke further out says nothing; no gap counts as wider than the second."""
 f32 = np.float32
 
 
-class Bearings(NamedTuple):
+class RayPrior(NamedTuple):
     """The prompt as each ray meets it, in t."""
 
     trace: np.ndarray
     traced: np.ndarray
     """From 0 to 1: whether the trace passes near this ray."""
-    pin: np.ndarray
-    pinned: np.ndarray
-    """The precision of `pin`."""
+    landmark: np.ndarray
+    precision: np.ndarray
+    """The precision of `landmark`."""
     inner: np.ndarray
     outer: np.ndarray
     wall: np.ndarray
@@ -78,30 +83,36 @@ def _apart(units: np.ndarray, n: int, x: Any, y: Any, z: Any) -> Any:
 
 
 @kernel
-def bearings(
-    guide: Guide, rays: np.ndarray, centre: np.ndarray, frame: np.ndarray, k: Any
-) -> Bearings:
+def on_rays(
+    prior: ShapePrior, rays: np.ndarray, centre: np.ndarray, frame: np.ndarray, k: Any
+) -> RayPrior:
     count, ndim = rays.shape
     out, along = np.zeros((7, count), f32), np.zeros((3, count), f32)
     for i in range(count):
         for a in range(ndim):
             along[a, i] = rays[i, a]
-    trace, trace_t = _polar(guide.trace, guide.centre if guide.kind == FOLLOW else centre, frame)
-    pins, pin_t = _polar(guide.pins, centre, frame)
-    inner, inner_t = _polar(guide.inner, centre, frame)
-    outer, outer_t = _polar(guide.outer, centre, frame)
-    amounts, walls = _pin_amounts(pins, pin_t, k.pin_decay), _slopes(guide.walls, centre, frame)
-    narrow, shadow = 60 if ndim == 2 else 25, k.shadow[guide.kind]
+    trace, trace_t = _polar(prior.trace, prior.centre if prior.kind == FOLLOW else centre, frame)
+    landmarks, landmark_t = _polar(prior.landmarks, centre, frame)
+    inner, inner_t = _polar(prior.inner, centre, frame)
+    outer, outer_t = _polar(prior.outer, centre, frame)
+    amounts, walls = (
+        _landmark_amounts(landmarks, landmark_t, k.landmark_decay),
+        _slopes(prior.walls, centre, frame),
+    )
+    narrow, shadow = _NARROW[ndim - 2], k.shadow[prior.kind]
     for i in range(0, count, LANES):
         x, y, z = load(along, i), load(along, count + i), load(along, 2 * count + i)
         t, weight = splat(0), splat(1e-9)
         for n in range(len(trace_t)):
             near = larger(1 - narrow * _apart(trace, n, x, y, z), 0)
             t, weight = t + near * trace_t[n], weight + near
-        pin, nearest = splat(0), splat(2)
-        for n in range(len(pin_t)):
-            apart = _apart(pins, n, x, y, z)
-            pin, nearest = pin + amounts[n] * _decay(k.pin_decay * apart), smaller(nearest, apart)
+        landmark, nearest = splat(0), splat(2)
+        for n in range(len(landmark_t)):
+            apart = _apart(landmarks, n, x, y, z)
+            landmark, nearest = (
+                landmark + amounts[n] * _decay(k.landmark_decay * apart),
+                smaller(nearest, apart),
+            )
         low, high, wall = splat(-_FAR), splat(_FAR), splat(1e-4)
         for n in range(len(inner_t)):
             low = larger(low, inner_t[n] - 3 * _apart(inner, n, x, y, z))
@@ -109,12 +120,12 @@ def bearings(
             high = smaller(high, outer_t[n] + shadow * _apart(outer, n, x, y, z))
         for n in range(len(walls)):
             wall = larger(wall, walls[n, 0] * x + walls[n, 1] * y + walls[n, 2] * z)
-        pinned = k.pin_pull * (len(pin_t) > 0) / (nearest + k.pin_width)
+        precision = k.landmark_weight * (len(landmark_t) > 0) / (nearest + k.landmark_width)
         rows = (
             t / weight,
             smaller(3 * weight, 1),
-            t / weight if guide.straight else pin,
-            pinned,
+            t / weight if prior.straight else landmark,
+            precision,
             low,
             high,
             wall,
@@ -123,7 +134,7 @@ def bearings(
             store(out, row * count + i, value)
     for i in range(count):
         out[6, i] = -np.log(out[6, i])
-    return Bearings(out[0], out[1], out[2], out[3], out[4], out[5], out[6])
+    return RayPrior(out[0], out[1], out[2], out[3], out[4], out[5], out[6])
 
 
 @kernel
@@ -136,13 +147,18 @@ def _decay(x: Any) -> Any:
 
 
 @kernel
-def _pin_amounts(pins: np.ndarray, t: np.ndarray, decay: float) -> np.ndarray:
+def _landmark_amounts(landmarks: np.ndarray, t: np.ndarray, decay: float) -> np.ndarray:
     """The weights of a Gaussian process that carries the landmarks' t between them."""
     matrix, amounts = np.empty((len(t), len(t))), np.empty(len(t))
     for a in range(len(t)):
         amounts[a] = t[a]
         for b in range(len(t)):
-            apart = 1 - pins[0, a] * pins[0, b] - pins[1, a] * pins[1, b] - pins[2, a] * pins[2, b]
+            apart = (
+                1
+                - landmarks[0, a] * landmarks[0, b]
+                - landmarks[1, a] * landmarks[1, b]
+                - landmarks[2, a] * landmarks[2, b]
+            )
             matrix[a, b] = _decay(decay * max(apart, 0.0)) + 0.02 * (a == b)
     return solve(matrix, amounts)
 
@@ -164,7 +180,7 @@ def _slopes(walls: np.ndarray, centre: np.ndarray, frame: np.ndarray) -> np.ndar
 
 
 @kernel
-def _offsets(at: Bearings, outline: np.ndarray) -> tuple[float, float]:
+def _offsets(at: RayPrior, outline: np.ndarray) -> tuple[float, float]:
     """The mean and variance of the outline's t less the trace's."""
     mean = square = 0.0
     total = at.traced.sum() + 1e-9
@@ -181,24 +197,23 @@ def _spring(x: Any, knee: float) -> Any:
 
 
 @kernel
-def prior(
-    at: Bearings, kind: int, outline: np.ndarray, places: np.ndarray, turn: int, k: Any
+def log_probability(
+    at: RayPrior, kind: int, outline: np.ndarray, places: np.ndarray, turn: int, k: Any
 ) -> np.ndarray:
     """(rays, places) log probabilities. The trace pulls the harder the better it has fitted."""
     mean, variance = _offsets(at, outline)
     slack = k.trace_slack[int(kind == FREEHAND), turn] ** 2
-    exact = k.trace_pull[kind] * slack / (slack + variance + mean * mean) ** 1.5
-    alike = k.shape_pull[kind] / np.sqrt(slack + variance)
-    oval = k.oval_pull[kind] * k.oval_turn[turn]
+    exact = k.trace_weight[kind] * slack / (slack + variance + mean * mean) ** 1.5
+    alike = k.shape_weight[kind] / np.sqrt(slack + variance)
+    oval = k.oval_weight[kind] * k.oval_turn[turn]
     score, knee = np.empty((len(outline), PLACES), f32), k.knee
     for i in range(len(outline)):
         for s in range(0, PLACES, LANES):
             t = load(places, s)
-            off, traced = t - k.memory * outline[i], at.traced[i]
-            cost = if_negative(off, oval * k.oval_inwards, oval) * _spring(off, knee)
+            traced, cost = at.traced[i], oval * _spring(t, knee)
             cost += exact * traced * _spring(t - at.trace[i], knee)
             cost += alike * traced * _spring(t - (at.trace[i] + mean), knee)
-            cost += at.pinned[i] * _spring(t - at.pin[i], knee)
+            cost += at.precision[i] * _spring(t - at.landmark[i], knee)
             cost += k.barrier * (larger(at.inner[i] - t, 0) + larger(t - at.outer[i], 0))
             inner = larger(at.inner[i] + k.inner_clear[kind] - t, 0)
             outer = larger(t - (at.outer[i] - k.outer_clear[kind]), 0)
@@ -209,43 +224,36 @@ def prior(
 
 
 @kernel
-def suit(
-    guide: Guide,
-    at: Bearings,
+def fit_to_prompt(
+    prior: ShapePrior,
+    at: RayPrior,
     outline: np.ndarray,
     points: np.ndarray,
     centre: np.ndarray,
     frame: np.ndarray,
-    fits: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """Fill `fits`, in the order of FITS, for an outline given both as t and as points."""
+    """Fill `out` with the PROMPT_FEATURES of an outline that is given both as t and as points."""
     count, ndim = points.shape
     mean, variance = _offsets(at, outline)
     size = spread = 0.0
     for a in range(ndim):
         for b in range(ndim):
             size += frame[a, b] ** 2
-            spread += guide.frame[a, b] ** 2
+            spread += prior.frame[a, b] ** 2
     if at.traced.sum() < 0.9 * count and ndim == 2:  # the centre has left the trace
         mean, variance = np.log(size / spread) / 2, max(variance, 0.1)
-    fits[:] = 0
-    fits[0], fits[1], fits[2] = max(mean, 0.0), max(-mean, 0.0), np.log(1 + 8 * mean * mean)
-    fits[3], fits[4] = np.log(1e-3 + variance + mean * mean) / 2, np.log(1e-3 + variance) / 2
-    fits[5] = min(np.exp(2 * _polar(guide.centre.reshape(1, ndim), centre, frame)[1][0]), 2.0)
-    least, gaps, faced = 1.5, 0.0, 1e-9
+    least, gaps, faced, trespass = _WIDEST_GAP, 0.0, 1e-9, 0.0
     for i in range(count):
         least = min(least, outline[i] - at.inner[i])
-        near = max(1 - max(at.outer[i] - outline[i], 0.0) / 0.9, 0.0)
+        near = max(1 - max(at.outer[i] - outline[i], 0.0) / _NEAR_STROKE, 0.0)
         gaps, faced = gaps + near * (at.outer[i] - outline[i]), faced + near
         wrong = max(at.inner[i] - outline[i], outline[i] - min(at.outer[i], at.wall[i]))
-        fits[12] += 10 * max(wrong, 0.0) / count
-    if len(guide.inner):
-        fits[6], fits[7] = least, least * least
-    if len(guide.outer):
-        fits[8] = (gaps + 0.9) / (faced + 1)
-        fits[9] = fits[8] ** 2
-    square = 0.0
-    for row in guide.walls:
+        trespass += max(wrong, 0.0) / count
+    inner = least if len(prior.inner) else 0.0
+    outer = (gaps + _NEAR_STROKE) / (faced + 1) if len(prior.outer) else 0.0
+    wall = square = 0.0
+    for row in prior.walls:
         middle, reach = 0.0, -1e300
         for a in range(ndim):
             middle += row[a] * centre[a]
@@ -254,8 +262,23 @@ def suit(
             for a in range(ndim):
                 height += row[a] * points[i, a]
             reach = max(reach, height)
-        gap = min((row[ndim] - reach) / max(reach - middle, 1e-3), 1.5)
-        fits[10] += gap / len(guide.walls)
-        square += gap * gap / len(guide.walls)
-    fits[13] = guide.straight
-    fits[11] = np.sqrt(max(square - fits[10] ** 2, 0.0))
+        gap = min((row[ndim] - reach) / max(reach - middle, 1e-3), _WIDEST_GAP)
+        wall, square = wall + gap / len(prior.walls), square + gap * gap / len(prior.walls)
+    values = (
+        max(mean, 0.0),
+        max(-mean, 0.0),
+        np.log(1 + 8 * mean * mean),
+        np.log(1e-3 + variance + mean * mean) / 2,
+        np.log(1e-3 + variance) / 2,
+        min(np.exp(2.0 * _polar(prior.centre.reshape(1, ndim), centre, frame)[1][0]), 2.0),
+        inner,
+        inner * inner,
+        outer,
+        outer * outer,
+        wall,
+        np.sqrt(max(square - wall * wall, 0.0)),
+        10 * trespass,
+        1.0 * prior.straight,
+    )
+    for n, value in enumerate(values):
+        out[n] = value

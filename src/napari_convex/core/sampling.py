@@ -1,15 +1,13 @@
-"""A window of the image, averaged down to a working grid, and the way back."""
+"""The image, averaged down to a working grid."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry.windows import Window
-from ..kernels.jit import brief, kernel
+from ..geometry.grids import Grid
+from ..kernels.jit import kernel, short_kernel
 from .source import Source
 
-_TAPS = 3
-"""Pixels averaged along each side of a cell. Larger cells are sampled, which bounds the cost."""
 NATIVE = tuple(map(np.dtype, (np.uint8, np.uint16, np.float32, np.float64)))
 
 
@@ -18,60 +16,34 @@ class NoDataError(ValueError):
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
-    """Cell `i` of `values` is centred on the image coordinates `origin + step * i`."""
+class Samples:
+    """The image on a grid."""
 
+    grid: Grid
     values: np.ndarray
     """(*cells, channels) float32 with mean 0 and variance 1; all 0 if there is no contrast."""
     valid: np.ndarray
     """(*cells) False where the image is NaN or infinite; `values` is 0 there."""
-    origin: np.ndarray
-    step: np.ndarray
     level: np.ndarray
     gain: float
     """The image's own intensities are `level + gain * values`; `gain` is 0 with no contrast."""
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.valid.shape
-
-    def to_image(self, cells: np.ndarray) -> np.ndarray:
-        return self.origin + self.step * cells
-
-    def to_cells(self, points: np.ndarray) -> np.ndarray:
-        return (points - self.origin) / self.step
-
-
-def read_grid(source: Source, window: Window, cell: float | np.ndarray = 1.0) -> Grid:
-    """Read `window` in cells about `cell` pixels long (whole pixels, for each axis)."""
-    key, taps, origin, step = [], [], [], []
-    for part, wanted in zip(window, np.full(source.ndim, cell).tolist(), strict=True):
-        length = part.stop - part.start
-        size = min(max(round(wanted), 1), length)
-        stride = -(-size // _TAPS)
-        count = min(round(size / stride), -(-length // stride))
-        cells = max((length + stride - 1) // (stride * count), 1)
-        span = (cells * count - 1) * stride + 1
-        start = part.start + (length - span) // 2
-        key.append(slice(start, start + span, stride))
-        taps.append(count)
-        origin.append(start + (count - 1) * stride / 2)
-        step.append(float(count * stride))
-    pixels = for_kernels(source.read(tuple(key)))
-    flat = source.ndim == 2
-    values, valid, level, gain = _average(pixels[None] if flat else pixels, *[1] * flat, *taps)
-    if flat:
-        values, valid = values[0], valid[0]
-    return Grid(values, valid, np.array(origin), np.array(step), level, gain)
+    def require_data(self) -> "Samples":
+        """Refuse a prompt that has no finite pixel around it."""
+        if not self.gain and not self.valid.any():
+            raise NoDataError(
+                "Every pixel around the prompt is NaN or infinite. Place the prompt where the "
+                "image has data."
+            )
+        return self
 
 
-def require_data(grid: Grid) -> None:
-    """Refuse a prompt that has no finite pixel around it."""
-    if not grid.gain and not grid.valid.any():
-        raise NoDataError(
-            "Every pixel around the prompt is NaN or infinite. Place the prompt where the image "
-            "has data."
-        )
+def sample(source: Source, grid: Grid) -> Samples:
+    pixels = for_kernels(source.read(grid.pixels))
+    if source.ndim == 3:
+        return Samples(grid, *_average(pixels, *grid.taps))
+    values, valid, level, gain = _average(pixels[None], 1, *grid.taps)
+    return Samples(grid, values[0], valid[0], level, gain)
 
 
 def for_kernels(pixels: np.ndarray) -> np.ndarray:
@@ -83,7 +55,7 @@ def for_kernels(pixels: np.ndarray) -> np.ndarray:
     return view
 
 
-@brief
+@short_kernel
 def _average(
     pixels: np.ndarray, tz: int, ty: int, tx: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:

@@ -1,0 +1,149 @@
+"""Take each step of the adaptive force out in turn, and print the Dice that it gains.
+
+    python benchmarks/ablation.py [--quick] [STEP ...]
+
+The other constants are not fitted again, so a gain is an upper estimate.
+"""
+
+import argparse
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from unittest.mock import patch
+
+import data
+import habits
+import numpy as np
+
+from napari_convex import Prompt, Segmentation, Strokes, segment, segment_many
+from napari_convex.forces.adaptive import force, prior, ranking
+from napari_convex.forces.adaptive.constants import TUNED
+from napari_convex.forces.adaptive.cues import CUES
+from napari_convex.forces.adaptive.features import IMAGE_FEATURES
+from napari_convex.geometry.polytope import Polytope
+from napari_convex.solver import sharpen, voting
+
+
+@contextmanager
+def zeroed(*names: str) -> Iterator[None]:
+    """Set these constants, or the weights of these cues on the rays and in the ranking, to 0."""
+    before = TUNED.force.copy(), TUNED.image_features.copy()
+    for name in names:
+        if name in IMAGE_FEATURES:
+            TUNED.image_features[:, IMAGE_FEATURES.index(name)] = 0
+        weights = TUNED.force["cues"][:, CUES.index(name)] if name in CUES else TUNED.force[name]
+        weights[...] = 0
+    yield
+    TUNED.force[:], TUNED.image_features[:] = before
+
+
+def _one_size(shape: prior.ShapePrior, extent: float) -> list:
+    group, _ = next(prior.sizes(shape, extent))
+    return [(group[len(group) // 2 :][:1], False)]
+
+
+def _best_alone(votes: voting.Votes, constraints: voting.Constraints, watch: bool) -> Iterator:
+    yield from ()
+    return Polytope.hull(votes.outlines.points(votes.odds.argmax()) / constraints.aspect), 0
+
+
+STEPS: dict[str, Callable[[], AbstractContextManager]] = {
+    "several starts": partial(patch.object, ranking, "sizes", _one_size),
+    "larger starts": partial(patch.object, ranking, "sizes", lambda *k: [next(prior.sizes(*k))]),
+    "thin lines": partial(patch.dict, ranking._MODES, auto=ranking.BOTH[:1]),
+    "freehand curves": partial(patch.object, prior, "_OVAL", np.inf),
+    "landmarks as corners": partial(patch.object, ranking, "as_corners", lambda _: None),
+    "a box inside its object": partial(patch.object, ranking, "BOX", -1),
+    "wider samples on small objects": partial(zeroed, "small_step"),
+    "edge cues": partial(zeroed, "fall", "wide_fall", "change", "sideways"),
+    "line cues": partial(zeroed, "crest", "line"),
+    "colour cues": partial(zeroed, "object_before", "object_after", "enclosed", "swallowed"),
+    "cues of other edges": partial(zeroed, "crossed", "further"),
+    "roughness cue": partial(zeroed, "rough_after"),
+    "odd tone cue": partial(zeroed, "odd_flanks"),
+    "prior of place": partial(zeroed, "trace_weight"),
+    "prior of shape": partial(zeroed, "shape_weight"),
+    "prior of ovals": partial(zeroed, "oval_weight", "roundness"),
+    "agreeing rays": partial(zeroed, "stiffness"),
+    "foot of a blurred edge": partial(zeroed, "foot_share"),
+    "template of many": partial(patch.object, force, "_FEWEST", np.inf),
+    "votes, search and ADMM": partial(patch.object, voting, "_optimum", _best_alone),
+    "ADMM": partial(patch.object, voting, "refine", lambda cells, *_, **__: (cells, 0)),
+    "snapping": partial(patch.object, voting, "snap", lambda body, _: body),
+    "sharpening": partial(patch.object, sharpen, "sharpen", lambda body, *_: body),
+}
+
+
+def _dice(window: tuple, mask: np.ndarray, truth: np.ndarray, label: int, area: int) -> float:
+    return 2 * np.count_nonzero(mask & (truth[window] == label)) / (mask.sum() + area)
+
+
+def _one(image: np.ndarray, prompt: dict, truth: np.ndarray) -> Callable[[], list[float]]:
+    area = truth.sum()
+    if isinstance(prompt.get("scribbles"), np.ndarray):
+        prompt = {"scribbles": Strokes.from_array(prompt["scribbles"])}
+
+    def score(one: Segmentation) -> list[float]:
+        return [_dice(one.window, one.window_mask, truth, 1, area)]
+
+    return lambda: score(segment(image, **prompt))
+
+
+def _many(image: np.ndarray, truth: np.ndarray, name: str) -> Callable[[], list[float]]:
+    ids, points = data.reference("cases").clicks(truth, name)
+    areas, prompts = np.bincount(truth.ravel()), [Prompt(click=point) for point in points]
+    spacing = data.reference("score").VOLUME_SPACING if truth.ndim == 3 else None
+    return lambda: [
+        _dice(window, mask, truth, ids[n - 1], areas[ids[n - 1]])
+        for n, window, mask in segment_many(image, prompts, spacing=spacing, workers=1).pieces()
+    ]
+
+
+def tasks(every: int) -> dict[str, list[list[Callable[[], list[float]]]]]:
+    """For each task and data set, calls that give the Dice of some objects."""
+    cases = data.reference("cases")
+    groups = [list(cases.cases(domain))[::every] for domain in cases.domains()]
+    found = {
+        task: [[_one(*case.task(task), case.truth) for case in group] for group in groups]
+        for task in cases.TASKS
+    }
+    for task, domains in data.reference("score").CLICK_DOMAINS.items():
+        found[task] = [
+            [
+                _many(image, truth, f"{domain}/{path.name.split('_')[0]}")
+                for path, image, truth in list(cases.images(domain))[:: 2 * every]
+            ]
+            for domain in domains
+        ]
+    rng, targets = np.random.default_rng(0), data.targets().values()
+    for name in ("curve a third of the size", "perfect outline"):
+        found[name] = [
+            [_one(one.image, habits.HABITS[name](one, rng), one.labels) for one in group[::every]]
+            for group in targets
+        ]
+    return found
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("steps", nargs="*", default=STEPS)
+    parser.add_argument("--quick", action="store_true", help="one case a data set, to see it run")
+    args = parser.parse_args()
+    calls = tasks(100 if args.quick else 1)
+
+    def scores() -> np.ndarray:
+        means = [
+            [np.mean([d for call in some for d in call()]) for some in t] for t in calls.values()
+        ]
+        return np.array([np.mean(by_data_set) for by_data_set in means])
+
+    whole = scores()
+    print(f"{'':32}", *(f"{name[:9]:>9}" for name in calls))
+    print(f"{'all steps':32}", *(f"{dice:9.4f}" for dice in whole))
+    for name in args.steps:
+        with STEPS[name]():
+            print(f"{name:32}", *(f"{gain:+9.4f}" for gain in whole - scores()), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,52 @@
+"""Which of the objects that are solved together lie next to each other."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..geometry.polytope import Polytope
+from .checking import CheckedPrompt
+
+_NEAREST = {2: 8, 3: 14}
+"""How many neighbours an object has at most, by dimension: a few more than in a dense packing."""
+
+
+class Neighbours:
+    """The prompts of one call."""
+
+    def __init__(self, prompts: Sequence[CheckedPrompt], aspect: np.ndarray) -> None:
+        self.prompts, self._aspect = prompts, aspect
+        self.anchors = np.array([one.anchor for one in prompts]).reshape(-1, len(aspect))
+        self._sure = np.array([len(one.click) + len(one.inside) > 0 for one in prompts], bool)
+        count, places = min(_NEAREST[len(aspect)] + 1, len(prompts)), self.anchors * aspect
+        self._tree = KDTree(places)
+        self._gaps, self._near = self._tree.query(places, range(1, max(count, 1) + 1))
+        self._pixels = np.unique(np.rint(self.anchors), axis=0, return_inverse=True)[1].ravel()
+
+    def nearest(self, index: int) -> np.ndarray:
+        """The anchors of the objects around this one."""
+        return self._unclaimed(index, self._near[index])
+
+    def reached(self, index: int, bounds: np.ndarray) -> np.ndarray:
+        """The clicks, and points on the strokes, of others that a box of these bounds may hold."""
+        near, offsets = self._near[index], (bounds - self.anchors[index]) * self._aspect
+        reach = np.hypot.reduce(np.abs(offsets).max(0)) + self._aspect.max()
+        if reach < self._gaps[index, min(1, len(near) - 1)]:
+            return self.anchors[:0]
+        if reach > self._gaps[index, -1]:
+            near = np.array(self._tree.query_ball_point(self._tree.data[index], reach), int)
+        return self._unclaimed(index, near[self._sure[near]])
+
+    def _unclaimed(self, index: int, near: np.ndarray) -> np.ndarray:
+        """The anchors that lie neither on this object's own points nor deep in its curve."""
+        prompt = self.prompts[index]
+        others = self.anchors[near[self._pixels[near] != self._pixels[index]]]
+        if prompt.is_click:
+            return others
+        if len(others) and len(held := prompt.held) > 1:
+            others = others[Polytope.hull(held, 0.75).distance(others) > 0]
+        if len(others) and len(prompt.curve):
+            inner_half = Polytope.hull((prompt.curve + self.anchors[index]) / 2)
+            others = others[inner_half.distance(others) > 0]
+        return others

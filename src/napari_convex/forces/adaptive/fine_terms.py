@@ -1,0 +1,166 @@
+"""The image at full resolution: clean steps as a boundary term, and in 3D a finer region term."""
+
+import math
+
+import numpy as np
+
+from ...core.sampling import NATIVE, for_kernels
+from ...core.source import Source
+from ...geometry.polytope import Polytope
+from ...geometry.windows import corner, extent, window_around
+from ...kernels.jit import kernel, short_kernel
+from ...solver.evidence import EdgeProbe
+from .patch import cast, read_patch
+
+_PLACES, _WING = 33, 5
+"""Places tried along each normal, and the samples on either side of one that must be level."""
+_SAMPLES = _PLACES + 2 * _WING
+_CLEAN = 0.86
+"""The share of the variance about a place that a clean step explains."""
+_AROUND = 0.8
+"""How far around a body the image is read, in radii: a triangle's corner may lie that far out."""
+_MOST_PIXELS = 1 << 24
+
+
+def edge_probe(source: Source, body: Polytope) -> EdgeProbe:
+    """Finds steps along normals. A view of an array is free; other reads are limited."""
+    reach = _AROUND * (body.moments()[0] / np.pi) ** 0.5 + _SAMPLES / 2
+    low, high = body.bounds()
+    window = window_around(low - reach, high + reach, source.shape)
+    free = isinstance(source.data, np.ndarray) and source.data.dtype in NATIVE
+    stride = 1 if free else int(math.sqrt(math.prod(extent(window)) / _MOST_PIXELS)) + 1
+    pixels = for_kernels(source.read(tuple(slice(p.start, p.stop, stride) for p in window)))
+
+    def probe(
+        starts: np.ndarray, normals: np.ndarray, step: float, reach: float
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        starts, steps = (starts - corner(window)) / stride, normals * (step / stride)
+        offsets, clean, width = _find_steps(pixels, starts, steps, reach / step)
+        return offsets * step, clean, width * step
+
+    return probe
+
+
+def colour_gain(
+    source: Source, colours: np.ndarray, origin: np.ndarray, axes: np.ndarray, cells: int
+) -> np.ndarray | None:
+    """On a cube of cells: 1 for the first of the two `colours`, and -1 for the second."""
+    from scipy import ndimage
+
+    middle, reach = origin + axes.sum(1) * (cells - 1) / 2, np.abs(axes).sum(1) * (cells - 1) / 2
+    patch = read_patch(source, middle - reach, middle + reach, np.trace(axes) / 3)
+    if not patch.gain:
+        return None
+    starts = origin + np.indices((cells, cells)).reshape(2, -1).T @ axes[:, :2].T
+    steps = np.tile(axes[:, 2], (len(starts), 1))
+    values, known = cast(patch, starts, steps, np.arange(cells, dtype=np.float32))
+    inside, outside = (colours - patch.level) / patch.gain @ patch.basis.T
+    contrast = inside - outside
+    tone = ((values.T - outside) @ contrast / (contrast @ contrast + 1e-12)).T
+    tone = ndimage.gaussian_filter(tone.reshape((cells,) * 3), 0.5)
+    return np.clip(2 * tone - 1, -1, 1) * known.reshape(tone.shape)
+
+
+@kernel
+def _profiles(pixels: np.ndarray, starts: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """(normals, channels, samples), interpolated from the image's own pixels, scaled to about 1."""
+    rows, columns, channels = pixels.shape
+    profiles, largest = np.empty((len(starts), channels, _SAMPLES)), 1e-300
+    for i in range(len(starts)):
+        for j in range(_SAMPLES):
+            y = min(max(starts[i, 0] + (j - _SAMPLES // 2) * steps[i, 0], 0.0), rows - 1.0)
+            x = min(max(starts[i, 1] + (j - _SAMPLES // 2) * steps[i, 1], 0.0), columns - 1.0)
+            top, left = int(y), int(x)
+            bottom, right, y, x = (
+                min(top + 1, rows - 1),
+                min(left + 1, columns - 1),
+                y - top,
+                x - left,
+            )
+            for c in range(channels):
+                upper = (1 - x) * pixels[top, left, c] + x * pixels[top, right, c]
+                lower = (1 - x) * pixels[bottom, left, c] + x * pixels[bottom, right, c]
+                profiles[i, c, j] = value = (1 - y) * upper + y * lower
+                if abs(value) < np.inf:
+                    largest = max(largest, abs(value))
+    flat = profiles.reshape(-1)
+    for n in range(len(flat)):
+        flat[n] /= largest
+    return profiles
+
+
+@short_kernel
+def _find_steps(
+    pixels: np.ndarray, starts: np.ndarray, steps: np.ndarray, reach: float
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The offset of the step on each normal in samples; whether it is clean; the usual width."""
+    profiles = _profiles(pixels, starts, steps)
+    count, channels, _ = profiles.shape
+    jumps, scores = np.empty((count, _PLACES, channels)), np.zeros((count, _PLACES))
+    explained, sizes = np.zeros((count, _PLACES)), np.zeros((count, _PLACES))
+    usual = 1e-300
+    for i in range(count):
+        largest = 0.0
+        for s in range(_PLACES):
+            between = total = 0.0
+            for c in range(channels):
+                middle = profiles[i, c, s + _WING]
+                before = after = square = 0.0
+                for d in range(_WING):
+                    a, b = (
+                        profiles[i, c, s + d] - middle,
+                        profiles[i, c, s + _WING + 1 + d] - middle,
+                    )
+                    before, after, square = before + a, after + b, square + a * a + b * b
+                jumps[i, s, c] = (before - after) / _WING
+                between += (before - after) ** 2 / (2 * _WING)
+                total += square - (before + after) ** 2 / (2 * _WING)
+            if total > 1e-24 and abs(s - _PLACES // 2) <= reach:  # false for NaN
+                explained[i, s], sizes[i, s] = between / total, np.sqrt(between)
+                largest = max(largest, sizes[i, s])
+        usual += largest / count
+    for i in range(count):
+        for s in range(_PLACES):
+            near = 1 - 0.35 * abs(s - _PLACES // 2) / (_PLACES // 2)
+            scores[i, s] = explained[i, s] * near * sizes[i, s] / (sizes[i, s] + 0.5 * usual)
+    offsets, clean = np.zeros(count), np.zeros(count, np.bool_)
+    steepness = 0.0
+    for i in range(count):
+        s = scores[i].argmax()
+        clean[i] = explained[i, s] > _CLEAN and sizes[i, s] > 0.25 * usual
+        if not clean[i]:
+            continue
+        # With the plateaus as 1 and 0, the area under the profile is the place of the step.
+        area = slope = norm = 0.0
+        for c in range(channels):
+            p, last = profiles[i, c, s:], 2 * _WING
+            high, low = (p[0] + p[1] + p[2]) / 3, (p[last] + p[last - 1] + p[last - 2]) / 3
+            norm += (high - low) * jumps[i, s, c]
+            slope += (p[_WING - 1] - p[_WING + 1]) / 2 * jumps[i, s, c]
+            for d in range(3, last - 2):
+                area += (p[d] - (high + low) / 2) * jumps[i, s, c]
+        offsets[i] = s - _PLACES // 2 + min(max(area / norm, -2.0), 2.0)
+        steepness += slope / norm
+    _bridge(offsets, clean)
+    return offsets, clean, clean.sum() / max(steepness, 1e-9)
+
+
+@kernel
+def _bridge(offsets: np.ndarray, clean: np.ndarray) -> None:
+    """Drop steps that stand alone or far inside, then carry the offsets across the gaps."""
+    count, was = len(offsets), clean.copy()
+    for i in range(count):
+        alike = 0
+        for d in (-2, -1, 1, 2):
+            j = (i + d + count) % count
+            alike += was[j] and abs(offsets[j] - offsets[i]) < 1 + 2 * abs(d)
+        clean[i] = was[i] and alike >= 2
+    for i in range(count):
+        if not clean[i]:
+            offsets[i] = 0.0
+            for way in (-1, 1):
+                for d in range(1, 6):
+                    j = (i + way * d + count) % count
+                    if clean[j]:
+                        offsets[i] += min(offsets[j], 0.0) * (6 - d) / 10
+                        break

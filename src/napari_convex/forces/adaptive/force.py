@@ -1,0 +1,130 @@
+"""The adaptive force: candidate outlines from many starts vote on what belongs to the object."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ... import solver
+from ...core.checking import CheckedPrompt
+from ...core.neighbours import Neighbours
+from ...core.sampling import NoDataError
+from ...geometry.polytope import Polytope
+from ...geometry.regions import LevelSet
+from ...solver.admm import Steps
+from ...solver.constraints import Solution
+from ...solver.evidence import Assessment, Evidence, Votes
+from ...solver.start import Start
+from ..base import NOTHING_FOUND, Force, Map, if_empty
+from ..box import within_box
+from .fine_terms import colour_gain, edge_probe
+from .prior import MANY, ShapePrior, prior_among, prior_for
+from .ranking import Ranking, rank
+from .template import Template, typical
+
+UNCLEAR = "No clear outline was found here. Check the result, and add landmarks where it is wrong."
+_DOUBTFUL = 0.2
+"""A result with less confidence gets that note."""
+_SAMPLE, _FEWEST = 16, 3
+"""How many clicks teach the others, at most and at least."""
+_PLAIN = 0.55
+"""The least separation of the colours inside and outside for colour alone to shape a surface."""
+_WITHOUT_PRIOR = {"steps": Steps(rho1=1.0), "coarsest": 24.0, "keeps_start": True}
+"""A stiff ADMM or a coarse grid would hide the dents."""
+_UNCHANGED = 0.9
+"""With this Dice between the two, what was said of the convex result holds without the prior."""
+
+
+class AdaptiveForce(Force):
+    _template: Template | None = None
+    """What the clicked objects have in common."""
+
+    @property
+    def quick(self) -> bool:
+        return self.settings.convex and self.source.ndim == 2
+
+    def evidence(self, prompt: CheckedPrompt) -> Evidence:
+        prior = prior_for(prompt, self.source.aspect)
+        return self.evidence_of(prompt, prior, rank(self.source, prior, self.settings.boundary))
+
+    def learn(self, neighbours: Neighbours, in_threads: Map) -> None:
+        """Rank a sample of the clicks twice: alone, then by what that taught."""
+
+        def teach(index: int) -> Template | None:
+            try:
+                ranking = self._rank_among(neighbours, index)[1]
+            except NoDataError:  # its own turn reports that
+                return None
+            return None if ranking.blank else ranking.template()
+
+        clicks = [n for n, prompt in enumerate(neighbours.prompts) if prompt.is_click]
+        clicks.sort(key=lambda n: neighbours.anchors[n].tolist())  # whatever order they came in
+        places = np.unique(np.linspace(0, len(clicks) - 1, _SAMPLE).astype(int))
+        for _ in range(2 * (len(clicks) >= _FEWEST)):
+            taught = [one for one in in_threads(teach, [clicks[n] for n in places]) if one]
+            if len(taught) >= _FEWEST:
+                self._template = typical(taught)
+
+    def evidence_among(self, neighbours: Neighbours, index: int) -> Evidence:
+        return self.evidence_of(neighbours.prompts[index], *self._rank_among(neighbours, index))
+
+    def evidence_of(self, prompt: CheckedPrompt, prior: ShapePrior, ranking: Ranking) -> Evidence:
+        """Each candidate votes by its odds. The image's own pixels give the finer terms."""
+        source, start = self.source, Start.hull(prior.trace / self.source.aspect)
+        if ranking.blank:  # landmarks and strokes are met on any image
+            if len(prompt.landmarks) or len(prompt.inside):
+                return self.prompt_alone(
+                    prompt, start if len(prompt.landmarks) else Start.hull(prompt.held)
+                )
+            return self.nothing(f"The image has no contrast here. {NOTHING_FOUND}")
+        plain = source.ndim == 3 and ranking.feature("separation") >= _PLAIN
+        votes = Votes(
+            ranking.outlines,
+            np.exp(ranking.found.scores - ranking.score),
+            edges=partial(edge_probe, source) if source.ndim == 2 else None,
+            gain=partial(colour_gain, source, ranking.template().colours) if plain else None,
+            one_of_many=ranking.kind == MANY,
+        )
+
+        def assess(answer: Solution) -> Assessment:
+            confidence = ranking.confidence() * (answer.region is not None)
+            unclear = (UNCLEAR,) * (confidence < _DOUBTFUL and not answer.notes)
+            return Assessment(confidence, -ranking.score, if_empty(answer) or unclear)
+
+        evidence = Evidence(votes, start, self.constraints(prompt), assess)
+        return evidence if self.settings.convex else self.without_prior(evidence)
+
+    def without_prior(self, evidence: Evidence) -> Evidence:
+        """Let the convex answer move, as far as the image's colours support it."""
+        from .histograms import Histograms  # spares a first click the import of scipy.ndimage
+
+        prompt = evidence.constraints.prompt
+        convex = replace(evidence, constraints=replace(evidence.constraints, convex=True))
+        (answer,) = solver.solve(convex)
+        if not isinstance(body := answer.region, Polytope):
+            return convex
+        start = Start.hull(body.vertices)
+        free = self.fields(prompt, start, within_box(Histograms(start), prompt), **_WITHOUT_PRIOR)
+
+        def assess(moved: Solution) -> Assessment:
+            own = free.assess(moved)
+            if isinstance(moved.region, LevelSet) and _dice(body, moved.region) > _UNCHANGED:
+                return evidence.assess(moved)._replace(energy=own.energy)
+            return own
+
+        return replace(free, assess=assess)
+
+    def _rank_among(self, neighbours: Neighbours, index: int) -> tuple[ShapePrior, Ranking]:
+        prompt, aspect = neighbours.prompts[index], self.source.aspect
+        others, template = neighbours.nearest(index) * aspect, None
+        if prompt.is_click and (template := self._template):
+            prior = prior_among(prompt.click[0] * aspect, others, template.radius)
+        else:
+            prior = prior_for(prompt, aspect)
+            prior = prior._replace(outer=np.concatenate([prior.outer, others]))
+        return prior, rank(self.source, prior, self.settings.boundary, template)
+
+
+def _dice(body: Polytope, region: LevelSet) -> float:
+    mask = region.phi <= 0
+    return 2 * np.count_nonzero(body.fill(region.window) & mask) / (body.moments()[0] + mask.sum())

@@ -1,0 +1,178 @@
+"""The convex region that most votes are for: the exact search, ADMM, then the finer terms."""
+
+from collections.abc import Generator
+from functools import cache
+
+import numpy as np
+
+from ..geometry.polytope import Polytope
+from ..geometry.rays import RING, Outlines, directions
+from ..kernels.jit import kernel, short_kernel
+from .admm import Steps, refine
+from .constraints import Constraints, Solution
+from .evidence import Votes
+from .search import best_polygon
+from .snap import snap
+from .start import Start
+
+_CELLS, _MARGIN = {2: 32, 3: 22}, 3
+"""The grid: cells across the voters along each axis of the first one's ellipse, and around them."""
+_VOTERS, _LEAST_ODDS = 4, 0.08
+"""More and lighter votes than these cannot change the majority."""
+_SOFTNESS = 0.15
+"""A vote goes from for to against over this much t on either side of its outline."""
+_AGAINST = 0.7
+"""The weight of a vote against, which makes filling a dent cheaper than cutting a bulge."""
+_MAJORITY = 0.2
+"""In 3D, where no exact search is known, ADMM starts from the hull of the cells above this."""
+_AGREED, _UNDENTED = 0.08, 0.012
+"""For the quick exit: how far the votes may lie apart, and their mean within its hull, in radii."""
+_ITERATIONS, _SUPPLE = {2: 7, 3: 12}, Steps(rho1=2.0, pace=1e30)
+"""The start is convex and near, and a stiffer ADMM would keep the lattice's facets."""
+_MOST_LANDMARKS = 96
+"""Each costs ADMM a solve. The constraints still meet the others."""
+_SLIP = 2.0
+"""A landmark this many pixels off a clean edge shows that the user means something else."""
+_LATITUDES, _CONCENTRATION, _LEAST_DEVIATION = 25, 70, 0.03
+"""A surface's chart averages the rays within about 10°, weighting the sure ones more."""
+
+
+def best_supported(
+    votes: Votes, start: Start, constraints: Constraints, watch: bool
+) -> Generator[Solution, None, Solution]:
+    aspect, landmarks = constraints.aspect, constraints.prompt.landmarks
+    if watch:
+        yield Solution(Polytope.hull(start.points))
+    body, iterations = _agreed(votes, aspect) if votes.one_of_many else None, 0
+    if body is None:
+        body, iterations = yield from _optimum(votes, constraints, watch)
+    finer = body
+    if votes.edges:
+        finer = snap(body, votes.edges(body))
+    elif votes.gain:
+        from .sharpen import sharpen
+
+        finer = sharpen(body, votes.gain, aspect)
+    if finer is not body and len(landmarks) and abs(finer.distance(landmarks)).max() > _SLIP:
+        finer = body
+    return Solution(finer, iterations, converged=not 0 < iterations < _ITERATIONS[len(aspect)])
+
+
+def _agreed(votes: Votes, aspect: np.ndarray) -> Polytope | None:
+    """The quick exit: the best convex region under votes for one convex region is that region."""
+    if len(aspect) == 2:
+        points, discord, radius = _consensus(*votes.outlines[:3], votes.odds, directions(2))
+        if discord < _AGREED:
+            body = Polytope.hull(points := points / aspect)
+            return body if -body.distance(points).sum() < _UNDENTED * radius * RING else None
+    return None
+
+
+def _optimum(
+    votes: Votes, constraints: Constraints, watch: bool
+) -> Generator[Solution, None, tuple[Polytope, int]]:
+    """Sum the votes on a grid in which the first voter is round, and solve there."""
+    outlines, odds, aspect = votes.outlines, votes.odds, constraints.aspect
+    rows = [row for row in (-odds).argsort()[:_VOTERS].tolist() if odds[row] > _LEAST_ODDS]
+    landmarks, ndim = constraints.reachable_landmarks() * aspect, len(aspect)
+    centre, frame = outlines.centres[rows[0]], outlines.frames[rows[0]]
+    inverse, voters = np.linalg.inv(frame), [outlines.points(row) for row in rows]
+    units = (np.concatenate([*voters, landmarks]) - centre) @ inverse.T
+    low, high = units.min(0), units.max(0)
+    cell = (high - low) / _CELLS[ndim]
+    origin, axes = centre + frame @ (low - (_MARGIN - 0.5) * cell), frame * cell
+    shape = (_CELLS[ndim] + 2 * _MARGIN,) * ndim
+
+    def on_image(cells: np.ndarray) -> Polytope:
+        return Polytope.hull((origin + cells @ axes.T) / aspect)
+
+    f = np.zeros((1,) * (3 - ndim) + shape, np.float32)
+    for row in rows:
+        back = np.linalg.inv(outlines.frames[row])
+        chart = outlines.t[row][None] if ndim == 2 else _chart(outlines, row)
+        _vote(f, back @ (origin - outlines.centres[row]), back @ axes, chart, odds[row])
+    f = f.reshape(shape) / np.float32(odds[rows].sum())
+
+    cells = best_polygon(f, longest=3)[0] if ndim == 2 else np.argwhere(f > _MAJORITY) * 1.0
+    if len(cells) > ndim:
+        if watch:
+            yield Solution(on_image(cells))
+        landmarks = (
+            (landmarks[:: len(landmarks) // _MOST_LANDMARKS + 1] - origin) @ inverse.T / cell
+        )
+        count = min(_ITERATIONS[ndim], constraints.max_iterations)
+        cells, _ = refine(cells, f, landmarks=landmarks, iterations=count, steps=_SUPPLE)
+        if len(cells) > ndim:
+            return on_image(cells), count
+    return Polytope.hull(voters[0] / aspect), 0  # the votes cancel out
+
+
+@short_kernel
+def _consensus(
+    centres: np.ndarray,
+    frames: np.ndarray,
+    outlines: np.ndarray,
+    odds: np.ndarray,
+    rays: np.ndarray,
+) -> tuple[np.ndarray, float, float]:
+    """The mean of 2D outlines, ray by ray; their RMS distance from it in radii; and the radius."""
+    points, square, size, total = np.zeros(rays.shape), 0.0, 0.0, odds.sum()
+    for row in range(len(odds)):
+        share = odds[row] / total
+        for i in range(len(rays) * (share > 0)):
+            for a in range(2):
+                spoke = frames[row, a, 0] * rays[i, 0] + frames[row, a, 1] * rays[i, 1]
+                spoke *= np.exp(outlines[row, i])
+                points[i, a] += share * (centres[row, a] + spoke - centres[0, a])
+                square += share * (centres[row, a] + spoke - centres[0, a]) ** 2
+                size += share * spoke**2
+    for i in range(len(rays)):
+        for a in range(2):
+            square -= points[i, a] ** 2
+            points[i, a] += centres[0, a]
+    return points, np.sqrt(max(square, 0.0) / size), np.sqrt(size / len(rays))
+
+
+def _chart(outlines: Outlines, row: int) -> np.ndarray:
+    """A surface's t by latitude and longitude, with the rings averaged where they are near."""
+    sure = 1 / (outlines.deviations[row] ** 2 + _LEAST_DEVIATION**2)
+    outline = outlines.t[row]
+    return (_nearness() @ (sure * outline) / (_nearness() @ sure)).reshape(_LATITUDES, RING)
+
+
+@cache
+def _nearness() -> np.ndarray:
+    polar = np.linspace(0, np.pi, _LATITUDES)[:, None, None]
+    heights = np.broadcast_to(np.cos(polar), (_LATITUDES, RING, 1))
+    nodes = np.concatenate([heights, np.sin(polar) * directions(2)], axis=-1).reshape(-1, 3)
+    return np.exp(_CONCENTRATION * (nodes @ directions(3).T - 1))
+
+
+@kernel
+def _vote(
+    force: np.ndarray, origin: np.ndarray, axes: np.ndarray, chart: np.ndarray, weight: float
+) -> None:
+    """Add one candidate's vote. `origin + axes @ cell` is a cell's place in that one's frame."""
+    ndim, place = len(origin), np.zeros(3)
+    within, beyond = np.exp(2 * (chart.min() - _SOFTNESS)), np.exp(2 * (chart.max() + _SOFTNESS))
+    for z in range(force.shape[0]):
+        for y in range(force.shape[1]):
+            for x in range(force.shape[2]):
+                square = 0.0
+                for a in range(ndim):
+                    value = origin[a] + axes[a, ndim - 2] * y + axes[a, ndim - 1] * x
+                    place[a + 3 - ndim] = value = value + axes[a, 0] * z
+                    square += value * value
+                vote = 1.0 if square < within else -1.0
+                if within <= square <= beyond:
+                    turn = (np.arctan2(place[2], place[1]) / (2 * np.pi) + 1) * RING
+                    down = 0.0
+                    if ndim == 3:
+                        down = np.arccos(0.999999 * place[0] / np.sqrt(square)) / np.pi
+                    down *= len(chart) - 1
+                    t, j = 0.0, int(turn)
+                    for i in range(int(down), int(down) + ndim - 1):
+                        before, after = chart[i, j % RING], chart[i, (j + 1) % RING]
+                        t += (1 - abs(down - i)) * (before + (turn - j) * (after - before))
+                    vote = min(max((t - np.log(square) / 2) / _SOFTNESS, -1.0), 1.0)
+                force[z, y, x] += weight * max(vote, -_AGAINST)

@@ -1,0 +1,59 @@
+"""The benchmarks and the tuner run. What they measure is not judged here."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from napari_convex.forces.adaptive import constants
+
+ROOT = Path(__file__).parents[1]
+needs_data = pytest.mark.skipif(not (ROOT.parent / "shared").is_dir(), reason="no public data sets")
+BENCHMARKS = [
+    pytest.param("ablation.py", r"sharpening( +[+-]0\.\d+){9}", marks=needs_data),
+    pytest.param(
+        "accuracy.py", r"Simulated volume, 51 nuclei, clicks: Dice 0\.\d", marks=needs_data
+    ),
+    pytest.param("speed.py", r"morphological Chan-Vese", marks=needs_data),
+    pytest.param("batch.py", r"\d"),
+    pytest.param("large_image.py", r"\d"),
+    pytest.param("live.py", r"\d"),
+    pytest.param("paper_speed.py", r"\d steps"),
+]
+
+
+def run(script, *arguments):
+    done = subprocess.run(
+        [sys.executable, ROOT / script, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        env=os.environ | {"PYTHONUTF8": "1"},
+        encoding="utf-8",
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize(("script", "last_figure"), BENCHMARKS, ids=lambda name: name[:12])
+def test_a_benchmark_runs_to_its_last_figure(script, last_figure):
+    assert re.search(last_figure, run(f"benchmarks/{script}", "--quick"))
+
+
+def test_no_benchmark_is_left_out():
+    scripts = {
+        path.name for path in ROOT.glob("benchmarks/*.py") if "__main__" in path.read_text("utf-8")
+    }
+    assert scripts == {one.values[0] for one in BENCHMARKS}
+
+
+def test_the_tuner_gives_the_same_file_for_the_same_seed(tmp_path):
+    paths = [tmp_path / f"{n}.json" for n in range(3)]
+    for path, seed in zip(paths, (1, 1, 2), strict=True):
+        options = ["--steps", 1, "--scenes", 3, "--without", "all", "--seed", seed]
+        run("training/tune.py", "--out", path, *options)
+    first, again, other = (path.read_text() for path in paths)
+    assert first == again != other
+    assert constants.load(paths[0]).force.dtype == constants.TUNED.force.dtype
