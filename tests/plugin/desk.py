@@ -7,7 +7,7 @@ import numpy as np
 from qtpy.QtCore import QEventLoop, QPoint, QTimer
 from qtpy.QtWidgets import QApplication
 
-from napari_convex.plugin.geometry import full_data
+from napari_convex.plugin.placement import full_data
 
 
 def pause(seconds):
@@ -30,7 +30,7 @@ class Desk:
 
     @property
     def entries(self):
-        return self.space.ledger.entries() if self.space.ledger else []
+        return self.space.mirror.entries() if self.space.mirror else []
 
     @property
     def outline(self):

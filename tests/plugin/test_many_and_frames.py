@@ -5,8 +5,8 @@ import pytest
 from qtpy.QtCore import Qt
 from scenes import circle, dent, dice, ellipse, noisy
 
-import napari_convex
 from napari_convex import io
+from napari_convex.api import frames, many
 from napari_convex.plugin import files
 
 
@@ -21,9 +21,9 @@ def matches(labels, masks, ids):
     return all(dice(labels == k, mask) > 0.9 for k, mask in zip(ids, masks, strict=True))
 
 
-def cancel_after(monkeypatch, desk, name, count):
+def cancel_after(monkeypatch, desk, module, name, count):
     """Make the core's generator `name` wait for Cancel before its item number `count`."""
-    original, reached = getattr(napari_convex, name), []
+    original, reached = getattr(module, name), []
 
     def slow(*arguments, **options):
         task = desk.space.runner.task
@@ -34,7 +34,7 @@ def cancel_after(monkeypatch, desk, name, count):
             time.sleep(0.04)
             yield item
 
-    monkeypatch.setattr(napari_convex, name, slow, raising=False)
+    monkeypatch.setattr(module, name, slow)
     return lambda: reached and desk.widget.status.bar.value() == count - 1
 
 
@@ -75,7 +75,7 @@ def test_find_all_leaves_out_what_is_finished(desk, crowd):
 
 def test_a_cancelled_run_keeps_what_was_finished_and_can_go_on(desk, crowd, monkeypatch):
     desk.add("seeds", crowd[0])
-    ready = cancel_after(monkeypatch, desk, "iter_many", 2)
+    ready = cancel_after(monkeypatch, desk, many, "iter_many", 2)
     desk.press("segment all", wait=False)
     desk.until(ready)
     desk.press("cancel")
@@ -193,7 +193,7 @@ def test_a_correction_is_a_key_frame_and_only_its_stretch_is_solved_again(desk, 
 
 def test_cancelled_following_keeps_its_frames(desk, movie, monkeypatch):
     desk.add("click", (4, 30, 37))
-    ready = cancel_after(monkeypatch, desk, "iter_follow", 3)
+    ready = cancel_after(monkeypatch, desk, frames, "iter_follow", 3)
     desk.press("follow", wait=False)
     desk.until(ready)
     desk.press("cancel")

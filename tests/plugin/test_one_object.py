@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scenes import box, circle, dent, dice, ellipse, noisy
 
-import napari_convex
 from napari_convex import Settings
-from napari_convex.plugin.geometry import to_world
+from napari_convex.document import solving
+from napari_convex.plugin.placement import to_world
 from napari_convex.plugin.runner import Task
 
 
@@ -22,13 +22,13 @@ def scene(desk, discs):
 @pytest.fixture
 def gate(monkeypatch):
     """Holds every run at its start until it is set."""
-    gate, segment = threading.Event(), napari_convex.segment
+    gate, segment = threading.Event(), solving.segment
 
     def held(*arguments, **options):
         gate.wait(60)
         return segment(*arguments, **options)
 
-    monkeypatch.setattr(napari_convex, "segment", held, raising=False)
+    monkeypatch.setattr(solving, "segment", held)
     yield gate
     gate.set()
 
@@ -181,7 +181,7 @@ def test_a_fault_in_the_worker_is_shown_and_frees_the_widget(desk, scene, monkey
         raise RuntimeError("broken")
 
     with monkeypatch.context() as patch:
-        patch.setattr(napari_convex, "segment", broken, raising=False)
+        patch.setattr(solving, "segment", broken)
         desk.accept("click", scene[0][0])
     assert "broken" in desk.message
     faults.clear()

@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QWidget
 from scenes import circle, ellipse, noisy
 
 from napari_convex.plugin.layers import role_of
-from napari_convex.plugin.ledger import Ledger
+from napari_convex.plugin.mirror import Mirror
 from napari_convex.plugin.widget import ConvexWidget
 
 WALKS = [("desk", 0, 80), ("docked", 1, 12)]
@@ -114,9 +114,9 @@ def test_no_fault_no_stuck_widget_and_no_lost_label(request, qtbot, fixture, see
     for _ in range(steps):
         walk.step()
         for layer in walk.viewer.layers:
-            if isinstance(layer, Labels) and role_of(layer) == "objects" and Ledger.find(layer):
+            if isinstance(layer, Labels) and role_of(layer) == "objects" and Mirror.find(layer):
                 listed = np.zeros_like(layer.data)
-                for entry in Ledger.find(layer).entries():
+                for entry in Mirror.find(layer).entries():
                     listed[entry.index][entry.piece] = entry.id
                 assert np.array_equal(listed, layer.data)
     desk = walk.desk

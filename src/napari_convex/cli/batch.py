@@ -3,7 +3,6 @@
 import csv
 import os
 from collections import Counter
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ from ..io.tables import as_text
 from . import review
 from .console import count, progress, say, warn
 from .job import Job, Outcome
-from .options import Options
+from .options import Options, choices, with_defaults
 from .pairing import Pairing, find_images, result_names
 from .results import Results, digest, prepare_folder, sweep
 from .workers import run_locally, run_on_cluster
@@ -45,8 +44,7 @@ def run_batch(
     prepare_folder(folder, [combined, *sets.values()], [*images, *used])
     root = Path(os.path.commonpath([image.parent for image in images]))
     titles = {image: image.relative_to(root).as_posix() for image in images}
-    record: dict[str, Any] = {"options": asdict(options), "settings": asdict(settings)}
-    record["images"] = list(titles.values())
+    record = choices(options, settings) | {"images": list(titles.values())}
     combined.recover()
     if not overwrite:
         _check_resumable(combined, record)
@@ -99,7 +97,7 @@ def _check_resumable(combined: Results, record: dict[str, Any]) -> None:
     earlier = combined.record()
     if not earlier:
         combined.refuse_existing()
-    elif any(earlier[name] != record[name] for name in ("options", "settings")):
+    elif any(with_defaults(earlier)[name] != record[name] for name in ("options", "settings")):
         combined.refuse_existing(", made with other options")
     elif set(earlier["segmented"]) - set(record["images"]):
         combined.refuse_existing(", made from other images")

@@ -11,11 +11,11 @@ from ..core.measure import rings
 from ..core.prompts import BACKGROUND, OBJECT
 from ..core.result import Segmentation
 from ..core.settings import Settings
+from ..document.work import Work
 from ..io.label_files import write_tiff_labels
 from ..io.marks import ellipse
 from ..io.overlay import captioned, montage, picture
 from ..io.samples import SAMPLES, Sample
-from ..io.work import Work
 from .console import say
 from .results import Results, digest, prepare_folder
 

@@ -1,15 +1,12 @@
-"""One image, from its files to its results. Runs wherever dask puts it."""
+"""What is asked for one image, and what came of it."""
 
-import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ..core.settings import Settings
-from ..io.disk import reading
-from .console import Report, explain
 from .options import Options
-from .results import Results, digest
+from .results import Results
 
 
 @dataclass(frozen=True)
@@ -30,46 +27,3 @@ class Outcome:
     failure: str = ""
     resumed: bool = False
     """Whether an earlier run had already done it."""
-
-
-def run(job: Job, report: Report | None = None, resume: bool = False) -> Outcome:
-    """Segment and write. With `resume`, results made from the same input are kept."""
-    results, earlier = job.results, {}
-    results.recover()
-    record: dict[str, Any] = {"image": str(job.image.absolute())}
-    record["prompts"] = {role: str(path.absolute()) for role, path in job.prompts.items()}
-    record["input"] = _input(job)
-    if resume and not job.overwrite:
-        earlier = results.record()
-    same = earlier.get("input") == record["input"]
-    if same and all((results.folder / name).exists() for name in earlier["files"]):
-        return Outcome(earlier["summary"], resumed=True)
-    if not (same or job.overwrite):
-        results.refuse_existing(", made from other input or options" * bool(earlier))
-
-    from .solving import solve
-    from .writing import write
-
-    image, work, notes = solve(job, report or (lambda done, total: None))
-    with results.staged(record, keep=same) as stage:
-        record["summary"] = write(job, stage, image, work, notes)
-    return Outcome(record["summary"])
-
-
-def attempt(job: Job) -> Outcome:
-    """`run` for a batch, which a bad file must not stop."""
-    try:
-        return run(job, resume=True)
-    except Exception as error:
-        if os.environ.get("NAPARI_CONVEX_TRACEBACK"):
-            raise
-        return Outcome(failure=explain(error))
-
-
-def _input(job: Job) -> dict[str, Any]:
-    """All that the results depend on."""
-    digests = {}
-    for role, path in {"image": job.image, **job.prompts}.items():
-        with reading(path, "readable"):
-            digests[role] = digest(path)
-    return {"digests": digests, "options": asdict(job.options), "settings": asdict(job.settings)}

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import Field, dataclass, field, fields
+from dataclasses import Field, asdict, dataclass, field, fields
 from enum import StrEnum
 from typing import Annotated, Any, cast
 
@@ -111,6 +111,17 @@ def parse(values: dict[str, Any]) -> tuple[dict[str, str], Options, Settings]:
         flag = tuned[0].replace("_", "-")
         raise ValueError(f"--{flag} belongs to the paper's force. Add --force paper.")
     return prompts, options, settings
+
+
+def choices(options: Options, settings: Settings) -> dict[str, Any]:
+    """What a record keeps of the options and settings, to tell whether a run may be resumed."""
+    return {"options": asdict(options), "settings": asdict(settings)}
+
+
+def with_defaults(record: dict[str, Any]) -> dict[str, Any]:
+    """An earlier record with the default of each option and setting that has been added since."""
+    defaults = choices(Options(), Settings())
+    return record | {name: values | record[name] for name, values in defaults.items()}
 
 
 def _derived(one: Field[Any]) -> inspect.Parameter:

@@ -16,14 +16,15 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from ..io.exports import EXPORTS
 
 FORMAT, VERSION = "napari-convex run", 1
 IMAGE_RESULTS = (
     *("labels.tif", "labels.zarr", "labels.nii.gz", "measurements.csv", "overlay.png"),
-    *("review.html", "RoiSet.zip", "outlines.geojson", "surfaces.ply", "surfaces.stl"),
-    *("work.json", "run.json"),
+    *("review.html", *EXPORTS, "work.json", "run.json"),
 )
 _HASHED_BYTES = 1 << 28
+"""Hashing a larger file would make resuming about as slow as solving."""
 
 
 @dataclass(frozen=True)

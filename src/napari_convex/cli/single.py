@@ -5,10 +5,11 @@ from pathlib import Path
 from ..core.settings import Settings
 from ..io.image_files import stem
 from .console import count, progress, say, warn
-from .job import Job, run
+from .job import Job
 from .options import Options
 from .pairing import with_ending
 from .results import Results, prepare_folder, sweep
+from .running import run
 
 
 def run_single(

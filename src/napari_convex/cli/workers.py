@@ -14,7 +14,8 @@ from typing import Any
 from .. import __version__
 from ..io.image import optional
 from .console import warn
-from .job import Job, Outcome, attempt
+from .job import Job, Outcome
+from .running import attempt
 
 Done = Callable[[int, Outcome], None]
 """Called with a job's position and its outcome, as each finishes."""

@@ -3,15 +3,16 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from ..io.geojson import write_geojson
-from ..io.image import Image, plane_name
-from ..io.imagej import write_rois
+from ..core.measure import SIZES, unit_of_column
+from ..core.planes import plane_name
+from ..document.entry import Entry
+from ..document.work import Work
+from ..io.exports import EXPORTS
+from ..io.image import Image
 from ..io.label_files import write_nifti_labels, write_tiff_labels, write_zarr_labels
-from ..io.meshes import write_mesh
 from ..io.overlay import overlay, thumbnail
 from ..io.sections import NotFlat
 from ..io.tables import write_csv
-from ..io.work import Entry, Work
 from ..io.work_file import save_work
 from . import review
 from .console import count
@@ -37,13 +38,13 @@ def write(job: Job, stage: Results, image: Image, work: Work, notes: list[str]) 
     table = work.table(image.data, image.channel_axis)
     write_csv(stage.path("measurements.csv"), table)
     save_work(stage.path("work.json"), work)
-    try:
-        write_rois(stage.path("RoiSet.zip"), work)
-        write_geojson(stage.path("outlines.geojson"), work)
-    except NotFlat as error:
-        notes = [*notes, f"No outlines were written. {error}"]
-    if any(len(entry.result.shape) == 3 for entry in work.entries):
-        write_mesh(stage.path(f"surfaces.{job.options.mesh}"), work)
+    solid = any(len(entry.result.shape) == 3 for entry in work.entries)
+    for ending, export in EXPORTS.items():
+        try:
+            if not export.mesh or (solid and ending.endswith(job.options.mesh)):
+                export.write(stage.path(ending), work)
+        except NotFlat as error:
+            notes = list(dict.fromkeys([*notes, f"No outlines were written. {error}"]))
     overlay(image, work).save(stage.path("overlay.png"), compress_level=1)
     _write_review(stage, image, work)
     found = table[table.filter(["area", "volume"]).sum(axis=1) > 0]
@@ -80,11 +81,10 @@ def _object_notes(work: Work) -> list[str]:
 
 def _sizes(found: "pd.DataFrame", work: Work) -> str:
     """The figures that people ask for first, so that one object needs no spreadsheet."""
-    powers = {"area": "²", "perimeter": "", "volume": "³", "surface_area": "²"}
-    unit = "px" if work.unit == "pixel" else work.unit
     figures = [
-        f"{name.replace('_', ' ')} {float(f'{found[name].median():.5g}'):,.10g} {unit}{power}"
-        for name, power in powers.items()
+        f"{name.replace('_', ' ')} {float(f'{found[name].median():.5g}'):,.10g} "
+        + unit_of_column(name, work.unit)
+        for name in SIZES
         if name in found and found[name].notna().any()
     ]
     followed = [entry for entry in work.entries if entry.followed_along is not None]

@@ -13,14 +13,36 @@ from .source import Source
 if TYPE_CHECKING:
     import pandas as pd
 
-_GEOMETRY = {
-    2: "area perimeter centroid_y centroid_x feret_max feret_min major_axis minor_axis angle",
-    3: "volume surface_area centroid_z centroid_y centroid_x feret_max "
-    "major_axis middle_axis minor_axis",
+_COLUMNS = {
+    "area": (2, {2}),
+    "volume": (3, {3}),
+    "perimeter": (1, {2}),
+    "surface_area": (2, {3}),
+    "centroid_z": (1, {3}),
+    "centroid_y": (1, {2, 3}),
+    "centroid_x": (1, {2, 3}),
+    "feret_max": (1, {2, 3}),
+    "feret_min": (1, {2}),
+    "major_axis": (1, {2, 3}),
+    "middle_axis": (1, {3}),
+    "minor_axis": (1, {2, 3}),
+    "angle": (0, {2}),
 }
+"""Each column of geometry: its power of length, and whether 2D or 3D objects have it. A new one
+is a line here and a value in `_flat` or `_solid`; every table and export then has it."""
+SIZES = ("area", "perimeter", "volume", "surface_area")
+"""The columns that people ask for first. They are 0 for an empty object."""
 _INTENSITIES = ("mean", "std", "min", "max")
 _NEIGHBOURHOOD = 1024
+"""The side of a lazy image's usual chunk."""
 _PIXELS_AT_ONCE = 1 << 18
+"""Enough to spread NumPy's overhead over many objects, and few enough to stay in the cache."""
+
+
+def unit_of_column(column: str, unit: str) -> str:
+    """Such as "µm²". Empty for a column that is no power of length."""
+    power = _COLUMNS.get(column, (0,))[0]
+    return ("px" if unit == "pixel" else unit) + {2: "²", 3: "³"}.get(power, "") if power else ""
 
 
 def table(
@@ -35,10 +57,10 @@ def table(
 
     objects = list(objects)
     suffixes = [f"_c{k}" for k in range(source.channels)] if source.channels > 1 else [""]
-    columns = _GEOMETRY[source.ndim].split()
-    columns += [f"intensity_{name}{suffix}" for suffix in suffixes for name in _INTENSITIES]
+    names = [name for name, (_, dimensions) in _COLUMNS.items() if source.ndim in dimensions]
+    columns = names + [f"intensity_{name}{suffix}" for suffix in suffixes for name in _INTENSITIES]
     values = np.full((len(objects), len(columns)), np.nan)
-    values[:, :2] = 0.0
+    values[:, np.isin(columns, SIZES)] = 0.0
     touching = np.zeros(len(objects), bool)
     order = sorted(range(len(objects)), key=lambda row: _neighbourhood(objects[row]))
     for batch in _batches(objects, order, source):
@@ -47,8 +69,8 @@ def table(
         if source.ndim == 2:
             geometry = _flat(some, source.spacing)
         else:
-            geometry = np.array([_solid(one, source.spacing) for one in some])
-        values[list(rows)] = np.hstack([geometry, _intensities(pixels)])
+            geometry = pd.DataFrame([_solid(one, source.spacing) for one in some])
+        values[list(rows)] = np.column_stack([*(geometry[k] for k in names), _intensities(pixels)])
         touching[list(rows)] = touches
     result = pd.DataFrame(values, columns=columns)
     labels = np.arange(1, len(objects) + 1) if ids is None else np.asarray(ids, np.int64)
@@ -109,7 +131,7 @@ def _edges(outlines: list[np.ndarray], spacing: np.ndarray) -> tuple[np.ndarray,
     return starts, ends, firsts
 
 
-def _flat(objects: list[Segmentation], spacing: np.ndarray) -> np.ndarray:
+def _flat(objects: list[Segmentation], spacing: np.ndarray) -> dict[str, np.ndarray]:
     """The geometry of many 2D objects at once, as sums over the triangles under their edges."""
     each = [rings(one) for one in objects]
     starts, ends, firsts = _edges([ring for some in each for ring in some], spacing)
@@ -126,15 +148,23 @@ def _flat(objects: list[Segmentation], spacing: np.ndarray) -> np.ndarray:
     # The means of |z|² and z² about the centroid hold the covariance's trace, and the rest of it.
     trace = mean(abs(a) ** 2 + abs(b) ** 2 + abs(a + b) ** 2) / 12 - abs(centre) ** 2
     stretch = mean(a**2 + b**2 + (a + b) ** 2) / 12 - centre**2
-    axes = [np.sqrt(8 * (trace + sign * abs(stretch)).clip(0)) for sign in (1, -1)]
-    angle = (np.angle(stretch, deg=True) / 2 + 90).round(9) % 180
     hulls = [
         some[0] if one.convex else Polytope.hull(np.concatenate(some)).vertices
         for one, some in zip(objects, each, strict=True)
     ]
     centre += starts[firsts]
-    perimeter, ferets = np.add.reduceat(abs(b - a), firsts), _calipers(*_edges(hulls, spacing))
-    return np.column_stack([area, perimeter, centre.real, centre.imag, *ferets, *axes, angle])
+    feret_max, feret_min = _calipers(*_edges(hulls, spacing))
+    return {
+        "area": area,
+        "perimeter": np.add.reduceat(abs(b - a), firsts),
+        "centroid_y": centre.real,
+        "centroid_x": centre.imag,
+        "feret_max": feret_max,
+        "feret_min": feret_min,
+        "major_axis": np.sqrt(8 * (trace + abs(stretch)).clip(0)),
+        "minor_axis": np.sqrt(8 * (trace - abs(stretch)).clip(0)),
+        "angle": (np.angle(stretch, deg=True) / 2 + 90).round(9) % 180,
+    }
 
 
 def _calipers(starts: np.ndarray, ends: np.ndarray, firsts: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -150,7 +180,7 @@ def _calipers(starts: np.ndarray, ends: np.ndarray, firsts: np.ndarray) -> tuple
     return np.maximum.reduceat(longest, firsts), np.minimum.reduceat(widths, firsts)
 
 
-def _solid(one: Segmentation, spacing: np.ndarray) -> tuple[float, ...]:
+def _solid(one: Segmentation, spacing: np.ndarray) -> dict[str, float]:
     """The geometry of a 3D object, as sums over the tetrahedra under its faces."""
     from scipy.spatial.distance import cdist
 
@@ -161,10 +191,16 @@ def _solid(one: Segmentation, spacing: np.ndarray) -> tuple[float, ...]:
     centre = shares @ (a + b + c) / 4
     second = sum((points.T * shares) @ points for points in (a, b, c, a + b + c)) / 20
     axes = np.sqrt(20 * np.linalg.eigvalsh(second - np.outer(centre, centre))[::-1].clip(0))
-    surface = np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2
     hull = vertices if one.convex else Polytope.hull(one.outline).vertices * spacing
-    feret = max(cdist(hull[k : k + 256], hull[k:]).max() for k in range(0, len(hull), 256))
-    return abs(parts.sum()), surface, *(centre + vertices[0]), feret, *axes
+    return {
+        "volume": abs(parts.sum()),
+        "surface_area": np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2,
+        **dict(zip(("centroid_z", "centroid_y", "centroid_x"), centre + vertices[0], strict=True)),
+        "feret_max": max(
+            cdist(hull[k : k + 256], hull[k:]).max() for k in range(0, len(hull), 256)
+        ),
+        **dict(zip(("major_axis", "middle_axis", "minor_axis"), axes, strict=True)),
+    }
 
 
 def _intensities(pixels: Sequence[np.ndarray]) -> np.ndarray:

@@ -12,8 +12,8 @@ from .disk import PathLike, atomic, coordinates
 from .marks import Mark
 
 if TYPE_CHECKING:
+    from ..document.work import Work
     from .sections import Section
-    from .work import Work
 
 
 def write_geojson(path: PathLike, work: "Work") -> None:

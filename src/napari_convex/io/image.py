@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..core.view import View
 from . import limits
-from .lazy import View
 
-PLANE_WORDS = {"T": "frame", "Z": "slice", "Y": "row", "X": "column"}
 NO_Z_STEP = "The step between slices is taken to be one pixel. Give it with --spacing Z,Y,X."
 _LENGTHS = {
     "Å": (1e-10, "angstrom"),
@@ -63,12 +62,6 @@ class Image:
     @property
     def channel_axis(self) -> int | None:
         return -1 if self.data.ndim > len(self.axes) else None
-
-
-def plane_name(axes: str, plane: Sequence[int | None]) -> str:
-    """Such as "frame 3, slice 5", for an index or None along each of the first axes."""
-    pairs = zip(axes, plane, strict=False)
-    return ", ".join(f"{PLANE_WORDS.get(k, 'plane')} {at}" for k, at in pairs if at is not None)
 
 
 def layer_axes(image: Image, count: int) -> str:

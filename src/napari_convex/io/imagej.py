@@ -21,8 +21,8 @@ from .disk import PathLike, atomic, complaints, read_bytes
 from .marks import Mark, ellipse, outermost
 
 if TYPE_CHECKING:
+    from ..document.work import Work
     from .sections import Section
-    from .work import Work
 
 _LINES = (ROI_TYPE.LINE, ROI_TYPE.POLYLINE, ROI_TYPE.FREELINE, ROI_TYPE.ANGLE)
 _SLICE_IN_NAME = re.compile(r"(\d{4,6})-\d{4,6}-\d{4,6}")  # the ROI Manager's slice-y-x

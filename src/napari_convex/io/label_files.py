@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
+from ..document.work import Work, label_type, pieces
 from .image import optional
-from .work import Work, label_type, pieces
 
 _OME_UNITS = {"nm": "nanometer", "µm": "micrometer", "mm": "millimeter", "cm": "centimeter"}
 
@@ -61,11 +61,12 @@ def write_zarr_labels(path: Path, work: Work) -> None:
         fill_value=0,
         chunk_key_encoding={"name": "v2", "separator": "/"},
     )
-    if len(work.edits):  # painted in a viewer, so it fits in memory
-        array[...] = work.labels()
-        return
     for window, block in _blocks(work, np.array(chunks)):
         array[window] = block
+    if len(work.edits):
+        starts, lengths, labels = work.edits.T
+        flat = np.repeat(starts + lengths - lengths.cumsum(), lengths) + np.arange(lengths.sum())
+        array.vindex[np.unravel_index(flat, work.shape)] = np.repeat(labels, lengths)
 
 
 def _multiscale(work: Work) -> dict[str, object]:
@@ -82,13 +83,13 @@ def _multiscale(work: Work) -> dict[str, object]:
 def _blocks(work: Work, chunks: np.ndarray) -> Iterator[tuple[tuple[slice, ...], np.ndarray]]:
     """Each chunk that holds a label. An object is painted into every chunk that it reaches."""
     reached: dict[tuple[int, ...], list[tuple[int, np.ndarray, np.ndarray]]] = {}
-    for label, index, mask in pieces(work):
-        low = np.array([k.start if isinstance(k, slice) else k for k in index])
-        mask = mask.reshape([k.stop - k.start if isinstance(k, slice) else 1 for k in index])
+    for one in pieces(work):
+        low = np.array([getattr(k, "start", k) for k in one.index])
+        mask = one.piece[tuple(slice(None) if k is None else None for k in one.plane)]
         for number in itertools.product(
             *map(range, low // chunks, -(-(low + mask.shape) // chunks))
         ):
-            reached.setdefault(number, []).append((label, low, mask))
+            reached.setdefault(number, []).append((one.id, low, mask))
     kind = label_type(work)
     for number, objects in reached.items():
         start = chunks * number

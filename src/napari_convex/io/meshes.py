@@ -1,14 +1,18 @@
 """The surfaces of 3D objects as STL or PLY."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..core.planes import own_axes
 from .disk import PathLike, atomic
-from .work import Work, plane_of, spacing_of
+
+if TYPE_CHECKING:
+    from ..document.work import Work
 
 
-def write_mesh(path: PathLike, work: Work) -> None:
+def write_mesh(path: PathLike, work: "Work") -> None:
     """Write every 3D object to one binary .stl or .ply file, as `path` ends.
 
     Vertices are (x, y, z) in the work's unit, and faces look outwards. PLY also keeps the labels.
@@ -22,7 +26,8 @@ def write_mesh(path: PathLike, work: Work) -> None:
     vertices, faces, labels = [np.empty((0, 3))], [np.empty((0, 3), int)], [np.empty(0, int)]
     count = 0
     for entry in (entry for entry in solids if not entry.result.empty):
-        points = (entry.result.outline * spacing_of(work, plane_of(work, entry)))[:, ::-1]
+        spacing = np.asarray(work.spacing)[own_axes(entry.plane or (None,) * 3)]
+        points = (entry.result.outline * spacing)[:, ::-1]
         triangles = entry.result.faces
         inwards = np.linalg.det((points - points[0])[triangles]).sum() < 0
         vertices.append(points)

@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.planes import Plane
 from ..core.prompts import Prompt, Strokes
 
-Plane = tuple[int | None, ...]
-"""For each axis of an image an index, or None for the axes that an object spans."""
 _REACH = 4.0  # in radii: a background stroke farther from an object says nothing about it
 
 

@@ -9,25 +9,29 @@ import numpy as np
 from PIL import Image as Pillow
 from PIL import ImageDraw, ImageFont
 
-from ..core.measure import rings
+from ..core.planes import plane_name
+from ..document.entry import Entry, plane_of
+from ..document.work import Work
 from ..geometry.windows import window_around
-from .image import Image, plane_name
-from .sections import slice_at
-from .work import Entry, Work, plane_of
+from .image import Image
+from .sections import depths, slice_at
 
 Colour = tuple[int, int, int]
 _SMALLEST, _LARGEST, _PANEL, _PANELS = 600, 2048, 512, 9
+"""The sides of a lone picture, the side of one among several, and how many fit on a screen."""
 _SMOOTHING = 2
+"""Outlines are drawn this much larger and then reduced, because Pillow's lines are jagged."""
 _WHOLE, _WIDEST = 8192, 50_000
+"""The longest side of a plane, and of its objects' extent, that is quick enough to read."""
 _CHANNEL_COLOURS = np.array([[0, 1, 0], [1, 0, 1], [0, 0.5, 1], [1, 0.6, 0], [0.7, 0.7, 0.7]])
 
 
 def overlay(image: Image, work: Work) -> Pillow.Image:
     """The image with every outline; of a stack, up to nine planes that hold objects."""
-    planes: dict[tuple[int, ...], list[Entry]] = {}
+    planes: dict[tuple[int, ...], list[tuple[Entry, int]]] = {}
     for entry in work.entries:
-        for index in _planes(work, entry):
-            planes.setdefault(index, []).append(entry)
+        for index, depth in _planes(entry):
+            planes.setdefault(index, []).append((entry, depth))
     indices = sorted(planes) or [tuple(n // 2 for n in work.shape[:-2])]
     chosen = np.linspace(0, len(indices) - 1, min(len(indices), _PANELS)).round().astype(int)
     window = _region(work)
@@ -35,7 +39,7 @@ def overlay(image: Image, work: Work) -> Pillow.Image:
     side = _PANEL if len(chosen) > 1 else min(longest * math.ceil(_SMALLEST / longest), _LARGEST)
     panels = []
     for index in (indices[k] for k in chosen):
-        outlines = [(_colour(e.id), _outlines(work, e, index)) for e in planes.get(index, ())]
+        outlines = [(_colour(e.id), slice_at(e.result, at)) for e, at in planes.get(index, ())]
         panel = picture(image.data, index, window, side, outlines, image.rgb)
         panels.append(captioned(panel, plane_name(work.axes, index)))
     return montage(panels, math.ceil(math.sqrt(len(panels))))
@@ -43,15 +47,15 @@ def overlay(image: Image, work: Work) -> Pillow.Image:
 
 def thumbnail(image: Image, work: Work, entry: Entry, side: int) -> Pillow.Image | None:
     """An object and its surroundings on its middle plane. None if it has no outline on any."""
-    if not (indices := _planes(work, entry)):
+    if not (indices := _planes(entry)):
         return None
-    index, outline = indices[len(indices) // 2], entry.result.outline[:, -2:]
+    (index, depth), outline = indices[len(indices) // 2], entry.result.outline[:, -2:]
     reach = max(np.ptp(outline, axis=0).max() * 0.8, 8)
     window = tuple(
         slice(max(int(middle - reach), 0), min(int(middle + reach) + 2, n))
         for middle, n in zip((outline.min(0) + outline.max(0)) / 2, work.shape[-2:], strict=True)
     )
-    outlines = [((255, 220, 0), _outlines(work, entry, index))]
+    outlines = [((255, 220, 0), slice_at(entry.result, depth))]
     return picture(image.data, index, window, side, outlines, image.rgb)
 
 
@@ -111,22 +115,12 @@ def _region(work: Work) -> tuple[slice, ...]:
     return window_around(low, high, work.shape[-2:])
 
 
-def _planes(work: Work, entry: Entry) -> list[tuple[int, ...]]:
-    """The indices of the (row, column) planes on which the entry has an outline."""
-    *stack, row, column = plane_of(work, entry)
-    one = entry.result
-    if row is not None or column is not None or one.empty:
+def _planes(entry: Entry) -> list[tuple[tuple[int, ...], int]]:
+    """The index of each (row, column) plane on which the entry has an outline, and its depth."""
+    *stack, row, column = plane_of(entry)
+    if row is not None or column is not None or entry.result.empty:
         return []
-    depths = [0]
-    if None in stack:
-        depths = (np.flatnonzero(one.window_mask.any(axis=(1, 2))) + one.window[0].start).tolist()
-    return [tuple(depth if k is None else k for k in stack) for depth in depths]
-
-
-def _outlines(work: Work, entry: Entry, index: tuple[int, ...]) -> list[np.ndarray]:
-    if len(entry.result.shape) == 2:
-        return rings(entry.result)
-    return slice_at(entry.result, index[plane_of(work, entry).index(None)])
+    return [(tuple(at if k is None else k for k in stack), at) for at in depths(entry.result)]
 
 
 def _colour(label: int) -> Colour:

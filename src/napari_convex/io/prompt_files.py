@@ -8,17 +8,18 @@ from typing import Literal
 
 import numpy as np
 
+from ..core.planes import PLANE_WORDS, Plane
 from ..core.prompts import Prompt, Strokes, prompts_from_labels
+from ..core.view import View
 from . import limits
 from .coordinate_tables import TableOptions, parse_table
 from .disk import PathLike, parse_json, read_text, reading
 from .geojson import parse_geojson
-from .image import PLANE_WORDS, Image, layer_axes
+from .image import Image, layer_axes
 from .image_files import is_image, read_stored
 from .imagej import read_rois
-from .lazy import View
 from .marks import Mark, curve_of
-from .objects import Part, Plane, assemble
+from .objects import Part, assemble
 
 ROLES = ("curve", "labels", "clicks", "landmarks", "scribbles")
 
@@ -70,9 +71,9 @@ def read_marks(
         return parse_table(text, image, options or TableOptions(), [] if notes is None else notes)
 
 
-def holds_work(path: Path) -> bool:
+def holds_work(path: PathLike) -> bool:
     """Whether a file that was given as a prompt is saved work, whose format stands first."""
-    with reading(path, "a prompt file"):
+    with reading(path, "a prompt file") as path:
         if path.suffix.lower() != ".json":
             return False
         with path.open("rb") as file:

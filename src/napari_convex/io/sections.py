@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.measure import rings, zero_level
+from ..core.planes import own_axes
 from ..core.result import Segmentation
+from ..document.entry import plane_of
+from ..document.work import Work
 from ..geometry.polytope import Polytope
 from ..geometry.windows import corner
-from .work import Work, own_axes, plane_of
 
 
 class NotFlat(ValueError):
@@ -38,7 +40,7 @@ def sections(work: Work) -> Iterator[Section]:
     spare = [letter for letter in "TZ" if letter not in named.values()]
     letters = {axis: named.get(axis) or spare.pop() for axis in reversed(stacked)}
     for entry in work.entries:
-        plane, one = plane_of(work, entry), entry.result
+        plane, one = plane_of(entry), entry.result
         own = own_axes(plane)
         if own[-2:] != [last - 1, last]:
             raise NotFlat(
@@ -47,20 +49,22 @@ def sections(work: Work) -> Iterator[Section]:
             )
         if one.empty:
             continue
-        for depth, outlines in [(0, rings(one))] if len(own) == 2 else slices(one):
+        for depth in depths(one):
             at = {k: depth if plane[axis] is None else plane[axis] for axis, k in letters.items()}
-            yield Section(entry.id, one.confidence, at.get("Z"), at.get("T"), outlines)
+            yield Section(entry.id, one.confidence, at.get("Z"), at.get("T"), slice_at(one, depth))
 
 
-def slices(one: Segmentation) -> Iterator[tuple[int, list[np.ndarray]]]:
-    """The outlines of a 3D object on each slice in which it has pixels."""
-    depths = np.flatnonzero(one.window_mask.any(axis=(1, 2))) + one.window[0].start
-    for depth in depths.tolist():
-        yield depth, slice_at(one, depth)
+def depths(one: Segmentation) -> list[int]:
+    """The slices in which an object has pixels. A 2D object has the slice 0."""
+    if len(one.shape) == 2:
+        return [0]
+    return (np.flatnonzero(one.window_mask.any(axis=(1, 2))) + one.window[0].start).tolist()
 
 
 def slice_at(one: Segmentation, depth: int) -> list[np.ndarray]:
-    """The outlines of a 3D object on one slice."""
+    """The outlines of an object on one of its `depths`."""
+    if len(one.shape) == 2:
+        return rings(one)
     if not one.window[0].start <= depth < one.window[0].stop:
         return []
     if not one.convex:

@@ -11,9 +11,9 @@ import numpy as np
 import tifffile
 
 from . import limits
+from .chunked import Chunked
 from .disk import complaints
 from .image import Stored, optional, unit_name, unit_ratio
-from .lazy import Chunked
 from .zarrs import by_chunk
 
 READ_WHOLE = 1 << 26

@@ -13,9 +13,10 @@ from .. import __version__
 from ..core.prompts import Prompt, Strokes, mask_outline
 from ..core.result import Segmentation
 from ..core.settings import Settings
+from ..document.entry import Entry
+from ..document.work import Work
 from . import limits
 from .disk import PathLike, atomic, coordinates, parse_json, read_text, reading
-from .work import Entry, Work
 
 FORMAT, VERSION = "napari-convex work", 1
 _DETAILS = {"model": str, "iterations": int, "converged": bool, "confidence": float}

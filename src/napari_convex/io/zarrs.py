@@ -4,8 +4,8 @@ import math
 from pathlib import Path
 from typing import Any
 
+from .chunked import Chunked
 from .image import Stored, optional, unit_ratio
-from .lazy import Chunked
 
 _SHORTEST_SIDE = 256
 _AXIS_TYPES = {"time": "T", "channel": "C"}

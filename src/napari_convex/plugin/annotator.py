@@ -1,19 +1,22 @@
 """The loop for one object at a time: draw, watch the outline, accept, and come back to correct."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
 from functools import partial
+from threading import Event
 from typing import Any
 
+import numpy as np
 from psygnal import Signal
 
+from ..core.planes import Plane
 from ..core.result import Segmentation
-from . import jobs
+from ..document import solving
+from ..document.entry import Entry, Labelled
 from .drawing import draw, editable, erase, is_among, lies_in
-from .drawn import Drawn, Mark, contents, read_drawn
-from .finished import Finished
+from .drawn import Annotation, Drawn, contents, read_drawn
 from .following import follow
-from .geometry import At, Plane
+from .placement import LayerPlane, document_of
 from .preview import Preview
 from .runner import Task
 from .workspace import Workspace
@@ -27,10 +30,10 @@ _PATIENCE = 0.05
 class _Open:
     """An object that is in the layer while its prompts are still out."""
 
-    before: Finished | None
+    before: Labelled | None
     """What Discard puts back."""
-    now: Finished
-    marks: list[Mark]
+    now: Labelled
+    marks: list[Annotation]
     question: tuple
     """The prompt and settings that `now` answers."""
 
@@ -49,10 +52,10 @@ class Annotator:
         self._live, self._paused = True, False
         self.watch = False
         """Whether to show the outline while it moves."""
-        self._open: dict[At, _Open] = {}
+        self._open: dict[Plane, _Open] = {}
         self._fresh = True
         self._asked: tuple | None = None
-        self._solved: tuple[tuple, Segmentation] | None = None
+        self._solved: tuple[tuple, Entry] | None = None
 
     def reset(self) -> None:
         """Forget the present object, because the image or the result layer is another."""
@@ -95,8 +98,8 @@ class Annotator:
             self.preview.clear()
             space.say(FIRST_STEP if drawn is None else "Press Segment (G) to see the object.")
             return
-        request = jobs.Request.on(drawn.plane, space.settings, self.watch)
-        job = partial(jobs.one_object, request, drawn.prompt)
+        document = document_of(space.image, space.settings)
+        job = partial(solving.one, document, drawn.plane.at, drawn.prompt, watch=self.watch)
         done = partial(self._show, drawn, self._question(drawn))
         moving, backlog = partial(self._show_moving, drawn), space.runner.working
         space.run(Task("Segmenting", job, done, moving, on_refusal=self._show_incomplete))
@@ -124,7 +127,7 @@ class Annotator:
         drawn = self._drawn()
         if label is None and (opened := self._opened(drawn.plane)):
             label = opened.now.id
-        follow(self._space, drawn.plane, axis, label, drawn.prompt, partial(self._close, drawn))
+        follow(self._space, drawn.plane.at, axis, label, drawn.prompt, partial(self._close, drawn))
 
     def discard(self) -> None:
         """Clear the prompts, and take back what Segment wrote from them."""
@@ -132,12 +135,12 @@ class Annotator:
         space.require_idle()
         plane = space.plane()
         if (opened := self._opened(plane)) and opened.now is not opened.before:
-            space.open_ledger().write([opened.before] if opened.before else [], [opened.now.key])
+            space.open_mirror().write([opened.before] if opened.before else [], [opened.now.key])
         drawn = read_drawn(plane, space.layers)
         self._clear(plane, drawn.marks if drawn else [])
         space.say("Discarded. " + FIRST_STEP)
 
-    def pick(self, entry: Finished) -> None:
+    def pick(self, entry: Labelled) -> None:
         """Bring back a finished object's prompts for correction."""
         space = self._space
         space.require_idle()
@@ -153,19 +156,19 @@ class Annotator:
 
     def _resume(self, drawn: Drawn) -> bool:
         """Go on with an object whose prompts were still out when the widget last saw the image."""
-        self._fresh, ledger = False, self._space.ledger
-        for entry in ledger.entries() if ledger else ():
+        self._fresh, mirror = False, self._space.mirror
+        for entry in mirror.entries() if mirror else ():
             if entry.plane == drawn.plane.at and contents(entry.prompt) == contents(drawn.prompt):
                 self._space.configure(entry.settings, self._space.volume)
                 self._reopen(drawn, entry)
                 return True
         return False
 
-    def _reopen(self, drawn: Drawn, entry: Finished) -> None:
+    def _reopen(self, drawn: Drawn, entry: Labelled) -> None:
         space, plane = self._space, drawn.plane
         self._asked, self._fresh = self._question(drawn), False
         self._open[plane.at] = _Open(entry, entry, drawn.marks, self._asked)
-        self._solved = self._asked, entry.result
+        self._solved = self._asked, Entry(1, entry.result, drawn.prompt, space.settings, plane.at)
         self.prompt_read.emit(drawn.prompt)
         self.preview.show(plane, entry.result)
         self.written.emit(entry)
@@ -192,10 +195,14 @@ class Annotator:
         self._asked = question
         return True
 
-    def _opened(self, plane: Plane) -> _Open | None:
+    def _opened(self, plane: LayerPlane) -> _Open | None:
         """The open object of this plane, as undo and other edits have left it."""
-        opened, ledger = self._open.get(plane.at), self._space.ledger
-        if opened is None or ledger is None or (entry := ledger.get(opened.now.key)) is None:
+        opened, mirror = self._open.get(plane.at), self._space.mirror
+        if (
+            opened is None
+            or mirror is None
+            or (entry := mirror.document.by_key.get(opened.now.key)) is None
+        ):
             return None
         if entry.result is opened.now.result:
             return opened
@@ -203,34 +210,37 @@ class Annotator:
             return replace(opened, now=opened.before, question=())
         return None
 
-    def _solve(self, then: Callable[[Drawn, Finished], Any], watch: bool = False) -> None:
+    def _solve(self, then: Callable[[Drawn, Labelled], Any], watch: bool = False) -> None:
         drawn, space = self._drawn(), self._space
         question = self._asked = self._question(drawn)
         self._fresh = False
-        known = self._solved[1] if self._solved and self._solved[0] == question else None
+        known = [self._solved[1]] if self._solved and self._solved[0] == question else []
+        document = document_of(space.image, space.settings)
 
-        def done(outcome: tuple[Segmentation, list[Finished]]) -> None:
-            result, entries = outcome
-            self._show(drawn, question, result)
+        def run(stop: Event) -> Generator[Segmentation, None, list[Entry]]:
+            if known:
+                return known
+            return (yield from solving.one(document, drawn.plane.at, drawn.prompt, stop, watch))
+
+        def done(solved: list[Entry], entries: list[Labelled]) -> None:
+            self._show(drawn, question, solved)
             if entries:
                 then(drawn, entries[0])
 
-        request = jobs.Request.on(drawn.plane, space.settings, watch)
-        job = partial(jobs.measured_object, request, drawn.prompt, known)
-        space.run(Task("Segmenting", job, done, partial(self._show_moving, drawn), writes=True))
+        space.solve("Segmenting", document, run, done, partial(self._show_moving, drawn))
 
-    def _write(self, drawn: Drawn, entry: Finished) -> Finished:
+    def _write(self, drawn: Drawn, entry: Labelled) -> Labelled:
         space, opened = self._space, self._opened(drawn.plane)
-        ledger = space.open_ledger()
-        if opened and not opened.now.meets(entry):  # the user has moved on to another object
+        mirror = space.open_mirror()
+        if opened and not _meet(opened.now, entry, mirror.document.shape):  # on to another object
             erase([mark for mark in drawn.spare if is_among(mark, opened.marks)])
             opened = None
         if opened and opened.now.result is entry.result:
             entry = opened.now
         else:
-            label = opened.now.id if opened else ledger.next_label()
+            label = opened.now.id if opened else mirror.next_label()
             along = opened.now.followed_along if opened else None
-            if not (placed := ledger.write([replace(entry, id=label, followed_along=along)])):
+            if not (placed := mirror.write([replace(entry, id=label, followed_along=along)])):
                 raise ValueError(
                     "This outline lies on finished or painted labels, which are never overwritten. "
                     "Discard it (Q) and pick that object (K), or choose a new result layer."
@@ -238,18 +248,18 @@ class Annotator:
             entry = placed[0]
         before, question = opened.before if opened else None, (drawn.signature, entry.settings)
         self._open[drawn.plane.at] = _Open(before, entry, drawn.marks, question)
-        space.show_on_top(ledger.layer)
+        space.show_on_top(mirror.layer)
         self.written.emit(entry)
         _tell(space, entry.result, f"Object {entry.id} is written. Edit it, or Accept (W).")
         return entry
 
-    def _close(self, drawn: Drawn, entry: Finished) -> None:
+    def _close(self, drawn: Drawn, entry: Labelled) -> None:
         spent = [mark for mark in drawn.spare if lies_in(mark, entry.result)]
         self._clear(drawn.plane, drawn.marks + spent)
         self.written.emit(entry)
         _tell(self._space, entry.result, f"Object {entry.id} is accepted. Draw on the next one.")
 
-    def _clear(self, plane: Plane, marks: list[Mark]) -> None:
+    def _clear(self, plane: LayerPlane, marks: list[Annotation]) -> None:
         self._open.pop(plane.at, None)
         self._changes_to(None)
         self.preview.clear()
@@ -266,13 +276,17 @@ class Annotator:
         self.preview.clear()
         self._space.say(str(error), "note")
 
-    def _show(self, drawn: Drawn, question: tuple, result: Segmentation) -> None:
-        self._solved = question, result
+    def _show(self, drawn: Drawn, question: tuple, solved: list[Entry]) -> None:
+        self._solved, result = (question, solved[0]), solved[0].result
         self.preview.show(drawn.plane, result)
         step = "" if result.empty else "Accept (W), or add prompts where the outline is wrong."
         if drawn.spare:
             step += " Only the newest shape or click counts; Many objects takes them all."
         _tell(self._space, result, step)
+
+
+def _meet(a: Labelled, b: Labelled, shape: tuple[int, ...]) -> bool:
+    return bool(np.isin(a.flat(a.piece, shape), b.flat(b.piece, shape)).any())
 
 
 def _tell(space: Workspace, result: Segmentation, step: str) -> None:

@@ -8,16 +8,16 @@ from qtpy.QtWidgets import QApplication
 
 from ..core.result import Segmentation
 from ..core.settings import Settings
-from ..io import Entry
+from ..document.entry import Entry
 from ..io.samples import Sample
 from .drawn import read_drawn
-from .geometry import Plane
-from .jobs import Request
 from .layers import new_layer, role_of
-from .ledger import Ledger
+from .mirror import Mirror
+from .placement import LayerPlane
 from .sample_data import layers_of
 
 _GAP = 20
+"""Pixels between two samples."""
 
 
 def show(results: Sequence[tuple[Sample, Segmentation]]) -> None:
@@ -36,11 +36,11 @@ def fill(viewer: napari.Viewer, results: Sequence[tuple[Sample, Segmentation]]) 
         )
         left += sample.image.shape[1] + _GAP
         settings = Settings(force="adaptive" if result.model.startswith("adaptive") else "paper")
-        plane = Plane.of(image, (None, None))
+        plane = LayerPlane.of(image, (None, None))
         drawn = read_drawn(plane, {str(role_of(layer)): layer for layer in prompts})
         entry = Entry(1, result, drawn.prompt if drawn else None, settings)
-        labels = new_layer("objects", image)
-        Ledger.of(labels, image).write(Request.on(plane, settings).finish([entry]))
+        mirror = Mirror.of(labels := new_layer("objects", image), image)
+        mirror.write(mirror.document.prepare([entry]))
         for layer in (image, labels, *prompts):
             viewer.add_layer(layer)
     viewer.window.add_plugin_dock_widget("napari-convex")

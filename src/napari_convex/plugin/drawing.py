@@ -7,14 +7,14 @@ from napari.layers import Labels, Layer, Points
 
 from ..core.prompts import BACKGROUND, OBJECT, Strokes
 from ..core.result import Segmentation
+from ..document.entry import Labelled
 from ..geometry.ellipsoids import sphere
-from .drawn import Mark
-from .finished import Finished
-from .geometry import Plane, grid_shape
+from .drawn import Annotation
 from .layers import KINDS, role_of
+from .placement import LayerPlane, grid_shape
 
 
-def erase(marks: list[Mark]) -> None:
+def erase(marks: list[Annotation]) -> None:
     """Take marks out of their layers, unless they have changed since they were read."""
     for layer in dict.fromkeys(mark.layer for mark in marks):
         gone = [mark.data for mark in marks if mark.layer is layer]
@@ -26,7 +26,7 @@ def erase(marks: list[Mark]) -> None:
             layer.remove(indices)
 
 
-def draw(plane: Plane, layer: Layer, part: np.ndarray | Strokes) -> None:
+def draw(plane: LayerPlane, layer: Layer, part: np.ndarray | Strokes) -> None:
     """Put one part of a prompt into a layer, where the user can edit it."""
     if isinstance(part, Strokes):
         for value, pixels in ((OBJECT, part.inside), (BACKGROUND, part.outside)):
@@ -66,7 +66,7 @@ def _paint(layer: Labels, pixels: np.ndarray, value: int) -> None:
     layer.data_setitem(tuple(pixels.T), value)
 
 
-def editable(entry: Finished) -> dict[str, Any]:
+def editable(entry: Labelled) -> dict[str, Any]:
     """The parts of an object's prompt. One that has none that can be drawn gets a stand-in."""
     given = {role: getattr(entry.prompt, role, None) for role in KINDS}
     parts = {role: part for role, part in given.items() if part is not None}
@@ -80,13 +80,13 @@ def editable(entry: Finished) -> dict[str, Any]:
     return parts
 
 
-def is_among(mark: Mark, marks: list[Mark]) -> bool:
+def is_among(mark: Annotation, marks: list[Annotation]) -> bool:
     return any(
         mark.layer is other.layer and np.array_equal(mark.data, other.data) for other in marks
     )
 
 
-def lies_in(mark: Mark, result: Segmentation) -> bool:
+def lies_in(mark: Annotation, result: Segmentation) -> bool:
     """Whether an older shape or click in one of our layers was a try at the same object."""
     pixel = np.rint(mark.points.mean(0)).astype(int) - [part.start for part in result.window]
     mask = result.window_mask

@@ -9,10 +9,10 @@ from napari.layers import Labels, Layer, Points, Shapes
 
 from ..core.prompts import Prompt, Strokes
 from ..io.marks import curve_of
-from .geometry import Plane
+from .placement import LayerPlane
 
 
-class Mark(NamedTuple):
+class Annotation(NamedTuple):
     """One shape, one point, or all the strokes of a layer."""
 
     layer: Layer
@@ -26,16 +26,16 @@ class Mark(NamedTuple):
 class Drawn:
     """One object's prompt, as the layers held it at one moment."""
 
-    plane: Plane
+    plane: LayerPlane
     prompt: Prompt
-    marks: list[Mark]
-    spare: list[Mark]
+    marks: list[Annotation]
+    spare: list[Annotation]
     """Older shapes and clicks in the plane, which are not part of the prompt."""
     signature: tuple
     """Equal for equal prompts in one place."""
 
 
-def read_drawn(plane: Plane, layers: Mapping[str, Layer | None]) -> Drawn | None:
+def read_drawn(plane: LayerPlane, layers: Mapping[str, Layer | None]) -> Drawn | None:
     """The prompt that the layers hold in `plane`, or None. The newest shape and click count."""
     parts: dict = {}
     marks, spare = [], []
@@ -66,23 +66,23 @@ def contents(prompt: Prompt | None) -> tuple[bytes, ...]:
     return tuple(b"" if part is None else np.asarray(part, float).tobytes() for part in parts)
 
 
-def marks_in(plane: Plane, layer: Points | Shapes) -> list[Mark]:
+def marks_in(plane: LayerPlane, layer: Points | Shapes) -> list[Annotation]:
     """The points or shapes that lie in `plane`, oldest first."""
     if not len(data := layer.data):
         return []
     if isinstance(layer, Points):
         points, within = plane.take(layer, data)
-        return [Mark(layer, data[[k]], points[[k]]) for k in np.flatnonzero(within)]
+        return [Annotation(layer, data[[k]], points[[k]]) for k in np.flatnonzero(within)]
     ends = np.cumsum([len(vertices) for vertices in data])[:-1]
     shapes, inside = (np.split(part, ends) for part in plane.take(layer, np.concatenate(data)))
     return [
-        Mark(layer, data[k].copy(), curve_of(kind, shapes[k]))
+        Annotation(layer, data[k].copy(), curve_of(kind, shapes[k]))
         for k, kind in enumerate(layer.shape_type)
         if inside[k].all()
     ]
 
 
-def strokes_in(plane: Plane, layer: Labels) -> tuple[Mark, Mark]:
+def strokes_in(plane: LayerPlane, layer: Labels) -> tuple[Annotation, Annotation]:
     """The object strokes and the background strokes that lie on the image in `plane`."""
     own = plane.through(layer)
     nothing = np.empty((0, len(own.axes)))
@@ -92,7 +92,7 @@ def strokes_in(plane: Plane, layer: Labels) -> tuple[Mark, Mark]:
         data = own.embed(np.asarray(pixels))
         points = np.rint(plane.take(layer, data)[0])
         points = points[((points >= 0) & (points < plane.shape)).all(1)]
-        marks.append(Mark(layer, data.astype(int), points))
+        marks.append(Annotation(layer, data.astype(int), points))
     if len(marks[0].data) and not len(marks[0].points):
         raise ValueError(f"The strokes in '{layer.name}' lie outside the image. Paint on it.")
     return marks[0], marks[1]

@@ -1,56 +1,49 @@
 """Export, save and reopen, on top of `napari_convex.io`."""
 
-from collections.abc import Callable, Generator
 from dataclasses import replace
 from pathlib import Path
 from threading import Event
-from typing import Any
 
 from napari.layers import Labels
 
 from .. import io
-from ..io.work import plane_of
-from .geometry import blank_work, colours, full_data, grid_shape, like, unit_of
-from .jobs import as_finished
+from ..document.document import Document
+from ..document.entry import Labelled
+from ..document.work import work_of
+from ..io.exports import EXPORTS
 from .layers import made_for, place_on
-from .ledger import Ledger
+from .mirror import Mirror
+from .placement import full_data, grid_shape, like, unit_of
 from .readers import SAVED_WORK, work_layer
-from .runner import Task
+from .runner import Job, Task
 from .workspace import Workspace
 
-EXPORTS = {
-    "Measurements (*.csv)": ".csv",
-    "ImageJ RoiSet (*.zip)": ".zip",
-    "QuPath GeoJSON (*.geojson)": ".geojson",
-    "STL mesh (*.stl)": ".stl",
-    "PLY mesh (*.ply)": ".ply",
-}
+_FORMATS = {Path(ending).suffix: one for ending, one in EXPORTS.items()}
+TITLES = {".csv": "Measurements"} | {suffix: one.title for suffix, one in _FORMATS.items()}
+"""What can be exported, by suffix."""
 
 
 def export(space: Workspace, path: str | Path) -> None:
     """Write the finished objects in the format that the name ends in."""
-    work, pixels = _work(space), colours(space.image)
-    writers: dict[str, Callable[[Any, Any], None]] = {
-        ".csv": lambda path, work: io.write_csv(path, work.table(pixels)),
-        ".zip": io.write_rois,
-        ".geojson": io.write_geojson,
-        ".stl": io.write_mesh,
-        ".ply": io.write_mesh,
-    }
-    if (write := writers.get(Path(path).suffix.lower())) is None:
-        raise ValueError(f"{path} names no export format. End it in one of {', '.join(writers)}.")
-    _write(space, path, lambda: write(path, work))
+    document, suffix = _finished(space), Path(path).suffix.lower()
+    if suffix == ".csv":
+        _write(space, path, lambda _: io.write_csv(path, document.table(document.objects)))
+    elif suffix in _FORMATS:
+        _write(space, path, lambda _: _FORMATS[suffix].write(path, work_of(document)))
+    else:
+        raise ValueError(f"{path} names no export format. End it in one of {', '.join(TITLES)}.")
 
 
 def save(space: Workspace, path: str | Path) -> None:
     """Save the work so that it gives the layer's very labels, those painted by hand included."""
-    work, layer = _work(space), space.open_ledger().layer
-    labels = None if layer.multiscale else layer.data  # a pyramid is too large to compare
-    _write(
-        space,
-        path,
-        lambda: io.save_work(path, work if labels is None else work.with_labels(labels)),
-    )
+    document, layer = _finished(space), space.open_mirror().layer
+    labels = None if layer.multiscale else layer.data  # napari cannot paint on a pyramid
+
+    def job(_stop: Event) -> None:
+        work = work_of(document)
+        io.save_work(path, work if labels is None else work.with_labels(labels))
+
+    _write(space, path, job)
 
 
 def reopen(space: Workspace, path: str | Path) -> None:
@@ -76,37 +69,23 @@ def take_up_saved_work(space: Workspace) -> None:
     if unit_of(image) == "pixel" and (image.scale == 1).all():  # calibrated by hand last time
         image.scale, image.units = work.spacing, [work.unit] * image.ndim
     place_on(layer, image)
-    data, entries = full_data(layer), []
-    for entry in (entry for entry in work.entries if not entry.result.empty):
-        whole = as_finished(
-            entry, plane_of(work, entry), entry.result.window, entry.result.window_mask
-        )
-        entries.append(replace(whole, piece=whole.piece & (data[whole.index] == whole.id)))
-    Ledger.of(layer, image).adopt(entries)
+    wholes = (Labelled.of(entry, entry.result.window_mask) for entry in work.entries)
+    data, mirror = full_data(layer), Mirror.of(layer, image)
+    entries = tuple(replace(one, piece=one.left_in(data)) for one in wholes if not one.result.empty)
+    mirror.adopt(replace(mirror.document, objects=entries))
     space.chosen.emit("objects")
     if entries:
         space.configure(entries[-1].settings, space.volume)
     space.say(f"Reopened {len(entries)} objects. Point at one and press K to correct it.")
 
 
-def _work(space: Workspace) -> io.Work:
+def _finished(space: Workspace) -> Document:
     space.require_idle()
-    if space.ledger is None or not (entries := space.ledger.entries()):
+    if not (document := space.document()).objects:
         raise ValueError("There is no finished object yet. Accept one first.")
-    return replace(blank_work(space.image), entries=entries)
+    return document
 
 
-def _write(space: Workspace, path: str | Path, write: Callable[[], None]) -> None:
-    def job(stop: Event) -> Generator[None, None, None]:
-        yield None
-        write()
-
-    space.run(
-        Task(
-            "Writing",
-            job,
-            lambda _: space.say(f"Wrote {Path(path).name}."),
-            writes=True,
-            keeps=True,
-        )
-    )
+def _write(space: Workspace, path: str | Path, job: Job) -> None:
+    wrote = f"Wrote {Path(path).name}."
+    space.run(Task("Writing", job, lambda _: space.say(wrote), writes=True, keeps=True))

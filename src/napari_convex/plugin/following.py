@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from functools import partial
 
+from ..core.planes import Plane, moved
 from ..core.prompts import Prompt
-from . import jobs
-from .finished import Finished
-from .geometry import Plane, grid_shape
-from .runner import Task
+from ..document import solving
+from ..document.entry import Entry, Labelled
 from .workspace import Workspace
 
 
@@ -17,50 +16,44 @@ def follow(
     axis: int,
     label: int | None,
     prompt: Prompt,
-    then: Callable[[Finished], None] = lambda entry: None,
+    then: Callable[[Labelled], None] = lambda entry: None,
 ) -> None:
     """Make `plane` a key frame of `label`, or of a new object, and solve up to the next ones.
 
     `then` gets the object on that frame once everything is written.
     """
-    if axis in plane.axes:
+    if (here := plane[axis]) is None:
         raise ValueError("The object extends along that axis. Follow it along another one.")
-    ledger = space.open_ledger()
-    label = label or ledger.next_label()
-    here, count = plane.here[axis], grid_shape(plane.layer)[axis]
-    track = {
-        entry.plane[axis]: entry
-        for entry in ledger.entries()
-        if entry.id == label and entry.plane == plane.moved(axis, entry.plane[axis] or 0).at
-    }
-    keys = {frame or 0: entry.prompt for frame, entry in track.items() if entry.prompt is not None}
+    mirror = space.open_mirror()
+    document, label = space.document(), label or mirror.next_label()
+    frames = [(label, moved(plane, axis, frame)) for frame in range(document.shape[axis])]
+    track = [document.by_key[key] for key in frames if key in document.by_key]
+    keys = solving.key_frames(track, axis)
     first = max((frame for frame in keys if frame < here), default=0)
-    last = min((frame for frame in keys if frame > here), default=count - 1)
+    last = min((frame for frame in keys if frame > here), default=len(frames) - 1)
     span = range(first, last + 1)
 
-    def done(outcome: tuple[list[Finished], list[str]]) -> None:
-        entries, notes = outcome
-        if not any(entry.plane == plane.at for entry in entries) and not task.stop.is_set():
+    def done(_solved: list[Entry], entries: list[Labelled]) -> None:
+        if not any(entry.plane == plane for entry in entries) and not task.stop.is_set():
             raise ValueError("No object was found at the prompt. Draw it closer to the outline.")
         # Other key frames stay as the user accepted them.
-        kept = {track[frame].key for frame in keys if frame != here}
-        stale = [] if task.stop.is_set() else [track[k].key for k in span if k in track]
-        placed = ledger.write(
-            [entry for entry in entries if entry.key not in kept],
-            [key for key in stale if key not in kept],
-        )
-        space.show_on_top(ledger.layer)
+        kept = {frames[frame] for frame in keys if frame != here}
+        stale = set() if task.stop.is_set() else {frames[frame] for frame in span}
+        placed = mirror.write([entry for entry in entries if entry.key not in kept], stale - kept)
+        space.show_on_top(mirror.layer)
         for entry in placed:
-            if entry.plane == plane.at:
+            if entry.plane == plane:
                 then(entry)
-        notes += ["Cancelled; the finished frames are kept."] * task.stop.is_set()
+        found = {entry.plane[axis] for entry in entries}
+        lost = [frame for frame in span if frame not in found and found & {frame - 1, frame + 1}]
+        notes = [f"It was lost on frame {frame}." for frame in lost]
+        if task.stop.is_set():
+            notes = ["Cancelled; the finished frames are kept."]
         step = "To correct one, pick the object there (K)."
         text = " ".join(
             [f"Object {label}: {len(placed)} of {len(span)} frames are outlined.", *notes, step]
         )
         space.say(text, "note" if notes else "hint")
 
-    request = jobs.Request.on(plane, space.settings)
-    job = partial(jobs.followed_object, request, label, axis, keys | {here: prompt}, span)
-    task = Task("Following", job, done, space.show_progress, writes=True, keeps=True)
-    space.run(task)
+    run = partial(solving.follow, document, plane, axis, label, keys | {here: prompt}, span=span)
+    task = space.solve("Following", document, run, done)

@@ -11,8 +11,8 @@ from napari.layers import Image, Labels
 from qtpy.QtWidgets import QFileDialog, QFormLayout, QWidget
 
 from .controls import LayerMenu, button, menu, row
-from .geometry import PLACEMENT, pixel_size, slide_to, slider_index, to_world, unit_of
 from .layers import place_on
+from .placement import PLACEMENT, pixel_size, slide_to, slider_index, to_world, unit_of
 from .readers import image_layers
 from .tools import listen
 from .workspace import Workspace

@@ -1,6 +1,5 @@
 """The layers that the plugin makes. Each knows its role, so a reopened widget finds it again."""
 
-import tempfile
 from typing import Any
 from weakref import WeakKeyDictionary, ref
 
@@ -8,7 +7,8 @@ import numpy as np
 from napari.layers import Image, Labels, Layer, Points, Shapes, Vectors
 from napari.utils import CyclicLabelColormap
 
-from .geometry import PLACEMENT, grid_shape, like
+from ..document.labels import blank
+from .placement import PLACEMENT, grid_shape, like
 
 ROLE = "napari_convex"
 """The metadata key that holds a layer's role."""
@@ -74,13 +74,13 @@ def _empty_layer(role: str, image: Image) -> Layer:
     shape = grid_shape(image)
     keywords = like(image) | style(role, shape)
     if role == "objects":
-        data = pyramid(_zeros(shape, np.uint32))
+        data = pyramid(blank(shape, np.uint32))
         keywords["name"] = f"{image.name} objects"
         return Labels(data, multiscale=isinstance(data, list), **keywords)
     if role == "scribbles":
         steps = _coarseness(shape)
         keywords["scale"] = image.scale * steps
-        layer = Labels(_zeros(tuple(-(-np.array(shape) // steps)), np.uint8), **keywords)
+        layer = Labels(blank(tuple(-(-np.array(shape) // steps)), np.uint8), **keywords)
         layer.brush_size = max(round(max(layer.data.shape[-2:]) / 100), 2)
         return layer
     kind = {"outline": Vectors, "curve": Shapes, "whole outlines": Shapes}.get(role, Points)
@@ -129,12 +129,3 @@ def add_quietly(viewer: Any, layer: Layer) -> Layer:
 
 def _coarseness(shape: tuple[int, ...]) -> np.ndarray:
     return np.array([1] * (len(shape) - 2) + [-(-max(shape[-2:]) // _LONGEST_SIDE)] * 2)
-
-
-def _zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:
-    """Untouched zeros take no memory, but the system may still refuse to promise them."""
-    try:
-        return np.zeros(shape, dtype)
-    except MemoryError:
-        with tempfile.TemporaryFile() as file:
-            return np.memmap(file, dtype, "w+", shape=shape)

@@ -6,8 +6,8 @@ from napari.layers import Vectors
 from ..core.measure import rings
 from ..core.result import Segmentation
 from ..io.sections import slice_at
-from .geometry import Plane
 from .layers import role_of
+from .placement import LayerPlane
 from .workspace import Workspace
 
 _WIDTH = 2.0
@@ -17,9 +17,9 @@ _WIDTH = 2.0
 class Preview:
     def __init__(self, space: Workspace) -> None:
         self._space = space
-        self._shown: tuple[Plane, Segmentation] | None = None
+        self._shown: tuple[LayerPlane, Segmentation] | None = None
 
-    def show(self, plane: Plane, result: Segmentation) -> None:
+    def show(self, plane: LayerPlane, result: Segmentation) -> None:
         self._shown = plane, result
         self._space.show_on_top(self._space.ensure("outline"))
         self.redraw()
@@ -48,7 +48,7 @@ class Preview:
             if not np.isclose(width, layer.edge_width, rtol=0.2):
                 layer.edge_width = width
 
-    def _edges(self, plane: Plane, result: Segmentation) -> np.ndarray:
+    def _edges(self, plane: LayerPlane, result: Segmentation) -> np.ndarray:
         """(n, 2, ndim) ends of the segments to draw."""
         viewer = self._space.viewer
         if len(plane.axes) == 2:
@@ -56,7 +56,7 @@ class Preview:
         elif viewer.dims.ndisplay == 3:
             return result.outline[result.faces[:, :2]]
         else:
-            flat = Plane.shown(viewer, plane.layer)
+            flat = LayerPlane.shown(viewer, plane.layer)
             across = next(k for k, axis in enumerate(plane.axes) if axis not in flat.axes)
             depth = flat.here[plane.axes[across]]
             sections = slice_at(_axis_first(result, across), depth)

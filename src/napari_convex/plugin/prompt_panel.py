@@ -9,12 +9,11 @@ from napari.layers import Labels, Points, Shapes
 from qtpy.QtWidgets import QGridLayout, QTabWidget, QWidget
 
 from ..core.prompts import Prompt
-from . import crowd
+from ..document.entry import Labelled
+from . import many
 from .annotator import Annotator
 from .controls import LayerMenu, button, column, menu, native, row, unfocused
-from .finished import Finished
 from .following import follow
-from .geometry import Plane
 from .layers import KINDS
 from .tools import TOOLS, Tools
 from .workspace import Workspace
@@ -26,7 +25,7 @@ class PromptPanel:
         space: Workspace,
         annotator: Annotator,
         tools: Tools,
-        selected: Callable[[], Finished | None],
+        selected: Callable[[], Labelled | None],
     ) -> None:
         self._space, self._annotator, self._tools = space, annotator, tools
         self._selected = selected
@@ -66,9 +65,8 @@ class PromptPanel:
         if self._annotator.has_prompt() or entry is None:
             self._annotator.follow(self._frame_axis())
         else:
-            plane = Plane.of(space.image, entry.plane, space.viewer.layers.units)
             prompt = entry.prompt or Prompt(curve=entry.result.outline)
-            follow(space, plane, self._frame_axis(), entry.id, prompt)
+            follow(space, entry.plane, self._frame_axis(), entry.id, prompt)
 
     def add_key_frame(self) -> None:
         if (entry := self._selected()) is None:
@@ -141,12 +139,12 @@ class PromptPanel:
         page = column(
             row(
                 self._tool("seeds", "Place clicks"),
-                self._add("find all", "Find all", find, partial(crowd.find_all, self._space)),
+                self._add("find all", "Find all", find, partial(many.find_all, self._space)),
             ),
             steps,
             self.menus["seeds"],
             self._add(
-                "segment all", "Segment all (G)", every, partial(crowd.segment_all, self._space)
+                "segment all", "Segment all (G)", every, partial(many.segment_all, self._space)
             ),
         )
         page.layout().addStretch()

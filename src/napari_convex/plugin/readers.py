@@ -11,13 +11,10 @@ import pint
 from napari.layers import Image
 
 from .. import io
-from ..io import limits
-from ..io.disk import read_text, reading
 from ..io.marks import Mark
-from ..io.prompt_files import read_marks
-from ..io.work_file import FORMAT
-from .geometry import blank_work, grid_shape, like
+from ..io.prompt_files import holds_work, read_marks
 from .layers import pyramid, style
+from .placement import axes_of, grid_shape, like
 
 LayerData = tuple[Any, dict[str, Any], str]
 Reader = Callable[[str], list[LayerData]]
@@ -61,13 +58,13 @@ def image_layers(path: str) -> list[LayerData]:
 
 def outline_layers(path: str) -> list[LayerData]:
     """Shapes and points that lie on the topmost image, or the labels of saved work."""
-    if _is_work(path):
+    if holds_work(path):
         return [work_layer(io.load_work(path), Path(path).stem)]
     marks = read_marks(path)
     if not marks:
         raise ValueError(f"{path} holds no shape and no point.")
     image = _top_image()
-    axes = blank_work(image).axes if image else _axes_for(marks)
+    axes = axes_of(image) if image else _axes_for(marks)
     shape = grid_shape(image) if image else (max(int(m.points.max()) for m in marks),) * len(axes)
     common = {"name": Path(path).stem, "metadata": {}, **(like(image) if image else {})}
     layers: list[LayerData] = []
@@ -92,14 +89,6 @@ def work_layer(work: io.Work, name: str) -> LayerData:
     if image is not None and grid_shape(image) == work.shape:
         return data, keywords | like(image), "labels"
     return data, keywords | {"scale": work.spacing, "units": _units(work.axes, work.unit)}, "labels"
-
-
-def _is_work(path: str) -> bool:
-    """Saved work and GeoJSON may both end in .json."""
-    with reading(path, "a prompt file") as file:
-        return file.suffix.lower() == ".json" and f'"{FORMAT}"' in read_text(
-            file, limits.WORK_BYTES
-        )
 
 
 def _top_image() -> Image | None:

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from napari.layers import Image, Shapes, Surface
 
-from .finished import Finished
-from .geometry import Plane, like
+from ..core.planes import embedded
+from ..document.entry import Labelled
 from .layers import ROLE
+from .placement import LayerPlane, like
 
 
-def features_of(entries: Sequence[Finished], shown: Plane | None = None) -> pd.DataFrame:
+def features_of(entries: Sequence[Labelled], shown: LayerPlane | None = None) -> pd.DataFrame:
     """The table with the column `index`, by which napari looks up the label under the cursor.
 
     napari uses the last row of a label, so the rows of the `shown` plane come last.
@@ -24,13 +25,13 @@ def features_of(entries: Sequence[Finished], shown: Plane | None = None) -> pd.D
     return table
 
 
-def overlapping(entries: Sequence[Finished]) -> list[Finished]:
+def overlapping(entries: Sequence[Labelled]) -> list[Labelled]:
     return [entry for entry in entries if entry.plane.count(None) == 2 and entry.overlaps]
 
 
-def show_whole_outlines(layer: Shapes, image: Image, entries: Sequence[Finished]) -> None:
+def show_whole_outlines(layer: Shapes, entries: Sequence[Labelled]) -> None:
     """Make `layer` hold these objects' outlines. Only what changed is triangulated anew."""
-    outlines = [_embedded(image, entry).astype(np.float32) for entry in entries]
+    outlines = [embedded(entry.plane, entry.result.outline).astype(np.float32) for entry in entries]
     labels = {ring.tobytes(): entry.id for ring, entry in zip(outlines, entries, strict=True)}
     present = [ring.tobytes() for ring in layer.data]
     if set(present) == labels.keys():
@@ -44,7 +45,7 @@ def show_whole_outlines(layer: Shapes, image: Image, entries: Sequence[Finished]
     layer.visible = visible
 
 
-def surface_of(image: Image, entries: Sequence[Finished]) -> Surface:
+def surface_of(image: Image, entries: Sequence[Labelled]) -> Surface:
     """One mesh of all 3D objects, coloured by label."""
     solids = [entry for entry in entries if entry.plane.count(None) == 3]
     if not solids:
@@ -53,7 +54,7 @@ def surface_of(image: Image, entries: Sequence[Finished]) -> Surface:
     starts = np.cumsum([0, *counts[:-1]])
     faces = [entry.result.faces + start for entry, start in zip(solids, starts, strict=True)]
     mesh = (
-        np.concatenate([_embedded(image, entry) for entry in solids]),
+        np.concatenate([embedded(entry.plane, entry.result.outline) for entry in solids]),
         np.concatenate(faces),
         np.repeat([float(entry.id) for entry in solids], counts),
     )
@@ -61,7 +62,3 @@ def surface_of(image: Image, entries: Sequence[Finished]) -> Surface:
     looks["contrast_limits"] = (0, mesh[2].max() + 1)
     name = f"{image.name} surfaces"
     return Surface(mesh, name=name, metadata={ROLE: "surfaces"}, **looks, **like(image))
-
-
-def _embedded(image: Image, entry: Finished) -> np.ndarray:
-    return Plane.of(image, entry.plane).embed(entry.result.outline)

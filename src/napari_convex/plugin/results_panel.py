@@ -1,21 +1,18 @@
 """The foot of the widget: the finished objects, and what can be done with them."""
 
-from collections.abc import Generator
 from contextlib import ExitStack
 from pathlib import Path
-from threading import Event
 from typing import Any
 
 import numpy as np
 from qtpy.QtWidgets import QFileDialog
 
+from ..document.entry import Labelled
 from . import files, results
 from .annotator import Annotator
 from .controls import button, column, row
-from .finished import Finished
-from .geometry import Plane, blank_work, full_data, slide_to
-from .jobs import Request
 from .layers import add_quietly, made_for
+from .placement import LayerPlane, full_data, slide_to
 from .runner import Later, Task
 from .table import ObjectTable, SizePlot
 from .tools import listen
@@ -55,8 +52,8 @@ class ResultsPanel:
     def watch(self) -> None:
         """Show the result layer that is chosen now."""
         self.stop()
-        if (ledger := self._space.ledger) is not None:
-            listen(self._watching, ledger.changed, self.schedule)
+        if (mirror := self._space.mirror) is not None:
+            listen(self._watching, mirror.changed, self.schedule)
         self.schedule()
 
     def stop(self) -> None:
@@ -76,11 +73,11 @@ class ResultsPanel:
 
     def refresh(self) -> None:
         space = self._space
-        ledger = space.ledger if space.layers["image"] is not None else None
-        entries = ledger.entries() if ledger else []
+        mirror = space.mirror if space.layers["image"] is not None else None
+        entries = mirror.entries() if mirror else []
         if set(entries) != set(self.table.entries):
             self.table.fill(entries)
-            if ledger is not None:
+            if mirror is not None:
                 self._show_features()
                 self._show_whole_outlines(results.overlapping(entries))
         self._show_track()
@@ -91,7 +88,7 @@ class ResultsPanel:
         if not space.runner.writing and space.layers["image"] is not None:
             files.take_up_saved_work(space)
         if space.runner.task is None and entries:
-            self._measure_again(entries)
+            self._measure_again()
 
     def follow_slice(self) -> None:
         """A label has a row for each frame, and the status bar should show the displayed one."""
@@ -100,17 +97,17 @@ class ResultsPanel:
 
     def _show_features(self) -> None:
         space = self._space
-        if (ledger := space.ledger) is not None:
+        if (mirror := space.mirror) is not None:
             try:
                 shown = space.plane()
             except ValueError:
                 shown = None
-            ledger.layer.features = results.features_of(ledger.entries(), shown)
+            mirror.layer.features = results.features_of(mirror.entries(), shown)
 
-    def go_to(self, entry: Finished) -> None:
+    def go_to(self, entry: Labelled) -> None:
         """Move the sliders and the view to an object, and make its label the selected one."""
         space = self._space
-        plane = Plane.of(space.image, entry.plane, space.viewer.layers.units)
+        plane = LayerPlane.of(space.image, entry.plane, space.viewer.layers.units)
         dims, middle = space.viewer.dims, entry.result.outline.mean(0, keepdims=True)
         slide_to(space.viewer, space.image, plane.embed(middle)[0])
         space.viewer.scene.camera.center = tuple(dims.point[axis] for axis in dims.displayed)
@@ -126,11 +123,11 @@ class ResultsPanel:
     def pick_at(self, position: Any) -> None:
         """Pick the object at a position in the viewer."""
         space = self._space
-        flat, ledger = Plane.shown(space.viewer, space.image), space.ledger
+        flat, mirror = LayerPlane.shown(space.viewer, space.image), space.mirror
         pixel = np.rint(flat.embed(flat.from_world(position)[None])[0]).astype(int)
-        if ledger is not None and Plane.of(space.image, tuple(pixel.tolist())).exists:
-            label = full_data(ledger.layer)[tuple(pixel)]
-            for entry in ledger.entries():
+        if mirror is not None and LayerPlane.of(space.image, tuple(pixel.tolist())).exists:
+            label = full_data(mirror.layer)[tuple(pixel)]
+            for entry in mirror.entries():
                 there = zip(entry.plane, pixel, strict=True)
                 if entry.id == label and all(index in (None, k) for index, k in there):
                     self._pick(entry)
@@ -140,44 +137,44 @@ class ResultsPanel:
     def delete(self) -> None:
         self._space.require_idle()
         label = self._selection().id
-        ledger = self._space.open_ledger()
-        ledger.write([], [entry.key for entry in ledger.entries() if entry.id == label])
+        mirror = self._space.open_mirror()
+        mirror.write([], [entry.key for entry in mirror.entries() if entry.id == label])
         self._annotator.hide_unprompted()
         self._space.say(f"Object {label} is deleted. Undo brings it back.")
 
     def undo(self, redo: bool = False) -> None:
         self._space.require_idle()
-        if (ledger := self._space.ledger) is not None:
-            ledger.undo(redo)
+        if (mirror := self._space.mirror) is not None:
+            mirror.undo(redo)
             self._annotator.hide_unprompted()
             self._space.say("Redone." if redo else "Undone. Ctrl+Shift+Z does it again.")
 
     def surfaces(self) -> None:
         space = self._space
-        layer = results.surface_of(space.image, space.open_ledger().entries())
+        layer = results.surface_of(space.image, space.open_mirror().entries())
         if (old := space.own("surfaces")) is not None:
             space.viewer.layers.remove(old)
         add_quietly(space.viewer, made_for(layer, space.image))
         space.viewer.dims.ndisplay = 3
-        space.open_ledger().layer.visible = False  # its voxels would poke through the surfaces
+        space.open_mirror().layer.visible = False  # its voxels would poke through the surfaces
         space.say("The result layer is now hidden, to show the surfaces. Switch to 2D to draw.")
 
-    def _pick(self, entry: Finished) -> None:
+    def _pick(self, entry: Labelled) -> None:
         space = self._space
         space.configure(entry.settings, entry.plane.count(None) == 3)
         if space.plane().at != entry.plane:
             raise ValueError(f"Object {entry.id} was drawn in another view. Roll the axes to it.")
         self._annotator.pick(entry)
 
-    def _selection(self) -> Finished:
+    def _selection(self) -> Labelled:
         if (entry := self.table.selected) is None:
             raise ValueError("Select an object in the table first, or point at it and press K.")
         return entry
 
-    def _select(self, entry: Finished) -> None:
+    def _select(self, entry: Labelled) -> None:
         self.table.select(entry)
-        if (ledger := self._space.ledger) is not None:
-            ledger.layer.selected_label = entry.id
+        if (mirror := self._space.mirror) is not None:
+            mirror.layer.selected_label = entry.id
         self._show_track()
 
     def _show_track(self) -> None:
@@ -189,37 +186,34 @@ class ResultsPanel:
         ]
         self.plot.plot(sorted(frames, key=lambda e: e.plane[e.followed_along or 0] or 0))
 
-    def _show_whole_outlines(self, entries: list[Finished]) -> None:
+    def _show_whole_outlines(self, entries: list[Labelled]) -> None:
         space = self._space
         if entries or space.own("whole outlines") is not None:
-            results.show_whole_outlines(space.ensure("whole outlines"), space.image, entries)
+            results.show_whole_outlines(space.ensure("whole outlines"), entries)
 
-    def _measure_again(self, entries: list[Finished]) -> None:
+    def _measure_again(self) -> None:
         """Renew the rows that were measured under another pixel size."""
-        space, work = self._space, blank_work(self._space.image)
-        calibration = work.spacing, work.unit
-        stale = [entry for entry in entries if entry.calibration != calibration]
-        if not stale or self._tried == (stale, calibration):  # an unreadable image stays so
+        space, document = self._space, self._space.document()
+        stale = document.unmeasured()
+        attempt = stale, document.spacing, document.unit
+        if not stale or self._tried == attempt:  # an unreadable image stays so
             return
-        self._tried, ledger = (stale, calibration), space.open_ledger()
-        request = Request.on(Plane.of(space.image, stale[0].plane), space.settings)
+        self._tried, mirror = attempt, space.open_mirror()
 
-        def job(stop: Event) -> Generator[None, None, list[Finished]]:
-            yield None
-            return request.measure(stale)
+        def done(measured: list[Labelled]) -> None:
+            mirror.adopt(mirror.document.edit(dict(zip(stale, measured, strict=True))))
 
-        def done(measured: list[Finished]) -> None:
-            pairs = zip(stale, measured, strict=True)
-            ledger.adopt([new for old, new in pairs if ledger.get(old.key) is old])
-
-        space.run(Task("Measuring", job, done, writes=True, keeps=True))
+        space.run(
+            Task("Measuring", lambda _: document.measure(stale), done, writes=True, keeps=True)
+        )
 
     def _ask_export(self) -> None:
+        filters = {f"{title} (*{suffix})": suffix for suffix, title in files.TITLES.items()}
         path, chosen = QFileDialog.getSaveFileName(
-            self.native, "Export", self._suggestion(""), ";;".join(files.EXPORTS)
+            self.native, "Export", self._suggestion(""), ";;".join(filters)
         )
         if path:
-            files.export(self._space, _with_suffix(path, files.EXPORTS[chosen]))
+            files.export(self._space, _with_suffix(path, filters[chosen]))
 
     def _ask_save(self) -> None:
         suggestion = self._suggestion(".json")
@@ -238,7 +232,7 @@ class ResultsPanel:
 
 def _with_suffix(name: str, suffix: str) -> Path:
     """Qt's dialog adds no suffix, and so has not asked about replacing the file that has one."""
-    if Path(name).suffix.lower() in (".json", *files.EXPORTS.values()):
+    if Path(name).suffix.lower() in (".json", *files.TITLES):
         return Path(name)
     if (path := Path(name + suffix)).exists():
         raise ValueError(f"{path} exists. To replace it, choose that file itself.")

@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import QObject, Qt, Signal
 
+from ..document.solving import complete
 from .collector import collector
 
-Job = Callable[[Event], Generator[Any, None, Any]]
-"""Yields news, returns its result, and ends early once the event is set. It touches no layer."""
+Job = Callable[[Event], Any]
+"""Returns its result, and ends early once the event is set. A generator yields news on the way.
+It touches no layer."""
 
 _NEWS_INTERVAL = 1 / 30
+"""Seconds. The screen would show news no more often."""
 # Shared by all widgets, so that a closed one's last job ends before a new one's first begins.
 # napari's own workers swap the process's warning handler, and hang on a RuntimeError.
 _THREAD = ThreadPoolExecutor(1, thread_name_prefix="napari-convex")
@@ -125,16 +128,17 @@ class Runner(QObject):
         return task, None, outcome
 
     def _run(self, task: Task) -> Any:
-        steps, told = task.job(task.stop), time.monotonic()
+        told = time.monotonic()
+
+        def tell(news: Any) -> None:
+            nonlocal told
+            if time.monotonic() - told >= _NEWS_INTERVAL:
+                told = time.monotonic()
+                self._posted.emit((task, task.on_news, news))
+
         with np.errstate(all="ignore"):
-            while True:
-                try:
-                    news = next(steps)
-                except StopIteration as end:
-                    return end.value
-                if time.monotonic() - told >= _NEWS_INTERVAL:
-                    told = time.monotonic()
-                    self._posted.emit((task, task.on_news, news))
+            outcome = task.job(task.stop)
+            return complete(outcome, tell) if isinstance(outcome, Generator) else outcome
 
     def _receive(self, message: tuple) -> None:
         task, callback, value = message

@@ -5,18 +5,14 @@ from dataclasses import replace
 import numpy as np
 from napari.layers import Image, Labels, Layer, Points, Shapes
 
-import napari_convex as core
-
 from ..core.prompts import Prompt, Strokes
-from ..core.settings import Settings
+from ..core.settings import DEFAULTS, Settings
+from ..document import solving
 from .drawn import read_drawn
-from .geometry import Plane, full_data
-from .jobs import Request
 from .layers import KINDS, new_layer
-from .ledger import Ledger
+from .mirror import Mirror
+from .placement import LayerPlane, full_data
 from .results import features_of
-
-_DEFAULTS = Settings()
 
 
 def segment_layers(
@@ -24,7 +20,7 @@ def segment_layers(
     curve: Shapes | None = None,
     landmarks: Points | None = None,
     scribbles: Labels | None = None,
-    settings: Settings = _DEFAULTS,
+    settings: Settings = DEFAULTS,
 ) -> Labels:
     """Segment what the layers mark, and return a Labels layer that lies on `image`.
 
@@ -53,35 +49,24 @@ def segment_layers(
             "There is no prompt. Draw a curve, place landmarks, or scribble on the object with "
             "label 1."
         )
-    request = Request.on(plane, settings)
-    options = {"settings": settings, **request.grid}
-    if not drawn.spare:
-        prompts = [drawn.prompt]
-        results = [core.segment(request.pixels(), **vars(drawn.prompt), **options)]
-    elif len(drawn.marks) == 1:
-        prompts = [Prompt(curve=mark.points) for mark in (*drawn.spare, *drawn.marks)]
-        results = list(core.segment_many(request.pixels(), prompts, **options))
-    else:
+    if drawn.spare and len(drawn.marks) > 1:
         raise ValueError(
             f"'{drawn.spare[0].layer.name}' holds {len(drawn.spare) + 1} shapes, so it is unclear "
             "which the landmarks or scribbles belong to. Keep one shape, or pass the shapes alone."
         )
-    labels = new_layer("objects", image)
-    placed = Ledger.of(labels, image).write(
-        request.finish(
-            core.io.Entry(label, result, prompt, settings, plane.at, group=0)
-            for label, (result, prompt) in enumerate(zip(results, prompts, strict=True), start=1)
-        )
-    )
-    labels.features = features_of(placed)
-    labels.metadata["notes"] = [note for result in results for note in result.notes]
+    prompts = [*(Prompt(curve=mark.points) for mark in drawn.spare), drawn.prompt]
+    mirror = Mirror.of(labels := new_layer("objects", image), image)
+    document = replace(mirror.document, settings=settings)
+    solved = solving.complete(solving.many(document, plane.at, dict(enumerate(prompts, start=1))))
+    labels.features = features_of(mirror.write(document.prepare(solved)))
+    labels.metadata["notes"] = [note for entry in solved for note in entry.result.notes]
     return labels
 
 
-def _plane_of(image: Image, layers: list[Layer]) -> Plane:
+def _plane_of(image: Image, layers: list[Layer]) -> LayerPlane:
     """The slice or volume that the prompts span."""
     ndim = image.ndim
-    plane = Plane(image, (ndim - 2, ndim - 1), (0,) * ndim, image.units)
+    plane = LayerPlane(image, (ndim - 2, ndim - 1), (0,) * ndim, image.units)
     if ndim == 2:
         return plane
     marked = [(layer, points) for layer in layers if len(points := _marked(layer))]

@@ -8,39 +8,35 @@ from qtpy.QtCore import QAbstractTableModel, QPointF, QRectF, Qt, Signal
 from qtpy.QtGui import QColor, QPainter, QPen, QPolygonF
 from qtpy.QtWidgets import QAbstractItemView, QSizePolicy, QTableView, QWidget
 
-from .finished import Finished, Key
+from ..core.measure import unit_of_column
+from ..document.entry import Key, Labelled
 
 _FIRST = ("label", "frame", "slice", "confidence", "area", "volume", "perimeter", "surface_area")
-_POWERS = {"area": "²", "surface_area": "²", "volume": "³"}
-_LENGTHS = ("perimeter", "centroid", "feret", "major", "middle", "minor")
 _DISPLAY = Qt.ItemDataRole.DisplayRole
 
 
 def heading(column: str, unit: str) -> str:
-    unit = "px" if unit == "pixel" else unit
-    if column in _POWERS or column.startswith(_LENGTHS):
-        return f"{column} ({unit}{_POWERS.get(column, '')})"
-    return column
+    return f"{column} ({shown})" if (shown := unit_of_column(column, unit)) else column
 
 
-def _cell(entry: Finished, column: str) -> Any:
+def _cell(entry: Labelled, column: str) -> Any:
     """A measurement, or None where it is missing."""
     value = entry.id if column == "label" else entry.row.get(column)
     return None if isinstance(value, float) and np.isnan(value) else value
 
 
-def _brief(size: float) -> str:
+def _rounded(size: float) -> str:
     return f"{size:.0f}" if 1e3 <= size < 1e7 else f"{size:.3g}"
 
 
 class _Model(QAbstractTableModel):
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
-        self.entries: list[Finished] = []
+        self.entries: list[Labelled] = []
         self.columns: list[str] = []
         self._order = "label", False
 
-    def fill(self, entries: Sequence[Finished]) -> None:
+    def fill(self, entries: Sequence[Labelled]) -> None:
         self.beginResetModel()
         names = dict.fromkeys(name for keys in {tuple(e.row): 0 for e in entries} for name in keys)
         first = [name for name in _FIRST if name in names]
@@ -108,14 +104,14 @@ class ObjectTable(QTableView):
         self.doubleClicked.connect(self._on_double_click)
 
     @property
-    def entries(self) -> list[Finished]:
+    def entries(self) -> list[Labelled]:
         return self._model.entries
 
     @property
-    def selected(self) -> Finished | None:
+    def selected(self) -> Labelled | None:
         return next((entry for entry in self.entries if entry.key == self._selected), None)
 
-    def fill(self, entries: Sequence[Finished]) -> None:
+    def fill(self, entries: Sequence[Labelled]) -> None:
         columns = self._model.columns
         self._model.fill(entries)
         if self._model.columns != columns:
@@ -123,7 +119,7 @@ class ObjectTable(QTableView):
             self._model.fill(entries)  # a label's frames in their order again
             self.resizeColumnsToContents()
 
-    def select(self, entry: Finished) -> None:
+    def select(self, entry: Labelled) -> None:
         """Mark an object's row, without moving the view of the image."""
         self._selected = entry.key
         self._reselect()
@@ -166,11 +162,11 @@ class SizePlot(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.entries: list[Finished] = []
+        self.entries: list[Labelled] = []
         self.setFixedHeight(75)
         self.setToolTip(self.__doc__)
 
-    def plot(self, entries: Sequence[Finished]) -> None:
+    def plot(self, entries: Sequence[Labelled]) -> None:
         """Show the frames of one followed object, in order, or hide if there are not two."""
         self.entries = list(entries)
         self.setVisible(len(self.entries) > 1)
@@ -196,8 +192,8 @@ class SizePlot(QWidget):
         below = QRectF(box.left(), box.bottom(), box.width(), self.height() - box.bottom())
         title = heading(name, self.entries[0].row["unit"])
         for rectangle, alignment, text in (
-            (left, align.AlignRight | align.AlignTop, _brief(sizes.max())),
-            (left, align.AlignRight | align.AlignBottom, _brief(sizes.min())),
+            (left, align.AlignRight | align.AlignTop, _rounded(sizes.max())),
+            (left, align.AlignRight | align.AlignBottom, _rounded(sizes.min())),
             (below, align.AlignLeft, str(frames[0])),
             (below, align.AlignHCenter, f"{title} of object {self.entries[0].id} by frame"),
             (below, align.AlignRight, str(frames[-1])),

@@ -11,11 +11,12 @@ from qtpy.QtWidgets import QLabel, QOpenGLWidget, QSizePolicy
 
 from ..core.prompts import Prompt
 from ..core.settings import model_name
-from . import crowd, jobs
+from ..document.solving import warm_up
+from . import many
 from .annotator import FIRST_STEP, Annotator
 from .controls import Scroller, SettingsForm, column, row, unfocused
-from .geometry import full_data
 from .image_panel import ImagePanel
+from .placement import full_data
 from .prompt_panel import PromptPanel
 from .results_panel import ResultsPanel
 from .runner import Later, Task
@@ -121,7 +122,7 @@ class ConvexWidget(Container):
         self._on_chosen("image")
         image = space.layers["image"]
         kind = ("uint8", False) if image is None else (full_data(image).dtype, image.rgb)
-        space.run(Task("Preparing", partial(jobs.warm_up, *kind), lambda _: None))
+        space.run(Task("Preparing", partial(warm_up, *kind), lambda _: None))
 
     def _keys(self) -> dict[str, Callable[[], None]]:
         return {
@@ -135,7 +136,7 @@ class ConvexWidget(Container):
 
     def _segment(self) -> None:
         if self.prompts.many:
-            crowd.segment_all(self.space)
+            many.segment_all(self.space)
         else:
             self.annotator.segment()
 
@@ -156,7 +157,7 @@ class ConvexWidget(Container):
         if role == "image":
             self.annotator.reset()
             self.images.watch()
-            step = crowd.FIRST_STEP if self.prompts.many else FIRST_STEP
+            step = many.FIRST_STEP if self.prompts.many else FIRST_STEP
             self.space.say(_NO_IMAGE if self.space.layers["image"] is None else step)
         if role in ("image", "objects"):
             self.results.watch()
@@ -195,7 +196,7 @@ class ConvexWidget(Container):
         self._on_view()
 
     def _on_tab(self, _index: int) -> None:
-        self.space.say(crowd.FIRST_STEP if self.prompts.many else FIRST_STEP)
+        self.space.say(many.FIRST_STEP if self.prompts.many else FIRST_STEP)
         self._on_mode()
 
     def _on_mode(self, *_: Any) -> None:

@@ -1,17 +1,20 @@
 """What the widget's parts share: the chosen layers and settings, the runner and the status line."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from dataclasses import replace
+from threading import Event
 from typing import Any
 
 from napari.layers import Image, Layer
 from psygnal import Signal
 
 from ..core.settings import Settings
-from .geometry import Plane
+from ..document.document import Document
 from .layers import KINDS, add_quietly, fits, new_layer, owner_of, role_of
-from .ledger import Ledger
-from .runner import Runner, Task
+from .mirror import Mirror
+from .placement import LayerPlane, document_of
+from .runner import Job, Runner, Task
 
 
 class Workspace:
@@ -43,9 +46,17 @@ class Workspace:
         return image
 
     @property
-    def ledger(self) -> Ledger | None:
-        """The finished objects, if there are any yet."""
-        return Ledger.find(self.layers["objects"])
+    def mirror(self) -> Mirror | None:
+        """That of the result layer, once anything has been written to it."""
+        return Mirror.find(self.layers["objects"])
+
+    def document(self) -> Document:
+        """The work as shown now, under the image layer's calibration and the form's settings."""
+        document = document_of(self.image, self.settings)
+        if (mirror := self.mirror) is None:
+            return document
+        mirror.document = replace(document, objects=mirror.document.objects)
+        return replace(document, objects=tuple(mirror.entries()))
 
     def choose(self, role: str, layer: Layer | None) -> None:
         if layer is not self.layers[role]:
@@ -82,8 +93,8 @@ class Workspace:
         self.settings, self.volume = settings, volume
         self.options_changed.emit()
 
-    def plane(self) -> Plane:
-        return Plane.shown(self.viewer, self.image, self.volume and self.image.ndim > 2)
+    def plane(self) -> LayerPlane:
+        return LayerPlane.shown(self.viewer, self.image, self.volume and self.image.ndim > 2)
 
     def own(self, role: str) -> Layer | None:
         """The topmost layer that the plugin made for this role and this image."""
@@ -105,13 +116,13 @@ class Workspace:
             self.choose(role, layer)
         return layer
 
-    def open_ledger(self) -> Ledger:
-        """The ledger to write to, on a new layer if none is chosen."""
-        known = self.ledger
-        ledger = Ledger.of(self.ensure("objects"), self.image)
-        if ledger is not known:
+    def open_mirror(self) -> Mirror:
+        """The mirror to write to, on a new layer if none is chosen."""
+        known = self.mirror
+        mirror = Mirror.of(self.ensure("objects"), self.image)
+        if mirror is not known:
             self.chosen.emit("objects")
-        return ledger
+        return mirror
 
     def show_on_top(self, layer: Layer) -> None:
         """Make a layer visible, also where the image was put over it."""
@@ -125,12 +136,26 @@ class Workspace:
         self.require_idle()
         self.runner.start(task)
 
+    def solve(
+        self, title: str, document: Document, run: Job, done: Callable, show: Callable | None = None
+    ) -> Task:
+        """Start a run of `solving`. `done` gets its entries, and those that can be accepted.
+
+        Cancel keeps what is finished, unless the run is of one outline, which `show` gets.
+        """
+
+        def job(stop: Event) -> Generator[Any, None, tuple]:
+            solved = yield from run(stop)
+            return solved, document.prepare(solved)
+
+        tell = show or (lambda news: self.progressed.emit(*news))
+        task = Task(title, job, lambda pair: done(*pair), tell, writes=True, keeps=show is None)
+        self.run(task)
+        return task
+
     def require_idle(self) -> None:
         if self.runner.writing:
             raise ValueError("The last request is still running. Wait for it, or press Cancel.")
-
-    def show_progress(self, progress: tuple[int, int]) -> None:
-        self.progressed.emit(*progress)
 
     def say(self, text: str, kind: str = "hint") -> None:
         self.said.emit(text, kind)

@@ -1,6 +1,6 @@
 """Where things lie: the plane or volume of a layer that is worked on, and ways between layers."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -8,11 +8,10 @@ import dask.array
 import numpy as np
 from napari.layers import Layer
 
-from ..io.lazy import View
-from ..io.work import Work, own_axes
-
-At = tuple[int | None, ...]
-"""An index for each axis of a layer, with None on the spatial axes."""
+from ..core.planes import Plane, own_axes, usual_axes
+from ..core.settings import DEFAULTS, Settings
+from ..core.view import View
+from ..document.document import Document
 
 PLACEMENT = ("scale", "translate", "rotate", "shear", "units", "axis_labels", "affine")
 
@@ -32,16 +31,6 @@ def grid_shape(layer: Layer) -> tuple[int, ...]:
     return tuple(int(n) for n in full_data(layer).shape[: layer.ndim])
 
 
-def colours(layer: Layer) -> View:
-    """All of the layer's pixels, unread, and without alpha."""
-    data = full_data(layer)
-    if getattr(layer, "rgb", False) and data.shape[-1] > 3:
-        if not isinstance(data, np.ndarray | dask.array.Array):
-            data = dask.array.from_array(data, getattr(data, "chunks", None) or "auto", name=False)
-        data = data[..., :3]
-    return View.of(data)
-
-
 def pixel_size(layer: Layer) -> np.ndarray:
     """The length of a pixel along each axis, in the unit of the last wherever that converts."""
     matrix = to_world(layer, [layer.units[-1]] * layer.ndim)
@@ -52,17 +41,19 @@ def unit_of(layer: Layer) -> str:
     return "pixel" if layer.units[-1].dimensionless else f"{layer.units[-1]:~P}"
 
 
-def blank_work(image: Layer) -> Work:
-    """Work on this image with no object yet: its shape, pixel size and axes."""
+def axes_of(image: Layer) -> str:
     letters = "".join(map(str, image.axis_labels)).upper()
-    named = len(letters) == image.ndim and letters.isalpha()
-    return Work(
-        grid_shape(image),
-        spacing=pixel_size(image).tolist(),
-        unit=unit_of(image),
-        axes=letters if named else "",
-        image=image.name,
-    )
+    return letters if len(letters) == image.ndim and letters.isalpha() else usual_axes(image.ndim)
+
+
+def document_of(image: Layer, settings: Settings = DEFAULTS) -> Document:
+    """An empty document on the layer as it is now. Its pixels are not read, and have no alpha."""
+    data, spacing = full_data(image), tuple(pixel_size(image).tolist())
+    if image.rgb and data.shape[-1] > 3:
+        if not isinstance(data, np.ndarray | dask.array.Array):
+            data = dask.array.from_array(data, getattr(data, "chunks", None) or "auto", name=False)
+        data = data[..., :3]
+    return Document(View.of(data), spacing, unit_of(image), axes_of(image), image.name, settings)
 
 
 def to_world(layer: Layer, units: Any = None) -> np.ndarray:
@@ -99,7 +90,7 @@ def _apply(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Plane:
+class LayerPlane:
     """One slice or one volume of an Image or Labels layer."""
 
     layer: Layer
@@ -111,7 +102,7 @@ class Plane:
     """The world's units; None where napari ignores units."""
 
     @classmethod
-    def shown(cls, viewer: Any, image: Layer, volume: bool = False) -> "Plane":
+    def shown(cls, viewer: Any, image: Layer, volume: bool = False) -> "LayerPlane":
         """The displayed slice of `image`, or the volume that it and the nearest slider span."""
         if viewer.dims.ndisplay == 3 and not volume:
             raise ValueError(
@@ -137,11 +128,11 @@ class Plane:
         return plane
 
     @classmethod
-    def of(cls, layer: Layer, at: At, units: Any = None) -> "Plane":
+    def of(cls, layer: Layer, at: Plane, units: Any = None) -> "LayerPlane":
         return cls(layer, tuple(own_axes(at)), tuple(index or 0 for index in at), units)
 
     @property
-    def at(self) -> At:
+    def at(self) -> Plane:
         return tuple(None if axis in self.axes else i for axis, i in enumerate(self.here))
 
     @property
@@ -157,17 +148,9 @@ class Plane:
     def spacing(self) -> tuple[float, ...]:
         return tuple(pixel_size(self.layer)[list(self.axes)].tolist())
 
-    @property
-    def channel_axis(self) -> int | None:
-        return -1 if getattr(self.layer, "rgb", False) else None
-
     def pixels(self) -> Any:
-        """The pixels, unread if they are lazy, with colours last."""
-        view = colours(self.layer)
-        return view.arranged([*self.axes, *range(self.layer.ndim, view.ndim)], self.at).simplest()
-
-    def moved(self, axis: int, index: int) -> "Plane":
-        return replace(self, here=(*self.here[:axis], index, *self.here[axis + 1 :]))
+        """The pixels of a Labels layer, unread if they are lazy."""
+        return View.of(full_data(self.layer)).arranged(self.axes, self.at).simplest()
 
     def embed(self, points: np.ndarray) -> np.ndarray:
         """Points of this plane in all of the layer's axes."""
@@ -200,7 +183,7 @@ class Plane:
         world = np.array(position[-self.layer.ndim :], float)
         return _apply(np.linalg.inv(self._to_world), world)[list(self.axes)]
 
-    def through(self, other: Layer) -> "Plane":
+    def through(self, other: Layer) -> "LayerPlane":
         """The same place in another Labels or Image layer, whatever its grid."""
         shift = other.ndim - self.layer.ndim
         axes = tuple(axis + shift for axis in self.axes if axis + shift >= 0)
@@ -209,7 +192,7 @@ class Plane:
                 f"'{other.name}' does not extend along the displayed axes. Choose another layer."
             )
         here = self.give(other, np.array([self.here])[:, self.axes])[0]
-        return Plane(other, axes, tuple(np.rint(here).astype(int).tolist()), self.units)
+        return LayerPlane(other, axes, tuple(np.rint(here).astype(int).tolist()), self.units)
 
     @cached_property
     def _to_world(self) -> np.ndarray:

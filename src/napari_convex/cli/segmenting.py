@@ -1,29 +1,30 @@
-"""From a job's files to segmented objects: in a plane, in a volume, or followed through a stack."""
+"""From a job's options and files to what is asked of a document: which prompts, on which planes."""
 
 from dataclasses import fields, replace
-from itertools import count
-from typing import Any
+from itertools import product
 
 import numpy as np
 
-from ..api.one import segment
+from ..core.planes import PLANE_WORDS, Plane, moved
 from ..core.prompts import Prompt
-from ..core.result import Segmentation
 from ..core.settings import Settings
+from ..core.view import View
+from ..document import solving
+from ..document.document import Document
+from ..document.entry import Entry
+from ..document.work import Work, work_of
 from ..io.coordinate_tables import TableOptions
-from ..io.image import NO_Z_STEP, PLANE_WORDS, Image
+from ..io.image import NO_Z_STEP, Image
 from ..io.image_files import read_image
-from ..io.lazy import View
-from ..io.objects import Part, Plane, assemble
+from ..io.objects import Part, assemble
 from ..io.prompt_files import holds_work, read_parts
-from ..io.work import Entry, Work, own_axes
 from ..io.work_file import load_work
 from .console import Report
 from .job import Job
 from .options import Options
 
 
-def solve(job: Job, report: Report) -> tuple[Image, Work, list[str]]:
+def segment(job: Job, report: Report) -> tuple[Image, Work, list[str]]:
     """The image, the objects on it, and notes for the user."""
     options = job.options
     image = read_image(
@@ -40,8 +41,10 @@ def solve(job: Job, report: Report) -> tuple[Image, Work, list[str]]:
     along = _followed_axis(image, options)
     held = _held(image, options, along)
     notes = [note for note in image.notes if note != NO_Z_STEP or "Z" not in held or options.volume]
+    pixels = View.of(image.data)
+    document = Document(pixels, image.spacing, image.unit, image.axes, image.name, job.settings)
     if options.auto:
-        parts = _seeds(image, held, along)
+        parts = _seeds(document, held, along)
     else:
         tables = TableOptions(options.columns, options.coordinates, options.decimal)  # type: ignore[arg-type]
         parts = read_parts(image, job.prompts, held, tables, notes)
@@ -49,15 +52,24 @@ def solve(job: Job, report: Report) -> tuple[Image, Work, list[str]]:
         parts = _in_depth(parts, image, along)
     planes = assemble(parts, image.spacing)
     if along is None:
-        entries = _segmented(job, image, planes, report)
+        runs = [solving.many(document, *asked, workers=job.threads) for asked in planes.items()]
+        entries = _complete(runs, [len(prompts) for prompts in planes.values()], report)
     else:
         named = all(part.id for part in parts if part.role not in ("inside", "outside"))
-        entries = _followed(job, image, _key_frames(planes, along, named), along, report)
-    return (
-        image,
-        Work(image.shape, entries, image.spacing, image.unit, image.axes, image.name),
-        notes,
-    )
+        tracks = _key_frames(planes, along, named).items()
+        runs = [solving.follow(document, at, along, label, keys) for (label, at), keys in tracks]
+        entries = _complete(runs, [image.shape[along]] * len(runs), report)
+        entries = [replace(entry, group=0) for entry in entries]  # split where they touch
+    return image, work_of(document.accept_all(entries)), notes
+
+
+def _complete(runs: list[solving.Run], sizes: list[int], report: Report) -> list[Entry]:
+    entries, done, total = [], 0, sum(sizes)
+    for run, size in zip(runs, sizes, strict=True):
+        report(done, total)
+        entries += solving.complete(run, lambda news, before=done: report(before + news[0], total))
+        done += size
+    return entries
 
 
 def _followed_axis(image: Image, options: Options) -> int | None:
@@ -83,28 +95,13 @@ def _held(image: Image, options: Options, along: int | None) -> dict[str, int | 
     return {letter: chosen.get(letter) for letter in ("TZ" if flat else "T") if letter in sizes}
 
 
-def _on(image: Image, plane: Plane, first: int | None = None) -> tuple[Any, dict[str, Any]]:
-    """The pixels of a plane, or of its stack along `first`, and how to segment them."""
-    own, channels = own_axes(plane), range(len(plane), image.data.ndim)
-    order = [*([] if first is None else [first]), *own, *channels]
-    details = {"spacing": [image.spacing[k] for k in own], "channel_axis": image.channel_axis}
-    return View.of(image.data).arranged(order, plane).simplest(), details
-
-
-def _seeds(image: Image, held: dict[str, int | None], along: int | None) -> list[Part]:
-    from ..api.seeds import find_seeds
-
-    planes: list[Plane] = [()]
-    for axis, (letter, n) in enumerate(zip(image.axes, image.shape, strict=True)):
-        indices: Any = [held.get(letter)]
+def _seeds(document: Document, held: dict[str, int | None], along: int | None) -> list[Part]:
+    indices: list = [[held.get(letter)] for letter in document.axes]
+    for axis, letter in enumerate(document.axes):
         if letter in held and held[letter] is None:
-            indices = [0] if axis == along else range(n)
-        planes = [(*plane, index) for plane in planes for index in indices]
-    parts = []
-    for plane in planes:
-        data, details = _on(image, plane)
-        parts += [Part("clicks", plane, seed[None], None) for seed in find_seeds(data, **details)]
-    return parts
+            indices[axis] = range(1 if axis == along else document.shape[axis])
+    found = {plane: solving.find(document, plane) for plane in product(*indices)}
+    return [Part("clicks", plane, seed[None], None) for plane in found for seed in found[plane]]
 
 
 def _in_depth(parts: list[Part], image: Image, along: int | None) -> list[Part]:
@@ -117,40 +114,11 @@ def _in_depth(parts: list[Part], image: Image, along: int | None) -> list[Part]:
         )
     return [
         part._replace(
-            plane=(*part.plane[:axis], None, *part.plane[axis + 1 :]),
+            plane=moved(part.plane, axis, None),
             points=np.insert(part.points, 0, part.plane[axis] or 0, axis=1),
         )
         for part in parts
     ]
-
-
-def _segmented(
-    job: Job, image: Image, planes: dict[Plane, dict[int, Prompt]], report: Report
-) -> list[Entry]:
-    entries: list[Entry] = []
-    total = sum(map(len, planes.values()))
-    report(0, total)
-    for plane, prompts in planes.items():
-        data, details = _on(image, plane)
-        if len(prompts) == 1:
-            (prompt,) = prompts.values()
-            results = {0: segment(data, **vars(prompt), settings=job.settings, **details)}
-        else:
-            from ..api.many import iter_many
-
-            results, details["workers"] = {}, job.threads
-            for index, one in iter_many(data, prompts, settings=job.settings, **details):
-                results[index] = one
-                report(len(entries) + len(results), total)
-        place = plane if len(own_axes(plane)) < len(plane) else None
-        entries += [
-            Entry(
-                label, results[index], prompt, job.settings, place, 0 if len(prompts) > 1 else None
-            )
-            for index, (label, prompt) in enumerate(prompts.items())
-        ]
-        report(len(entries), total)
-    return entries
 
 
 def _key_frames(
@@ -165,45 +133,10 @@ def _key_frames(
         )
     objects: dict[tuple[int, Plane], dict[int, Prompt]] = {}
     for plane, prompts in planes.items():
-        first = tuple(0 if axis == along else index for axis, index in enumerate(plane))
         for label, prompt in prompts.items():
-            key = (label if named or len(frames) == 1 else 1, first)
+            key = (label if named or len(frames) == 1 else 1, moved(plane, along, 0))
             objects.setdefault(key, {})[plane[along] or 0] = prompt
     return objects
-
-
-def _followed(
-    job: Job,
-    image: Image,
-    objects: dict[tuple[int, Plane], dict[int, Prompt]],
-    along: int,
-    report: Report,
-) -> list[Entry]:
-    from ..api.frames import iter_follow
-
-    entries, length = [], image.shape[along]
-    for done, ((label, first), keys) in zip(count(0, length), objects.items()):
-        data, details = _on(image, first, along)
-        frames = {}
-        for frame, one in iter_follow(data, keys, settings=job.settings, **details):
-            frames[frame] = one
-            report(done + len(frames), length * len(objects))
-        for frame, one in _without_gaps(frames, keys, PLANE_WORDS[image.axes[along]]):
-            plane = (*first[:along], frame, *first[along + 1 :])
-            entries.append(Entry(label, one, keys.get(frame), job.settings, plane, 0, along))
-    return entries
-
-
-def _without_gaps(
-    frames: dict[int, Segmentation], keys: dict[int, Prompt], word: str
-) -> list[tuple[int, Segmentation]]:
-    """A frame on which the object is gone gets no row; its note goes to the nearest row."""
-    kept = {frame: one for frame, one in frames.items() if frame in keys or not one.empty}
-    for frame in sorted(frames.keys() - kept.keys()):
-        last = min(kept, key=lambda other: abs(other - frame))
-        notes = (f"On {word} {frame}: {note}" for note in frames[frame].notes)
-        kept[last] = replace(kept[last], notes=(*kept[last].notes, *notes))
-    return sorted(kept.items())
 
 
 def _reopen(job: Job, image: Image, work: Work, again: bool) -> tuple[Image, Work]:

@@ -1,0 +1,135 @@
+"""One image with its calibration, settings and objects."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..core import measure
+from ..core.planes import PLANE_WORDS, Plane, own_axes
+from ..core.settings import DEFAULTS, Settings
+from ..core.source import Source
+from ..core.view import View
+from .entry import Entry, Key, Labelled, plane_of, rows_by, together
+from .labels import blank, give_way, split
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LEAST_ROOM = 0.25
+"""With less of its area left, a new object only repeats one that is there."""
+
+
+@dataclass(frozen=True, eq=False)
+class Document:
+    """Each edit returns a new document, so another thread may solve or save the old one."""
+
+    pixels: View
+    """The image, with its channels, if it has any, last."""
+    spacing: tuple[float, ...]
+    """The pixel size along each axis but the channels, in `unit`."""
+    unit: str
+    axes: str
+    name: str
+    settings: Settings = DEFAULTS
+    """Those of the next object to be solved. Each object keeps its own."""
+    objects: tuple[Labelled, ...] = ()
+    """In the order in which they were accepted."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.pixels.shape[: len(self.axes)]
+
+    @cached_property
+    def by_key(self) -> dict[Key, Labelled]:
+        return {one.key: one for one in self.objects}
+
+    def view(self, plane: Plane, *first: int) -> View:
+        """The pixels of a plane, unread, or of its stack along the axis `first`."""
+        channels = range(len(plane), self.pixels.ndim)
+        return self.pixels.arranged([*first, *own_axes(plane), *channels], plane)
+
+    def source(self, plane: Plane) -> Source:
+        spacing = [self.spacing[axis] for axis in own_axes(plane)]
+        channel_axis = -1 if self.pixels.ndim > len(plane) else None
+        return Source.of(self.view(plane).simplest(), len(spacing), spacing, channel_axis)
+
+    def prepare(self, entries: Sequence[Entry]) -> list[Labelled]:
+        """Split and measure what `solving` found, for `accept`. Empty entries are left out."""
+        found = [entry for entry in entries if not entry.result.empty]
+        return self.measure([one for _, one in split(found, self.spacing)])
+
+    def accept(self, entries: Sequence[Labelled], labels: np.ndarray) -> "Document":
+        """Add objects to those in `labels`, or replace those with their key.
+
+        They give way to every label there. One that finds too little room is left out.
+        """
+        ids = {one.id for one in self.objects}
+        pairs = ((one.piece.sum(), give_way(one, labels, ids)) for one in entries)
+        new = [one for wanted, one in pairs if one.piece.sum() >= max(_LEAST_ROOM * wanted, 1)]
+        return replace(self, objects=(*self.delete(one.key for one in new).objects, *new))
+
+    def accept_all(self, entries: Sequence[Entry]) -> "Document":
+        """Make these the objects, as if accepted in turn. Each keeps its row, even if empty."""
+        objects, planes = dict(split(entries, self.spacing)), set(map(plane_of, entries))
+        crossing = len({tuple(own_axes(plane)) for plane in planes}) > 1
+        if crossing or len(rows_by(together, entries)) > len(planes):  # else none can meet another
+            labels, ids = blank(self.shape, np.int64), {entry.id for entry in entries}
+            for row, one in objects.items():
+                objects[row] = one = give_way(one, labels, ids)
+                labels[one.index][one.piece] = one.id
+        return replace(self, objects=tuple(objects[row] for row in range(len(entries))))
+
+    def delete(self, keys: Iterable[Key]) -> "Document":
+        gone = set(keys)
+        return replace(self, objects=tuple(one for one in self.objects if one.key not in gone))
+
+    def edit(self, changes: Mapping[Labelled, Labelled]) -> "Document":
+        """Put each new object in the place of its old one, if that is still there."""
+        return replace(self, objects=tuple(changes.get(one, one) for one in self.objects))
+
+    def take_hand_edits(self, labels: np.ndarray) -> "Document":
+        """Drop the objects that have been erased from the label image."""
+        return self.delete(one.key for one in self.objects if not one.left_in(labels).any())
+
+    def unmeasured(self) -> list[Labelled]:
+        """The objects that have no row under the present calibration."""
+        return [one for one in self.objects if one.calibration != (self.spacing, self.unit)]
+
+    def measure(self, entries: Sequence[Labelled]) -> list[Labelled]:
+        """The entries, each with its row of `table`."""
+        pairs = zip(entries, self.table(entries).to_dict("records"), strict=True)
+        return [replace(one, row=row, calibration=(self.spacing, self.unit)) for one, row in pairs]
+
+    def table(self, entries: Sequence[Entry]) -> "pd.DataFrame":
+        """The measurements of each entry, in order, after columns that give its plane."""
+        import pandas as pd
+
+        parts = [
+            self._plane_table([entries[row] for row in rows]).set_axis(rows)
+            for rows in rows_by(lambda entry: (plane_of(entry), entry.followed_along), entries)
+        ]
+        first = (0,) * (len(self.shape) - 2) + (None, None)
+        table = pd.concat(parts or [measure.table([], self.source(first))]).sort_index()
+        names = (*PLANE_WORDS.values(), "axis_")
+        places = [name for name in table.columns if name.startswith(names)]
+        table = table.astype(dict.fromkeys(places, "Int64")).assign(unit=self.unit)
+        last = ["unit", "confidence", "touches_border", "notes"]
+        return table[places + [name for name in table.columns if name not in places + last] + last]
+
+    def _plane_table(self, entries: list[Entry]) -> "pd.DataFrame":
+        plane, along = plane_of(entries[0]), entries[0].followed_along
+        results, ids = [one.result for one in entries], [one.id for one in entries]
+        part = measure.table(results, self.source(plane), ids)
+        letters = [self.axes[axis].lower() for axis in own_axes(plane)]
+        if set(letters) <= set("zyx"):
+            usual = "zyx"[-len(letters) :]
+            names = {f"centroid_{a}": f"centroid_{b}" for a, b in zip(usual, letters, strict=True)}
+            part = part.rename(columns=names)
+        for axis, index in enumerate(plane):
+            if index is not None:
+                name = "frame" if axis == along else PLANE_WORDS.get(self.axes[axis], "label")
+                part[f"axis_{axis}" if name in part else name] = index
+        return part

@@ -1,0 +1,105 @@
+"""One object of a document."""
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..core.planes import Plane, embedded
+from ..core.prompts import Prompt
+from ..core.result import Segmentation
+from ..core.settings import DEFAULTS, Settings
+from ..geometry.windows import corner
+
+Key = tuple[int, Plane]
+"""An object's label and plane."""
+
+_NEARLY_WHOLE = 0.98
+"""An object that keeps this share of its pixels only touches its neighbours."""
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One object, or one frame of a followed object."""
+
+    id: int
+    """Its label, from 1. The frames of a followed object share one."""
+    result: Segmentation
+    prompt: Prompt | None = None
+    """In the coordinates of `result`. Of a followed object, only the key frames have one."""
+    settings: Settings = DEFAULTS
+    plane: Plane | None = None
+    """Where it lies in an image with more axes: for each axis of `Work.shape` an index, or None
+    for the object's own axes, which keep the image's order. (5, None, None) is slice 5."""
+    group: int | None = None
+    """Entries with the same number and plane were solved together, and split where they touch."""
+    followed_along: int | None = None
+    """For a frame of a followed object, the axis of `Work.shape` that counts its frames."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Labelled(Entry):
+    """An entry with its pixels in the label image. They may be fewer than those of `result`."""
+
+    plane: Plane = ()
+    piece: np.ndarray
+    """The pixels of `result.window` that carry its label."""
+    row: dict[str, Any] = field(default_factory=dict)
+    """The measurements of the whole object, once they are taken."""
+    calibration: tuple = ()
+    """The pixel size and unit under which `row` was measured."""
+
+    @classmethod
+    def of(cls, entry: Entry, piece: np.ndarray) -> "Labelled":
+        return cls(**values_of(entry, plane=plane_of(entry)), piece=piece)
+
+    @cached_property
+    def overlaps(self) -> bool:
+        """Whether something else holds a part of it that is worth showing."""
+        return bool(self.piece.sum() < _NEARLY_WHOLE * self.result.window_mask.sum())
+
+    @property
+    def key(self) -> Key:
+        return self.id, self.plane
+
+    @property
+    def index(self) -> tuple:
+        """`result.window` as an index of the whole label image."""
+        parts = iter(self.result.window)
+        return tuple(next(parts) if i is None else i for i in self.plane)
+
+    def flat(self, mask: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        """The pixels of a mask over `result.window` as flat indices of the label image."""
+        pixels = embedded(self.plane, np.argwhere(mask) + corner(self.result.window))
+        return np.ravel_multi_index(tuple(pixels.T), shape)
+
+    def left_in(self, labels: Any) -> np.ndarray:
+        """What is left of `piece` in a label image, which may have been painted or replaced."""
+        try:
+            region = np.asarray(labels[self.index])
+        except IndexError:
+            region = np.empty(0)
+        return self.piece & (region.shape == self.piece.shape and region == self.id)
+
+
+def values_of(entry: Entry, **changes: Any) -> dict[str, Any]:
+    return {one.name: getattr(entry, one.name) for one in fields(Entry)} | changes
+
+
+def plane_of(entry: Entry) -> Plane:
+    return (None,) * len(entry.result.shape) if entry.plane is None else tuple(entry.plane)
+
+
+def together(entry: Entry) -> Hashable:
+    """Equal for entries that were solved together."""
+    return entry if entry.group is None else (entry.group, plane_of(entry))
+
+
+def rows_by(key: Callable[[Entry], Hashable], entries: Iterable[Entry]) -> list[list[int]]:
+    """The positions of the entries that share a key, for each key."""
+    batches: dict[Hashable, list[int]] = {}
+    for row, entry in enumerate(entries):
+        batches.setdefault(key(entry), []).append(row)
+    return list(batches.values())

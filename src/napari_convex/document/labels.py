@@ -1,0 +1,79 @@
+"""Who gets a contested pixel, on screen, in files and in scripts.
+
+Objects that were solved together part along a straight line (`split`). Otherwise the earlier keeps
+its pixels, and the later is cut straight so that it stays convex (`give_way`). Saved work records
+those cuts as runs of pixels (`cuts`), so reading it never repeats the decision.
+"""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.planes import own_axes
+from ..geometry.cuts import clear_of
+from ..geometry.polytope import Polytope
+from ..geometry.windows import corner
+from .entry import Entry, Labelled, plane_of, rows_by, together
+
+_STRAIGHT_CUT = 0.75
+"""The share of its free pixels that an object must keep for a straight cut to be worth it."""
+
+
+def split(entries: Sequence[Entry], spacing: Sequence[float]) -> Iterator[tuple[int, Labelled]]:
+    """Each entry's position, and its pixels among those solved with it. Earlier groups first."""
+    from ..core.split import pieces
+
+    for rows in rows_by(together, entries):
+        sizes = np.asarray(spacing)[own_axes(plane_of(entries[rows[0]]))]
+        shares = pieces([entries[row].result for row in rows], sizes / sizes.min())
+        for row, (_, piece) in zip(rows, shares, strict=True):
+            yield row, Labelled.of(entries[row], piece)
+
+
+def give_way(entry: Labelled, labels: np.ndarray, objects: set[int]) -> Labelled:
+    """The entry on the pixels that are free. Labels not of `objects` are merely left out."""
+    region = labels[entry.index]
+    taken = entry.piece & (region != 0) & (region != entry.id)
+    if not taken.any():
+        return entry
+    free, window = entry.piece & ~taken, entry.result.window
+    neighbours = np.argwhere(taken & np.isin(region, list(objects))) + corner(window)
+    if entry.result.convex and len(neighbours) and free.any():
+        body = clear_of(Polytope.hull(entry.result.outline), neighbours.astype(float))
+        if body and (cut := free & body.fill(window)).sum() >= _STRAIGHT_CUT * free.sum():
+            free = cut
+    return replace(entry, piece=free)
+
+
+def cuts(
+    objects: Sequence[Labelled], shape: tuple[int, ...], spacing: Sequence[float]
+) -> np.ndarray:
+    """The `runs` that turn what `split` gives into the pixels that the objects hold."""
+    pairs = ((objects[row], whole.piece) for row, whole in split(objects, spacing))
+    lost = [
+        one.flat(one.piece != whole, shape) for one, whole in pairs if (one.piece != whole).any()
+    ]
+    where = np.unique(np.concatenate([np.empty(0, np.int64), *lost]))
+    values = np.zeros_like(where)
+    for one in objects if lost else ():
+        held = one.flat(one.piece, shape)
+        at = np.searchsorted(where, held).clip(max=len(where) - 1)
+        values[at[where[at] == held]] = one.id
+    return runs(where, values)
+
+
+def runs(where: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Ascending flat indices and their labels as rows of (first index, length, label)."""
+    first = np.flatnonzero((np.diff(where, prepend=-2) != 1) | (np.diff(values, prepend=0) != 0))
+    return np.column_stack([where[first], np.diff(first, append=len(where)), values[first]])
+
+
+def blank(shape: tuple[int, ...], dtype: type) -> np.ndarray:
+    """Untouched zeros take no memory, but the system may still refuse to promise them."""
+    try:
+        return np.zeros(shape, dtype)
+    except MemoryError:
+        with tempfile.TemporaryFile() as file:
+            return np.memmap(file, dtype, "w+", shape=shape)

@@ -1,0 +1,165 @@
+"""From prompts on a document's planes to entries for it to accept.
+
+Each run is a generator that yields its progress and returns its entries. Once `stop` is set, it
+returns those that it has.
+"""
+
+from collections.abc import Callable, Generator, Hashable, Mapping, Sequence
+from dataclasses import replace
+from threading import Event
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..api.one import evolve, segment
+from ..core.planes import PLANE_WORDS, Plane, moved
+from ..core.prompts import Prompt
+from ..core.result import Segmentation
+from ..core.view import View
+from ..geometry.ellipsoids import sphere
+from .document import Document
+from .entry import Entry, plane_of, rows_by, together
+
+Run = Generator[tuple[int, int], None, list[Entry]]
+"""Yields how many are done, and of how many."""
+
+_Outcome = TypeVar("_Outcome")
+_NEVER = Event()
+_STEP_SECONDS, _SLOWED_STEPS = 0.05, 40
+"""A watched outline is slowed down, or it would be at its goal before the first frame."""
+
+
+def complete(run: Generator[Any, None, _Outcome], on_news: Callable = lambda _: None) -> _Outcome:
+    """Take a run to its end."""
+    while True:
+        try:
+            news = next(run)
+        except StopIteration as end:
+            return end.value
+        on_news(news)
+
+
+def one(
+    document: Document, plane: Plane, prompt: Prompt, stop: Event = _NEVER, watch: bool = False
+) -> Generator[Segmentation, None, list[Entry]]:
+    """Yield the outline as it moves, if it is watched, or is slow and someone may `stop` it."""
+    settings, (pixels, grid) = document.settings, _input(document, plane)
+    options = {**vars(prompt), "settings": settings, **grid}
+    if not watch and (stop is _NEVER or (settings.force == "adaptive" and settings.convex)):
+        result = segment(pixels, **options)
+    else:
+        for count, result in enumerate(evolve(pixels, **options)):
+            if stop.wait(_STEP_SECONDS if watch and count < _SLOWED_STEPS else 0):
+                return []
+            yield result
+    return [Entry(1, result, prompt, settings, plane)]
+
+
+def many(
+    document: Document,
+    plane: Plane,
+    prompts: Mapping[int, Prompt],
+    stop: Event = _NEVER,
+    workers: int | None = None,
+) -> Run:
+    """One object for each label's prompt, in their order."""
+    ids, settings, found = list(prompts), document.settings, {}
+    if len(ids) == 1:
+        alone = complete(one(document, plane, prompts[ids[0]], stop))
+        return [replace(entry, id=ids[0]) for entry in alone]
+    from ..api.many import iter_many
+
+    pixels, grid = _input(document, plane)
+    for index, result in iter_many(pixels, prompts, settings=settings, workers=workers, **grid):
+        found[index] = Entry(ids[index], result, prompts[ids[index]], settings, plane, ids[0])
+        yield len(found), len(ids)
+        if stop.is_set():
+            break
+    return [found[index] for index in sorted(found)]
+
+
+def find(document: Document, plane: Plane) -> np.ndarray:
+    """A click in each object that is not accepted yet. The accepted ones are the examples."""
+    from ..api.seeds import find_seeds
+
+    pixels, grid = _input(document, plane)
+    examples = [entry.result for entry in document.objects if entry.plane == plane]
+    return find_seeds(pixels, examples=examples, **grid)
+
+
+def follow(
+    document: Document,
+    plane: Plane,
+    axis: int,
+    label: int,
+    keys: Mapping[int, Prompt],
+    stop: Event = _NEVER,
+    span: range | None = None,
+) -> Run:
+    """Follow an object from its key frames through those in `span`, by default all."""
+    from ..api.frames import iter_follow
+
+    span, settings, frames = span or range(document.shape[axis]), document.settings, {}
+    stack, grid = document.view(plane, axis).cropped(span).simplest(), _input(document, plane)[1]
+    shifted = {frame - span.start: prompt for frame, prompt in keys.items() if frame in span}
+    for index, result in iter_follow(stack, shifted, settings=settings, **grid):
+        frames[span[index]] = result
+        yield len(frames), len(span)
+        if stop.is_set():
+            break
+    # A frame on which the object is gone gets no row; its note goes to the nearest row.
+    kept = {frame: result for frame, result in frames.items() if frame in keys or not result.empty}
+    word = PLANE_WORDS.get(document.axes[axis], "frame")
+    for frame in sorted(frames.keys() - kept.keys()):
+        last = min(kept, key=lambda other: abs(other - frame))
+        notes = (f"On {word} {frame}: {note}" for note in frames[frame].notes)
+        kept[last] = replace(kept[last], notes=(*kept[last].notes, *notes))
+    return [
+        Entry(label, kept[frame], keys.get(frame), settings, moved(plane, axis, frame), None, axis)
+        for frame in sorted(kept)
+    ]
+
+
+def again(document: Document, entries: Sequence[Entry]) -> Run:
+    """Repeat the runs that made the entries. One with no prompt is kept as it is."""
+    solved: list[Entry] = []
+    for rows in rows_by(_run_of, entries):
+        run, first = [entries[row] for row in rows], entries[rows[0]]
+        plane, axis = plane_of(first), first.followed_along
+        tuned = replace(document, settings=first.settings)
+        if axis is None and (prompts := {e.id: e.prompt for e in run if e.prompt}):
+            results = {e.id: e.result for e in (yield from many(tuned, plane, prompts))}
+            run = [replace(entry, result=results.get(entry.id, entry.result)) for entry in run]
+        elif axis is not None and (keys := key_frames(run, axis)):
+            frames = yield from follow(tuned, plane, axis, first.id, keys)
+            run = [replace(entry, group=first.group) for entry in frames]
+        solved += run
+    return solved
+
+
+def warm_up(dtype: Any, colour: bool, stop: Event) -> None:
+    """Compile the solver on a drawn disc, so that the user's first object need not wait."""
+    disc = (np.hypot(*np.mgrid[-24:24, -24:24]) < 12).astype(dtype)
+    pixels = View.of(np.stack([disc] * 3, axis=-1) if colour else disc)
+    document, ring = Document(pixels, (1.0, 1.0), "pixel", "YX", "disc"), 24 + 12 * sphere(2)
+    for prompt in (Prompt(curve=ring), Prompt(click=(24, 24)), Prompt(landmarks=ring[::16])):
+        if not stop.is_set():
+            document.prepare(complete(one(document, (None, None), prompt)))
+
+
+def key_frames(track: Sequence[Entry], axis: int) -> dict[int, Prompt]:
+    """The prompts of a followed object, by frame."""
+    return {plane_of(entry)[axis] or 0: entry.prompt for entry in track if entry.prompt}
+
+
+def _run_of(entry: Entry) -> Hashable:
+    """What the entries that one run solves have in common."""
+    if entry.followed_along is None:
+        return together(entry), entry.settings
+    return entry.id, entry.followed_along, moved(plane_of(entry), entry.followed_along, 0)
+
+
+def _input(document: Document, plane: Plane) -> tuple[Any, dict[str, Any]]:
+    source = document.source(plane)
+    channel_axis = None if source.channel_axis is None else -1
+    return source.data, {"spacing": source.spacing.tolist(), "channel_axis": channel_axis}

@@ -1,0 +1,175 @@
+"""A document without its pixels, which is what is saved and exported."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..core.planes import own_axes, usual_axes
+from ..core.prompts import Prompt
+from ..core.result import Segmentation
+from ..core.settings import DEFAULTS, Settings
+from ..core.view import View
+from . import solving
+from .document import Document
+from .entry import Entry, Labelled, plane_of, values_of
+from .labels import cuts, runs, split
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Work:
+    """What `save_work` keeps and the writers export."""
+
+    shape: tuple[int, ...]
+    """The shape of the label image: every axis of the image but its channels."""
+    entries: Sequence[Entry] = ()
+    spacing: Sequence[float] | None = None
+    """The pixel size along each axis of `shape`. All 1 if not given."""
+    unit: str = "pixel"
+    axes: str = ""
+    """A letter for each axis of `shape`, of which T, Z, Y and X have meaning. "TZYX" by default."""
+    image: str = ""
+    """The image's name, for people to read."""
+    edits: np.ndarray = field(default_factory=lambda: np.empty((0, 3), np.int64), repr=False)
+    """Runs of (first flat index, length, label) that lie over the objects: where a later object is
+    cut straight, and what was painted by hand. See `with_labels`."""
+
+    def __post_init__(self) -> None:
+        ndim = len(self.shape)
+        spacing = np.asarray(np.ones(ndim) if self.spacing is None else self.spacing, float)
+        axes = (self.axes or usual_axes(ndim)).upper()
+        if spacing.shape != (ndim,) or not (np.isfinite(spacing) & (spacing > 0)).all():
+            raise ValueError(f"spacing is {self.spacing}. Give {ndim} positive pixel sizes.")
+        if len(axes) != ndim:
+            raise ValueError(f"axes is {self.axes!r}. Give one letter for each of {ndim} axes.")
+        object.__setattr__(self, "shape", tuple(int(n) for n in self.shape))
+        object.__setattr__(self, "spacing", tuple(spacing.tolist()))
+        object.__setattr__(self, "axes", axes)
+        object.__setattr__(self, "entries", tuple(self.entries))
+        for entry in self.entries:
+            self._check(entry)
+
+    @classmethod
+    def of(
+        cls,
+        result: Any,
+        prompts: Prompt | Sequence[Prompt] | Mapping[int, Prompt] | None = None,
+        settings: Settings = DEFAULTS,
+        **details: Any,
+    ) -> "Work":
+        """Wrap a result of `segment`, `segment_many` or `follow`, with the prompts that it got.
+
+        `details` are `spacing`, `unit`, `axes` and `image`. For `follow` they count the frame axis.
+        """
+        if isinstance(result, Segmentation):
+            (prompt,) = _by_id(prompts).values() or [None]
+            return cls(result.shape, [Entry(1, result, prompt, settings)], **details)
+        given = _by_id(prompts)
+        if not isinstance(result, Mapping):
+            pairs = zip(map(int, result.ids), result, strict=True)
+            entries = [Entry(k, one, given.get(k), settings, group=0) for k, one in pairs]
+            return cls(result.shape, entries, **details)
+        shape = tuple(result.shape)  # type: ignore[attr-defined]
+        own = (None,) * (len(shape) - 1)
+        entries = [
+            Entry(1, one, given.get(frame), settings, (frame, *own), followed_along=0)
+            for frame, one in sorted(result.items())
+        ]
+        return cls(shape, entries, **{"axes": "T" + "ZYX"[-len(own) :], **details})
+
+    def labels(self) -> np.ndarray:
+        """The label image. Of objects not solved together, the earlier keeps a contested pixel."""
+        labels = np.zeros(self.shape, label_type(self))
+        for one in pieces(self):
+            part = labels[one.index]
+            part[one.piece & (part == 0)] = one.id
+        for start, length, label in self.edits.tolist():
+            labels.reshape(-1)[start : start + length] = label
+        return labels
+
+    def with_labels(self, labels: np.ndarray) -> "Work":
+        """A copy whose `labels()` equal `labels`: it keeps the pixels that differ as `edits`."""
+        labels = np.asarray(labels)
+        if labels.shape != self.shape or labels.min() < 0:
+            raise ValueError(
+                f"The labels have shape {labels.shape} and start at {labels.min()}. "
+                f"Pass labels of shape {self.shape} with no negative value."
+            )
+        plain = replace(self, edits=self.edits[:0])
+        where = np.flatnonzero(plain.labels() != labels)
+        values = labels[np.unravel_index(where, self.shape)].astype(np.int64)
+        return replace(self, edits=runs(where, values))
+
+    def table(self, image: Any, channel_axis: int | None = None) -> "pd.DataFrame":
+        """The measurements of each entry, in order, after columns that give its plane."""
+        return document_for(self, image, channel_axis).table(self.entries)
+
+    def solve(self, image: Any, channel_axis: int | None = None) -> "Work":
+        """Segment again from the prompts and settings, on this image or another of its shape.
+
+        An entry with no prompt is kept as it is, and what was painted by hand is dropped.
+        """
+        document = document_for(self, image, channel_axis)
+        return work_of(document.accept_all(solving.complete(solving.again(document, self.entries))))
+
+    def _check(self, entry: Entry) -> None:
+        plane, along = plane_of(entry), entry.followed_along
+        if not 0 < entry.id < 2**63:
+            raise ValueError(f"An object has the id {entry.id}. Number the objects from 1.")
+        if (
+            len(plane) != len(self.shape)
+            or tuple(self.shape[axis] for axis in own_axes(plane)) != tuple(entry.result.shape)
+            or not all(0 <= (k or 0) < n for k, n in zip(plane, self.shape, strict=True))
+            or not (along is None or (0 <= along < len(plane) and plane[along] is not None))
+        ):
+            raise ValueError(
+                f"Object {entry.id}, of shape {entry.result.shape} on the plane {entry.plane}, "
+                f"does not fit the shape {self.shape}. Give an index for each axis that it lacks."
+            )
+
+
+def work_of(document: Document) -> Work:
+    """Work whose `labels()` give each object the pixels that it has in the document."""
+    entries = [
+        Entry(**values_of(one, plane=None if set(one.plane) == {None} else one.plane))
+        for one in document.objects
+    ]
+    shape, spacing = document.shape, document.spacing
+    edits = cuts(document.objects, shape, spacing)
+    return Work(shape, entries, spacing, document.unit, document.axes, document.name, edits)
+
+
+def document_for(work: Work, image: Any, channel_axis: int | None) -> Document:
+    """An empty document on the work's image, with the work's calibration."""
+    view, ndim = View.of(image), len(work.shape)
+    order = list(range(view.ndim))
+    if view.ndim == ndim + 1:
+        order.append(order.pop(-1 if channel_axis is None else channel_axis))
+    view = view.arranged(order)
+    if view.shape[:ndim] != work.shape or view.ndim > ndim + 1:
+        raise ValueError(
+            f"The work was done on an image of shape {work.shape}, but this one has "
+            f"{tuple(np.shape(image))}. Open the same image, and name its channel axis."
+        )
+    return Document(view, tuple(work.spacing or ()), work.unit, work.axes, work.image)
+
+
+def label_type(work: Work) -> np.dtype:
+    """The narrowest type from uint16 up that holds every label."""
+    top = max([entry.id for entry in work.entries] + [int(work.edits[:, 2].max(initial=0))])
+    return np.promote_types(np.uint16, np.min_scalar_type(top))
+
+
+def pieces(work: Work) -> Iterator[Labelled]:
+    """Each object's pixels before `edits`, those first that keep a contested one."""
+    return (one for _, one in split(work.entries, work.spacing or ()))
+
+
+def _by_id(prompts: Prompt | Sequence[Prompt] | Mapping[int, Prompt] | None) -> dict[int, Prompt]:
+    if isinstance(prompts, Mapping):
+        return dict(prompts)
+    return dict(enumerate([prompts] if isinstance(prompts, Prompt) else prompts or (), start=1))
