@@ -1,6 +1,5 @@
 """The command `napari-convex`. Whatever is slow to import is imported by the command that runs."""
 
-import os
 import sys
 from collections.abc import Sequence
 
@@ -21,8 +20,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (KeyboardInterrupt, typer.Abort):
         return 130
     except Exception as error:
-        if os.environ.get("NAPARI_CONVEX_TRACEBACK"):
-            raise
         if hasattr(error, "format_message"):  # typer's usage errors have no public base class
             path = getattr(getattr(error, "ctx", None), "command_path", "napari-convex")
             warn(f"Error: {error.format_message().rstrip('.')}. See: {path} --help")

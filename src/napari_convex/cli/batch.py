@@ -6,12 +6,11 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from ..core.settings import Settings
 from ..io.tables import as_text
 from . import review
 from .console import count, progress, say, warn
 from .job import Job, Outcome
-from .options import Options, choices, with_defaults
+from .options import Options, Parsed, choices, with_defaults
 from .pairing import Pairing, find_images, result_names
 from .results import Results, digest, prepare_folder, sweep
 from .workers import run_locally, run_on_cluster
@@ -22,15 +21,14 @@ _NOTES_SHOWN = 5
 
 def run_batch(
     places: list[str],
-    prompts: dict[str, str],
-    options: Options,
-    settings: Settings,
+    parsed: Parsed,
     folder: Path,
     overwrite: bool,
     workers: int | None,
     scheduler: str | None,
 ) -> int:
     """Return the exit status: 1 if any image failed."""
+    prompts, options, settings = parsed
     pairing = Pairing(prompts)
     images = pairing.without_prompts(find_images(places))
     files, outcomes = _paired(images, pairing, options)

@@ -85,10 +85,10 @@ def segment(
       napari-convex segment head.png --landmarks p.csv --spacing 0.12 --unit mm -o out
       napari-convex segment movie.tif --clicks first.csv --follow -o results
     """
-    prompts, options, settings = parse(values)
+    parsed = parse(values)
     from .single import run_single
 
-    run_single(image, prompts, options, settings, output, overwrite, workers)
+    run_single(image, parsed, output, overwrite, workers)
 
 
 @app.command()
@@ -119,9 +119,9 @@ def batch(
       napari-convex batch images --clicks '{stem}_points.csv' -o results
       napari-convex batch 'plates/**/*.tif' --labels masks -o results --workers 8
     """
-    prompts, options, settings = parse(values)
+    parsed = parse(values)
     if workers and scheduler:
         raise ValueError("A cluster has its own workers. Pass --workers or --scheduler, not both.")
     from .batch import run_batch
 
-    return run_batch(images, prompts, options, settings, output, overwrite, workers, scheduler)
+    return run_batch(images, parsed, output, overwrite, workers, scheduler)

@@ -1,5 +1,6 @@
 """What the commands print."""
 
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -26,6 +27,8 @@ def count(number: int, noun: str) -> str:
 
 
 def explain(error: BaseException) -> str:
+    if os.environ.get("NAPARI_CONVEX_TRACEBACK"):
+        raise error
     if isinstance(error, ValueError):
         return str(error)
     if isinstance(error, MemoryError):

@@ -75,6 +75,10 @@ class Options:
             ) from None
 
 
+Parsed = tuple[dict[str, str], Options, Settings]
+"""Where each role's prompts are, and the rest of the shared options."""
+
+
 def with_shared_options(metavar: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Give a command's `**values` an option for each prompt, `Options` field and setting."""
 
@@ -92,7 +96,7 @@ def with_shared_options(metavar: str) -> Callable[[Callable[..., Any]], Callable
     return decorate
 
 
-def parse(values: dict[str, Any]) -> tuple[dict[str, str], Options, Settings]:
+def parse(values: dict[str, Any]) -> Parsed:
     """Sort what typer passed into prompt files, options and settings."""
     plain: dict[str, Any] = {k: v.value if isinstance(v, StrEnum) else v for k, v in values.items()}
     prompts = {role: plain[role] for role in PROMPTS if plain[role] is not None}
@@ -102,15 +106,17 @@ def parse(values: dict[str, Any]) -> tuple[dict[str, str], Options, Settings]:
         raise ValueError(f"--auto needs no prompt. Leave out --auto or --{next(iter(prompts))}.")
     if "work" in prompts and len(prompts) > 1:
         raise ValueError("Saved work holds its own prompts. Pass --work without other prompts.")
-    tuned = [
-        one.name
-        for one in fields(Settings)
-        if one.metadata.get("paper") and getattr(settings, one.name) != one.default
-    ]
+    paper = {one.name for one in fields(Settings) if one.metadata.get("paper")}
+    tuned = [name for name in changed(settings) if name in paper]
     if tuned and settings.force != "paper" and "work" not in prompts:
         flag = tuned[0].replace("_", "-")
         raise ValueError(f"--{flag} belongs to the paper's force. Add --force paper.")
     return prompts, options, settings
+
+
+def changed(settings: Settings) -> dict[str, Any]:
+    """The settings that are not at their default."""
+    return {k: value for k, value in asdict(settings).items() if value != getattr(Settings, k)}
 
 
 def choices(options: Options, settings: Settings) -> dict[str, Any]:

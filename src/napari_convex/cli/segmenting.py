@@ -1,7 +1,9 @@
 """From a job's options and files to what is asked of a document: which prompts, on which planes."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from itertools import product
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,39 +22,36 @@ from ..io.objects import Part, assemble
 from ..io.prompt_files import holds_work, read_parts
 from ..io.work_file import load_work
 from .console import Report
-from .job import Job
-from .options import Options
+from .options import Options, changed
 
 
-def segment(job: Job, report: Report) -> tuple[Image, Work, list[str]]:
-    """The image, the objects on it, and notes for the user."""
-    options = job.options
+def segment(
+    path: Path, files: dict, options: Options, settings: Settings, threads: Any, report: Report
+) -> tuple[Image, Work, list[str]]:
+    """The image, the objects that its prompt `files` mark, and notes for the user."""
     image = read_image(
-        job.image,
-        axes=options.axes,
-        channel=options.channel,
-        spacing=options.sizes(),
-        unit=options.unit,
+        path, axes=options.axes, channel=options.channel, spacing=options.sizes(), unit=options.unit
     )
-    if len(job.prompts) == 1:
-        ((role, path),) = job.prompts.items()
-        if role == "work" or holds_work(path):
-            return *_reopen(job, image, load_work(path), options.solve or role != "work"), []
+    if len(files) == 1:
+        ((role, file),) = files.items()
+        if role == "work" or holds_work(file):
+            again = options.solve or role != "work"
+            return *_reopen(image, load_work(file), options, settings, again), []
     along = _followed_axis(image, options)
     held = _held(image, options, along)
     notes = [note for note in image.notes if note != NO_Z_STEP or "Z" not in held or options.volume]
     pixels = View.of(image.data)
-    document = Document(pixels, image.spacing, image.unit, image.axes, image.name, job.settings)
+    document = Document(pixels, image.spacing, image.unit, image.axes, image.name, settings)
     if options.auto:
         parts = _seeds(document, held, along)
     else:
         tables = TableOptions(options.columns, options.coordinates, options.decimal)  # type: ignore[arg-type]
-        parts = read_parts(image, job.prompts, held, tables, notes)
+        parts = read_parts(image, files, held, tables, notes)
     if options.volume:
         parts = _in_depth(parts, image, along)
     planes = assemble(parts, image.spacing)
     if along is None:
-        runs = [solving.many(document, *asked, workers=job.threads) for asked in planes.items()]
+        runs = [solving.many(document, *asked, workers=threads) for asked in planes.items()]
         entries = _complete(runs, [len(prompts) for prompts in planes.values()], report)
     else:
         named = all(part.id for part in parts if part.role not in ("inside", "outside"))
@@ -101,7 +100,7 @@ def _seeds(document: Document, held: dict[str, int | None], along: int | None) -
         if letter in held and held[letter] is None:
             indices[axis] = range(1 if axis == along else document.shape[axis])
     found = {plane: solving.find(document, plane) for plane in product(*indices)}
-    return [Part("clicks", plane, seed[None], None) for plane in found for seed in found[plane]]
+    return [Part("click", plane, seed[None], None) for plane in found for seed in found[plane]]
 
 
 def _in_depth(parts: list[Part], image: Image, along: int | None) -> list[Part]:
@@ -139,9 +138,11 @@ def _key_frames(
     return objects
 
 
-def _reopen(job: Job, image: Image, work: Work, again: bool) -> tuple[Image, Work]:
+def _reopen(
+    image: Image, work: Work, options: Options, settings: Settings, again: bool
+) -> tuple[Image, Work]:
     """Saved work on its image, which a viewer may have shown with the channels as a stack."""
-    stored, options = image.stored, job.options
+    stored = image.stored
     if work.shape == image.shape:
         uncalibrated = work.unit == "pixel" and len({*(work.spacing or ()), 1.0}) == 1
         square = len({s for s, k in zip(image.spacing, image.axes, strict=True) if k != "T"}) == 1
@@ -154,8 +155,7 @@ def _reopen(job: Job, image: Image, work: Work, again: bool) -> tuple[Image, Wor
             f"The work was done on an image of shape {work.shape}, but {image.name} has "
             f"{image.shape}. Pass the image that it was done on, {work.image or 'with its axes'}."
         )
-    given = {one.name: getattr(job.settings, one.name) for one in fields(Settings)}
-    changes = {name: value for name, value in given.items() if value != getattr(Settings, name)}
+    changes = changed(settings)
     if changes and not again:
         raise ValueError("Other settings need the work to be solved again. Add --solve.")
     if again:

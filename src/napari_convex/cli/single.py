@@ -2,25 +2,18 @@
 
 from pathlib import Path
 
-from ..core.settings import Settings
 from ..io.image_files import stem
 from .console import count, progress, say, warn
-from .job import Job
-from .options import Options
+from .job import Job, run
+from .options import Parsed
 from .pairing import with_ending
 from .results import Results, prepare_folder, sweep
-from .running import run
 
 
 def run_single(
-    image: Path,
-    prompts: dict[str, str],
-    options: Options,
-    settings: Settings,
-    folder: Path,
-    overwrite: bool,
-    threads: int | None,
+    image: Path, parsed: Parsed, folder: Path, overwrite: bool, threads: int | None
 ) -> None:
+    prompts, options, settings = parsed
     files = {role: Path(path) for role, path in prompts.items()}
     for path in (image, *files.values()):
         if not path.exists():
@@ -35,10 +28,9 @@ def run_single(
         results = Results(folder, f"{with_ending(image)}_")  # cells.png after cells.tif
     prepare_folder(folder, [results], [image, *files.values()])
     sweep(folder, [results])
+    job = Job(image, files, options, settings, results, overwrite, threads)
     with progress("outlines") as report:
-        summary = run(
-            Job(image, files, options, settings, results, overwrite, threads), report
-        ).summary
+        summary = run(job, report).summary
     for note in summary["image_notes"] + summary["object_notes"]:
         warn(f"Note: {note}")
     sizes = f", {summary['sizes']}" if summary["objects"] else ""

@@ -14,8 +14,7 @@ from typing import Any
 from .. import __version__
 from ..io.image import optional
 from .console import warn
-from .job import Job, Outcome
-from .running import attempt
+from .job import Job, Outcome, attempt
 
 Done = Callable[[int, Outcome], None]
 """Called with a job's position and its outcome, as each finishes."""

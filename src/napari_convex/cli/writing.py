@@ -1,6 +1,7 @@
 """The files that one image's objects are written to."""
 
 import math
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..core.measure import SIZES, unit_of_column
@@ -10,13 +11,14 @@ from ..document.work import Work
 from ..io.exports import EXPORTS
 from ..io.image import Image
 from ..io.label_files import write_nifti_labels, write_tiff_labels, write_zarr_labels
+from ..io.meshes import write_mesh
 from ..io.overlay import overlay, thumbnail
 from ..io.sections import NotFlat
 from ..io.tables import write_csv
 from ..io.work_file import save_work
 from . import review
 from .console import count
-from .job import Job
+from .options import Options
 from .results import Results
 
 if TYPE_CHECKING:
@@ -27,22 +29,24 @@ LARGEST_TIFF = 1 << 28
 _NOTES_SHOWN = 3
 
 
-def write(job: Job, stage: Results, image: Image, work: Work, notes: list[str]) -> dict[str, Any]:
+def write(
+    stage: Results, source: Path, options: Options, image: Image, work: Work, notes: list[str]
+) -> dict[str, Any]:
     """Write every result, and return a summary of them."""
-    if job.options.zarr or math.prod(work.shape) > LARGEST_TIFF:
+    if options.zarr or math.prod(work.shape) > LARGEST_TIFF:
         write_zarr_labels(stage.path("labels.zarr"), work)
     else:
         write_tiff_labels(stage.path("labels.tif"), work)
-        if image.name.lower().endswith((".nii", ".nii.gz")) and not job.options.axes:
-            write_nifti_labels(stage.path("labels.nii.gz"), work, job.image)
+        if image.name.lower().endswith((".nii", ".nii.gz")) and not options.axes:
+            write_nifti_labels(stage.path("labels.nii.gz"), work, source)
     table = work.table(image.data, image.channel_axis)
     write_csv(stage.path("measurements.csv"), table)
     save_work(stage.path("work.json"), work)
     solid = any(len(entry.result.shape) == 3 for entry in work.entries)
-    for ending, export in EXPORTS.items():
+    for ending, (_, export) in EXPORTS.items():
         try:
-            if not export.mesh or (solid and ending.endswith(job.options.mesh)):
-                export.write(stage.path(ending), work)
+            if export is not write_mesh or (solid and ending.endswith(options.mesh)):
+                export(stage.path(ending), work)
         except NotFlat as error:
             notes = list(dict.fromkeys([*notes, f"No outlines were written. {error}"]))
     overlay(image, work).save(stage.path("overlay.png"), compress_level=1)

@@ -14,22 +14,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _COLUMNS = {
-    "area": (2, {2}),
-    "volume": (3, {3}),
-    "perimeter": (1, {2}),
-    "surface_area": (2, {3}),
-    "centroid_z": (1, {3}),
-    "centroid_y": (1, {2, 3}),
-    "centroid_x": (1, {2, 3}),
-    "feret_max": (1, {2, 3}),
-    "feret_min": (1, {2}),
-    "major_axis": (1, {2, 3}),
-    "middle_axis": (1, {3}),
-    "minor_axis": (1, {2, 3}),
-    "angle": (0, {2}),
+    2: "area perimeter centroid_y centroid_x feret_max feret_min major_axis minor_axis angle",
+    3: "volume surface_area centroid_z centroid_y centroid_x feret_max "
+    "major_axis middle_axis minor_axis",
 }
-"""Each column of geometry: its power of length, and whether 2D or 3D objects have it. A new one
-is a line here and a value in `_flat` or `_solid`; every table and export then has it."""
+"""The geometry of 2D and 3D objects. A new column is a name here and a value in `_flat` or
+`_solid`, with its power in `_POWERS` unless it is a length. Every table then has it."""
+_POWERS = {"area": 2, "surface_area": 2, "volume": 3, "angle": 0}
 SIZES = ("area", "perimeter", "volume", "surface_area")
 """The columns that people ask for first. They are 0 for an empty object."""
 _INTENSITIES = ("mean", "std", "min", "max")
@@ -41,7 +32,7 @@ _PIXELS_AT_ONCE = 1 << 18
 
 def unit_of_column(column: str, unit: str) -> str:
     """Such as "µm²". Empty for a column that is no power of length."""
-    power = _COLUMNS.get(column, (0,))[0]
+    power = _POWERS.get(column, any(column in names.split() for names in _COLUMNS.values()))
     return ("px" if unit == "pixel" else unit) + {2: "²", 3: "³"}.get(power, "") if power else ""
 
 
@@ -57,7 +48,7 @@ def table(
 
     objects = list(objects)
     suffixes = [f"_c{k}" for k in range(source.channels)] if source.channels > 1 else [""]
-    names = [name for name, (_, dimensions) in _COLUMNS.items() if source.ndim in dimensions]
+    names = _COLUMNS[source.ndim].split()
     columns = names + [f"intensity_{name}{suffix}" for suffix in suffixes for name in _INTENSITIES]
     values = np.full((len(objects), len(columns)), np.nan)
     values[:, np.isin(columns, SIZES)] = 0.0

@@ -63,10 +63,10 @@ class View(Lazy):
         held = {axis: span[at[k] or 0] for k, (axis, span) in enumerate(spans) if k not in order}
         return View(self._base, dict(spans[k] for k in order), self._held | held)
 
-    def cropped(self, frames: range) -> "View":
-        """Keep a range of the first axis. Slicing would read it."""
-        axis, span = next(iter(self._spans.items()))
-        return View(self._base, self._spans | {axis: span[frames.start : frames.stop]}, self._held)
+    def cropped(self, axis: int, part: range) -> "View":
+        """Keep a range of one axis. Slicing would read it."""
+        own, span = list(self._spans.items())[axis]
+        return View(self._base, self._spans | {own: span[part.start : part.stop]}, self._held)
 
     def simplest(self) -> Any:
         """A NumPy view if the pixels are in memory, the array itself if nothing was changed."""

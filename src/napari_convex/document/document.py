@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -46,15 +46,15 @@ class Document:
     def by_key(self) -> dict[Key, Labelled]:
         return {one.key: one for one in self.objects}
 
-    def view(self, plane: Plane, *first: int) -> View:
+    def view(self, plane: Plane, *first: int) -> Any:
         """The pixels of a plane, unread, or of its stack along the axis `first`."""
         channels = range(len(plane), self.pixels.ndim)
-        return self.pixels.arranged([*first, *own_axes(plane), *channels], plane)
+        return self.pixels.arranged([*first, *own_axes(plane), *channels], plane).simplest()
 
-    def source(self, plane: Plane) -> Source:
+    def grid(self, plane: Plane) -> dict[str, Any]:
+        """The keywords that describe `view` to the api."""
         spacing = [self.spacing[axis] for axis in own_axes(plane)]
-        channel_axis = -1 if self.pixels.ndim > len(plane) else None
-        return Source.of(self.view(plane).simplest(), len(spacing), spacing, channel_axis)
+        return {"spacing": spacing, "channel_axis": -1 if self.pixels.ndim > len(plane) else None}
 
     def prepare(self, entries: Sequence[Entry]) -> list[Labelled]:
         """Split and measure what `solving` found, for `accept`. Empty entries are left out."""
@@ -108,21 +108,23 @@ class Document:
         import pandas as pd
 
         parts = [
-            self._plane_table([entries[row] for row in rows]).set_axis(rows)
-            for rows in rows_by(lambda entry: (plane_of(entry), entry.followed_along), entries)
+            self._plane_table([entries[row] for row in rows], *place).set_axis(rows)
+            for place, rows in rows_by(lambda e: (plane_of(e), e.followed_along), entries).items()
         ]
         first = (0,) * (len(self.shape) - 2) + (None, None)
-        table = pd.concat(parts or [measure.table([], self.source(first))]).sort_index()
+        table = pd.concat(parts or [self._measured([], first)]).sort_index()
         names = (*PLANE_WORDS.values(), "axis_")
         places = [name for name in table.columns if name.startswith(names)]
         table = table.astype(dict.fromkeys(places, "Int64")).assign(unit=self.unit)
         last = ["unit", "confidence", "touches_border", "notes"]
         return table[places + [name for name in table.columns if name not in places + last] + last]
 
-    def _plane_table(self, entries: list[Entry]) -> "pd.DataFrame":
-        plane, along = plane_of(entries[0]), entries[0].followed_along
-        results, ids = [one.result for one in entries], [one.id for one in entries]
-        part = measure.table(results, self.source(plane), ids)
+    def _measured(self, entries: list[Entry], plane: Plane) -> "pd.DataFrame":
+        source = Source.of(self.view(plane), plane.count(None), **self.grid(plane))
+        return measure.table([one.result for one in entries], source, [one.id for one in entries])
+
+    def _plane_table(self, entries: list[Entry], plane: Plane, along: int | None) -> "pd.DataFrame":
+        part = self._measured(entries, plane)
         letters = [self.axes[axis].lower() for axis in own_axes(plane)]
         if set(letters) <= set("zyx"):
             usual = "zyx"[-len(letters) :]

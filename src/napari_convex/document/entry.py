@@ -75,6 +75,11 @@ class Labelled(Entry):
         pixels = embedded(self.plane, np.argwhere(mask) + corner(self.result.window))
         return np.ravel_multi_index(tuple(pixels.T), shape)
 
+    def meets(self, other: "Labelled") -> bool:
+        """Whether two objects of one plane share a pixel."""
+        shape = tuple(embedded(self.plane, np.array([self.result.shape]))[0] + 1)
+        return bool(np.isin(self.flat(self.piece, shape), other.flat(other.piece, shape)).any())
+
     def left_in(self, labels: Any) -> np.ndarray:
         """What is left of `piece` in a label image, which may have been painted or replaced."""
         try:
@@ -97,9 +102,9 @@ def together(entry: Entry) -> Hashable:
     return entry if entry.group is None else (entry.group, plane_of(entry))
 
 
-def rows_by(key: Callable[[Entry], Hashable], entries: Iterable[Entry]) -> list[list[int]]:
+def rows_by(key: Callable[[Entry], Hashable], entries: Iterable[Entry]) -> dict[Any, list[int]]:
     """The positions of the entries that share a key, for each key."""
     batches: dict[Hashable, list[int]] = {}
     for row, entry in enumerate(entries):
         batches.setdefault(key(entry), []).append(row)
-    return list(batches.values())
+    return batches

@@ -25,7 +25,7 @@ def split(entries: Sequence[Entry], spacing: Sequence[float]) -> Iterator[tuple[
     """Each entry's position, and its pixels among those solved with it. Earlier groups first."""
     from ..core.split import pieces
 
-    for rows in rows_by(together, entries):
+    for rows in rows_by(together, entries).values():
         sizes = np.asarray(spacing)[own_axes(plane_of(entries[rows[0]]))]
         shares = pieces([entries[row].result for row in rows], sizes / sizes.min())
         for row, (_, piece) in zip(rows, shares, strict=True):

@@ -43,8 +43,8 @@ def one(
     document: Document, plane: Plane, prompt: Prompt, stop: Event = _NEVER, watch: bool = False
 ) -> Generator[Segmentation, None, list[Entry]]:
     """Yield the outline as it moves, if it is watched, or is slow and someone may `stop` it."""
-    settings, (pixels, grid) = document.settings, _input(document, plane)
-    options = {**vars(prompt), "settings": settings, **grid}
+    settings, pixels = document.settings, document.view(plane)
+    options = {**vars(prompt), "settings": settings, **document.grid(plane)}
     if not watch and (stop is _NEVER or (settings.force == "adaptive" and settings.convex)):
         result = segment(pixels, **options)
     else:
@@ -69,7 +69,7 @@ def many(
         return [replace(entry, id=ids[0]) for entry in alone]
     from ..api.many import iter_many
 
-    pixels, grid = _input(document, plane)
+    pixels, grid = document.view(plane), document.grid(plane)
     for index, result in iter_many(pixels, prompts, settings=settings, workers=workers, **grid):
         found[index] = Entry(ids[index], result, prompts[ids[index]], settings, plane, ids[0])
         yield len(found), len(ids)
@@ -82,9 +82,8 @@ def find(document: Document, plane: Plane) -> np.ndarray:
     """A click in each object that is not accepted yet. The accepted ones are the examples."""
     from ..api.seeds import find_seeds
 
-    pixels, grid = _input(document, plane)
     examples = [entry.result for entry in document.objects if entry.plane == plane]
-    return find_seeds(pixels, examples=examples, **grid)
+    return find_seeds(document.view(plane), examples=examples, **document.grid(plane))
 
 
 def follow(
@@ -100,9 +99,9 @@ def follow(
     from ..api.frames import iter_follow
 
     span, settings, frames = span or range(document.shape[axis]), document.settings, {}
-    stack, grid = document.view(plane, axis).cropped(span).simplest(), _input(document, plane)[1]
+    stack = View.of(document.view(plane, axis)).cropped(0, span).simplest()
     shifted = {frame - span.start: prompt for frame, prompt in keys.items() if frame in span}
-    for index, result in iter_follow(stack, shifted, settings=settings, **grid):
+    for index, result in iter_follow(stack, shifted, settings=settings, **document.grid(plane)):
         frames[span[index]] = result
         yield len(frames), len(span)
         if stop.is_set():
@@ -123,7 +122,7 @@ def follow(
 def again(document: Document, entries: Sequence[Entry]) -> Run:
     """Repeat the runs that made the entries. One with no prompt is kept as it is."""
     solved: list[Entry] = []
-    for rows in rows_by(_run_of, entries):
+    for rows in rows_by(_run_of, entries).values():
         run, first = [entries[row] for row in rows], entries[rows[0]]
         plane, axis = plane_of(first), first.followed_along
         tuned = replace(document, settings=first.settings)
@@ -157,9 +156,3 @@ def _run_of(entry: Entry) -> Hashable:
     if entry.followed_along is None:
         return together(entry), entry.settings
     return entry.id, entry.followed_along, moved(plane_of(entry), entry.followed_along, 0)
-
-
-def _input(document: Document, plane: Plane) -> tuple[Any, dict[str, Any]]:
-    source = document.source(plane)
-    channel_axis = None if source.channel_axis is None else -1
-    return source.data, {"spacing": source.spacing.tolist(), "channel_axis": channel_axis}

@@ -1,6 +1,6 @@
 """A document without its pixels, which is what is saved and exported."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,7 @@ from ..core.settings import DEFAULTS, Settings
 from ..core.view import View
 from . import solving
 from .document import Document
-from .entry import Entry, Labelled, plane_of, values_of
+from .entry import Entry, plane_of, values_of
 from .labels import cuts, runs, split
 
 if TYPE_CHECKING:
@@ -84,7 +84,7 @@ class Work:
     def labels(self) -> np.ndarray:
         """The label image. Of objects not solved together, the earlier keeps a contested pixel."""
         labels = np.zeros(self.shape, label_type(self))
-        for one in pieces(self):
+        for _, one in split(self.entries, self.spacing or ()):
             part = labels[one.index]
             part[one.piece & (part == 0)] = one.id
         for start, length, label in self.edits.tolist():
@@ -162,11 +162,6 @@ def label_type(work: Work) -> np.dtype:
     """The narrowest type from uint16 up that holds every label."""
     top = max([entry.id for entry in work.entries] + [int(work.edits[:, 2].max(initial=0))])
     return np.promote_types(np.uint16, np.min_scalar_type(top))
-
-
-def pieces(work: Work) -> Iterator[Labelled]:
-    """Each object's pixels before `edits`, those first that keep a contested one."""
-    return (one for _, one in split(work.entries, work.spacing or ()))
 
 
 def _by_id(prompts: Prompt | Sequence[Prompt] | Mapping[int, Prompt] | None) -> dict[int, Prompt]:

@@ -1,25 +1,13 @@
 """The formats that outlines are written in, which the widget and the command line both offer."""
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 from .geojson import write_geojson
 from .imagej import write_rois
 from .meshes import write_mesh
 
-
-class Export(NamedTuple):
-    title: str
-    write: Callable[..., None]
-    """Takes a path and a `Work`."""
-    mesh: bool = False
-    """Whether it holds 3D objects only."""
-
-
 EXPORTS = {
-    "RoiSet.zip": Export("ImageJ RoiSet", write_rois),
-    "outlines.geojson": Export("QuPath GeoJSON", write_geojson),
-    "surfaces.stl": Export("STL mesh", write_mesh, mesh=True),
-    "surfaces.ply": Export("PLY mesh", write_mesh, mesh=True),
+    "RoiSet.zip": ("ImageJ RoiSet", write_rois),
+    "outlines.geojson": ("QuPath GeoJSON", write_geojson),
+    "surfaces.stl": ("STL mesh", write_mesh),
+    "surfaces.ply": ("PLY mesh", write_mesh),
 }
-"""By the ending of the command line's file. A new format is a module and a line here."""
+"""The title and the writer for each ending. A new format is a module and a line here."""

@@ -93,14 +93,7 @@ def _marks(node: Any, name: str, place: dict[str, int]) -> Iterator[Mark]:
 
 
 def _geometry(kind: Any, node: Any, name: str, place: dict[str, int]) -> Iterator[Mark]:
-    if kind not in (
-        "Point",
-        "LineString",
-        "Polygon",
-        "MultiPoint",
-        "MultiLineString",
-        "MultiPolygon",
-    ):
+    if str(kind).removeprefix("Multi") not in ("Point", "LineString", "Polygon"):
         raise ValueError(
             "It is not GeoJSON. Export objects from QuPath as GeoJSON; pass saved work with --work."
         )

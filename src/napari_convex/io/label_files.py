@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
-from ..document.work import Work, label_type, pieces
+from ..document.labels import split
+from ..document.work import Work, label_type
 from .image import optional
 
 _OME_UNITS = {"nm": "nanometer", "µm": "micrometer", "mm": "millimeter", "cm": "centimeter"}
@@ -83,7 +84,7 @@ def _multiscale(work: Work) -> dict[str, object]:
 def _blocks(work: Work, chunks: np.ndarray) -> Iterator[tuple[tuple[slice, ...], np.ndarray]]:
     """Each chunk that holds a label. An object is painted into every chunk that it reaches."""
     reached: dict[tuple[int, ...], list[tuple[int, np.ndarray, np.ndarray]]] = {}
-    for one in pieces(work):
+    for _, one in split(work.entries, work.spacing or ()):
         low = np.array([getattr(k, "start", k) for k in one.index])
         mask = one.piece[tuple(slice(None) if k is None else None for k in one.plane)]
         for number in itertools.product(

@@ -8,14 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.planes import Plane
-from ..core.prompts import Prompt, Strokes
+from ..core.prompts import Prompt
+from .marks import prompt_of
 
 _REACH = 4.0  # in radii: a background stroke farther from an object says nothing about it
 
 
 class Part(NamedTuple):
     role: str
-    """"curve", "clicks", "landmarks", or "inside" and "outside" for strokes."""
+    """"curve", "click", "landmarks", or "inside" and "outside" for strokes."""
     plane: Plane
     points: np.ndarray
     id: int | None
@@ -39,7 +40,7 @@ def assemble(parts: Sequence[Part], spacing: Sequence[float]) -> dict[Plane, dic
     named = all(len({one.id for one in some} - {None}) == len(some) for some in objects.values())
     numbers = count(1)
     return {
-        plane: {(named and one.id) or next(numbers): _prompt(one.points) for one in some}
+        plane: {(named and one.id) or next(numbers): prompt_of(one.points) for one in some}
         for plane, some in objects.items()
     }
 
@@ -47,13 +48,13 @@ def assemble(parts: Sequence[Part], spacing: Sequence[float]) -> dict[Plane, dic
 def _objects(parts: list[Part], spacing: np.ndarray) -> list[_Object]:
     """Outlines are objects; failing those clicks, then sets of landmarks. The rest joins them."""
     roles = {part.role for part in parts}
-    leading = next((role for role in ("curve", "clicks", "landmarks") if role in roles), None)
+    leading = next((role for role in ("curve", "click", "landmarks") if role in roles), None)
     objects = [_Object(p.id, {p.role: p.points}) for p in parts if p.role == leading]
     objects = objects or [_Object(None)]
-    for role in ("clicks", "landmarks", "inside", "outside"):
+    for role in ("click", "landmarks", "inside", "outside"):
         if role != leading and role in roles:
             points = np.concatenate([part.points for part in parts if part.role == role])
-            if len(objects) == 1 and (role != "clicks" or len(points) == 1):
+            if len(objects) == 1 and (role != "click" or len(points) == 1):
                 objects[0].points[role] = points
             else:
                 _share(objects, role, points, spacing)
@@ -78,7 +79,7 @@ def _share(objects: list[_Object], role: str, points: np.ndarray, spacing: np.nd
     distances, near = KDTree(centres).query(points * spacing, range(1, min(len(objects), 8) + 1))
     reach = distances / radii[near]
     owners = near[np.arange(len(points)), reach.argmin(1)]
-    if role != "clicks":
+    if role != "click":
         for owner in np.unique(owners):
             objects[owner].points[role] = points[owners == owner]
         return
@@ -87,13 +88,3 @@ def _share(objects: list[_Object], role: str, points: np.ndarray, spacing: np.nd
             objects[owner].points[role] = point
         else:
             objects.append(_Object(None, {role: point}))
-
-
-def _prompt(points: dict[str, np.ndarray]) -> Prompt:
-    inside, outside = points.get("inside", ()), points.get("outside", ())
-    return Prompt(
-        curve=points.get("curve"),
-        landmarks=points.get("landmarks"),
-        scribbles=Strokes(inside, outside) if len(inside) + len(outside) else None,
-        click=points["clicks"][0] if "clicks" in points else None,
-    )

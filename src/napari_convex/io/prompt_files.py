@@ -130,8 +130,8 @@ def _drawn(
             if role == "curve" and len(on) < len(points):
                 raise ValueError("An outline crosses several planes. Draw each on one plane.")
             if plane := _plane(dict(zip(fixed, index, strict=True)), image, held):
-                sets = on[:, None] if role == "clicks" else [on]
-                parts += [Part(role, plane, some, mark.id) for some in sets]
+                name, sets = ("click", on[:, None]) if role == "clicks" else (role, [on])
+                parts += [Part(name, plane, some, mark.id) for some in sets]
     return parts
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from skimage import data, draw
 
 from ..core.prompts import BACKGROUND, OBJECT, Prompt
+from .marks import ellipse
 
 
 class Sample(NamedTuple):
@@ -18,8 +19,7 @@ class Sample(NamedTuple):
 
 def _coin() -> Sample:
     """Greek coins from Pompeii (Brooklyn Museum), with an off-centre ellipse across one."""
-    angles = np.linspace(0, 2 * np.pi, 64, endpoint=False)
-    curve = np.column_stack([190 + 28 * np.cos(angles), 215 + 32 * np.sin(angles)])
+    curve = ellipse(np.array([190, 215]), *np.diag([28, 32]))
     return Sample("coins", data.coins(), Prompt(curve=curve))
 
 

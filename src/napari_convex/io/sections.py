@@ -61,18 +61,19 @@ def depths(one: Segmentation) -> list[int]:
     return (np.flatnonzero(one.window_mask.any(axis=(1, 2))) + one.window[0].start).tolist()
 
 
-def slice_at(one: Segmentation, depth: int) -> list[np.ndarray]:
-    """The outlines of an object on one of its `depths`."""
+def slice_at(one: Segmentation, depth: int, axis: int = 0) -> list[np.ndarray]:
+    """The outlines of an object at a depth along one of its axes."""
     if len(one.shape) == 2:
         return rings(one)
-    if not one.window[0].start <= depth < one.window[0].stop:
+    if not one.window[axis].start <= depth < one.window[axis].stop:
         return []
     if not one.convex:
-        origin = corner(one.window)
-        return [ring + origin[1:] for ring in zero_level(one.phi[depth - origin[0]])]
-    a, b = one.outline[one.faces.ravel()], one.outline[np.roll(one.faces, 1, axis=1).ravel()]
+        flat = one.phi.take(depth - one.window[axis].start, axis)
+        return [ring + np.delete(corner(one.window), axis) for ring in zero_level(flat)]
+    outline = np.column_stack([one.outline[:, axis], np.delete(one.outline, axis, axis=1)])
+    a, b = outline[one.faces.ravel()], outline[np.roll(one.faces, 1, axis=1).ravel()]
     crossing = (a[:, 0] < depth) & (b[:, 0] > depth)
     a, b = a[crossing], b[crossing]
     points = a + (b - a) * ((depth - a[:, :1]) / (b[:, :1] - a[:, :1]))
-    points = np.concatenate([points, one.outline[np.abs(one.outline[:, 0] - depth) < 1e-6]])
+    points = np.concatenate([points, outline[np.abs(outline[:, 0] - depth) < 1e-6]])
     return [Polytope.hull(points[:, 1:]).vertices] if len(points) else []

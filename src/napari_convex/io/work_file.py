@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..core.prompts import Prompt, Strokes, mask_outline
+from ..core.prompts import Prompt
 from ..core.result import Segmentation
 from ..core.settings import Settings
 from ..document.entry import Entry
 from ..document.work import Work
 from . import limits
 from .disk import PathLike, atomic, coordinates, parse_json, read_text, reading
+from .marks import points_of, prompt_of
 
 FORMAT, VERSION = "napari-convex work", 1
 _DETAILS = {"model": str, "iterations": int, "converged": bool, "confidence": float}
@@ -84,7 +85,7 @@ def _record(entry: Entry, settings: list[Settings]) -> dict[str, Any]:
         "group": entry.group,
         "followed_along": entry.followed_along,
         "settings": settings.index(entry.settings),
-        "prompt": entry.prompt and _prompt_record(entry.prompt),
+        "prompt": entry.prompt and points_of(entry.prompt),
         **{name: getattr(one, name) for name in _DETAILS},
         "energy": one.energy if math.isfinite(one.energy) else None,
         "notes": one.notes,
@@ -99,18 +100,6 @@ def _record(entry: Entry, settings: list[Settings]) -> dict[str, Any]:
             "values": base64.b64encode(zlib.compress(one.phi.astype(kind).tobytes())).decode(),
         }
     return {name: value for name, value in record.items() if value is not None}
-
-
-def _prompt_record(prompt: Prompt) -> dict[str, Any]:
-    curve, strokes = prompt.curve, prompt.scribbles
-    if getattr(curve, "dtype", None) == np.bool_:
-        curve = mask_outline(np.asarray(curve)) if np.any(curve) else None
-    parts = {"curve": curve, "landmarks": prompt.landmarks, "click": prompt.click}
-    if strokes is not None:
-        strokes = strokes if isinstance(strokes, Strokes) else Strokes.from_array(strokes)
-        parts |= {"inside": strokes.inside, "outside": strokes.outside}
-    arrays = {name: np.array(part, ndmin=2) for name, part in parts.items() if part is not None}
-    return {name: points for name, points in arrays.items() if points.size}
 
 
 def _whole(value: Any, least: int = 0) -> int:
@@ -162,13 +151,11 @@ def _points(value: Any, what: str, ndim: int) -> np.ndarray:
 
 
 def _prompt(record: dict[str, Any], ndim: int) -> Prompt:
-    curve, landmarks, click = (
-        _points(record[name], name, ndim) if name in record else None
-        for name in ("curve", "landmarks", "click")
-    )
-    inside, outside = (_points(record.get(k, []), "stroke", ndim) for k in ("inside", "outside"))
-    strokes = Strokes(inside, outside) if len(inside) + len(outside) else None
-    return Prompt(curve, landmarks, strokes, None if click is None else click[0])
+    points = {
+        k: _points(record[k], k, ndim) for k in ("curve", "landmarks", "click") if k in record
+    }
+    strokes = {k: _points(record.get(k, []), "stroke", ndim) for k in ("inside", "outside")}
+    return prompt_of(points | strokes)
 
 
 def _result(record: dict[str, Any], shape: tuple[int, ...]) -> Segmentation:

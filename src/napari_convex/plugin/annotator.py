@@ -6,7 +6,6 @@ from functools import partial
 from threading import Event
 from typing import Any
 
-import numpy as np
 from psygnal import Signal
 
 from ..core.planes import Plane
@@ -198,11 +197,8 @@ class Annotator:
     def _opened(self, plane: LayerPlane) -> _Open | None:
         """The open object of this plane, as undo and other edits have left it."""
         opened, mirror = self._open.get(plane.at), self._space.mirror
-        if (
-            opened is None
-            or mirror is None
-            or (entry := mirror.document.by_key.get(opened.now.key)) is None
-        ):
+        objects = mirror.document.by_key if mirror else {}
+        if opened is None or (entry := objects.get(opened.now.key)) is None:
             return None
         if entry.result is opened.now.result:
             return opened
@@ -232,7 +228,7 @@ class Annotator:
     def _write(self, drawn: Drawn, entry: Labelled) -> Labelled:
         space, opened = self._space, self._opened(drawn.plane)
         mirror = space.open_mirror()
-        if opened and not _meet(opened.now, entry, mirror.document.shape):  # on to another object
+        if opened and not opened.now.meets(entry):  # the user has moved on to another object
             erase([mark for mark in drawn.spare if is_among(mark, opened.marks)])
             opened = None
         if opened and opened.now.result is entry.result:
@@ -283,10 +279,6 @@ class Annotator:
         if drawn.spare:
             step += " Only the newest shape or click counts; Many objects takes them all."
         _tell(self._space, result, step)
-
-
-def _meet(a: Labelled, b: Labelled, shape: tuple[int, ...]) -> bool:
-    return bool(np.isin(a.flat(a.piece, shape), b.flat(b.piece, shape)).any())
 
 
 def _tell(space: Workspace, result: Segmentation, step: str) -> None:

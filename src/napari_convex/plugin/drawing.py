@@ -70,8 +70,6 @@ def editable(entry: Labelled) -> dict[str, Any]:
     """The parts of an object's prompt. One that has none that can be drawn gets a stand-in."""
     given = {role: getattr(entry.prompt, role, None) for role in KINDS}
     parts = {role: part for role, part in given.items() if part is not None}
-    if "scribbles" in parts and not isinstance(parts["scribbles"], Strokes):
-        parts["scribbles"] = Strokes.from_array(parts["scribbles"])
     if not parts:
         parts["curve"] = entry.result.outline
     if "curve" in parts and not _is_drawable(np.asarray(parts["curve"])):

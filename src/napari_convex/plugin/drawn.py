@@ -8,8 +8,8 @@ import numpy as np
 from napari.layers import Labels, Layer, Points, Shapes
 
 from ..core.prompts import Prompt, Strokes
-from ..io.marks import curve_of
-from .placement import LayerPlane
+from ..io.marks import curve_of, points_of
+from .placement import LayerPlane, pixel_size
 
 
 class Annotation(NamedTuple):
@@ -55,15 +55,13 @@ def read_drawn(plane: LayerPlane, layers: Mapping[str, Layer | None]) -> Drawn |
     if not parts:
         return None
     prompt = Prompt(**parts)
-    signature = (id(plane.layer), plane.at, plane.spacing, contents(prompt))
+    signature = (id(plane.layer), plane.at, pixel_size(plane.layer).tolist(), contents(prompt))
     return Drawn(plane, prompt, marks, spare, signature)
 
 
-def contents(prompt: Prompt | None) -> tuple[bytes, ...]:
+def contents(prompt: Prompt | None) -> dict[str, bytes]:
     """Equal for prompts that hold the same points."""
-    parts = [getattr(prompt, role, None) for role in ("curve", "click", "landmarks")]
-    parts += [getattr(getattr(prompt, "scribbles", None), k, None) for k in ("inside", "outside")]
-    return tuple(b"" if part is None else np.asarray(part, float).tobytes() for part in parts)
+    return {k: part.astype(float).tobytes() for k, part in points_of(prompt or Prompt()).items()}
 
 
 def marks_in(plane: LayerPlane, layer: Points | Shapes) -> list[Annotation]:

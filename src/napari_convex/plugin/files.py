@@ -19,7 +19,7 @@ from .runner import Job, Task
 from .workspace import Workspace
 
 _FORMATS = {Path(ending).suffix: one for ending, one in EXPORTS.items()}
-TITLES = {".csv": "Measurements"} | {suffix: one.title for suffix, one in _FORMATS.items()}
+TITLES = {".csv": "Measurements"} | {suffix: title for suffix, (title, _) in _FORMATS.items()}
 """What can be exported, by suffix."""
 
 
@@ -29,7 +29,7 @@ def export(space: Workspace, path: str | Path) -> None:
     if suffix == ".csv":
         _write(space, path, lambda _: io.write_csv(path, document.table(document.objects)))
     elif suffix in _FORMATS:
-        _write(space, path, lambda _: _FORMATS[suffix].write(path, work_of(document)))
+        _write(space, path, lambda _: _FORMATS[suffix][1](path, work_of(document)))
     else:
         raise ValueError(f"{path} names no export format. End it in one of {', '.join(TITLES)}.")
 

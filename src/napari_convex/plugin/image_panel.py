@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QFileDialog, QFormLayout, QWidget
 
 from .controls import LayerMenu, button, menu, row
 from .layers import place_on
-from .placement import PLACEMENT, pixel_size, slide_to, slider_index, to_world, unit_of
+from .placement import PLACEMENT, pixel_at, pixel_size, slide_to, to_world, unit_of
 from .readers import image_layers
 from .tools import listen
 from .workspace import Workspace
@@ -22,7 +22,7 @@ _UNITS = ["pixel", "nm", "µm", "mm", "cm", "m"]
 
 class ImagePanel:
     def __init__(self, space: Workspace) -> None:
-        self._space, self._watching = space, ExitStack()
+        self._space, self.links = space, ExitStack()
         self.image = LayerMenu(space, "image", Image, "open an image", "The image to segment.")
         self.result = LayerMenu(
             space, "objects", Labels, "a new layer", "The Labels layer that objects are written to."
@@ -64,7 +64,7 @@ class ImagePanel:
         viewer, image = self._space.viewer, self._space.image
         self._space.require_idle()
         sizes = _sizes(text, image.ndim)
-        before, index = to_world(image), slider_index(viewer, image)
+        before, index = to_world(image), pixel_at(viewer, image, viewer.dims.point)
         on_it = [
             layer
             for layer in viewer.layers
@@ -80,15 +80,12 @@ class ImagePanel:
 
     def watch(self) -> None:
         """Show the image that is chosen now, and keep our layers on it when it is moved."""
-        self.stop()
+        self.links.close()
         if (image := self._space.layers["image"]) is not None:
             for name in PLACEMENT:
-                listen(self._watching, getattr(image.events, name), self._on_placement)
+                listen(self.links, getattr(image.events, name), self._on_placement)
         self._form.setRowVisible(self.scope.native, image is not None and image.ndim > 2)
         self._show_size()
-
-    def stop(self) -> None:
-        self._watching.close()
 
     def _show_size(self) -> None:
         image = self._space.layers["image"]

@@ -60,31 +60,28 @@ def style(role: str, shape: tuple[int, ...]) -> dict[str, Any]:
     return {"name": role, "metadata": {ROLE: role}, **looks[role]}
 
 
-def new_layer(role: str, image: Image) -> Layer:
-    """An empty layer for this role that lies on `image`."""
-    return made_for(_empty_layer(role, image), image)
-
-
 def made_for(layer: Layer, image: Image) -> Layer:
     _OWNERS[layer] = ref(image)
     return layer
 
 
-def _empty_layer(role: str, image: Image) -> Layer:
+def new_layer(role: str, image: Image) -> Layer:
+    """An empty layer for this role that lies on `image`."""
     shape = grid_shape(image)
     keywords = like(image) | style(role, shape)
     if role == "objects":
         data = pyramid(blank(shape, np.uint32))
         keywords["name"] = f"{image.name} objects"
-        return Labels(data, multiscale=isinstance(data, list), **keywords)
-    if role == "scribbles":
+        layer = Labels(data, multiscale=isinstance(data, list), **keywords)
+    elif role == "scribbles":
         steps = _coarseness(shape)
         keywords["scale"] = image.scale * steps
         layer = Labels(blank(tuple(-(-np.array(shape) // steps)), np.uint8), **keywords)
         layer.brush_size = max(round(max(layer.data.shape[-2:]) / 100), 2)
-        return layer
-    kind = {"outline": Vectors, "curve": Shapes, "whole outlines": Shapes}.get(role, Points)
-    return kind(ndim=image.ndim, **keywords)
+    else:
+        kind = {"outline": Vectors, "curve": Shapes, "whole outlines": Shapes}.get(role, Points)
+        layer = kind(ndim=image.ndim, **keywords)
+    return made_for(layer, image)
 
 
 def pyramid(labels: np.ndarray) -> np.ndarray | list[np.ndarray]:

@@ -58,9 +58,8 @@ def find_all(space: Workspace) -> None:
         layer.selected_data = set()
         space.say(f"{len(seeds)} clicks are proposed. Add or delete some, then press Segment all.")
 
-    space.run(
-        Task("Finding objects", lambda _: solving.find(document, plane.at), done, writes=True)
-    )
+    task = Task("Finding objects", lambda _: solving.find(document, plane.at), done, writes=True)
+    space.run(task)
 
 
 def _refine(space: Workspace, plane: LayerPlane, source: Labels) -> None:

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import dask.array
 import numpy as np
 from napari.layers import Layer
 
-from ..core.planes import Plane, own_axes, usual_axes
+from ..core.planes import Plane, embedded, own_axes, usual_axes
 from ..core.settings import DEFAULTS, Settings
 from ..core.view import View
 from ..document.document import Document
@@ -48,12 +47,9 @@ def axes_of(image: Layer) -> str:
 
 def document_of(image: Layer, settings: Settings = DEFAULTS) -> Document:
     """An empty document on the layer as it is now. Its pixels are not read, and have no alpha."""
-    data, spacing = full_data(image), tuple(pixel_size(image).tolist())
-    if image.rgb and data.shape[-1] > 3:
-        if not isinstance(data, np.ndarray | dask.array.Array):
-            data = dask.array.from_array(data, getattr(data, "chunks", None) or "auto", name=False)
-        data = data[..., :3]
-    return Document(View.of(data), spacing, unit_of(image), axes_of(image), image.name, settings)
+    pixels, spacing = View.of(full_data(image)), tuple(pixel_size(image).tolist())
+    pixels = pixels.cropped(-1, range(3)) if image.rgb else pixels
+    return Document(pixels, spacing, unit_of(image), axes_of(image), image.name, settings)
 
 
 def to_world(layer: Layer, units: Any = None) -> np.ndarray:
@@ -73,9 +69,9 @@ def slide_to(viewer: Any, layer: Layer, index: np.ndarray) -> None:
     viewer.dims.set_point(range(viewer.dims.ndim - layer.ndim, viewer.dims.ndim), world.tolist())
 
 
-def slider_index(viewer: Any, layer: Layer) -> np.ndarray:
-    """The pixel of `layer` that the sliders are on."""
-    point = np.array(viewer.dims.point[-layer.ndim :])
+def pixel_at(viewer: Any, layer: Layer, position: Any) -> np.ndarray:
+    """The pixel of `layer` at a position in the viewer, such as that of the sliders."""
+    point = np.array(position[-layer.ndim :], float)
     return np.rint(_apply(np.linalg.inv(to_world(layer, viewer.layers.units)), point)).astype(int)
 
 
@@ -114,7 +110,7 @@ class LayerPlane:
                 f"'{image.name}' does not extend along the displayed axes. Roll the axes back."
             )
         axes = sorted([axis for axis in order if axis >= 0][-3 if volume else -2 :])
-        here = slider_index(viewer, image)
+        here = pixel_at(viewer, image, viewer.dims.point)
         plane = cls(image, tuple(axes), tuple(here.tolist()), viewer.layers.units)
         across = [axis for axis in range(image.ndim) if axis not in axes]
         linear = np.abs(plane._to_world[:-1, :-1])
@@ -144,19 +140,13 @@ class LayerPlane:
     def shape(self) -> tuple[int, ...]:
         return tuple(grid_shape(self.layer)[axis] for axis in self.axes)
 
-    @property
-    def spacing(self) -> tuple[float, ...]:
-        return tuple(pixel_size(self.layer)[list(self.axes)].tolist())
-
     def pixels(self) -> Any:
         """The pixels of a Labels layer, unread if they are lazy."""
         return View.of(full_data(self.layer)).arranged(self.axes, self.at).simplest()
 
     def embed(self, points: np.ndarray) -> np.ndarray:
         """Points of this plane in all of the layer's axes."""
-        full = np.tile(np.array(self.here, float), (len(points), 1))
-        full[:, self.axes] = points
-        return full
+        return embedded(self.at, np.asarray(points, float))
 
     def take(self, other: Layer, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Data coordinates of `other` as points of this plane, and which of them lie in it."""
@@ -172,16 +162,8 @@ class LayerPlane:
 
     def give(self, other: Layer, points: np.ndarray) -> np.ndarray:
         """Points of this plane as data coordinates of `other`."""
-        world = self._widen(self.world(points), other.ndim)
+        world = self._widen(_apply(self._to_world, self.embed(points)), other.ndim)
         return np.round(_apply(np.linalg.inv(to_world(other, self.units)), world), 9)
-
-    def world(self, points: np.ndarray) -> np.ndarray:
-        return _apply(self._to_world, self.embed(points))
-
-    def from_world(self, position: Any) -> np.ndarray:
-        """One position in the viewer as a point of this plane."""
-        world = np.array(position[-self.layer.ndim :], float)
-        return _apply(np.linalg.inv(self._to_world), world)[list(self.axes)]
 
     def through(self, other: Layer) -> "LayerPlane":
         """The same place in another Labels or Image layer, whatever its grid."""

@@ -41,7 +41,7 @@ class Preview:
         self.keep_width()
         set_segments(layer, ends)
 
-    def keep_width(self) -> None:
+    def keep_width(self, _event: object = None) -> None:
         if self._shown is not None and (layer := self._space.own("outline")) is not None:
             zoom = self._space.viewer.scene.camera.zoom
             width = _WIDTH / (zoom * np.abs(layer.scale[-2:]).mean())
@@ -59,7 +59,7 @@ class Preview:
             flat = LayerPlane.shown(viewer, plane.layer)
             across = next(k for k, axis in enumerate(plane.axes) if axis not in flat.axes)
             depth = flat.here[plane.axes[across]]
-            sections = slice_at(_axis_first(result, across), depth)
+            sections = slice_at(result, depth, across)
             loops = [np.insert(ring, across, depth, axis=1) for ring in sections]
         edges = [np.stack([ring, np.roll(ring, -1, axis=0)], axis=1) for ring in loops]
         return np.concatenate([np.empty((0, 2, len(plane.axes))), *edges])
@@ -69,14 +69,3 @@ def set_segments(layer: Vectors, segments: np.ndarray) -> None:
     """The outline lies within the image, so the viewer is spared working out its extent anew."""
     with layer.events.data.blocker():
         layer.data = segments
-
-
-def _axis_first(result: Segmentation, axis: int) -> Segmentation:
-    if axis == 0:
-        return result
-    order = [axis, *(k for k in range(3) if k != axis)]
-    shape = tuple(result.shape[k] for k in order)
-    if result.convex:
-        return Segmentation.from_outline(result.outline[:, order], shape, model=result.model)
-    window = tuple(result.window[k] for k in order)
-    return Segmentation.from_phi(result.phi.transpose(order), window, shape, model=result.model)

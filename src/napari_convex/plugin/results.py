@@ -25,10 +25,6 @@ def features_of(entries: Sequence[Labelled], shown: LayerPlane | None = None) ->
     return table
 
 
-def overlapping(entries: Sequence[Labelled]) -> list[Labelled]:
-    return [entry for entry in entries if entry.plane.count(None) == 2 and entry.overlaps]
-
-
 def show_whole_outlines(layer: Shapes, entries: Sequence[Labelled]) -> None:
     """Make `layer` hold these objects' outlines. Only what changed is triangulated anew."""
     outlines = [embedded(entry.plane, entry.result.outline).astype(np.float32) for entry in entries]

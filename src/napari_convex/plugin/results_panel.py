@@ -4,15 +4,15 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from qtpy.QtWidgets import QFileDialog
 
+from ..core.planes import embedded
 from ..document.entry import Labelled
 from . import files, results
 from .annotator import Annotator
 from .controls import button, column, row
 from .layers import add_quietly, made_for
-from .placement import LayerPlane, full_data, slide_to
+from .placement import LayerPlane, full_data, pixel_at, slide_to
 from .runner import Later, Task
 from .table import ObjectTable, SizePlot
 from .tools import listen
@@ -21,7 +21,7 @@ from .workspace import Workspace
 
 class ResultsPanel:
     def __init__(self, space: Workspace, annotator: Annotator) -> None:
-        self._space, self._annotator, self._watching = space, annotator, ExitStack()
+        self._space, self._annotator, self.links = space, annotator, ExitStack()
         self.table, self.plot = ObjectTable(), SizePlot()
         self._tried: tuple = ()
         self._put_off = False
@@ -43,7 +43,7 @@ class ResultsPanel:
         self.native = column(self.table, self.plot, row(*buttons[:3]), row(*buttons[3:]))
         self.native.layout().setStretch(0, 1)
         self.plot.hide()
-        self._later = Later(self.native, lambda: space.attempt(self.refresh))
+        self.later = Later(self.native, lambda: space.attempt(self.refresh))
         for chosen in (self.table.chosen, self.plot.chosen):
             chosen.connect(lambda entry: space.attempt(self.go_to, entry))
         self.table.opened.connect(lambda entry: space.attempt(self.pick))
@@ -51,25 +51,14 @@ class ResultsPanel:
 
     def watch(self) -> None:
         """Show the result layer that is chosen now."""
-        self.stop()
+        self.links.close()
         if (mirror := self._space.mirror) is not None:
-            listen(self._watching, mirror.changed, self.schedule)
-        self.schedule()
-
-    def stop(self) -> None:
-        self._watching.close()
-        self._later.stop()
-
-    def schedule(self) -> None:
-        self._later.start()
+            listen(self.links, mirror.changed, self.later.start)
+        self.later.start()
 
     def resume(self) -> None:
         if self._put_off:
-            self.schedule()
-
-    @property
-    def pending(self) -> bool:
-        return self._later.pending
+            self.later.start()
 
     def refresh(self) -> None:
         space = self._space
@@ -79,7 +68,7 @@ class ResultsPanel:
             self.table.fill(entries)
             if mirror is not None:
                 self._show_features()
-                self._show_whole_outlines(results.overlapping(entries))
+                self._show_whole_outlines(entries)
         self._show_track()
         for name in ("delete", "export", "save"):
             self.buttons[name].enabled = bool(entries)
@@ -124,7 +113,7 @@ class ResultsPanel:
         """Pick the object at a position in the viewer."""
         space = self._space
         flat, mirror = LayerPlane.shown(space.viewer, space.image), space.mirror
-        pixel = np.rint(flat.embed(flat.from_world(position)[None])[0]).astype(int)
+        pixel = embedded(flat.at, pixel_at(space.viewer, space.image, position)[None, flat.axes])[0]
         if mirror is not None and LayerPlane.of(space.image, tuple(pixel.tolist())).exists:
             label = full_data(mirror.layer)[tuple(pixel)]
             for entry in mirror.entries():
@@ -188,6 +177,7 @@ class ResultsPanel:
 
     def _show_whole_outlines(self, entries: list[Labelled]) -> None:
         space = self._space
+        entries = [entry for entry in entries if entry.plane.count(None) == 2 and entry.overlaps]
         if entries or space.own("whole outlines") is not None:
             results.show_whole_outlines(space.ensure("whole outlines"), entries)
 
@@ -203,9 +193,8 @@ class ResultsPanel:
         def done(measured: list[Labelled]) -> None:
             mirror.adopt(mirror.document.edit(dict(zip(stale, measured, strict=True))))
 
-        space.run(
-            Task("Measuring", lambda _: document.measure(stale), done, writes=True, keeps=True)
-        )
+        task = Task("Measuring", lambda _: document.measure(stale), done, writes=True, keeps=True)
+        space.run(task)
 
     def _ask_export(self) -> None:
         filters = {f"{title} (*{suffix})": suffix for suffix, title in files.TITLES.items()}

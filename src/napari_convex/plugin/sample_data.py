@@ -1,5 +1,6 @@
 """The samples as layers, for File > Open Sample."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,13 +27,8 @@ def layers_of(sample: Sample) -> list[LayerData]:
     return layers
 
 
-def curve() -> list[LayerData]:
-    return layers_of(SAMPLES["curve"]())
+def _opened(key: str) -> list[LayerData]:
+    return layers_of(SAMPLES[key]())
 
 
-def landmarks() -> list[LayerData]:
-    return layers_of(SAMPLES["landmarks"]())
-
-
-def scribbles() -> list[LayerData]:
-    return layers_of(SAMPLES["scribbles"]())
+curve, landmarks, scribbles = (partial(_opened, key) for key in ("curve", "landmarks", "scribbles"))

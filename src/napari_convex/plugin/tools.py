@@ -41,15 +41,11 @@ class Tools:
 
     def __init__(self, space: Workspace) -> None:
         self._space = space
-        self._connections = ExitStack()
-        self._drawing = False
+        self.links = ExitStack()
+        self.drawing = False
+        """Whether a shape is half drawn. napari has it in the layer's data already."""
         self._strokes = self._undone = 0
         """Undo and redo steps in the scribble layer that belong to the present object."""
-
-    @property
-    def drawing(self) -> bool:
-        """Whether a shape is half drawn. napari has it in the layer's data already."""
-        return self._drawing
 
     def take(self, tool: str) -> None:
         space = self._space
@@ -95,7 +91,8 @@ class Tools:
 
     def watch(self, undo: Callable[[bool], Any]) -> None:
         """Listen to the prompt layers that are chosen now. `undo` gets the brush's Ctrl+Z."""
-        self.stop()
+        self.links.close()
+        self.drawing = False
         for role in (*KINDS, "seeds"):
             if (layer := self._space.layers[role]) is None or (
                 role == "seeds" and not isinstance(layer, Points)
@@ -103,20 +100,16 @@ class Tools:
                 continue
             # While a point or shape is dragged, and on an undo, only `set_data` fires.
             for emitter in (layer.events.set_data, layer.events.data, layer.events.mode):
-                listen(self._connections, emitter, self._on_event)
+                listen(self.links, emitter, self._on_event)
             if isinstance(layer, Labels):
-                listen(self._connections, layer.events.paint, self._on_event)
-                listen(self._connections, layer.events.selected_label, self._on_event)
-                bind(self._connections, layer, "Control-Z", partial(undo, False))
-                bind(self._connections, layer, "Control-Shift-Z", partial(undo, True))
-
-    def stop(self) -> None:
-        self._connections.close()
-        self._drawing = False
+                listen(self.links, layer.events.paint, self._on_event)
+                listen(self.links, layer.events.selected_label, self._on_event)
+                bind(self.links, layer, "Control-Z", partial(undo, False))
+                bind(self.links, layer, "Control-Shift-Z", partial(undo, True))
 
     def _on_event(self, event: Any) -> None:
         if isinstance(event.source, Shapes) and event.type != "set_data":
-            self._drawing = getattr(event, "action", None) == "adding"
+            self.drawing = getattr(event, "action", None) == "adding"
         if event.type == "paint":
             self._strokes, self._undone = self._strokes + 1, 0
         self.edited.emit()

@@ -53,7 +53,7 @@ class ConvexWidget(Container):
     @property
     def idle(self) -> bool:
         """Whether every edit and request has been dealt with."""
-        return not (self.space.runner.task or self._later.pending or self.results.pending)
+        return not (self.space.runner.task or self._later.pending or self.results.later.pending)
 
     def _lay_out(self) -> None:
         shown = self.form.controls
@@ -108,13 +108,15 @@ class ConvexWidget(Container):
             (viewer.dims.events.point, self._on_view),
             (viewer.dims.events.order, self._on_view),
             (viewer.dims.events.ndisplay, self._on_view),
-            (viewer.scene.camera.events.zoom, self._on_zoom),
+            (viewer.scene.camera.events.zoom, self.annotator.preview.keep_width),
         ):
             listen(links, emitter, callback)
         for key, action in self._keys().items():
             bind(links, viewer, key, partial(space.attempt, action))
-        for part in (self.tools, self.images, self.results, self._later):
-            links.callback(part.stop)
+        for part in (self.tools, self.images, self.results):
+            links.enter_context(part.links)
+        for later in (self._later, self.results.later):
+            links.callback(later.stop)
         links.callback(self.annotator.reset)
         links.callback(space.runner.abandon)
         space.layers["image"] = None
@@ -182,7 +184,7 @@ class ConvexWidget(Container):
             menu.refresh()
 
     def _on_moved(self) -> None:
-        self.results.schedule()
+        self.results.later.start()
         self._on_view()
 
     def _on_form(self) -> None:
@@ -221,9 +223,6 @@ class ConvexWidget(Container):
     def _on_view(self, _event: Any = None) -> None:
         self._view_changed = True
         self._schedule()
-
-    def _on_zoom(self, _event: Any) -> None:
-        self.annotator.preview.keep_width()
 
     def _schedule(self, _event: Any = None) -> None:
         if self._viewer_links is not None:
