@@ -1,3 +1,4 @@
+import json
 import multiprocessing
 import os
 import re
@@ -192,3 +193,16 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_files(cli, folder, content
         cli(f"batch images --scheduler {cluster.scheduler_address} -o out")
     assert killer.killed
     assert contents(Path("out")) == contents(Path("whole"))
+
+
+def test_records_that_lack_an_option_or_a_setting_resume_under_its_default(cli, cells, tmp_path):
+    cells("images/a.tif")
+    cli("batch images --workers 1 -o out")
+    for name in ("batch.json", "a_run.json"):
+        record = json.loads((tmp_path / "out" / name).read_text())
+        chosen = record.get("input", record)
+        del chosen["options"]["mesh"], chosen["settings"]["boundary"]
+        (tmp_path / "out" / name).write_text(json.dumps(record))
+    for other in ("--mesh stl", "--boundary edge"):
+        assert "other options" in cli(f"batch images {other} --workers 1 -o out", status=1).err
+    assert "(1 done before)" in cli("batch images --workers 1 -o out").out

@@ -11,7 +11,7 @@ from napari_convex.plugin import files
 
 
 @pytest.fixture
-def crowd(desk, discs):
+def many_tab(desk, discs):
     desk.viewer.add_image(discs[0], name="discs")
     desk.widget.prompts.native.setCurrentIndex(1)
     return discs[1:]
@@ -38,50 +38,50 @@ def cancel_after(monkeypatch, desk, module, name, count):
     return lambda: reached and desk.widget.status.bar.value() == count - 1
 
 
-def test_clicks_are_many_objects_in_one_undo_step(desk, crowd):
-    desk.add("seeds", crowd[0])
+def test_clicks_are_many_objects_in_one_undo_step(desk, many_tab):
+    desk.add("seeds", many_tab[0])
     desk.press("segment all")
-    assert matches(desk.labels, crowd[1], [1, 2, 3]) and not len(desk.space.layers["seeds"].data)
+    assert matches(desk.labels, many_tab[1], [1, 2, 3]) and not len(desk.space.layers["seeds"].data)
     desk.press("undo")
     assert not desk.labels.any() and not desk.widget.results.table.entries
 
 
-def test_the_users_own_shapes_stay_and_are_not_segmented_twice(desk, crowd):
-    shapes = desk.viewer.add_shapes([circle(c, 18) for c in crowd[0]], shape_type="polygon")
+def test_the_users_own_shapes_stay_and_are_not_segmented_twice(desk, many_tab):
+    shapes = desk.viewer.add_shapes([circle(c, 18) for c in many_tab[0]], shape_type="polygon")
     desk.choose("seeds", shapes)
     desk.press("segment all")
     desk.press("segment all")
-    assert matches(desk.labels, crowd[1], [1, 2, 3]) and len(shapes.data) == 3
+    assert matches(desk.labels, many_tab[1], [1, 2, 3]) and len(shapes.data) == 3
     assert "3 lay on finished objects" in desk.message
 
 
-def test_another_tools_labels_keep_their_ids_on_any_grid(desk, crowd):
-    theirs = sum(k * mask[::2, ::2] for k, mask in zip([4, 900, 70_000], crowd[1], strict=True))
+def test_another_tools_labels_keep_their_ids_on_any_grid(desk, many_tab):
+    theirs = sum(k * mask[::2, ::2] for k, mask in zip([4, 900, 70_000], many_tab[1], strict=True))
     desk.choose("seeds", desk.viewer.add_labels(theirs, scale=(2, 2), translate=(2, 0)))
     desk.press("segment all")
     first = desk.space.layers["objects"]
-    assert matches(desk.labels, crowd[1], [4, 900, 70_000])
+    assert matches(desk.labels, many_tab[1], [4, 900, 70_000])
     desk.press("segment all")
     assert desk.space.layers["objects"] is not first and np.array_equal(desk.labels, first.data)
 
 
-def test_find_all_leaves_out_what_is_finished(desk, crowd):
-    desk.add("seeds", crowd[0][:1])
+def test_find_all_leaves_out_what_is_finished(desk, many_tab):
+    desk.add("seeds", many_tab[0][:1])
     desk.press("segment all")
     desk.press("find all")
     seeds = np.rint(desk.space.layers["seeds"].data).astype(int)
-    assert [int(mask[tuple(seeds.T)].sum()) for mask in crowd[1]] == [0, 1, 1]
+    assert [int(mask[tuple(seeds.T)].sum()) for mask in many_tab[1]] == [0, 1, 1]
 
 
-def test_a_cancelled_run_keeps_what_was_finished_and_can_go_on(desk, crowd, monkeypatch):
-    desk.add("seeds", crowd[0])
+def test_a_cancelled_run_keeps_what_was_finished_and_can_go_on(desk, many_tab, monkeypatch):
+    desk.add("seeds", many_tab[0])
     ready = cancel_after(monkeypatch, desk, many, "iter_many", 2)
     desk.press("segment all", wait=False)
     desk.until(ready)
     desk.press("cancel")
     assert len(desk.entries) == 2 and len(desk.space.layers["seeds"].data) == 1
     desk.press("segment all")
-    assert dice(desk.labels > 0, np.any(crowd[1], axis=0)) > 0.9
+    assert dice(desk.labels > 0, np.any(many_tab[1], axis=0)) > 0.9
 
 
 def test_overlapping_objects_are_split_and_measured_whole(desk):
@@ -104,8 +104,8 @@ def test_overlapping_objects_are_split_and_measured_whole(desk):
     assert len(whole.data) == 2 and not whole.visible
 
 
-def test_the_table_sorts_and_a_row_selects_its_object(desk, crowd):
-    desk.add("seeds", crowd[0])
+def test_the_table_sorts_and_a_row_selects_its_object(desk, many_tab):
+    desk.add("seeds", many_tab[0])
     desk.press("segment all")
     table = desk.widget.results.table
     headings = [table.model().headerData(k, Qt.Orientation.Horizontal) for k in range(3)]
@@ -117,7 +117,7 @@ def test_the_table_sorts_and_a_row_selects_its_object(desk, crowd):
     table.sortByColumn(0, Qt.SortOrder.DescendingOrder)
     table.selectRow(0)
     assert desk.space.layers["objects"].selected_label == 3
-    assert np.allclose(desk.viewer.scene.camera.center[-2:], crowd[0][2], atol=3)
+    assert np.allclose(desk.viewer.scene.camera.center[-2:], many_tab[0][2], atol=3)
     desk.press("delete")
     assert set(np.unique(desk.labels)) == {0, 1, 2} and not len(desk.outline)
 

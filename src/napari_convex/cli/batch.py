@@ -16,7 +16,7 @@ from .results import Results, digest, prepare_folder, sweep
 from .workers import run_locally, run_on_cluster
 
 BATCH_RESULTS = ("measurements.csv", "review.html", "batch.json")
-_NOTES_SHOWN = 5
+_NOTES_SHOWN = 5  # more would push the failures off the screen
 
 
 def run_batch(

@@ -21,7 +21,7 @@ from .results import Results, digest, prepare_folder
 
 _PROMPTS = ("curve", "landmarks", "scribbles")
 _FILES = (*(f"{kind}_labels.tif" for kind in _PROMPTS), "overlay.png", "run.json")
-_SIDE = 420
+_SIDE = 420  # three panels fit a laptop's screen
 _PROMPT, _BACKGROUND, _RESULT = (0, 220, 255), (255, 70, 70), (255, 230, 0)
 
 

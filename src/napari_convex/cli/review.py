@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-CARDS, SIDE = 200, 144
+CARDS, SIDE = 200, 144  # as many pictures as anyone checks, each of this many pixels
 _CARD = re.compile(r'<figure data-confidence="([0-9.]+)">.*</figure>')
 _STYLE = f"""
 :root {{ color-scheme: light dark; font: 14px system-ui, sans-serif }}

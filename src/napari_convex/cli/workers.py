@@ -23,7 +23,7 @@ _CRASHED = Outcome(
     failure="Its worker died, most likely for want of memory. Run it alone with napari-convex "
     "segment, or convert it to OME-Zarr."
 )
-_CONNECT_SECONDS = 15
+_CONNECT_SECONDS = 15  # a mistyped address should fail while the user still watches
 
 
 def run_locally(jobs: list[Job], workers: int | None, done: Done) -> None:

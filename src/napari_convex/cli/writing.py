@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 LARGEST_TIFF = 1 << 28
 """Labels with more pixels are written by chunk, as OME-Zarr."""
-_NOTES_SHOWN = 3
+_NOTES_SHOWN = 3  # the table has them all
 
 
 def write(

@@ -7,7 +7,7 @@ from typing import Any
 from .chunked import Chunked
 from .image import Stored, optional, unit_ratio
 
-_SHORTEST_SIDE = 256
+_SHORTEST_SIDE = 256  # below this, a read's fixed cost outweighs its pixels
 _AXIS_TYPES = {"time": "T", "channel": "C"}
 
 

@@ -10,7 +10,7 @@ from functools import cache
 
 from qtpy.QtCore import QTimer
 
-_INTERVAL_MS = 200
+_INTERVAL_MS = 200  # often enough that a long job's garbage does not pile up
 
 
 class Collector:

@@ -16,6 +16,7 @@ KINDS = {"click": Points, "curve": Shapes, "landmarks": Points, "scribbles": Lab
 """The layer type of each prompt."""
 _LONGEST_SIDE = 8192
 """napari converts a whole slice for display, so larger ones are pyramids or coarser."""
+_COARSEST_SIDE = 1024  # a pyramid ends with a level that fits the screen
 _BRIGHT = "#00b4ff #ff8c00 #2ee66b #ff4fd8 #ffe119 #8f6bff #00e5d0 #ff4d4d #b6f020 #4d79ff #ffb3c7"
 """napari's first label is brown, which is hard to see on stained tissue."""
 _OWNERS: "WeakKeyDictionary[Layer, ref[Image]]" = WeakKeyDictionary()
@@ -89,7 +90,7 @@ def pyramid(labels: np.ndarray) -> np.ndarray | list[np.ndarray]:
     if max(labels.shape[-2:]) <= _LONGEST_SIDE:
         return labels
     levels = [labels]
-    while max(levels[-1].shape[-2:]) > 1024:
+    while max(levels[-1].shape[-2:]) > _COARSEST_SIDE:
         levels.append(levels[-1][..., ::2, ::2])
     return levels
 

@@ -19,6 +19,7 @@ from .placement import axes_of, grid_shape, like
 LayerData = tuple[Any, dict[str, Any], str]
 Reader = Callable[[str], list[LayerData]]
 
+_CHUNK_SIDE = 2048  # a screen of pixels is then a few reads
 SAVED_WORK = "napari_convex_work"
 """The metadata key under which a layer carries saved work until the widget takes it up."""
 
@@ -121,6 +122,6 @@ def _for_napari(data: Any) -> Any:
     """A lazy array as dask, which napari slices without reading it all."""
     if isinstance(data, np.ndarray | dask.array.Array):
         return data
-    chunks = [1] * (data.ndim - 3) + [1 if data.shape[-1] > 4 else 2048] * (data.ndim > 2)
-    chunks += [2048] * (data.ndim - len(chunks))
+    chunks = [1] * (data.ndim - 3) + [1 if data.shape[-1] > 4 else _CHUNK_SIDE] * (data.ndim > 2)
+    chunks += [_CHUNK_SIDE] * (data.ndim - len(chunks))
     return dask.array.from_array(data, tuple(chunks), name=False, meta=np.empty(0, data.dtype))

@@ -1,0 +1,97 @@
+from dataclasses import replace
+from threading import Event
+
+import numpy as np
+import pytest
+from scenes import circle, dent, ellipse, noisy
+
+from napari_convex import Prompt, Segmentation
+from napari_convex.core.view import View
+from napari_convex.document import solving
+from napari_convex.document.document import Document
+from napari_convex.document.entry import Entry
+from napari_convex.document.work import work_of
+
+SHAPE, FLAT = (40, 70), (None, None)
+
+
+def document_on(image, axes="YX"):
+    return Document(View.of(image), (1.0,) * len(axes), "pixel", axes, "drawn")
+
+
+def disc(label, column, group=None):
+    result = Segmentation.from_outline(circle((20, column), 12.2), SHAPE, model="GMMC")
+    return Entry(label, result, group=group)
+
+
+def accepted(*turns):
+    """A document that took each list of entries in turn, as the viewer's does, and its labels."""
+    document, labels = document_on(np.ones(SHAPE)), np.zeros(SHAPE, int)
+    for entries in turns:
+        document = document.accept(document.prepare(entries), labels)
+        labels = painted(document)
+    return document, labels
+
+
+def painted(document):
+    labels = np.zeros(SHAPE, int)
+    for one in document.objects:
+        labels[one.index][one.piece] = one.id
+    return labels
+
+
+def test_the_earlier_object_keeps_its_pixels_and_the_later_stays_convex():
+    first, second = disc(2, 20), disc(1, 38)
+    document, labels = accepted([first], [second])
+    assert np.array_equal(labels == 2, first.result.mask) and dent(labels == 1) == 0
+    assert dent(second.result.mask & ~first.result.mask) > 0
+    assert [one.row["area"] for one in document.objects] == [pytest.approx(466, abs=1)] * 2
+    assert np.array_equal(painted(document.accept_all([first, second])), labels)
+
+
+def test_objects_solved_together_part_halfway():
+    _, labels = accepted([disc(1, 20, group=1), disc(2, 39, group=1)])
+    assert np.array_equal(labels[:, :60] == 1, labels[:, 59::-1] == 2)
+
+
+def test_an_object_that_repeats_another_is_left_out_and_one_with_its_key_replaces_it():
+    assert [one.id for one in accepted([disc(1, 20)], [disc(2, 22)])[0].objects] == [1]
+    assert np.array_equal(accepted([disc(1, 20)], [disc(1, 22)])[1], disc(1, 22).result.mask)
+
+
+@pytest.mark.parametrize("gone", [[], [1], [2], [3]])
+@pytest.mark.parametrize("order", [1, -1])
+def test_saved_work_gives_the_documents_labels_in_any_order_and_after_a_deletion(gone, order):
+    document, _ = accepted([disc(1, 14, group=1), disc(2, 32, group=1)], [disc(3, 50)])
+    document = document.delete((label, FLAT) for label in gone)
+    document = replace(document, objects=document.objects[::order])
+    assert np.array_equal(work_of(document).labels(), painted(document))
+
+
+def test_an_erased_object_is_dropped_and_a_touched_one_kept():
+    document, labels = accepted([disc(1, 15)], [disc(2, 50)])
+    labels[:, :50] = 0
+    assert [one.id for one in document.take_hand_edits(labels).objects] == [2]
+    assert not document.take_hand_edits(np.ones((3, 3), int)).objects
+
+
+def test_another_calibration_leaves_the_objects_to_be_measured_again():
+    document, _ = accepted([disc(1, 20)])
+    scaled = replace(document, spacing=(0.5, 0.5), unit="mm")
+    stale = scaled.unmeasured()
+    assert not document.unmeasured() and len(stale) == 1
+    (one,) = scaled.edit(dict(zip(stale, scaled.measure(stale), strict=True))).objects
+    assert one.row["area"] == pytest.approx(document.objects[0].row["area"] / 4)
+    assert one.row["unit"] == "mm"
+
+
+def test_a_stopped_run_returns_what_it_has_from_its_own_frames():
+    movie = noisy(np.array([ellipse(SHAPE, (20, 20 + t), (9, 9)) for t in range(8)], float))
+    document, stop, keys = document_on(movie, "TYX"), Event(), {4: Prompt(click=(20, 24))}
+
+    def frames(on_news):
+        run = solving.follow(document, (4, *FLAT), 0, 7, keys, stop, range(3, 7))
+        return [entry.plane[0] for entry in solving.complete(run, on_news)]
+
+    assert frames(lambda news: None) == [3, 4, 5, 6]
+    assert frames(lambda news: news == (2, 4) and stop.set()) == [4, 5]
