@@ -57,7 +57,7 @@ def _why_no_viewer() -> str:
     ):
         return "There is no display"
     try:
-        import qtpy.QtWidgets  # noqa: F401
+        from ..plugin import demo  # noqa: F401
     except ImportError:
         return 'Qt is missing (pip install "napari-convex[gui]" adds it)'
     return ""

@@ -14,7 +14,7 @@ from ..core.view import View
 from ..document import solving
 from ..document.document import Document
 from ..document.entry import Entry
-from ..document.work import Work, work_of
+from ..document.work import Work, accepted
 from ..io.coordinate_tables import TableOptions
 from ..io.image import NO_Z_STEP, Image
 from ..io.image_files import read_image
@@ -59,7 +59,7 @@ def segment(
         runs = [solving.follow(document, at, along, label, keys) for (label, at), keys in tracks]
         entries = _complete(runs, [image.shape[along]] * len(runs), report)
         entries = [replace(entry, group=0) for entry in entries]  # split where they touch
-    return image, work_of(document.accept_all(entries)), notes
+    return image, accepted(document, entries), notes
 
 
 def _complete(runs: list[solving.Run], sizes: list[int], report: Report) -> list[Entry]:

@@ -12,7 +12,7 @@ from ..core.planes import PLANE_WORDS, Plane, own_axes
 from ..core.settings import DEFAULTS, Settings
 from ..core.source import Source
 from ..core.view import View
-from .entry import Entry, Key, Labelled, plane_of, rows_by, together
+from .entry import Entry, Key, Labelled, plane_of, rows_by
 from .labels import blank, give_way, split
 
 if TYPE_CHECKING:
@@ -73,13 +73,11 @@ class Document:
 
     def accept_all(self, entries: Sequence[Entry]) -> "Document":
         """Make these the objects, as if accepted in turn. Each keeps its row, even if empty."""
-        objects, planes = dict(split(entries, self.spacing)), set(map(plane_of, entries))
-        crossing = len({tuple(own_axes(plane)) for plane in planes}) > 1
-        if crossing or len(rows_by(together, entries)) > len(planes):  # else none can meet another
-            labels, ids = blank(self.shape, np.int64), {entry.id for entry in entries}
-            for row, one in objects.items():
-                objects[row] = one = give_way(one, labels, ids)
-                labels[one.index][one.piece] = one.id
+        objects, ids = dict(split(entries, self.spacing)), {entry.id for entry in entries}
+        labels = blank(self.shape, np.int64)
+        for row, one in objects.items():
+            objects[row] = one = give_way(one, labels, ids)
+            labels[one.index][one.piece] = one.id
         return replace(self, objects=tuple(objects[row] for row in range(len(entries))))
 
     def delete(self, keys: Iterable[Key]) -> "Document":

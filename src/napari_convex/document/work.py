@@ -13,7 +13,7 @@ from ..core.settings import DEFAULTS, Settings
 from ..core.view import View
 from . import solving
 from .document import Document
-from .entry import Entry, plane_of, values_of
+from .entry import Entry, plane_of, together, values_of
 from .labels import cuts, runs, split
 
 if TYPE_CHECKING:
@@ -114,7 +114,7 @@ class Work:
         An entry with no prompt is kept as it is, and what was painted by hand is dropped.
         """
         document = document_for(self, image, channel_axis)
-        return work_of(document.accept_all(solving.complete(solving.again(document, self.entries))))
+        return accepted(document, solving.complete(solving.again(document, self.entries)))
 
     def _check(self, entry: Entry) -> None:
         plane, along = plane_of(entry), entry.followed_along
@@ -134,13 +134,26 @@ class Work:
 
 def work_of(document: Document) -> Work:
     """Work whose `labels()` give each object the pixels that it has in the document."""
-    entries = [
-        Entry(**values_of(one, plane=None if set(one.plane) == {None} else one.plane))
-        for one in document.objects
+    edits = cuts(document.objects, document.shape, document.spacing)
+    return replace(_work(document, document.objects), edits=edits)
+
+
+def accepted(document: Document, entries: Sequence[Entry]) -> Work:
+    """The work once the document has accepted all that `solving` found, in turn."""
+    planes = set(map(plane_of, entries))
+    crossing = len({tuple(own_axes(plane)) for plane in planes}) > 1
+    if crossing or len(set(map(together, entries))) > len(planes):
+        return work_of(document.accept_all(entries))
+    return _work(document, entries)  # one run a plane: none gives way, so no pixel need be drawn
+
+
+def _work(document: Document, entries: Sequence[Entry]) -> Work:
+    plain = [
+        Entry(**values_of(one, plane=None if set(plane_of(one)) == {None} else one.plane))
+        for one in entries
     ]
-    shape, spacing = document.shape, document.spacing
-    edits = cuts(document.objects, shape, spacing)
-    return Work(shape, entries, spacing, document.unit, document.axes, document.name, edits)
+    calibration = document.spacing, document.unit, document.axes
+    return Work(document.shape, plain, *calibration, document.name)
 
 
 def document_for(work: Work, image: Any, channel_axis: int | None) -> Document:

@@ -3,8 +3,8 @@
 import itertools
 import math
 import threading
-from collections import OrderedDict
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -33,9 +33,14 @@ class Chunked(Lazy):
         self.dtype = np.dtype(dtype).newbyteorder("=")
         remedy = "Save it with smaller tiles or chunks."
         limits.check(math.prod(self.chunks), limits.PIXELS, "values in one chunk", remedy)
-        self._path, self._read_chunk, self._lock = path, read, threading.Lock()
-        self._cache: OrderedDict[tuple[int, ...], np.ndarray] = OrderedDict()
-        self._room = max(_CACHE_BYTES // (math.prod(self.chunks) * self.dtype.itemsize + 512), 2)
+        room = max(_CACHE_BYTES // (math.prod(self.chunks) * self.dtype.itemsize + 512), 2)
+
+        @lru_cache(room)
+        def chunk(number: tuple[int, ...]) -> np.ndarray:
+            sides = zip(number, chunks, shape, strict=True)
+            return np.asarray(read(tuple(slice(k * s, min((k + 1) * s, n)) for k, s, n in sides)))
+
+        self._path, self._chunk, self._lock = path, chunk, threading.Lock()
 
     def _read(self, key: Sequence[int | range]) -> np.ndarray:
         spans = [k if isinstance(k, range) else range(k, k + 1) for k in key]
@@ -46,19 +51,9 @@ class Chunked(Lazy):
             result = np.empty([len(span) for span in spans], self.dtype)
             for parts in itertools.product(*map(_overlaps, spans, self.chunks)):
                 number, inside, target = zip(*parts, strict=True)
-                result[target] = self._chunk(number)[inside]
+                with self._lock:
+                    result[target] = self._chunk(number)[inside]
         return result[tuple(slice(None) if isinstance(k, range) else 0 for k in key)]
-
-    def _chunk(self, number: tuple[int, ...]) -> np.ndarray:
-        with self._lock:
-            if number not in self._cache:
-                sides = zip(number, self.chunks, self.shape, strict=True)
-                window = tuple(slice(k * side, min((k + 1) * side, n)) for k, side, n in sides)
-                self._cache[number] = np.asarray(self._read_chunk(window))
-                if len(self._cache) > self._room:
-                    self._cache.popitem(last=False)
-            self._cache.move_to_end(number)
-            return self._cache[number]
 
 
 def _overlaps(span: range, side: int) -> list[tuple[int, slice, slice]]:
