@@ -11,17 +11,17 @@ from ..core.measure import rings
 from ..core.prompts import BACKGROUND, OBJECT
 from ..core.result import Segmentation
 from ..core.settings import Settings
+from ..document.work import Work
 from ..io.label_files import write_tiff_labels
 from ..io.marks import ellipse
 from ..io.overlay import captioned, montage, picture
 from ..io.samples import SAMPLES, Sample
-from ..io.work import Work
 from .console import say
 from .results import Results, digest, prepare_folder
 
 _PROMPTS = ("curve", "landmarks", "scribbles")
 _FILES = (*(f"{kind}_labels.tif" for kind in _PROMPTS), "overlay.png", "run.json")
-_SIDE = 420
+_SIDE = 420  # three panels fit a laptop's screen
 _PROMPT, _BACKGROUND, _RESULT = (0, 220, 255), (255, 70, 70), (255, 230, 0)
 
 
@@ -57,7 +57,7 @@ def _why_no_viewer() -> str:
     ):
         return "There is no display"
     try:
-        import qtpy.QtWidgets  # noqa: F401
+        from ..plugin import demo  # noqa: F401
     except ImportError:
         return 'Qt is missing (pip install "napari-convex[gui]" adds it)'
     return ""

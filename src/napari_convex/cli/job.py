@@ -1,14 +1,13 @@
 """One image, from its files to its results. Runs wherever dask puts it."""
 
-import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ..core.settings import Settings
 from ..io.disk import reading
 from .console import Report, explain
-from .options import Options
+from .options import Options, choices, with_defaults
 from .results import Results, digest
 
 
@@ -32,7 +31,7 @@ class Outcome:
     """Whether an earlier run had already done it."""
 
 
-def run(job: Job, report: Report | None = None, resume: bool = False) -> Outcome:
+def run(job: Job, report: Report = lambda done, total: None, resume: bool = False) -> Outcome:
     """Segment and write. With `resume`, results made from the same input are kept."""
     results, earlier = job.results, {}
     results.recover()
@@ -41,18 +40,18 @@ def run(job: Job, report: Report | None = None, resume: bool = False) -> Outcome
     record["input"] = _input(job)
     if resume and not job.overwrite:
         earlier = results.record()
-    same = earlier.get("input") == record["input"]
+    same = "input" in earlier and with_defaults(earlier["input"]) == record["input"]
     if same and all((results.folder / name).exists() for name in earlier["files"]):
         return Outcome(earlier["summary"], resumed=True)
     if not (same or job.overwrite):
         results.refuse_existing(", made from other input or options" * bool(earlier))
 
-    from .solving import solve
+    from .segmenting import segment
     from .writing import write
 
-    image, work, notes = solve(job, report or (lambda done, total: None))
+    found = segment(job.image, job.prompts, job.options, job.settings, job.threads, report)
     with results.staged(record, keep=same) as stage:
-        record["summary"] = write(job, stage, image, work, notes)
+        record["summary"] = write(stage, job.image, job.options, *found)
     return Outcome(record["summary"])
 
 
@@ -61,8 +60,6 @@ def attempt(job: Job) -> Outcome:
     try:
         return run(job, resume=True)
     except Exception as error:
-        if os.environ.get("NAPARI_CONVEX_TRACEBACK"):
-            raise
         return Outcome(failure=explain(error))
 
 
@@ -72,4 +69,4 @@ def _input(job: Job) -> dict[str, Any]:
     for role, path in {"image": job.image, **job.prompts}.items():
         with reading(path, "readable"):
             digests[role] = digest(path)
-    return {"digests": digests, "options": asdict(job.options), "settings": asdict(job.settings)}
+    return {"digests": digests, **choices(job.options, job.settings)}

@@ -1,21 +1,24 @@
 """The files that one image's objects are written to."""
 
 import math
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..io.geojson import write_geojson
-from ..io.image import Image, plane_name
-from ..io.imagej import write_rois
+from ..core.measure import SIZES, unit_of_column
+from ..core.planes import plane_name
+from ..document.entry import Entry
+from ..document.work import Work
+from ..io.exports import EXPORTS
+from ..io.image import Image
 from ..io.label_files import write_nifti_labels, write_tiff_labels, write_zarr_labels
 from ..io.meshes import write_mesh
 from ..io.overlay import overlay, thumbnail
 from ..io.sections import NotFlat
 from ..io.tables import write_csv
-from ..io.work import Entry, Work
 from ..io.work_file import save_work
 from . import review
 from .console import count
-from .job import Job
+from .options import Options
 from .results import Results
 
 if TYPE_CHECKING:
@@ -23,27 +26,29 @@ if TYPE_CHECKING:
 
 LARGEST_TIFF = 1 << 28
 """Labels with more pixels are written by chunk, as OME-Zarr."""
-_NOTES_SHOWN = 3
+_NOTES_SHOWN = 3  # the table has them all
 
 
-def write(job: Job, stage: Results, image: Image, work: Work, notes: list[str]) -> dict[str, Any]:
+def write(
+    stage: Results, source: Path, options: Options, image: Image, work: Work, notes: list[str]
+) -> dict[str, Any]:
     """Write every result, and return a summary of them."""
-    if job.options.zarr or math.prod(work.shape) > LARGEST_TIFF:
+    if options.zarr or math.prod(work.shape) > LARGEST_TIFF:
         write_zarr_labels(stage.path("labels.zarr"), work)
     else:
         write_tiff_labels(stage.path("labels.tif"), work)
-        if image.name.lower().endswith((".nii", ".nii.gz")) and not job.options.axes:
-            write_nifti_labels(stage.path("labels.nii.gz"), work, job.image)
+        if image.name.lower().endswith((".nii", ".nii.gz")) and not options.axes:
+            write_nifti_labels(stage.path("labels.nii.gz"), work, source)
     table = work.table(image.data, image.channel_axis)
     write_csv(stage.path("measurements.csv"), table)
     save_work(stage.path("work.json"), work)
-    try:
-        write_rois(stage.path("RoiSet.zip"), work)
-        write_geojson(stage.path("outlines.geojson"), work)
-    except NotFlat as error:
-        notes = [*notes, f"No outlines were written. {error}"]
-    if any(len(entry.result.shape) == 3 for entry in work.entries):
-        write_mesh(stage.path(f"surfaces.{job.options.mesh}"), work)
+    solid = any(len(entry.result.shape) == 3 for entry in work.entries)
+    for ending, (_, export) in EXPORTS.items():
+        try:
+            if export is not write_mesh or (solid and ending.endswith(options.mesh)):
+                export(stage.path(ending), work)
+        except NotFlat as error:
+            notes = list(dict.fromkeys([*notes, f"No outlines were written. {error}"]))
     overlay(image, work).save(stage.path("overlay.png"), compress_level=1)
     _write_review(stage, image, work)
     found = table[table.filter(["area", "volume"]).sum(axis=1) > 0]
@@ -80,11 +85,10 @@ def _object_notes(work: Work) -> list[str]:
 
 def _sizes(found: "pd.DataFrame", work: Work) -> str:
     """The figures that people ask for first, so that one object needs no spreadsheet."""
-    powers = {"area": "²", "perimeter": "", "volume": "³", "surface_area": "²"}
-    unit = "px" if work.unit == "pixel" else work.unit
     figures = [
-        f"{name.replace('_', ' ')} {float(f'{found[name].median():.5g}'):,.10g} {unit}{power}"
-        for name, power in powers.items()
+        f"{name.replace('_', ' ')} {float(f'{found[name].median():.5g}'):,.10g} "
+        + unit_of_column(name, work.unit)
+        for name in SIZES
         if name in found and found[name].notna().any()
     ]
     followed = [entry for entry in work.entries if entry.followed_along is not None]

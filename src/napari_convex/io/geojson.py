@@ -12,8 +12,8 @@ from .disk import PathLike, atomic, coordinates
 from .marks import Mark
 
 if TYPE_CHECKING:
+    from ..document.work import Work
     from .sections import Section
-    from .work import Work
 
 
 def write_geojson(path: PathLike, work: "Work") -> None:
@@ -93,14 +93,7 @@ def _marks(node: Any, name: str, place: dict[str, int]) -> Iterator[Mark]:
 
 
 def _geometry(kind: Any, node: Any, name: str, place: dict[str, int]) -> Iterator[Mark]:
-    if kind not in (
-        "Point",
-        "LineString",
-        "Polygon",
-        "MultiPoint",
-        "MultiLineString",
-        "MultiPolygon",
-    ):
+    if str(kind).removeprefix("Multi") not in ("Point", "LineString", "Polygon"):
         raise ValueError(
             "It is not GeoJSON. Export objects from QuPath as GeoJSON; pass saved work with --work."
         )

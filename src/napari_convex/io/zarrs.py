@@ -4,10 +4,10 @@ import math
 from pathlib import Path
 from typing import Any
 
+from .chunked import Chunked
 from .image import Stored, optional, unit_ratio
-from .lazy import Chunked
 
-_SHORTEST_SIDE = 256
+_SHORTEST_SIDE = 256  # below this, a read's fixed cost outweighs its pixels
 _AXIS_TYPES = {"time": "T", "channel": "C"}
 
 

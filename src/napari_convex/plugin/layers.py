@@ -1,6 +1,5 @@
 """The layers that the plugin makes. Each knows its role, so a reopened widget finds it again."""
 
-import tempfile
 from typing import Any
 from weakref import WeakKeyDictionary, ref
 
@@ -8,7 +7,8 @@ import numpy as np
 from napari.layers import Image, Labels, Layer, Points, Shapes, Vectors
 from napari.utils import CyclicLabelColormap
 
-from .geometry import PLACEMENT, grid_shape, like
+from ..document.labels import blank
+from .placement import PLACEMENT, grid_shape, like
 
 ROLE = "napari_convex"
 """The metadata key that holds a layer's role."""
@@ -16,6 +16,7 @@ KINDS = {"click": Points, "curve": Shapes, "landmarks": Points, "scribbles": Lab
 """The layer type of each prompt."""
 _LONGEST_SIDE = 8192
 """napari converts a whole slice for display, so larger ones are pyramids or coarser."""
+_COARSEST_SIDE = 1024  # a pyramid ends with a level that fits the screen
 _BRIGHT = "#00b4ff #ff8c00 #2ee66b #ff4fd8 #ffe119 #8f6bff #00e5d0 #ff4d4d #b6f020 #4d79ff #ffb3c7"
 """napari's first label is brown, which is hard to see on stained tissue."""
 _OWNERS: "WeakKeyDictionary[Layer, ref[Image]]" = WeakKeyDictionary()
@@ -60,31 +61,28 @@ def style(role: str, shape: tuple[int, ...]) -> dict[str, Any]:
     return {"name": role, "metadata": {ROLE: role}, **looks[role]}
 
 
-def new_layer(role: str, image: Image) -> Layer:
-    """An empty layer for this role that lies on `image`."""
-    return made_for(_empty_layer(role, image), image)
-
-
 def made_for(layer: Layer, image: Image) -> Layer:
     _OWNERS[layer] = ref(image)
     return layer
 
 
-def _empty_layer(role: str, image: Image) -> Layer:
+def new_layer(role: str, image: Image) -> Layer:
+    """An empty layer for this role that lies on `image`."""
     shape = grid_shape(image)
     keywords = like(image) | style(role, shape)
     if role == "objects":
-        data = pyramid(_zeros(shape, np.uint32))
+        data = pyramid(blank(shape, np.uint32))
         keywords["name"] = f"{image.name} objects"
-        return Labels(data, multiscale=isinstance(data, list), **keywords)
-    if role == "scribbles":
+        layer = Labels(data, multiscale=isinstance(data, list), **keywords)
+    elif role == "scribbles":
         steps = _coarseness(shape)
         keywords["scale"] = image.scale * steps
-        layer = Labels(_zeros(tuple(-(-np.array(shape) // steps)), np.uint8), **keywords)
+        layer = Labels(blank(tuple(-(-np.array(shape) // steps)), np.uint8), **keywords)
         layer.brush_size = max(round(max(layer.data.shape[-2:]) / 100), 2)
-        return layer
-    kind = {"outline": Vectors, "curve": Shapes, "whole outlines": Shapes}.get(role, Points)
-    return kind(ndim=image.ndim, **keywords)
+    else:
+        kind = {"outline": Vectors, "curve": Shapes, "whole outlines": Shapes}.get(role, Points)
+        layer = kind(ndim=image.ndim, **keywords)
+    return made_for(layer, image)
 
 
 def pyramid(labels: np.ndarray) -> np.ndarray | list[np.ndarray]:
@@ -92,7 +90,7 @@ def pyramid(labels: np.ndarray) -> np.ndarray | list[np.ndarray]:
     if max(labels.shape[-2:]) <= _LONGEST_SIDE:
         return labels
     levels = [labels]
-    while max(levels[-1].shape[-2:]) > 1024:
+    while max(levels[-1].shape[-2:]) > _COARSEST_SIDE:
         levels.append(levels[-1][..., ::2, ::2])
     return levels
 
@@ -129,12 +127,3 @@ def add_quietly(viewer: Any, layer: Layer) -> Layer:
 
 def _coarseness(shape: tuple[int, ...]) -> np.ndarray:
     return np.array([1] * (len(shape) - 2) + [-(-max(shape[-2:]) // _LONGEST_SIDE)] * 2)
-
-
-def _zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:
-    """Untouched zeros take no memory, but the system may still refuse to promise them."""
-    try:
-        return np.zeros(shape, dtype)
-    except MemoryError:
-        with tempfile.TemporaryFile() as file:
-            return np.memmap(file, dtype, "w+", shape=shape)

@@ -6,8 +6,8 @@ from napari.layers import Vectors
 from ..core.measure import rings
 from ..core.result import Segmentation
 from ..io.sections import slice_at
-from .geometry import Plane
 from .layers import role_of
+from .placement import LayerPlane
 from .workspace import Workspace
 
 _WIDTH = 2.0
@@ -17,9 +17,9 @@ _WIDTH = 2.0
 class Preview:
     def __init__(self, space: Workspace) -> None:
         self._space = space
-        self._shown: tuple[Plane, Segmentation] | None = None
+        self._shown: tuple[LayerPlane, Segmentation] | None = None
 
-    def show(self, plane: Plane, result: Segmentation) -> None:
+    def show(self, plane: LayerPlane, result: Segmentation) -> None:
         self._shown = plane, result
         self._space.show_on_top(self._space.ensure("outline"))
         self.redraw()
@@ -41,14 +41,14 @@ class Preview:
         self.keep_width()
         set_segments(layer, ends)
 
-    def keep_width(self) -> None:
+    def keep_width(self, _event: object = None) -> None:
         if self._shown is not None and (layer := self._space.own("outline")) is not None:
             zoom = self._space.viewer.scene.camera.zoom
             width = _WIDTH / (zoom * np.abs(layer.scale[-2:]).mean())
             if not np.isclose(width, layer.edge_width, rtol=0.2):
                 layer.edge_width = width
 
-    def _edges(self, plane: Plane, result: Segmentation) -> np.ndarray:
+    def _edges(self, plane: LayerPlane, result: Segmentation) -> np.ndarray:
         """(n, 2, ndim) ends of the segments to draw."""
         viewer = self._space.viewer
         if len(plane.axes) == 2:
@@ -56,10 +56,10 @@ class Preview:
         elif viewer.dims.ndisplay == 3:
             return result.outline[result.faces[:, :2]]
         else:
-            flat = Plane.shown(viewer, plane.layer)
+            flat = LayerPlane.shown(viewer, plane.layer)
             across = next(k for k, axis in enumerate(plane.axes) if axis not in flat.axes)
             depth = flat.here[plane.axes[across]]
-            sections = slice_at(_axis_first(result, across), depth)
+            sections = slice_at(result, depth, across)
             loops = [np.insert(ring, across, depth, axis=1) for ring in sections]
         edges = [np.stack([ring, np.roll(ring, -1, axis=0)], axis=1) for ring in loops]
         return np.concatenate([np.empty((0, 2, len(plane.axes))), *edges])
@@ -69,14 +69,3 @@ def set_segments(layer: Vectors, segments: np.ndarray) -> None:
     """The outline lies within the image, so the viewer is spared working out its extent anew."""
     with layer.events.data.blocker():
         layer.data = segments
-
-
-def _axis_first(result: Segmentation, axis: int) -> Segmentation:
-    if axis == 0:
-        return result
-    order = [axis, *(k for k in range(3) if k != axis)]
-    shape = tuple(result.shape[k] for k in order)
-    if result.convex:
-        return Segmentation.from_outline(result.outline[:, order], shape, model=result.model)
-    window = tuple(result.window[k] for k in order)
-    return Segmentation.from_phi(result.phi.transpose(order), window, shape, model=result.model)

@@ -11,11 +11,12 @@ from qtpy.QtWidgets import QLabel, QOpenGLWidget, QSizePolicy
 
 from ..core.prompts import Prompt
 from ..core.settings import model_name
-from . import crowd, jobs
+from ..document.solving import warm_up
+from . import many
 from .annotator import FIRST_STEP, Annotator
 from .controls import Scroller, SettingsForm, column, row, unfocused
-from .geometry import full_data
 from .image_panel import ImagePanel
+from .placement import full_data
 from .prompt_panel import PromptPanel
 from .results_panel import ResultsPanel
 from .runner import Later, Task
@@ -52,7 +53,7 @@ class ConvexWidget(Container):
     @property
     def idle(self) -> bool:
         """Whether every edit and request has been dealt with."""
-        return not (self.space.runner.task or self._later.pending or self.results.pending)
+        return not (self.space.runner.task or self._later.pending or self.results.later.pending)
 
     def _lay_out(self) -> None:
         shown = self.form.controls
@@ -107,13 +108,15 @@ class ConvexWidget(Container):
             (viewer.dims.events.point, self._on_view),
             (viewer.dims.events.order, self._on_view),
             (viewer.dims.events.ndisplay, self._on_view),
-            (viewer.scene.camera.events.zoom, self._on_zoom),
+            (viewer.scene.camera.events.zoom, self.annotator.preview.keep_width),
         ):
             listen(links, emitter, callback)
         for key, action in self._keys().items():
             bind(links, viewer, key, partial(space.attempt, action))
-        for part in (self.tools, self.images, self.results, self._later):
-            links.callback(part.stop)
+        for part in (self.tools, self.images, self.results):
+            links.enter_context(part.links)
+        for later in (self._later, self.results.later):
+            links.callback(later.stop)
         links.callback(self.annotator.reset)
         links.callback(space.runner.abandon)
         space.layers["image"] = None
@@ -121,7 +124,7 @@ class ConvexWidget(Container):
         self._on_chosen("image")
         image = space.layers["image"]
         kind = ("uint8", False) if image is None else (full_data(image).dtype, image.rgb)
-        space.run(Task("Preparing", partial(jobs.warm_up, *kind), lambda _: None))
+        space.run(Task("Preparing", partial(warm_up, *kind), lambda _: None))
 
     def _keys(self) -> dict[str, Callable[[], None]]:
         return {
@@ -135,7 +138,7 @@ class ConvexWidget(Container):
 
     def _segment(self) -> None:
         if self.prompts.many:
-            crowd.segment_all(self.space)
+            many.segment_all(self.space)
         else:
             self.annotator.segment()
 
@@ -156,7 +159,7 @@ class ConvexWidget(Container):
         if role == "image":
             self.annotator.reset()
             self.images.watch()
-            step = crowd.FIRST_STEP if self.prompts.many else FIRST_STEP
+            step = many.FIRST_STEP if self.prompts.many else FIRST_STEP
             self.space.say(_NO_IMAGE if self.space.layers["image"] is None else step)
         if role in ("image", "objects"):
             self.results.watch()
@@ -181,7 +184,7 @@ class ConvexWidget(Container):
             menu.refresh()
 
     def _on_moved(self) -> None:
-        self.results.schedule()
+        self.results.later.start()
         self._on_view()
 
     def _on_form(self) -> None:
@@ -195,7 +198,7 @@ class ConvexWidget(Container):
         self._on_view()
 
     def _on_tab(self, _index: int) -> None:
-        self.space.say(crowd.FIRST_STEP if self.prompts.many else FIRST_STEP)
+        self.space.say(many.FIRST_STEP if self.prompts.many else FIRST_STEP)
         self._on_mode()
 
     def _on_mode(self, *_: Any) -> None:
@@ -220,9 +223,6 @@ class ConvexWidget(Container):
     def _on_view(self, _event: Any = None) -> None:
         self._view_changed = True
         self._schedule()
-
-    def _on_zoom(self, _event: Any) -> None:
-        self.annotator.preview.keep_width()
 
     def _schedule(self, _event: Any = None) -> None:
         if self._viewer_links is not None:
