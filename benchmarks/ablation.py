@@ -44,7 +44,7 @@ def _one_size(shape: prior.ShapePrior, extent: float) -> list:
 
 def _best_alone(votes: voting.Votes, constraints: voting.Constraints, watch: bool) -> Iterator:
     yield from ()
-    return Polytope.hull(votes.outlines.points(votes.odds.argmax()) / constraints.aspect), 0
+    return Polytope.hull(votes.outlines.points()[votes.odds.argmax()] / constraints.aspect), 0
 
 
 STEPS: dict[str, Callable[[], AbstractContextManager]] = {
@@ -60,7 +60,6 @@ STEPS: dict[str, Callable[[], AbstractContextManager]] = {
     "colour cues": partial(zeroed, "object_before", "object_after", "enclosed", "swallowed"),
     "cues of other edges": partial(zeroed, "crossed", "further"),
     "roughness cue": partial(zeroed, "rough_after"),
-    "odd tone cue": partial(zeroed, "odd_flanks"),
     "prior of place": partial(zeroed, "trace_weight"),
     "prior of shape": partial(zeroed, "shape_weight"),
     "prior of ovals": partial(zeroed, "oval_weight", "roundness"),
@@ -68,7 +67,7 @@ STEPS: dict[str, Callable[[], AbstractContextManager]] = {
     "foot of a blurred edge": partial(zeroed, "foot_share"),
     "template of many": partial(patch.object, force, "_FEWEST", np.inf),
     "votes, search and ADMM": partial(patch.object, voting, "_optimum", _best_alone),
-    "ADMM": partial(patch.object, voting, "refine", lambda cells, *_, **__: (cells, 0)),
+    "ADMM": partial(patch.object, voting.Admm, "advance", lambda *_: None),
     "snapping": partial(patch.object, voting, "snap", lambda body, _: body),
     "sharpening": partial(patch.object, sharpen, "sharpen", lambda body, *_: body),
 }

@@ -66,11 +66,12 @@ def attempt(trial: Trial, values: Constants) -> tuple[ranking.Ranking, np.ndarra
         colour = template.contrast if known else np.zeros(len(starts[0].patch.level))
         part = ranking.rank_starts(starts, modes, colour, template, values)
         result = result.joined(part) if result else part
-    truth, outlines = (target.row_sums, target.piece[1], target.labels.shape), result.outlines
-    alive = (result.found.scores > DROPPED).tolist()
-    return result, np.array(
-        [on and _dice(outlines.points(n), *truth) for n, on in enumerate(alive)]
+    truth, outlines = (
+        (target.row_sums, target.piece[1], target.labels.shape),
+        result.outlines.points(),
     )
+    alive = (result.found.scores > DROPPED).tolist()
+    return result, np.array([on and _dice(outlines[n], *truth) for n, on in enumerate(alive)])
 
 
 class Adam:

@@ -8,7 +8,7 @@ from scipy import fft, ndimage
 from napari_convex.geometry.ellipsoids import sphere
 from napari_convex.geometry.polytope import Polytope
 from napari_convex.solver import dct, projections
-from napari_convex.solver.admm import Admm, Steps, level_set, refine
+from napari_convex.solver.admm import Admm, Steps, convex_prior, level_set
 from napari_convex.solver.reshape import leap, redistance
 from napari_convex.solver.search import best_polygon
 
@@ -37,12 +37,22 @@ def split(kernel, phi, spacing, rows):
     residual, cells = np.zeros((rows, n + 2 * low), np.float32), slice(low, low + n)
     bar[cells] = phi.ravel()
     inner[cells].reshape(phi.shape)[(slice(1, -1),) * phi.ndim] = 1
-    grid = (np.array(phi.strides) // phi.itemsize, np.float32(1 / spacing), low, low + n, 1.0)
+    strides = np.array(phi.strides) // phi.itemsize
+    layout = projections.Layout(inner, strides, np.float32(1 / spacing), low, low + n)
     if kernel is projections.unit_gradient:
-        kernel(bar, residual, inner, right, excess, *grid, False)
+        kernel(bar, residual, right, excess, layout, 1.0, False)
     else:
-        kernel(bar, residual, inner, right, *grid)
+        kernel(bar, residual, right, layout, 1.0)
     return residual[:, cells].reshape(rows, *phi.shape), right[cells].reshape(phi.shape)
+
+
+def refine(start, f, g=0.0, *, landmarks=None, iterations=10, spacing=1.0):
+    """Points of the outline after some iterations at full pace, and its energy."""
+    g, sides = np.broadcast_to(g, f.shape), np.broadcast_to(spacing, f.ndim)
+    steps = Steps(rho1=30.0, pace=1e30)
+    admm = Admm(level_set(start, f.shape, sides), convex_prior(f.ndim), steps, sides, landmarks)
+    admm.advance(f, g, iterations)
+    return admm.points(), admm.energy(f, g)
 
 
 def hessian(u, spacing):
@@ -214,7 +224,7 @@ def test_only_the_hessian_fills_a_waist():
 
 
 def test_states_are_copies_and_stop_at_the_limit():
-    start = level_set(Polytope.hull(16 + 5 * sphere(2)), (32, 32))
+    start = level_set(16 + 5 * sphere(2), (32, 32))
     solver = Admm(start, "laplacian", Steps())
     states = list(solver.states(lambda phi: (np.ones_like(phi), np.zeros_like(phi)), 4, 10))
     assert solver.iterations == 10

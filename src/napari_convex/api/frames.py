@@ -13,30 +13,15 @@ from ..core.prompts import Prompt
 from ..core.result import Segmentation
 from ..core.settings import DEFAULTS, Settings, check_settings
 from ..core.source import Source
+from ..core.view import View
 from ..forces import Force, force_for
 from ..forces.adaptive.follower import Follower
-from ..geometry.windows import Window
 from .answers import last, segmented
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _GONE = "The object disappears here. If it goes on, outline it on a later frame."
-
-
-class _Frame:
-    """One frame of a stack, read only where it is indexed."""
-
-    def __init__(self, stack: Any, frame: int) -> None:
-        self.stack, self.frame = stack, frame
-        self.shape, self.dtype = tuple(stack.shape[1:]), stack.dtype
-
-    def __getitem__(self, window: Window) -> Any:
-        return self.stack[(self.frame, *window)]
-
-
-def _frame(stack: Any, frame: int) -> Any:
-    return stack[frame] if isinstance(stack, np.ndarray) else _Frame(stack, frame)
 
 
 class Track(Mapping[int, Segmentation]):
@@ -88,7 +73,7 @@ class Track(Mapping[int, Segmentation]):
         return result
 
     def _source(self, frame: int) -> Source:
-        return Source.of(_frame(self._stack, frame), self._ndim, *self._options)
+        return Source.of(self._stack[frame], self._ndim, *self._options)
 
 
 def follow(
@@ -137,7 +122,7 @@ def iter_follow(
         if not isinstance(frame, Integral) or not 0 <= frame < count:
             raise ValueError(f"The key frame {frame!r} is not in the stack. Use 0 to {count - 1}.")
     frames = sorted(map(int, keys))
-    first, prompts = check(_frame(stack, 0), [keys[n] for n in frames], spacing, channel_axis)
+    first, prompts = check(stack[0], [keys[n] for n in frames], spacing, channel_axis)
     return _follow(stack, first, dict(zip(frames, prompts, strict=True)), settings)
 
 
@@ -145,7 +130,7 @@ def _follow(
     stack: Any, first: Source, keys: dict[int, CheckedPrompt], settings: Settings
 ) -> Iterator[tuple[int, Segmentation]]:
     def force(frame: int) -> Force:
-        source = Source.of(_frame(stack, frame), first.ndim, first.spacing, first.channel_axis)
+        source = Source.of(stack[frame], first.ndim, first.spacing, first.channel_axis)
         return force_for(source, settings)
 
     def run(follower: Follower | None, frames: range) -> Iterator[tuple[int, Segmentation]]:
@@ -191,7 +176,7 @@ def _step(follower: Follower, force: Force) -> tuple[Segmentation, Follower | No
 
 
 def _checked_stack(stack: Any) -> Any:
-    stack = stack if hasattr(stack, "shape") and hasattr(stack, "dtype") else np.asarray(stack)
+    stack = stack if isinstance(stack, np.ndarray) else View.of(stack)
     if len(stack.shape) < 3 or not stack.shape[0]:
         raise ValueError(
             f"The stack has shape {tuple(stack.shape)}. Pass frames along the first axis, "

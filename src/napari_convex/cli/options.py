@@ -8,7 +8,7 @@ from typing import Annotated, Any, cast
 
 import typer
 
-from ..core.settings import Settings
+from ..core.settings import Settings, unused
 
 PROMPTS = {
     "curve": "Rough outlines or boxes, one an object: napari Shapes CSV, ImageJ ROI, GeoJSON.",
@@ -106,11 +106,9 @@ def parse(values: dict[str, Any]) -> Parsed:
         raise ValueError(f"--auto needs no prompt. Leave out --auto or --{next(iter(prompts))}.")
     if "work" in prompts and len(prompts) > 1:
         raise ValueError("Saved work holds its own prompts. Pass --work without other prompts.")
-    paper = {one.name for one in fields(Settings) if one.metadata.get("paper")}
-    tuned = [name for name in changed(settings) if name in paper]
-    if tuned and settings.force != "paper" and "work" not in prompts:
-        flag = tuned[0].replace("_", "-")
-        raise ValueError(f"--{flag} belongs to the paper's force. Add --force paper.")
+    for name, force in unused(settings).items() if "work" not in prompts else ():
+        if force == "paper":
+            raise ValueError(f"--{name} belongs to the paper's force. Add --force paper.")
     return prompts, options, settings
 
 
@@ -134,7 +132,9 @@ def _derived(one: Field[Any]) -> inspect.Parameter:
     about, kind, default = one.metadata, cast(Any, one.type), one.default
     if "choices" in about:
         kind = cast(Any, StrEnum)(one.name, {choice: choice for choice in about["choices"]})
-    panel = about.get("panel", "Parameters of --force paper" if about.get("paper") else "Model")
+    panel = about.get(
+        "panel", "Parameters of --force paper" if about.get("force") == "paper" else "Model"
+    )
     flag = one.name.replace("_", "-")
     flags = [f"--{flag}/--no-{flag}" if default is True else f"--{flag}"]
     metavar = {bool: FLAG, int: "N", float: "X"}.get(kind, "WORD")

@@ -12,6 +12,8 @@ from ..geometry.rectangles import rectangle
 from .prompts import Prompt, Strokes, mask_outline
 from .source import Source
 
+LANDMARK_TOLERANCE = 0.5
+"""A landmark this many pixels from the outline is met."""
 _FARTHEST = 1e8
 """A larger coordinate is a mistake, and would cost the geometry its precision."""
 

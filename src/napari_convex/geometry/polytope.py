@@ -40,7 +40,9 @@ class Polytope:
 
     def distance(self, points: np.ndarray) -> np.ndarray:
         """Minus the depth of points inside; outside, a positive lower bound of the distance."""
-        return _distance(self.normals, self.offsets, np.ascontiguousarray(points, dtype=float))
+        return _farthest_plane(
+            self.normals, self.offsets, np.array(np.transpose(points), float, order="C")
+        )
 
     def holds(self, points: np.ndarray) -> np.ndarray:
         return self.distance(points) <= _TOLERANCE
@@ -65,7 +67,8 @@ class Polytope:
 
     def within(self, shape: tuple[int, ...]) -> "Polytope | None":
         """The part that lies on an image of this shape."""
-        if _fits(self.vertices, np.array(shape)):
+        low, high = self.bounds().tolist()
+        if min(low) >= -0.5 and all(x <= n - 0.5 for x, n in zip(high, shape, strict=True)):
             return self
         part: Polytope | None = self
         for axis, n in zip(np.eye(len(shape)), shape, strict=True):
@@ -198,29 +201,6 @@ def _bounds(vertices: np.ndarray) -> np.ndarray:
     return bounds
 
 
-@short_kernel
-def _fits(vertices: np.ndarray, shape: np.ndarray) -> bool:
-    for vertex in vertices:
-        for axis in range(len(shape)):
-            if not -0.5 <= vertex[axis] <= shape[axis] - 0.5:
-                return False
-    return True
-
-
-@short_kernel
-def _distance(normals: np.ndarray, offsets: np.ndarray, points: np.ndarray) -> np.ndarray:
-    result = np.empty(len(points))
-    for p in range(len(points)):
-        farthest = -1e300
-        for face in range(len(offsets)):
-            height = -offsets[face]
-            for axis in range(points.shape[1]):
-                height += normals[face, axis] * points[p, axis]
-            farthest = max(farthest, height)
-        result[p] = farthest
-    return result
-
-
 @kernel
 def _distance_outside(
     corners: np.ndarray, normals: np.ndarray, offsets: np.ndarray, points: np.ndarray
@@ -308,3 +288,40 @@ def _moments(vertices: np.ndarray, faces: np.ndarray) -> tuple[float, np.ndarray
         for j in range(ndim):
             second[i, j] = second[i, j] / mass - (first[i] / mass) * (first[j] / mass)
     return size, centre, second
+
+
+@short_kernel
+def stations(vertices: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, float]:
+    """Evenly spaced points round a polygon, their outward normals, and their spacing."""
+    n, total = len(vertices), 0.0
+    lengths = np.empty(n)
+    for a in range(n):
+        b = (a + 1) % n
+        lengths[a] = np.hypot(vertices[b, 0] - vertices[a, 0], vertices[b, 1] - vertices[a, 1])
+        total += lengths[a]
+    points, normals, a, walked = np.empty((count, 2)), np.empty((count, 2)), 0, 0.0
+    for i in range(count):
+        while a < n - 1 and walked + lengths[a] < i * total / count:
+            a, walked = a + 1, walked + lengths[a]
+        share = (i * total / count - walked) / lengths[a]
+        for axis in range(2):
+            points[i, axis] = (1 - share) * vertices[a, axis] + share * vertices[(a + 1) % n, axis]
+    for i in range(count):
+        dy = points[(i + 1) % count, 0] - points[i - 1, 0]
+        dx = points[(i + 1) % count, 1] - points[i - 1, 1]
+        length = np.hypot(dy, dx) + 1e-12
+        normals[i, 0], normals[i, 1] = dx / length, -dy / length
+    return points, normals, total / count
+
+
+@short_kernel
+def _farthest_plane(normals: np.ndarray, offsets: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """The greatest height of each point over the planes. `columns` is (ndim, points)."""
+    result, solid = np.full(columns.shape[1], -1e300), len(columns) - 2
+    z, y, x = columns[0], columns[-2], columns[-1]
+    for face in range(len(offsets)):
+        a, b, c, d = normals[face, 0] * solid, normals[face, -2], normals[face, -1], offsets[face]
+        for p in range(len(result)):
+            height = a * z[p] + b * y[p] + c * x[p] - d
+            result[p] = height if height > result[p] else result[p]
+    return result

@@ -46,6 +46,7 @@ class Outlines(NamedTuple):
         t = np.log(body.exits(centre, spokes))[None]
         return cls(centre[None], frame[None], t, np.zeros_like(t))
 
-    def points(self, row: int) -> np.ndarray:
-        rays = directions(self.centres.shape[1]) * np.exp(self.t[row])[:, None]
-        return self.centres[row] + rays @ self.frames[row].T
+    def points(self) -> np.ndarray:
+        """(rows, rays, ndim)"""
+        rays = directions(self.centres.shape[1]) * np.exp(self.t)[..., None]
+        return self.centres[:, None] + rays @ self.frames.mT

@@ -22,48 +22,6 @@ def solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
     return right
 
 
-@kernel
-def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Eigenvalues, in no order, and eigenvectors in columns, by Jacobi rotations."""
-    n = len(matrix)
-    a, vectors = matrix.copy(), np.eye(n)
-    for _ in range(12):
-        turned = False
-        for p in range(n):
-            for q in range(p + 1, n):
-                if abs(a[p, q]) <= 1e-10 * (abs(a[p, p]) + abs(a[q, q])):
-                    continue
-                turned = True
-                tau = (a[q, q] - a[p, p]) / (2 * a[p, q])
-                t = (1.0 if tau >= 0 else -1.0) / (abs(tau) + np.sqrt(1 + tau * tau))
-                c = 1 / np.sqrt(1 + t * t)
-                s = t * c
-                for k in range(n):
-                    a[k, p], a[k, q] = c * a[k, p] - s * a[k, q], s * a[k, p] + c * a[k, q]
-                    u, v = vectors[k, p], vectors[k, q]
-                    vectors[k, p], vectors[k, q] = c * u - s * v, s * u + c * v
-                for k in range(n):
-                    a[p, k], a[q, k] = c * a[p, k] - s * a[q, k], s * a[p, k] + c * a[q, k]
-        if not turned:
-            break
-    values = np.empty(n)
-    for k in range(n):
-        values[k] = a[k, k]
-    return values, vectors
-
-
-@kernel
-def compose(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """The symmetric matrix with these eigenvalues and eigenvectors."""
-    n = len(values)
-    matrix = np.zeros((n, n))
-    for i in range(n):
-        for j in range(n):
-            for k in range(n):
-                matrix[i, j] += vectors[i, k] * values[k] * vectors[j, k]
-    return matrix
-
-
 @short_kernel
 def dot(a: np.ndarray, b: np.ndarray) -> float:
     result = 0.0

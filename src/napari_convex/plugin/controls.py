@@ -116,7 +116,6 @@ class SettingsForm:
 
     def __init__(self) -> None:
         self.controls = {setting.name: _control(setting) for setting in fields(Settings)}
-        self._paper = [s.name for s in fields(Settings) if s.metadata.get("paper")]
         for control in self.controls.values():
             if isinstance(control, LineEdit):
                 control.native.editingFinished.connect(self._on_change)
@@ -132,19 +131,21 @@ class SettingsForm:
 
     @property
     def value(self) -> Settings:
-        return Settings(**{s.name: _read(s, self.controls[s.name]) for s in fields(Settings)})
+        """The controls that are greyed out keep their values, but do not count."""
+        counted = [s for s in fields(Settings) if self.controls[s.name].enabled]
+        return Settings(**{s.name: _read(s, self.controls[s.name]) for s in counted})
 
     def show(self, settings: Settings) -> None:
         with self.changed.blocked():
             for name, control in self.controls.items():
                 value = getattr(settings, name)
-                control.value = f"{value:.12g}" if isinstance(control, LineEdit) else value
+                if control.enabled or value != getattr(Settings, name):
+                    control.value = f"{value:.12g}" if isinstance(control, LineEdit) else value
 
     def _on_change(self) -> None:
-        paper = self.controls["force"].value == "paper"
-        for name in self._paper:
-            self.controls[name].enabled = paper
-        self.controls["boundary"].enabled = not paper
+        force = self.controls["force"].value
+        for setting in fields(Settings):
+            self.controls[setting.name].enabled = setting.metadata.get("force", force) == force
         self.changed.emit()
 
 

@@ -14,13 +14,14 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..geometry.polytope import Polytope
 from ..kernels.jit import kernel
 from ..kernels.lanes import LANES, load, store
 from . import dct, front
 from .cells import writable
-from .projections import positive_hessian, positive_laplacian, unit_gradient
+from .projections import Layout, positive_hessian, positive_laplacian, unit_gradient
 
 Prior = Literal["none", "laplacian", "hessian"]
 _PRIORS = ("none", "laplacian", "hessian")
@@ -63,7 +64,7 @@ class Admm:
         self.shape, self.steps, self.iterations = phi.shape, steps, 0
         self.spacing = (1.0,) * phi.ndim if spacing is None else tuple(map(float, spacing))
         self._prior = _PRIORS.index(prior)
-        self._shape, self._per_step = np.array(phi.shape), 1 / np.array(self.spacing, np.float32)
+        self._shape, per_step = np.array(phi.shape), 1 / np.array(self.spacing, np.float32)
         self._plan = dct.plan(phi.shape, self.spacing, steps.rho0, steps.rho1)
         guard = max(2 * phi[0].size + LANES, dct.overhang(phi.shape)) // LANES * LANES + LANES
         rows = _RESIDUALS + phi.ndim + (0, 1, 6)[self._prior]
@@ -72,7 +73,8 @@ class Admm:
         grids = self._work[:_RIGHT, guard : guard + phi.size].reshape(_RIGHT, *phi.shape)
         grids[:_INNER] = phi
         grids[_INNER][(slice(1, -1),) * phi.ndim] = 1
-        self._phi = grids[_PHI]
+        self._phi, strides = grids[_PHI], np.array(grids.strides[1:]) // grids.itemsize
+        self._layout = Layout(self._work[_INNER], strides, per_step, guard, guard + phi.size)
         self._pins = self._pin(np.empty((0, phi.ndim)) if landmarks is None else landmarks)
 
     @property
@@ -82,13 +84,9 @@ class Admm:
 
     def advance(self, f: np.ndarray, g: np.ndarray, count: int) -> None:
         """Run `count` iterations under a fixed force."""
-        steps = self.steps
-        numbers = (float(steps.rho0), float(steps.rho1), float(steps.pace))
-        grid = (self._low, self._shape, self._per_step, *self._plan)
-        forces = (_flat(f), _flat(g))
-        _iterate(
-            self._work, *grid, *forces, *self._pins, *numbers, self._prior, steps.published, count
-        )
+        steps, grid = self.steps, (self._layout, self._shape, self._plan)
+        numbers = float(steps.rho0), float(steps.rho1), float(steps.pace), steps.published
+        _iterate(self._work, *grid, _flat(f), _flat(g), self._pins, numbers, self._prior, count)
         self.iterations += count
 
     def states(
@@ -126,7 +124,7 @@ class Admm:
             return np.empty((0, 0), np.int64), np.empty((0, 0)), _NOTHING, np.empty((0, 0))
         responses = np.zeros((len(landmarks) + 1, self._work.shape[1] - self._low), np.float32)
         points = writable(landmarks, np.float64)
-        cells, weights, coupling = _respond(points, responses, self._shape, *self._plan)
+        cells, weights, coupling = _respond(points, responses, self._shape, self._plan)
         softness = 1 / self.steps.theta + 1e-5 * coupling[0, 0]  # float32 cannot pin harder
         return cells, weights, responses, np.linalg.inv(coupling + softness * np.eye(len(points)))
 
@@ -136,39 +134,10 @@ def convex_prior(ndim: int) -> Prior:
     return "laplacian" if ndim == 2 else "hessian"
 
 
-def level_set(
-    body: Polytope, shape: tuple[int, ...], spacing: Sequence[float] | np.ndarray | None = None
-) -> np.ndarray:
-    """φ of a convex body that is given in cells."""
-    sides = np.ones(len(shape)) if spacing is None else np.array(spacing, float)
-    return front.farthest_plane(body.normals, body.offsets, np.array(shape), sides).reshape(shape)
-
-
-REFINING = Steps(rho0=0.1, rho1=30.0, pace=1e30)
-
-
-def refine(
-    outline: np.ndarray | Polytope,
-    f: np.ndarray,
-    g: float | np.ndarray = 0.0,
-    *,
-    landmarks: np.ndarray | None = None,
-    iterations: int = 10,
-    spacing: Sequence[float] | np.ndarray | None = None,
-    steps: Steps = REFINING,
-) -> tuple[np.ndarray, float]:
-    """Move a convex outline to the nearest minimum of ∫ g along it minus ∫ f inside it.
-
-    Coordinates are in cells, and the unit of f and g does not matter. The outline moves by up to
-    half a cell in each iteration. Returns points on it, whose hull is the result (none if it
-    vanished), and the energy.
-    """
-    body = outline if isinstance(outline, Polytope) else Polytope.hull(outline)
-    weight = g if isinstance(g, np.ndarray) else np.full(f.shape, g, np.float32)
-    phi = level_set(body, f.shape, spacing)
-    admm = Admm(phi, convex_prior(f.ndim), steps, spacing, landmarks)
-    admm.advance(f, weight, iterations)
-    return admm.points(), admm.energy(f, weight)
+def level_set(points: np.ndarray, shape: tuple[int, ...], spacing: ArrayLike = 1.0) -> np.ndarray:
+    """φ of the hull of points given in cells. Beyond its corners it is less than the distance."""
+    cells = np.indices(shape).reshape(len(shape), -1).T * np.asarray(spacing)
+    return Polytope.hull(points * spacing).distance(cells).reshape(shape).astype(np.float32)
 
 
 def _flat(values: np.ndarray) -> np.ndarray:
@@ -177,11 +146,7 @@ def _flat(values: np.ndarray) -> np.ndarray:
 
 @kernel
 def _respond(
-    points: np.ndarray,
-    responses: np.ndarray,
-    shape: np.ndarray,
-    matrices: np.ndarray,
-    scale: np.ndarray,
+    points: np.ndarray, responses: np.ndarray, shape: np.ndarray, plan: tuple
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     count, corners = len(points), 1 << len(shape)
     cells, weights = np.empty((count, corners), np.int64), np.empty((count, corners))
@@ -195,7 +160,7 @@ def _respond(
                 cell = cell * shape[axis] + int(place) + upper
                 weight *= share if upper else 1 - share
             cells[k, corner], weights[k, corner], responses[k, cell] = cell, weight, weight
-        dct.solve(responses[k], responses[count], shape, matrices, scale)
+        dct.solve(responses[k], responses[count], shape, *plan)
         for j in range(k + 1):
             total = 0.0
             for corner in range(corners):
@@ -207,22 +172,14 @@ def _respond(
 @kernel
 def _iterate(
     work: np.ndarray,
-    low: int,
+    layout: Layout,
     shape: np.ndarray,
-    per_step: np.ndarray,
-    matrices: np.ndarray,
-    scale: np.ndarray,
+    plan: tuple[np.ndarray, np.ndarray],
     f: np.ndarray,
     g: np.ndarray,
-    cells: np.ndarray,
-    weights: np.ndarray,
-    responses: np.ndarray,
-    stiffness: np.ndarray,
-    rho0: float,
-    rho1: float,
-    pace: float,
+    pins: tuple[np.ndarray, ...],
+    steps: tuple[float, float, float, bool],
     prior: int,
-    published: bool,
     count: int,
 ) -> None:
     """Algorithm 1, solved for the change of φ so that float32 is enough.
@@ -230,23 +187,20 @@ def _iterate(
     ρ₂ is 2√(ρ₀ρ₁), which eq. (47) needs; Algorithms 2 and 3 print half of that. Unless `published`,
     the force is scaled down wherever a step would overshoot, which allows a small ρ₀.
     """
-    ndim, size = len(shape), len(f)
-    high, rho2 = low + size, 2 * np.sqrt(rho0 * rho1)
-    strides, misses = np.empty(ndim, np.int64), np.empty(len(cells))
-    for axis in range(ndim - 1, -1, -1):
-        strides[axis] = 1 if axis == ndim - 1 else strides[axis + 1] * shape[axis + 1]
-    bar, inner, right, excess = work[_BAR], work[_INNER], work[_RIGHT], work[_EXCESS]
+    (cells, weights, responses, stiffness), (rho0, rho1, pace, published) = pins, steps
+    ndim, size, low, per_step = len(shape), len(f), layout.low, layout.per_step
+    bar, right, misses = work[_BAR], work[_RIGHT], np.empty(len(cells))
     slopes, bends = work[_RESIDUALS:], work[_RESIDUALS + ndim :]
     phi, change, spare = work[_PHI][low:], right[low:], work[_SPARE][low:]
     slope = 0.0
     for iteration in range(count):
         unit_gradient(
-            bar, slopes, inner, right, excess, strides, per_step, low, high, rho2, published
+            bar, slopes, right, work[_EXCESS], layout, 2 * np.sqrt(rho0 * rho1), published
         )
         if prior == 1:
-            positive_laplacian(bar, bends, inner, right, strides, per_step, low, high, rho1)
+            positive_laplacian(bar, bends, right, layout, rho1)
         elif prior == 2:
-            positive_hessian(bar, bends, inner, right, strides, per_step, low, high, rho1)
+            positive_hessian(bar, bends, right, layout, rho1)
         if published:
             front.published_force(phi, f, g, spare)
             factor = 1.0
@@ -259,7 +213,7 @@ def _iterate(
             factor = min(pace, 1 / (mobility * max(slope, 2 * speed, 1e-30)))
         for i in range(0, size, LANES):
             store(change, i, load(change, i) - factor * load(spare, i))
-        dct.solve(change, spare, shape, matrices, scale)
+        dct.solve(change, spare, shape, *plan)
         for k in range(len(cells)):
             misses[k] = 0.0
             for corner in range(cells.shape[1]):

@@ -10,14 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.checking import CheckedPrompt, describe
+from ..core.checking import LANDMARK_TOLERANCE, CheckedPrompt, describe
 from ..geometry.cuts import clear_of, cut_at, cut_off
 from ..geometry.grids import Grid
 from ..geometry.polytope import THIN, Polytope
 from ..geometry.regions import LevelSet, Region
 
-LANDMARK_TOLERANCE = 0.5
-"""A landmark this many pixels from the outline is met."""
 _SLACK = 0.1
 """A cut passes this far outside a landmark, so that it can turn freely about it."""
 UNSETTLED = "The outline was still moving at the last iteration. Raise max_iterations."

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.jit import kernel
-from ..kernels.lanes import LANES, if_negative, load, splat, store
+from ..kernels.lanes import LANES, load, splat, store
 
 NEVER = -1e30
 """The value of what is not allowed."""
-SUMS, WALL, ROW, COLUMN, GAIN, COST = range(6)
-"""The planes that edges are priced from. Each side that the cost tells apart adds one more."""
+SUMS, WALL, GAIN, COST = range(4)
+"""The planes that edges are priced from."""
 
 
 class Stencil(NamedTuple):
@@ -50,25 +50,23 @@ def margin(longest: int) -> int:
 
 
 @lru_cache(maxsize=256)
-def stencil(shape: tuple[int, int], longest: int, sides: int, centres: bool) -> Stencil:
+def stencil(shape: tuple[int, int], longest: int, centres: bool) -> Stencil:
     """The terms of every direction, for planes of this shape."""
-    first, places, weights = _terms(longest, sides, centres)
+    first, places, weights = _terms(longest, centres)
     return Stencil(first, places @ np.array([shape[0] * shape[1], shape[1], 1]), weights)
 
 
 @cache
-def _terms(longest: int, sides: int, centres: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _terms(longest: int, centres: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     first = [0]
     places: list[tuple[int, int, int]] = []
     weights: list[float] = []
     for dy, dx in directions(longest).tolist():
         terms: dict[tuple[int, int, int], float] = defaultdict(float)
         terms[WALL, 0, 0] = 1.0
-        side = math.atan2(dy, -dx) / math.tau * sides
         for y, x, share in _pieces(dy, dx):
             row, column = round(y), round(x)
-            for k, part in ((math.floor(side), 1 - side % 1), (math.floor(side) + 1, side % 1)):
-                terms[COST + k % sides, row, column] -= part * share * math.hypot(dy, dx)
+            terms[COST, row, column] -= share * math.hypot(dy, dx)
             if not centres:
                 terms[SUMS, row, column - 1] += dy * share * (column + 0.5 - x)
                 terms[SUMS, row, column] += dy * share * (x - column + 0.5)
@@ -92,44 +90,17 @@ def _pieces(dy: int, dx: int) -> list[tuple[float, float, float]]:
 
 
 @kernel
-def fill_planes(planes: np.ndarray, gain: np.ndarray, cost: np.ndarray, top: int) -> None:
-    """Lay the gain and the cost into zeroed planes, from row `top`."""
-    for y in range(planes.shape[1]):
-        for x in range(planes.shape[2]):
-            planes[WALL, y, x] = NEVER
-    for y in range(gain.shape[0]):
-        total = 0.0
-        for x in range(gain.shape[1]):
-            total += gain[y, x]
-            planes[SUMS, top + y, x], planes[GAIN, top + y, x] = total, gain[y, x]
-            planes[ROW, top + y, x], planes[COLUMN, top + y, x] = y, x
-            planes[WALL, top + y, x] = 0
-        for side in range(len(cost)):
-            for x in range(gain.shape[1]):
-                planes[COST + side, top + y, x] = cost[side, y, x]
-
-
-@kernel
 def price(
     table: np.ndarray,
     planes: np.ndarray,
     first: np.ndarray,
     offsets: np.ndarray,
     weights: np.ndarray,
-    steps: np.ndarray,
-    hold: np.ndarray,
     top: int,
 ) -> None:
-    """Set `table[d, i]` to the value of the edge `steps[d]` that ends at cell i.
-
-    An edge whose line has a point of `hold` on its outer side is not allowed.
-    """
+    """Set `table[d, i]` to the value of the edge in direction d that ends at cell i."""
     width, size = planes.shape[2], table.shape[1]
-    for d in range(len(steps)):
-        dy, dx = steps[d, 0], steps[d, 1]
-        support = -1e6
-        for k in range(len(hold)):
-            support = max(support, np.ceil(dy * hold[k, 1] - dx * hold[k, 0] - 1e-6))
+    for d in range(len(table)):
         for i in range(top * width, size - top * width + LANES, 4 * LANES):
             a = b = c = e = splat(0)
             for k in range(first[d], first[d + 1]):
@@ -138,8 +109,5 @@ def price(
                 b += weight * load(planes, j + LANES)
                 c += weight * load(planes, j + 2 * LANES)
                 e += weight * load(planes, j + 3 * LANES)
-            j = i
-            for value in (a, b, c, e):
-                height = dy * load(planes, COLUMN * size + j) - dx * load(planes, ROW * size + j)
-                store(table, d * size + j, if_negative(height - support, NEVER, value))
-                j += LANES
+            for k, value in enumerate((a, b, c, e)):
+                store(table, d * size + i + k * LANES, value)

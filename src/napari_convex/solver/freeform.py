@@ -3,10 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
-from ..core.checking import CheckedPrompt, describe
+from ..core.checking import LANDMARK_TOLERANCE, CheckedPrompt, describe
 from ..geometry.regions import LevelSet
 from ..geometry.windows import corner, extent, window_for
-from .constraints import LANDMARK_TOLERANCE
 from .front import zero_points
 from .reshape import redistance
 

@@ -6,7 +6,6 @@ Grids are flat here. `shape` and `strides` count cells, and `per_step` is 1 / a 
 import numpy as np
 
 from ..kernels.jit import kernel
-from ..kernels.lanes import LANES, larger, load, splat, store
 
 
 @kernel
@@ -133,42 +132,3 @@ def energy(phi: np.ndarray, f: np.ndarray, g: np.ndarray, width: float) -> float
         inside = min(max(np.float32(0.5) - phi[i] * per_width, zero), one)
         total += g[i] * max(one - abs(phi[i]) * per_width, zero) * per_width - f[i] * inside
     return total
-
-
-@kernel
-def farthest_plane(
-    normals: np.ndarray, offsets: np.ndarray, shape: np.ndarray, sides: np.ndarray
-) -> np.ndarray:
-    """The signed distance to the farthest of the planes `normals @ cell = offsets`.
-
-    It is convex, has unit slope, and is the true distance inside the body and over its faces.
-    """
-    count, ndim, ny, nx = len(offsets), len(shape), shape[-2], shape[-1]
-    rows = ny * shape[0] if ndim == 3 else ny
-    planes, base = np.empty((4, count), np.float32), np.empty(count, np.float32)
-    for face in range(count):
-        norm = 0.0
-        for axis in range(ndim):
-            norm += (normals[face, axis] / sides[axis]) ** 2
-        norm = np.sqrt(norm)
-        planes[0, face], planes[1, face] = (
-            normals[face, 0] * (ndim - 2) / norm,
-            -offsets[face] / norm,
-        )
-        planes[2, face], planes[3, face] = normals[face, -2] / norm, normals[face, -1] / norm
-    phi, ramp = np.empty(rows * nx + 2 * LANES, np.float32), np.empty(LANES, np.float32)
-    for k in range(LANES):
-        ramp[k] = k
-    for row in range(rows):
-        z, y = np.float32(row // ny), np.float32(row % ny)
-        for face in range(count):
-            base[face] = planes[0, face] * z + planes[1, face] + planes[2, face] * y
-        for x in range(0, nx, 2 * LANES):
-            left, right = load(ramp, 0) + x, load(ramp, 0) + (x + LANES)
-            a = b = splat(-1e30)
-            for face in range(count):
-                a = larger(left * planes[3, face] + base[face], a)
-                b = larger(right * planes[3, face] + base[face], b)
-            store(phi, row * nx + x, a)
-            store(phi, row * nx + x + LANES, b)
-    return phi[: rows * nx]

@@ -5,12 +5,10 @@ is what the projection takes away from Aφ + γ/ρ. Substituting the multiplier'
 
     r ← (1 − projection)(r + Aφ̄),    φ̄ = 2φᵗ − φᵗ⁻¹,
 
-and the φ step sees the term −ρ Aᵀr. Each function here does both for one split. `inner` is 1 on
-Ω₁ and 0 elsewhere; Ω₁ leaves out the outermost cells, so no stencil needs a boundary case.
-Every array holds the grid from index `low` to `high`, between guards.
+and the φ step sees the term −ρ Aᵀr. Each function here does both for one split.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,17 +26,24 @@ from ..kernels.lanes import (
 )
 
 
+class Layout(NamedTuple):
+    """Every array holds the grid from index `low` to `high`, between guards."""
+
+    inner: np.ndarray
+    """1 on Ω₁, which leaves out the outermost cells, so that no stencil needs a boundary case."""
+    strides: np.ndarray
+    per_step: np.ndarray
+    low: int
+    high: int
+
+
 @kernel
 def unit_gradient(
     bar: np.ndarray,
     residual: np.ndarray,
-    inner: np.ndarray,
     right: np.ndarray,
     excess: np.ndarray,
-    strides: np.ndarray,
-    per_step: np.ndarray,
-    low: int,
-    high: int,
+    layout: Layout,
     rho2: float,
     one_sided: bool,
 ) -> None:
@@ -47,7 +52,7 @@ def unit_gradient(
     The paper measures |ξ| by forward differences, eq. (56) and `one_sided`, which drags an outline
     along the diagonal. Otherwise a cell's |ξ|² is the mean over the differences on its two sides.
     """
-    n = residual.shape[1]
+    (inner, strides, per_step, low, high), n = layout, residual.shape[1]
     ahead = 1.0 if one_sided else 0.5
     for i in range(low, high, LANES):
         store(excess, i, splat(1e-12))
@@ -86,17 +91,10 @@ def _mixed(values: np.ndarray, i: int, s: int, t: int) -> Any:
 
 @kernel
 def positive_laplacian(
-    bar: np.ndarray,
-    residual: np.ndarray,
-    inner: np.ndarray,
-    right: np.ndarray,
-    strides: np.ndarray,
-    per_step: np.ndarray,
-    low: int,
-    high: int,
-    rho1: float,
+    bar: np.ndarray, residual: np.ndarray, right: np.ndarray, layout: Layout, rho1: float
 ) -> None:
     """ζ = Δφ with ζ ≥ 0, eqs. (42) and (58), in the first row of `residual`. Adds to `right`."""
+    inner, strides, per_step, low, high = layout
     for i in range(low, high, LANES):
         total = load(residual, i)
         for axis in range(len(strides)):
@@ -110,21 +108,14 @@ def positive_laplacian(
 
 @kernel
 def positive_hessian(
-    bar: np.ndarray,
-    residual: np.ndarray,
-    inner: np.ndarray,
-    right: np.ndarray,
-    strides: np.ndarray,
-    per_step: np.ndarray,
-    low: int,
-    high: int,
-    rho1: float,
+    bar: np.ndarray, residual: np.ndarray, right: np.ndarray, layout: Layout, rho1: float
 ) -> None:
     """Q = ∇²φ with Q positive semidefinite, which replaces eq. (58) in 3D. Adds to `right`.
 
     The mixed differences are central, so that no direction is favoured. Then HᵀH ≤ Δ², and the
     DCT solve serves unchanged: it only damps the finest ripples a little more than it needs to.
     """
+    inner, strides, per_step, low, high = layout
     n, z, y, x = residual.shape[1], strides[0], strides[1], strides[2]
     hz, hy, hx = per_step[0], per_step[1], per_step[2]
     zz, yy, xx, zy, zx, yx = hz * hz, hy * hy, hx * hx, hz * hy / 4, hz * hx / 4, hy * hx / 4

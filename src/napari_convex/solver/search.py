@@ -10,73 +10,31 @@ import numpy as np
 
 from ..kernels.jit import kernel
 from ..kernels.lanes import LANES, larger, load, store
-from .cells import writable
-from .edges import COST, GAIN, NEVER, SUMS, directions, fill_planes, margin, padded, price, stencil
+from .edges import COST, GAIN, NEVER, SUMS, WALL, directions, margin, padded, price, stencil
 
-Frame = tuple[int, int, int, int, int]
-"""The first row, the last cell to start at, the first to turn at, the end of rows, the columns."""
-_NO_POINTS = np.empty((0, 2))
+Frame = tuple[int, int, int]
+"""Within a padded plane: the first row of the grid, the end of its rows, and its columns."""
 
 
 def best_polygon(
-    gain: np.ndarray,
-    cost: float | np.ndarray = 0.0,
-    *,
-    longest: int = 4,
-    hold: np.ndarray | None = None,
-    floor: float = -np.inf,
-    centres: bool = False,
+    gain: np.ndarray, cost: float | np.ndarray = 0.0, *, longest: int = 4, centres: bool = False
 ) -> tuple[np.ndarray, float]:
     """Maximise ∫ gain over the inside minus ∫ cost along the outline. Return vertices and value.
 
     The polygons are all the convex ones whose vertices are cell centres and whose sides repeat
     steps of at most `longest` cells along each axis, points and segments included. `gain` and
-    `cost` are finite and constant on each cell. Sums are in float32.
-
-    Parameters
-    ----------
-    gain
-        (rows, columns), for each unit of area.
-    cost
-        For each unit of length: a number, (rows, columns), or (sides, rows, columns), where side k
-        prices the outward normal (cos a, sin a) with a = 2πk / sides and is interpolated between.
-    hold
-        (n, 2) points that the polygon must contain. Where the cost is negative, give three or more
-        that span an area: otherwise a sliver can collect the same line twice.
-    floor
-        Only a value above this is of interest. With none, the result is no vertices and `floor`.
-    centres
-        Sum the gain of the cells whose centres the polygon holds, instead of integrating it.
+    `cost` are finite and constant on each cell, and `cost` is not negative. Sums are in float32.
+    With `centres`, the gain is summed over the cells whose centres the polygon holds.
     """
-    gain = writable(gain, np.float32)
-    if not isinstance(cost, np.ndarray) or not cost.ndim:
-        cost = np.full(gain.shape, cost, np.float32)
-    cost = writable(cost, np.float32).reshape(-1, *gain.shape)
-    hold = _NO_POINTS if hold is None else writable(hold, np.float64)
     shape, top, steps = padded(gain.shape, longest), margin(longest), directions(longest)
-    planes = np.zeros((COST + len(cost), *shape), np.float32)
-    fill_planes(planes, gain, cost, top)
+    planes, frame = np.zeros((COST + 1, *shape), np.float32), (top, top + len(gain), gain.shape[1])
+    planes[WALL] = NEVER
+    cells = planes[:, top : frame[1], : frame[2]]
+    cells[SUMS], cells[WALL], cells[GAIN], cells[COST] = gain.cumsum(1, float), 0, gain, cost
     table = np.empty((len(steps), shape[0] * shape[1]), np.float32)
-    price(table, planes, *stencil(shape, longest, len(cost), centres), steps, hold, top)
-    frame = _frame(hold, *gain.shape, top, shape[1])
-    start, value = _branch(table, planes, steps, frame, max(float(floor), NEVER / 1e3), centres)
-    if start < 0:
-        return _NO_POINTS, floor
+    price(table, planes, *stencil(shape, longest, centres), top)
+    start, value = _branch(table, planes, steps, frame, centres)
     return _trace(table, steps, frame, shape[1], start), value
-
-
-@kernel
-def _frame(hold: np.ndarray, rows: int, columns: int, top: int, width: int) -> Frame:
-    """In reading order, a polygon starts before the points that it holds and turns after them."""
-    start, turn = rows * width - 1, 0
-    for k in range(len(hold)):
-        y, x = hold[k, 0], hold[k, 1]
-        above, below = int(np.floor(y + 1e-6)), int(np.ceil(y - 1e-6))
-        start = min(start, above * width + (int(x + 1e-6) if above == below else width - 1))
-        turn = max(turn, below * width + (int(np.ceil(x - 1e-6)) if above == below else 0))
-        if min(y, x, rows - 1 - y, columns - 1 - x) < -1e-6:
-            return top, -1, 0, top + rows, columns
-    return top, start + top * width, turn + top * width, top + rows, columns
 
 
 @kernel
@@ -113,41 +71,28 @@ def _walk(
     history: np.ndarray,
 ) -> None:
     """Turn once from the starts in the rows `first` to `last`, never passing above them."""
-    _, _, turn, bottom, _ = frame
+    bottom = frame[1]
     for d in range(len(steps)):
-        upper, lower = first, bottom
-        if d == 0:
-            lower = last
-        elif 2 * d == len(steps):
-            upper = max(first, turn // width)
-            for i in range(first * width, turn):
-                best[i] = NEVER
         if len(history):
             for i in range(first * width, bottom * width, LANES):
                 store(history, d * len(best) + i, load(best, i))
-        _sweep(best, table, d, steps[d, 0] * width + steps[d, 1], upper, lower, width)
+        _sweep(
+            best, table, d, steps[d, 0] * width + steps[d, 1], first, bottom if d else last, width
+        )
 
 
 @kernel
 def _branch(
-    table: np.ndarray,
-    planes: np.ndarray,
-    steps: np.ndarray,
-    frame: Frame,
-    floor: float,
-    centres: bool,
+    table: np.ndarray, planes: np.ndarray, steps: np.ndarray, frame: Frame, centres: bool
 ) -> tuple[int, float]:
-    """The flat index of the best polygon's top left vertex, or -1, and its value."""
+    """The flat index of the best polygon's top left vertex and its value."""
     height, width = planes.shape[1:]
     best = np.empty(height * width, np.float32)
     no_history = np.empty((0, 0), np.float32)
-    bound, lift = np.empty((height, width)), np.empty(height)
-    for y in range(height):
-        for x in range(width):
-            bound[y, x] = -NEVER if y * width + x <= frame[1] else NEVER
+    bound, lift = np.full((height, width), -NEVER), np.empty(height)
     boxes, tops = np.empty((height * width, 4), np.int64), np.empty(height * width)
-    boxes[0, 0], boxes[0, 1], boxes[0, 2], boxes[0, 3] = frame[0], frame[3], 0, frame[4]
-    tops[0], count, winner, value = -NEVER, 1, -1, floor
+    boxes[0, 0], boxes[0, 1], boxes[0, 2], boxes[0, 3] = frame[0], frame[1], 0, frame[2]
+    tops[0], count, winner, value = -NEVER, 1, -1, NEVER / 2
     while count:
         k = 0
         for j in range(count):
@@ -215,7 +160,7 @@ def _trace(
     for d in range(len(steps) - 1, -1, -1):
         offset = steps[d, 0] * width + steps[d, 1]
         i, origin, along, most = here, here, 0.0, NEVER / 2
-        while first * width <= i < frame[3] * width and along > NEVER / 2:
+        while first * width <= i < frame[1] * width and along > NEVER / 2:
             if history[d, i] + along > most:
                 origin, most = i, history[d, i] + along
             along += table[d, i]

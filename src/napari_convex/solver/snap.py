@@ -4,8 +4,7 @@ to a fraction of a pixel and with its corners. On soft or cluttered edges the ou
 
 import numpy as np
 
-from ..geometry.polytope import Polytope
-from ..kernels.jit import short_kernel
+from ..geometry.polytope import Polytope, stations
 from .corners import straighten
 from .evidence import EdgeProbe
 
@@ -28,12 +27,12 @@ def snap(body: Polytope, probe: EdgeProbe) -> Polytope:
     radius = (body.moments()[0] / np.pi) ** 0.5
     step, count = max(radius / _STEPS_IN_RADIUS, _FINEST), _FEWEST
     widest = max(_WIDEST + _WIDEST_SHARE * radius, _WIDEST_STEPS * step)
-    starts, normals, _ = _stations(body.vertices, _GLANCE)
+    starts, normals, _ = stations(body.vertices, _GLANCE)
     _, clean, width = probe(starts, normals, step, _REACH * radius + 2 * step)
     if clean.mean() < 0.4 or width > 1.1 * widest:  # a glance settles it for most real objects
         return body
     for number in range(_MOST_PASSES):
-        starts, normals, gap = _stations(body.vertices, count)
+        starts, normals, gap = stations(body.vertices, count)
         offsets, clean, width = probe(starts, normals, step, _REACH * radius + 2 * step)
         # Half of a large outline must be clean, and nearly all of a small one, where that is easy.
         wanted = 0 if number else 0.5 + 7 / (radius + 14)
@@ -57,33 +56,9 @@ def _confirmed(probe: EdgeProbe, body: Polytope, corners: np.ndarray, step: floa
     """The proposed corners, far outside `body`, along most of whose sides the step really runs."""
     if not len(corners):
         return corners
-    starts, normals, _ = _stations(Polytope.hull(np.vstack([body.vertices, corners])).vertices, 300)
+    starts, normals, _ = stations(Polytope.hull(np.vstack([body.vertices, corners])).vertices, 300)
     new = body.distance(starts) > 0.5 * step
     offsets, clean, _ = probe(starts, normals, step, 4 * step)
     nearest = np.linalg.norm(starts[:, None] - corners, axis=2).argmin(1)
     met = np.bincount(nearest, new & clean & (np.abs(offsets) < 2.5 * step), len(corners))
     return corners[met > 0.6 * np.bincount(nearest, new, len(corners))]
-
-
-@short_kernel
-def _stations(vertices: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, float]:
-    """Evenly spaced points round a polygon, their outward normals, and their spacing."""
-    n, total = len(vertices), 0.0
-    lengths = np.empty(n)
-    for a in range(n):
-        b = (a + 1) % n
-        lengths[a] = np.hypot(vertices[b, 0] - vertices[a, 0], vertices[b, 1] - vertices[a, 1])
-        total += lengths[a]
-    points, normals, a, walked = np.empty((count, 2)), np.empty((count, 2)), 0, 0.0
-    for i in range(count):
-        while a < n - 1 and walked + lengths[a] < i * total / count:
-            a, walked = a + 1, walked + lengths[a]
-        share = (i * total / count - walked) / lengths[a]
-        for axis in range(2):
-            points[i, axis] = (1 - share) * vertices[a, axis] + share * vertices[(a + 1) % n, axis]
-    for i in range(count):
-        dy = points[(i + 1) % count, 0] - points[i - 1, 0]
-        dx = points[(i + 1) % count, 1] - points[i - 1, 1]
-        length = np.hypot(dy, dx) + 1e-12
-        normals[i, 0], normals[i, 1] = dx / length, -dy / length
-    return points, normals, total / count

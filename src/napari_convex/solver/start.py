@@ -28,7 +28,7 @@ class Start:
     @classmethod
     def hull(cls, points: np.ndarray) -> "Start":
         def draw(grid: Grid) -> np.ndarray:
-            phi = level_set(Polytope.hull(grid.to_cells(points)), grid.shape, grid.spacing)
+            phi = level_set(grid.to_cells(points), grid.shape, grid.spacing)
             return phi - max(phi.min() + 1, 0)  # at least a cell deep, or the grid would lose it
 
         return cls(points, draw)

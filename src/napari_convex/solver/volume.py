@@ -48,7 +48,7 @@ def _evolved(
     f = blocks(gain, block) / block**2
     f = np.pad(f, _PAD, constant_values=-abs(f.max()))
     origin = (block - 1) / 2 - _PAD * block
-    phi = level_set(Polytope.hull((points - origin) / block, 0.5), f.shape)
+    phi = level_set(Polytope.hull((points - origin) / block, 0.5).vertices, f.shape)
     admm = Admm(phi, "hessian", Steps(pace=1e30))
     admm.advance(f, np.full(f.shape, cost, np.float32), iterations)
     return origin + block * cells if len(cells := admm.points()) else points

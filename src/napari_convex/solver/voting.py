@@ -7,8 +7,8 @@ import numpy as np
 
 from ..geometry.polytope import Polytope
 from ..geometry.rays import RING, Outlines, directions
-from ..kernels.jit import kernel, short_kernel
-from .admm import Steps, refine
+from ..kernels.jit import kernel
+from .admm import Admm, Steps, convex_prior, level_set
 from .constraints import Constraints, Solution
 from .evidence import Votes
 from .search import best_polygon
@@ -43,7 +43,7 @@ def best_supported(
     aspect, landmarks = constraints.aspect, constraints.prompt.landmarks
     if watch:
         yield Solution(Polytope.hull(start.points))
-    body, iterations = _agreed(votes, aspect) if votes.one_of_many else None, 0
+    body, iterations = _agreed(votes, aspect) if votes.one_of_many and len(aspect) == 2 else None, 0
     if body is None:
         body, iterations = yield from _optimum(votes, constraints, watch)
     finer = body
@@ -60,12 +60,13 @@ def best_supported(
 
 def _agreed(votes: Votes, aspect: np.ndarray) -> Polytope | None:
     """The quick exit: the best convex region under votes for one convex region is that region."""
-    if len(aspect) == 2:
-        points, discord, radius = _consensus(*votes.outlines[:3], votes.odds, directions(2))
-        if discord < _AGREED:
-            body = Polytope.hull(points := points / aspect)
-            return body if -body.distance(points).sum() < _UNDENTED * radius * RING else None
-    return None
+    points, shares = votes.outlines.points(), votes.odds / votes.odds.sum()
+    mean = (shares @ points.reshape(len(shares), -1)).reshape(-1, 2)
+    square = ((mean - mean.sum(0) / RING) ** 2).sum()
+    if shares @ ((points - mean) ** 2).sum((1, 2)) > _AGREED**2 * square:
+        return None
+    body = Polytope.hull(mean := mean / aspect)
+    return body if -body.distance(mean).sum() < _UNDENTED * (square * RING) ** 0.5 else None
 
 
 def _optimum(
@@ -76,7 +77,7 @@ def _optimum(
     rows = [row for row in (-odds).argsort()[:_VOTERS].tolist() if odds[row] > _LEAST_ODDS]
     landmarks, ndim = constraints.reachable_landmarks() * aspect, len(aspect)
     centre, frame = outlines.centres[rows[0]], outlines.frames[rows[0]]
-    inverse, voters = np.linalg.inv(frame), [outlines.points(row) for row in rows]
+    inverse, voters = np.linalg.inv(frame), outlines.points()[rows]
     units = (np.concatenate([*voters, landmarks]) - centre) @ inverse.T
     low, high = units.min(0), units.max(0)
     cell = (high - low) / _CELLS[ndim]
@@ -101,36 +102,11 @@ def _optimum(
             (landmarks[:: len(landmarks) // _MOST_LANDMARKS + 1] - origin) @ inverse.T / cell
         )
         count = min(_ITERATIONS[ndim], constraints.max_iterations)
-        cells, _ = refine(cells, f, landmarks=landmarks, iterations=count, steps=_SUPPLE)
-        if len(cells) > ndim:
+        admm = Admm(level_set(cells, shape), convex_prior(ndim), _SUPPLE, landmarks=landmarks)
+        admm.advance(f, np.zeros_like(f), count)
+        if len(cells := admm.points()) > ndim:
             return on_image(cells), count
     return Polytope.hull(voters[0] / aspect), 0  # the votes cancel out
-
-
-@short_kernel
-def _consensus(
-    centres: np.ndarray,
-    frames: np.ndarray,
-    outlines: np.ndarray,
-    odds: np.ndarray,
-    rays: np.ndarray,
-) -> tuple[np.ndarray, float, float]:
-    """The mean of 2D outlines, ray by ray; their RMS distance from it in radii; and the radius."""
-    points, square, size, total = np.zeros(rays.shape), 0.0, 0.0, odds.sum()
-    for row in range(len(odds)):
-        share = odds[row] / total
-        for i in range(len(rays) * (share > 0)):
-            for a in range(2):
-                spoke = frames[row, a, 0] * rays[i, 0] + frames[row, a, 1] * rays[i, 1]
-                spoke *= np.exp(outlines[row, i])
-                points[i, a] += share * (centres[row, a] + spoke - centres[0, a])
-                square += share * (centres[row, a] + spoke - centres[0, a]) ** 2
-                size += share * spoke**2
-    for i in range(len(rays)):
-        for a in range(2):
-            square -= points[i, a] ** 2
-            points[i, a] += centres[0, a]
-    return points, np.sqrt(max(square, 0.0) / size), np.sqrt(size / len(rays))
 
 
 def _chart(outlines: Outlines, row: int) -> np.ndarray:

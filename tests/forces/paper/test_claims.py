@@ -55,7 +55,7 @@ def test_a_landmark_acts_globally_with_the_prior_and_locally_without():
     """In the solver itself, before any hull is taken: a disc, and one landmark well outside it."""
     shape, landmark = (64, 64), np.array([[32.0, 56.0]])
     outline = gallery.ring(14, centre=np.array([32, 26]))
-    start = level_set(Polytope.hull(outline), shape)
+    start = level_set(outline, shape)
     between = Polytope.hull(np.vstack([outline, landmark])).fill((slice(0, 64),) * 2) & (start > 0)
     filled = {}
     for prior, rho1 in (("laplacian", 100), ("none", 100), ("none", 1)):

@@ -29,9 +29,8 @@ class Candidates(NamedTuple):
     centres: np.ndarray
     frames: np.ndarray
     outlines: np.ndarray
-    """The t of each ray: its point is `centre + exp(t) * frame @ ray`."""
     deviations: np.ndarray
-    """The standard deviation of each t."""
+    """These four are the fields of `Outlines`."""
     image_features: np.ndarray
     prompt_features: np.ndarray
     colours: np.ndarray
@@ -57,7 +56,7 @@ def find_candidates(
     """Settle each ellipse in each mode, and score the outcomes.
 
     `expected` is the colour of the object or its line less the ground's, or zeros if that is not
-    known. `like` is a packed Template, or empty.
+    known. `template` is a packed Template, or empty.
     """
     starts, (count, ndim), k = len(centres) * len(modes), rays.shape, constants.force[0]
     found = Candidates(
@@ -84,13 +83,7 @@ def find_candidates(
         for n in range(starts):
             for other in range(n * (turn > 0)):
                 alike = found.scores[other] > DROPPED and found.modes[other] == found.modes[n]
-                if (
-                    alike
-                    and _distance(
-                        found.centres[n], found.frames[n], found.centres[other], found.frames[other]
-                    )
-                    < _MERGED
-                ):
+                if alike and _distance(found.centres[n], found.frames[n], found, other) < _MERGED:
                     found.scores[n] = DROPPED
             if found.scores[n] > DROPPED:
                 _turn(patch, prior, rays, found, n, tint, turn, k)
@@ -122,15 +115,13 @@ def _in_patch_colours(patch: Patch, colour: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _distance(
-    centre: np.ndarray, frame: np.ndarray, other: np.ndarray, its_frame: np.ndarray
-) -> float:
-    """Roughly how far apart two ellipses lie, in radii of the first."""
+def _distance(centre: np.ndarray, frame: np.ndarray, found: Candidates, n: int) -> float:
+    """Roughly how far an ellipse lies from candidate n's, in its own radii."""
     apart = size = 0.0
     for i in range(len(centre)):
-        apart += (centre[i] - other[i]) ** 2
+        apart += (centre[i] - found.centres[n, i]) ** 2
         for j in range(len(centre)):
-            apart += (frame[i, j] - its_frame[i, j]) ** 2
+            apart += (frame[i, j] - found.frames[n, i, j]) ** 2
             size += frame[i, j] ** 2
     return np.sqrt(apart / size)
 
@@ -159,7 +150,7 @@ def _turn(
     left = ring.refit(rays, outline, reading.weights, middle, oval, k.roundness[kind], k)
     if mode == EDGE:
         move_to_foot(reading, outline, patch.scale, k)
-    moved = _distance(middle, oval, centre, frame)
+    moved = _distance(middle, oval, found, n)
     strength = image_features_of(reading, outline, left, oval, moved, found.image_features[n])
     found.template_features[n, -1] = strength + np.log(max(patch.gain, 1e-300))
     found.radii[n] = abs(determinant(frame)) ** (1 / ndim) * np.exp(outline.sum() / count)

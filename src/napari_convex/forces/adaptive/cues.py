@@ -22,7 +22,6 @@ CUES = (
     "crossed",  # the strongest fall further in
     "further",  # the strongest fall further out
     "rough_after",  # the tone varies just outside
-    "odd_flanks",  # the tones on either side are unlike those along the rest of the outline
     "enclosed",  # the sum of object colours further in
     "swallowed",  # the sum of background colours further in
 )
@@ -40,18 +39,6 @@ def _soft(x: Any, scale: float) -> Any:
 @kernel
 def _three(array: np.ndarray, first: int) -> Any:
     return load(array, first) + load(array, first + 1) + load(array, first + 2)
-
-
-@kernel
-def usual_tones(tone: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """The mean tone 3 samples before and 3 after these places, counted from ZERO."""
-    usual = np.zeros(2)
-    for i in range(len(tone)):
-        x = min(max(places[i] + ZERO, 3.0), SAMPLES - 4.001)
-        for n in range(2):
-            j = int(x) + 6 * n - 3
-            usual[n] += (tone[i, j] + x % 1 * (tone[i, j + 1] - tone[i, j])) / len(tone)
-    return usual
 
 
 @kernel
@@ -81,22 +68,19 @@ def tails(tone: np.ndarray, outline: np.ndarray, step: float) -> np.ndarray:
 
 @kernel
 def measure(
-    appearance: Appearance, usual: np.ndarray, mode: int, kind: int, k: Any
+    appearance: Appearance, colours: np.ndarray, mode: int, k: Any
 ) -> tuple[np.ndarray, float]:
-    """Return (rays, cues, places), and the mean change of tone between samples.
-
-    `usual` holds the tones just inside and just outside the outline, from `usual_tones`.
-    """
-    tones, own = appearance.tones, appearance.belonging
-    channels, rays, _ = tones.shape
+    """Return (rays, cues, places), and the mean change of tone between samples."""
+    tone, own = appearance.tone, appearance.belonging
+    channels, rays, _ = colours.shape
     cues, clutter = np.empty((rays, COUNT, PLACES), f32), np.zeros(rays)
     for i in range(rays):
         for j in range(i * SAMPLES + FIRST, i * SAMPLES + FIRST + PLACES, LANES):
-            clutter[i] += total(magnitude(load(tones, j - 1) - load(tones, j + 1))) / PLACES
+            clutter[i] += total(magnitude(load(tone, j - 1) - load(tone, j + 1))) / PLACES
     mean_clutter = clutter.sum() / rays
     common = k.scale_floor[mode] + k.scale_contrast[mode] * abs(appearance.contrast)
     common += k.scale_clutter[mode] * mean_clutter
-    wide, rough, oddness = np.empty(SAMPLES, f32), np.empty(SAMPLES, f32), k.odd_gain[kind]
+    wide, rough = np.empty(SAMPLES, f32), np.empty(SAMPLES, f32)
     for i in range(rays):
         ray, scale = i * SAMPLES, common + k.scale_ray[mode] * clutter[i]
         left = (RING - 1 if i % RING == 0 else -1) * SAMPLES
@@ -104,32 +88,29 @@ def measure(
         for s in (4, FIRST + LANES // 2, FIRST + LANES):
             fall = splat(0)
             for d in range(1, 5):
-                fall += load(tones, ray + s - d) - load(tones, ray + s + d)
+                fall += load(tone, ray + s - d) - load(tone, ray + s + d)
             store(wide, s, _soft(fall, 4 * k.wide_scale * scale))
         for s in (1, LANES, 2 * LANES):
             j = ray + s
-            here = load(tones, j)
-            across = magnitude(load(tones, j + left) - here) + magnitude(
-                load(tones, j + right) - here
+            here = load(tone, j)
+            across = magnitude(load(tone, j + left) - here) + magnitude(
+                load(tone, j + right) - here
             )
-            store(rough, s, across + 2 * magnitude(load(tones, j - 1) - here))
+            store(rough, s, across + 2 * magnitude(load(tone, j - 1) - here))
         for s in range(FIRST, FIRST + PLACES, LANES):
             j, out, change = ray + s, i * COUNT * PLACES + s - FIRST, splat(0)
             for c in range(j, channels * rays * SAMPLES, rays * SAMPLES):
-                fall = load(tones, c - 1) - load(tones, c + 1)
+                fall = load(colours, c - 1) - load(colours, c + 1)
                 change += fall * fall
-            in1, in2, here = load(tones, j - 1), load(tones, j - 2), load(tones, j)
-            out1, out2 = load(tones, j + 1), load(tones, j + 2)
-            flank = larger(smaller(load(tones, j - 4), load(tones, j - 6)), out2)
-            odd = magnitude(load(tones, j - 3) - usual[0]) + magnitude(
-                load(tones, j + 3) - usual[1]
-            )
+            in1, in2, here = load(tone, j - 1), load(tone, j - 2), load(tone, j)
+            out1, out2 = load(tone, j + 1), load(tone, j + 2)
+            flank = larger(smaller(load(tone, j - 4), load(tone, j - 6)), out2)
             for cue, value in enumerate(
                 (
                     _soft(in1 - out1, scale),
                     load(wide, s),
-                    _soft(root(change), scale),
-                    _soft(magnitude(load(tones, j + left) - load(tones, j + right)), 3 * scale),
+                    _soft(root(change), scale * appearance.spread),
+                    _soft(magnitude(load(tone, j + left) - load(tone, j + right)), 3 * scale),
                     _soft(2 * here - in2 - out2, scale),
                     _soft(larger(larger(in1, in2) - flank, 0), scale),
                     _three(own, j - 3) / 3,
@@ -137,7 +118,6 @@ def measure(
                     splat(0),
                     splat(0),
                     _soft(_three(rough, s + 2), k.rough_scale),
-                    oddness * _soft(odd, 2 * k.odd_scale),
                 )
             ):
                 store(cues, out + cue * PLACES, value)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.checking import CheckedPrompt
 from ...geometry.ellipsoids import SMALLEST_RADIUS, in_plane, is_section, sphere
-from ...geometry.polytope import Polytope
+from ...geometry.polytope import Polytope, stations
 from ...kernels.jit import short_kernel
 from ...kernels.linalg import determinant
 from ..first_guess import first_guess
@@ -73,7 +73,6 @@ def prior_for(prompt: CheckedPrompt, aspect: np.ndarray) -> ShapePrior:
     inner = np.concatenate([prompt.inside, prompt.click]) * aspect
     if len(prompt.landmarks) > ndim or (len(prompt.landmarks) > 1 and not len(curve)):
         kind = LANDMARKS
-        trace = _bent(centre, frame, trace, _thinned(prompt.landmarks * aspect))
     elif prompt.is_box:
         kind, frame = BOX, frame * 0.75**0.5  # from the same moments to the inscribed ellipse
         sides = curve[1:3] - curve[:2]
@@ -172,29 +171,12 @@ def sizes(prior: ShapePrior, extent: float) -> Iterator[tuple[tuple[float, ...],
 def _along(curve: np.ndarray) -> np.ndarray:
     """Evenly spaced points round a flat curve's hull."""
     origin, flat, axes = in_plane(curve)
-    corners = origin + Polytope.hull(flat).vertices @ axes
-    closed = np.concatenate([corners, corners[:1]])
-    walked = np.concatenate([[0], np.linalg.norm(np.diff(closed, axis=0), axis=1).cumsum()])
-    stops = np.arange(_MOST_POINTS) * walked[-1] / _MOST_POINTS
-    return np.column_stack([np.interp(stops, walked, axis) for axis in closed.T])
+    return origin + stations(Polytope.hull(flat).vertices, _MOST_POINTS)[0] @ axes
 
 
 def _on_hull(body: np.ndarray, centre: np.ndarray, rays: np.ndarray) -> np.ndarray:
     """Where `rays` from `centre` leave the hull of the points of `body`."""
     return centre + rays * Polytope.hull(body).exits(centre, rays)[:, None]
-
-
-def _bent(
-    centre: np.ndarray, frame: np.ndarray, trace: np.ndarray, landmarks: np.ndarray
-) -> np.ndarray:
-    """The ellipsoid's `trace`, bent smoothly to pass through `landmarks`."""
-    inverse = np.linalg.inv(frame).T
-    rays, units = (trace - centre) @ inverse, (landmarks - centre) @ inverse
-    lengths = np.maximum(np.sqrt((units**2).sum(1)), 0.3)
-    units = units / lengths[:, None]
-    among_landmarks = np.exp(3 * (units @ units.T - 1)) + 0.01 * np.eye(len(landmarks))
-    t = np.exp(3 * (rays @ units.T - 1)) @ np.linalg.solve(among_landmarks, np.log(lengths))
-    return centre + (trace - centre) * np.exp(np.clip(t, -1, 1))[:, None]
 
 
 def _thinned(points: np.ndarray) -> np.ndarray:

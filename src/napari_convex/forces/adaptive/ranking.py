@@ -67,6 +67,9 @@ class Ranking(NamedTuple):
         found = self.found
         return Outlines(found.centres, found.frames, found.outlines, found.deviations)
 
+    def outline(self) -> np.ndarray:
+        return self.outlines.points()[self.best]
+
     def template(self) -> Template:
         found, row = self.found, self.best
         mode = EDGE if self.feature("separation") > _DISTINCT else int(found.modes[row])

@@ -70,8 +70,7 @@ def read(
 
     colours, known = cast(patch, origins, spokes, lengths)
     appearance = learn(colours, known, crossings, mode, expected, turn, k)
-    usual = cues.usual_tones(appearance.tones[0], crossings)
-    values, clutter = cues.measure(appearance, usual, mode, kind, k)
+    values, clutter = cues.measure(appearance, colours, mode, k)
 
     at = ray_prior.on_rays(prior, rays, centre, frame, k)
     score = ray_prior.log_probability(at, kind, outline, places, turn, k)
@@ -107,7 +106,7 @@ def read(
 def move_to_foot(reading: Reading, outline: np.ndarray, scale: np.ndarray, k: Any) -> None:
     """On a calm ground people outline a blurred object at its foot, not halfway down."""
     count, ndim = reading.spokes.shape
-    tails = cues.tails(reading.appearance.tones[0], outline, reading.step)
+    tails = cues.tails(reading.appearance.tone, outline, reading.step)
     share = k.foot_share[ndim - 2]
     share /= 1 + (reading.appearance.unevenness[1] / k.foot_calm[ndim - 2]) ** 2
     for i in range(count):

@@ -147,10 +147,7 @@ def _proposals(source: Source, spots: Blobs, template: Template) -> Iterator[Ran
         yield (free := _outlined(source, spot, template.radius, template))
         others = rivals[tree.query_ball_point(spot, 3.5 * template.radius)]
         others = others[np.hypot.reduce(others - spot, axis=1) > 0.8 * template.radius]
-        if (
-            len(others)
-            and Polytope.hull(free.outlines.points(free.best)).distance(others).min() < 0
-        ):
+        if len(others) and Polytope.hull(free.outline()).distance(others).min() < 0:
             yield _outlined(source, spot, template.radius, template, others)
 
 
@@ -170,9 +167,7 @@ def _choose(
             flaws = _DENTED * found.feature("dented") + max(_OVERSIZED * size, -_UNDERSIZED * size)
             ranked.append((flaws - found.score, found))
     for _, found in sorted(ranked, key=lambda pair: pair[0]):
-        points = np.clip(
-            found.outlines.points(found.best), 0, (np.array(source.shape) - 1) * source.aspect
-        )
+        points = np.clip(found.outline(), 0, (np.array(source.shape) - 1) * source.aspect)
         if taken.share(points) < _OVERLAP:
             taken.add(points)
             kept.append((points.mean(0) / source.aspect, found))

@@ -1,0 +1,11 @@
+from .geojson import write_geojson as write_geojson
+from .image import Image as Image
+from .image_files import read_image as read_image
+from .imagej import write_rois as write_rois
+from .meshes import write_mesh as write_mesh
+from .prompt_files import read_prompts as read_prompts
+from .tables import write_csv as write_csv
+from .work_file import Entry as Entry
+from .work_file import Work as Work
+from .work_file import load_work as load_work
+from .work_file import save_work as save_work
