@@ -60,7 +60,7 @@ print(lanes.load.__module__, np.allclose(values[:63], 4, atol=1e-4))
 )
 def test_plain_kernels_take_over_when_numba_changes(change, tmp_path):
     done = subprocess.run(
-        [sys.executable, "-c", f"from llvmlite import ir; {change}{SOLVE}"],
+        [sys.executable, "-c", f"import numba; from llvmlite import ir; {change}{SOLVE}"],
         env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
         capture_output=True,
         text=True,
