@@ -6,6 +6,8 @@ strokes that people drew on two of the data sets are never read.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
+from itertools import groupby
 from typing import NamedTuple
 
 import data
@@ -24,16 +26,16 @@ from napari_convex.forces.adaptive.prior import FOLLOW, ShapePrior, prior_among,
 from napari_convex.forces.adaptive.template import Template
 
 TASKS = {
-    "oval": 4,
-    "small": 1.3,
+    "oval": 5,
+    "small": 0.7,
     "traced": 3,
     "scrawled": 1.5,
     "box": 4,
-    "hidden": 3.5,
+    "hidden": 4.5,
     "landmarks": 5,
-    "strokes": 3,
-    "click": 1.2,
-    "many": 5.5,
+    "strokes": 4,
+    "click": 1,
+    "many": 5,
     "follow": 1.5,
     "nothing": 0.3,
 }
@@ -123,9 +125,7 @@ def trials(
     while True:
         task = rng.choice(list(TASKS), p=odds / odds.sum())
         group = groups[rng.choice(with_many if task == "many" else list(groups))]
-        target = group[rng.integers(len(group))]
-        while task != "many" and target.radius < 5:
-            target = group[rng.integers(len(group))]
+        target = group[rng.integers(len(group))] if task == "many" else _outlined_alone(group, rng)
         if task == "nothing" and target.radius > 40:
             continue
         hidden = task == "hidden" or (task == "follow" and rng.random() < 0.5)
@@ -158,6 +158,23 @@ def trials(
         groups_of_sizes = [some for n, (some, spare) in ladder if not spare or n <= spares]
         starts = [ranking.starts_for(source, prior, some) for some in groups_of_sizes]
         yield Trial(task, target, prior, starts, template)
+
+
+def _outlined_alone(group: list[Target], rng: np.random.Generator) -> Target:
+    """Every image counts alike, and people seldom bother with a speck or a cut-off object."""
+    images = _by_image(tuple(group))
+    while True:
+        objects = images[rng.integers(len(images))]
+        for _ in range(5):
+            target = objects[rng.integers(len(objects))]
+            whole = (target.on_image(target.outline) == target.outline).all()
+            if target.radius > 5.5 and (whole or rng.random() < 0.2):
+                return target
+
+
+@cache
+def _by_image(group: tuple[Target, ...]) -> list[list[Target]]:
+    return [list(some) for _, some in groupby(group, lambda target: id(target.labels))]
 
 
 def _before(target: Target, constants: Constants, rng: np.random.Generator) -> Template:

@@ -179,7 +179,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=constants.PATH)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--steps", type=int, default=600)
+    parser.add_argument("--steps", type=int, default=1200)
     parser.add_argument("--scenes", type=int, default=200, help="in each group of drawn objects")
     parser.add_argument("--without", nargs="*", default=[], help="data sets to hold out, or 'all'")
     args = parser.parse_args()
