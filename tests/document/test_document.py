@@ -68,13 +68,6 @@ def test_saved_work_gives_the_documents_labels_in_any_order_and_after_a_deletion
     assert np.array_equal(work_of(document).labels(), painted(document))
 
 
-def test_an_erased_object_is_dropped_and_a_touched_one_kept():
-    document, labels = accepted([disc(1, 15)], [disc(2, 50)])
-    labels[:, :50] = 0
-    assert [one.id for one in document.take_hand_edits(labels).objects] == [2]
-    assert not document.take_hand_edits(np.ones((3, 3), int)).objects
-
-
 def test_another_calibration_leaves_the_objects_to_be_measured_again():
     document, _ = accepted([disc(1, 20)])
     scaled = replace(document, spacing=(0.5, 0.5), unit="mm")

@@ -62,7 +62,7 @@ def test_the_saved_format_of_version_1_is_kept(tmp_path):
     assert np.array_equal(load_work(VERSION_1).labels(), every_kind().labels())
     save_work(tmp_path / "new.json", every_kind())
     old, new = (json.loads(path.read_text()) for path in (VERSION_1, tmp_path / "new.json"))
-    assert list(new) == list(old)
+    assert list(old) == [name for name in new if name in old] and new["version"] == 2
     assert [list(record) for record in new["objects"]] == [list(r) for r in old["objects"]]
 
 
@@ -115,7 +115,7 @@ def test_a_failed_save_leaves_the_earlier_file(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version":1', '"version":2', "Upgrade"),
+        ('"version":1', '"version":3', "Upgrade"),
         ('"convex":true', '"concave":true', "unknown setting 'concave'"),
         ('"id":1,', '"id":-1,', "whole number"),
         ('"plane":[0,', '"plane":[4,', "does not fit"),

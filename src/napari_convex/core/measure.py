@@ -37,17 +37,23 @@ def unit_of_column(column: str, unit: str) -> str:
 
 
 def table(
-    objects: Iterable[Segmentation], source: Source, ids: Sequence[int] | np.ndarray | None = None
+    objects: Iterable[Segmentation],
+    source: Source,
+    ids: Sequence[int] | np.ndarray | None = None,
+    channels: Sequence[str] = (),
+    counted: Iterable[int] = (),
 ) -> "pd.DataFrame":
     """One row for each object, in order, with its id (1, 2, ... by default) as `label`.
 
     Lengths are in the unit of `source.spacing`. Only the objects' windows are read. An empty
-    object keeps its row, with size 0 and the other measurements missing.
+    object keeps its row, with size 0 and the other measurements missing. `channels` names the
+    source's channels. The size and moments in the rows `counted` are those of the pixels.
     """
     import pandas as pd
 
     objects = list(objects)
     suffixes = [f"_c{k}" for k in range(source.channels)] if source.channels > 1 else [""]
+    suffixes = [f"_{name}" for name in channels] or suffixes
     names = _COLUMNS[source.ndim].split()
     columns = names + [f"intensity_{name}{suffix}" for suffix in suffixes for name in _INTENSITIES]
     values = np.full((len(objects), len(columns)), np.nan)
@@ -63,6 +69,9 @@ def table(
             geometry = pd.DataFrame([_solid(one, source.spacing) for one in some])
         values[list(rows)] = np.column_stack([*(geometry[k] for k in names), _intensities(pixels)])
         touching[list(rows)] = touches
+    for row in counted:
+        for name, value in _of_pixels(objects[row], source.spacing).items():
+            values[row, columns.index(name)] = value
     result = pd.DataFrame(values, columns=columns)
     labels = np.arange(1, len(objects) + 1) if ids is None else np.asarray(ids, np.int64)
     result.insert(0, "label", labels)
@@ -192,6 +201,21 @@ def _solid(one: Segmentation, spacing: np.ndarray) -> dict[str, float]:
         ),
         **dict(zip(("major_axis", "middle_axis", "minor_axis"), axes, strict=True)),
     }
+
+
+def _of_pixels(one: Segmentation, spacing: np.ndarray) -> dict[str, float]:
+    """The size and moments of an object's pixels, each taken as a box."""
+    points, ndim = (np.argwhere(one.window_mask) + corner(one.window)) * spacing, len(spacing)
+    if not len(points):
+        return {}
+    spread = np.cov(points.T, bias=True) + np.diag(spacing**2 / 12)
+    axes = np.sqrt(4 * (ndim + 2) * np.linalg.eigvalsh(spread))
+    values = {f"centroid_{k}": at for k, at in zip("zyx"[-ndim:], points.mean(0), strict=True)}
+    values |= {"major_axis": axes[-1], "minor_axis": axes[0]}
+    if ndim == 3:
+        return values | {"volume": len(points) * spacing.prod(), "middle_axis": axes[1]}
+    angle = np.degrees(np.arctan2(2 * spread[0, 1], spread[0, 0] - spread[1, 1])) / 2 + 90
+    return values | {"area": len(points) * spacing.prod(), "angle": angle.round(9) % 180}
 
 
 def _intensities(pixels: Sequence[np.ndarray]) -> np.ndarray:

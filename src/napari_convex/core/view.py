@@ -85,3 +85,18 @@ class View(Lazy):
         kept = [axis for axis in self._spans if isinstance(index[axis], slice)]
         block = np.asanyarray(self._base[tuple(index[axis] for axis in range(len(index)))])
         return block.transpose([sorted(kept).index(axis) for axis in kept])
+
+
+class Channels(Lazy):
+    """Arrays of one shape as the channels, last, of one image."""
+
+    def __init__(self, parts: Sequence[Any]) -> None:
+        self._parts = [View.of(part) for part in parts]
+        self.shape = (*self._parts[0].shape, len(parts))
+        self.dtype = np.result_type(*(part.dtype for part in self._parts))
+
+    def _read(self, key: Sequence[int | range]) -> np.ndarray:
+        *window, wanted = key
+        if isinstance(wanted, int):
+            return self._parts[wanted]._read(window).astype(self.dtype, copy=False)
+        return np.stack([self._parts[k]._read(window) for k in wanted], -1, dtype=self.dtype)

@@ -1,6 +1,6 @@
 """One image with its calibration, settings and objects."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,7 @@ from ..core import measure
 from ..core.planes import PLANE_WORDS, Plane, own_axes
 from ..core.settings import DEFAULTS, Settings
 from ..core.source import Source
-from ..core.view import View
+from ..core.view import Channels, View
 from .entry import Entry, Key, Labelled, plane_of, rows_by
 from .labels import blank, give_way, split
 
@@ -37,24 +37,44 @@ class Document:
     """Those of the next object to be solved. Each object keeps its own."""
     objects: tuple[Labelled, ...] = ()
     """In the order in which they were accepted."""
+    channels: tuple[str, ...] = ()
+    """A name for each channel, or none. All are measured."""
+    segment_on: tuple[int, ...] = ()
+    """The channels in which objects are looked for. None given means all."""
+    revision: Hashable = None
+    """Differs once the image has other pixels."""
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.pixels.shape[: len(self.axes)]
 
+    @property
+    def calibration(self) -> tuple:
+        """All that an object's row depends on but the object."""
+        return self.spacing, self.unit, self.axes, self.channels, self.revision
+
     @cached_property
     def by_key(self) -> dict[Key, Labelled]:
         return {one.key: one for one in self.objects}
 
+    @cached_property
+    def _searched(self) -> View:
+        ndim = len(self.axes)
+        if not self.segment_on or self.pixels.ndim == ndim:
+            return self.pixels
+        parts = [self.pixels.arranged(range(ndim), [0] * ndim + [k]) for k in self.segment_on]
+        return parts[0] if len(parts) == 1 else View.of(Channels(parts))
+
     def view(self, plane: Plane, *first: int) -> Any:
-        """The pixels of a plane, unread, or of its stack along the axis `first`."""
-        channels = range(len(plane), self.pixels.ndim)
-        return self.pixels.arranged([*first, *own_axes(plane), *channels], plane).simplest()
+        """The pixels to segment in a plane, unread, or in its stack along the axis `first`."""
+        channels = range(len(plane), self._searched.ndim)
+        return self._searched.arranged([*first, *own_axes(plane), *channels], plane).simplest()
 
     def grid(self, plane: Plane) -> dict[str, Any]:
         """The keywords that describe `view` to the api."""
         spacing = [self.spacing[axis] for axis in own_axes(plane)]
-        return {"spacing": spacing, "channel_axis": -1 if self.pixels.ndim > len(plane) else None}
+        several = self._searched.ndim > len(plane)
+        return {"spacing": spacing, "channel_axis": -1 if several else None}
 
     def prepare(self, entries: Sequence[Entry]) -> list[Labelled]:
         """Split and measure what `solving` found, for `accept`. Empty entries are left out."""
@@ -88,18 +108,14 @@ class Document:
         """Put each new object in the place of its old one, if that is still there."""
         return replace(self, objects=tuple(changes.get(one, one) for one in self.objects))
 
-    def take_hand_edits(self, labels: np.ndarray) -> "Document":
-        """Drop the objects that have been erased from the label image."""
-        return self.delete(one.key for one in self.objects if not one.left_in(labels).any())
-
     def unmeasured(self) -> list[Labelled]:
         """The objects that have no row under the present calibration."""
-        return [one for one in self.objects if one.calibration != (self.spacing, self.unit)]
+        return [one for one in self.objects if one.calibration != self.calibration]
 
     def measure(self, entries: Sequence[Labelled]) -> list[Labelled]:
         """The entries, each with its row of `table`."""
         pairs = zip(entries, self.table(entries).to_dict("records"), strict=True)
-        return [replace(one, row=row, calibration=(self.spacing, self.unit)) for one, row in pairs]
+        return [replace(one, row=row, calibration=self.calibration) for one, row in pairs]
 
     def table(self, entries: Sequence[Entry]) -> "pd.DataFrame":
         """The measurements of each entry, in order, after columns that give its plane."""
@@ -114,12 +130,16 @@ class Document:
         names = (*PLANE_WORDS.values(), "axis_")
         places = [name for name in table.columns if name.startswith(names)]
         table = table.astype(dict.fromkeys(places, "Int64")).assign(unit=self.unit)
-        last = ["unit", "confidence", "touches_border", "notes"]
+        last = ["unit", "confidence", "touches_border", "notes", "edited"]
         return table[places + [name for name in table.columns if name not in places + last] + last]
 
     def _measured(self, entries: list[Entry], plane: Plane) -> "pd.DataFrame":
-        source = Source.of(self.view(plane), plane.count(None), **self.grid(plane))
-        return measure.table([one.result for one in entries], source, [one.id for one in entries])
+        whole = replace(self, segment_on=())
+        source = Source.of(whole.view(plane), plane.count(None), **whole.grid(plane))
+        results, ids = [one.result for one in entries], [one.id for one in entries]
+        painted = [row for row, one in enumerate(entries) if one.painted]
+        table = measure.table(results, source, ids, self.channels, painted)
+        return table.assign(edited=np.array([one.edited for one in entries], bool))
 
     def _plane_table(self, entries: list[Entry], plane: Plane, along: int | None) -> "pd.DataFrame":
         part = self._measured(entries, plane)

@@ -37,6 +37,12 @@ class Entry:
     """Entries with the same number and plane were solved together, and split where they touch."""
     followed_along: int | None = None
     """For a frame of a followed object, the axis of `Work.shape` that counts its frames."""
+    edited: bool = False
+    """Whether it was painted by hand. Until it is made convex, it is measured from its pixels."""
+
+    @property
+    def painted(self) -> bool:
+        return self.edited and not self.result.convex
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -49,7 +55,7 @@ class Labelled(Entry):
     row: dict[str, Any] = field(default_factory=dict)
     """The measurements of the whole object, once they are taken."""
     calibration: tuple = ()
-    """The pixel size and unit under which `row` was measured."""
+    """The `Document.calibration` under which `row` was measured."""
 
     @classmethod
     def of(cls, entry: Entry, piece: np.ndarray) -> "Labelled":

@@ -70,6 +70,12 @@ def runs(where: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.column_stack([where[first], np.diff(first, append=len(where)), values[first]])
 
 
+def expanded(edits: np.ndarray) -> np.ndarray:
+    """The flat indices that `runs` cover."""
+    starts, lengths, _ = edits.T
+    return np.repeat(starts + lengths - lengths.cumsum(), lengths) + np.arange(lengths.sum())
+
+
 def blank(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     """Untouched zeros take no memory, but the system may still refuse to promise them."""
     try:

@@ -128,7 +128,10 @@ def again(document: Document, entries: Sequence[Entry]) -> Run:
         tuned = replace(document, settings=first.settings)
         if axis is None and (prompts := {e.id: e.prompt for e in run if e.prompt}):
             results = {e.id: e.result for e in (yield from many(tuned, plane, prompts))}
-            run = [replace(entry, result=results.get(entry.id, entry.result)) for entry in run]
+            run = [
+                replace(e, result=results[e.id], edited=False) if e.id in results else e
+                for e in run
+            ]
         elif axis is not None and (keys := key_frames(run, axis)):
             frames = yield from follow(tuned, plane, axis, first.id, keys)
             run = [replace(entry, group=first.group) for entry in frames]

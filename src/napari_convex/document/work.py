@@ -13,8 +13,9 @@ from ..core.settings import DEFAULTS, Settings
 from ..core.view import View
 from . import solving
 from .document import Document
-from .entry import Entry, plane_of, together, values_of
-from .labels import cuts, runs, split
+from .entry import Entry, Labelled, plane_of, together, values_of
+from .labels import blank, cuts, expanded, runs, split
+from .painted import repainted, with_erasures
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,6 +38,12 @@ class Work:
     edits: np.ndarray = field(default_factory=lambda: np.empty((0, 3), np.int64), repr=False)
     """Runs of (first flat index, length, label) that lie over the objects: where a later object is
     cut straight, and what was painted by hand. See `with_labels`."""
+    channels: Sequence[str] = ()
+    """A name for each of the image's channels, or none. The table's intensities end in them."""
+    segment_on: Sequence[int] = ()
+    """The channels, counted from 0, in which `solve` looks for objects. None given means all."""
+    _settled: bool = field(default=False, repr=False)
+    """Whether all that was painted is among the entries, so that `edits` holds only cuts."""
 
     def __post_init__(self) -> None:
         ndim = len(self.shape)
@@ -50,6 +57,10 @@ class Work:
         object.__setattr__(self, "spacing", tuple(spacing.tolist()))
         object.__setattr__(self, "axes", axes)
         object.__setattr__(self, "entries", tuple(self.entries))
+        object.__setattr__(self, "channels", tuple(self.channels))
+        object.__setattr__(self, "segment_on", tuple(self.segment_on))
+        if len(set(self.channels)) < len(self.channels):
+            raise ValueError(f"channels is {self.channels}. Give each channel a name of its own.")
         for entry in self.entries:
             self._check(entry)
 
@@ -83,7 +94,7 @@ class Work:
 
     def labels(self) -> np.ndarray:
         """The label image. Of objects not solved together, the earlier keeps a contested pixel."""
-        labels = np.zeros(self.shape, label_type(self))
+        labels = blank(self.shape, label_type(self).type)
         for _, one in split(self.entries, self.spacing or ()):
             part = labels[one.index]
             part[one.piece & (part == 0)] = one.id
@@ -102,16 +113,19 @@ class Work:
         plain = replace(self, edits=self.edits[:0])
         where = np.flatnonzero(plain.labels() != labels)
         values = labels[np.unravel_index(where, self.shape)].astype(np.int64)
-        return replace(self, edits=runs(where, values))
+        return replace(self, edits=runs(where, values), _settled=False)
 
     def table(self, image: Any, channel_axis: int | None = None) -> "pd.DataFrame":
-        """The measurements of each entry, in order, after columns that give its plane."""
-        return document_for(self, image, channel_axis).table(self.entries)
+        """The measurements of each entry, in order, after columns that give its plane.
+
+        What `with_labels` painted counts: it changes an object's row, or adds one, or removes one.
+        """
+        return document_for(self, image, channel_axis).table(settled(self).entries)
 
     def solve(self, image: Any, channel_axis: int | None = None) -> "Work":
         """Segment again from the prompts and settings, on this image or another of its shape.
 
-        An entry with no prompt is kept as it is, and what was painted by hand is dropped.
+        An entry with no prompt is kept as it is. The others lose what was painted by hand.
         """
         document = document_for(self, image, channel_axis)
         return accepted(document, solving.complete(solving.again(document, self.entries)))
@@ -135,7 +149,29 @@ class Work:
 def work_of(document: Document) -> Work:
     """Work whose `labels()` give each object the pixels that it has in the document."""
     edits = cuts(document.objects, document.shape, document.spacing)
-    return replace(_work(document, document.objects), edits=edits)
+    return replace(_work(document, document.objects), edits=edits, _settled=True)
+
+
+def objects_of(work: Work, labels: np.ndarray) -> tuple[Labelled, ...]:
+    """The work's objects with their pixels in its `labels()`, those painted by hand included."""
+    wholes = (Labelled.of(entry, entry.result.window_mask) for entry in work.entries)
+    objects = tuple(replace(one, piece=one.left_in(labels)) for one in wholes)
+    if work._settled or not len(work.edits):
+        return objects
+    restored = list(with_erasures(objects, labels))
+    ids = [one.id for one, was in zip(restored, objects, strict=True) if one is not was]
+    solid = any(plane_of(entry).count(None) == 3 for entry in work.entries)
+    axes = range(len(work.shape))[-3 if solid else -2 :]
+    return repainted(restored, labels, expanded(work.edits), ids, axes)
+
+
+def settled(work: Work) -> Work:
+    """Work with the same labels, in which all that was painted by hand is among the entries."""
+    if work._settled or not len(work.edits):
+        return work
+    objects = objects_of(work, work.labels())
+    edits = cuts(objects, work.shape, work.spacing or ())
+    return replace(work, entries=_plain(objects), edits=edits, _settled=True)
 
 
 def accepted(document: Document, entries: Sequence[Entry]) -> Work:
@@ -148,12 +184,16 @@ def accepted(document: Document, entries: Sequence[Entry]) -> Work:
 
 
 def _work(document: Document, entries: Sequence[Entry]) -> Work:
-    plain = [
+    calibration = document.spacing, document.unit, document.axes
+    work = Work(document.shape, _plain(entries), *calibration, document.name)
+    return replace(work, channels=document.channels, segment_on=document.segment_on)
+
+
+def _plain(entries: Sequence[Entry]) -> list[Entry]:
+    return [
         Entry(**values_of(one, plane=None if set(plane_of(one)) == {None} else one.plane))
         for one in entries
     ]
-    calibration = document.spacing, document.unit, document.axes
-    return Work(document.shape, plain, *calibration, document.name)
 
 
 def document_for(work: Work, image: Any, channel_axis: int | None) -> Document:
@@ -168,7 +208,11 @@ def document_for(work: Work, image: Any, channel_axis: int | None) -> Document:
             f"The work was done on an image of shape {work.shape}, but this one has "
             f"{tuple(np.shape(image))}. Open the same image, and name its channel axis."
         )
-    return Document(view, tuple(work.spacing or ()), work.unit, work.axes, work.image)
+    document = Document(view, tuple(work.spacing or ()), work.unit, work.axes, work.image)
+    count = view.shape[ndim] if view.ndim > ndim else 1
+    if len(work.channels) not in (0, count) or max(work.segment_on, default=0) >= count:
+        return document  # these are other channels than those that the work speaks of
+    return replace(document, channels=tuple(work.channels), segment_on=tuple(work.segment_on))
 
 
 def label_type(work: Work) -> np.dtype:

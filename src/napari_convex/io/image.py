@@ -35,6 +35,8 @@ class Stored:
     """The pixel size along those of Z, Y and X for which the file gives one."""
     unit: str = "pixel"
     notes: tuple[str, ...] = ()
+    channels: tuple[str, ...] = ()
+    """The names along C, where the file gives them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,13 @@ class Image:
     @property
     def channel_axis(self) -> int | None:
         return -1 if self.data.ndim > len(self.axes) else None
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """A name for each channel. Empty unless the file gives each a name of its own."""
+        names = self.stored.channels
+        several = self.channel_axis is not None and not self.rgb and all(names)
+        return names if several and len(set(names)) == len(names) == self.data.shape[-1] else ()
 
 
 def layer_axes(image: Image, count: int) -> str:

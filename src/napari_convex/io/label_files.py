@@ -3,18 +3,19 @@
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 import tifffile
 
-from ..document.labels import split
+from ..document.labels import expanded, split
 from ..document.work import Work, label_type
 from .image import optional
 
 _OME_UNITS = {"nm": "nanometer", "µm": "micrometer", "mm": "millimeter", "cm": "centimeter"}
 
 
-def write_tiff_labels(path: Path, work: Work) -> None:
+def write_tiff_labels(path: Path | IO[bytes], work: Work) -> None:
     """With the pixel size, in ImageJ's dialect where that can hold the axes and the type."""
     labels, sizes = work.labels(), dict(zip(work.axes, work.spacing or (), strict=True))
     imagej = labels.dtype == np.uint16 and work.axes in ("YX", "ZYX", "TYX", "TZYX")
@@ -65,9 +66,8 @@ def write_zarr_labels(path: Path, work: Work) -> None:
     for window, block in _blocks(work, np.array(chunks)):
         array[window] = block
     if len(work.edits):
-        starts, lengths, labels = work.edits.T
-        flat = np.repeat(starts + lengths - lengths.cumsum(), lengths) + np.arange(lengths.sum())
-        array.vindex[np.unravel_index(flat, work.shape)] = np.repeat(labels, lengths)
+        _, lengths, labels = work.edits.T
+        array.vindex[np.unravel_index(expanded(work.edits), work.shape)] = labels.repeat(lengths)
 
 
 def _multiscale(work: Work) -> dict[str, object]:

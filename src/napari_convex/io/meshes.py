@@ -17,9 +17,12 @@ def write_mesh(path: PathLike, work: "Work") -> None:
 
     Vertices are (x, y, z) in the work's unit, and faces look outwards. PLY also keeps the labels.
     """
+    from ..document.work import settled
+
     encode = {".stl": _stl, ".ply": _ply}.get(Path(path).suffix.lower())
     if encode is None:
         raise ValueError(f"{path} names no mesh format. End the name in .stl or .ply.")
+    work = settled(work)
     solids = [entry for entry in work.entries if len(entry.result.shape) == 3]
     if work.entries and not solids:
         raise ValueError("No object is 3D. Segment a volume, or export outlines instead.")

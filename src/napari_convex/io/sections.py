@@ -9,7 +9,7 @@ from ..core.measure import rings, zero_level
 from ..core.planes import own_axes
 from ..core.result import Segmentation
 from ..document.entry import plane_of
-from ..document.work import Work
+from ..document.work import Work, settled
 from ..geometry.polytope import Polytope
 from ..geometry.windows import corner
 
@@ -39,7 +39,7 @@ def sections(work: Work) -> Iterator[Section]:
     named = {axis: work.axes[axis] for axis in stacked if work.axes[axis] in "ZT"}
     spare = [letter for letter in "TZ" if letter not in named.values()]
     letters = {axis: named.get(axis) or spare.pop() for axis in reversed(stacked)}
-    for entry in work.entries:
+    for entry in settled(work).entries:
         plane, one = plane_of(entry), entry.result
         own = own_axes(plane)
         if own[-2:] != [last - 1, last]:

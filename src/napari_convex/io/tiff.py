@@ -40,7 +40,18 @@ def read_tiff(path: Path) -> Stored:
         data = _pixels(path, series, (*series.shape[:-1], 3) if alpha else series.shape)
         if series.kind == "shaped" and "Q" in axes and set(axes) <= set("QYX"):
             axes = "Q" * len(axes)  # an array saved as it was: its last axis may hold channels
-        return Stored(data, axes, *_calibration(file, series.keyframe), tuple(notes))
+        sizes, unit = _calibration(file, series.keyframe)
+        return Stored(data, axes, sizes, unit, tuple(notes), _channel_names(file))
+
+
+def _channel_names(file: tifffile.TiffFile) -> tuple[str, ...]:
+    from xml.etree import ElementTree
+
+    if not file.is_ome:
+        return ()
+    pixels = ElementTree.fromstring(file.ome_metadata or "").find(".//{*}Pixels")
+    channels = [] if pixels is None else pixels.findall("{*}Channel")
+    return tuple(channel.get("Name", "").strip() for channel in channels)
 
 
 def _check_pages(file: tifffile.TiffFile, heard: list[str]) -> None:

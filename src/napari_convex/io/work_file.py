@@ -19,8 +19,9 @@ from . import limits
 from .disk import PathLike, atomic, coordinates, parse_json, read_text, reading
 from .marks import points_of, prompt_of
 
-FORMAT, VERSION = "napari-convex work", 1
+FORMAT, VERSION = "napari-convex work", 2
 _DETAILS = {"model": str, "iterations": int, "converged": bool, "confidence": float}
+_SINCE_VERSION_1 = {"channels": [], "segment_on": [], "edits_are_cuts": False}
 
 
 def save_work(path: PathLike, work: Work) -> None:
@@ -31,8 +32,11 @@ def save_work(path: PathLike, work: Work) -> None:
         "version": VERSION,
         "written_by": f"napari-convex {__version__}",
         **{name: getattr(work, name) for name in ("image", "shape", "axes", "spacing", "unit")},
+        "channels": work.channels,
+        "segment_on": work.segment_on,
         "settings": [asdict(one) for one in settings],
         "edits": work.edits.tolist(),
+        "edits_are_cuts": work._settled,
     }
     with atomic(path) as file:
         file.write(_dump(head)[:-1] + b',"objects":[')
@@ -50,10 +54,12 @@ def load_work(path: PathLike) -> Work:
 def _work(document: Any) -> Work:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError("It is not work saved by napari-convex. Choose a file that it wrote.")
-    if document["version"] != VERSION:
+    if document["version"] == 1:
+        document = document | _SINCE_VERSION_1
+    elif document["version"] != VERSION:
         raise ValueError(
             f"It has format version {document['version']!r:.20}, and this napari-convex reads "
-            f"version {VERSION}. Upgrade with: pip install --upgrade napari-convex."
+            f"up to version {VERSION}. Upgrade with: pip install --upgrade napari-convex."
         )
     shape = tuple(_whole(n, 1) for n in document["shape"])
     limits.check(len(shape), limits.AXES, "axes")
@@ -65,8 +71,11 @@ def _work(document: Any) -> Work:
     edits = np.array(document["edits"], np.int64).reshape(len(document["edits"]), 3)
     if (edits < 0).any() or (edits[:, :2].sum(1, dtype=float) > math.prod(shape)).any():
         raise ValueError("A painted pixel lies outside the image. Save the work again.")
-    text = {name: str(document[name]) for name in ("unit", "axes", "image")}
-    return Work(shape, entries, document["spacing"], edits=edits, **text)
+    details: dict[str, Any] = {name: str(document[name]) for name in ("unit", "axes", "image")}
+    details["channels"] = [str(name) for name in document["channels"]]
+    details["segment_on"] = [_whole(channel) for channel in document["segment_on"]]
+    details["_settled"] = document["edits_are_cuts"] is True
+    return Work(shape, entries, document["spacing"], edits=edits, **details)
 
 
 def _dump(value: Any) -> bytes:
@@ -84,6 +93,7 @@ def _record(entry: Entry, settings: list[Settings]) -> dict[str, Any]:
         "plane": entry.plane,
         "group": entry.group,
         "followed_along": entry.followed_along,
+        "edited": entry.edited or None,
         "settings": settings.index(entry.settings),
         "prompt": entry.prompt and points_of(entry.prompt),
         **{name: getattr(one, name) for name in _DETAILS},
@@ -140,6 +150,7 @@ def _entry(record: dict[str, Any], shape: tuple[int, ...], settings: list[Settin
         plane,
         _optional(record.get("group")),
         _optional(record.get("followed_along")),
+        record.get("edited") is True,
     )
 
 

@@ -1,16 +1,15 @@
 """Export, save and reopen, on top of `napari_convex.io`."""
 
-from dataclasses import replace
 from pathlib import Path
-from threading import Event
 
 from napari.layers import Labels
 
 from .. import io
 from ..document.document import Document
-from ..document.entry import Labelled
-from ..document.work import work_of
+from ..document.work import objects_of, work_of
+from ..io.disk import PathLike, atomic
 from ..io.exports import EXPORTS
+from ..io.label_files import write_tiff_labels
 from .layers import made_for, place_on
 from .mirror import Mirror
 from .placement import full_data, grid_shape, like, unit_of
@@ -18,14 +17,21 @@ from .readers import SAVED_WORK, work_layer
 from .runner import Job, Task
 from .workspace import Workspace
 
+
+def _write_labels(path: PathLike, work: io.Work) -> None:
+    with atomic(path) as file:
+        write_tiff_labels(file, work)
+
+
 _FORMATS = {Path(ending).suffix: one for ending, one in EXPORTS.items()}
+_FORMATS[".tif"] = "Label image", _write_labels
 TITLES = {".csv": "Measurements"} | {suffix: title for suffix, (title, _) in _FORMATS.items()}
 """What can be exported, by suffix."""
 
 
 def export(space: Workspace, path: str | Path) -> None:
     """Write the finished objects in the format that the name ends in."""
-    document, suffix = _finished(space), Path(path).suffix.lower()
+    document, suffix = _finished(space), Path(path).suffix.lower().replace(".tiff", ".tif")
     if suffix == ".csv":
         _write(space, path, lambda _: io.write_csv(path, document.table(document.objects)))
     elif suffix in _FORMATS:
@@ -35,15 +41,8 @@ def export(space: Workspace, path: str | Path) -> None:
 
 
 def save(space: Workspace, path: str | Path) -> None:
-    """Save the work so that it gives the layer's very labels, those painted by hand included."""
-    document, layer = _finished(space), space.open_mirror().layer
-    labels = None if layer.multiscale else layer.data  # napari cannot paint on a pyramid
-
-    def job(_stop: Event) -> None:
-        work = work_of(document)
-        io.save_work(path, work if labels is None else work.with_labels(labels))
-
-    _write(space, path, job)
+    document = _finished(space)
+    _write(space, path, lambda _: io.save_work(path, work_of(document)))
 
 
 def reopen(space: Workspace, path: str | Path) -> None:
@@ -69,10 +68,8 @@ def take_up_saved_work(space: Workspace) -> None:
     if unit_of(image) == "pixel" and (image.scale == 1).all():  # calibrated by hand last time
         image.scale, image.units = work.spacing, [work.unit] * image.ndim
     place_on(layer, image)
-    wholes = (Labelled.of(entry, entry.result.window_mask) for entry in work.entries)
-    data, mirror = full_data(layer), Mirror.of(layer, image)
-    entries = tuple(replace(one, piece=one.left_in(data)) for one in wholes if not one.result.empty)
-    mirror.adopt(replace(mirror.document, objects=entries))
+    entries = [one for one in objects_of(work, full_data(layer)) if one.piece.any()]
+    Mirror.of(layer, image).load(entries)
     space.chosen.emit("objects")
     if entries:
         space.configure(entries[-1].settings, space.volume)

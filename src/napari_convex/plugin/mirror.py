@@ -1,7 +1,11 @@
-"""A document's objects in a Labels layer, kept in step with napari's undo and redo."""
+"""A document's objects in a Labels layer. Whoever changes the pixels, the objects follow."""
 
+import zlib
+from collections import deque
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 from weakref import WeakKeyDictionary, ref
 
@@ -11,43 +15,55 @@ from psygnal import Signal
 
 from ..document.document import Document
 from ..document.entry import Key, Labelled
+from ..document.painted import repainted
 from .placement import document_of, full_data, grid_shape, to_world
 
 _HISTORY = 100
 """As many steps as napari keeps."""
+_PROBES = 64
+_SMALL = 1 << 22
+"""Up to this many pixels, even a script's unannounced change is looked for."""
 _MIRRORS: "WeakKeyDictionary[Labels, Mirror]" = WeakKeyDictionary()
 
 
 @dataclass(eq=False)
-class _Step:
-    """One undo step. napari does not announce an undo, so the changed pixels have to tell."""
+class _Stroke:
+    """One step of the history. napari does not announce an undo, so the pixels have to tell."""
 
-    pixels: tuple[np.ndarray, ...]
-    old: np.ndarray
-    new: np.ndarray
-    objects: tuple[Labelled, ...]
-    """The document's objects before the step, or once that is undone, after it."""
-    erased: bool = False
-    """The pixels look undone because the user painted over them."""
+    where: np.ndarray
+    """Flat indices."""
+    ids: set[int]
+    """The labels that were there before and after."""
+    seen: bytes | None = None
 
-    def shows(self, data: np.ndarray, values: np.ndarray) -> bool:
-        first = tuple(indices[0] for indices in self.pixels)
-        return data[first] == values[0] and np.array_equal(data[self.pixels], values)
+    def has_changed(self, data: np.ndarray) -> bool:
+        before, self.seen = (
+            self.seen,
+            data.flat[self.where[:: len(self.where) // _PROBES + 1]].tobytes(),
+        )
+        return self.seen != before
 
 
 class Mirror:
     """Lives as long as its layer, so that closing the widget loses nothing."""
 
     changed = Signal()
+    left = Signal(set, bool)
+    """The keys of objects that are gone or are others now, and whether `write` did that."""
 
     def __init__(self, layer: Labels, document: Document) -> None:
-        self._layer, self.document = ref(layer), document
-        """It keeps objects that were erased by hand, for an undo to bring back."""
-        self._done: list[_Step] = []
-        self._undone: list[_Step] = []
-        self._top: int | None = None
-        self._writing = self._painted = self._retouched = False
-        layer.events.set_data.connect(self._follow_history)
+        self._layer, self._document = ref(layer), document
+        self.axes: Sequence[int] = range(layer.ndim)[-2:]
+        """Those that a newly painted object spans."""
+        self._strokes: deque[_Stroke] = deque(maxlen=2 * _HISTORY)
+        self._earlier: deque[list[Labelled]] = deque(maxlen=2 * _HISTORY)
+        """Objects that an undo or a redo may bring back, newest first."""
+        self._done: deque[tuple] = deque(maxlen=_HISTORY)
+        self._undone: list[tuple] = []
+        self._unread = not layer.multiscale
+        self._digest: int | None = None
+        self._writing = False
+        layer.events.set_data.connect(self._on_refresh)
         layer.events.paint.connect(self._on_paint)
         layer.events.data.connect(self._on_new_data)
 
@@ -77,56 +93,74 @@ class Mirror:
     def layer(self) -> Labels:
         return self._layer()
 
+    @property
+    def document(self) -> Document:
+        """The objects that the layer shows now."""
+        self._follow()
+        return self._document
+
     def entries(self) -> list[Labelled]:
-        """The objects by label, less those that were erased by hand."""
-        self._follow_history()
-        shown = self.document
-        if self._retouched:
-            shown = shown.take_hand_edits(full_data(self.layer))
-        return sorted(
-            shown.objects, key=lambda e: (e.id, [-1 if i is None else i for i in e.plane])
-        )
+        """The objects by label."""
+        objects = self.document.objects
+        return sorted(objects, key=lambda e: (e.id, [-1 if i is None else i for i in e.plane]))
 
     def next_label(self) -> int:
-        if self._top is None:
-            self._top = 0 if self.layer.multiscale else int(self.layer.data.max())
-        return 1 + max([self._top, *(one.id for one in self.document.objects)])
+        return 1 + max((one.id for one in self.document.objects), default=0)
+
+    def lay_on(self, image: Document) -> None:
+        """Take the pixels, channels and calibration of a document."""
+        self._document = replace(image, objects=self._document.objects)
+
+    def load(self, objects: Iterable[Labelled]) -> None:
+        """Take the objects that the layer was made from."""
+        self._unread = False
+        self.adopt(replace(self._document, objects=tuple(objects)))
+        self._note_pixels()
 
     def adopt(self, document: Document) -> None:
         """Take a document whose pixels are in the layer already. No undo step."""
-        self.document = document
+        self._document = document
         self.changed.emit()
 
     def write(self, entries: Sequence[Labelled], remove: Iterable[Key] = ()) -> list[Labelled]:
         """Accept and delete objects as one undo step. Return those that found room."""
-        self._follow_history()
         self._check_range(max((entry.id for entry in entries), default=0))
         data, before = full_data(self.layer), self.document
         kept = before.delete(remove)
-        self.document = kept.accept(entries, data)
-        old, new = set(kept.objects), set(self.document.objects)
-        placed = [one for one in self.document.objects if one not in old]
+        freed = [one for one in before.objects if one.key not in kept.by_key]
+        after = _accept(kept, entries, data, freed)
+        old, new = set(kept.objects), set(after.objects)
+        placed = [one for one in after.objects if one not in old]
         gone = [one for one in before.objects if one not in new]
         strokes = [(one.flat(one.piece, data.shape), one.id) for one in placed]
-        strokes += [(one.flat(one.left_in(data), data.shape), 0) for one in gone]
+        strokes += [(one.flat(one.piece, data.shape), 0) for one in gone]
+        self._document = after
+        self._earlier.appendleft(gone)
         # A change of no pixel is undone together with the step before it.
-        if strokes and len((step := _step(data, strokes, before)).new):
-            self._done = [*self._done[1 - _HISTORY :], step]
-            self._undone.clear()
-            self._set_pixels(step.pixels, step.new)
+        if strokes and len((step := _step(data, strokes))[0]):
+            self._strokes.append(_Stroke(step[0], {one.id for one in chain(placed, gone)}))
+            if self.layer.multiscale:  # napari keeps no history for a pyramid
+                self._done.append(step)
+                self._undone.clear()
+            self._set_pixels(step[0], step[2])
+            self._note_pixels()
+        self.left.emit({one.key for one in gone}, True)
         self.changed.emit()
         return placed
 
     def undo(self, redo: bool = False) -> None:
-        steps = self._undone if redo else self._done
+        self._follow()
+        source, target = (self._undone, self._done) if redo else (self._done, self._undone)
         if not self.layer.multiscale:
             self.layer.redo() if redo else self.layer.undo()
-        elif steps:  # napari keeps no history for a pyramid
-            self._set_pixels(steps[-1].pixels, steps[-1].new if redo else steps[-1].old)
-        self._follow_history()
+        elif source:
+            target.append(step := source.pop())
+            self._set_pixels(step[0], step[2 if redo else 1])
+        self._follow()
 
-    def _set_pixels(self, pixels: tuple[np.ndarray, ...], values: np.ndarray) -> None:
+    def _set_pixels(self, where: np.ndarray, values: np.ndarray) -> None:
         layer, self._writing = self.layer, True
+        pixels = np.unravel_index(where, grid_shape(layer))
         try:
             layer.visible = True  # a hidden layer's slice is stale, and writing would index it
             if layer.multiscale:
@@ -144,49 +178,105 @@ class Mirror:
                 "Right-click it and convert its data type, or choose a new layer for the result."
             )
 
-    def _turn(self, source: list[_Step], target: list[_Step]) -> None:
-        step = source.pop()
-        target.append(replace(step, objects=self.document.objects))
-        self.document = replace(self.document, objects=step.objects)
+    def _note_pixels(self) -> list[_Stroke]:
+        """The strokes that were drawn, undone or redone since the last look."""
+        data = full_data(self.layer)
+        strokes = [stroke for stroke in self._strokes if stroke.has_changed(data)]
+        if strokes or self._digest is None:
+            self._digest = _digest(data)
+        return strokes
 
-    def _follow_history(self, _event: Any = None) -> None:
-        if self._writing:
+    def _follow(self) -> None:
+        """Bring the objects up to date with the pixels."""
+        data, before = full_data(self.layer), self._document
+        if self._writing or not isinstance(data, np.ndarray) or data.shape != before.shape:
             return
-        data, before = full_data(self.layer), self.document
-        if self._painted:  # judged only now, because napari announces paint before it applies it
-            self._painted = False
-            for step in self._done:
-                step.erased = step.shows(data, step.old)
-        while self._done:
-            step = self._done[-1]
-            undone = step.shows(data, step.old)
-            step.erased &= undone
-            if step.erased or not undone:
-                break
-            self._turn(self._done, self._undone)
-        while self._undone and (step := self._undone[-1]).shows(data, step.new):
-            self._turn(self._undone, self._done)
-        if self.document is not before or (self._retouched and _event is not None):
+        strokes = self._note_pixels()
+        if self._unread:
+            self._unread, self._digest = False, _digest(data)
+            strokes = [_Stroke(np.flatnonzero(data), {one.id for one in before.objects})]
+        if not strokes:
+            return
+        where = np.concatenate([stroke.where for stroke in strokes])
+        ids = set().union(*(stroke.ids for stroke in strokes))
+        axes = self.axes
+        if self.layer.n_edit_dimensions > len(axes):
+            axes = range(data.ndim)[-3:]
+        objects = repainted(before.objects, data, where, ids, axes, chain(*self._earlier))
+        if objects == before.objects:
+            return
+        after, shown = replace(before, objects=objects), set(objects)
+        gone = [one for one in before.objects if one not in shown]
+        # One painted object is worked out from the next, so only the last need be remembered.
+        repainted_keys = {one.key for one in objects if one.painted}
+        self._earlier.appendleft([e for e in gone if not (e.painted and e.key in repainted_keys)])
+        if fresh := [one for one in objects if not one.row]:
+            with suppress(OSError, ValueError):  # the widget tries again, and says why it fails
+                after = after.edit(dict(zip(fresh, after.measure(fresh), strict=True)))
+        self._document = after
+        self.left.emit({one.key for one in gone}, False)
+        self.changed.emit()
+
+    def _on_refresh(self, _event: Any) -> None:
+        if not self._writing:
+            self._follow()
+            self._unread |= self._digest != _digest(full_data(self.layer))
+            self._follow()
+
+    def _on_paint(self, event: Any) -> None:
+        """napari may announce paint before it applies it, so the pixels are read later."""
+        if not self._writing:
+            try:
+                self._strokes.append(_stroke(event.value, grid_shape(self.layer)))
+            except (TypeError, ValueError):  # a kind of history that this version does not know
+                self._unread = True
             self.changed.emit()
 
-    def _on_paint(self, _event: Any) -> None:
-        if self._writing:
-            return
-        self._top, self._retouched, self._painted = None, True, True
-        self._undone.clear()
-        self.changed.emit()
-
     def _on_new_data(self, _event: Any) -> None:
-        self._top, self._retouched, self._done, self._undone = None, True, [], []
+        if grid_shape(self.layer) != self._document.shape:
+            self._strokes.clear()
+            self._document = replace(self._document, objects=())
+        self._unread = not self.layer.multiscale
         self.changed.emit()
 
 
-def _step(data: np.ndarray, strokes: list[tuple[np.ndarray, int]], before: Document) -> _Step:
-    """What strokes of flat indices and a label change. Where they overlap, the first counts."""
+def _accept(
+    document: Document, entries: Sequence[Labelled], data: np.ndarray, freed: list[Labelled]
+) -> Document:
+    """The document with the entries, which may take the pixels of the `freed` objects."""
+    try:
+        for one in freed:
+            data[one.index][one.piece] = 0
+        return document.accept(entries, data)
+    finally:
+        for one in freed:
+            data[one.index][one.piece] = one.id
+
+
+def _digest(data: Any) -> int:
+    small = isinstance(data, np.ndarray) and data.size <= _SMALL
+    return zlib.crc32(np.ascontiguousarray(data).data) if small else 0
+
+
+def _stroke(atoms: Any, shape: tuple[int, ...]) -> _Stroke:
+    """From napari's history: (indices, old, new), or (box, mask or None, old, new)."""
+    where, ids = [], set()
+    for *place, old, new in atoms:
+        pixels = place[0]
+        if len(place) > 1:
+            spans = [range(n)[part] for n, part in zip(shape, pixels, strict=True)]
+            mask = np.ones(list(map(len, spans)), bool) if place[1] is None else place[1]
+            pixels = [at + span.start for at, span in zip(mask.nonzero(), spans, strict=True)]
+        where.append(np.ravel_multi_index(tuple(pixels), shape, mode="wrap").ravel())
+        ids |= {*np.unique(old).tolist(), *np.unique(new).tolist()}
+    return _Stroke(np.concatenate(where), ids)
+
+
+def _step(data: np.ndarray, strokes: list[tuple[np.ndarray, int]]) -> tuple[np.ndarray, ...]:
+    """The flat indices that strokes change, with their old and new labels. The first counts."""
     flat, labels = zip(*strokes, strict=True)
     places, first = np.unique(np.concatenate(flat), return_index=True)
     old = data[np.unravel_index(places, data.shape)]
     new = np.repeat(labels, list(map(len, flat)))[first].astype(data.dtype)
     changed = old != new
-    pixels = np.unravel_index(places[changed], data.shape)
-    return _Step(pixels, old[changed], new[changed], before.objects)
+    return places[changed], old[changed], new[changed]

@@ -55,7 +55,7 @@ class Workspace:
         document = document_of(self.image, self.settings)
         if (mirror := self.mirror) is None:
             return document
-        mirror.document = replace(document, objects=mirror.document.objects)
+        mirror.lay_on(document)
         return replace(document, objects=tuple(mirror.entries()))
 
     def choose(self, role: str, layer: Layer | None) -> None:
