@@ -86,7 +86,7 @@ class Document:
 
         They give way to every label there. One that finds too little room is left out.
         """
-        ids = {one.id for one in self.objects}
+        ids = {one.id for one in self.objects if one.prompt or not one.painted}
         pairs = ((one.piece.sum(), give_way(one, labels, ids)) for one in entries)
         new = [one for wanted, one in pairs if one.piece.sum() >= max(_LEAST_ROOM * wanted, 1)]
         return replace(self, objects=(*self.delete(one.key for one in new).objects, *new))
