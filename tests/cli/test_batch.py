@@ -15,10 +15,10 @@ import pytest
 import tifffile
 
 from napari_convex import Settings
-from napari_convex.cli import workers
-from napari_convex.cli.job import Job
-from napari_convex.cli.options import Options
-from napari_convex.cli.results import Results
+from napari_convex.batch import workers
+from napari_convex.batch.job import Job
+from napari_convex.batch.options import Options
+from napari_convex.batch.results import Results
 
 BATCH = "batch images --workers 1 -o"
 

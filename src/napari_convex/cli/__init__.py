@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import typer
 
+from ..batch.messages import explain
 from .commands import app
-from .console import explain, warn
+from .console import warn
 
 __all__ = ["main"]
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..api.one import segment
+from ..batch.results import Results, digest, prepare_folder
 from ..core.measure import rings
 from ..core.prompts import BACKGROUND, OBJECT
 from ..core.result import Segmentation
@@ -17,7 +18,6 @@ from ..io.marks import ellipse
 from ..io.overlay import captioned, montage, picture
 from ..io.samples import SAMPLES, Sample
 from .console import say
-from .results import Results, digest, prepare_folder
 
 _PROMPTS = ("curve", "landmarks", "scribbles")
 _FILES = (*(f"{kind}_labels.tif" for kind in _PROMPTS), "overlay.png", "run.json")

@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
+from ..batch.job import Job, run
+from ..batch.messages import count
+from ..batch.pairing import with_ending
+from ..batch.results import Results, prepare_folder, sweep
 from ..io.image_files import stem
-from .console import count, progress, say, warn
-from .job import Job, run
+from .console import progress, say, warn
 from .options import Parsed
-from .pairing import with_ending
-from .results import Results, prepare_folder, sweep
 
 
 def run_single(

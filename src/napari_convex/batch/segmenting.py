@@ -21,7 +21,7 @@ from ..io.image_files import read_image
 from ..io.objects import Part, assemble
 from ..io.prompt_files import holds_work, read_parts
 from ..io.work_file import load_work
-from .console import Report
+from .messages import Report
 from .options import Options, changed
 
 
@@ -29,9 +29,7 @@ def segment(
     path: Path, files: dict, options: Options, settings: Settings, threads: Any, report: Report
 ) -> tuple[Image, Work, list[str]]:
     """The image, the objects that its prompt `files` mark, and notes for the user."""
-    image = read_image(
-        path, axes=options.axes, channel=options.channel, spacing=options.sizes(), unit=options.unit
-    )
+    image = read_image(path, **options.reading())
     if len(files) == 1:
         ((role, file),) = files.items()
         if role == "work" or holds_work(file):
@@ -138,23 +136,28 @@ def _key_frames(
     return objects
 
 
+def fitted(image: Image, work: Work) -> Image:
+    """The image as the work saw it: a viewer may have shown the channels as a stack."""
+    stored = image.stored
+    if work.shape == image.shape:
+        return image
+    if work.shape == tuple(stored.data.shape)[: len(stored.axes.removesuffix("S"))]:
+        return replace(image, data=stored.data, axes=work.axes, rgb=stored.axes.endswith("S"))
+    raise ValueError(
+        f"The work was done on an image of shape {work.shape}, but {image.name} has "
+        f"{image.shape}. Pass the image that it was done on, {work.image or 'with its axes'}."
+    )
+
+
 def _reopen(
     image: Image, work: Work, options: Options, settings: Settings, again: bool
 ) -> tuple[Image, Work]:
-    """Saved work on its image, which a viewer may have shown with the channels as a stack."""
-    stored = image.stored
     if work.shape == image.shape:
         uncalibrated = work.unit == "pixel" and len({*(work.spacing or ()), 1.0}) == 1
         square = len({s for s, k in zip(image.spacing, image.axes, strict=True) if k != "T"}) == 1
         if options.spacing or options.unit or (uncalibrated and square):
             work = replace(work, spacing=image.spacing, unit=image.unit)
-    elif work.shape == tuple(stored.data.shape)[: len(stored.axes.removesuffix("S"))]:
-        image = replace(image, data=stored.data, axes=work.axes, rgb=stored.axes.endswith("S"))
-    else:
-        raise ValueError(
-            f"The work was done on an image of shape {work.shape}, but {image.name} has "
-            f"{image.shape}. Pass the image that it was done on, {work.image or 'with its axes'}."
-        )
+    image = fitted(image, work)
     changes = changed(settings)
     if changes and not again:
         raise ValueError("Other settings need the work to be solved again. Add --solve.")

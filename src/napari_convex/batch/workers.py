@@ -13,7 +13,6 @@ from typing import Any
 
 from .. import __version__
 from ..io.image import optional
-from .console import warn
 from .job import Job, Outcome, attempt
 
 Done = Callable[[int, Outcome], None]
@@ -93,7 +92,7 @@ def _start_worker() -> None:
     threading.Thread(target=end_with, args=[multiprocessing.parent_process()], daemon=True).start()
 
 
-def run_on_cluster(jobs: list[Job], address: str, done: Done) -> None:
+def run_on_cluster(jobs: list[Job], address: str, done: Done, warn: Callable[[str], None]) -> None:
     """The workers need this version of napari-convex, and to see the files at the same paths."""
     distributed = optional("distributed", "cluster", "--scheduler")
     try:

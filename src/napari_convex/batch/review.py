@@ -1,11 +1,11 @@
 """The contact sheet: one HTML file with a picture of each object, the least confident first."""
 
 import base64
-import heapq
 import io
 import re
 from collections.abc import Iterable, Sequence
 from html import escape
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -38,9 +38,15 @@ def card(name: str, title: str, confidence: float, notes: Sequence[str], picture
 
 
 def least_confident(sheets: Iterable[Path]) -> list[str]:
-    cards = (card for path in sheets for card in _CARD.finditer(path.read_text("utf-8")))
-    pairs = ((float(card[1]), card[0]) for card in cards)
-    return [text for _, text in heapq.nsmallest(CARDS, pairs, key=lambda pair: pair[0])]
+    """Each sheet is in order, so it is read only as far as its cards can still be among these."""
+    best: list[tuple[float, str]] = []
+    for path in sheets:
+        bar = best[-1][0] if len(best) == CARDS else float("inf")
+        with path.open(encoding="utf-8") as lines:
+            cards = ((float(card[1]), card[0]) for card in map(_CARD.search, lines) if card)
+            best += takewhile(lambda card, bar=bar: card[0] < bar, cards)  # type: ignore[misc]
+        best = sorted(best, key=lambda card: card[0])[:CARDS]
+    return [text for _, text in best]
 
 
 def write_sheet(

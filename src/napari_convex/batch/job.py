@@ -1,14 +1,15 @@
 """One image, from its files to its results. Runs wherever dask puts it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from ..core.settings import Settings
 from ..io.disk import reading
-from .console import Report, explain
+from .corrections import complete, is_corrected
+from .messages import Report, explain
 from .options import Options, choices, with_defaults
-from .results import Results, digest
+from .results import Outdated, Results, digest
 
 
 @dataclass(frozen=True)
@@ -29,36 +30,49 @@ class Outcome:
     failure: str = ""
     resumed: bool = False
     """Whether an earlier run had already done it."""
+    corrected: bool = False
+    """Whether it was kept because the user has corrected it."""
 
 
 def run(job: Job, report: Report = lambda done, total: None, resume: bool = False) -> Outcome:
-    """Segment and write. With `resume`, results made from the same input are kept."""
-    results, earlier = job.results, {}
+    """Segment and write. With `resume`, keep corrections, and results made from the same input."""
+    results = job.results
     results.recover()
+    before = results.record()
+    if resume and is_corrected(results, before):
+        summary = complete(job.image, results, check_image=True)["summary"]
+        return Outcome(summary, resumed=True, corrected=True)
     record: dict[str, Any] = {"image": str(job.image.absolute())}
     record["prompts"] = {role: str(path.absolute()) for role, path in job.prompts.items()}
     record["input"] = _input(job)
-    if resume and not job.overwrite:
-        earlier = results.record()
-    same = "input" in earlier and with_defaults(earlier["input"]) == record["input"]
-    if same and all((results.folder / name).exists() for name in earlier["files"]):
+    earlier = before if resume and not job.overwrite else {}
+    # The viewer's record holds nothing to keep by now: a pixel size, or work that was deleted.
+    free = job.overwrite or (resume and "corrected" in before)
+    same = not free and "input" in earlier and with_defaults(earlier["input"]) == record["input"]
+    if same and results.whole(earlier):
         return Outcome(earlier["summary"], resumed=True)
-    if not (same or job.overwrite):
+    if not (same or free):
         results.refuse_existing(", made from other input or options" * bool(earlier))
+    options = job.options
+    if resume and "pixel_size" in before and not options.spacing:
+        record["pixel_size"] = before["pixel_size"]
+        options = replace(options, **before["pixel_size"])
 
     from .segmenting import segment
     from .writing import write
 
-    found = segment(job.image, job.prompts, job.options, job.settings, job.threads, report)
-    with results.staged(record, keep=same) as stage:
-        record["summary"] = write(stage, job.image, job.options, *found)
+    found = segment(job.image, job.prompts, options, job.settings, job.threads, report)
+    with results.staged(record, same, lambda: not resume or results.record() == before) as stage:
+        record["summary"] = write(stage, job.image, options, *found)
     return Outcome(record["summary"])
 
 
-def attempt(job: Job) -> Outcome:
+def attempt(job: Job, report: Report = lambda done, total: None) -> Outcome:
     """`run` for a batch, which a bad file must not stop."""
     try:
-        return run(job, resume=True)
+        return run(job, report, resume=True)
+    except Outdated:
+        return attempt(job, report)
     except Exception as error:
         return Outcome(failure=explain(error))
 

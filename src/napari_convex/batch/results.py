@@ -5,11 +5,13 @@ one by one. If the run is killed in between, the next one finishes the move.
 """
 
 import hashlib
+import itertools
 import json
 import os
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,6 +27,12 @@ IMAGE_RESULTS = (
 )
 _HASHED_BYTES = 1 << 28
 """Hashing a larger file would make resuming about as slow as solving."""
+PUBLISHING = threading.RLock()
+"""Held while result files change, because a viewer saves and segments on several threads."""
+
+
+class Outdated(Exception):
+    """Newer work was saved while these results were made, so they were dropped."""
 
 
 @dataclass(frozen=True)
@@ -58,18 +66,25 @@ class Results:
     def recover(self) -> None:
         """Finish what a killed run had committed."""
         ready = self.hidden("ready")
-        if ready.is_dir():
+        with PUBLISHING:
+            if not ready.is_dir():
+                return
             for path in (ready / (self.prefix + ending) for ending in self.endings):
                 if path.exists():
                     target = self.folder / path.name
                     if path.is_dir() or target.is_dir():
-                        self._discard(target)
+                        self.discard(target)
                     path.replace(target)
             shutil.rmtree(ready)
 
     @contextmanager
-    def staged(self, record: dict[str, Any], keep: bool = False) -> Iterator["Results"]:
-        """Yield where to write, then publish. With `keep`, only add the files that are missing."""
+    def staged(
+        self, record: dict[str, Any], keep: bool = False, wanted: Callable[[], bool] = lambda: True
+    ) -> Iterator["Results"]:
+        """Yield where to write, then publish if the files are still `wanted`.
+
+        With `keep`, only add the files that are missing.
+        """
         stage = Results(self._scratch(), self.prefix, self.endings)
         try:
             yield stage
@@ -77,18 +92,25 @@ class Results:
             files = [path.name for path in stage.existing()]
             text = json.dumps({**head, **record, "files": files}, indent=1)
             stage.path(self.endings[-1]).write_text(text + "\n")
-            for ending in self.endings:
-                if keep and self.path(ending).exists():
-                    self._discard(stage.path(ending))
-                elif not keep and not stage.path(ending).exists():
-                    self._discard(self.path(ending))
-                elif stage.path(ending).is_file():
-                    with stage.path(ending).open("rb+") as file:
-                        os.fsync(file.fileno())
-            stage.folder.rename(self.hidden("ready"))
+            for path in filter(Path.is_file, stage.existing()):
+                with path.open("rb+") as file:
+                    os.fsync(file.fileno())
+            with PUBLISHING:
+                if not wanted():
+                    raise Outdated
+                for ending in self.endings:
+                    if keep and self.path(ending).exists():
+                        self.discard(stage.path(ending))
+                    elif not keep and not stage.path(ending).exists():
+                        self.discard(self.path(ending))
+                stage.folder.rename(self.hidden("ready"))
+                self.recover()
         finally:
             shutil.rmtree(stage.folder, ignore_errors=True)
-        self.recover()
+
+    def whole(self, record: dict[str, Any]) -> bool:
+        """Whether every file that the record promises is there."""
+        return "input" in record and all((self.folder / n).exists() for n in record["files"])
 
     def hidden(self, state: str) -> Path:
         key = hashlib.sha256(os.fsencode(self.prefix + self.endings[-1])).hexdigest()[:12]
@@ -99,7 +121,7 @@ class Results:
         path.mkdir(parents=True)
         return path
 
-    def _discard(self, path: Path) -> None:
+    def discard(self, path: Path) -> None:
         """A folder is first moved aside, so that no half of it is ever left under its name."""
         if path.is_dir() and not path.is_symlink():
             scratch = self._scratch()
@@ -127,6 +149,12 @@ def prepare_folder(folder: Path, sets: Iterable[Results], inputs: Iterable[Path]
                     "Choose another folder with -o."
                 )
     folder.mkdir(parents=True, exist_ok=True)
+
+
+def set_aside(path: Path) -> Path:
+    """Rename a file of the user's that is in the way of a result."""
+    names = (path.with_stem(f"{path.stem} (yours{f' {n}' * (n > 1)})") for n in itertools.count(1))
+    return path.rename(next(name for name in names if not os.path.lexists(name)))
 
 
 def sweep(folder: Path, sets: Iterable[Results]) -> None:

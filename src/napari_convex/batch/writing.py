@@ -17,7 +17,7 @@ from ..io.sections import NotFlat
 from ..io.tables import write_csv
 from ..io.work_file import save_work
 from . import review
-from .console import count
+from .messages import count
 from .options import Options
 from .results import Results
 

@@ -1,0 +1,81 @@
+"""Work from the viewer, saved among an image's results in two steps.
+
+`keep` is quick: it writes the work and its record, and removes the files that they outdate.
+`complete` makes those again. So after a kill a file is right or missing, and never stale.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .options import options_of
+from .results import PUBLISHING, Results, digest, set_aside
+
+if TYPE_CHECKING:
+    from ..document.work import Work
+
+_KEPT = ("work.json", "run.json")
+
+
+def is_corrected(results: Results, record: dict[str, Any]) -> bool:
+    """Whether the results are the user's. Deleting the work gives them up."""
+    return bool(record.get("corrected")) and results.path("work.json").exists()
+
+
+def keep(image: Path, results: Results, work: "Work", options: dict[str, Any]) -> list[Path]:
+    """Save work on an image that was read with `options`. Return the files that were set aside."""
+    from ..io.work_file import save_work
+
+    with PUBLISHING:
+        results.recover()
+        earlier = results.record()
+        ours = {*earlier.get("files", ()), *earlier.get("outdated", ())}
+        ours |= {results.path("run.json").name} if earlier else set()
+        aside = [set_aside(path) for path in results.existing() if path.name not in ours]
+        outdated = [path for path in results.existing() if not path.name.endswith(_KEPT)]
+        for path in outdated:
+            with suppress(OSError):  # open in a spreadsheet, say. `complete` will report it
+                results.discard(path)
+        record: dict[str, Any] = {"image": str(image), "options": options}
+        record["outdated"] = [path.name for path in outdated if path.exists()]
+        record["summary"] = {"objects": len({entry.id for entry in work.entries})}
+        # A pixel size alone is no correction: the objects are still to be found.
+        record["corrected"] = bool(work.entries or "input" in earlier or earlier.get("corrected"))
+        if not record["corrected"]:
+            sizes = [
+                n for n, axis in zip(work.spacing or (), work.axes, strict=True) if axis != "T"
+            ]
+            record["pixel_size"] = {"spacing": ",".join(map(repr, sizes)), "unit": work.unit}
+        with replace(results, endings=_KEPT).staged(record) as stage:
+            save_work(stage.path("work.json"), work)
+            record["work"] = digest(stage.path("work.json"))
+    return aside
+
+
+def complete(image: Path, results: Results, check_image: bool = False) -> dict[str, Any]:
+    """Write the files that follow from the saved work, if any is missing. Return the record.
+
+    With `check_image`, also measure again if the image's file has changed.
+    """
+    before = results.record()
+    if results.whole(before) and not (
+        check_image and before["input"]["digests"]["image"] != digest(image)
+    ):
+        return before
+
+    from ..io.image_files import read_image
+    from ..io.work_file import load_work
+    from .segmenting import fitted
+    from .writing import write
+
+    options = options_of(before)
+    record = {k: v for k, v in before.items() if k not in ("program", "files", "outdated")}
+    if before.get("corrected"):
+        record["input"] = {"digests": {"image": digest(image)}}
+    work = load_work(results.path("work.json"))
+    pixels = fitted(read_image(image, **options.reading()), work)
+    with results.staged(record, wanted=lambda: results.record() == before) as stage:
+        notes = before["summary"].get("image_notes", [])
+        record["summary"] = write(stage, image, options, pixels, work, notes)
+    return results.record()

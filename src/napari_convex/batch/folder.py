@@ -1,0 +1,204 @@
+"""A folder of images as one job: each image's state, its saved work, and one table for all.
+
+It holds no pixels and no objects. `save`, `complete` and `find` may each run on its own thread.
+"""
+
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from enum import StrEnum
+from pathlib import Path
+from threading import Event
+from typing import TYPE_CHECKING, Any
+
+from ..core.settings import Settings
+from ..document.work import Work
+from ..io.tables import as_text
+from . import corrections
+from .combined import combine, combined_in, withdraw
+from .job import Job, attempt
+from .locating import locate
+from .messages import explain
+from .options import Options, choices, options_of
+from .plan import listing, result_sets
+from .results import PUBLISHING, Outdated, Results
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class State(StrEnum):
+    UNTOUCHED = "untouched"
+    FOUND = "found"
+    CORRECTED = "corrected"
+    FAILED = "failed"
+
+
+@dataclass(eq=False)
+class Item:
+    """One image of a folder."""
+
+    image: Path
+    title: str
+    """Its name in the table."""
+    results: Results
+    state: State = State.UNTOUCHED
+    objects: int | None = None
+    failure: str = ""
+
+    @property
+    def work(self) -> Path:
+        """Where its work is saved, once there is any."""
+        return self.results.path("work.json")
+
+    def look(self) -> None:
+        """Take the state from the files."""
+        with PUBLISHING:
+            record = self.results.record()
+            if corrections.is_corrected(self.results, record):
+                self.state = State.CORRECTED
+            elif "input" in record and "corrected" not in record and self.work.exists():
+                self.state = State.FOUND
+            else:
+                self.state, self.objects = State.FAILED if self.failure else State.UNTOUCHED, None
+                return
+            self.objects = record["summary"]["objects"]
+
+
+class _Cancelled(BaseException):
+    """Passes through `attempt`, which takes any Exception for the image's failure."""
+
+
+class Folder:
+    def __init__(self, path: str | Path, results: str | Path | None = None) -> None:
+        """Open a folder of images, or the results of a batch."""
+        images, self.results = locate(Path(path), None if results is None else Path(results))
+        self.combined = combined_in(self.results)
+        self._listing, sets = listing(images, self.results), result_sets(images, self.results)
+        self.items = [
+            Item(image, title, sets[image])
+            for image, title in zip(images, self._listing["images"], strict=True)
+        ]
+        self.set_aside: list[Path] = []
+        """The new names of the user's files that were in the way. Whoever tells them clears it."""
+        self._changes = 0
+        with suppress(OSError):  # a read-only folder can still be looked at
+            for one in (self.combined, *sets.values()):
+                one.recover()
+        record = self.combined.record()
+        self._choices = choices(Options(auto=True), Settings())
+        self._choices |= {name: record[name] for name in self._choices if name in record}
+        failures = record.get("failures", ())
+        for item in self.items:
+            start = f"{item.title}: "
+            item.failure = next((f[len(start) :] for f in failures if f.startswith(start)), "")
+            item.look()
+
+    @property
+    def table_path(self) -> Path:
+        return self.combined.path("measurements.csv")
+
+    def having(self, *states: State) -> list[Item]:
+        return [item for item in self.items if item.state in states]
+
+    def remaining(self) -> list[Item]:
+        return self.having(State.UNTOUCHED, State.FAILED)
+
+    def options(self, item: Item) -> Options:
+        """How an image is read: as for its results, or else as for the rest of the batch."""
+        return options_of(item.results.record() or self._choices)
+
+    def save(self, item: Item, work: Work) -> None:
+        """Keep the user's work, quickly. The other files are missing until `complete`."""
+        with PUBLISHING:
+            self._withdraw()
+            options = asdict(self.options(item))
+            self.set_aside += corrections.keep(item.image, item.results, work, options)
+            item.failure = ""
+            item.look()
+
+    def complete(self) -> bool:
+        """Write whatever is missing or out of date. False if work was saved meanwhile."""
+        changes, good, written = self._changes, {}, [0]
+        try:
+            for item in self.having(State.FOUND, State.CORRECTED):
+                try:
+                    corrections.complete(item.image, item.results)
+                    good[item.title], item.failure = item.results, ""
+                    written.append(item.results.path("run.json").stat().st_mtime_ns)
+                except ValueError as error:
+                    item.failure = explain(error)
+            failures = [f"{item.title}: {item.failure}" for item in self.items if item.failure]
+            record = self.combined.record()
+            if (good or failures) and (
+                (list(good), failures) != (record.get("segmented"), record.get("failures"))
+                or len(self.combined.existing()) < len(self.combined.endings)
+                or self.combined.path("batch.json").stat().st_mtime_ns < max(written)
+            ):
+                with PUBLISHING:
+                    self.set_aside += withdraw(self.combined)
+                record = self._choices | self._listing
+                combine(self.combined, record, good, failures, lambda: changes == self._changes)
+        except (Outdated, FileNotFoundError) as error:
+            if changes == self._changes and not isinstance(error, Outdated):
+                raise
+            return False
+        return changes == self._changes
+
+    def find(
+        self, settings: Settings, stop: Event, threads: int | None = None, **scope: Any
+    ) -> Iterator[Item]:
+        """Find all objects in the remaining images, and yield each image that is done.
+
+        The options are those of the folder's batch. If it has none yet, `scope` sets some.
+        """
+
+        def report(_done: int, _total: int) -> None:
+            if stop.is_set():
+                raise _Cancelled
+
+        options = replace(options_of(self._choices), auto=True, solve=False)
+        if not self.having(State.FOUND):
+            options = replace(options, **scope)
+            self._choices = choices(options, settings)
+        with suppress(_Cancelled):
+            for item in self.remaining():
+                report(0, 0)
+                self._withdraw()
+                job = Job(item.image, {}, options, settings, item.results, threads=threads)
+                item.failure = attempt(job, report).failure.removeprefix(f"{item.image}: ")
+                item.look()
+                self._withdraw()
+                yield item
+
+    def table(self) -> "pd.DataFrame":
+        """The combined table as it was last written, with the titles in the column `image`."""
+        import pandas as pd
+
+        try:
+            table = pd.read_csv(self.table_path, encoding="utf-8-sig", dtype={"image": str})
+        except FileNotFoundError:
+            return pd.DataFrame(columns=["image", "label", "confidence"])
+        if not {"image", "label", "confidence"} <= set(table.columns):
+            raise ValueError(f"{self.table_path} has been changed. Move it away, and open again.")
+        titles = {as_text(item.title): item.title for item in self.items}
+        return table.assign(image=table.image.map(lambda text: titles.get(text, text)))
+
+    def _withdraw(self) -> None:
+        with PUBLISHING:
+            self._changes += 1
+            with suppress(OSError):  # open in a spreadsheet, say. `complete` will report it
+                self.set_aside += withdraw(self.combined)
+
+
+def review_order(table: "pd.DataFrame") -> list[tuple[str, int]]:
+    """Each object's image and label, the least confident first."""
+    rows = table.sort_values("confidence", kind="stable")
+    return list(dict.fromkeys(zip(rows.image, map(int, rows.label), strict=True)))
+
+
+def writable(folder: Path) -> bool:
+    """Whether files can be made in a folder, which need not exist yet."""
+    there = next(path for path in (folder, *folder.parents) if path.exists())
+    return there.is_dir() and os.access(there, os.W_OK)

@@ -1,0 +1,70 @@
+"""From a folder that the user chose to its images and the folder of their results."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from .combined import combined_in
+from .pairing import find_images
+from .results import Results
+
+
+def locate(path: Path, results: Path | None = None) -> tuple[list[Path], Path]:
+    """`path` holds images or results. New results go to its subfolder `results`."""
+    path = path.resolve()
+    if not path.is_dir():
+        raise ValueError(f"{path} is not a folder. Choose a folder of images, or of results.")
+    if results is None and (known := _recorded(path)):
+        # The viewer's own results are those of the whole folder, even of images added since.
+        beside = [k for k in (path, path.parent) if all(image.parent == k for image in known)]
+        for folder in beside:
+            if folder == path or path.name == "results":
+                with suppress(ValueError):
+                    known += find_images([str(folder)])
+        return sorted(set(known)), path
+    images = find_images([str(path)])
+    results = (results or _earlier_results(path, images)).resolve()
+    known = _recorded(results)
+    if known and not set(known) & set(images):
+        raise ValueError(
+            f"{results} holds the results of other images, such as {known[0]}. Open that folder "
+            "itself, or move it away."
+        )
+    return sorted({*images, *known}), results
+
+
+def _earlier_results(folder: Path, images: list[Path]) -> Path:
+    """The subfolder `results`, or else the latest batch on these images in or beside the folder."""
+    records: list[Path] = []
+    if not (folder / "results").exists():
+        for place in (folder, folder.parent):
+            with suppress(OSError):
+                records += place.glob("*/batch.json")
+    for record in sorted(records, key=lambda path: -path.stat().st_mtime):
+        if set(_recorded(record.parent)) & set(images):
+            return record.parent
+    return folder / "results"
+
+
+def _recorded(results: Path) -> list[Path]:
+    """The images that the records in a folder name. They may have moved together with it."""
+    batch = combined_in(results).record()
+    titles = batch.get("images", [])
+    records = (Results(results, "", (path.name,)).record() for path in results.glob("*_run.json"))
+    paths = [Path(record["image"]) for record in records if "image" in record]
+    named = [path.parent.resolve() / path.name for path in paths]
+    roots = [results / batch["root"]] if "root" in batch else []
+    roots += {
+        image.parents[title.count("/")]
+        for title in titles[:50]
+        for image in named
+        if image.as_posix().endswith(f"/{title}")
+    }
+    roots += [results.parent, results]
+    root = next((k for k in roots if any((k / title).exists() for title in titles)), roots[0])
+    images = [root.resolve() / title for title in titles]
+    listed = {image.name for image in images}
+    for image in named:
+        if image.name not in listed:
+            places = (image, results.parent / image.name, results / image.name)
+            images.append(next((place for place in places if place.exists()), image))
+    return images

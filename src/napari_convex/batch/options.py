@@ -1,0 +1,94 @@
+"""What decides a job's results, besides its files and `Settings`."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from ..core.settings import Settings
+
+PROMPTS = {
+    "curve": "Rough outlines or boxes, one an object: napari Shapes CSV, ImageJ ROI, GeoJSON.",
+    "landmarks": "Points on the outline: napari Points CSV, a table with x and y, ROI, GeoJSON.",
+    "scribbles": "An image with 1 painted on the object and 2 on the background.",
+    "clicks": "One point in each object, in the same formats as landmarks.",
+    "labels": "Another tool's label image or mask. Its objects are refined and keep their ids.",
+    "work": "Saved work. Gives the same labels again.",
+}
+_PROMPTS, _IMAGE, _STACKS, _TABLES = "Prompts", "Image", "Stacks", "Ambiguous tables"
+
+
+def _option(panel: str, text: str, default: Any = None, **metadata: Any) -> Any:
+    return field(default=default, metadata={"help": text, "panel": panel, **metadata})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Everything but the prompt files and `Settings` that decides what the results are."""
+
+    auto: bool = _option(_PROMPTS, "Find all objects, with no prompt.", False)
+    solve: bool = _option(_PROMPTS, "With --work, segment again from its prompts.", False)
+    axes: str | None = _option(_IMAGE, "The file's axes, such as TYX or ZCYX.", metavar="LETTERS")
+    channel: int | None = _option(_IMAGE, "Use only this channel, from 0.", metavar="N")
+    spacing: str | None = _option(_IMAGE, "Pixel size: 0.5, or Y,X, or Z,Y,X.", metavar="SIZES")
+    unit: str | None = _option(
+        _IMAGE, "Unit of the measurements, such as um or mm.", metavar="UNIT"
+    )
+    slice: int | None = _option(_STACKS, "Work in 2D on this slice, from 0.", metavar="N")
+    frame: int | None = _option(_STACKS, "Work on this frame, from 0.", metavar="N")
+    per_slice: bool = _option(_STACKS, "Segment in 2D on each prompt's slice, not in 3D.", False)
+    volume: bool = _option(_STACKS, "With --slice, grow 3D objects from that slice.", False)
+    follow: bool = _option(
+        _STACKS, "Follow each object through the frames or, if there are none, the slices.", False
+    )
+    columns: str | None = _option(
+        _TABLES, "What the columns are, such as x,y or row,column.", metavar="NAMES"
+    )
+    coordinates: str | None = _option(
+        _TABLES, "Whether x and y count pixels or the image's unit.", choices=("pixel", "physical")
+    )
+    decimal: str | None = _option(_TABLES, "The decimal mark.", choices=(".", ","))
+    mesh: str = _option("Results", "Format of 3D surfaces.", "ply", choices=("ply", "stl"))
+    zarr: bool = _option("Results", "Write labels as OME-Zarr, as for very large images.", False)
+
+    def __post_init__(self) -> None:
+        self.sizes()
+        if self.volume and (self.slice is None or self.per_slice):
+            raise ValueError(
+                "--volume grows objects from prompts on one slice. Name it with --slice, and leave "
+                "out --per-slice. Prompts that know their slice need neither."
+            )
+
+    def sizes(self) -> list[float] | None:
+        """`spacing` as numbers."""
+        try:
+            return None if self.spacing is None else [float(n) for n in self.spacing.split(",")]
+        except ValueError:
+            raise ValueError(
+                f"--spacing is {self.spacing!r}. Give numbers such as 0.5 or 2,0.5,0.5, and the "
+                "unit with --unit."
+            ) from None
+
+    def reading(self) -> dict[str, Any]:
+        """The keywords of `read_image`."""
+        sizes = self.sizes()
+        return {"axes": self.axes, "channel": self.channel, "spacing": sizes, "unit": self.unit}
+
+
+def changed(settings: Settings) -> dict[str, Any]:
+    """The settings that are not at their default."""
+    return {k: value for k, value in asdict(settings).items() if value != getattr(Settings, k)}
+
+
+def choices(options: Options, settings: Settings) -> dict[str, Any]:
+    """What a record keeps of the options and settings, to tell whether a run may be resumed."""
+    return {"options": asdict(options), "settings": asdict(settings)}
+
+
+def with_defaults(record: dict[str, Any]) -> dict[str, Any]:
+    """An earlier record with the default of each option and setting that has been added since."""
+    defaults = choices(Options(), Settings())
+    return record | {name: values | record[name] for name, values in defaults.items()}
+
+
+def options_of(record: dict[str, Any]) -> Options:
+    """The options in the record of a batch, of a run or of a correction."""
+    return Options(**record.get("options", record.get("input", {}).get("options", {})))
