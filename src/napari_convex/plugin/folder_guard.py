@@ -1,0 +1,94 @@
+"""Knows which result layers are saved, and asks before any other is closed."""
+
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from typing import Any
+from weakref import WeakKeyDictionary, WeakSet
+
+from napari.layers import Layer
+from qtpy.QtCore import QEvent, QObject
+from qtpy.QtWidgets import QMessageBox, QWidget
+
+from ..document.entry import Labelled
+from .mirror import Mirror
+from .readers import SAVED_WORK
+from .tools import listen
+from .workspace import Workspace
+
+
+def fingerprint(objects: Iterable[Labelled]) -> int:
+    """Changes with the objects, but not when they are measured again."""
+    parts = ((one.key, one.piece.tobytes(), one.result.outline.tobytes()) for one in objects)
+    return hash(frozenset(map(hash, parts)))
+
+
+def ask(parent: QWidget, names: list[str], remedy: str) -> bool:
+    """Whether the user gives up this work."""
+    buttons = QMessageBox.StandardButton
+    text = f"The work on {', '.join(names)} is not saved. {remedy}"
+    choices = buttons.Discard | buttons.Cancel
+    answer = QMessageBox.warning(parent, "Unsaved work", text, choices, buttons.Cancel)
+    return answer == buttons.Discard
+
+
+class Guard(QObject):
+    def __init__(self, space: Workspace, native: QWidget, may_close: Callable[[], bool]) -> None:
+        super().__init__(native)
+        self._space, self._native, self._may_close = space, native, may_close
+        self._reopened: WeakSet[Layer] = WeakSet()
+        self._window: QWidget | None = None
+
+    def attach(self, links: ExitStack) -> None:
+        listen(links, self._space.viewer.layers.events.inserted, self._on_inserted)
+        listen(links, self._space.said, self._on_said)
+        links.callback(self._watch, None)
+
+    def refresh(self) -> None:
+        """Find napari's window, which a floating dock is not, and take note of reopened work."""
+        window = self._native
+        while (parent := window.parentWidget()) is not None:
+            window = parent
+        self._watch(window)
+        for layer in list(self._reopened):
+            if SAVED_WORK not in layer.metadata:
+                self._reopened.discard(layer)
+                self.mark(layer)
+
+    def mark(self, layer: Layer | None, saved: bool = True) -> None:
+        if (mirror := Mirror.find(layer)) is not None:
+            _SAVED[layer] = fingerprint(mirror.entries()) if saved else None
+
+    def unsaved(self, layers: Iterable[Layer]) -> list[Layer]:
+        self.refresh()
+        mirrors = filter(None, map(Mirror.find, layers))
+        return [
+            mirror.layer
+            for mirror in mirrors
+            if (objects := mirror.entries()) and fingerprint(objects) != _SAVED.get(mirror.layer)
+        ]
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        if event.type() == QEvent.Type.Close and not self._may_close():
+            event.ignore()
+            return True
+        return False
+
+    def _watch(self, window: QWidget | None) -> None:
+        if window is not self._window:
+            if self._window is not None:
+                self._window.removeEventFilter(self)
+            if window is not None:
+                window.installEventFilter(self)
+            self._window = window
+
+    def _on_inserted(self, event: Any) -> None:
+        if SAVED_WORK in event.value.metadata:
+            self._reopened.add(event.value)
+
+    def _on_said(self, text: str, _kind: str) -> None:
+        if text.startswith("Wrote ") and text.lower().endswith(".json."):  # by `files.save`
+            self.mark(self._space.layers["objects"])
+
+
+_SAVED: "WeakKeyDictionary[Layer, int | None]" = WeakKeyDictionary()
+"""Each layer's fingerprint when it was saved. It outlives a closed widget, as the layer does."""

@@ -1,0 +1,346 @@
+"""A folder as one job: go through its images, find their objects, and review them."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+from napari.layers import Image, Layer
+from psygnal import Signal
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog, QLabel, QSizePolicy
+
+from ..batch.folder import Folder, Item, State, review_order, writable
+from ..batch.messages import count, explain
+from . import folder_guard
+from .controls import button, row
+from .folder_image import Shown, close
+from .folder_saving import Lane, Saver
+from .folder_view import FolderView
+from .image_panel import ImagePanel
+from .layers import role_of
+from .runner import Later
+from .tools import listen
+from .workspace import Workspace
+
+
+class FolderPanel:
+    chosen_object = Signal(int, object)
+    """The label and the plane of the object to look at. Its image is shown by then."""
+
+    def __init__(self, space: Workspace, images: ImagePanel) -> None:
+        self._space, self._images = space, images
+        self.saver: Saver | None = None
+        self._shown: Shown | None = None
+        self._finding, self._stop = Lane(), Event()
+        self._queue: list[tuple[str, int]] = []
+        self._reviewed = 0
+        self._dock: Any = None
+        self._mirror_links, self._attached = ExitStack(), False
+        actions: dict[str, tuple[str, str, Callable[[], None]]] = {
+            "open": ("Open folder…", "Work through a folder, or a batch's results.", self._ask),
+            "previous": ("◀", "The previous image (Shift+N).", partial(self.step, -1)),
+            "next": ("▶", "The next image (N).", partial(self.step, 1)),
+            "find": ("Find all in the rest", "Segment the images with no objects.", self.find_all),
+            "cancel": ("Cancel", "Stop. Finished images are kept.", self.cancel),
+            "review": ("Review (J)", "Go to the next object, least confident first.", self.review),
+        }
+        self.buttons = buttons = {name: button(space, *one) for name, one in actions.items()}
+        self.place = QLabel()
+        self.place.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.place.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+        self._stepper = row(buttons["previous"], self.place, buttons["next"])
+        self._stepper.hide()
+        self.native = row(buttons["open"], self._stepper)
+        self.view = FolderView(buttons["cancel"], buttons["find"], buttons["review"])
+        self.view.images.chosen.connect(lambda row: space.attempt(self._on_image, row))
+        self.view.objects.chosen.connect(lambda row: space.attempt(self._on_object, row))
+        self._guard = folder_guard.Guard(space, self.native, self._may_close)
+        self._later = Later(self.native, lambda: space.attempt(self._notice))
+
+    @property
+    def folder(self) -> Folder:
+        if self.saver is None:
+            raise ValueError("No folder is open. Press Open folder first.")
+        return self.saver.folder
+
+    @property
+    def current(self) -> Item | None:
+        return None if self._shown is None else self._shown.item
+
+    @property
+    def idle(self) -> bool:
+        """Whether nothing is being found or written, or waits to be."""
+        saved = self.saver is None or self.saver.idle
+        return saved and self._finding.idle and not self._later.pending
+
+    def keys(self) -> dict[str, Callable[[], None]]:
+        return {
+            "N": partial(self.step, 1),
+            "Shift-N": partial(self.step, -1),
+            "J": self.review,
+            "Shift-J": partial(self.review, -1),
+        }
+
+    def attach(self, links: ExitStack) -> None:
+        """Follow the viewer until `links` is closed."""
+        self._attached = True
+        self._guard.attach(links)
+        listen(links, self._space.chosen, self._on_chosen)
+        listen(links, self._space.moved, self._later.start)
+        links.callback(self._detach)
+        self._on_chosen("objects")
+        self._show_dock()
+
+    def open(self, path: str | Path, results: str | Path | None = None) -> None:
+        """Close the viewer's images, and show the first of a folder that is not corrected yet."""
+        self._space.require_idle()
+        folder = Folder(path, results)
+        if results is None and not folder.results.exists() and not writable(folder.results):
+            title = f"{Path(path).name} is read-only. Choose a folder for the results"
+            if elsewhere := QFileDialog.getExistingDirectory(self.native, title):
+                results = elsewhere
+        layers = [k for k in self._space.viewer.layers if isinstance(k, Image) or role_of(k)]
+        if not self._may_leave(layers):
+            return
+        self._finish()
+        folder = Folder(path, results)  # again, because it may be the one that was just written
+        close(self._space, layers)
+        self._shown, self._queue = None, []
+        self.saver = Saver(folder, lambda: self._space.runner.task is not None)
+        self.saver.changed.connect(self._on_saved)
+        self.saver.failed.connect(self._on_failure)
+        self.saver.tabled.connect(self.view.list_objects)
+        self.view.list_objects(self.view.objects.table.iloc[:0])
+        self.saver.write()
+        self._stepper.show()
+        self._show_dock()
+        self.show(next((k for k in folder.items if k.state != State.CORRECTED), folder.items[0]))
+
+    def show(self, item: Item) -> bool:
+        """Put an image in the place of the present one, unless the user stays for unsaved work."""
+        space = self._space
+        if space.runner.task is not None and space.runner.task.title == "Measuring":
+            space.runner.abandon()
+        space.require_idle()
+        layers = self._shown.layers() if self._shown else []
+        if not self._may_leave(layers):
+            self._list()
+            return False
+        self._shown = None
+        close(space, layers)
+        self._shown = Shown(space, self._guard, item)
+        try:
+            item.look()
+            self._shown.open(self._images, self.folder.options(item))
+        finally:
+            self._list()
+        space.viewer.reset_view()
+        found = "Mark an object, or press Find all in the rest."
+        found = found if item.objects is None else f"{count(item.objects, 'object')}."
+        space.say(f"{item.title}: {found} Work saves itself; N goes to the next image.")
+        return True
+
+    def step(self, by: int) -> None:
+        items = self.folder.items
+        at = items.index(self.current) + by if self.current else 0
+        if 0 <= at < len(items):
+            self.show(items[at])
+        else:
+            self._space.say(f"This is the {'first' if by < 0 else 'last'} image.", "note")
+
+    def find_all(self) -> None:
+        """Segment the images that have no results, while the user goes on working."""
+        folder, space, self._stop = self.folder, self._space, Event()
+        self._flush()
+        if not self._finding.idle or not (total := len(folder.remaining())):
+            raise ValueError("No image is left: all have objects, or are being segmented.")
+        threads = max((os.cpu_count() or 1) - 1, 1)  # one core stays with the viewer
+        items = folder.find(space.settings, self._stop, threads, **self._scope())
+
+        def job() -> None:
+            for done, item in enumerate(items, 1):
+                self._finding.post(partial(space.attempt, self._on_found, item, done))
+
+        self.view.bar.setRange(0, total)
+        self.view.bar.setValue(0)
+        self._finding.run(job, self._on_all_found)
+        self._list()
+
+    def cancel(self) -> None:
+        self._stop.set()
+
+    def review(self, by: int = 1) -> None:
+        """Go to the next object. The order is kept to the end, whatever is corrected meanwhile."""
+        if not self._queue:
+            self._flush()
+            if self.folder.having(State.FOUND, State.CORRECTED) and self.saver is not None:
+                self.saver.finish()
+            table = self.view.objects.table
+            self._queue, self._reviewed = review_order(table) if len(table) else [], -1
+        if not self._queue:
+            raise ValueError("There is no object to review. Press Find all in the rest first.")
+        at = self._reviewed + by
+        while 0 <= at < len(self._queue):
+            before, self._reviewed = self._reviewed, at  # an unreadable image must not trap us
+            if (confidence := self._go_to(*self._queue[at])) is not None:
+                where = f"{self._queue[at][0]}, label {self._queue[at][1]}"
+                self._space.say(
+                    f"{at + 1:,} of {len(self._queue):,}: {where}, confidence {confidence:.2f}. "
+                    "J goes on, and Shift+J back."
+                )
+                return
+            if self.current is None or self.current.title != self._queue[at][0]:
+                self._reviewed = before
+                return
+            at += by
+        self._queue = self._queue if at < 0 else []
+        self._space.say(f"That was the {'first' if at < 0 else 'last'} object to review.", "note")
+
+    def _go_to(self, title: str, label: int, confidence: float = 0) -> float | None:
+        """Show an object, on the plane with the nearest confidence. None if it is gone."""
+        item = next((item for item in self.folder.items if item.title == title), None)
+        there = self._shown is not None and self._shown.item is item and self._shown.chosen
+        if item is None or not (there or self.show(item)):
+            return None
+        if not (rows := [one for one in self._space.document().objects if one.id == label]):
+            return None
+        one = min(rows, key=lambda one: abs(one.result.confidence - confidence))
+        self.chosen_object.emit(label, one.plane)
+        return one.result.confidence
+
+    def _scope(self) -> dict[str, Any]:
+        """The options under which the engine works as the widget is set to."""
+        if self._shown is None or not self._shown.chosen or "Z" not in self._space.document().axes:
+            return {}
+        return {"per_slice": not self._space.volume, "volume": False}
+
+    def _notice(self) -> None:
+        if self._attached:
+            self._guard.refresh()
+        if self.saver and self._shown and (document := self._shown.change()) is not None:
+            self.saver.save(self._shown.item, document)
+
+    def _flush(self) -> None:
+        self._space.attempt(self._notice)
+        if self.saver is not None:
+            self.saver.flush()
+
+    def _finish(self) -> None:
+        self.cancel()
+        self._finding.finish()
+        if self.saver is not None:
+            self.saver.finish()
+
+    def _may_leave(self, layers: list[Layer]) -> bool:
+        self._flush()
+        names = [f"'{layer.name}'" for layer in self._guard.unsaved(layers)]
+        remedy = "To keep it, press Cancel and then Save."
+        if self.saver is not None and self.saver.waiting is not None:
+            names.insert(0, self.saver.waiting[0].title)
+            remedy = f"{_cause(self.saver.error)} {remedy}"
+        if names and not folder_guard.ask(self.native, names, remedy):
+            return False
+        if self.saver is not None:
+            self.saver.waiting = self.saver.error = None
+        return True
+
+    def _may_close(self) -> bool:
+        if allowed := self._may_leave(list(self._space.viewer.layers)):
+            self._finish()
+        return allowed
+
+    def _detach(self) -> None:
+        self._flush()
+        self._finish()
+        self._attached = False
+        self._later.stop()
+        self._mirror_links.close()
+        if self._dock is not None:
+            self._dock.hide()
+
+    def _show_dock(self) -> None:
+        window = getattr(self._space.viewer, "window", None)
+        if self.saver is None or window is None:
+            return
+        if self.view.native.parent() is None:
+            self._dock = window.add_dock_widget(self.view.native, name="Folder", area="bottom")
+        self._dock.show()
+
+    def _list(self) -> None:
+        folder, saver, finding = self.folder, self.saver, not self._finding.idle
+        assert saver is not None
+        self.view.list_images(folder.items, self.current)
+        at = folder.items.index(self.current) + 1 if self.current else 0
+        self.place.setText(f"{at} of {len(folder.items)}")
+        self.view.bar.setVisible(finding)
+        self.buttons["cancel"].native.setVisible(finding)
+        self.buttons["find"].native.setHidden(finding)
+        self.buttons["find"].enabled = bool(folder.remaining())
+        objects = count(sum(item.objects or 0 for item in folder.items), "object")
+        if saver.error is not None:
+            files = "NOT SAVED." if saver.waiting else "The table is NOT up to date."
+        elif not saver.complete or finding:
+            files = "Saving…" if saver.waiting else "Saved. The table follows…"
+        else:
+            files = f"Saved in {folder.results.name}/{folder.table_path.name}"
+        started = folder.having(State.FOUND, State.CORRECTED) or saver.waiting
+        self.view.summary.setText(f" {objects}. {files}" if started else "")
+        self.view.summary.setToolTip(str(folder.table_path))
+
+    def _on_chosen(self, role: str) -> None:
+        if role in ("image", "objects"):
+            self._mirror_links.close()
+            if (mirror := self._space.mirror) is not None:
+                listen(self._mirror_links, mirror.changed, self._later.start)
+            self._later.start()
+
+    def _on_saved(self) -> None:
+        self._list()
+        while self.folder.set_aside:
+            name = self.folder.set_aside.pop().name
+            self._space.say(f"A file of yours was in a result's way. It is now {name}.", "note")
+
+    def _on_failure(self, error: Exception) -> None:
+        if isinstance(error, OSError | ValueError):
+            what = "work is not saved" if self.saver and self.saver.waiting else "files are behind"
+            self._space.say(f"The {what}. {_cause(error)}", "error")
+        else:
+            self._space.report(error)
+
+    def _on_found(self, item: Item, done: int) -> None:
+        self.view.bar.setValue(done)
+        self._list()
+        shown, space = self._shown, self._space
+        fresh = shown and shown.item is item and shown.chosen and item.state == State.FOUND
+        if shown and fresh and not (space.runner.writing or space.document().objects):
+            shown.load()
+
+    def _on_all_found(self, future: Future) -> None:
+        self._queue = []
+        if self.saver is not None:
+            self.saver.write()
+        self._list()
+        found, failed = (len(self.folder.having(k)) for k in (State.FOUND, State.FAILED))
+        text = f"{'Cancelled. ' * self._stop.is_set()}Objects are found in {count(found, 'image')}."
+        text += f" {failed} failed: see the list." * bool(failed)
+        self._space.say(f"{text} Press J to review them.", "note" if failed else "hint")
+        self._space.attempt(future.result)
+
+    def _on_image(self, row: Any) -> None:
+        self.show(self.folder.items[row.name])
+
+    def _on_object(self, row: Any) -> None:
+        self._go_to(row["image"], int(row["label"]), row["confidence"])
+
+    def _ask(self) -> None:
+        if path := QFileDialog.getExistingDirectory(self.native, "Open a folder"):
+            self.open(path)
+
+
+def _cause(error: Exception | None) -> str:
+    return explain(error) if isinstance(error, OSError) else str(error)

@@ -1,0 +1,169 @@
+"""Saves a folder's work in the background, and runs its other long jobs."""
+
+import gc
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import Any
+
+from qtpy.QtCore import QObject, Qt, QTimer, Signal
+
+from ..batch.folder import Folder, Item
+from ..document.document import Document
+from ..document.work import work_of
+
+_QUIET_MS = 2000
+"""Labels, tables and pictures take long to write, so they wait for a pause in the work."""
+_COLLECT_MS = 200
+
+
+class Lane(QObject):
+    """One thread whose jobs run in order, and are heard from in the main thread."""
+
+    _posted = Signal(object)
+    _busy = 0
+    """How many lanes are at work. Meanwhile only the main thread collects garbage, as in
+    `collector`; through the thresholds, because that one owns the collector's switch."""
+    _thresholds = gc.get_threshold()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix="napari-convex-folder")
+        self._jobs: dict[Future, Callable[[Future], None]] = {}
+        self._posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(lambda: gc.collect(1))
+
+    @property
+    def idle(self) -> bool:
+        return not self._jobs
+
+    def run(self, job: Callable[[], Any], done: Callable[[Future], None]) -> None:
+        if self.idle:
+            self._hold(1)
+        future = self._thread.submit(job)
+        self._jobs[future] = done
+        future.add_done_callback(lambda _: self.post(self._deliver))
+
+    def post(self, action: Callable[[], None]) -> None:
+        """From a job, have something done in the main thread."""
+        self._posted.emit(action)
+
+    def finish(self) -> None:
+        """Wait for every job, also for those that their ends start."""
+        while self._jobs:
+            wait(self._jobs)
+            self._deliver()
+
+    def _call(self, action: Callable[[], None]) -> None:
+        action()
+
+    def _deliver(self) -> None:
+        while self._jobs and (future := next(iter(self._jobs))).done():
+            done = self._jobs.pop(future)
+            if self.idle:
+                self._hold(-1)
+            done(future)
+
+    def _hold(self, step: int) -> None:
+        if not Lane._busy:
+            Lane._thresholds = gc.get_threshold()
+        Lane._busy += step
+        gc.set_threshold(*((0,) if Lane._busy else Lane._thresholds))
+        self._timer.start(_COLLECT_MS) if step > 0 else self._timer.stop()
+
+
+class Saver(QObject):
+    """The work itself is saved at once, and the files that follow from it in the next pause."""
+
+    changed = Signal()
+    """Something was saved, or could not be."""
+    tabled = Signal(object)
+    """The folder's table, as it now is on the disk."""
+    failed = Signal(object)
+
+    def __init__(self, folder: Folder, at_work: Callable[[], bool]) -> None:
+        super().__init__()
+        self.folder, self._at_work = folder, at_work
+        self.waiting: tuple[Item, Document] | None = None
+        """The newest work, until it is on the disk."""
+        self.error: Exception | None = None
+        self.complete = False
+        """Whether every file of the folder is up to date."""
+        self._saving, self._writing, self._again = Lane(), Lane(), False
+        self._pause = QTimer(self)
+        self._pause.setSingleShot(True)
+        self._pause.timeout.connect(self._on_pause)
+
+    @property
+    def idle(self) -> bool:
+        return self._saving.idle and self._writing.idle and not self._pause.isActive()
+
+    def save(self, item: Item, document: Document) -> None:
+        self.waiting, self.complete = (item, document), False
+        if self._saving.idle:
+            self._save()
+        self.changed.emit()
+
+    def flush(self) -> None:
+        """Return once the work is on the disk, or has failed once more to get there."""
+        if self._saving.idle:
+            self._save()
+        self._saving.finish()
+
+    def finish(self) -> None:
+        """Return once all files are written."""
+        self.flush()
+        if not self.complete:
+            self.write()
+        self._writing.finish()
+        self._pause.stop()
+
+    def write(self) -> None:
+        """Bring the result files and the table up to date."""
+
+        def job() -> tuple[bool, Any, Exception | None]:
+            try:
+                return self.folder.complete(), self.folder.table(), None
+            except (OSError, ValueError) as error:
+                return False, self.folder.table(), error
+
+        self._pause.stop()
+        self.complete, self._again = False, not self._writing.idle
+        if not self._again:
+            self._writing.run(job, self._written)
+
+    def _save(self) -> None:
+        if (saving := self.waiting) is None:
+            return
+        item, document = saving
+
+        def done(future: Future) -> None:
+            self._report(future.exception())
+            if self.waiting is not saving:
+                self._save()
+            elif self.error is None:
+                self.waiting = None
+                self._pause.start(_QUIET_MS)
+            self.changed.emit()
+
+        self._saving.run(lambda: self.folder.save(item, work_of(document)), done)
+
+    def _on_pause(self) -> None:
+        self._pause.start(_QUIET_MS) if self._at_work() else self.write()
+
+    def _written(self, future: Future) -> None:
+        error = future.exception()
+        whole, table, error = (False, None, error) if error else future.result()
+        if self.waiting is None:
+            self._report(error)
+            self.complete = whole and not self._pause.isActive()
+        if table is not None and (whole or (error and len(table))):
+            self.tabled.emit(table)
+        if self._again:
+            self.write()
+        self.changed.emit()
+
+    def _report(self, error: Any) -> None:
+        self.error = error
+        if error is not None:
+            self.failed.emit(error)

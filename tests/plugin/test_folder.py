@@ -1,0 +1,221 @@
+"""A folder in the viewer: going through it, saving, Find all, review, and closing."""
+
+import errno
+from contextlib import ExitStack
+
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+from plugin.folders import CENTRES, write_images
+
+from napari_convex import io
+from napari_convex.batch import corrections
+from napari_convex.cli import main
+from napari_convex.plugin import files, folder_guard, folder_saving
+from napari_convex.plugin.folder_panel import FolderPanel
+
+
+@pytest.fixture
+def images(tmp_path):
+    return write_images(tmp_path / "images", [0.5, 0.25, None])
+
+
+@pytest.fixture
+def asked(monkeypatch):
+    """The questions that were put to the user, who answers `asked.discard`."""
+
+    class Questions(list):
+        discard = False
+
+    def ask(_parent, names, remedy):
+        questions.append(f"{names} {remedy}")
+        return questions.discard
+
+    questions = Questions()
+    monkeypatch.setattr(folder_guard, "ask", ask)
+    return questions
+
+
+def panel_of(desk, asked, monkeypatch):
+    monkeypatch.setattr(folder_saving, "_QUIET_MS", 50)
+    with ExitStack() as links:
+        panel = FolderPanel(desk.space, desk.widget.images)
+        desk.widget.native.layout().addWidget(panel.native)
+        panel.attach(links)
+        yield panel
+        asked.discard = True
+
+
+@pytest.fixture
+def panel(desk, asked, monkeypatch):
+    yield from panel_of(desk, asked, monkeypatch)
+
+
+@pytest.fixture
+def docked_panel(docked, asked, monkeypatch):
+    yield from panel_of(docked, asked, monkeypatch)
+
+
+def rest(desk, panel):
+    desk.until(lambda: desk.widget.idle and panel.idle)
+
+
+def listed(panel):
+    return panel.view.images.table.to_numpy().tolist()
+
+
+def accept(desk, k):
+    desk.accept("click", [CENTRES[k]])
+
+
+def test_each_image_keeps_its_work_and_only_one_is_in_the_viewer(desk, panel, images, asked):
+    panel.open(images)
+    rest(desk, panel)
+    assert listed(panel) == [[f"{k}.tif", None, "untouched"] for k in range(3)]
+    assert not (images / "results").exists()
+    accept(desk, 0)
+    accept(desk, 1)
+    first = desk.labels.copy()
+    panel.keys()["N"]()
+    assert [layer.name for layer in desk.viewer.layers] == ["1.tif"]
+    accept(desk, 2)
+    panel.keys()["Shift-N"]()
+    rest(desk, panel)
+    assert np.array_equal(desk.labels, first)
+    assert np.array_equal(tifffile.imread(images / "results/0_labels.tif"), first)
+    assert listed(panel)[:2] == [["0.tif", 2, "corrected"], ["1.tif", 1, "corrected"]]
+    table = pd.read_csv(images / "results/measurements.csv")
+    assert table.image.tolist() == panel.view.objects.table.image.tolist()
+    assert table.area.tolist() == pytest.approx(np.pi * np.array([7, 7, 3.5]) ** 2, rel=0.06)
+    assert table.area[:2].tolist() == pytest.approx([one.row["area"] for one in desk.entries])
+    assert not asked
+
+
+def test_find_all_spares_corrections_and_a_batch_takes_its_turn(desk, panel, images, capsys):
+    (images / "3.tif").write_bytes((images / "0.tif").read_bytes()[:999])
+    panel.open(images)
+    accept(desk, 0)
+    panel.step(1)
+    panel.buttons["find"].native.click()
+    rest(desk, panel)
+    assert [row[1] for row in listed(panel)] == [1, 3, 3, None]
+    assert listed(panel)[3][2].startswith("failed: ")
+    assert len(desk.entries) == 3  # the image on screen got its objects too
+    assert panel.current.state == "found"
+    before = (images / "results/measurements.csv").read_bytes()
+    assert main(["batch", str(images), "--auto", "--workers", "1", "-o", f"{images}/results"]) == 1
+    assert "7 objects in 3 images (3 done before)" in capsys.readouterr().out
+    assert (images / "results/measurements.csv").read_bytes() == before
+
+
+def test_cancel_keeps_the_images_that_are_done(desk, panel, tmp_path):
+    panel.open(write_images(tmp_path / "many", [1] * 30))
+    panel.find_all()
+    desk.until(lambda: panel.view.bar.value() > 0)
+    panel.buttons["cancel"].native.click()
+    rest(desk, panel)
+    done = [row[0] for row in listed(panel) if row[2] == "found"]
+    assert 0 < len(done) < 30
+    assert pd.read_csv(panel.folder.table_path).image.unique().tolist() == done
+
+
+def test_review_goes_across_a_batch_from_the_least_confident(desk, panel, images, tmp_path):
+    main(["batch", str(images), "--auto", "--workers", "1", "-o", str(tmp_path / "out")])
+    table = pd.read_csv(tmp_path / "out/measurements.csv").sort_values("confidence", kind="stable")
+    order, seen = list(zip(table.image, table.label, strict=True)), []
+    panel.chosen_object.connect(lambda label, _: seen.append((desk.space.image.name, label)))
+    panel.open(tmp_path / "out")
+    for _ in range(10):
+        panel.keys()["J"]()
+    rest(desk, panel)
+    assert seen == order
+    assert "last object" in desk.message
+    assert {row[2] for row in listed(panel)} == {"found"}  # looking changes nothing
+
+
+def test_a_typed_pixel_size_is_kept_and_find_all_uses_it(desk, panel, images):
+    panel.open(images)
+    panel.step(2)
+    desk.widget.images.set_pixel_size("2", "mm")
+    panel.step(-2)
+    accept(desk, 0)
+    desk.widget.images.set_pixel_size("3", "nm")
+    desk.settle()
+    panel.find_all()
+    rest(desk, panel)
+    for step, size in ((2, (2, "mm")), (-2, (3, "nm"))):
+        panel.step(step)
+        rest(desk, panel)
+        assert (desk.space.document().spacing[0], desk.space.document().unit) == size
+    table = pd.read_csv(panel.folder.table_path).groupby("image").first()
+    assert table.unit.tolist() == ["nm", "µm", "mm"]
+    assert table.area.tolist() == pytest.approx(np.pi * np.array([42, 3.5, 28]) ** 2, rel=0.06)
+
+
+def test_closing_the_result_layer_or_opening_another_image_loses_nothing(
+    desk, panel, images, discs
+):
+    panel.open(images)
+    accept(desk, 0)
+    rest(desk, panel)
+    desk.viewer.layers.remove(desk.space.layers["objects"])
+    rest(desk, panel)
+    desk.viewer.add_image(discs[0], units=["µm"] * 2)
+    accept(desk, 1)
+    accept(desk, 2)
+    rest(desk, panel)
+    assert len(io.load_work(panel.current.work).entries) == 1
+
+
+def test_work_that_cannot_be_saved_is_not_left_without_asking(
+    desk, panel, images, asked, monkeypatch
+):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    panel.open(images)
+    with monkeypatch.context() as patch:
+        patch.setattr(corrections, "keep", full)
+        accept(desk, 0)
+        rest(desk, panel)
+        assert "not saved" in desk.message
+        assert "NOT SAVED" in panel.view.summary.text()
+        panel.step(1)
+        panel.open(images)
+        assert ["0.tif" in text and "No space left" in text for text in asked] == [True, True]
+        assert len(desk.entries) == 1
+    panel.step(1)
+    assert listed(panel)[0] == ["0.tif", 1, "corrected"]
+    assert len(asked) == 2
+
+
+def test_work_that_cannot_be_read_is_never_replaced(desk, panel, images, asked):
+    (images / "results").mkdir()
+    (images / "results/0_work.json").write_text("{")
+    with pytest.raises(ValueError, match="not valid JSON"):
+        panel.open(images)
+    accept(desk, 0)
+    panel.step(1)
+    assert len(asked) == 1
+    assert (images / "results/0_work.json").read_text() == "{"
+
+
+def test_the_window_asks_before_it_closes_on_a_lone_image(
+    docked, docked_panel, discs, images, asked, tmp_path
+):
+    window = docked.viewer.window._qt_window
+    docked.viewer.add_image(discs[0], name="lone")
+    accept(docked, 0)
+    assert not window.close()
+    docked_panel.open(images)
+    assert ["lone" in text for text in asked] == [True, True]
+    assert window.isVisible()
+    assert len(docked.entries) == 1
+    files.save(docked.space, tmp_path / "lone.json")
+    docked.settle()
+    files.reopen(docked.space, tmp_path / "lone.json")
+    docked.settle()
+    docked_panel.open(images)
+    assert len(asked) == 2
+    assert [layer.name for layer in docked.viewer.layers] == ["0.tif"]
