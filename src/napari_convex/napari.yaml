@@ -6,6 +6,9 @@ contributions:
     - id: napari-convex.widget
       title: Segment convex objects
       python_name: napari_convex.plugin.widget:ConvexWidget
+    - id: napari-convex.form
+      title: Segment from layers (simple form)
+      python_name: napari_convex.plugin.form:segment_form
     - id: napari-convex.read_outlines
       title: Open ImageJ ROIs, GeoJSON or saved work
       python_name: napari_convex.plugin.readers:outline_reader
@@ -24,9 +27,12 @@ contributions:
   widgets:
     - command: napari-convex.widget
       display_name: Segment convex objects
+    - command: napari-convex.form
+      display_name: Segment from layers (simple form)
   menus:
     napari/layers/segment:
       - command: napari-convex.widget
+      - command: napari-convex.form
   readers:
     - command: napari-convex.read_outlines
       filename_patterns: ["*.roi", "*.zip", "*.geojson", "*.json"]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import Field, fields
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, PushButton
+from magicgui.widgets import CheckBox, ComboBox, LineEdit, PushButton
 from napari.layers import Layer
 from psygnal import Signal
 from qtpy.QtCore import QEvent, QSize, Qt
@@ -13,6 +13,8 @@ from qtpy.QtWidgets import QComboBox, QHBoxLayout, QScrollArea, QSizePolicy, QVB
 from ..core.settings import Settings
 from .layers import role_of
 from .workspace import Workspace
+
+_WIDTH = 335
 
 
 def native(part: Any) -> QWidget:
@@ -49,6 +51,14 @@ def button(space: Workspace, text: str, tooltip: str, action: Callable[[], Any])
     return widget
 
 
+def toggle(text: str, tooltip: str, action: Callable[[bool], Any]) -> PushButton:
+    """A button that stays down. `action` hears whether it is."""
+    widget = unfocused(PushButton(text=text, tooltip=tooltip))
+    widget.native.setCheckable(True)
+    widget.native.clicked.connect(action)
+    return widget
+
+
 def menu(**options: Any) -> ComboBox:
     """A drop-down menu that a long entry cannot widen."""
     widget = unfocused(ComboBox(**options))
@@ -73,6 +83,10 @@ class Scroller(QScrollArea):
     def minimumSizeHint(self) -> QSize:
         bar: Any = self.verticalScrollBar()
         return QSize(self._page.minimumSizeHint().width() + bar.sizeHint().width(), 100)
+
+    def sizeHint(self) -> QSize:
+        """No wider than it must be, to leave the screen to the image."""
+        return QSize(max(self.minimumSizeHint().width(), _WIDTH), super().sizeHint().height())
 
     def event(self, event: Any) -> bool:
         if event.type() == QEvent.Type.LayoutRequest:
@@ -122,12 +136,6 @@ class SettingsForm:
             else:
                 control.changed.connect(self._on_change)
         self._on_change()
-
-    def folded(self, shown: tuple[str, ...]) -> Container:
-        """A form of all the controls but those that are `shown` elsewhere."""
-        form = Container(widgets=[c for name, c in self.controls.items() if name not in shown])
-        form.margins = (0, 0, 0, 0)
-        return form
 
     @property
     def value(self) -> Settings:

@@ -4,17 +4,20 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from magicgui.widgets import CheckBox, Label
+from magicgui.widgets import CheckBox
 from napari.layers import Labels, Points, Shapes
-from qtpy.QtWidgets import QGridLayout, QTabWidget, QWidget
+from qtpy.QtWidgets import QSizePolicy, QTabWidget, QWidget
 
 from ..core.prompts import Prompt
 from ..document.entry import Labelled
 from . import many
 from .annotator import Annotator
-from .controls import LayerMenu, button, column, menu, native, row, unfocused
+from .controls import LayerMenu, button, column, menu, row, unfocused
+from .drawing import erase
+from .drawn import marks_in
 from .following import follow
 from .layers import KINDS
+from .model_menu import ModelMenu
 from .tools import TOOLS, Tools
 from .workspace import Workspace
 
@@ -25,10 +28,11 @@ class PromptPanel:
         space: Workspace,
         annotator: Annotator,
         tools: Tools,
+        model: ModelMenu,
         selected: Callable[[], Labelled | None],
     ) -> None:
         self._space, self._annotator, self._tools = space, annotator, tools
-        self._selected = selected
+        self._model, self._selected = model, selected
         self.buttons: dict[str, Any] = {}
         self.menus = {
             role: LayerMenu(space, role, kind, "no layer", f"The {kind.__name__} layer to read.")
@@ -38,11 +42,13 @@ class PromptPanel:
             space,
             "seeds",
             (Points, Shapes, Labels),
-            "choose a layer",
+            "from layer…",
             "One object for each point, each shape, or each label from another tool.",
         )
         self.live = unfocused(
-            CheckBox(text="Live", value=True, tooltip="Update the outline after every edit.")
+            CheckBox(
+                text="Live outline", value=True, tooltip="Update the outline after every edit."
+            )
         )
         self.watch = unfocused(
             CheckBox(text="Show it evolving", tooltip="Draw the outline while the solver moves it.")
@@ -54,13 +60,45 @@ class PromptPanel:
         for title, page in (("One object", self._one()), ("Many objects", self._many())):
             page.layout().setContentsMargins(4, 4, 4, 4)
             self.native.addTab(page, title)
+        self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
+        self._add("accept", "Accept (W)", "Write what is drawn, and go on.", self.accept)
+        self._add("discard", "Discard (Q)", "Clear the outline and its prompts.", self.discard)
+        self.buttons["accept"].native.setStyleSheet("QPushButton { font-weight: bold; }")
 
     @property
     def many(self) -> bool:
         return self.native.currentIndex() == 1
 
+    def segment(self) -> None:
+        if self.many:
+            self.segment_all()
+        else:
+            self._model.require()
+            self._annotator.segment()
+
+    def segment_all(self) -> None:
+        self._model.require_for_many()
+        many.segment_all(self._space)
+
+    def accept(self) -> None:
+        if self.many:
+            self.segment_all()
+        else:
+            self._model.require()
+            self._annotator.accept()
+
+    def discard(self) -> None:
+        space, seeds = self._space, self._space.own("seeds")
+        if not self.many:
+            self._annotator.discard()
+        elif seeds is not None:
+            space.require_idle()
+            erase(marks_in(space.plane(), seeds))
+            space.say("Discarded. " + many.FIRST_STEP)
+
     def follow(self) -> None:
         """Follow what is drawn, or else the selected object."""
+        self._model.require()
         space, entry = self._space, self._selected()
         if self._annotator.has_prompt() or entry is None:
             self._annotator.follow(self._frame_axis())
@@ -71,6 +109,7 @@ class PromptPanel:
     def add_key_frame(self) -> None:
         if (entry := self._selected()) is None:
             raise ValueError("Select the object in the table first, then draw on it in this frame.")
+        self._model.require()
         self._annotator.follow(self._frame_axis(), entry.id)
 
     def show_tool(self) -> None:
@@ -99,26 +138,11 @@ class PromptPanel:
         return self.axis.value
 
     def _one(self) -> Any:
-        prompts = QWidget()
-        grid = QGridLayout(prompts)
-        grid.setContentsMargins(0, 0, 0, 0)
-        grid.setSpacing(3)
-        takers = {
-            "click": self._tool("click", "Click"),
-            "curve": self._tool("curve", "Curve"),
-            "landmarks": self._tool("landmarks", "Landmarks"),
-            "scribbles": row(self._tool("object", "Scribble in"), self._tool("background", "out")),
-        }
-        for line, (role, taker) in enumerate(takers.items()):
-            grid.addWidget(native(taker), line, 0)
-            grid.addWidget(self.menus[role].native, line, 1)
-        annotator = self._annotator
-        actions = row(
-            self._add("segment", "Segment (G)", "Write it, keep the prompts.", annotator.segment),
-            self._add("accept", "Accept (W)", "Write it, go on to the next.", annotator.accept),
-            self._add("discard", "Discard (Q)", "Clear it and its prompts.", annotator.discard),
-        )
-        return column(prompts, row(self.live, self.watch), actions, self._frames)
+        points = [self._tool(tool, tool.capitalize()) for tool in ("click", "curve", "landmarks")]
+        strokes = self._tool("object", "Scribble in"), self._tool("background", "Scribble out")
+        keep = "Write the object, and keep its prompts for more editing."
+        segment = self._add("segment", "Segment (G)", keep, self.segment)
+        return column(row(*points), row(*strokes, segment), self._frames)
 
     def _following(self) -> QWidget:
         return row(
@@ -133,18 +157,16 @@ class PromptPanel:
         )
 
     def _many(self) -> Any:
-        steps = Label(value="One object for each click, shape or label of:")
         find = "Propose a click in every object. Accepted objects serve as examples."
         every = "Segment one object for each point, shape or label of the layer."
         page = column(
             row(
-                self._tool("seeds", "Place clicks"),
                 self._add("find all", "Find all", find, partial(many.find_all, self._space)),
+                self._tool("seeds", "Place clicks"),
             ),
-            steps,
-            self.menus["seeds"],
-            self._add(
-                "segment all", "Segment all (G)", every, partial(many.segment_all, self._space)
+            row(
+                self.menus["seeds"],
+                self._add("segment all", "Segment all (G)", every, self.segment_all),
             ),
         )
         page.layout().addStretch()

@@ -1,18 +1,23 @@
 """The foot of the widget: the finished objects, and what can be done with them."""
 
+import re
+from collections.abc import Collection
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from magicgui.widgets import PushButton
+from psygnal import Signal
 from qtpy.QtWidgets import QFileDialog
 
-from ..core.planes import embedded
 from ..document.entry import Labelled
 from . import files, results
 from .annotator import Annotator
-from .controls import button, column, row
+from .controls import button, column, row, unfocused
 from .layers import add_quietly, made_for
-from .placement import LayerPlane, full_data, pixel_at, slide_to
+from .placement import LayerPlane, slide_to
+from .pointer import objects_at, pixel_under
+from .review import Review
 from .runner import Later, Task
 from .table import ObjectTable, SizePlot
 from .tools import listen
@@ -20,15 +25,18 @@ from .workspace import Workspace
 
 
 class ResultsPanel:
+    picking = Signal(object)
+    """This object is about to be picked for correction."""
+
     def __init__(self, space: Workspace, annotator: Annotator) -> None:
         self._space, self._annotator, self.links = space, annotator, ExitStack()
         self.table, self.plot = ObjectTable(), SizePlot()
+        self.review = Review(space, annotator, self.table)
         self._tried: tuple = ()
         self._put_off = False
         actions = {
             "pick": ("Pick (K)", "Correct the selected object; K takes the one under the pointer."),
-            "delete": ("Delete", "Remove the selected object."),
-            "undo": ("Undo (Ctrl+Z)", "Take back the last change of the result layer."),
+            "undo": ("Undo", "Take back the last change of the result layer (Ctrl+Z)."),
             "export": ("Export…", "Write the table, outlines, labels or meshes."),
             "save": ("Save…", "Save prompts, settings and outlines, to go on later."),
             "reopen": ("Reopen…", "Open saved work on this image."),
@@ -38,10 +46,15 @@ class ResultsPanel:
         self.buttons = {
             name: button(space, *texts, calls.get(name) or getattr(self, name))
             for name, texts in actions.items()
-        }
-        buttons = list(self.buttons.values())
-        self.native = column(self.table, self.plot, row(*buttons[:3]), row(*buttons[3:]))
-        self.native.layout().setStretch(0, 1)
+        } | self.review.buttons
+        columns = unfocused(PushButton(text="Columns", tooltip="Choose the table's columns."))
+        columns.native.setMenu(self.table.column_menu)
+        self.review.tools.layout().addWidget(self.buttons["pick"].native)
+        views = row(self.buttons["filter"], columns, self.buttons["surfaces"])
+        self._tools = column(self.review.tools, views, self.review.filter)
+        files_row = row(*(self.buttons[name] for name in ("export", "save", "reopen")))
+        self.native = column(self._tools, self.table, self.plot, files_row)
+        self.native.layout().setStretch(1, 1)
         self.plot.hide()
         self.later = Later(self.native, lambda: space.attempt(self.refresh))
         for chosen in (self.table.chosen, self.plot.chosen):
@@ -52,6 +65,7 @@ class ResultsPanel:
     def watch(self) -> None:
         """Show the result layer that is chosen now."""
         self.links.close()
+        self.links.callback(self.review.let_go)
         if (mirror := self._space.mirror) is not None:
             listen(self.links, mirror.changed, self.later.start)
         self.later.start()
@@ -70,7 +84,9 @@ class ResultsPanel:
                 self._show_features()
                 self._show_whole_outlines(entries)
         self._show_track()
-        for name in ("delete", "export", "save"):
+        self._tools.setVisible(bool(entries))
+        self.review.filter.fill(self.table.entries)
+        for name in ("export", "save"):
             self.buttons[name].enabled = bool(entries)
         self.buttons["surfaces"].visible = any(e.plane.count(None) == 3 for e in entries)
         self._put_off = space.runner.task is not None
@@ -83,6 +99,7 @@ class ResultsPanel:
         """A label has a row for each frame, and the status bar should show the displayed one."""
         if len({entry.id for entry in self.table.entries}) < len(self.table.entries):
             self._show_features()
+            self.review.show()
 
     def _show_features(self) -> None:
         space = self._space
@@ -111,25 +128,9 @@ class ResultsPanel:
 
     def pick_at(self, position: Any) -> None:
         """Pick the object at a position in the viewer."""
-        space = self._space
-        flat, mirror = LayerPlane.shown(space.viewer, space.image), space.mirror
-        pixel = embedded(flat.at, pixel_at(space.viewer, space.image, position)[None, flat.axes])[0]
-        if mirror is not None and LayerPlane.of(space.image, tuple(pixel.tolist())).exists:
-            label = full_data(mirror.layer)[tuple(pixel)]
-            for entry in mirror.entries():
-                there = zip(entry.plane, pixel, strict=True)
-                if entry.id == label and all(index in (None, k) for index, k in there):
-                    self._pick(entry)
-                    return
-        raise ValueError("Point at a finished object and press K, or double-click its row.")
-
-    def delete(self) -> None:
-        self._space.require_idle()
-        label = self._selection().id
-        mirror = self._space.open_mirror()
-        mirror.write([], [entry.key for entry in mirror.entries() if entry.id == label])
-        self._annotator.hide_unprompted()
-        self._space.say(f"Object {label} is deleted. Undo brings it back.")
+        if not (found := objects_at(self._space, pixel_under(self._space, position)[None])):
+            raise ValueError("Point at a finished object and press K, or double-click its row.")
+        self._pick(found[0])
 
     def undo(self, redo: bool = False) -> None:
         self._space.require_idle()
@@ -153,6 +154,7 @@ class ResultsPanel:
         space.configure(entry.settings, entry.plane.count(None) == 3)
         if space.plane().at != entry.plane:
             raise ValueError(f"Object {entry.id} was drawn in another view. Roll the axes to it.")
+        self.picking.emit(entry)
         self._annotator.pick(entry)
 
     def _selection(self) -> Labelled:
@@ -197,17 +199,18 @@ class ResultsPanel:
         space.run(task)
 
     def _ask_export(self) -> None:
+        self.review.require_unfiltered()
         filters = {f"{title} (*{suffix})": suffix for suffix, title in files.TITLES.items()}
         path, chosen = QFileDialog.getSaveFileName(
             self.native, "Export", self._suggestion(""), ";;".join(filters)
         )
         if path:
-            files.export(self._space, _with_suffix(path, filters[chosen]))
+            files.export(self._space, _with_suffix(path, filters[chosen], files.TITLES))
 
     def _ask_save(self) -> None:
         suggestion = self._suggestion(".json")
         if path := QFileDialog.getSaveFileName(self.native, "Save", suggestion, "*.json")[0]:
-            files.save(self._space, _with_suffix(path, ".json"))
+            files.save(self._space, _with_suffix(path, ".json", [".json"]))
 
     def _ask_reopen(self) -> None:
         if path := QFileDialog.getOpenFileName(self.native, "Reopen", "", "*.json")[0]:
@@ -219,10 +222,16 @@ class ResultsPanel:
         return str(folder / f"{Path(image.name).stem}_objects{suffix}")
 
 
-def _with_suffix(name: str, suffix: str) -> Path:
-    """Qt's dialog adds no suffix, and so has not asked about replacing the file that has one."""
-    if Path(name).suffix.lower() in (".json", *files.TITLES):
+def _with_suffix(name: str, suffix: str, known: Collection[str]) -> Path:
+    """Qt's dialog adds no suffix, and so has not asked about replacing the file that has one.
+
+    A suffix that the user typed decides the format. A dot, as in "dose 0.5", is not one.
+    """
+    typed = Path(name).suffix.lower()
+    if typed in known:
         return Path(name)
+    if re.fullmatch(r"\.[a-z]{2,4}", typed):
+        raise ValueError(f"{typed} cannot be written here. End the name in {', '.join(known)}.")
     if (path := Path(name + suffix)).exists():
         raise ValueError(f"{path} exists. To replace it, choose that file itself.")
     return path

@@ -1,5 +1,6 @@
 """`segment` for people who hold layers, with no viewer."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from napari.layers import Image, Labels, Layer, Points, Shapes
 from ..core.prompts import Prompt, Strokes
 from ..core.settings import DEFAULTS, Settings
 from ..document import solving
+from . import models
 from .drawn import read_drawn
 from .layers import KINDS, new_layer
 from .mirror import Mirror
@@ -36,6 +38,13 @@ def segment_layers(
         reason in `metadata["notes"]`.
     """
     given = {"curve": curve, "landmarks": landmarks, "scribbles": scribbles}
+    return segment_as(None, image, given, settings)
+
+
+def segment_as(
+    model: str | None, image: Image, given: Mapping[str, Layer | None], settings: Settings
+) -> Labels:
+    """`segment_layers`, which refuses prompts that would run another model than the named one."""
     layers = {role: layer for role, layer in given.items() if layer is not None}
     for role, layer in {"image": image, **layers}.items():
         if not isinstance(layer, kind := KINDS.get(role, Image)):
@@ -44,7 +53,10 @@ def segment_layers(
                 "call napari_convex.segment with arrays."
             )
     plane = _plane_of(image, list(layers.values()))
-    if (drawn := read_drawn(plane, layers)) is None:
+    drawn = read_drawn(plane, layers)
+    if model is not None:
+        models.require(model, drawn.prompt if drawn else None)
+    if drawn is None:
         raise ValueError(
             "There is no prompt. Draw a curve, place landmarks, or scribble on the object with "
             "label 1."

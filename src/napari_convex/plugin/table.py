@@ -1,17 +1,29 @@
 """The measurements as a sortable table, and one object's size over its frames."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
-from qtpy.QtCore import QAbstractTableModel, QPointF, QRectF, Qt, Signal
-from qtpy.QtGui import QColor, QPainter, QPen, QPolygonF
-from qtpy.QtWidgets import QAbstractItemView, QSizePolicy, QTableView, QWidget
+import pandas as pd
+from qtpy.QtCore import (
+    QAbstractTableModel,
+    QItemSelection,
+    QItemSelectionModel,
+    QPointF,
+    QRectF,
+    Qt,
+    Signal,
+)
+from qtpy.QtGui import QColor, QKeySequence, QPainter, QPen, QPolygonF
+from qtpy.QtWidgets import QAbstractItemView, QMenu, QSizePolicy, QTableView, QWidget
 
 from ..core.measure import unit_of_column
 from ..document.entry import Key, Labelled
 
 _FIRST = ("label", "frame", "slice", "confidence", "area", "volume", "perimeter", "surface_area")
+_USUAL = ("label", "frame", "slice", "confidence", "area", "volume", "intensity_mean")
+"""How the names of the columns begin that are in view until the user chooses others."""
 _DISPLAY = Qt.ItemDataRole.DisplayRole
 
 
@@ -19,10 +31,16 @@ def heading(column: str, unit: str) -> str:
     return f"{column} ({shown})" if (shown := unit_of_column(column, unit)) else column
 
 
-def _cell(entry: Labelled, column: str) -> Any:
+def cell(entry: Labelled, column: str) -> Any:
     """A measurement, or None where it is missing."""
     value = entry.id if column == "label" else entry.row.get(column)
-    return None if isinstance(value, float) and np.isnan(value) else value
+    return None if pd.isna(value) else value
+
+
+def columns_of(entries: Sequence[Labelled]) -> list[str]:
+    names = dict.fromkeys(name for keys in {tuple(e.row): 0 for e in entries} for name in keys)
+    first = [name for name in _FIRST if name in names]
+    return first + [name for name in names if name not in (*first, "unit")]
 
 
 def _rounded(size: float) -> str:
@@ -34,17 +52,16 @@ class _Model(QAbstractTableModel):
         super().__init__(parent)
         self.entries: list[Labelled] = []
         self.columns: list[str] = []
+        self.dimmed: set[Key] = set()
         self._order = "label", False
 
     def fill(self, entries: Sequence[Labelled]) -> None:
         self.beginResetModel()
-        names = dict.fromkeys(name for keys in {tuple(e.row): 0 for e in entries} for name in keys)
-        first = [name for name in _FIRST if name in names]
-        self.columns = first + [name for name in names if name not in (*first, "unit")]
+        self.columns = columns_of(entries)
         column, descending = self._order
-        known = [entry for entry in entries if _cell(entry, column) is not None]
-        known.sort(key=lambda entry: _cell(entry, column), reverse=descending)
-        self.entries = known + [entry for entry in entries if _cell(entry, column) is None]
+        known = [entry for entry in entries if cell(entry, column) is not None]
+        known.sort(key=lambda entry: cell(entry, column), reverse=descending)
+        self.entries = known + [entry for entry in entries if cell(entry, column) is None]
         self.endResetModel()
 
     def sort(self, column: int, order: Any = Qt.SortOrder.AscendingOrder) -> None:
@@ -58,11 +75,13 @@ class _Model(QAbstractTableModel):
     def columnCount(self, parent: Any = None) -> int:
         return len(self.columns)
 
-    def data(self, index: Any, role: int = _DISPLAY) -> str | None:
+    def data(self, index: Any, role: int = _DISPLAY) -> Any:
+        if role == Qt.ItemDataRole.ForegroundRole and self.entries[index.row()].key in self.dimmed:
+            return QColor("gray")
         if role not in (_DISPLAY, Qt.ItemDataRole.ToolTipRole):
             return None
         column = self.columns[index.column()]
-        value = _cell(self.entries[index.row()], column)
+        value = cell(self.entries[index.row()], column)
         if isinstance(value, float):
             return format(value, ".2f" if column == "confidence" else ".5g")
         return "" if value is None else str(value)
@@ -74,27 +93,40 @@ class _Model(QAbstractTableModel):
 
 
 class ObjectTable(QTableView):
-    """One row for each object. Click a heading to sort."""
+    """One row for each object. Click a heading to sort; Shift and Ctrl select several rows."""
 
     chosen = Signal(object)
     """The user selected this object's row."""
     opened = Signal(object)
     """The user double-clicked it."""
+    marked = Signal()
+    """The selection is another."""
+    delete_pressed = Signal()
 
     def __init__(self) -> None:
         super().__init__()
         self._model = _Model(self)
-        self._selected: Key | None = None
+        self._selected: list[Key] = []
+        self._chosen_columns: dict[str, bool] = {}
+        self.column_menu = QMenu(self)
+        self.column_menu.aboutToShow.connect(self._offer_columns)
         self._quiet = False
         self.setModel(self._model)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
-        self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
+        self.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
         rows, columns, self._selection = cast(
             Any, (self.verticalHeader(), self.horizontalHeader(), self.selectionModel())
         )
         rows.hide()
         rows.setDefaultSectionSize(self.fontMetrics().height() + 4)
         columns.setResizeContentsPrecision(5)
+        columns.setStyleSheet("QHeaderView::section { padding: 2px 0; font-weight: normal; }")
+        columns.setHighlightSections(False)
+        columns.setStretchLastSection(True)
+        columns.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
+        columns.customContextMenuRequested.connect(
+            lambda spot: self.column_menu.popup(columns.mapToGlobal(spot))
+        )
         columns.setSortIndicator(0, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
         self.setMinimumHeight(75)
@@ -109,7 +141,17 @@ class ObjectTable(QTableView):
 
     @property
     def selected(self) -> Labelled | None:
-        return next((entry for entry in self.entries if entry.key == self._selected), None)
+        """The object that was selected last."""
+        return next(reversed(self.selection), None)
+
+    @property
+    def selection(self) -> list[Labelled]:
+        by_key = {entry.key: entry for entry in self.entries}
+        return [by_key[key] for key in self._selected if key in by_key]
+
+    @property
+    def shown_columns(self) -> list[str]:
+        return [name for k, name in enumerate(self._model.columns) if not self.isColumnHidden(k)]
 
     def fill(self, entries: Sequence[Labelled]) -> None:
         columns = self._model.columns
@@ -117,12 +159,23 @@ class ObjectTable(QTableView):
         if self._model.columns != columns:
             self.sortByColumn(0, Qt.SortOrder.AscendingOrder)
             self._model.fill(entries)  # a label's frames in their order again
-            self.resizeColumnsToContents()
+        self._show_columns()
 
-    def select(self, entry: Labelled) -> None:
-        """Mark an object's row, without moving the view of the image."""
-        self._selected = entry.key
+    def select(self, *entries: Labelled) -> None:
+        """Mark these objects' rows, without moving the view of the image."""
+        self._selected = [entry.key for entry in entries]
         self._reselect()
+        self.marked.emit()
+
+    def dim(self, entries: Iterable[Labelled]) -> None:
+        self._model.dimmed = {entry.key for entry in entries}
+        cast(Any, self.viewport()).update()
+
+    def show_column(self, name: str, shown: bool) -> None:
+        self._chosen_columns[name] = shown
+        self._show_columns()
+        if shown and self.entries:
+            self.scrollTo(self._model.index(max(self.rowAt(0), 0), self._model.columns.index(name)))
 
     def paintEvent(self, event: Any) -> None:
         super().paintEvent(event)
@@ -134,22 +187,48 @@ class ObjectTable(QTableView):
             painter.end()
 
     def keyPressEvent(self, event: Any) -> None:
-        if event.key() in (Qt.Key.Key_Up, Qt.Key.Key_Down, Qt.Key.Key_PageUp, Qt.Key.Key_PageDown):
+        moves = (Qt.Key.Key_Up, Qt.Key.Key_Down, Qt.Key.Key_PageUp, Qt.Key.Key_PageDown)
+        if event.key() in moves or event.matches(QKeySequence.StandardKey.SelectAll):
             super().keyPressEvent(event)
+        elif event.key() in (Qt.Key.Key_Delete, Qt.Key.Key_Backspace):
+            self.delete_pressed.emit()
         else:
             event.ignore()  # the viewer's keys, and ours, keep working
 
+    def _show_columns(self) -> None:
+        for k, name in enumerate(self._model.columns):
+            self.setColumnHidden(k, not self._chosen_columns.get(name, name.startswith(_USUAL)))
+        self.resizeColumnsToContents()
+
+    def _offer_columns(self) -> None:
+        self.column_menu.clear()
+        for name in self._model.columns[1:]:
+            action: Any = self.column_menu.addAction(name)
+            action.setCheckable(True)
+            action.setChecked(name in self.shown_columns)
+            action.triggered.connect(partial(self.show_column, name))
+
     def _reselect(self) -> None:
-        if (entry := self.selected) is not None:
-            self._quiet = True
-            self.selectRow(self.entries.index(entry))
-            self._quiet = False
+        rows = {entry.key: k for k, entry in enumerate(self.entries)}
+        cells = [self._model.index(rows[key], 0) for key in self._selected if key in rows]
+        selection, flag = QItemSelection(), QItemSelectionModel.SelectionFlag
+        for index in cells:
+            selection.select(index, index)
+        self._quiet = True
+        self._selection.select(selection, flag.ClearAndSelect | flag.Rows)
+        if cells:
+            self._selection.setCurrentIndex(cells[-1], flag.NoUpdate)
+        self._quiet = False
 
     def _on_selection(self, *_: Any) -> None:
-        if not self._quiet and (rows := self._selection.selectedRows()):
-            entry = self.entries[rows[0].row()]
-            self._selected = entry.key
-            self.chosen.emit(entry)
+        if self._quiet:
+            return
+        spans = self._selection.selection()
+        rows = dict.fromkeys(k for span in spans for k in range(span.top(), span.bottom() + 1))
+        self._selected = [self.entries[k].key for k in rows]
+        self.marked.emit()
+        if len(rows) == 1:
+            self.chosen.emit(self.selected)
 
     def _on_double_click(self, index: Any) -> None:
         self.opened.emit(self.entries[index.row()])

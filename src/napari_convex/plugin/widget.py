@@ -6,16 +6,18 @@ from functools import partial
 from typing import Any
 
 import napari
-from magicgui.widgets import Container, PushButton
-from qtpy.QtWidgets import QLabel, QOpenGLWidget, QSizePolicy
+from magicgui.widgets import Container
+from qtpy.QtWidgets import QLabel, QOpenGLWidget
 
-from ..core.prompts import Prompt
-from ..core.settings import model_name
+from ..document.entry import Labelled
 from ..document.solving import warm_up
 from . import many
 from .annotator import FIRST_STEP, Annotator
-from .controls import Scroller, SettingsForm, column, row, unfocused
+from .controls import Scroller, SettingsForm, column, row, toggle
 from .image_panel import ImagePanel
+from .layers import KINDS
+from .model_menu import ModelMenu
+from .parameters import Parameters
 from .placement import full_data
 from .prompt_panel import PromptPanel
 from .results_panel import ResultsPanel
@@ -25,7 +27,7 @@ from .tools import Tools, bind, listen
 from .workspace import Workspace
 
 _NO_IMAGE = "Open an image, or try File > Open Sample > Convex."
-_PARAMETERS = "Show the parameters of the paper's force. The adaptive force has none."
+_PARAMETERS = "Show the model's parameters and the choice of layers, in place of the table."
 
 
 class ConvexWidget(Container):
@@ -34,20 +36,19 @@ class ConvexWidget(Container):
         # napari's proxy wraps each layer anew on every access, which is slow and hides identity.
         self.space = space = Workspace(getattr(viewer, "__wrapped__", viewer))
         self.annotator, self.tools = Annotator(space), Tools(space)
-        self.form, self.status, self.model = SettingsForm(), Status(space), QLabel()
+        self.form, self.status = SettingsForm(), Status(space)
+        self.model = ModelMenu(space, self.form)
         self.images = ImagePanel(space)
         self.results = ResultsPanel(space, self.annotator)
         self.prompts = PromptPanel(
-            space, self.annotator, self.tools, lambda: self.results.table.selected
+            space, self.annotator, self.tools, self.model, lambda: self.results.table.selected
         )
-        self._prompt: Prompt | None = None
         self._viewer_links: ExitStack | None = None
-        self._wrote = self._view_changed = False
+        self._wrote = self._view_changed = self._held_up = False
         self._lay_out()
         # Edits arrive in bursts, and from within napari's own mouse handlers.
         self._later = Later(self.native, self._refresh)
         self._wire()
-        self._on_prompt(None)
         self._attach()
 
     @property
@@ -56,27 +57,31 @@ class ConvexWidget(Container):
         return not (self.space.runner.task or self._later.pending or self.results.later.pending)
 
     def _lay_out(self) -> None:
-        shown = self.form.controls
-        shown["convex"].text = "Convex prior"
-        folded = self.form.folded(("convex", "boundary", "force"))
-        folded.native.setHidden(True)
-        self.unfold = unfocused(PushButton(text="Parameters…", tooltip=_PARAMETERS))
-        self.unfold.native.setCheckable(True)
-        self.unfold.native.toggled.connect(folded.native.setVisible)
+        prompts, buttons = self.prompts, self.prompts.buttons | self.results.buttons
+        layers = {role.capitalize(): prompts.menus[role] for role in KINDS}
+        drawing = {one.text: one for one in (prompts.live, prompts.watch)}
+        self.parameters = Parameters(self.form, {"While drawing": drawing, "Prompt layers": layers})
+        self.unfold = toggle("Parameters", _PARAMETERS, self._show_parameters)
         page = column(
             self.images,
-            self.prompts,
+            row(QLabel("Model"), self.model.menu, self.unfold),
+            self.model.note,
+            prompts,
+            row(buttons["accept"], buttons["discard"], buttons["undo"]),
             self.status,
-            row(shown["convex"], QLabel("  Outline on"), shown["boundary"]),
-            row(QLabel("Model"), shown["force"], self.model, self.unfold),
-            folded,
+            self.parameters,
             self.results,
         )
-        page.layout().setStretch(page.layout().count() - 1, 1)
+        for last in (1, 2):
+            page.layout().setStretch(page.layout().count() - last, 1)
         page.layout().setContentsMargins(4, 2, 4, 2)
-        self.prompts.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         self.margins = (0, 0, 0, 0)
         self.native.layout().addWidget(Scroller(page))
+
+    def _show_parameters(self, shown: bool) -> None:
+        hidden, visible = (self.results, self.parameters)[:: 1 if shown else -1]
+        hidden.native.hide()
+        visible.native.show()
 
     def _wire(self) -> None:
         space = self.space
@@ -86,7 +91,8 @@ class ConvexWidget(Container):
         space.options_changed.connect(self._on_options)
         space.runner.changed.connect(self._on_task)
         self.tools.edited.connect(self._schedule)
-        self.annotator.prompt_read.connect(self._on_prompt)
+        self.results.picking.connect(self._on_picking)
+        self.model.changed.connect(self._schedule)
         self.annotator.cleared.connect(self.tools.forget_strokes)
         self.form.changed.connect(self._on_form)
         self.prompts.live.changed.connect(self._on_mode)
@@ -128,19 +134,14 @@ class ConvexWidget(Container):
 
     def _keys(self) -> dict[str, Callable[[], None]]:
         return {
-            "G": self._segment,
-            "W": self.annotator.accept,
-            "Q": self.annotator.discard,
+            "G": self.prompts.segment,
+            "W": self.prompts.accept,
+            "Q": self.prompts.discard,
             "K": lambda: self.results.pick_at(self.space.viewer.cursor.position),
             "Control-Z": self._undo,
             "Control-Shift-Z": partial(self._undo, True),
+            **self.results.review.keys(),
         }
-
-    def _segment(self) -> None:
-        if self.prompts.many:
-            many.segment_all(self.space)
-        else:
-            self.annotator.segment()
 
     def _undo(self, redo: bool = False) -> None:
         if not self.tools.undo_stroke(redo):
@@ -194,7 +195,8 @@ class ConvexWidget(Container):
         self.form.show(self.space.settings)
         with self.images.scope.changed.blocked():
             self.images.scope.value = self.space.volume
-        self._on_prompt(self._prompt)
+        self.parameters.show_rows()
+        self.model.show()
         self._on_view()
 
     def _on_tab(self, _index: int) -> None:
@@ -203,13 +205,23 @@ class ConvexWidget(Container):
 
     def _on_mode(self, *_: Any) -> None:
         self.annotator.watch = self.prompts.watch.value
-        self.annotator.set_live(self.prompts.live.value, paused=self.prompts.many)
+        self.annotator.set_live(self.prompts.live.value, paused=self.prompts.many or self._held_up)
         self._schedule()
 
-    def _on_prompt(self, prompt: Prompt | None) -> None:
-        self._prompt = prompt
-        parts = [getattr(prompt, name, None) is not None for name in ("landmarks", "scribbles")]
-        self.model.setText(model_name(self.space.settings, *parts).removeprefix("adaptive"))
+    def _on_picking(self, entry: Labelled) -> None:
+        """An object is corrected with the tools for one object, under its own model."""
+        self.prompts.native.setCurrentIndex(0)
+        self.model.take_up(entry)
+
+    def _follow_prompts(self) -> None:
+        """Draw no outline while the prompts would run another model than the chosen one."""
+        self.model.show()
+        lack = "" if self.prompts.many else self.model.lack()
+        if bool(lack) != self._held_up:
+            self._held_up = bool(lack)
+            self._on_mode()
+            self.space.say(lack or FIRST_STEP, "note" if lack else "hint")
+        self.annotator.refresh()
 
     def _on_task(self) -> None:
         """What was put off during a run is due at its end."""
@@ -230,7 +242,7 @@ class ConvexWidget(Container):
 
     def _refresh(self) -> None:
         if not self.tools.drawing:
-            self.space.attempt(self.annotator.refresh)
+            self.space.attempt(self._follow_prompts)
         self.prompts.show_tool()
         if self._view_changed:
             self._view_changed = False

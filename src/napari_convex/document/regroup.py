@@ -1,0 +1,109 @@
+"""Merge objects, or split one. Each new object is solved from a prompt that it keeps.
+
+So saved work solves again to the same objects, and each can be picked and corrected like any other.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from ..core.prompts import Prompt, Strokes
+from ..geometry.polytope import Polytope
+from ..geometry.windows import corner, window_around
+from . import solving
+from .document import Document
+from .entry import Entry, Labelled
+
+_ALONG_CUT = (0.35, 0.5, 0.65)
+"""Where landmarks lie on a cut. A convex outline through three points of a line runs along it."""
+_LEAST_PART = 4.0
+"""Pixels. A line that takes off less has only grazed the object."""
+
+
+def merge(document: Document, parts: Sequence[Labelled]) -> list[Entry]:
+    """One object, under the lowest label, that holds the core of each part."""
+    if len(parts) < 2:
+        raise ValueError("Select two or more objects to merge.")
+    if len({part.plane for part in parts}) > 1:
+        raise ValueError("The objects lie on different slices. Select objects of one slice.")
+    _refuse_followed(parts)
+    first = min(parts, key=lambda part: part.id)
+    bodies = [_body(part) for part in parts]
+    hull = Polytope.hull(np.concatenate([body.vertices for body in bodies]))
+    prompt = Prompt(hull.vertices, scribbles=_cores(bodies, first))
+    return _solved(document, first, {first.id: prompt})
+
+
+def split_along(document: Document, whole: Labelled, line: np.ndarray, label: int) -> list[Entry]:
+    """Two objects that meet on the straight line through two points. The smaller gets `label`."""
+    _refuse_followed([whole])
+    if len(whole.result.shape) != 2:
+        raise ValueError("A line does not say how to cut a 3D object. Click once in each part.")
+    body, (start, end) = _body(whole), np.asarray(line, float)
+    along = (end - start) / (np.linalg.norm(end - start) or 1.0)
+    normal = np.array([along[1], -along[0]])
+    cuts = [body.cut(side, side @ start) for side in (normal, -normal)] if along.any() else []
+    halves = [half for half in cuts if half and half.moments()[0] >= _LEAST_PART]
+    if len(halves) < 2:
+        raise ValueError(f"The line misses object {whole.id}. Drag it across the object.")
+    halves.sort(key=lambda half: -half.moments()[0])
+    corners = halves[0].vertices - start
+    chord = corners[np.abs(corners @ normal) < 1e-6] @ along
+    landmarks = start + np.outer(chord.min() + np.ptp(chord) * np.array(_ALONG_CUT), along)
+    solved = []
+    for number, half in zip((whole.id, label), halves, strict=True):
+        # Landmarks on the cut alone would tell of an object with no width.
+        farthest = half.vertices[np.abs((half.vertices - start) @ normal).argmax()]
+        prompt = Prompt(half.vertices, np.vstack([landmarks, farthest]), _cores([half], whole))
+        solved += _solved(document, whole, {number: prompt})
+    return solved
+
+
+def split_between(
+    document: Document, whole: Labelled, clicks: np.ndarray, label: int
+) -> list[Entry]:
+    """Two objects, solved together from a click in each. The second gets `label`."""
+    _refuse_followed([whole])
+    first, second = np.asarray(clicks, float)
+    if np.abs(first - second).max() < 2:
+        raise ValueError("The two clicks are on one spot. Click in the middle of each part.")
+    solved = _solved(document, whole, {whole.id: Prompt(click=first), label: Prompt(click=second)})
+    taken = {one.group for one in document.objects if one.plane == whole.plane}
+    group = next(number for number in count(whole.id) if number not in taken)
+    return [replace(entry, group=group) for entry in solved]
+
+
+def _solved(document: Document, like: Labelled, prompts: dict[int, Prompt]) -> list[Entry]:
+    tuned = replace(document, settings=replace(like.settings, convex=True))
+    solved = solving.complete(solving.many(tuned, like.plane, prompts))
+    if any(entry.result.empty for entry in solved):
+        raise ValueError("No object was found there, so nothing is changed. Draw it anew instead.")
+    return solved
+
+
+def _refuse_followed(parts: Sequence[Labelled]) -> None:
+    for part in parts:
+        if part.followed_along is not None:
+            raise ValueError(
+                f"Object {part.id} is followed through frames. Correct it with a key frame, or "
+                "delete it and follow each object anew."
+            )
+
+
+def _body(one: Labelled) -> Polytope:
+    if one.result.convex:
+        return Polytope.hull(one.result.outline)
+    return Polytope.hull(np.argwhere(one.result.window_mask) + corner(one.result.window), pad=0.5)
+
+
+def _cores(bodies: Sequence[Polytope], like: Labelled) -> Strokes:
+    """Object strokes over each body at half its size."""
+    pixels = []
+    for body in bodies:
+        core = Polytope.hull((body.vertices + body.moments()[1]) / 2, pad=0.5)
+        low, high = core.bounds()
+        window = window_around(low, high, like.result.shape)
+        pixels.append(np.argwhere(core.fill(window)) + corner(window))
+    return Strokes(np.concatenate(pixels), np.empty((0, len(like.result.shape))))
