@@ -24,6 +24,7 @@ def finished(desk, discs):
 def test_reopened_work_has_the_same_labels_table_and_prompts(finished, discs, tmp_path):
     desk = finished
     desk.space.layers["objects"].paint((90, 10), 9)
+    desk.settle()
     labels, features = desk.labels.copy(), desk.space.layers["objects"].features
     files.save(desk.space, tmp_path / "work.json")
     desk.settle()

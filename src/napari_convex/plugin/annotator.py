@@ -1,6 +1,7 @@
 """The loop for one object at a time: draw, watch the outline, accept, and come back to correct."""
 
 from collections.abc import Callable, Generator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from threading import Event
@@ -11,11 +12,12 @@ from psygnal import Signal
 from ..core.planes import Plane
 from ..core.result import Segmentation
 from ..document import solving
-from ..document.entry import Entry, Labelled
+from ..document.entry import Entry, Key, Labelled
 from .drawing import draw, editable, erase, is_among, lies_in
-from .drawn import Annotation, Drawn, contents, read_drawn
+from .drawn import Annotation, Drawn, contents
 from .following import follow
-from .placement import LayerPlane, document_of
+from .layers import role_of
+from .placement import LayerPlane
 from .preview import Preview
 from .runner import Task
 from .workspace import Workspace
@@ -52,7 +54,7 @@ class Annotator:
         self.watch = False
         """Whether to show the outline while it moves."""
         self._open: dict[Plane, _Open] = {}
-        self._fresh = True
+        self._fresh, self._rewriting = True, False
         self._asked: tuple | None = None
         self._solved: tuple[tuple, Entry] | None = None
 
@@ -81,23 +83,27 @@ class Annotator:
         if self._paused or space.runner.writing or space.layers["image"] is None:
             return
         try:
-            drawn = read_drawn(space.plane(), space.layers)
+            drawn = space.drawn()
         except ValueError as error:
             if self._changes_to((str(error),)):
                 self.preview.clear()
                 if space.viewer.dims.ndisplay == 2:
                     raise
             return
-        if not self._changes_to(self._question(drawn) if drawn else None):
+        offer = None if drawn else space.offered()
+        if not self._changes_to(self._question(drawn) if drawn else offer):
             return
         self.prompt_read.emit(drawn and drawn.prompt)
         if self._fresh and drawn is not None and self._resume(drawn):
             return
         if drawn is None or not self._live:
             self.preview.clear()
-            space.say(FIRST_STEP if drawn is None else "Press Segment (G) to see the object.")
+            step = FIRST_STEP if drawn is None else "Press Segment (G) to see the object."
+            if offer:
+                step = f"Press Segment (G) to use '{offer[1].name}' as the {offer[0]}."
+            space.say(step)
             return
-        document = document_of(space.image, space.settings)
+        document = space.empty_document()
         job = partial(solving.one, document, drawn.plane.at, drawn.prompt, watch=self.watch)
         done = partial(self._show, drawn, self._question(drawn))
         moving, backlog = partial(self._show_moving, drawn), space.runner.working
@@ -135,7 +141,7 @@ class Annotator:
         plane = space.plane()
         if (opened := self._opened(plane)) and opened.now is not opened.before:
             space.open_mirror().write([opened.before] if opened.before else [], [opened.now.key])
-        drawn = read_drawn(plane, space.layers)
+        drawn = space.drawn(plane)
         self._clear(plane, drawn.marks if drawn else [])
         space.say("Discarded. " + FIRST_STEP)
 
@@ -144,11 +150,13 @@ class Annotator:
         space = self._space
         space.require_idle()
         plane = space.plane()
-        if (drawn := read_drawn(plane, space.layers)) is not None:
+        if (drawn := space.drawn(plane)) is not None:
             if not (opened := self._opened(plane)) or opened.question[:1] != (drawn.signature,):
                 raise ValueError("Accept (W) or discard (Q) the present outline first.")
             self._clear(plane, drawn.marks)
         for role, part in editable(entry).items():
+            if (theirs := space.layers[role]) is not None and not role_of(theirs):
+                space.choose(role, None)
             space.show_on_top(layer := space.ensure(role))
             draw(plane, layer, part)
         self._reopen(self._drawn(), entry)
@@ -157,7 +165,8 @@ class Annotator:
         """Go on with an object whose prompts were still out when the widget last saw the image."""
         self._fresh, mirror = False, self._space.mirror
         for entry in mirror.entries() if mirror else ():
-            if entry.plane == drawn.plane.at and contents(entry.prompt) == contents(drawn.prompt):
+            same = entry.plane == drawn.plane.at and not entry.edited
+            if same and contents(entry.prompt) == contents(drawn.prompt):
                 self._space.configure(entry.settings, self._space.volume)
                 self._reopen(drawn, entry)
                 return True
@@ -166,30 +175,60 @@ class Annotator:
     def _reopen(self, drawn: Drawn, entry: Labelled) -> None:
         space, plane = self._space, drawn.plane
         self._asked, self._fresh = self._question(drawn), False
-        self._open[plane.at] = _Open(entry, entry, drawn.marks, self._asked)
+        self._keep_open(_Open(entry, entry, drawn.marks, self._asked))
         self._solved = self._asked, Entry(1, entry.result, drawn.prompt, space.settings, plane.at)
         self.prompt_read.emit(drawn.prompt)
         self.preview.show(plane, entry.result)
         self.written.emit(entry)
         space.say(f"Correcting object {entry.id}: edit or add prompts, then Accept (W).")
 
+    def _keep_open(self, opened: _Open) -> None:
+        self._open[opened.now.plane] = opened
+        self._space.open_mirror().left.connect(self._on_left, unique=True)
+
+    def _on_left(self, keys: set[Key], written: bool) -> None:
+        """An open object that is deleted or painted takes its prompts along, or W would undo that.
+
+        Only an undo of what Segment wrote leaves them out.
+        """
+        space = self._space
+        if self._rewriting or space.layers["image"] is None or (mirror := space.mirror) is None:
+            return
+        for at, opened in list(self._open.items()):
+            if opened.now.key not in keys:
+                continue
+            now = mirror.document.by_key.get(opened.now.key)
+            if not written and (opened.before is None if now is None else not now.painted):
+                continue
+            plane, marks = LayerPlane.of(space.image, at, space.viewer.layers.units), opened.marks
+            with suppress(ValueError):
+                if opened.before is not None and (drawn := space.drawn(plane)):
+                    marks = drawn.marks
+            self._clear(plane, marks)
+
     def has_prompt(self) -> bool:
-        return read_drawn(self._space.plane(), self._space.layers) is not None
+        return self._space.drawn() is not None
 
     def _drawn(self) -> Drawn:
-        self._space.require_idle()
-        if (drawn := read_drawn(self._space.plane(), self._space.layers)) is None:
+        space = self._space
+        space.require_idle()
+        space.document()  # a hand edit that is only noticed now may take the prompts away
+        if (drawn := space.drawn()) is None and (offer := space.offered()):
+            space.choose(*offer)
+            drawn = space.drawn()
+        if drawn is None:
             raise ValueError("Nothing is drawn here. " + FIRST_STEP)
         return drawn
 
     def _question(self, drawn: Drawn) -> tuple:
-        return drawn.signature, self._space.settings
+        document = self._space.empty_document()
+        return drawn.signature, self._space.settings, document.revision, document.segment_on
 
     def _changes_to(self, question: tuple | None) -> bool:
         """Note what is asked now, and drop the run that answers an older question."""
         if question == self._asked:
             return False
-        if self._asked is not None:
+        if self._asked is not None and not self._space.runner.writing:
             self._space.runner.abandon()
         self._asked = question
         return True
@@ -211,7 +250,7 @@ class Annotator:
         question = self._asked = self._question(drawn)
         self._fresh = False
         known = [self._solved[1]] if self._solved and self._solved[0] == question else []
-        document = document_of(space.image, space.settings)
+        document = space.empty_document()
 
         def run(stop: Event) -> Generator[Segmentation, None, list[Entry]]:
             if known:
@@ -229,21 +268,29 @@ class Annotator:
         space, opened = self._space, self._opened(drawn.plane)
         mirror = space.open_mirror()
         if opened and not opened.now.meets(entry):  # the user has moved on to another object
-            erase([mark for mark in drawn.spare if is_among(mark, opened.marks)])
+            self._use_up([mark for mark in drawn.spare if is_among(mark, opened.marks)])
             opened = None
         if opened and opened.now.result is entry.result:
             entry = opened.now
         else:
             label = opened.now.id if opened else mirror.next_label()
             along = opened.now.followed_along if opened else None
-            if not (placed := mirror.write([replace(entry, id=label, followed_along=along)])):
+            try:
+                self._rewriting = True
+                placed = mirror.write([replace(entry, id=label, followed_along=along)])
+            finally:
+                self._rewriting = False
+            if not placed:
                 raise ValueError(
                     "This outline lies on finished or painted labels, which are never overwritten. "
                     "Discard it (Q) and pick that object (K), or choose a new result layer."
                 )
             entry = placed[0]
-        before, question = opened.before if opened else None, (drawn.signature, entry.settings)
-        self._open[drawn.plane.at] = _Open(before, entry, drawn.marks, question)
+        before, question = (
+            opened.before if opened else None,
+            (drawn.signature, entry.settings, *self._question(drawn)[2:]),
+        )
+        self._keep_open(_Open(before, entry, drawn.marks, question))
         space.show_on_top(mirror.layer)
         self.written.emit(entry)
         _tell(space, entry.result, f"Object {entry.id} is written. Edit it, or Accept (W).")
@@ -259,9 +306,18 @@ class Annotator:
         self._open.pop(plane.at, None)
         self._changes_to(None)
         self.preview.clear()
-        erase([mark for mark in marks if mark.layer in self._space.viewer.layers])
+        self._use_up(marks)
         self.prompt_read.emit(None)
         self.cleared.emit()
+
+    def _use_up(self, marks: list[Annotation]) -> None:
+        """Take marks out of our own layers. The user's layers are never changed."""
+        space = self._space
+        erase([k for k in marks if role_of(k.layer) and k.layer in space.viewer.layers])
+        for mark in marks:
+            if not role_of(mark.layer):
+                space.spent.add(mark)
+        space.drew.emit()
 
     def _show_moving(self, drawn: Drawn, state: Segmentation) -> None:
         if self.watch:

@@ -8,6 +8,7 @@ from napari.layers import Labels, Layer, Points
 from ..core.prompts import BACKGROUND, OBJECT, Strokes
 from ..core.result import Segmentation
 from ..document.entry import Labelled
+from ..document.painted import made_convex
 from ..geometry.ellipsoids import sphere
 from .drawn import Annotation
 from .layers import KINDS, role_of
@@ -71,7 +72,7 @@ def editable(entry: Labelled) -> dict[str, Any]:
     given = {role: getattr(entry.prompt, role, None) for role in KINDS}
     parts = {role: part for role, part in given.items() if part is not None}
     if not parts:
-        parts["curve"] = entry.result.outline
+        parts["curve"] = (made_convex(entry) if entry.painted else entry).result.outline
     if "curve" in parts and not _is_drawable(np.asarray(parts["curve"])):
         del parts["curve"]
         parts.setdefault("click", entry.result.outline.mean(0))

@@ -1,8 +1,10 @@
 """From what is drawn in Shapes, Points and Labels layers to prompts."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.layers import Labels, Layer, Points, Shapes
@@ -35,12 +37,45 @@ class Drawn:
     """Equal for equal prompts in one place."""
 
 
-def read_drawn(plane: LayerPlane, layers: Mapping[str, Layer | None]) -> Drawn | None:
+class Spent:
+    """The marks in the user's own layers that have served. They stay, but are not read again."""
+
+    def __init__(self) -> None:
+        self._marks: WeakKeyDictionary[Layer, set[bytes]] = WeakKeyDictionary()
+
+    def add(self, mark: Annotation) -> None:
+        parts = mark.data if isinstance(mark.layer, Labels) else [mark.data]
+        self._marks.setdefault(mark.layer, set()).update(part.tobytes() for part in parts)
+
+    def forget(self, layer: Layer) -> None:
+        self._marks.pop(layer, None)
+
+    def marks_in(self, plane: LayerPlane, layer: Points | Shapes) -> list[Annotation]:
+        used = self._marks.get(layer, ())
+        return [mark for mark in marks_in(plane, layer) if mark.data.tobytes() not in used]
+
+    def strokes_in(self, plane: LayerPlane, layer: Labels) -> tuple[Annotation, Annotation]:
+        return strokes_in(plane, layer, self._marks.get(layer, ()))
+
+
+def role_for(plane: LayerPlane, layer: Layer, spent: Spent) -> str | None:
+    """The prompt that a layer holds in `plane`. One point is a click, and several are landmarks."""
+    if isinstance(layer, Labels):
+        with suppress(ValueError):  # with other values than 1 and 2 it holds no scribbles
+            return "scribbles" if len(spent.strokes_in(plane, layer)[0].points) else None
+    elif isinstance(layer, Points | Shapes) and (marks := spent.marks_in(plane, layer)):
+        return "curve" if isinstance(layer, Shapes) else "landmarks" if marks[1:] else "click"
+    return None
+
+
+def read_drawn(
+    plane: LayerPlane, layers: Mapping[str, Layer | None], spent: Spent | None = None
+) -> Drawn | None:
     """The prompt that the layers hold in `plane`, or None. The newest shape and click count."""
     parts: dict = {}
-    marks, spare = [], []
+    marks, spare, spent = [], [], spent or Spent()
     for role in ("curve", "click", "landmarks"):
-        if (layer := layers.get(role)) is None or not (found := marks_in(plane, layer)):
+        if (layer := layers.get(role)) is None or not (found := spent.marks_in(plane, layer)):
             continue
         if role == "click" or (role == "curve" and len(plane.axes) == 2):
             spare += found[:-1]
@@ -48,7 +83,7 @@ def read_drawn(plane: LayerPlane, layers: Mapping[str, Layer | None]) -> Drawn |
         marks += found
         parts[role] = np.concatenate([mark.points for mark in found])
     if (layer := layers.get("scribbles")) is not None:
-        inside, outside = strokes_in(plane, layer)
+        inside, outside = spent.strokes_in(plane, layer)
         if len(inside.points) + len(outside.points):
             marks += [inside, outside]
             parts["scribbles"] = Strokes(inside.points, outside.points)
@@ -80,7 +115,9 @@ def marks_in(plane: LayerPlane, layer: Points | Shapes) -> list[Annotation]:
     ]
 
 
-def strokes_in(plane: LayerPlane, layer: Labels) -> tuple[Annotation, Annotation]:
+def strokes_in(
+    plane: LayerPlane, layer: Labels, used: Collection[bytes] = ()
+) -> tuple[Annotation, Annotation]:
     """The object strokes and the background strokes that lie on the image in `plane`."""
     own = plane.through(layer)
     nothing = np.empty((0, len(own.axes)))
@@ -88,6 +125,8 @@ def strokes_in(plane: LayerPlane, layer: Labels) -> tuple[Annotation, Annotation
     marks = []
     for pixels in (strokes.inside, strokes.outside):
         data = own.embed(np.asarray(pixels))
+        if used:
+            data = data[np.array([row.tobytes() not in used for row in data.astype(int)], bool)]
         points = np.rint(plane.take(layer, data)[0])
         points = points[((points >= 0) & (points < plane.shape)).all(1)]
         marks.append(Annotation(layer, data.astype(int), points))

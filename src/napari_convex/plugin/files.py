@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 from napari.layers import Labels
 
 from .. import io
@@ -10,9 +11,10 @@ from ..document.work import objects_of, work_of
 from ..io.disk import PathLike, atomic
 from ..io.exports import EXPORTS
 from ..io.label_files import write_tiff_labels
+from . import channels
+from .calibration import TYPED, calibrate, origin_of, units_for
 from .layers import made_for, place_on
-from .mirror import Mirror
-from .placement import full_data, grid_shape, like, unit_of
+from .placement import full_data, grid_shape, like, pixel_size, unit_of
 from .readers import SAVED_WORK, work_layer
 from .runner import Job, Task
 from .workspace import Workspace
@@ -65,15 +67,40 @@ def take_up_saved_work(space: Workspace) -> None:
     if work.shape != grid_shape(image):
         layer.metadata[SAVED_WORK] = work
         raise ValueError(f"'{layer.name}' was saved from another image. Choose '{work.image}'.")
-    if unit_of(image) == "pixel" and (image.scale == 1).all():  # calibrated by hand last time
-        image.scale, image.units = work.spacing, [work.unit] * image.ndim
+    _describe_as_saved(space, work)
     place_on(layer, image)
     entries = [one for one in objects_of(work, full_data(layer)) if one.piece.any()]
-    Mirror.of(layer, image).load(entries)
+    space.open_mirror().load(entries)
     space.chosen.emit("objects")
     if entries:
         space.configure(entries[-1].settings, space.volume)
     space.say(f"Reopened {len(entries)} objects. Point at one and press K to correct it.")
+
+
+def _describe_as_saved(space: Workspace, work: io.Work) -> None:
+    """Give the image the work's pixel size and channels, as the command line does."""
+    image, layers, spacing = space.image, space.viewer.layers, tuple(work.spacing or ())
+    same = work.unit == unit_of(image) and np.allclose(spacing, pixel_size(image), atol=0)
+    calibrated = work.unit != "pixel" or set(spacing) != {1}
+    if calibrated and not same and origin_of(image) != TYPED:
+        units = units_for(work.axes, work.unit)
+        calibrate(space.viewer, image, spacing, units, "from the saved work")
+    by_name = {k.name: k for k in (*channels.candidates_for(image, layers), image)}
+    if (
+        len(space.channels) == 1
+        and image.name in work.channels
+        and by_name.keys() >= {*work.channels}
+    ):
+        for layer in map(by_name.__getitem__, work.channels):
+            place_on(layer, image)
+            channels.join(layer, image)
+    if len(shown := space.channels) == len(work.channels) > 1:
+        for layer, name in zip(shown, work.channels, strict=True):
+            if channels.name_of(layer) != layer.name and channels.name_of(layer) != name:
+                layer.name = name  # it still had the name that the reader gave it
+    if max(work.segment_on, default=0) < len(shown):
+        channels.search_in([shown[k] for k in work.segment_on] or shown, shown)
+    space.moved.emit()
 
 
 def _finished(space: Workspace) -> Document:

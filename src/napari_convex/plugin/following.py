@@ -36,8 +36,9 @@ def follow(
     def done(_solved: list[Entry], entries: list[Labelled]) -> None:
         if not any(entry.plane == plane for entry in entries) and not task.stop.is_set():
             raise ValueError("No object was found at the prompt. Draw it closer to the outline.")
-        # Other key frames stay as the user accepted them.
-        kept = {frames[frame] for frame in keys if frame != here}
+        # Other key frames, and those that were painted, stay as the user left them.
+        kept = {frames[frame] for frame in keys} | {one.key for one in track if one.edited}
+        kept.discard(frames[here])
         stale = set() if task.stop.is_set() else {frames[frame] for frame in span}
         placed = mirror.write([entry for entry in entries if entry.key not in kept], stale - kept)
         space.show_on_top(mirror.layer)

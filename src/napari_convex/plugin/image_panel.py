@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import LineEdit, RadioButtons
 from napari.layers import Image, Labels
-from qtpy.QtWidgets import QFileDialog, QFormLayout, QWidget
+from qtpy.QtWidgets import QFileDialog, QFormLayout, QLabel, QSizePolicy, QWidget
 
+from .calibration import TYPED, calibrate, origin_of
+from .channel_menu import ChannelMenu
+from .channels import members_of
 from .controls import LayerMenu, button, menu, row
-from .layers import place_on
-from .placement import PLACEMENT, pixel_at, pixel_size, slide_to, to_world, unit_of
+from .placement import PLACEMENT, axes_of, pixel_size, unit_of
 from .readers import image_layers
-from .tools import listen
-from .workspace import Workspace
+from .workspace import Workspace, listen
 
 _UNITS = ["pixel", "nm", "µm", "mm", "cm", "m"]
 
@@ -32,6 +33,10 @@ class ImagePanel:
             "volume give one number for each axis, as in: 2 0.5 0.5"
         )
         self.unit = menu(choices=_UNITS, tooltip="The unit of the pixel size.")
+        self.origin = QLabel()
+        self.origin.setToolTip("Where the pixel size came from.")
+        self.origin.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.channels = ChannelMenu(space)
         self.scope = RadioButtons(
             choices=[("this slice", False), ("whole volume", True)],
             orientation="horizontal",
@@ -47,9 +52,13 @@ class ImagePanel:
         form.setVerticalSpacing(3)
         form.addRow("Image", row(self.image, opener))
         form.addRow("Pixel size", row(self.size, self.unit))
+        form.addRow("", self.origin)
+        form.addRow("Segment on", self.channels.native)
         form.addRow("Write to", self.result.native)
         form.addRow("Work on", self.scope.native)
         self.scope.native.layout().setContentsMargins(0, 0, 0, 0)
+        space.moved.connect(self._on_moved)
+        space.listed.connect(self.watch)
         self.size.native.editingFinished.connect(self._on_size)
         self.unit.native.activated.connect(self._on_size)
         self.scope.changed.connect(lambda volume: space.configure(space.settings, volume))
@@ -61,22 +70,13 @@ class ImagePanel:
 
     def set_pixel_size(self, text: str, unit: str) -> None:
         """Calibrate the image, and the layers that lie on it."""
-        viewer, image = self._space.viewer, self._space.image
-        self._space.require_idle()
-        sizes = _sizes(text, image.ndim)
-        before, index = to_world(image), pixel_at(viewer, image, viewer.dims.point)
-        on_it = [
-            layer
-            for layer in viewer.layers
-            if layer.ndim == image.ndim and np.allclose(to_world(layer), before)
-        ]
-        scale, units = np.array(image.scale), list(image.units)
-        scale[-len(sizes) :] *= sizes / np.linalg.norm(before[:-1, :-1], axis=0)[-len(sizes) :]
-        units[-len(sizes) :] = [unit] * len(sizes)
-        for layer in on_it:
-            layer.scale, layer.units = scale, units
-        slide_to(viewer, image, index)
-        viewer.reset_view()
+        space, image = self._space, self._space.image
+        space.require_idle()
+        sizes, chosen = _sizes(text, image.ndim), list(space.layers.values())
+        letters = axes_of(image)[-len(sizes) :]
+        units = [unit if letter not in "TC" else "pixel" for letter in letters]
+        calibrate(space.viewer, image, sizes.tolist(), units, TYPED, chosen)
+        self._show_size()
 
     def watch(self) -> None:
         """Show the image that is chosen now, and keep our layers on it when it is moved."""
@@ -84,8 +84,14 @@ class ImagePanel:
         if (image := self._space.layers["image"]) is not None:
             for name in PLACEMENT:
                 listen(self.links, getattr(image.events, name), self._on_placement)
+            for layer in members_of(image, self._space.viewer.layers):
+                listen(self.links, layer.events.data, self._on_placement)
         self._form.setRowVisible(self.scope.native, image is not None and image.ndim > 2)
         self._show_size()
+        self._show_channels()
+
+    def _show_channels(self) -> None:
+        self._form.setRowVisible(self.channels.native, self.channels.refresh())
 
     def _show_size(self) -> None:
         image = self._space.layers["image"]
@@ -96,12 +102,21 @@ class ImagePanel:
             self.size.value = " ".join(f"{size:.6g}" for size in (sizes[-1:] if plain else sizes))
             self.unit.choices = list(dict.fromkeys([*_UNITS, unit_of(image)]))
             self.unit.value = unit_of(image)
+            self.origin.setText(origin_of(image))
+        self._form.setRowVisible(self.origin, image is not None)
 
-    def _on_placement(self, _event: Any) -> None:
-        for layer in self._space.owned():
-            place_on(layer, self._space.image)
+    def _on_placement(self, event: Any) -> None:
+        space, image = self._space, self._space.image
+        if event.type in ("scale", "units"):
+            for layer in members_of(image, space.viewer.layers):
+                if layer is not image and layer.ndim == image.ndim:
+                    setattr(layer, event.type, getattr(image, event.type))
+        space.place_owned()
+        space.moved.emit()
+
+    def _on_moved(self) -> None:
         self._show_size()
-        self._space.moved.emit()
+        self._show_channels()
 
     def _on_size(self, *_: Any) -> None:
         image = self._space.layers["image"]

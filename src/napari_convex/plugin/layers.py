@@ -66,6 +66,10 @@ def made_for(layer: Layer, image: Image) -> Layer:
     return layer
 
 
+def known_owner(layer: Layer) -> Image | None:
+    return _OWNERS[layer]() if layer in _OWNERS else None
+
+
 def new_layer(role: str, image: Image) -> Layer:
     """An empty layer for this role that lies on `image`."""
     shape = grid_shape(image)

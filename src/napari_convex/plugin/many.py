@@ -4,7 +4,7 @@ from functools import partial
 from threading import Event
 
 import numpy as np
-from napari.layers import Labels, Points
+from napari.layers import Labels, Layer, Points, Shapes
 
 from ..core.prompts import Prompt, prompts_from_labels
 from ..document import solving
@@ -23,6 +23,9 @@ def segment_all(space: Workspace) -> None:
     """Segment one object for each point, shape or label of the chosen layer."""
     space.require_idle()
     plane, source = space.plane(), space.layers["seeds"]
+    empty = source is None or (isinstance(source, Points) and not len(source.data))
+    if empty and (theirs := _selected(space)) is not None:
+        space.choose("seeds", source := theirs)
     if source is None:
         raise ValueError("Choose a layer of clicks, shapes or labels, or press Find all.")
     if isinstance(source, Labels):
@@ -40,6 +43,13 @@ def segment_all(space: Workspace) -> None:
             erase([marks[entry.id - first] for entry in solved])
 
     space.solve("Segmenting", document, partial(solving.many, document, plane.at, prompts), done)
+
+
+def _selected(space: Workspace) -> Layer | None:
+    """The selected layer, if it is the user's own and could mark objects."""
+    layer = space.viewer.layers.selection.active
+    usable = isinstance(layer, Labels | Points | Shapes) and not role_of(layer)
+    return layer if usable and layer is not space.layers["objects"] else None
 
 
 def find_all(space: Workspace) -> None:

@@ -16,7 +16,7 @@ from psygnal import Signal
 from ..document.document import Document
 from ..document.entry import Key, Labelled
 from ..document.painted import repainted
-from .placement import document_of, full_data, grid_shape, to_world
+from .placement import aligned, document_of, full_data, grid_shape
 
 _HISTORY = 100
 """As many steps as napari keeps."""
@@ -53,7 +53,7 @@ class Mirror:
 
     def __init__(self, layer: Labels, document: Document) -> None:
         self._layer, self._document = ref(layer), document
-        self.axes: Sequence[int] = range(layer.ndim)[-2:]
+        self._axes: Sequence[int] = range(layer.ndim)[-2:]
         """Those that a newly painted object spans."""
         self._strokes: deque[_Stroke] = deque(maxlen=2 * _HISTORY)
         self._earlier: deque[list[Labelled]] = deque(maxlen=2 * _HISTORY)
@@ -70,10 +70,17 @@ class Mirror:
     @classmethod
     def of(cls, layer: Labels, image: Image) -> "Mirror":
         """The layer's mirror, after a check that results for `image` can be written to it."""
+        cls.check(layer, image)
+        if layer not in _MIRRORS:
+            _MIRRORS[layer] = cls(layer, document_of(image))
+        return _MIRRORS[layer]
+
+    @staticmethod
+    def check(layer: Labels, image: Image) -> None:
         data, fault = full_data(layer), ""
         if grid_shape(layer) != grid_shape(image):
             fault = f"has shape {grid_shape(layer)} but the image has {grid_shape(image)}"
-        elif not np.allclose(to_world(layer, image.units), to_world(image), atol=1e-12):
+        elif not aligned(layer, image):
             fault = "has another scale or position than the image"
         elif not isinstance(data, np.ndarray) or not data.flags.writeable:
             fault = "is lazy or read-only, so it cannot be written to"
@@ -81,9 +88,6 @@ class Mirror:
             fault = "is multiscale"
         if fault:
             raise ValueError(f"'{layer.name}' {fault}. Choose a new layer for the result.")
-        if layer not in _MIRRORS:
-            _MIRRORS[layer] = cls(layer, document_of(image))
-        return _MIRRORS[layer]
 
     @staticmethod
     def find(layer: Labels | None) -> "Mirror | None":
@@ -110,6 +114,11 @@ class Mirror:
     def lay_on(self, image: Document) -> None:
         """Take the pixels, channels and calibration of a document."""
         self._document = replace(image, objects=self._document.objects)
+
+    def aim(self, axes: Sequence[int]) -> None:
+        """Have the objects that are painted from now on span these axes."""
+        self._follow()
+        self._axes = axes
 
     def load(self, objects: Iterable[Labelled]) -> None:
         """Take the objects that the layer was made from."""
@@ -199,7 +208,7 @@ class Mirror:
             return
         where = np.concatenate([stroke.where for stroke in strokes])
         ids = set().union(*(stroke.ids for stroke in strokes))
-        axes = self.axes
+        axes = self._axes
         if self.layer.n_edit_dimensions > len(axes):
             axes = range(data.ndim)[-3:]
         objects = repainted(before.objects, data, where, ids, axes, chain(*self._earlier))

@@ -30,9 +30,21 @@ def grid_shape(layer: Layer) -> tuple[int, ...]:
     return tuple(int(n) for n in full_data(layer).shape[: layer.ndim])
 
 
-def pixel_size(layer: Layer) -> np.ndarray:
+def aligned(layer: Layer, image: Layer) -> bool:
+    """Whether the layer's pixels are those of the image, along the axes that it has."""
+    if layer.ndim > image.ndim:
+        return False
+    ours, last = to_world(layer, image.units), slice(-layer.ndim - 1, None)
+    return bool(np.allclose(ours, to_world(image)[last, last], atol=1e-12))
+
+
+def is_calibrated(layer: Layer) -> bool:
+    return unit_of(layer) != "pixel" or bool((layer.scale != 1).any())
+
+
+def pixel_size(layer: Layer, own_units: bool = False) -> np.ndarray:
     """The length of a pixel along each axis, in the unit of the last wherever that converts."""
-    matrix = to_world(layer, [layer.units[-1]] * layer.ndim)
+    matrix = to_world(layer, None if own_units else [layer.units[-1]] * layer.ndim)
     return np.round(np.linalg.norm(matrix[:-1, :-1], axis=0), 14)
 
 
@@ -49,7 +61,8 @@ def document_of(image: Layer, settings: Settings = DEFAULTS) -> Document:
     """An empty document on the layer as it is now. Its pixels are not read, and have no alpha."""
     pixels, spacing = View.of(full_data(image)), tuple(pixel_size(image).tolist())
     pixels = pixels.cropped(-1, range(3)) if image.rgb else pixels
-    return Document(pixels, spacing, unit_of(image), axes_of(image), image.name, settings)
+    described = spacing, unit_of(image), axes_of(image), image.name
+    return Document(pixels, *described, settings, revision=id(full_data(image)))
 
 
 def to_world(layer: Layer, units: Any = None) -> np.ndarray:

@@ -3,16 +3,18 @@
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import dask.array
 import napari
 import numpy as np
-import pint
 from napari.layers import Image
 
 from .. import io
 from ..io.marks import Mark
 from ..io.prompt_files import holds_work, read_marks
+from .calibration import ORIGIN, file_origin, units_for
+from .channels import CHANNEL
 from .layers import pyramid, style
 from .placement import axes_of, grid_shape, like
 
@@ -38,23 +40,27 @@ def image_layers(path: str) -> list[LayerData]:
     keywords: dict[str, Any] = {
         "name": image.name,
         "scale": list(image.spacing),
-        "units": _units(image.axes, image.unit),
+        "units": units_for(image.axes, image.unit),
         "axis_labels": list(image.axes.lower()),
         "rgb": bool(image.rgb),
     }
-    data = _for_napari(image.data)
+    data, origin = (
+        _for_napari(image.data),
+        {ORIGIN: (file_origin(image), image.spacing, image.unit)},
+    )
     if image.channel_axis is None or image.rgb:
-        return [(data, keywords, "image")]
-    colours = ["blue", "green", "magenta", "red", "cyan", "yellow"]
-    return [
-        (
-            data[..., k],
-            keywords
-            | {"name": f"{image.name} c{k}", "colormap": colours[k % 6], "blending": "additive"},
-            "image",
-        )
-        for k in range(data.shape[-1])
-    ]
+        return [(data, keywords | {"metadata": origin}, "image")]
+    colours, token = ["blue", "green", "magenta", "red", "cyan", "yellow"], uuid4().hex
+    layers: list[LayerData] = []
+    for k, name in enumerate(image.channels or [f"c{k}" for k in range(data.shape[-1])]):
+        own = {
+            "name": f"{image.name} {name}",
+            "colormap": colours[k % 6],
+            "blending": "additive" if k else "translucent_no_depth",  # it covers other images
+            "metadata": origin | {CHANNEL: (token, image.name, name)},
+        }
+        layers.append((data[..., k], keywords | own, "image"))
+    return layers
 
 
 def outline_layers(path: str) -> list[LayerData]:
@@ -89,19 +95,17 @@ def work_layer(work: io.Work, name: str) -> LayerData:
     image = _top_image()
     if image is not None and grid_shape(image) == work.shape:
         return data, keywords | like(image), "labels"
-    return data, keywords | {"scale": work.spacing, "units": _units(work.axes, work.unit)}, "labels"
+    return (
+        data,
+        keywords | {"scale": work.spacing, "units": units_for(work.axes, work.unit)},
+        "labels",
+    )
 
 
 def _top_image() -> Image | None:
     viewer = napari.current_viewer()
     images = [layer for layer in viewer.layers if isinstance(layer, Image)] if viewer else []
     return images[-1] if images else None
-
-
-def _units(axes: str, unit: str) -> list[str]:
-    """napari's unit for each axis. One that it does not know is left as pixels."""
-    known = unit in pint.get_application_registry()
-    return [unit if known and letter in "ZYX" else "pixel" for letter in axes]
 
 
 def _axes_for(marks: list[Mark]) -> str:

@@ -10,7 +10,7 @@ from psygnal import Signal
 
 from ..core.prompts import BACKGROUND, OBJECT
 from .layers import KINDS
-from .workspace import Workspace
+from .workspace import Workspace, listen
 
 TOOLS = {
     "click": ("click", "add", "Click once inside the object."),
@@ -21,12 +21,6 @@ TOOLS = {
     "seeds": ("seeds", "add", "Click once in each object, then press Segment all."),
 }
 """For each tool: the role of its layer, that layer's mode, and what to do with it."""
-
-
-def listen(stack: ExitStack, emitter: Any, callback: Any) -> None:
-    """Connect until `stack` is closed."""
-    emitter.connect(callback)
-    stack.callback(emitter.disconnect, callback)
 
 
 def bind(stack: ExitStack, owner: Any, key: str, action: Callable[[], Any]) -> None:
@@ -42,6 +36,7 @@ class Tools:
     def __init__(self, space: Workspace) -> None:
         self._space = space
         self.links = ExitStack()
+        space.drew.connect(self.edited.emit)
         self.drawing = False
         """Whether a shape is half drawn. napari has it in the layer's data already."""
         self._strokes = self._undone = 0
@@ -56,6 +51,7 @@ class Tools:
             space.choose(role, None)
         elif role != "seeds":
             space.ensure("outline")  # now, because adding a layer would interrupt a drawing
+        space.reveal()
         layer = space.ensure(role)
         space.show_on_top(layer)
         space.viewer.layers.selection.active = layer

@@ -117,6 +117,7 @@ class ConvexWidget(Container):
             (viewer.scene.camera.events.zoom, self.annotator.preview.keep_width),
         ):
             listen(links, emitter, callback)
+        space.attach(links)
         for key, action in self._keys().items():
             bind(links, viewer, key, partial(space.attempt, action))
         for part in (self.tools, self.images, self.results):

@@ -2,19 +2,41 @@
 
 import logging
 from collections.abc import Callable, Generator
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from threading import Event
 from typing import Any
 
-from napari.layers import Image, Layer
+import numpy as np
+from napari.layers import Image, Labels, Layer
 from psygnal import Signal
 
 from ..core.settings import Settings
 from ..document.document import Document
-from .layers import KINDS, add_quietly, fits, new_layer, owner_of, role_of
+from . import channels
+from .calibration import slice_again, take_from_file
+from .drawn import Drawn, Spent, read_drawn, role_for
+from .layers import (
+    KINDS,
+    add_quietly,
+    fits,
+    known_owner,
+    made_for,
+    new_layer,
+    owner_of,
+    place_on,
+    role_of,
+)
 from .mirror import Mirror
-from .placement import LayerPlane, document_of
-from .runner import Job, Runner, Task
+from .placement import LayerPlane, aligned
+from .readers import SAVED_WORK
+from .runner import Job, Later, Runner, Task
+
+
+def listen(stack: ExitStack, emitter: Any, callback: Any) -> None:
+    """Connect until `stack` is closed."""
+    emitter.connect(callback)
+    stack.callback(emitter.disconnect, callback)
 
 
 class Workspace:
@@ -23,7 +45,9 @@ class Workspace:
     listed = Signal()
     """The viewer's layers, or their names, changed."""
     moved = Signal()
-    """The image's scale, units or position changed."""
+    """The image's scale, units, position, pixels or channels changed."""
+    drew = Signal()
+    """The user drew on the selected layer, which may not be a prompt yet."""
     options_changed = Signal()
     said = Signal(str, str)
     """A message, and whether it is a "hint", a "note" or an "error"."""
@@ -38,6 +62,23 @@ class Workspace:
         self.runner = Runner()
         self.runner.called.connect(self.attempt)
         self.runner.failed.connect(self.report)
+        self.spent = Spent()
+        self._selected = ExitStack()
+        self._left: list[Layer] = []
+        """Layers that were only there for an image that is gone."""
+        self._reslice = self._reveal = False
+        self._later = Later(self.runner, lambda: self.attempt(self._tidy))
+
+    def attach(self, links: ExitStack) -> None:
+        """Follow the viewer until `links` is closed."""
+        viewer = self.viewer
+        listen(links, viewer.dims.events.units, self._on_units)
+        listen(links, viewer.dims.events.order, self._aim_brush)
+        listen(links, viewer.layers.events.renamed, self._on_renamed)
+        listen(links, viewer.layers.events.removing, self._on_removing)
+        listen(links, viewer.layers.selection.events.active, self._on_selected)
+        links.callback(self._selected.close)
+        self._on_selected()
 
     @property
     def image(self) -> Image:
@@ -50,26 +91,100 @@ class Workspace:
         """That of the result layer, once anything has been written to it."""
         return Mirror.find(self.layers["objects"])
 
+    @property
+    def channels(self) -> list[Image]:
+        return channels.channels_of(self.image, self.viewer.layers)
+
+    def empty_document(self) -> Document:
+        """The image's channels and calibration, and the form's settings."""
+        return channels.document_on(self.image, self.viewer.layers, self.settings)
+
     def document(self) -> Document:
-        """The work as shown now, under the image layer's calibration and the form's settings."""
-        document = document_of(self.image, self.settings)
+        """The work as shown now, with what was painted by hand."""
+        document = self.empty_document()
         if (mirror := self.mirror) is None:
             return document
         mirror.lay_on(document)
         return replace(document, objects=tuple(mirror.entries()))
 
+    def drawn(self, plane: LayerPlane | None = None) -> Drawn | None:
+        """The prompt in the chosen layers, less what has been used up."""
+        return read_drawn(plane or self.plane(), self.layers, self.spent)
+
+    def offered(self) -> tuple[str, Layer] | None:
+        """The selected layer and its role, if it is the user's own and has a prompt here."""
+        layer = self.viewer.layers.selection.active
+        if layer is None or role_of(layer) or layer in self.layers.values():
+            return None
+        role = role_for(self.plane(), layer, self.spent)
+        return None if role is None or Mirror.find(layer) else (role, layer)
+
     def choose(self, role: str, layer: Layer | None) -> None:
-        if layer is not self.layers[role]:
-            self.layers[role] = layer
-            if role == "image":
-                self.runner.abandon()
-                self.layers |= {other: self.own(other) for other in self.layers if other != role}
-            self.chosen.emit(role)
+        if layer is self.layers[role]:
+            return
+        if role == "image":
+            self._choose_image(layer)
+        elif role == "objects" and layer is not None and not self._may_write_to(layer):
+            self.listed.emit()
+            return
+        self.layers[role] = layer
+        if role in KINDS and layer is not None:
+            self.spent.forget(layer)
+        self._aim_brush()
+        self.chosen.emit(role)
+
+    def _choose_image(self, image: Image | None) -> None:
+        before, self.layers["image"] = self.layers["image"], image
+        if image is not None and before in self.channels:  # asked for by name, so segment that
+            channels.search_in([image], self.channels)
+            return
+        self.runner.abandon()
+        if image is not None:
+            take_from_file(self.viewer, image)
+            self.place_owned()
+            self._reveal = True
+            self._later.start()
+        self.layers |= {role: self.own(role) for role in self.layers if role != "image"}
+        self.layers["objects"] = self.layers["objects"] or next(
+            (k for k in self.viewer.layers if Mirror.find(k) and self._is_for_image(k)), None
+        )
+
+    def _may_write_to(self, layer: Labels) -> bool:
+        """Objects belong to one image, or another's pixel size and pixels would measure them."""
+        image, owner = self.layers["image"], known_owner(layer)
+        if image is None or SAVED_WORK in layer.metadata:
+            return True
+        try:
+            if owner in self.viewer.layers and not self._is_for_image(layer):
+                raise ValueError(
+                    f"'{layer.name}' holds the objects of '{owner.name}'. Choose that image, or a "  # type: ignore[union-attr]
+                    "new layer for the result."
+                )
+            Mirror.of(layer, image).lay_on(self.empty_document())
+        except ValueError as error:
+            self.report(error)
+            return Mirror.find(layer) is None and owner is None  # writing will say it again
+        made_for(layer, image)
+        return True
+
+    def _is_for_image(self, layer: Layer) -> bool:
+        image = self.layers["image"]
+        members = [] if image is None else channels.members_of(image, self.viewer.layers)
+        return known_owner(layer) in members
+
+    def place_owned(self) -> None:
+        """Put the layers that belong to the image where it lies."""
+        results = [k for k in self.viewer.layers if Mirror.find(k) and self._is_for_image(k)]
+        for layer in dict.fromkeys(self.owned() + results):
+            if layer.units != self.image.units or not aligned(layer, self.image):
+                place_on(layer, self.image)
 
     def on_inserted(self, event: Any) -> None:
         """A new image is the one to work on, and one of our layers is taken up at once."""
         layer, role = event.value, role_of(event.value)
-        if isinstance(layer, Image) and not self.runner.writing:
+        if isinstance(layer, Image) and self.layers["image"] and layer in self.channels:
+            self.moved.emit()
+        elif isinstance(layer, Image) and not self.runner.writing:
             self.choose("image", layer)
         elif role in self.layers and layer in self.owned():
             self.choose(role, layer)
@@ -79,8 +194,87 @@ class Workspace:
         for role in [role for role, layer in self.layers.items() if layer is event.value]:
             if role == "objects":
                 self.runner.abandon()
-            self.choose(role, self.top_image() if role == "image" else None)
+            if role != "image":
+                self.choose(role, None)
+            elif others := channels.members_of(event.value, self.viewer.layers):
+                self.layers["image"] = others[0]
+                self.chosen.emit("image")
+            else:
+                self.layers["image"] = None
+                self._choose_image(self.top_image())
+                self._aim_brush()
+                self.chosen.emit("image")
+        if isinstance(event.value, Image):
+            self.moved.emit()
         self.listed.emit()
+
+    def _on_removing(self, event: Any) -> None:
+        """An image's layers pass to its other channels, or go with it. Its objects stay."""
+        layers = self.viewer.layers
+        if isinstance(image := layers[event.index], Image):
+            heirs = [k for k in channels.members_of(image, layers) if k is not image]
+            for layer in layers:
+                if (owner_of(layer, layers) if role_of(layer) else known_owner(layer)) is not image:
+                    continue
+                if heirs:
+                    made_for(layer, heirs[0])
+                elif role_of(layer) not in (None, "objects"):
+                    self._left.append(layer)
+            self._later.start()
+
+    def _tidy(self) -> None:
+        """Change the list of layers only once napari has finished with it."""
+        left, self._left = self._left, []
+        for layer in left:
+            if layer in self.viewer.layers:
+                self.viewer.layers.remove(layer)
+        if self._reveal and self.layers["image"] is not None:
+            self.reveal()
+        if self._reslice:
+            slice_again(self.viewer)
+        self._reveal = self._reslice = False
+
+    def reveal(self) -> None:
+        """Show the image, and put other images that cover it, with their layers, underneath."""
+        layers, ours = self.viewer.layers, channels.members_of(self.image, self.viewer.layers)
+        if not any(layer.visible for layer in ours):
+            self.image.visible = True
+        above = list(layers)[min(map(layers.index, ours)) :]
+        images = [k for k in above if isinstance(k, Image) and k not in ours]
+        covering = [k for k in images if k.blending != "additive" and _overlap(k, self.image)]
+        covering = [k for image in covering for k in channels.members_of(image, layers)]
+        owners = {k: owner_of(k, layers) if role_of(k) else known_owner(k) for k in layers}
+        owned = [k for k in layers if owners[k] is not None and k not in ours]
+        selection = list(layers.selection)
+        strangers = [k for k in owned if owners[k] not in ours and _overlap(owners[k], self.image)]
+        for layer in [k for k in above if k in covering or k in strangers]:
+            layers.move(layers.index(layer), min(map(layers.index, ours)))
+        if list(layers.selection) != selection:
+            layers.selection = selection
+
+    def _on_units(self, _event: Any) -> None:
+        self._reslice = True
+        self._later.start()
+
+    def _on_renamed(self, _event: Any) -> None:
+        self.moved.emit()  # a channel's name is in the table
+
+    def _on_selected(self, _event: Any = None) -> None:
+        self._selected.close()
+        layer = self.viewer.layers.selection.active
+        if layer is not None and not role_of(layer) and not isinstance(layer, Image):
+            emitter = layer.events.paint if isinstance(layer, Labels) else layer.events.data
+            listen(self._selected, emitter, self._on_drawing)
+
+    def _on_drawing(self, event: Any) -> None:
+        if event.source not in self.layers.values():
+            self.drew.emit()
+
+    def _aim_brush(self, _event: Any = None) -> None:
+        """A label that is painted anew is an object on the slice or volume that is worked on."""
+        if (mirror := self.mirror) is not None and self.layers["image"] is not None:
+            with suppress(ValueError):
+                mirror.aim(self.plane().axes)
 
     def top_image(self) -> Image | None:
         """The active image, or else the topmost that is visible, or else the topmost."""
@@ -91,6 +285,7 @@ class Workspace:
 
     def configure(self, settings: Settings, volume: bool) -> None:
         self.settings, self.volume = settings, volume
+        self._aim_brush()
         self.options_changed.emit()
 
     def plane(self) -> LayerPlane:
@@ -102,8 +297,11 @@ class Workspace:
 
     def owned(self) -> list[Layer]:
         image = self.layers["image"]
-        ours = [layer for layer in self.viewer.layers if role_of(layer) and image is not None]
-        return [k for k in ours if owner_of(k, self.viewer.layers) is image and fits(k, image)]
+        if image is None:
+            return []
+        layers = self.viewer.layers
+        members, ours = channels.members_of(image, layers), filter(role_of, layers)
+        return [k for k in ours if owner_of(k, layers) in members and fits(k, image)]
 
     def ensure(self, role: str) -> Layer:
         """The layer in use for this role; if there is none, one of ours."""
@@ -120,14 +318,17 @@ class Workspace:
         """The mirror to write to, on a new layer if none is chosen."""
         known = self.mirror
         mirror = Mirror.of(self.ensure("objects"), self.image)
+        mirror.lay_on(self.empty_document())
         if mirror is not known:
+            made_for(mirror.layer, self.image)
+            self._aim_brush()
             self.chosen.emit("objects")
         return mirror
 
     def show_on_top(self, layer: Layer) -> None:
         """Make a layer visible, also where the image was put over it."""
         layers = self.viewer.layers
-        if layers.index(layer) < layers.index(self.image):
+        if layers.index(layer) < max(map(layers.index, self.channels)):
             layers.move(layers.index(layer), len(layers))
         if not layer.visible:
             layer.visible = True
@@ -173,3 +374,9 @@ class Workspace:
             return
         logging.getLogger("napari_convex").error("Unexpected error", exc_info=error)
         self.say(f"Unexpected error, please report it: {error!r}", "error")
+
+
+def _overlap(image: Image, other: Image) -> bool:
+    """Whether two images share some of the canvas. Unlike units are taken to."""
+    (low, high), (start, end) = image.extent.world[:, -2:], other.extent.world[:, -2:]
+    return image.units[-1] != other.units[-1] or bool(np.all((low < end) & (start < high)))

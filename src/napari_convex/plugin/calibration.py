@@ -1,0 +1,133 @@
+"""An image's pixel size: setting it on that image alone, and knowing where it came from."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pint
+from napari.layers import Image, Layer
+
+from .. import io
+from .channels import members_of
+from .layers import owner_of, place_on, role_of
+from .placement import aligned, grid_shape, is_calibrated, pixel_at, pixel_size, slide_to, unit_of
+
+ORIGIN = "napari_convex_calibration"
+"""The metadata key for where the pixel size came from, with the sizes and the unit that it gave."""
+TYPED = "as typed"
+_NO_PIXEL_SIZE = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".npy")
+
+
+def origin_of(image: Image) -> str:
+    """Where the pixel size came from, for the user to read."""
+    text, sizes, unit = image.metadata.get(ORIGIN, ("", (), ""))
+    now = pixel_size(image)
+    if (
+        text
+        and unit == unit_of(image)
+        and len(sizes) == len(now)
+        and np.allclose(sizes, now, atol=0)
+    ):
+        return text
+    return "from the layer's scale" if is_calibrated(image) else "not known, so sizes are in pixels"
+
+
+def file_origin(image: io.Image) -> str:
+    if image.unit == "pixel":
+        return f"not in {image.name}, so sizes are in pixels"
+    guessed = "Z" in image.axes and "Z" not in image.stored.sizes
+    return f"from {image.name}" + ", which gives no step between slices" * guessed
+
+
+def units_for(axes: str, unit: str) -> list[str]:
+    """napari's unit for each axis. One that it does not know is left as pixels."""
+    known = unit in pint.get_application_registry()
+    return [unit if known and letter in "ZYX" else "pixel" for letter in axes]
+
+
+def calibrate(
+    viewer: Any,
+    image: Image,
+    sizes: Sequence[float],
+    units: Sequence[Any],
+    origin: str,
+    chosen: Sequence[Layer | None] = (),
+) -> None:
+    """Set the pixel size along the last axes of an image, its channels and the layers on it."""
+    members, index = members_of(image, viewer.layers), pixel_at(viewer, image, viewer.dims.point)
+    followers = [k for k in viewer.layers if _goes_with(k, members, viewer.layers, chosen)]
+    last = slice(-len(sizes), None)
+    scale, all_units = np.array(image.scale), list(image.units)
+    scale[last] *= np.asarray(sizes) / pixel_size(image, own_units=True)[last]
+    all_units[last] = units
+    for layer in [*(k for k in members if k is not image), *followers, image]:
+        if layer in members or not role_of(layer):
+            layer.scale, layer.units = scale[-layer.ndim :], all_units[-layer.ndim :]
+    for layer in filter(role_of, followers):
+        place_on(layer, image)
+    for layer in members:
+        layer.metadata[ORIGIN] = origin, pixel_size(image).tolist(), unit_of(image)
+    slide_to(viewer, image, index)
+    slice_again(viewer)
+    viewer.reset_view()
+
+
+def slice_again(viewer: Any) -> None:
+    """After a change of unit napari goes on slicing in the old one, and so shows nothing."""
+    if viewer.dims.ndim > 2:
+        viewer.dims.events.point(value=viewer.dims.point)
+        for layer in viewer.layers:
+            layer.refresh()
+
+
+def take_from_file(viewer: Any, image: Image) -> None:
+    """Give a layer that napari opened the pixel size and axes of its file, once."""
+    path = image.source.path
+    if not path or ORIGIN in image.metadata or is_calibrated(image) or not Path(path).exists():
+        return
+    origin = f"not in {Path(path).name}, so sizes are in pixels"
+    image.metadata[ORIGIN] = origin, [1.0] * image.ndim, "pixel"
+    if path.lower().endswith(_NO_PIXEL_SIZE):
+        return
+    try:
+        file = io.read_image(path)
+        axes = _axes_in(file, grid_shape(image))
+    except (ValueError, OSError):
+        origin = f"not readable from {Path(path).name}, so sizes are in pixels"
+        image.metadata[ORIGIN] = origin, [1.0] * image.ndim, "pixel"
+        return
+    if image.ndim > 2 and all(str(name).lstrip("-").isdigit() for name in image.axis_labels):
+        for layer in members_of(image, viewer.layers):
+            layer.axis_labels = list(axes.lower())
+    sizes = dict(zip(file.axes, file.spacing, strict=True))
+    spacing = [sizes.get(letter, 1.0) for letter in axes]
+    calibrate(viewer, image, spacing, units_for(axes, file.unit), file_origin(file))
+
+
+def _axes_in(file: io.Image, shape: tuple[int, ...]) -> str:
+    """The file's letter for each axis of a layer that another reader made from it."""
+    stored = list(zip(file.stored.axes, file.stored.data.shape, strict=True))
+    for left_out in ("", "S", "CS"):
+        long = [(letter, n) for letter, n in stored if n > 1 and letter not in left_out]
+        if [n for _, n in long] == [n for n in shape if n > 1]:
+            letters = iter(letter for letter, _ in long)
+            return "".join(next(letters) if n > 1 else "Q" for n in shape)
+    if file.axes == "YX" and file.shape == shape[-2:]:  # one of a stack of files
+        return "YX".rjust(len(shape), "Q")
+    raise ValueError("The layer has another shape than its file.")
+
+
+def _goes_with(
+    layer: Layer, members: list[Image], layers: Any, chosen: Sequence[Layer | None]
+) -> bool:
+    """Ours go with their image. The user's go with the nearest image that they lie on."""
+    if isinstance(layer, Image):
+        return False
+    if role_of(layer):
+        return owner_of(layer, layers) in members
+    under = [k for k in layers if isinstance(k, Image) and layer.ndim <= k.ndim]
+    under = [image for image in under if aligned(layer, image)]
+    if layer not in chosen:
+        under = [k for k in under if layers.index(k) < layers.index(layer)][-1:] or under[:1]
+    return any(image in members for image in under)
