@@ -31,6 +31,12 @@ def faults(monkeypatch):
     assert not found, found[0]
 
 
+@pytest.fixture(autouse=True)
+def unsaved_work_is_given_up(monkeypatch):
+    """Closing a window would wait for an answer."""
+    monkeypatch.setattr("napari_convex.plugin.folder_guard.ask", lambda *_: True)
+
+
 @pytest.fixture
 def discs():
     """Three bright discs: the image, their centres and their masks."""

@@ -1,7 +1,6 @@
 """A folder in the viewer: going through it, saving, Find all, review, and closing."""
 
 import errno
-from contextlib import ExitStack
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,6 @@ from napari_convex import io
 from napari_convex.batch import corrections
 from napari_convex.cli import main
 from napari_convex.plugin import files, folder_guard, folder_saving
-from napari_convex.plugin.folder_panel import FolderPanel
 
 
 @pytest.fixture
@@ -39,12 +37,8 @@ def asked(monkeypatch):
 
 def panel_of(desk, asked, monkeypatch):
     monkeypatch.setattr(folder_saving, "_QUIET_MS", 50)
-    with ExitStack() as links:
-        panel = FolderPanel(desk.space, desk.widget.images)
-        desk.widget.native.layout().addWidget(panel.native)
-        panel.attach(links)
-        yield panel
-        asked.discard = True
+    yield desk.widget.folder
+    asked.discard = True
 
 
 @pytest.fixture

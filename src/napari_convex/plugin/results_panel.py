@@ -10,6 +10,7 @@ from magicgui.widgets import PushButton
 from psygnal import Signal
 from qtpy.QtWidgets import QFileDialog
 
+from ..core.planes import Plane
 from ..document.entry import Labelled
 from . import files, results
 from .annotator import Annotator
@@ -120,6 +121,9 @@ class ResultsPanel:
         self._select(entry)
         if dims.ndisplay == 2 and not self._annotator.has_prompt():
             self._annotator.preview.show(plane, entry.result)
+
+    def go_to_object(self, label: int, plane: Plane) -> None:
+        self.go_to(self._space.document().by_key[label, plane])
 
     def pick(self) -> None:
         entry = self._selection()

@@ -23,7 +23,7 @@ class Review:
         self.buttons: dict[str, Any] = {
             "select": toggle("Select", INSTRUCTIONS["select"], partial(self._take, "select")),
             "split": toggle("Split", INSTRUCTIONS["split"], partial(self._take, "split")),
-            "merge": button(space, "Merge", "Solve the selected objects as one (J).", self.merge),
+            "merge": button(space, "Merge", "Solve the selected objects as one (U).", self.merge),
             "delete": button(space, "Delete", "Remove the selected objects.", self.delete),
             "filter": toggle(
                 "Filter", "Filter and colour the objects by a measurement.", self.filter.show
@@ -39,7 +39,7 @@ class Review:
         table.delete_pressed.connect(lambda: space.attempt(self.delete))
 
     def keys(self) -> dict[str, Callable[[], None]]:
-        return {"J": self.merge, "Delete": self._on_delete_key, "Backspace": self._on_delete_key}
+        return {"U": self.merge, "Delete": self._on_delete_key, "Backspace": self._on_delete_key}
 
     def let_go(self) -> None:
         """Leave the result layer as it was found."""
@@ -130,5 +130,5 @@ class Review:
             del now[entries[0].key]
         self._annotator.hide_unprompted()
         self._table.select(*now.values())
-        step = "Delete them, or Merge (J)." if len(now) > 1 else INSTRUCTIONS["select"]
+        step = "Delete them, or Merge (U)." if len(now) > 1 else INSTRUCTIONS["select"]
         self._space.say(f"{len(now)} selected. {step}")

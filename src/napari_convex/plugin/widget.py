@@ -14,6 +14,7 @@ from ..document.solving import warm_up
 from . import many
 from .annotator import FIRST_STEP, Annotator
 from .controls import Scroller, SettingsForm, column, row, toggle
+from .folder_panel import FolderPanel
 from .image_panel import ImagePanel
 from .layers import KINDS
 from .model_menu import ModelMenu
@@ -26,7 +27,7 @@ from .status import Status
 from .tools import Tools, bind, listen
 from .workspace import Workspace
 
-_NO_IMAGE = "Open an image, or try File > Open Sample > Convex."
+_NO_IMAGE = "Open an image or a folder, or try File > Open Sample > Convex."
 _PARAMETERS = "Show the model's parameters and the choice of layers, in place of the table."
 
 
@@ -39,6 +40,7 @@ class ConvexWidget(Container):
         self.form, self.status = SettingsForm(), Status(space)
         self.model = ModelMenu(space, self.form)
         self.images = ImagePanel(space)
+        self.folder = FolderPanel(space, self.images)
         self.results = ResultsPanel(space, self.annotator)
         self.prompts = PromptPanel(
             space, self.annotator, self.tools, self.model, lambda: self.results.table.selected
@@ -63,6 +65,7 @@ class ConvexWidget(Container):
         self.parameters = Parameters(self.form, {"While drawing": drawing, "Prompt layers": layers})
         self.unfold = toggle("Parameters", _PARAMETERS, self._show_parameters)
         page = column(
+            self.folder,
             self.images,
             row(QLabel("Model"), self.model.menu, self.unfold),
             self.model.note,
@@ -91,6 +94,7 @@ class ConvexWidget(Container):
         space.options_changed.connect(self._on_options)
         space.runner.changed.connect(self._on_task)
         self.tools.edited.connect(self._schedule)
+        self.folder.chosen_object.connect(self.results.go_to_object)
         self.results.picking.connect(self._on_picking)
         self.model.changed.connect(self._schedule)
         self.annotator.cleared.connect(self.tools.forget_strokes)
@@ -129,6 +133,7 @@ class ConvexWidget(Container):
         space.layers["image"] = None
         space.choose("image", space.top_image())
         self._on_chosen("image")
+        self.folder.attach(links)
         image = space.layers["image"]
         kind = ("uint8", False) if image is None else (full_data(image).dtype, image.rgb)
         space.run(Task("Preparing", partial(warm_up, *kind), lambda _: None))
@@ -142,6 +147,7 @@ class ConvexWidget(Container):
             "Control-Z": self._undo,
             "Control-Shift-Z": partial(self._undo, True),
             **self.results.review.keys(),
+            **self.folder.keys(),
         }
 
     def _undo(self, redo: bool = False) -> None:
