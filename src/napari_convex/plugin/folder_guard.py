@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from typing import Any
-from weakref import WeakKeyDictionary, WeakSet
+from weakref import WeakKeyDictionary, WeakSet, ref
 
 from napari.layers import Layer
 from qtpy.QtCore import QEvent, QObject
@@ -32,11 +32,11 @@ def ask(parent: QWidget, names: list[str], remedy: str) -> bool:
 
 
 class Guard(QObject):
-    def __init__(self, space: Workspace, native: QWidget, may_close: Callable[[], bool]) -> None:
+    def __init__(self, space: Workspace, native: Any, may_close: Callable[[], bool]) -> None:
         super().__init__(native)
         self._space, self._native, self._may_close = space, native, may_close
         self._reopened: WeakSet[Layer] = WeakSet()
-        self._window: QWidget | None = None
+        self._window: Any = None
 
     def attach(self, links: ExitStack) -> None:
         listen(links, self._space.viewer.layers.events.inserted, self._on_inserted)
@@ -73,13 +73,14 @@ class Guard(QObject):
             return True
         return False
 
-    def _watch(self, window: QWidget | None) -> None:
-        if window is not self._window:
-            if self._window is not None:
-                self._window.removeEventFilter(self)
+    def _watch(self, window: Any) -> None:
+        before = self._window and self._window()
+        if window is not before:
+            if before is not None:
+                before.removeEventFilter(self)
             if window is not None:
                 window.installEventFilter(self)
-            self._window = window
+            self._window = None if window is None else ref(window)  # a closed viewer must be freed
 
     def _on_inserted(self, event: Any) -> None:
         if SAVED_WORK in event.value.metadata:
