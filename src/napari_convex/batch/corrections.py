@@ -5,10 +5,11 @@
 """
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..io.disk import reading
 from .options import options_of
 from .results import PUBLISHING, Results, digest, set_aside
 
@@ -20,7 +21,15 @@ _KEPT = ("work.json", "run.json")
 
 def is_corrected(results: Results, record: dict[str, Any]) -> bool:
     """Whether the results are the user's. Deleting the work gives them up."""
-    return bool(record.get("corrected")) and results.path("work.json").exists()
+    there = results.path("work.json").exists()
+    return there and bool(record.get("corrected") or _saved_over(results, record))
+
+
+def _saved_over(results: Results, record: dict[str, Any]) -> bool:
+    """Whether other work has been put in the place of that which the files were made from."""
+    work, run = map(results.path, _KEPT)
+    later = "work" in record and work.stat().st_mtime_ns > run.stat().st_mtime_ns
+    return later and digest(work) != record["work"]
 
 
 def keep(image: Path, results: Results, work: "Work", options: dict[str, Any]) -> list[Path]:
@@ -59,9 +68,12 @@ def complete(image: Path, results: Results, check_image: bool = False) -> dict[s
     With `check_image`, also measure again if the image's file has changed.
     """
     before = results.record()
-    if results.whole(before) and not (
-        check_image and before["input"]["digests"]["image"] != digest(image)
-    ):
+    whole = results.whole(before) and not _saved_over(results, before)
+    if whole and not check_image:
+        return before
+    with reading(image, "readable"):
+        seen = digest(image)
+    if whole and seen == before["input"]["digests"]["image"]:
         return before
 
     from ..io.image_files import read_image
@@ -71,11 +83,14 @@ def complete(image: Path, results: Results, check_image: bool = False) -> dict[s
 
     options = options_of(before)
     record = {k: v for k, v in before.items() if k not in ("program", "files", "outdated")}
-    if before.get("corrected"):
-        record["input"] = {"digests": {"image": digest(image)}}
+    if is_corrected(results, before):
+        record.pop("prompts", None)
+        record |= {"corrected": True, "options": asdict(options)}
+        record["input"] = {"digests": {"image": seen}}
     work = load_work(results.path("work.json"))
     pixels = fitted(read_image(image, **options.reading()), work)
     with results.staged(record, wanted=lambda: results.record() == before) as stage:
         notes = before["summary"].get("image_notes", [])
         record["summary"] = write(stage, image, options, pixels, work, notes)
+        record["work"] = digest(stage.path("work.json"))
     return results.record()

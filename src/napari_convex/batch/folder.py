@@ -58,7 +58,7 @@ class Item:
             record = self.results.record()
             if corrections.is_corrected(self.results, record):
                 self.state = State.CORRECTED
-            elif "input" in record and "corrected" not in record and self.work.exists():
+            elif "prompts" in record and self.work.exists() and not self.failure:
                 self.state = State.FOUND
             else:
                 self.state, self.objects = State.FAILED if self.failure else State.UNTOUCHED, None
@@ -88,7 +88,10 @@ class Folder:
                 one.recover()
         record = self.combined.record()
         self._choices = choices(Options(auto=True), Settings())
-        self._choices |= {name: record[name] for name in self._choices if name in record}
+        runs = (one.record() for one in sets.values())  # a killed batch has left only these
+        made = record or next((run["input"] for run in runs if "prompts" in run), {})
+        self._choices |= {name: made[name] for name in self._choices if name in made}
+        self._checked: set[Item] = set()
         failures = record.get("failures", ())
         for item in self.items:
             start = f"{item.title}: "
@@ -124,8 +127,9 @@ class Folder:
         try:
             for item in self.having(State.FOUND, State.CORRECTED):
                 try:
-                    corrections.complete(item.image, item.results)
+                    corrections.complete(item.image, item.results, self._replaced(item))
                     good[item.title], item.failure = item.results, ""
+                    item.look()
                     written.append(item.results.path("run.json").stat().st_mtime_ns)
                 except ValueError as error:
                     item.failure = explain(error)
@@ -184,6 +188,13 @@ class Folder:
             raise ValueError(f"{self.table_path} has been changed. Move it away, and open again.")
         titles = {as_text(item.title): item.title for item in self.items}
         return table.assign(image=table.image.map(lambda text: titles.get(text, text)))
+
+    def _replaced(self, item: Item) -> bool:
+        """Whether an image's file is newer than its results. Says so once, as the check is slow."""
+        if item in self._checked or not item.image.exists():
+            return False
+        self._checked.add(item)
+        return item.image.stat().st_mtime > item.results.path("run.json").stat().st_mtime
 
     def _withdraw(self) -> None:
         with PUBLISHING:

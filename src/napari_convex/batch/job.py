@@ -64,6 +64,7 @@ def run(job: Job, report: Report = lambda done, total: None, resume: bool = Fals
     found = segment(job.image, job.prompts, options, job.settings, job.threads, report)
     with results.staged(record, same, lambda: not resume or results.record() == before) as stage:
         record["summary"] = write(stage, job.image, options, *found)
+        record["work"] = digest(stage.path("work.json"))
     return Outcome(record["summary"])
 
 

@@ -28,6 +28,9 @@ class Options:
     solve: bool = _option(_PROMPTS, "With --work, segment again from its prompts.", False)
     axes: str | None = _option(_IMAGE, "The file's axes, such as TYX or ZCYX.", metavar="LETTERS")
     channel: int | None = _option(_IMAGE, "Use only this channel, from 0.", metavar="N")
+    segment_on: str | None = _option(
+        _IMAGE, "Find objects in these channels, such as 0,2, and measure all.", metavar="N,N"
+    )
     spacing: str | None = _option(_IMAGE, "Pixel size: 0.5, or Y,X, or Z,Y,X.", metavar="SIZES")
     unit: str | None = _option(
         _IMAGE, "Unit of the measurements, such as um or mm.", metavar="UNIT"
@@ -51,6 +54,8 @@ class Options:
 
     def __post_init__(self) -> None:
         self.sizes()
+        if self.searched() and self.channel is not None:
+            raise ValueError("--channel reads one channel alone. Leave out it or --segment-on.")
         if self.volume and (self.slice is None or self.per_slice):
             raise ValueError(
                 "--volume grows objects from prompts on one slice. Name it with --slice, and leave "
@@ -66,6 +71,15 @@ class Options:
                 f"--spacing is {self.spacing!r}. Give numbers such as 0.5 or 2,0.5,0.5, and the "
                 "unit with --unit."
             ) from None
+
+    def searched(self) -> tuple[int, ...]:
+        """`segment_on` as numbers."""
+        words = [] if self.segment_on is None else self.segment_on.split(",")
+        if not all(word.strip().isdecimal() for word in words):
+            raise ValueError(
+                f"--segment-on is {self.segment_on!r}. Give channels from 0, such as 1 or 0,2."
+            )
+        return tuple(sorted(set(map(int, words))))
 
     def reading(self) -> dict[str, Any]:
         """The keywords of `read_image`."""

@@ -40,6 +40,7 @@ def segment(
     notes = [note for note in image.notes if note != NO_Z_STEP or "Z" not in held or options.volume]
     pixels = View.of(image.data)
     document = Document(pixels, image.spacing, image.unit, image.axes, image.name, settings)
+    document = replace(document, channels=image.channels, segment_on=_searched(image, options))
     if options.auto:
         parts = _seeds(document, held, along)
     else:
@@ -67,6 +68,13 @@ def _complete(runs: list[solving.Run], sizes: list[int], report: Report) -> list
         entries += solving.complete(run, lambda news, before=done: report(before + news[0], total))
         done += size
     return entries
+
+
+def _searched(image: Image, options: Options) -> tuple[int, ...]:
+    count = 1 if image.channel_axis is None else image.data.shape[-1]
+    if (last := max(options.searched(), default=0)) >= count:
+        raise ValueError(f"{image.name} has no channel {last}. Choose from 0 to {count - 1}.")
+    return options.searched()
 
 
 def _followed_axis(image: Image, options: Options) -> int | None:
@@ -159,7 +167,9 @@ def _reopen(
             work = replace(work, spacing=image.spacing, unit=image.unit)
     image = fitted(image, work)
     changes = changed(settings)
-    if changes and not again:
+    if searched := _searched(image, options):
+        work = replace(work, segment_on=searched)
+    if (changes or searched) and not again:
         raise ValueError("Other settings need the work to be solved again. Add --solve.")
     if again:
         entries = [replace(e, settings=replace(e.settings, **changes)) for e in work.entries]

@@ -18,7 +18,7 @@ from .workspace import Workspace
 
 def fingerprint(objects: Iterable[Labelled]) -> int:
     """Changes with the objects, but not when they are measured again."""
-    parts = ((one.key, one.piece.tobytes(), one.result.outline.tobytes()) for one in objects)
+    parts = ((k.key, k.edited, k.piece.tobytes(), k.result.outline.tobytes()) for k in objects)
     return hash(frozenset(map(hash, parts)))
 
 

@@ -60,7 +60,7 @@ class Shown:
 
     def _remember(self, document: Document) -> None:
         before, layer = self._saved, self._space.layers["objects"]
-        self._saved = fingerprint(document.objects), document.spacing, document.unit
+        self._saved = fingerprint(document.objects), *document.calibration[:4]
         if self._saved != before:
             if layer is not self._result:
                 self._guard.mark(self._result, saved=False)

@@ -215,9 +215,13 @@ class FolderPanel:
 
     def _scope(self) -> dict[str, Any]:
         """The options under which the engine works as the widget is set to."""
-        if self._shown is None or not self._shown.chosen or "Z" not in self._space.document().axes:
+        if self._shown is None or not self._shown.chosen:
             return {}
-        return {"per_slice": not self._space.volume, "volume": False}
+        document = self._space.document()
+        scope = (
+            {"per_slice": not self._space.volume, "volume": False} if "Z" in document.axes else {}
+        )
+        return scope | {"segment_on": ",".join(map(str, document.segment_on)) or None}
 
     def _notice(self) -> None:
         if self._attached:
