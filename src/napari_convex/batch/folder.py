@@ -3,7 +3,6 @@
 It holds no pixels and no objects. `save`, `complete` and `find` may each run on its own thread.
 """
 
-import os
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
@@ -187,7 +186,8 @@ class Folder:
         if not {"image", "label", "confidence"} <= set(table.columns):
             raise ValueError(f"{self.table_path} has been changed. Move it away, and open again.")
         titles = {as_text(item.title): item.title for item in self.items}
-        return table.assign(image=table.image.map(lambda text: titles.get(text, text)))
+        table["image"] = table.image.map(titles).astype("category")
+        return table.dropna(subset="image")
 
     def _replaced(self, item: Item) -> bool:
         """Whether an image's file is newer than its results. Says so once, as the check is slow."""
@@ -201,15 +201,3 @@ class Folder:
             self._changes += 1
             with suppress(OSError):  # open in a spreadsheet, say. `complete` will report it
                 self.set_aside += withdraw(self.combined)
-
-
-def review_order(table: "pd.DataFrame") -> list[tuple[str, int]]:
-    """Each object's image and label, the least confident first."""
-    rows = table.sort_values("confidence", kind="stable")
-    return list(dict.fromkeys(zip(rows.image, map(int, rows.label), strict=True)))
-
-
-def writable(folder: Path) -> bool:
-    """Whether files can be made in a folder, which need not exist yet."""
-    there = next(path for path in (folder, *folder.parents) if path.exists())
-    return there.is_dir() and os.access(there, os.W_OK)

@@ -1,5 +1,6 @@
 """From a folder that the user chose to its images and the folder of their results."""
 
+import os
 from contextlib import suppress
 from pathlib import Path
 
@@ -30,6 +31,12 @@ def locate(path: Path, results: Path | None = None) -> tuple[list[Path], Path]:
             "itself, or move it away."
         )
     return sorted({*images, *known}), results
+
+
+def writable(folder: Path) -> bool:
+    """Whether files can be made in a folder, which need not exist yet."""
+    there = next(path for path in (folder, *folder.parents) if path.exists())
+    return there.is_dir() and os.access(there, os.W_OK)
 
 
 def _earlier_results(folder: Path, images: list[Path]) -> Path:

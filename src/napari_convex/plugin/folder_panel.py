@@ -14,8 +14,10 @@ from psygnal import Signal
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QLabel, QSizePolicy
 
-from ..batch.folder import Folder, Item, State, review_order, writable
+from ..batch.folder import Folder, Item, State
+from ..batch.locating import writable
 from ..batch.messages import count, explain
+from ..batch.tour import Tour
 from . import folder_guard
 from .controls import button, row
 from .folder_image import Shown, close
@@ -37,8 +39,7 @@ class FolderPanel:
         self.saver: Saver | None = None
         self._shown: Shown | None = None
         self._finding, self._stop = Lane(), Event()
-        self._queue: list[tuple[str, int]] = []
-        self._reviewed = 0
+        self._tour: Tour | None = None
         self._dock: Any = None
         self._mirror_links, self._attached = ExitStack(), False
         actions: dict[str, tuple[str, str, Callable[[], None]]] = {
@@ -110,7 +111,7 @@ class FolderPanel:
         self._finish()
         folder = Folder(path, results)  # again, because it may be the one that was just written
         close(self._space, layers)
-        self._shown, self._queue = None, []
+        self._shown = self._tour = None
         self.saver = Saver(folder, lambda: self._space.runner.task is not None)
         self.saver.changed.connect(self._on_saved)
         self.saver.failed.connect(self._on_failure)
@@ -176,37 +177,31 @@ class FolderPanel:
 
     def review(self, by: int = 1) -> None:
         """Go to the next object. The order is kept to the end, whatever is corrected meanwhile."""
-        if not self._queue:
+        if self._tour is None:
             self._flush()
             if self.folder.having(State.FOUND, State.CORRECTED) and self.saver is not None:
                 self.saver.finish()
-            table = self.view.objects.table
-            self._queue, self._reviewed = review_order(table) if len(table) else [], -1
-        if not self._queue:
-            raise ValueError("There is no object to review. Press Find all in the rest first.")
-        at = self._reviewed + by
-        while 0 <= at < len(self._queue):
-            before, self._reviewed = self._reviewed, at  # an unreadable image must not trap us
-            if (confidence := self._go_to(*self._queue[at])) is not None:
-                where = f"{self._queue[at][0]}, label {self._queue[at][1]}"
-                self._space.say(
-                    f"{at + 1:,} of {len(self._queue):,}: {where}, confidence {confidence:.2f}. "
-                    "J goes on, and Shift+J back."
-                )
+            self._tour = Tour(self.folder.table())
+        tour = self._tour
+        for place, title, label in tour.onward(by):
+            if not self._reach(title):
                 return
-            if self.current is None or self.current.title != self._queue[at][0]:
-                self._reviewed = before
+            if (confidence := self._point_at(label)) is not None:
+                where = f"{title}, label {label}, confidence {confidence:.2f}"
+                self._space.say(f"{place}: {where}. J goes on, and Shift+J back.")
                 return
-            at += by
-        self._queue = self._queue if at < 0 else []
-        self._space.say(f"That was the {'first' if at < 0 else 'last'} object to review.", "note")
+        if by > 0:
+            self._tour = None
+        end = f"That was the {'first' if by < 0 else 'last'} object to review."
+        self._space.say(end if tour.order else "There is no object to review yet.", "note")
 
-    def _go_to(self, title: str, label: int, confidence: float = 0) -> float | None:
+    def _reach(self, title: str) -> bool:
+        if self._shown is not None and self._shown.item.title == title and self._shown.chosen:
+            return True
+        return self.show(next(item for item in self.folder.items if item.title == title))
+
+    def _point_at(self, label: int, confidence: float = 0) -> float | None:
         """Show an object, on the plane with the nearest confidence. None if it is gone."""
-        item = next((item for item in self.folder.items if item.title == title), None)
-        there = self._shown is not None and self._shown.item is item and self._shown.chosen
-        if item is None or not (there or self.show(item)):
-            return None
         if not (rows := [one for one in self._space.document().objects if one.id == label]):
             return None
         one = min(rows, key=lambda one: abs(one.result.confidence - confidence))
@@ -325,7 +320,7 @@ class FolderPanel:
             shown.load()
 
     def _on_all_found(self, future: Future) -> None:
-        self._queue = []
+        self._tour = None
         if self.saver is not None:
             self.saver.write()
         self._list()
@@ -339,7 +334,8 @@ class FolderPanel:
         self.show(self.folder.items[row.name])
 
     def _on_object(self, row: Any) -> None:
-        self._go_to(row["image"], int(row["label"]), row["confidence"])
+        if self._reach(row["image"]):
+            self._point_at(int(row["label"]), row["confidence"])
 
     def _ask(self) -> None:
         if path := QFileDialog.getExistingDirectory(self.native, "Open a folder"):
