@@ -74,10 +74,9 @@ class Guard(QObject):
         return False
 
     def _watch(self, window: Any) -> None:
-        before = self._window and self._window()
-        if window is not before:
-            if before is not None:
-                before.removeEventFilter(self)
+        if window is not self._window:
+            if self._window is not None:
+                self._window.removeEventFilter(self)
             if window is not None:
                 window.installEventFilter(self)
             self._window = None if window is None else ref(window)  # a closed viewer must be freed
