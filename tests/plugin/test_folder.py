@@ -147,6 +147,40 @@ def test_a_typed_pixel_size_is_kept_and_find_all_uses_it(desk, panel, images):
     assert table.area.tolist() == pytest.approx(np.pi * np.array([42, 3.5, 28]) ** 2, rel=0.06)
 
 
+@pytest.mark.parametrize(
+    "options", ["", "--channel 1", "--spacing 2", "--unit pixel", "--axes CYX --unit nm"]
+)
+def test_a_correction_is_measured_as_the_batch_measured(desk, panel, images, tmp_path, options):
+    grey, two = tifffile.imread(images / "0.tif"), tmp_path / "two.tif"
+    about = {"resolution": (2, 2), "metadata": {"axes": "CYX"}}
+    about["metadata"] |= {} if "spacing" in options else {"unit": "um"}
+    tifffile.imwrite(two, np.stack([grey, grey // 2]), imagej=True, **about)
+    assert not main(["batch", str(two), "--auto", *options.split(), "-o", str(tmp_path / "out")])
+    before = pd.read_csv(tmp_path / "out/measurements.csv")
+    panel.open(tmp_path / "out")
+    desk.space.mirror.write([], [desk.entries[-1].key])
+    rest(desk, panel)
+    assert panel.current.state == "corrected"
+    pd.testing.assert_frame_equal(pd.read_csv(panel.folder.table_path), before[:2], rtol=1e-6)
+    shown = pd.DataFrame([entry.row for entry in desk.entries]).filter(regex="area|intensity")
+    pd.testing.assert_frame_equal(shown, before[:2][shown.columns], check_dtype=False, rtol=1e-6)
+
+
+def test_the_channel_to_segment_on_goes_along_and_closing_one_corrects_nothing(desk, panel, images):
+    for path in images.iterdir():
+        grey = tifffile.imread(path)
+        tifffile.imwrite(path, np.stack([grey[::-1], grey]), imagej=True, metadata={"axes": "CYX"})
+    panel.open(images)
+    desk.choose("image", desk.viewer.layers[1])
+    panel.step(1)
+    panel.find_all()
+    rest(desk, panel)
+    assert np.count_nonzero(desk.labels[tuple(np.transpose(CENTRES))]) == len(desk.entries) == 3
+    desk.viewer.layers.remove(desk.viewer.layers[0])
+    rest(desk, panel)
+    assert panel.current.state == "found"
+
+
 def test_closing_the_result_layer_or_opening_another_image_loses_nothing(
     desk, panel, images, discs
 ):

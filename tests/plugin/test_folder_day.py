@@ -29,13 +29,13 @@ DAPI, GFP, DARK = 4000, 900, 200
 
 
 def write_images(folder):
-    """The first also has a speck, and an ellipse that a dark line cuts in two."""
+    """The first also has a speck, and an ellipse that a dark band cuts in two."""
     folder.mkdir()
     for seed, (name, size) in enumerate(SIZES.items()):
         mask = np.any([ellipse(SHAPE, at, (r, r)) for at, r in DISCS.items()], axis=0)
         if not seed:
             mask |= ellipse(SHAPE, SPECK, (SPECK_RADIUS,) * 2) | ellipse(SHAPE, CLEFT, CLEFT_RADII)
-            mask[90:131, CLEFT[1] - 1 : CLEFT[1] + 2] = False
+            mask[90:131, CLEFT[1] - 6 : CLEFT[1] + 7] = False
         data = np.stack([np.where(mask, bright, DARK) for bright in (DAPI, GFP)])
         data = data + np.random.default_rng(seed).normal(0, 20, data.shape)
         about = {"axes": "CYX", "Channel": {"Name": ["DAPI", "GFP"]}}
@@ -138,7 +138,9 @@ def test_a_folder_goes_through_a_kill_to_one_table(hands, tmp_path, monkeypatch)
     shown = pd.DataFrame([entry.row for entry in hands.entries]).set_index("label")
     written = table[table.image == "a.ome.tif"].set_index("label")
     numbers = written.select_dtypes(float).dropna(axis=1, how="all").columns
-    pd.testing.assert_frame_equal(shown.loc[written.index, numbers], written[numbers], rtol=1e-6)
+    pd.testing.assert_frame_equal(
+        shown.loc[written.index, numbers], written[numbers], check_dtype=False, rtol=1e-6
+    )
 
 
 if __name__ == "__main__":

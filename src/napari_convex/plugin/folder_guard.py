@@ -12,8 +12,7 @@ from qtpy.QtWidgets import QMessageBox, QWidget
 from ..document.entry import Labelled
 from .mirror import Mirror
 from .readers import SAVED_WORK
-from .tools import listen
-from .workspace import Workspace
+from .workspace import Workspace, listen
 
 
 def fingerprint(objects: Iterable[Labelled]) -> int:
@@ -36,19 +35,20 @@ class Guard(QObject):
         super().__init__(native)
         self._space, self._native, self._may_close = space, native, may_close
         self._reopened: WeakSet[Layer] = WeakSet()
-        self._window: Any = None
+        self.attached = False
 
     def attach(self, links: ExitStack) -> None:
         listen(links, self._space.viewer.layers.events.inserted, self._on_inserted)
         listen(links, self._space.said, self._on_said)
-        links.callback(self._watch, None)
+        links.callback(setattr, self, "attached", False)
+        self.attached = True
 
     def refresh(self) -> None:
         """Find napari's window, which a floating dock is not, and take note of reopened work."""
         window = self._native
         while (parent := window.parentWidget()) is not None:
             window = parent
-        self._watch(window)
+        window.installEventFilter(self)
         for layer in list(self._reopened):
             if SAVED_WORK not in layer.metadata:
                 self._reopened.discard(layer)
@@ -68,18 +68,10 @@ class Guard(QObject):
         ]
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
-        if event.type() == QEvent.Type.Close and not self._may_close():
+        if event.type() == QEvent.Type.Close and self.attached and not self._may_close():
             event.ignore()
             return True
         return False
-
-    def _watch(self, window: Any) -> None:
-        if window is not self._window:
-            if self._window is not None:
-                self._window.removeEventFilter(self)
-            if window is not None:
-                window.installEventFilter(self)
-            self._window = None if window is None else ref(window)  # a closed viewer must be freed
 
     def _on_inserted(self, event: Any) -> None:
         if SAVED_WORK in event.value.metadata:

@@ -1,14 +1,22 @@
 """The one image of a folder that is in the viewer."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
 from napari.layers import Image, Layer
 
+from .. import io
 from ..batch.folder import Item
 from ..batch.options import Options
 from ..document.document import Document
 from . import files
+from .calibration import calibrate, units_for
+from .channels import search_in
 from .folder_guard import Guard, fingerprint
 from .image_panel import ImagePanel
 from .layers import owner_of, role_of
+from .readers import SAVED_WORK, _for_napari
 from .workspace import Workspace
 
 
@@ -25,22 +33,36 @@ class Shown:
         """Whether the widget works on it, and not on another image that was opened since."""
         return self._space.layers["image"] in self._images
 
-    def open(self, images: ImagePanel, options: Options) -> None:
-        layers = self._space.viewer.layers
+    def open(self, images: ImagePanel, options: Options, searched: Sequence[int] | None) -> None:
+        """Read the image as the engine does. `searched` are the channels that were in use."""
+        space, layers = self._space, self._space.viewer.layers
         before = set(layers)
         try:
-            images.open(self.item.image)
+            if any(value is not None for value in options.reading().values()):
+                _add(space.viewer, io.read_image(self.item.image, **options.reading()))
+            else:
+                images.open(self.item.image)
         finally:
             self._images = [k for k in layers if k not in before and isinstance(k, Image)]
+        searched = options.searched() if searched is None else searched
+        if searched and max(searched) < len(shown := space.channels):
+            search_in([shown[k] for k in searched], shown)
+            space.moved.emit()
         self.load()
 
     def load(self) -> None:
-        """Show the saved work."""
-        self._saved = None
+        """Show the saved work, under the very pixel size with which its files were measured."""
+        space, self._saved, work = self._space, None, None
         if self.item.work.exists():
-            files.reopen(self._space, self.item.work)
-            files.take_up_saved_work(self._space)
-        self._remember(self._space.document())
+            files.reopen(space, self.item.work)
+            work = space.ensure("objects").metadata[SAVED_WORK]
+            files.take_up_saved_work(space)
+            if work.unit == "pixel" and space.empty_document().unit != "pixel":
+                units = units_for(work.axes, work.unit)
+                calibrate(space.viewer, space.image, work.spacing, units, "from the saved work")
+        self._loaded = document = space.document()
+        self._unit = document.unit if work is None else work.unit
+        self._remember(replace(document, unit=self._unit))
 
     def change(self) -> Document | None:
         """The work, if it differs from what was last handed over for saving."""
@@ -48,7 +70,11 @@ class Shown:
             return None
         if self._space.mirror is None and (self._saved[0] != fingerprint(())):
             return None  # closing the result layer deletes no object
-        document, saved = self._space.document(), self._saved
+        document, saved, loaded = self._space.document(), self._saved, self._loaded
+        if self._space.channels != self._images:  # the files measure the file's channels
+            document = replace(document, channels=loaded.channels, segment_on=loaded.segment_on)
+        if (document.spacing, document.unit) == (loaded.spacing, loaded.unit):
+            document = replace(document, unit=self._unit)  # napari may not know it
         self._remember(document)
         return None if self._saved == saved else document
 
@@ -66,6 +92,16 @@ class Shown:
                 self._guard.mark(self._result, saved=False)
             self._guard.mark(layer)
             self._result = layer
+
+
+def _add(viewer: Any, image: io.Image) -> None:
+    """Show an image that was read with a batch's options."""
+    keywords = {"name": image.name, "rgb": image.rgb, "axis_labels": list(image.axes.lower())}
+    if image.channel_axis is not None and not image.rgb:
+        names = image.channels or [f"c{k}" for k in range(image.data.shape[-1])]
+        keywords |= {"channel_axis": -1, "name": list(names)}
+    units = tuple(units_for(image.axes, image.unit))
+    viewer.add_image(_for_napari(image.data), scale=image.spacing, units=units, **keywords)
 
 
 def close(space: Workspace, layers: list[Layer]) -> None:

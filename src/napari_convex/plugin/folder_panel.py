@@ -26,8 +26,7 @@ from .folder_view import FolderView
 from .image_panel import ImagePanel
 from .layers import role_of
 from .runner import Later
-from .tools import listen
-from .workspace import Workspace
+from .workspace import Workspace, listen
 
 
 class FolderPanel:
@@ -40,8 +39,7 @@ class FolderPanel:
         self._shown: Shown | None = None
         self._finding, self._stop = Lane(), Event()
         self._tour: Tour | None = None
-        self._dock: Any = None
-        self._mirror_links, self._attached = ExitStack(), False
+        self._mirror_links = ExitStack()
         actions: dict[str, tuple[str, str, Callable[[], None]]] = {
             "open": ("Open folder…", "Work through a folder, or a batch's results.", self._ask),
             "previous": ("◀", "The previous image (Shift+N).", partial(self.step, -1)),
@@ -89,7 +87,6 @@ class FolderPanel:
 
     def attach(self, links: ExitStack) -> None:
         """Follow the viewer until `links` is closed."""
-        self._attached = True
         self._guard.attach(links)
         listen(links, self._space.chosen, self._on_chosen)
         listen(links, self._space.moved, self._later.start)
@@ -132,12 +129,13 @@ class FolderPanel:
         if not self._may_leave(layers):
             self._list()
             return False
+        searched = space.empty_document().segment_on if self._shown and self._shown.chosen else None
         self._shown = None
         close(space, layers)
         self._shown = Shown(space, self._guard, item)
         try:
             item.look()
-            self._shown.open(self._images, self.folder.options(item))
+            self._shown.open(self._images, self.folder.options(item), searched)
         finally:
             self._list()
         space.viewer.reset_view()
@@ -219,8 +217,7 @@ class FolderPanel:
         return scope | {"segment_on": ",".join(map(str, document.segment_on)) or None}
 
     def _notice(self) -> None:
-        if self._attached:
-            self._guard.refresh()
+        self._guard.refresh()
         if self.saver and self._shown and (document := self._shown.change()) is not None:
             self.saver.save(self._shown.item, document)
 
@@ -256,19 +253,18 @@ class FolderPanel:
     def _detach(self) -> None:
         self._flush()
         self._finish()
-        self._attached = False
         self._later.stop()
         self._mirror_links.close()
-        if self._dock is not None:
-            self._dock.hide()
+        if (dock := self.view.native.parentWidget()) is not None:
+            dock.hide()
 
     def _show_dock(self) -> None:
         window = getattr(self._space.viewer, "window", None)
         if self.saver is None or window is None:
             return
         if self.view.native.parent() is None:
-            self._dock = window.add_dock_widget(self.view.native, name="Folder", area="bottom")
-        self._dock.show()
+            window.add_dock_widget(self.view.native, name="Folder", area="bottom")
+        self.view.native.parentWidget().show()
 
     def _list(self) -> None:
         folder, saver, finding = self.folder, self.saver, not self._finding.idle
