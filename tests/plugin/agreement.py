@@ -1,0 +1,63 @@
+"""Whether the labels, the table, the exports and saved work all say the same."""
+
+import numpy as np
+import pandas as pd
+import tifffile
+
+from napari_convex import io
+from napari_convex.plugin import files
+
+
+def written(desk, write, path):
+    write(desk.space, path)
+    desk.settle()
+    return path
+
+
+def csv_of(table, folder):
+    io.write_csv(folder / "table.csv", table)
+    return pd.read_csv(folder / "table.csv")
+
+
+def assert_agreement(desk, folder, channels, spacing, unit):
+    """Compare with what the test knows of the image: its pixels by column suffix, and its size.
+
+    Return the exported table.
+    """
+    desk.settle()
+    labels, entries, space = desk.labels, desk.entries, desk.space
+    assert set(desk.widget.results.table.entries) == set(entries)
+    listed = np.zeros(next(iter(channels.values())).shape, int)
+    for entry in entries:
+        listed[entry.index][entry.piece] = entry.id
+        sizes = [size for size, at in zip(spacing, entry.plane, strict=True) if at is None]
+        mask = entry.piece if entry.painted else entry.result.window_mask
+        size = entry.row["area" if len(sizes) == 2 else "volume"] / np.prod(sizes)
+        assert abs(size - mask.sum()) <= (1e-6 if entry.painted else 0.1 * size + 8)
+        assert entry.row["unit"] == unit and entry.row["edited"] == entry.edited
+        for suffix, pixels in channels.items():
+            mean = pixels[entry.index][mask].mean(dtype=float)
+            assert np.isclose(entry.row[f"intensity_mean{suffix}"], mean)
+    assert labels is None or np.array_equal(listed, labels)
+    if not entries:
+        return pd.DataFrame()
+    exported = pd.read_csv(written(desk, files.export, folder / "export.csv"))
+    work = io.load_work(written(desk, files.save, folder / "work.json"))
+    assert np.array_equal(work.labels(), labels)
+    assert np.array_equal(tifffile.imread(written(desk, files.export, folder / "lab.tif")), labels)
+    image = np.stack(list(channels.values()), -1)
+    shown = pd.DataFrame([entry.row for entry in entries]), space.layers["objects"].features
+    for table in (*shown, work.table(image if len(channels) > 1 else image[..., 0])):
+        assert_same_rows(csv_of(table, folder), exported)
+    return exported
+
+
+def assert_same_rows(table, exported):
+    """A table that is shown may keep a column that none of its present rows fills."""
+    tables = [one.drop(columns="index", errors="ignore") for one in (table, exported)]
+    tables = [one.dropna(axis=1, how="all").sort_index(axis=1) for one in tables]
+    order = [name for name in ("label", "frame", "slice", "row", "column") if name in tables[1]]
+    tables = [one.sort_values(order, ignore_index=True) for one in tables]
+    # A round object's angle is decided by rounding.
+    tables = [one.drop(columns="angle", errors="ignore") for one in tables]
+    pd.testing.assert_frame_equal(*tables, check_dtype=False, rtol=1e-6, atol=1e-6)
