@@ -275,9 +275,12 @@ class Annotator:
         else:
             label = opened.now.id if opened else mirror.next_label()
             along = opened.now.followed_along if opened else None
+            entry = replace(entry, id=label, followed_along=along, row=entry.row | {"label": label})
+            if along is not None:  # its row calls the frame a slice
+                (entry,) = mirror.document.measure([entry])
             try:
                 self._rewriting = True
-                placed = mirror.write([replace(entry, id=label, followed_along=along)])
+                placed = mirror.write([entry])
             finally:
                 self._rewriting = False
             if not placed:
