@@ -40,6 +40,7 @@ def segment(
     notes = [note for note in image.notes if note != NO_Z_STEP or "Z" not in held or options.volume]
     pixels = View.of(image.data)
     document = Document(pixels, image.spacing, image.unit, image.axes, image.name, settings)
+    document = replace(document, channels=image.channels)
     document = replace(document, channels=image.channels, segment_on=_searched(image, options))
     if options.auto:
         parts = _seeds(document, held, along)

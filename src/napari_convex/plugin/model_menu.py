@@ -8,7 +8,6 @@ from ..core.prompts import Prompt
 from ..document.entry import Labelled
 from . import models
 from .controls import SettingsForm, menu
-from .drawn import read_drawn
 from .workspace import Workspace
 
 
@@ -72,7 +71,7 @@ class ModelMenu:
 
     def _drawn(self) -> Prompt | None:
         try:
-            drawn = read_drawn(self._space.plane(), self._space.layers)
+            drawn = self._space.drawn()
         except ValueError:  # the annotator explains it
             return None
         return drawn.prompt if drawn else None
