@@ -54,7 +54,6 @@ class ImagePanel:
         form.addRow("Pixel size", row(self.size, self.unit))
         form.addRow("", self.origin)
         form.addRow("Segment on", self.channels.native)
-        form.addRow("Write to", self.result.native)
         form.addRow("Work on", self.scope.native)
         self.scope.native.layout().setContentsMargins(0, 0, 0, 0)
         space.moved.connect(self._on_moved)

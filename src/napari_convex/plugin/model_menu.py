@@ -41,6 +41,10 @@ class ModelMenu:
         return "" if prompt is None else models.lack(self.menu.value, prompt)
 
     def require(self) -> None:
+        """Refuse a prompt that would run another model, also one in a layer that is on offer."""
+        named = self.menu.value in models.PAPER
+        if named and self._drawn() is None and (offer := self._space.offered()):
+            self._space.choose(*offer)
         if reason := self.lack():
             raise ValueError(reason)
 

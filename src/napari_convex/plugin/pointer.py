@@ -12,8 +12,7 @@ from ..core.planes import embedded
 from ..document.entry import Labelled
 from .placement import LayerPlane, full_data, pixel_at
 from .preview import Preview, set_segments
-from .tools import listen
-from .workspace import Workspace
+from .workspace import Workspace, listen
 
 INSTRUCTIONS = {
     "select": "Click an object, or drag a box over several. Shift adds to the selection.",

@@ -51,7 +51,11 @@ class ResultsPanel:
         columns = unfocused(PushButton(text="Columns", tooltip="Choose the table's columns."))
         columns.native.setMenu(self.table.column_menu)
         self.review.tools.layout().addWidget(self.buttons["pick"].native)
-        views = row(self.buttons["filter"], columns, self.buttons["surfaces"])
+        views = row(
+            self.buttons["filter"],
+            columns,
+            *(self.buttons[name] for name in ("make convex", "surfaces")),
+        )
         self._tools = column(self.review.tools, views, self.review.filter)
         files_row = row(*(self.buttons[name] for name in ("export", "save", "reopen")))
         self.native = column(self._tools, self.table, self.plot, files_row)
@@ -209,7 +213,7 @@ class ResultsPanel:
             self.native, "Export", self._suggestion(""), ";;".join(filters)
         )
         if path:
-            files.export(self._space, _with_suffix(path, filters[chosen], files.TITLES))
+            files.export(self._space, _with_suffix(path, filters[chosen], [*files.TITLES, ".tiff"]))
 
     def _ask_save(self) -> None:
         suggestion = self._suggestion(".json")

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from ..document.entry import Labelled
-from . import regrouping
+from . import editing, regrouping
 from .annotator import Annotator
 from .colours import OUTSIDE, SELECTED, UNSELECTED, Tint
 from .controls import button, row, toggle
@@ -27,6 +27,9 @@ class Review:
             "delete": button(space, "Delete", "Remove the selected objects.", self.delete),
             "filter": toggle(
                 "Filter", "Filter and colour the objects by a measurement.", self.filter.show
+            ),
+            "make convex": button(
+                space, "Make convex", "Replace each painted object by its hull.", self.make_convex
             ),
             "delete outside": self.filter.delete,
         }
@@ -61,6 +64,10 @@ class Review:
         self._require_no_correction()
         regrouping.split(self._space, whole, points, line, self._on_made)
 
+    def make_convex(self) -> None:
+        editing.make_convex(self._space, [one.key for one in self._table.selection if one.painted])
+        self._annotator.hide_unprompted()
+
     def require_unfiltered(self) -> None:
         """A file that held the darkened objects, or lacked them, would surprise someone."""
         if count := len(self.filter.outside()):
@@ -76,6 +83,7 @@ class Review:
             self.buttons[name].native.setChecked(name == tool)
         self.buttons["merge"].enabled = len(selection) > 1
         self.buttons["delete"].enabled = bool(selection)
+        self.buttons["make convex"].native.setVisible(any(one.painted for one in selection))
         self._table.dim(outside)
         colours = self.filter.colours() | dict.fromkeys(outside, OUTSIDE)
         if len(selection) > 1 or tool == "select":

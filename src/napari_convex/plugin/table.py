@@ -196,8 +196,9 @@ class ObjectTable(QTableView):
             event.ignore()  # the viewer's keys, and ours, keep working
 
     def _show_columns(self) -> None:
+        usual = _USUAL + ("edited",) * any(entry.edited for entry in self.entries)
         for k, name in enumerate(self._model.columns):
-            self.setColumnHidden(k, not self._chosen_columns.get(name, name.startswith(_USUAL)))
+            self.setColumnHidden(k, not self._chosen_columns.get(name, name.startswith(usual)))
         self.resizeColumnsToContents()
 
     def _offer_columns(self) -> None:

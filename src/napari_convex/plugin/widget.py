@@ -61,8 +61,9 @@ class ConvexWidget(Container):
     def _lay_out(self) -> None:
         prompts, buttons = self.prompts, self.prompts.buttons | self.results.buttons
         layers = {role.capitalize(): prompts.menus[role] for role in KINDS}
+        layers["Write to"] = self.images.result
         drawing = {one.text: one for one in (prompts.live, prompts.watch)}
-        self.parameters = Parameters(self.form, {"While drawing": drawing, "Prompt layers": layers})
+        self.parameters = Parameters(self.form, {"While drawing": drawing, "Layers": layers})
         self.unfold = toggle("Parameters", _PARAMETERS, self._show_parameters)
         page = column(
             self.folder,

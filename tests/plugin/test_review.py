@@ -1,0 +1,193 @@
+"""Selecting, filtering, colouring, merging and splitting finished objects."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+from napari.layers import Labels
+from qtpy.QtCore import QPoint, Qt
+from qtpy.QtWidgets import QFileDialog
+from scenes import circle, dent, dice, ellipse, noisy
+
+from napari_convex.plugin.colours import OUTSIDE, SELECTED, Tint
+
+SHAPE = (120, 200)
+RADII = {(30, 30): 9, (30, 80): 13, (30, 140): 17}
+OVAL = ellipse(SHAPE, (85, 100), (18, 40))
+
+
+def four_objects(desk):
+    """Three discs of growing size, then an oval, in µm."""
+    masks = [ellipse(SHAPE, centre, (r, r)) for centre, r in RADII.items()] + [OVAL]
+    desk.viewer.add_image(noisy(np.sum(masks, axis=0), 0.05), scale=(0.5, 0.5), units="um")
+    for centre, radii in (*RADII.items(), ((85, 100), (18, 40))):
+        desk.accept("curve", circle(centre, radii), shape_type="polygon")
+    return desk.widget.results
+
+
+def ids(entries):
+    return sorted(entry.id for entry in entries)
+
+
+def colour(desk, label):
+    return tuple(desk.space.layers["objects"].get_color(label))
+
+
+def export_as(desk, monkeypatch, path):
+    answer = str(path), "Measurements (*.csv)"
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: answer)
+    desk.press("export")
+
+
+def test_rows_stay_selected_through_sorting_and_go_in_one_step(desk, qtbot):
+    table = four_objects(desk).table
+    before, usual = desk.labels.copy(), colour(desk, 2)
+    for row, held in ((0, "NoModifier"), (2, "ControlModifier")):
+        spot = table.visualRect(table.model().index(row, 0)).center()
+        modifier = Qt.KeyboardModifier[held]
+        qtbot.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, modifier, spot)
+    table.sortByColumn(2, Qt.SortOrder.DescendingOrder)
+    assert ids(table.selection) == [1, 3] and colour(desk, 3) == SELECTED != colour(desk, 2)
+    qtbot.keyClick(table, Qt.Key.Key_Delete)
+    desk.settle()
+    assert set(np.unique(desk.labels)) == {0, 2, 4} and colour(desk, 2) == usual
+    desk.press("undo")
+    assert np.array_equal(desk.labels, before) and ids(table.entries) == [1, 2, 3, 4]
+
+
+def test_a_filter_marks_at_once_and_never_differs_from_the_export(desk, monkeypatch, tmp_path):
+    panel = four_objects(desk).review.filter
+    usual, path = colour(desk, 1), tmp_path / "kept.csv"
+    desk.press("filter")
+    for limit, text in zip(panel.limits, ("100", "300,5"), strict=True):  # 64, 133, 227 and 565
+        limit.value = text
+        limit.native.editingFinished.emit()
+    assert [colour(desk, k) == OUTSIDE for k in range(1, 5)] == [True, False, False, True]
+    export_as(desk, monkeypatch, path)
+    assert not path.exists() and "Delete 2 outside" in desk.message
+    desk.press("delete outside")
+    export_as(desk, monkeypatch, path)
+    assert list(pd.read_csv(path)["label"]) == [2, 3] == list(np.unique(desk.labels)[1:])
+    desk.press("undo")
+    assert ids(panel.outside()) == [1, 4]
+    desk.press("filter")
+    assert colour(desk, 1) == usual
+    export_as(desk, monkeypatch, path)
+    assert len(pd.read_csv(path)) == 4
+
+
+def test_a_range_is_dropped_with_its_unit_and_bad_limits_are_refused(desk):
+    panel = four_objects(desk).review.filter
+    desk.press("filter")
+    panel.set_range(100, 300)
+    for text, words in (("small", "two numbers"), ("400", "Swap"), ("nan", "empty")):
+        panel.limits[0].value = text
+        panel.limits[0].native.editingFinished.emit()
+        assert words in desk.message and ids(panel.outside()) == [1, 4]
+        assert panel.limits[0].value == "100"
+    desk.widget.images.set_pixel_size("1", "mm")
+    desk.settle()
+    assert not panel.outside() and panel.measure.native.currentText() == "area (mm²)"
+
+
+def test_colours_run_from_blue_to_red_with_the_measurement(desk):
+    panel = four_objects(desk).review.filter
+    desk.press("filter")
+    panel.colour.value = True
+    for name, least, most in (("area", 1, 4), ("centroid_x", 1, 3)):
+        panel.measure.value = name
+        low, high = colour(desk, least), colour(desk, most)
+        assert low[2] > 0.7 > low[0] and high[0] > 0.7 > high[2]
+
+
+@pytest.mark.parametrize(
+    "dtype, label", [("uint8", 200), ("uint8", 255), ("uint16", 700), ("uint32", 10**6)]
+)
+def test_any_label_can_be_tinted(dtype, label):
+    layer, tint = Labels(np.array([[0, 1, label]], dtype)), Tint()
+    before = layer.colormap.map(layer.data)
+    tint.show(layer, {label: SELECTED})
+    shown = layer.colormap.map(layer.data)[0]
+    assert shown[0, 3] == 0 and tuple(shown[2]) == SELECTED != tuple(shown[1])
+    tint.clear()
+    assert np.array_equal(layer.colormap.map(layer.data), before)
+
+
+def test_chosen_columns_last_and_the_export_has_all(desk, monkeypatch, tmp_path):
+    table = four_objects(desk).table
+    assert table.shown_columns == ["label", "confidence", "area", "intensity_mean"]
+    table.column_menu.aboutToShow.emit()
+    for action in table.column_menu.actions():
+        if action.text() in ("confidence", "feret_max"):
+            action.trigger()
+    desk.press("undo")
+    assert table.shown_columns == ["label", "area", "feret_max", "intensity_mean"]
+    export_as(desk, monkeypatch, tmp_path / "dose 0.5")
+    assert "confidence" in pd.read_csv(tmp_path / "dose 0.5.csv")
+
+
+def test_a_typed_suffix_decides_the_format(desk, monkeypatch, tmp_path):
+    four_objects(desk)
+    export_as(desk, monkeypatch, tmp_path / "lab.xlsx")
+    assert ".xlsx cannot be written" in desk.message
+    export_as(desk, monkeypatch, tmp_path / "lab.tif")
+    assert [path.name for path in tmp_path.glob("lab*")] == ["lab.tif"]
+    assert np.array_equal(tifffile.imread(tmp_path / "lab.tif"), desk.labels)
+
+
+def test_make_convex_is_offered_only_for_a_painted_object(desk):
+    results = four_objects(desk)
+    assert desk.button("make convex").isHidden()
+    desk.space.layers["objects"].paint((68, 100), 0)
+    desk.settle()
+    assert dent(desk.labels == 4) > 0 and not desk.button("make convex").isHidden()
+    assert "edited" in results.table.shown_columns
+    results.table.select(desk.entries[0])
+    assert desk.button("make convex").isHidden()
+    results.table.select(desk.entries[3])
+    desk.press("make convex")
+    assert dent(desk.labels == 4) == 0 and desk.button("make convex").isHidden()
+
+
+def test_select_split_merge_and_filter_by_hand(hands):
+    results = four_objects(hands)
+    whole, centre = hands.labels.copy(), hands.viewer.scene.camera.center
+
+    hands.push("split")
+    hands.drag((60, 110), (85, 110), (110, 110))
+    left = np.arange(SHAPE[1]) < 110
+    assert (
+        dice(hands.labels == 4, OVAL & left) > 0.93 < dice(hands.labels == 5, OVAL & ~left) + 0.03
+    )
+    halves = hands.labels.copy()
+    hands.push("select")
+    hands.drag((58, 90), (70, 100), (80, 125))
+    assert ids(results.table.selection) == [4, 5] and hands.viewer.scene.camera.center == centre
+    hands.key("u")
+    assert dice(hands.labels == 4, OVAL) > 0.96 and ids(hands.entries) == [1, 2, 3, 4]
+    for labels, count in ((halves, 5), (whole, 4)):
+        hands.key("ctrl+z")
+        assert np.array_equal(hands.labels, labels) and len(results.table.entries) == count
+    assert not any(entry.edited for entry in hands.entries)
+
+    hands.push("split")
+    hands.click((85, 80))
+    hands.click((85, 120))
+    assert hands.labels[85, 80] == 4 and hands.labels[85, 120] == 5
+    assert dent(hands.labels == 4) == dent(hands.labels == 5) == 0
+
+    hands.push("select")
+    hands.click((30, 30))
+    hands._do("keydown", "shift")
+    hands.click((30, 140))
+    hands._do("keyup", "shift")
+    hands.key("Delete")
+    assert ids(hands.entries) == [2, 4, 5]
+
+    hands.push("filter")
+    histogram = results.review.filter.histogram
+    hands.push(histogram, QPoint(round(histogram.x_of(160)), 20))
+    assert ids(results.review.filter.outside()) == [2]
+    hands.push("click")
+    layer = hands.space.layers["objects"]
+    assert layer.mouse_pan and not hands.button("select").isChecked()
