@@ -5,9 +5,11 @@ xvfb-run -a -s "-screen 0 1400x900x24" python docs/scripts/viewer_pictures.py
 
 import sys
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import napari
 import numpy as np
+import tifffile
 from PIL import Image, ImageDraw, ImageFont
 from qtpy.QtGui import QCursor
 from skimage import data
@@ -40,7 +42,7 @@ class Studio(Hands):
             [pointer.x(), pointer.y()]
         )
         pen.polygon(arrow.ravel().tolist(), fill="white", outline="black")
-        pen.text((672, 66), caption, "white", ImageFont.load_default(30), anchor="mm")
+        pen.text((676, 66), caption, "white", ImageFont.load_default(30), anchor="mm")
         return picture.crop(WITHOUT_LAYER_LIST), milliseconds
 
     def start_on(self, image, name):
@@ -96,6 +98,46 @@ def annotate(studio):
     studio.save("viewer-many.jpg")
 
 
+def review(studio):
+    """Goes on from the animation's last frame."""
+    panel = studio.widget.results.review.filter
+    studio.push("filter")
+    panel.colour.value = True
+    panel.set_range(1300, np.inf)
+    studio.save("viewer-filter.jpg")
+    studio.push("filter")
+
+
+def parameters(studio):
+    studio.start_on(data.coins(), "coins")
+    studio.widget.model.menu.value = "GMMLC"
+    studio.push("curve")
+    studio.drag((166, 186), (200, 220), (222, 244))
+    studio.push(studio.widget.unfold.native)
+    studio.save("viewer-parameters.jpg")
+    studio.push(studio.widget.unfold.native)
+    studio.widget.model.menu.value = "adaptive"
+
+
+def folder(studio):
+    """Last, because the folder stays open."""
+    with TemporaryDirectory() as place:
+        (images := Path(place) / "coins").mkdir()
+        known = {"imagej": True, "resolution": (2, 2), "metadata": {"unit": "mm"}}
+        for k, view in enumerate((np.asarray, np.fliplr, np.flipud, np.flip), start=1):
+            tifffile.imwrite(images / f"tray {k}.tif", view(data.coins()), **known)
+        studio.viewer.layers.clear()
+        panel = studio.widget.folder
+        panel.open(images)
+        studio.settle()
+        panel.find_all()
+        studio.until(lambda: panel.idle and studio.widget.idle)
+        panel.review()
+        studio.until(lambda: panel.idle and studio.widget.idle)
+        studio.viewer.reset_view()
+        studio.save("viewer-folder.jpg")
+
+
 def sample(studio):
     studio.viewer.layers.clear()
     studio.widget.prompts.native.setCurrentIndex(0)
@@ -128,8 +170,8 @@ def main():
     first.save(
         IMAGES / "workbench.gif", append_images=rest, save_all=True, duration=durations, loop=0
     )
-    sample(studio)
-    movie(studio)
+    for scene in (review, parameters, sample, movie, folder):
+        scene(studio)
     viewer.close()
 
 

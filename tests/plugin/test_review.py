@@ -156,9 +156,8 @@ def test_select_split_merge_and_filter_by_hand(hands):
     hands.push("split")
     hands.drag((60, 110), (85, 110), (110, 110))
     left = np.arange(SHAPE[1]) < 110
-    assert (
-        dice(hands.labels == 4, OVAL & left) > 0.93 < dice(hands.labels == 5, OVAL & ~left) + 0.03
-    )
+    assert dice(hands.labels == 4, OVAL & left) > 0.93
+    assert dice(hands.labels == 5, OVAL & ~left) > 0.9
     halves = hands.labels.copy()
     hands.push("select")
     hands.drag((58, 90), (70, 100), (80, 125))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from threading import Event
 
 import numpy as np
 
@@ -61,4 +62,8 @@ def _replace(
         space.say(f"{told} {' and '.join(str(one.id) for one in placed)}. Undo takes it back.")
         then(placed)
 
-    space.run(Task(title, lambda _: document.prepare(solve(document)), done, writes=True))
+    def job(_stop: Event) -> list[Labelled]:
+        """The new objects give way to each other here, and to the old ones when written."""
+        return document.measure(document.accept_all(solve(document)).objects)
+
+    space.run(Task(title, job, done, writes=True))

@@ -24,6 +24,7 @@ from ..document.entry import Key, Labelled
 _FIRST = ("label", "frame", "slice", "confidence", "area", "volume", "perimeter", "surface_area")
 _USUAL = ("label", "frame", "slice", "confidence", "area", "volume", "intensity_mean")
 """How the names of the columns begin that are in view until the user chooses others."""
+_PADDING, _WIDEST = 14, 240
 _DISPLAY = Qt.ItemDataRole.DisplayRole
 
 
@@ -120,7 +121,8 @@ class ObjectTable(QTableView):
         rows.hide()
         rows.setDefaultSectionSize(self.fontMetrics().height() + 4)
         columns.setResizeContentsPrecision(5)
-        columns.setStyleSheet("QHeaderView::section { padding: 2px 0; font-weight: normal; }")
+        columns.setStyleSheet("QHeaderView::section { padding: 2px; font-weight: normal; }")
+        columns.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         columns.setHighlightSections(False)
         columns.setStretchLastSection(True)
         columns.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
@@ -199,7 +201,9 @@ class ObjectTable(QTableView):
         usual = _USUAL + ("edited",) * any(entry.edited for entry in self.entries)
         for k, name in enumerate(self._model.columns):
             self.setColumnHidden(k, not self._chosen_columns.get(name, name.startswith(usual)))
-        self.resizeColumnsToContents()
+            title = self._model.headerData(k, Qt.Orientation.Horizontal) or ""
+            wanted = self.fontMetrics().horizontalAdvance(title) + _PADDING
+            self.setColumnWidth(k, max(wanted, min(self.sizeHintForColumn(k), _WIDEST)))
 
     def _offer_columns(self) -> None:
         self.column_menu.clear()
