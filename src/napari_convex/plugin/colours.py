@@ -49,7 +49,7 @@ class Tint:
             table[list(colours)] = list(colours.values())
             layer.colormap = CyclicLabelColormap(table)
         else:
-            given = {None: UNKNOWN, 0: (0.0, 0.0, 0.0, 0.0), **colours}
+            given: dict[Any, tuple] = {None: UNKNOWN, 0: (0.0, 0.0, 0.0, 0.0)} | dict(colours)
             layer.colormap = DirectLabelColormap(color_dict=given)
 
     def clear(self) -> None:

@@ -92,7 +92,7 @@ class FilterPanel:
         """An object that lacks the measurement is never outside."""
         low, high = self._range
         beyond = (self._values < low) | (self._values > high)
-        return [self._entries[k] for k in np.flatnonzero(beyond)]
+        return [self._entries[k] for k in np.flatnonzero(beyond).tolist()]
 
     def colours(self) -> dict[Labelled, tuple]:
         if not (self.shown and self.colour.value and len(self._values)):

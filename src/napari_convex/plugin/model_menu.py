@@ -23,7 +23,7 @@ class ModelMenu:
             tooltip="The default takes any prompt and needs no tuning. GMMC, GMMLC and RPC are "
             "the models of Luo and Tai's paper.",
         )
-        for index, name in enumerate(self.menu.choices):
+        for index, (_, name) in enumerate(models.choices()):
             self.menu.native.setItemData(index, models.PAPER.get(name), Qt.ItemDataRole.ToolTipRole)
         self.note = QLabel()
         self.note.setWordWrap(True)
