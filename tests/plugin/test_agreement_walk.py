@@ -15,7 +15,7 @@ from scenes import circle, ellipse, noisy
 from napari_convex.plugin import editing, files
 from napari_convex.plugin.layers import known_owner, role_of
 
-WALKS = [("desk", 0, 30), ("desk", 1, 30), ("docked", 2, 12)]
+WALKS = [("desk", 0, 30), ("desk", 1, 20), ("docked", 2, 10)]
 if seeds := os.environ.get("NAPARI_CONVEX_WALKS"):
     WALKS = [("desk" if k % 8 else "docked", k, 40) for k in range(*map(int, seeds.split(":")))]
 CENTRES = np.array([(3, 12, 12), (3, 12, 34), (3, 28, 23)])

@@ -7,6 +7,7 @@ import tifffile
 from scenes import circle, dice
 
 from napari_convex import io, segment
+from napari_convex.io.image_files import is_image
 from napari_convex.plugin import files, readers
 
 FORMATS = Path(__file__).parents[3] / "shared" / "data" / "formats"
@@ -94,6 +95,8 @@ def test_real_files_open_as_layers(desk):
         desk.viewer.layers.clear()
         if path.suffix in (".roi", ".zip"):
             assert all(len(k.data) for k in desk.viewer.open(path, plugin="napari-convex"))
+            continue
+        if not is_image(path):
             continue
         image = io.read_image(path)
         desk.widget.images.open(path)

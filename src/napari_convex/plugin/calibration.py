@@ -102,7 +102,8 @@ def take_from_file(viewer: Any, image: Image) -> None:
             layer.axis_labels = list(axes.lower())
     sizes = dict(zip(file.axes, file.spacing, strict=True))
     spacing = [sizes.get(letter, 1.0) for letter in axes]
-    calibrate(viewer, image, spacing, units_for(axes, file.unit), file_origin(file))
+    origin = file_origin(file) + ". Open… measures all its channels" * ("C" in axes)
+    calibrate(viewer, image, spacing, units_for(axes, file.unit), origin)
 
 
 def _axes_in(file: io.Image, shape: tuple[int, ...]) -> str:

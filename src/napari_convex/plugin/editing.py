@@ -8,15 +8,18 @@ from .workspace import Workspace
 
 
 def make_convex(space: Workspace, keys: Iterable[Key]) -> list[Labelled]:
-    """Put its convex hull in the place of each of these objects that has none. One undo step."""
+    """Put its convex hull in the place of each of these objects with a dent. One undo step."""
     space.require_idle()
     document, wanted = space.document(), set(keys)
     dented = [one for one in document.objects if one.key in wanted and not one.result.convex]
-    if not dented:
-        raise ValueError("Nothing that is selected needs it. Select an object that you painted.")
-    placed = space.open_mirror().write(document.prepare([made_convex(one) for one in dented]))
-    if crowded := len(dented) - len(placed):
-        space.say(f"{crowded} of {len(dented)} would lie on other objects, and are kept.", "note")
+    # An undo is known by its pixels, so an object that would keep them all stays as it is.
+    pairs = ((one, made_convex(one)) for one in dented)
+    hulls = [hull for one, hull in pairs if hull.result.window_mask.sum() != one.piece.sum()]
+    if not hulls:
+        raise ValueError("What is selected is convex already. Select an object with a dent.")
+    placed = space.open_mirror().write(document.prepare(hulls))
+    if crowded := len(hulls) - len(placed):
+        space.say(f"{crowded} of {len(hulls)} would lie on other objects, and are kept.", "note")
     else:
         space.say("Made convex. Undo brings back what you painted.")
     return placed

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import LineEdit, RadioButtons
 from napari.layers import Image, Labels
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QFormLayout, QLabel, QSizePolicy, QWidget
 
 from .calibration import TYPED, calibrate, origin_of
@@ -34,8 +35,9 @@ class ImagePanel:
         )
         self.unit = menu(choices=_UNITS, tooltip="The unit of the pixel size.")
         self.origin = QLabel()
-        self.origin.setToolTip("Where the pixel size came from.")
         self.origin.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.origin.setAlignment(Qt.AlignmentFlag.AlignRight)
+        self.origin.setTextFormat(Qt.TextFormat.PlainText)
         self.channels = ChannelMenu(space)
         self.scope = RadioButtons(
             choices=[("this slice", False), ("whole volume", True)],
@@ -52,7 +54,7 @@ class ImagePanel:
         form.setVerticalSpacing(3)
         form.addRow("Image", row(self.image, opener))
         form.addRow("Pixel size", row(self.size, self.unit))
-        form.addRow("", self.origin)
+        form.addRow(self.origin)
         form.addRow("Segment on", self.channels.native)
         form.addRow("Work on", self.scope.native)
         self.scope.native.layout().setContentsMargins(0, 0, 0, 0)
@@ -102,6 +104,7 @@ class ImagePanel:
             self.unit.choices = list(dict.fromkeys([*_UNITS, unit_of(image)]))
             self.unit.value = unit_of(image)
             self.origin.setText(origin_of(image))
+            self.origin.setToolTip(f"The pixel size is {origin_of(image)}.")
         self._form.setRowVisible(self.origin, image is not None)
 
     def _on_placement(self, event: Any) -> None:

@@ -70,6 +70,11 @@ def known_owner(layer: Layer) -> Image | None:
     return _OWNERS[layer]() if layer in _OWNERS else None
 
 
+def belongs_to(layer: Layer, layers: Any) -> Image | None:
+    """The image of one of our layers, or of a layer of the user's that results were written to."""
+    return owner_of(layer, layers) if role_of(layer) else known_owner(layer)
+
+
 def new_layer(role: str, image: Image) -> Layer:
     """An empty layer for this role that lies on `image`."""
     shape = grid_shape(image)

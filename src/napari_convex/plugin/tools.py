@@ -9,6 +9,7 @@ from napari.layers import Labels, Points, Shapes
 from psygnal import Signal
 
 from ..core.prompts import BACKGROUND, OBJECT
+from .covering import reveal
 from .layers import KINDS
 from .workspace import Workspace, listen
 
@@ -51,7 +52,7 @@ class Tools:
             space.choose(role, None)
         elif role != "seeds":
             space.ensure("outline")  # now, because adding a layer would interrupt a drawing
-        space.reveal()
+        reveal(space.viewer.layers, space.image)
         layer = space.ensure(role)
         space.show_on_top(layer)
         space.viewer.layers.selection.active = layer

@@ -7,7 +7,6 @@ from dataclasses import replace
 from threading import Event
 from typing import Any
 
-import numpy as np
 from napari.layers import Image, Labels, Layer
 from psygnal import Signal
 
@@ -15,10 +14,12 @@ from ..core.settings import Settings
 from ..document.document import Document
 from . import channels
 from .calibration import slice_again, take_from_file
+from .covering import reveal
 from .drawn import Drawn, Spent, read_drawn, role_for
 from .layers import (
     KINDS,
     add_quietly,
+    belongs_to,
     fits,
     known_owner,
     made_for,
@@ -155,9 +156,9 @@ class Workspace:
         if image is None or SAVED_WORK in layer.metadata:
             return True
         try:
-            if owner in self.viewer.layers and not self._is_for_image(layer):
+            if owner and owner in self.viewer.layers and not self._is_for_image(layer):
                 raise ValueError(
-                    f"'{layer.name}' holds the objects of '{owner.name}'. Choose that image, or a "  # type: ignore[union-attr]
+                    f"'{layer.name}' holds the objects of '{owner.name}'. Choose that image, or a "
                     "new layer for the result."
                 )
             Mirror.of(layer, image).lay_on(self.empty_document())
@@ -214,7 +215,7 @@ class Workspace:
         if isinstance(image := layers[event.index], Image):
             heirs = [k for k in channels.members_of(image, layers) if k is not image]
             for layer in layers:
-                if (owner_of(layer, layers) if role_of(layer) else known_owner(layer)) is not image:
+                if belongs_to(layer, layers) is not image:
                     continue
                 if heirs:
                     made_for(layer, heirs[0])
@@ -229,28 +230,10 @@ class Workspace:
             if layer in self.viewer.layers:
                 self.viewer.layers.remove(layer)
         if self._reveal and self.layers["image"] is not None:
-            self.reveal()
+            reveal(self.viewer.layers, self.image)
         if self._reslice:
             slice_again(self.viewer)
         self._reveal = self._reslice = False
-
-    def reveal(self) -> None:
-        """Show the image, and put other images that cover it, with their layers, underneath."""
-        layers, ours = self.viewer.layers, channels.members_of(self.image, self.viewer.layers)
-        if not any(layer.visible for layer in ours):
-            self.image.visible = True
-        above = list(layers)[min(map(layers.index, ours)) :]
-        images = [k for k in above if isinstance(k, Image) and k not in ours]
-        covering = [k for k in images if k.blending != "additive" and _overlap(k, self.image)]
-        covering = [k for image in covering for k in channels.members_of(image, layers)]
-        owners = {k: owner_of(k, layers) if role_of(k) else known_owner(k) for k in layers}
-        owned = [k for k in layers if owners[k] is not None and k not in ours]
-        selection = list(layers.selection)
-        strangers = [k for k in owned if owners[k] not in ours and _overlap(owners[k], self.image)]
-        for layer in [k for k in above if k in covering or k in strangers]:
-            layers.move(layers.index(layer), min(map(layers.index, ours)))
-        if list(layers.selection) != selection:
-            layers.selection = selection
 
     def _on_units(self, _event: Any) -> None:
         self._reslice = True
@@ -374,9 +357,3 @@ class Workspace:
             return
         logging.getLogger("napari_convex").error("Unexpected error", exc_info=error)
         self.say(f"Unexpected error, please report it: {error!r}", "error")
-
-
-def _overlap(image: Image, other: Image) -> bool:
-    """Whether two images share some of the canvas. Unlike units are taken to."""
-    (low, high), (start, end) = image.extent.world[:, -2:], other.extent.world[:, -2:]
-    return image.units[-1] != other.units[-1] or bool(np.all((low < end) & (start < high)))
