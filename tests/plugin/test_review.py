@@ -55,6 +55,22 @@ def test_rows_stay_selected_through_sorting_and_go_in_one_step(desk, qtbot):
     assert np.array_equal(desk.labels, before) and ids(table.entries) == [1, 2, 3, 4]
 
 
+def test_the_walk_down_the_table_goes_on_after_a_deletion(desk, qtbot):
+    table = four_objects(desk).table
+    table.selectRow(1)
+    desk.press("delete")
+    qtbot.keyClick(table, Qt.Key.Key_Down)
+    assert table.selected.id == 3
+
+
+def test_a_selection_stays_with_its_image(desk):
+    table, first = four_objects(desk).table, desk.space.image
+    four_objects(desk)
+    table.selectAll()
+    desk.choose("image", first)
+    assert len(table.entries) == 4 and not table.selection
+
+
 def test_a_filter_marks_at_once_and_never_differs_from_the_export(desk, monkeypatch, tmp_path):
     panel = four_objects(desk).review.filter
     usual, path = colour(desk, 1), tmp_path / "kept.csv"

@@ -63,6 +63,27 @@ def test_the_demo_shows_every_result_and_fits_a_laptop(make_napari_viewer):
     assert viewer.screenshot(flash=False)[..., :3].any()
 
 
+def test_accept_and_the_next_step_stay_in_view_on_a_laptop(docked, discs):
+    widget = docked.widget
+    docked.viewer.add_image(np.stack([discs[0]] * 2), channel_axis=0)
+    assert not docked.button("merge").isVisible()
+    docked.accept("click", discs[1][0])
+    scroll = widget.native.findChild(QScrollArea)
+    for step in (
+        docked.button("filter").click,
+        lambda: widget.prompts.native.setCurrentIndex(1),
+        lambda: setattr(widget.model.menu, "value", "RPC"),
+        widget.unfold.native.click,
+    ):
+        step()
+        pause(0.1)
+        for part in (docked.button("accept"), widget.status.message):
+            assert part.visibleRegion().boundingRect() == part.rect()
+        assert scroll.verticalScrollBar().maximum() == 0 and widget.native.width() < 1366 / 3
+    controls = widget.form.controls
+    assert controls["w0"].native.isVisible() and not controls["boundary"].native.isVisible()
+
+
 def test_a_closed_dock_lets_go_and_a_new_one_finds_the_work(docked, discs):
     viewer = docked.viewer
     viewer.add_image(discs[0])

@@ -71,6 +71,7 @@ class ResultsPanel:
         """Show the result layer that is chosen now."""
         self.links.close()
         self.links.callback(self.review.let_go)
+        self.table.forget_selection()  # another layer's objects have the same labels
         if (mirror := self._space.mirror) is not None:
             listen(self.links, mirror.changed, self.later.start)
         self.later.start()

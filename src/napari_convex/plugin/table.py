@@ -156,8 +156,13 @@ class ObjectTable(QTableView):
         return [name for k, name in enumerate(self._model.columns) if not self.isColumnHidden(k)]
 
     def fill(self, entries: Sequence[Labelled]) -> None:
-        columns = self._model.columns
+        columns, row = self._model.columns, self.currentIndex().row()
+        keys = {entry.key for entry in entries}
+        self._selected = [key for key in self._selected if key in keys]  # labels are used again
         self._model.fill(entries)
+        if row > 0 and not self.selection:  # after a deletion, the Down key goes on from there
+            above = self._model.index(min(row, len(entries)) - 1, 0)
+            self._selection.setCurrentIndex(above, QItemSelectionModel.SelectionFlag.NoUpdate)
         if self._model.columns != columns:
             self.sortByColumn(0, Qt.SortOrder.AscendingOrder)
             self._model.fill(entries)  # a label's frames in their order again
@@ -168,6 +173,10 @@ class ObjectTable(QTableView):
         self._selected = [entry.key for entry in entries]
         self._reselect()
         self.marked.emit()
+
+    def forget_selection(self) -> None:
+        self._selected = []
+        self._reselect()
 
     def dim(self, entries: Iterable[Labelled]) -> None:
         self._model.dimmed = {entry.key for entry in entries}
