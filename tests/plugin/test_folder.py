@@ -7,11 +7,12 @@ import pandas as pd
 import pytest
 import tifffile
 from plugin.folders import CENTRES, write_images
+from qtpy.QtWidgets import QFileDialog
 
 from napari_convex import io
 from napari_convex.batch import corrections
 from napari_convex.cli import main
-from napari_convex.plugin import files, folder_guard, folder_saving
+from napari_convex.plugin import files, folder_guard, folder_panel, folder_saving
 
 
 @pytest.fixture
@@ -216,6 +217,30 @@ def test_work_that_cannot_be_saved_is_not_left_without_asking(
     panel.step(1)
     assert listed(panel)[0] == ["0.tif", 1, "corrected"]
     assert len(asked) == 2
+
+
+def test_a_read_only_folder_gets_its_results_elsewhere(desk, panel, images, tmp_path, monkeypatch):
+    monkeypatch.setattr(folder_panel, "writable", lambda _: False)
+    monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(tmp_path / "far/away"))
+    panel.open(images)
+    accept(desk, 0)
+    panel.open(tmp_path / "far/away")
+    assert listed(panel)[:2] == [["0.tif", 1, "corrected"], ["1.tif", None, "untouched"]]
+    assert len(list(images.iterdir())) == 3
+
+
+def test_closing_the_window_writes_every_file(docked, docked_panel, images, asked, monkeypatch):
+    monkeypatch.setattr(folder_saving, "_QUIET_MS", 10**6)
+    docked_panel.open(images)
+    docked_panel.view.native.parentWidget().destroyOnClose()
+    docked_panel.buttons["list"].native.click()
+    assert docked_panel.view.native.isVisible()
+    accept(docked, 0)
+    window = docked.viewer.window._qt_window
+    monkeypatch.setattr(type(window), "closeEvent", lambda _, event: event.ignore())
+    window.close()
+    assert len(pd.read_csv(images / "results/measurements.csv")) == 1
+    assert not asked
 
 
 def test_work_that_cannot_be_read_is_never_replaced(desk, panel, images, asked):

@@ -12,7 +12,7 @@ from typing import Any
 from napari.layers import Image, Layer
 from psygnal import Signal
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QFileDialog, QLabel, QSizePolicy
+from qtpy.QtWidgets import QFileDialog
 
 from ..batch.folder import Folder, Item, State
 from ..batch.locating import writable
@@ -43,16 +43,15 @@ class FolderPanel:
         actions: dict[str, tuple[str, str, Callable[[], None]]] = {
             "open": ("Open folder…", "Work through a folder, or a batch's results.", self._ask),
             "previous": ("◀", "The previous image (Shift+N).", partial(self.step, -1)),
+            "list": ("", "Show the list of images.", self._show_dock),
             "next": ("▶", "The next image (N).", partial(self.step, 1)),
             "find": ("Find all in the rest", "Segment the images with no objects.", self.find_all),
             "cancel": ("Cancel", "Stop. Finished images are kept.", self.cancel),
             "review": ("Review (J)", "Go to the next object, least confident first.", self.review),
         }
         self.buttons = buttons = {name: button(space, *one) for name, one in actions.items()}
-        self.place = QLabel()
-        self.place.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.place.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
-        self._stepper = row(buttons["previous"], self.place, buttons["next"])
+        self._stepper = row(buttons["previous"], buttons["list"], buttons["next"])
+        self._stepper.layout().setStretch(1, 1)
         self._stepper.hide()
         self.native = row(buttons["open"], self._stepper)
         self.view = FolderView(buttons["cancel"], buttons["find"], buttons["review"])
@@ -263,7 +262,10 @@ class FolderPanel:
         if self.saver is None or window is None:
             return
         if self.view.native.parent() is None:
-            window.add_dock_widget(self.view.native, name="Folder", area="bottom")
+            dock = window.add_dock_widget(self.view.native, name="Folder", area="bottom")
+            # Beside the widget and not under it, which on a laptop needs the whole height.
+            corner, side = Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea
+            dock.parentWidget().setCorner(corner, side)
         self.view.native.parentWidget().show()
 
     def _list(self) -> None:
@@ -271,7 +273,7 @@ class FolderPanel:
         assert saver is not None
         self.view.list_images(folder.items, self.current)
         at = folder.items.index(self.current) + 1 if self.current else 0
-        self.place.setText(f"{at} of {len(folder.items)}")
+        self.buttons["list"].text = f"{at} of {len(folder.items)}"
         self.view.bar.setVisible(finding)
         self.buttons["cancel"].native.setVisible(finding)
         self.buttons["find"].native.setHidden(finding)
