@@ -237,8 +237,9 @@ def test_closing_the_window_writes_every_file(docked, docked_panel, images, aske
     assert docked_panel.view.native.isVisible()
     accept(docked, 0)
     window = docked.viewer.window._qt_window
-    monkeypatch.setattr(type(window), "closeEvent", lambda _, event: event.ignore())
-    window.close()
+    with monkeypatch.context() as patch:  # the fixture closes the window for good
+        patch.setattr(type(window), "closeEvent", lambda _, event: event.ignore())
+        window.close()
     assert len(pd.read_csv(images / "results/measurements.csv")) == 1
     assert not asked
 

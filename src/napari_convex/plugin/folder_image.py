@@ -1,5 +1,6 @@
 """The one image of a folder that is in the viewer."""
 
+import gc
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -106,6 +107,14 @@ def _add(viewer: Any, image: io.Image) -> None:
 
 def close(space: Workspace, layers: list[Layer]) -> None:
     """Remove layers, the images last."""
-    for layer in sorted(layers, key=lambda layer: isinstance(layer, Image)):
-        if layer in space.viewer.layers:
-            space.viewer.layers.remove(layer)
+    there = space.viewer.layers
+    layers = sorted(layers, key=lambda layer: isinstance(layer, Image))
+    gc.freeze()  # napari collects all garbage after each layer, which is slow. Once is enough
+    try:
+        for layer in layers:
+            if layer is layers[-1]:
+                gc.unfreeze()
+            if layer in there:
+                there.remove(layer)
+    finally:
+        gc.unfreeze()

@@ -96,6 +96,7 @@ class FolderPanel:
     def open(self, path: str | Path, results: str | Path | None = None) -> None:
         """Close the viewer's images, and show the first of a folder that is not corrected yet."""
         self._space.require_idle()
+        self._flush()
         folder = Folder(path, results)
         if results is None and not folder.results.exists() and not writable(folder.results):
             title = f"{Path(path).name} is read-only. Choose a folder for the results"
