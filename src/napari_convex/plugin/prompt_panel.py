@@ -70,22 +70,14 @@ class PromptPanel:
         return self.native.currentIndex() == 1
 
     def segment(self) -> None:
-        if self.many:
-            self.segment_all()
-        else:
-            self._model.require()
-            self._annotator.segment()
+        self._one_or_all(self._annotator.segment)
+
+    def accept(self) -> None:
+        self._one_or_all(self._annotator.accept)
 
     def segment_all(self) -> None:
         self._model.require_for_many()
         many.segment_all(self._space)
-
-    def accept(self) -> None:
-        if self.many:
-            self.segment_all()
-        else:
-            self._model.require()
-            self._annotator.accept()
 
     def discard(self) -> None:
         space, seeds = self._space, self._space.own("seeds")
@@ -130,6 +122,13 @@ class PromptPanel:
         if choices != self._axes:
             self._axes = self.axis.choices = choices
         self._frames.setVisible(bool(choices))
+
+    def _one_or_all(self, for_one: Callable[[], None]) -> None:
+        if self.many:
+            self.segment_all()
+        else:
+            self._model.require()
+            for_one()
 
     def _frame_axis(self) -> int:
         self._space.plane()
