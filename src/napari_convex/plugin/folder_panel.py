@@ -264,9 +264,10 @@ class FolderPanel:
             return
         if self.view.native.parent() is None:
             dock = window.add_dock_widget(self.view.native, name="Folder", area="bottom")
-            # Beside the widget and not under it, which on a laptop needs the whole height.
-            corner, side = Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea
-            dock.parentWidget().setCorner(corner, side)
+            # Under the canvas alone: on a laptop, the widget and the layers need the whole height.
+            frame, area = dock.parentWidget(), Qt.DockWidgetArea
+            frame.setCorner(Qt.Corner.BottomLeftCorner, area.LeftDockWidgetArea)
+            frame.setCorner(Qt.Corner.BottomRightCorner, area.RightDockWidgetArea)
         self.view.native.parentWidget().show()
 
     def _list(self) -> None:

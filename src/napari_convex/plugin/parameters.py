@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from qtpy.QtWidgets import QFormLayout, QLabel, QWidget
+from qtpy.QtWidgets import QFormLayout, QLabel, QSizePolicy, QWidget
 
 from .controls import Scroller, SettingsForm, native
 
@@ -43,6 +43,8 @@ class Parameters:
                 else:
                     rows.addRow(title, native(control))
         self.native = Scroller(page)
+        self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
+        self.native.setMinimumHeight(75)
         self.native.hide()
         form.changed.connect(self.show_rows)
         self.show_rows()

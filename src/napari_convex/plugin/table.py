@@ -131,7 +131,7 @@ class ObjectTable(QTableView):
         )
         columns.setSortIndicator(0, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
-        self.setMinimumHeight(56)
+        self.setMinimumHeight(75)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
         self._selection.selectionChanged.connect(self._on_selection)
         self._model.modelReset.connect(self._reselect)

@@ -7,8 +7,7 @@ from typing import Any
 
 import napari
 from magicgui.widgets import Container
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QLabel, QMainWindow, QOpenGLWidget
+from qtpy.QtWidgets import QLabel, QOpenGLWidget
 
 from ..document.entry import Labelled
 from ..document.solving import warm_up
@@ -169,7 +168,6 @@ class ConvexWidget(Container):
         if role == "image":
             self.annotator.reset()
             self.images.watch()
-            self._keep_height()
             step = many.FIRST_STEP if self.prompts.many else FIRST_STEP
             self.space.say(_NO_IMAGE if self.space.layers["image"] is None else step)
         if role in ("image", "objects"):
@@ -184,20 +182,11 @@ class ConvexWidget(Container):
 
         After this dock was repainted that is not the canvas's, and a later frame would crash.
         """
-        for canvas in self._window().findChildren(QOpenGLWidget):
-            canvas.makeCurrent()
-
-    def _window(self) -> Any:
         window = self.native
         while window.parentWidget() is not None:
             window = window.parentWidget()
-        return window
-
-    def _keep_height(self) -> None:
-        """The folder's list goes under the canvas alone. A laptop's screen has no rows to spare."""
-        if self.folder.saver is not None and isinstance(window := self._window(), QMainWindow):
-            window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
-            window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
+        for canvas in window.findChildren(QOpenGLWidget):
+            canvas.makeCurrent()
 
     def _on_listed(self, _event: Any = None) -> None:
         for menu in (self.images.image, self.images.result, *self.prompts.menus.values()):
