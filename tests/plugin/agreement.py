@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import tifffile
+from scipy.spatial import ConvexHull
 
 from napari_convex import io
 from napari_convex.plugin import files
@@ -32,8 +33,9 @@ def assert_agreement(desk, folder, channels, spacing, unit):
         listed[entry.index][entry.piece] = entry.id
         sizes = [size for size, at in zip(spacing, entry.plane, strict=True) if at is None]
         mask = entry.piece if entry.painted else entry.result.window_mask
-        size = entry.row["area" if len(sizes) == 2 else "volume"] / np.prod(sizes)
-        assert abs(size - mask.sum()) <= (1e-6 if entry.painted else 0.1 * size + 8)
+        pixels = mask.sum() if entry.painted else ConvexHull(entry.result.outline).volume
+        size = entry.row["area" if len(sizes) == 2 else "volume"]
+        assert np.isclose(size, pixels * np.prod(sizes)), (entry.key, size, pixels, sizes)
         assert entry.row["unit"] == unit and entry.row["edited"] == entry.edited
         for suffix, pixels in channels.items():
             mean = pixels[entry.index][mask].mean(dtype=float)

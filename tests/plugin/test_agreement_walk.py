@@ -186,7 +186,11 @@ class Day:
 
 @pytest.mark.filterwarnings("ignore:Inconsistent units")
 @pytest.mark.parametrize(("fixture", "seed", "steps"), WALKS)
-def test_labels_table_exports_and_saved_work_agree(request, tmp_path, fixture, seed, steps):
+def test_labels_table_exports_and_saved_work_agree(
+    request, monkeypatch, tmp_path, fixture, seed, steps
+):
+    if seed % 3 == 1:  # as in a large image, where only napari's history tells of a change
+        monkeypatch.setattr("napari_convex.plugin.mirror._SMALL", 0)
     day = Day(request.getfixturevalue(fixture), seed, tmp_path)
     for _ in range(steps):
         day.step()
