@@ -7,6 +7,7 @@ import tifffile
 from scenes import circle, dice
 
 from napari_convex import io, segment
+from napari_convex.io.image_files import is_image
 from napari_convex.plugin import files, readers
 
 FORMATS = Path(__file__).parents[3] / "shared" / "data" / "formats"
@@ -24,6 +25,7 @@ def finished(desk, discs):
 def test_reopened_work_has_the_same_labels_table_and_prompts(finished, discs, tmp_path):
     desk = finished
     desk.space.layers["objects"].paint((90, 10), 9)
+    desk.settle()
     labels, features = desk.labels.copy(), desk.space.layers["objects"].features
     files.save(desk.space, tmp_path / "work.json")
     desk.settle()
@@ -93,6 +95,8 @@ def test_real_files_open_as_layers(desk):
         desk.viewer.layers.clear()
         if path.suffix in (".roi", ".zip"):
             assert all(len(k.data) for k in desk.viewer.open(path, plugin="napari-convex"))
+            continue
+        if not is_image(path):
             continue
         image = io.read_image(path)
         desk.widget.images.open(path)

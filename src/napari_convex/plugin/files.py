@@ -1,31 +1,39 @@
 """Export, save and reopen, on top of `napari_convex.io`."""
 
-from dataclasses import replace
 from pathlib import Path
-from threading import Event
 
+import numpy as np
 from napari.layers import Labels
 
 from .. import io
 from ..document.document import Document
-from ..document.entry import Labelled
-from ..document.work import work_of
+from ..document.work import objects_of, work_of
+from ..io.disk import PathLike, atomic
 from ..io.exports import EXPORTS
+from ..io.label_files import write_tiff_labels
+from . import channels
+from .calibration import TYPED, calibrate, origin_of, units_for
 from .layers import made_for, place_on
-from .mirror import Mirror
-from .placement import full_data, grid_shape, like, unit_of
+from .placement import full_data, grid_shape, like, pixel_size, unit_of
 from .readers import SAVED_WORK, work_layer
 from .runner import Job, Task
 from .workspace import Workspace
 
+
+def _write_labels(path: PathLike, work: io.Work) -> None:
+    with atomic(path) as file:
+        write_tiff_labels(file, work)
+
+
 _FORMATS = {Path(ending).suffix: one for ending, one in EXPORTS.items()}
+_FORMATS[".tif"] = "Label image", _write_labels
 TITLES = {".csv": "Measurements"} | {suffix: title for suffix, (title, _) in _FORMATS.items()}
 """What can be exported, by suffix."""
 
 
 def export(space: Workspace, path: str | Path) -> None:
     """Write the finished objects in the format that the name ends in."""
-    document, suffix = _finished(space), Path(path).suffix.lower()
+    document, suffix = _finished(space), Path(path).suffix.lower().replace(".tiff", ".tif")
     if suffix == ".csv":
         _write(space, path, lambda _: io.write_csv(path, document.table(document.objects)))
     elif suffix in _FORMATS:
@@ -35,15 +43,8 @@ def export(space: Workspace, path: str | Path) -> None:
 
 
 def save(space: Workspace, path: str | Path) -> None:
-    """Save the work so that it gives the layer's very labels, those painted by hand included."""
-    document, layer = _finished(space), space.open_mirror().layer
-    labels = None if layer.multiscale else layer.data  # napari cannot paint on a pyramid
-
-    def job(_stop: Event) -> None:
-        work = work_of(document)
-        io.save_work(path, work if labels is None else work.with_labels(labels))
-
-    _write(space, path, job)
+    document = _finished(space)
+    _write(space, path, lambda _: io.save_work(path, work_of(document)))
 
 
 def reopen(space: Workspace, path: str | Path) -> None:
@@ -66,17 +67,40 @@ def take_up_saved_work(space: Workspace) -> None:
     if work.shape != grid_shape(image):
         layer.metadata[SAVED_WORK] = work
         raise ValueError(f"'{layer.name}' was saved from another image. Choose '{work.image}'.")
-    if unit_of(image) == "pixel" and (image.scale == 1).all():  # calibrated by hand last time
-        image.scale, image.units = work.spacing, [work.unit] * image.ndim
+    _describe_as_saved(space, work)
     place_on(layer, image)
-    wholes = (Labelled.of(entry, entry.result.window_mask) for entry in work.entries)
-    data, mirror = full_data(layer), Mirror.of(layer, image)
-    entries = tuple(replace(one, piece=one.left_in(data)) for one in wholes if not one.result.empty)
-    mirror.adopt(replace(mirror.document, objects=entries))
+    entries = [one for one in objects_of(work, full_data(layer)) if one.piece.any()]
+    space.open_mirror().load(entries)
     space.chosen.emit("objects")
     if entries:
         space.configure(entries[-1].settings, space.volume)
     space.say(f"Reopened {len(entries)} objects. Point at one and press K to correct it.")
+
+
+def _describe_as_saved(space: Workspace, work: io.Work) -> None:
+    """Give the image the work's pixel size and channels, as the command line does."""
+    image, layers, spacing = space.image, space.viewer.layers, tuple(work.spacing or ())
+    same = work.unit == unit_of(image) and np.allclose(spacing, pixel_size(image), atol=0)
+    calibrated = work.unit != "pixel" or set(spacing) != {1}
+    if calibrated and not same and origin_of(image) != TYPED:
+        units = units_for(work.axes, work.unit)
+        calibrate(space.viewer, image, spacing, units, "from the saved work")
+    by_name = {k.name: k for k in (*channels.candidates_for(image, layers), image)}
+    if (
+        len(space.channels) == 1
+        and image.name in work.channels
+        and by_name.keys() >= {*work.channels}
+    ):
+        for layer in map(by_name.__getitem__, work.channels):
+            place_on(layer, image)
+            channels.join(layer, image)
+    if len(shown := space.channels) == len(work.channels) > 1:
+        for layer, name in zip(shown, work.channels, strict=True):
+            if channels.name_of(layer) != layer.name and channels.name_of(layer) != name:
+                layer.name = name  # it still had the name that the reader gave it
+    if max(work.segment_on, default=0) < len(shown):
+        channels.search_in([shown[k] for k in work.segment_on] or shown, shown)
+    space.moved.emit()
 
 
 def _finished(space: Workspace) -> Document:
