@@ -41,6 +41,15 @@ def test_paint_in_version_1_counts_and_a_straight_cut_is_no_paint(tmp_path):
         assert again.table(image).round(6).equals(table.round(6))
 
 
+def test_objects_accepted_together_share_no_pixel():
+    document = document_for(Work(SHAPE), np.ones(SHAPE), None)
+    pair = [document.prepare([one])[0] for one in (disc(1, 15), disc(2, 33))]
+    labels = np.zeros(SHAPE, int)
+    for one in document.accept(pair, labels).objects:
+        labels[one.index] += one.piece
+    assert labels.max() == 1 and labels[30, 4:45].sum() > 38
+
+
 def test_a_painted_ellipse_matches_closed_forms():
     mask = ellipse(SHAPE, (30, 50), (20, 40), 0.2)
     work = Work(SHAPE, spacing=(0.5, 0.5)).with_labels(mask * 1)

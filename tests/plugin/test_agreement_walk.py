@@ -154,7 +154,8 @@ class Day:
         if (layer := self.result) is not None:
             layer.visible, redo = self.rng.random() < 0.8, self.rng.random() < 0.3
             for _ in range(self.rng.integers(1, 4)):
-                self.any_of([self.space.mirror.undo, lambda k: (layer.undo, layer.redo)[k]()])(redo)
+                ours = self.rng.random() < 0.5 or not layer.visible  # the key is bound to ours
+                self.space.mirror.undo(redo) if ours else (layer.undo, layer.redo)[redo]()
 
     def roll(self):
         if self.solid:

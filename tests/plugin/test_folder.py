@@ -104,6 +104,15 @@ def test_find_all_spares_corrections_and_a_batch_takes_its_turn(desk, panel, ima
     assert (images / "results/measurements.csv").read_bytes() == before
 
 
+def test_find_all_does_not_run_another_model_than_the_chosen(desk, panel, images):
+    panel.open(images)
+    desk.widget.model.menu.value = "RPC"
+    panel.buttons["find"].native.click()
+    rest(desk, panel)
+    assert "RPC takes one object at a time" in desk.message
+    assert len(panel.folder.remaining()) == 3
+
+
 def test_cancel_keeps_the_images_that_are_done(desk, panel, tmp_path):
     panel.open(write_images(tmp_path / "many", [1] * 30))
     panel.find_all()

@@ -84,11 +84,17 @@ class Document:
     def accept(self, entries: Sequence[Labelled], labels: np.ndarray) -> "Document":
         """Add objects to those in `labels`, or replace those with their key.
 
-        They give way to every label there. One that finds too little room is left out.
+        They give way to every label there, and the later to the earlier. One that finds too little
+        room is left out.
         """
         ids = {one.id for one in self.objects if one.prompt or not one.painted}
-        pairs = ((one.piece.sum(), give_way(one, labels, ids)) for one in entries)
-        new = [one for wanted, one in pairs if one.piece.sum() >= max(_LEAST_ROOM * wanted, 1)]
+        added, new = blank(self.shape, labels.dtype.type), []
+        for entry in entries:
+            one = give_way(give_way(entry, labels, ids), added, ids)
+            if one.piece.sum() >= max(_LEAST_ROOM * entry.piece.sum(), 1):
+                added[one.index][one.piece] = one.id
+                ids.add(one.id)
+                new.append(one)
         return replace(self, objects=(*self.delete(one.key for one in new).objects, *new))
 
     def accept_all(self, entries: Sequence[Entry]) -> "Document":

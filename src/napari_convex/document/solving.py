@@ -4,7 +4,7 @@ Each run is a generator that yields its progress and returns its entries. Once `
 returns those that it has.
 """
 
-from collections.abc import Callable, Generator, Hashable, Mapping, Sequence
+from collections.abc import Callable, Generator, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from threading import Event
 from typing import Any, TypeVar
@@ -78,11 +78,13 @@ def many(
     return [found[index] for index in sorted(found)]
 
 
-def find(document: Document, plane: Plane) -> np.ndarray:
-    """A click in each object that is not accepted yet. The accepted ones are the examples."""
+def find(document: Document, plane: Plane, clicks: Iterable[np.ndarray] = ()) -> np.ndarray:
+    """A click in each object that is neither accepted nor clicked. Those are the examples."""
     from ..api.seeds import find_seeds
 
-    examples = [entry.result for entry in document.objects if entry.plane == plane]
+    prompts = {label: Prompt(click=point) for label, point in enumerate(clicks, 1)}
+    clicked = complete(many(document, plane, prompts)) if prompts else []
+    examples = [entry.result for entry in (*document.objects, *clicked) if entry.plane == plane]
     return find_seeds(document.view(plane), examples=examples, **document.grid(plane))
 
 

@@ -25,6 +25,7 @@ from .folder_saving import Lane, Saver
 from .folder_view import FolderView
 from .image_panel import ImagePanel
 from .layers import role_of
+from .model_menu import ModelMenu
 from .runner import Later
 from .workspace import Workspace, listen
 
@@ -33,8 +34,8 @@ class FolderPanel:
     chosen_object = Signal(int, object)
     """The label and the plane of the object to look at. Its image is shown by then."""
 
-    def __init__(self, space: Workspace, images: ImagePanel) -> None:
-        self._space, self._images = space, images
+    def __init__(self, space: Workspace, images: ImagePanel, model: ModelMenu) -> None:
+        self._space, self._images, self._model = space, images, model
         self.saver: Saver | None = None
         self._shown: Shown | None = None
         self._finding, self._stop = Lane(), Event()
@@ -154,10 +155,12 @@ class FolderPanel:
 
     def find_all(self) -> None:
         """Segment the images that have no results, while the user goes on working."""
-        folder, space, self._stop = self.folder, self._space, Event()
+        self._model.require_for_many()
+        folder, space = self.folder, self._space
         self._flush()
         if not self._finding.idle or not (total := len(folder.remaining())):
             raise ValueError("No image is left: all have objects, or are being segmented.")
+        self._stop = Event()
         threads = max((os.cpu_count() or 1) - 1, 1)  # one core stays with the viewer
         items = folder.find(space.settings, self._stop, threads, **self._scope())
 

@@ -87,7 +87,7 @@ class Tools:
         self._strokes = self._undone = 0
 
     def watch(self, undo: Callable[[bool], Any]) -> None:
-        """Listen to the prompt layers that are chosen now. `undo` gets the brush's Ctrl+Z."""
+        """Listen to the prompt layers that are chosen now. `undo` gets their Ctrl+Z."""
         self.links.close()
         self.drawing = False
         for role in (*KINDS, "seeds"):
@@ -101,6 +101,9 @@ class Tools:
             if isinstance(layer, Labels):
                 listen(self.links, layer.events.paint, self._on_event)
                 listen(self.links, layer.events.selected_label, self._on_event)
+        # napari's own undo would leave the table behind, since a hidden layer announces nothing.
+        for layer in map(self._space.layers.get, ("scribbles", "objects")):
+            if layer is not None:
                 bind(self.links, layer, "Control-Z", partial(undo, False))
                 bind(self.links, layer, "Control-Shift-Z", partial(undo, True))
 

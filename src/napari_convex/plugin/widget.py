@@ -40,7 +40,7 @@ class ConvexWidget(Container):
         self.form, self.status = SettingsForm(), Status(space)
         self.model = ModelMenu(space, self.form)
         self.images = ImagePanel(space)
-        self.folder = FolderPanel(space, self.images)
+        self.folder = FolderPanel(space, self.images, self.model)
         self.results = ResultsPanel(space, self.annotator)
         self.prompts = PromptPanel(
             space, self.annotator, self.tools, self.model, lambda: self.results.table.selected
@@ -172,8 +172,7 @@ class ConvexWidget(Container):
             self.space.say(_NO_IMAGE if self.space.layers["image"] is None else step)
         if role in ("image", "objects"):
             self.results.watch()
-        if role != "objects":
-            self.tools.watch(partial(self.space.attempt, self._undo))
+        self.tools.watch(partial(self.space.attempt, self._undo))
         self._on_listed()
         self._on_view()
 

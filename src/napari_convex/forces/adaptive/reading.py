@@ -12,6 +12,8 @@ from .prior import ShapePrior
 
 _FARTHEST_FOOT = 0.4
 """In t. A longer tail is uneven light, not blur."""
+_LEAST_STEP_IN_3D = 0.04
+"""In t: half a cell of a volume. Closer samples would not reach the end of its blur in depth."""
 
 
 class Reading(NamedTuple):
@@ -59,7 +61,8 @@ def read(
                 origins[i, a] = centre[a]
                 spokes[i, a] += frame[a, b] * rays[i, b]
     # The samples on a small object lie further apart in t, since it has few pixels to offer.
-    step = k.step[turn] * (1 + k.small_step / (np.sqrt(square) + 4))
+    step = max(k.step[turn], _LEAST_STEP_IN_3D if ndim == 3 else 0.0)
+    step *= 1 + k.small_step / (np.sqrt(square) + 4)
     lengths, places = np.empty(SAMPLES, np.float32), np.empty(PLACES, np.float32)
     for j in range(SAMPLES):
         lengths[j] = np.exp(step * (j - ZERO))
