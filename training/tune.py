@@ -5,7 +5,8 @@
 
 It starts from the hand-set `untuned.json`. The force's constants follow an evolution strategy, with
 each prompt solved under two opposite perturbations. The weights that rank candidates follow their
-exact gradient. The same seed gives the same file, with the same processor and libraries.
+exact gradient, and are fitted once more at the end. The same seed gives the same file, with the
+same processor and libraries.
 """
 
 import argparse
@@ -14,6 +15,7 @@ import os
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -33,12 +35,15 @@ from napari_convex.forces.adaptive.prior import KINDS
 
 UNTUNED = Path(__file__).with_name("untuned.json")
 _BATCH = 160
+_KEPT_A_STEP, _PASSES = 30, 8
+"""How many attempts the last fit of the ranking keeps for each step, and how often it sees them."""
 _RATES = dict.fromkeys(Constants._fields[1:4], 0.12) | dict.fromkeys(Constants._fields[4:], 0.03)
 """The learning rates of the tables that follow an exact gradient: ranking, then confidence."""
 _GOOD = 0.83
 """Confidence is fitted to the chance of a Dice above about this."""
 _FOR_VOLUMES = len(KINDS)
 """No trial is a volume, so the constants that serve only those keep their hand-set values."""
+Attempt = tuple[Trial, ranking.Ranking, np.ndarray]
 
 
 @njit(cache=True)
@@ -151,6 +156,27 @@ def tune(
             yield {task: np.mean(seen.pop(task), axis=0) for task in TASKS if task in seen}
 
 
+def attempts(values: Constants, source: Iterator[Trial], count: int) -> list[Attempt]:
+    return [(one._replace(starts=[]), *attempt(one, values)) for one in islice(source, count)]
+
+
+def rank_again(values: Constants, kept: list[Attempt], rng: np.random.Generator) -> None:
+    """Fit the ranking and the confidence once more, now that the candidates no longer change."""
+    tables = {name: Adam(getattr(values, name), 0.3 * rate) for name, rate in _RATES.items()}
+    order = np.concatenate([rng.permutation(len(kept)) for _ in range(_PASSES)])
+    batches = np.array_split(order, len(order) // (4 * _BATCH) + 1)
+    for step, batch in enumerate(batches):
+        for trial, result, dice in map(kept.__getitem__, batch):
+            found = result.found
+            scores = (found.image_features * values.image_features[found.modes]).sum(1)
+            scores += found.prompt_features @ values.prompt_features[result.kind]
+            scores += found.template_features @ values.template_features
+            np.copyto(found.scores, scores, where=found.scores > DROPPED)
+            _learn_ranking(tables, trial, result._replace(best=int(found.scores.argmax())), dice)
+        for table in tables.values():
+            table.step(1 - step / len(batches), decay=0.008)
+
+
 def as_json(values: Constants) -> str:
     """`values` under the names of `untuned.json`, to three digits, one constant to a line."""
 
@@ -184,12 +210,17 @@ def main() -> None:
     parser.add_argument("--without", nargs="*", default=[], help="data sets to hold out, or 'all'")
     args = parser.parse_args()
     groups = {} if args.without == ["all"] else real_objects(args.without)
-    prompting, nudging = np.random.default_rng(args.seed).spawn(2)
-    source = trials(groups | drawn_objects(args.scenes), constants.load(UNTUNED), prompting)
+    groups |= drawn_objects(args.scenes)
+    prompting, nudging, again = np.random.default_rng(args.seed).spawn(3)
+    source = trials(groups, constants.load(UNTUNED), prompting)
     values = constants.load(UNTUNED)
     print("Dice of the chosen candidate / of the best one")
     for means in tune(values, source, args.steps, nudging):
         print(*(f"{task} {a:.3f}/{b:.3f}" for task, (a, b) in means.items()), flush=True)
+    args.out.write_text(as_json(values))
+    values = constants.load(args.out)  # rounded, so that the candidates are those that users get
+    kept = attempts(values, trials(groups, values, again), _KEPT_A_STEP * args.steps)
+    rank_again(values, kept, again)
     args.out.write_text(as_json(values))
 
 
