@@ -35,7 +35,7 @@ def snap(body: Polytope, probe: EdgeProbe) -> Polytope:
         starts, normals, gap = stations(body.vertices, count)
         offsets, clean, width = probe(starts, normals, step, _REACH * radius + 2 * step)
         # Half of a large outline must be clean, and nearly all of a small one, where that is easy.
-        wanted = 0 if number else 0.5 + 7 / (radius + 14)
+        wanted = 0 if number else min(0.5 + 10 / (radius + 14), 0.9)
         if not clean.any() or clean.mean() < wanted or (not number and width > widest):
             break
         found = starts + normals * offsets[:, None]
