@@ -1,4 +1,4 @@
-"""From evidence to a result. Every public function comes through here, and so to the solver."""
+"""From evidence to a result. Every public function that returns an outline comes through here."""
 
 from collections import deque
 from collections.abc import Iterator
