@@ -13,7 +13,7 @@ contributions:
       title: Open ImageJ ROIs, GeoJSON or saved work
       python_name: napari_convex.plugin.readers:outline_reader
     - id: napari-convex.read_image
-      title: Open DICOM or NIfTI with its pixel size
+      title: Open a microscope or medical image with its pixel size
       python_name: napari_convex.plugin.readers:image_reader
     - id: napari-convex.sample_curve
       title: Open a coin with a rough curve
@@ -39,7 +39,7 @@ contributions:
       accepts_directories: false
     # TIFF is left to the widget's Open button: claiming it would make napari ask on every drop.
     - command: napari-convex.read_image
-      filename_patterns: ["*.dcm", "*.nii", "*.nii.gz"]
+      filename_patterns: ["*.czi", "*.nd2", "*.lif", "*.dcm", "*.nii", "*.nii.gz"]
       accepts_directories: false
   sample_data:
     - command: napari-convex.sample_curve

@@ -28,6 +28,9 @@ class Options:
     solve: bool = _option(_PROMPTS, "With --work, segment again from its prompts.", False)
     axes: str | None = _option(_IMAGE, "The file's axes, such as TYX or ZCYX.", metavar="LETTERS")
     channel: int | None = _option(_IMAGE, "Use only this channel, from 0.", metavar="N")
+    scene: int | None = _option(
+        _IMAGE, "Which of a file's images, positions or tiles, from 0.", metavar="N"
+    )
     segment_on: str | None = _option(
         _IMAGE, "Find objects in these channels, such as 0,2, and measure all.", metavar="N,N"
     )
@@ -83,8 +86,8 @@ class Options:
 
     def reading(self) -> dict[str, Any]:
         """The keywords of `read_image`."""
-        sizes = self.sizes()
-        return {"axes": self.axes, "channel": self.channel, "spacing": sizes, "unit": self.unit}
+        names = ("axes", "channel", "unit", "scene")
+        return {name: getattr(self, name) for name in names} | {"spacing": self.sizes()}
 
 
 def changed(settings: Settings) -> dict[str, Any]:

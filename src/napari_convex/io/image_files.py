@@ -5,12 +5,17 @@ from pathlib import Path
 
 from .disk import PathLike, reading
 from .image import Image, Stored, arrange
+from .leica import lif_scenes
 from .medical import is_dicom, read_dicom, read_nifti
+from .nikon import nd2_scenes
 from .pictures import read_picture
-from .tiff import read_tiff
+from .scenes import Scene, chosen
+from .tiff import tiff_scenes
 from .zarrs import is_zarr, read_zarr
+from .zeiss import czi_scenes
 
 ENDINGS = (
+    *(".czi", ".nd2", ".lif"),
     *(".ome.tif", ".ome.tiff", ".tif", ".tiff", ".btf", ".svs", ".png", ".jpg", ".jpeg", ".bmp"),
     *(".ome.zarr", ".zarr", ".dcm", ".dicom", ".nii", ".nii.gz"),
 )
@@ -23,6 +28,7 @@ def read_image(
     channel: int | None = None,
     spacing: float | Sequence[float] | None = None,
     unit: str | None = None,
+    scene: int | None = None,
 ) -> Image:
     """Open a TIFF, PNG, JPEG, OME-Zarr, NIfTI or DICOM file, or a folder of DICOM slices.
 
@@ -36,23 +42,44 @@ def read_image(
         The pixel size: one number, (y, x) or (z, y, x), in place of the file's.
     unit
         The unit of `spacing`. Without `spacing`, the file's pixel size is converted to it.
+    scene
+        Which of a file's several images, positions or tiles, counted from 0.
     """
     with reading(path, "an image") as path:
-        return arrange(read_stored(path), path.absolute().name, axes, channel, spacing, unit)
+        stored = read_stored(path, scene=scene)
+        return arrange(stored, path.absolute().name, axes, channel, spacing, unit)
 
 
-def read_stored(path: Path, indexed: bool = False) -> Stored:
+def read_stored(path: Path, indexed: bool = False, scene: int | None = None) -> Stored:
     """The pixels as the file orders them. With `indexed`, a palette's numbers, not its colours."""
+    return chosen(scenes_of(path, indexed), scene)
+
+
+def scenes_of(path: Path, indexed: bool = False) -> list[Scene]:
+    """The images in a file, none of them read yet."""
+    if path.is_file() and not is_dicom(path):  # a DICOM preamble may hold a TIFF header
+        with path.open("rb") as file:
+            start = file.read(12)
+        if start.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
+            return tiff_scenes(path, indexed)
+        if start.startswith(b"ZISRAWFILE"):
+            return czi_scenes(path)
+        if start.startswith(b"\xda\xce\xbe\x0a") or (start and path.suffix.lower() == ".nd2"):
+            return nd2_scenes(path)
+        if start.startswith(b"p\0\0\0") and start[8:9] == b"*":
+            return lif_scenes(path)
+    return [Scene("", lambda: _only_image(path, indexed))]
+
+
+def _only_image(path: Path, indexed: bool) -> Stored:
     if path.is_dir():
         return read_zarr(path) if is_zarr(path) else read_dicom(path)
     with path.open("rb") as file:
         start = file.read(4)
     if path.name.lower().endswith((".nii", ".nii.gz")):
         return read_nifti(path)
-    if is_dicom(path):  # before TIFF: a DICOM preamble may hold a TIFF header
+    if is_dicom(path):
         return read_dicom(path)
-    if start in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
-        return read_tiff(path)
     if start.startswith((b"\x89PNG", b"\xff\xd8", b"BM")):
         return read_picture(path, indexed)
     raise ValueError(

@@ -14,42 +14,54 @@ from . import limits
 from .chunked import Chunked
 from .disk import complaints
 from .image import Stored, optional, unit_name, unit_ratio
+from .imagej_values import calibrated
+from .scenes import READ_WHOLE, Scene
 from .zarrs import by_chunk
 
-READ_WHOLE = 1 << 26
-"""Up to this many values are read at once; more are read by window."""
 _DAMAGE = re.compile("invalid page offset|invalid offset|corrupted|missing|failed to reshape")
 _MICRONS = {2: 25400.0, 3: 1e4, 4: 1e3, 5: 1.0}
 _COARSEST_MICRONS = 20.0  # a coarser resolution tag is a setting for print, such as 300 dpi
 
 
-def read_tiff(path: Path) -> Stored:
+def tiff_scenes(path: Path, indexed: bool) -> list[Scene]:
     with complaints("tifffile") as heard, tifffile.TiffFile(path) as file:
         _check_pages(file, heard)
-        series = file.series[0]
+        # A slide's other images are its label and its overview.
+        names = [series.name for series in file.series[: 1 if file.is_svs else None]] or [""]
+    return [Scene(name, partial(_read, path, k, indexed)) for k, name in enumerate(names)]
+
+
+def _read(path: Path, index: int, indexed: bool) -> Stored:
+    with complaints("tifffile") as heard, tifffile.TiffFile(path) as file:
+        _check_pages(file, heard)
+        series = file.series[index]
         # tifffile only logs that pages are lost, and returns the rest as if they were all.
         lost = any(_DAMAGE.search(line) and "TiffTag" not in line for line in heard)
         if lost or not _is_whole(series):
             raise ValueError(limits.CUT_SHORT)
-        axes, notes = series.axes, []
-        if len(file.series) > 1 and not file.is_svs:
-            notes += [f"It holds {len(file.series)} images, of which the first is used."]
+        axes = series.axes
         if "S" in axes and series.keyframe.photometric not in (2, 6):  # not RGB or YCbCr
             axes = axes if "C" in axes else axes.replace("S", "C")
         alpha = axes.endswith("S") and series.shape[-1] == 4
-        data = _pixels(path, series, (*series.shape[:-1], 3) if alpha else series.shape)
+        data = _pixels(path, series, index, (*series.shape[:-1], 3) if alpha else series.shape)
+        data, notes = calibrated(data, file.imagej_metadata or {}, indexed or "S" in axes)
         if series.kind == "shaped" and "Q" in axes and set(axes) <= set("QYX"):
             axes = "Q" * len(axes)  # an array saved as it was: its last axis may hold channels
-        sizes, unit = _calibration(file, series.keyframe)
-        return Stored(data, axes, sizes, unit, tuple(notes), _channel_names(file))
+        sizes, unit = _calibration(file, series.keyframe, index)
+        return Stored(data, axes, sizes, unit, notes, _channel_names(file, index))
 
 
-def _channel_names(file: tifffile.TiffFile) -> tuple[str, ...]:
+def _ome_pixels(file: tifffile.TiffFile, index: int) -> Any:
+    """What OME says of one image. Those that have no pixels in a TIFF are not among the series."""
     from xml.etree import ElementTree
 
-    if not file.is_ome:
-        return ()
-    pixels = ElementTree.fromstring(file.ome_metadata or "").find(".//{*}Pixels")
+    every = ElementTree.fromstring(file.ome_metadata or "").findall(".//{*}Pixels")
+    every = [pixels for pixels in every if pixels.find("{*}TiffData") is not None] or every
+    return every[index] if index < len(every) else None
+
+
+def _channel_names(file: tifffile.TiffFile, index: int) -> tuple[str, ...]:
+    pixels = _ome_pixels(file, index) if file.is_ome else None
     channels = [] if pixels is None else pixels.findall("{*}Channel")
     return tuple(channel.get("Name", "").strip() for channel in channels)
 
@@ -79,7 +91,7 @@ def _is_whole(series: Any) -> bool:
     )
 
 
-def _pixels(path: Path, series: Any, shape: tuple[int, ...]) -> Any:
+def _pixels(path: Path, series: Any, index: int, shape: tuple[int, ...]) -> Any:
     size = math.prod(series.shape)
     if size > READ_WHOLE and series.dataoffset is not None:
         kind = series.dtype.newbyteorder(series.parent.byteorder)
@@ -93,13 +105,13 @@ def _pixels(path: Path, series: Any, shape: tuple[int, ...]) -> Any:
         limits.check(math.prod(series.keyframe.chunks), limits.PIXELS, "values in one tile")
         return series.asarray()[..., : shape[-1]]
     zarr = optional("zarr", "zarr", "An image of this size")
-    array = zarr.open(tifffile.imread(path, aszarr=True, level=0), mode="r")
+    array = zarr.open(tifffile.imread(path, aszarr=True, series=index, level=0), mode="r")
     return by_chunk(path, array, shape, series.axes)
 
 
-def _calibration(file: tifffile.TiffFile, page: Any) -> tuple[dict[str, float], str]:
+def _calibration(file: tifffile.TiffFile, page: Any, index: int) -> tuple[dict[str, float], str]:
     if file.is_ome:
-        return _ome(file.ome_metadata or "")
+        return _ome(_ome_pixels(file, index))
     if scanned := re.search(r"\|MPP = (\d+\.?\d*)", page.description):
         return dict.fromkeys("YX", float(scanned[1])), "µm"
     sizes = {}
@@ -118,10 +130,7 @@ def _calibration(file: tifffile.TiffFile, page: Any) -> tuple[dict[str, float], 
     return (sizes, "µm") if sizes["X"] < _COARSEST_MICRONS else ({}, "pixel")
 
 
-def _ome(xml: str) -> tuple[dict[str, float], str]:
-    from xml.etree import ElementTree
-
-    pixels = ElementTree.fromstring(xml).find(".//{*}Pixels")
+def _ome(pixels: Any) -> tuple[dict[str, float], str]:
     given = {} if pixels is None else pixels.attrib
     units = {letter: given.get(f"PhysicalSize{letter}Unit", "µm") for letter in "ZYX"}
     return {
