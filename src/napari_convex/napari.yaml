@@ -39,7 +39,8 @@ contributions:
       accepts_directories: false
     # TIFF is left to the widget's Open button: claiming it would make napari ask on every drop.
     - command: napari-convex.read_image
-      filename_patterns: ["*.czi", "*.nd2", "*.lif", "*.dcm", "*.nii", "*.nii.gz"]
+      filename_patterns:
+        ["*.czi", "*.nd2", "*.lif", "*.dcm", "*.nii", "*.nii.gz", "*.nrrd", "*.nhdr", "*.mha", "*.mhd"]
       accepts_directories: false
   sample_data:
     - command: napari-convex.sample_curve

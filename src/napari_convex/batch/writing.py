@@ -1,6 +1,7 @@
 """The files that one image's objects are written to."""
 
 import math
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,9 +10,10 @@ from ..core.planes import plane_name
 from ..document.entry import Entry
 from ..document.work import Work
 from ..io.exports import EXPORTS
-from ..io.image import Image
-from ..io.label_files import write_nifti_labels, write_tiff_labels, write_zarr_labels
-from ..io.meshes import write_mesh
+from ..io.image import Image, world_of
+from ..io.label_files import write_tiff_labels, write_zarr_labels
+from ..io.meshes import write_mesh, write_placed_mesh
+from ..io.nifti import write_nifti
 from ..io.overlay import overlay, thumbnail
 from ..io.sections import NotFlat
 from ..io.tables import write_csv
@@ -26,6 +28,10 @@ if TYPE_CHECKING:
 
 LARGEST_TIFF = 1 << 28
 """Labels with more pixels are written by chunk, as OME-Zarr."""
+_NO_NIBABEL = (
+    "Labels with their place in the patient need nibabel. "
+    'Install it with: pip install "napari-convex[medical]".'
+)
 _NOTES_SHOWN = 3  # the table has them all
 
 
@@ -33,20 +39,26 @@ def write(
     stage: Results, source: Path, options: Options, image: Image, work: Work, notes: list[str]
 ) -> dict[str, Any]:
     """Write every result, and return a summary of them."""
-    if options.zarr or math.prod(work.shape) > LARGEST_TIFF:
-        write_zarr_labels(stage.path("labels.zarr"), work)
+    world, large = world_of(image), math.prod(work.shape) > LARGEST_TIFF
+    if options.zarr or large:
+        write_zarr_labels(stage.path("labels.zarr"), work, world)
     else:
         write_tiff_labels(stage.path("labels.tif"), work)
-        if image.name.lower().endswith((".nii", ".nii.gz")) and not options.axes:
-            write_nifti_labels(stage.path("labels.nii.gz"), work, source)
+    if world is not None and world.patient:
+        if find_spec("nibabel"):
+            write_nifti(stage.path("labels.nii.gz"), work.labels(), image.axes, world)
+        else:
+            notes = list(dict.fromkeys([*notes, _NO_NIBABEL]))
     table = work.table(image.data, image.channel_axis)
     write_csv(stage.path("measurements.csv"), table)
     save_work(stage.path("work.json"), work)
     solid = any(len(entry.result.shape) == 3 for entry in work.entries)
     for ending, (_, export) in EXPORTS.items():
         try:
-            if export is not write_mesh or (solid and ending.endswith(options.mesh)):
+            if export is not write_mesh:
                 export(stage.path(ending), work)
+            elif solid and ending.endswith(options.mesh):
+                write_placed_mesh(stage.path(ending), work, world)
         except NotFlat as error:
             notes = list(dict.fromkeys([*notes, f"No outlines were written. {error}"]))
     overlay(image, work).save(stage.path("overlay.png"), compress_level=1)

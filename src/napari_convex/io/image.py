@@ -10,18 +10,12 @@ import numpy as np
 
 from ..core.view import View
 from . import limits
+from .units import unit_name as unit_name
+from .units import unit_ratio as unit_ratio
+from .world import World
 
 NO_Z_STEP = "The step between slices is taken to be one pixel. Give it with --spacing Z,Y,X."
-_LENGTHS = {
-    "Å": (1e-10, "angstrom"),
-    "nm": (1e-9, "nanometer nanometre"),
-    "µm": (1e-6, "um μm \\u00b5m micron micrometer micrometre"),
-    "mm": (1e-3, "millimeter millimetre"),
-    "cm": (1e-2, "centimeter centimetre"),
-    "inch": (0.0254, "in inches"),
-    "m": (1.0, "meter metre"),
-    "pixel": (math.nan, "px pix voxel"),
-}
+TOO_LARGE = "Convert it to OME-Zarr, which is read by window."
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +31,8 @@ class Stored:
     notes: tuple[str, ...] = ()
     channels: tuple[str, ...] = ()
     """The names along C, where the file gives them."""
+    world: World | None = field(default=None, kw_only=True)
+    """Where the pixels lie, if the file says more than their size."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +51,7 @@ class Image:
     notes: tuple[str, ...]
     """What the user should know, such as a pixel size that had to be assumed."""
     stored: Stored = field(repr=False)
+    _world: World | None = field(default=None, repr=False, kw_only=True)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -71,6 +68,11 @@ class Image:
         names = self.stored.channels
         several = self.channel_axis is not None and not self.rgb and all(names)
         return names if several and len(set(names)) == len(names) == self.data.shape[-1] else ()
+
+
+def world_of(image: Image | None) -> World | None:
+    """The file's map from the image's axes to the world, whatever pixel size the user gave."""
+    return None if image is None else image._world
 
 
 def layer_axes(image: Image, count: int) -> str:
@@ -118,24 +120,10 @@ def arrange(
     data = View.of(stored.data).arranged(order + colours, at).simplest()
     kept = "".join(letters[k] for k in order)
     rgb = [(letters[k], shape[k]) for k in colours] == [("S", 3)]
-    sizes, unit, notes = _calibration(stored, kept, spacing, unit)
+    sizes, unit, notes = _calibration(_turned(stored, letters), kept, spacing, unit)
+    world = stored.world and stored.world.renamed({stored.axes[k]: letters[k] for k in order})
     stored = replace(stored, axes=letters)
-    return Image(data, kept, sizes, unit, name, rgb, stored.notes + notes, stored)
-
-
-def unit_name(text: Any) -> str:
-    """One spelling for each common unit of length."""
-    text = str(text or "pixel").strip()
-    for name, (_, others) in _LENGTHS.items():
-        if {text.lower(), text.lower().removesuffix("s")} & {name.lower(), *others.split()}:
-            return name
-    return text
-
-
-def unit_ratio(unit: str, other: str) -> float:
-    """How many of `other` make one `unit`. NaN if they cannot be compared."""
-    first, second = (_LENGTHS.get(unit_name(u), (math.nan,))[0] for u in (unit, other))
-    return 1.0 if unit_name(unit) == unit_name(other) else float(f"{first / second:.12g}")
+    return Image(data, kept, sizes, unit, name, rgb, stored.notes + notes, stored, _world=world)
 
 
 def optional(module: str, extra: str, purpose: str) -> Any:
@@ -181,6 +169,14 @@ def _guessed(axes: str, shape: tuple[int, ...]) -> str:
     return "".join(letters)
 
 
+def _turned(stored: Stored, letters: str) -> Stored:
+    """If the user's `letters` exchange axes in space, each takes its pixel size along."""
+    moved = {new: old for old, new in zip(stored.axes, letters, strict=True) if new in "ZYX"}
+    if not set(moved.values()) <= stored.sizes.keys():
+        return stored
+    return replace(stored, sizes={new: stored.sizes[old] for new, old in moved.items()})
+
+
 def _calibration(
     stored: Stored, axes: str, spacing: float | Sequence[float] | None, unit: str | None
 ) -> tuple[tuple[float, ...], str, tuple[str, ...]]:
@@ -191,11 +187,18 @@ def _calibration(
         sizes, own = {"Y": 1.0, "X": 1.0}, "pixel"
     new = own if unit is None else unit_name(unit)
     ratio = unit_ratio(own, new)
+    notes = []
+    if own == "pixel" and (sizes["Y"], sizes["X"]) != (1, 1) and spacing is None:
+        ratio = math.nan if new == "pixel" else 1.0
+        if unit is None and sizes["X"] != 1:
+            notes += [
+                f"Its pixel size, {sizes['X']:g}, has no unit, so sizes are in pixels. "
+                "Name the unit with --unit, as in --unit um."
+            ]
     if math.isnan(ratio) and spacing is None and new != "pixel":
         raise ValueError(f"It gives no pixel size in {new}. Give one with --spacing.")
     factor = 1 / sizes["X"] if math.isnan(ratio) else ratio
     sizes = {letter: size * factor for letter, size in sizes.items()}
-    notes = []
     if spacing is not None:
         given = np.atleast_1d(np.asarray(spacing, float)).tolist()
         if not 0 < len(given) <= 3 or not all(0 < size < math.inf for size in given):

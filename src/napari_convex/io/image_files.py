@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from .dicom import is_dicom, read_dicom
 from .disk import PathLike, reading
 from .image import Image, Stored, arrange
 from .leica import lif_scenes
-from .medical import is_dicom, read_dicom, read_nifti
+from .metaimage import read_metaimage
+from .nifti import read_nifti
 from .nikon import nd2_scenes
+from .nrrds import read_nrrd
 from .pictures import read_picture
 from .scenes import Scene, chosen
 from .tiff import tiff_scenes
@@ -18,6 +21,7 @@ ENDINGS = (
     *(".czi", ".nd2", ".lif"),
     *(".ome.tif", ".ome.tiff", ".tif", ".tiff", ".btf", ".svs", ".png", ".jpg", ".jpeg", ".bmp"),
     *(".ome.zarr", ".zarr", ".dcm", ".dicom", ".nii", ".nii.gz"),
+    *(".nrrd", ".nhdr", ".mha", ".mhd"),
 )
 
 
@@ -78,6 +82,10 @@ def _only_image(path: Path, indexed: bool) -> Stored:
         start = file.read(4)
     if path.name.lower().endswith((".nii", ".nii.gz")):
         return read_nifti(path)
+    if start == b"NRRD":
+        return read_nrrd(path)
+    if start and path.suffix.lower() in (".mha", ".mhd"):
+        return read_metaimage(path)
     if is_dicom(path):
         return read_dicom(path)
     if start.startswith((b"\x89PNG", b"\xff\xd8", b"BM")):

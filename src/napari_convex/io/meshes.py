@@ -7,6 +7,8 @@ import numpy as np
 
 from ..core.planes import own_axes
 from .disk import PathLike, atomic
+from .units import unit_ratio
+from .world import World, mapped
 
 if TYPE_CHECKING:
     from ..document.work import Work
@@ -17,8 +19,16 @@ def write_mesh(path: PathLike, work: "Work") -> None:
 
     Vertices are (x, y, z) in the work's unit, and faces look outwards. PLY also keeps the labels.
     """
+    write_placed_mesh(path, work, None)
+
+
+def write_placed_mesh(path: PathLike, work: "Work", world: World | None) -> None:
+    """`write_mesh` in the image's place, unless the user gave another pixel size than its own."""
     from ..document.work import settled
 
+    matrix = _to_world(work, world)
+    # 3D Slicer looks for these words in the header.
+    title = "napari-convex" + " SPACE=LPS" * bool(matrix is not None and world and world.patient)
     encode = {".stl": _stl, ".ply": _ply}.get(Path(path).suffix.lower())
     if encode is None:
         raise ValueError(f"{path} names no mesh format. End the name in .stl or .ply.")
@@ -31,6 +41,10 @@ def write_mesh(path: PathLike, work: "Work") -> None:
     for entry in (entry for entry in solids if not entry.result.empty):
         spacing = np.asarray(work.spacing)[own_axes(entry.plane or (None,) * 3)]
         points = (entry.result.outline * spacing)[:, ::-1]
+        if world is not None and matrix is not None:
+            axes = [work.axes[k] for k in own_axes(entry.plane or (None,) * 3)]
+            if set(axes) == set(world.axes):
+                points = mapped(matrix, entry.result.outline[:, list(map(axes.index, world.axes))])
         triangles = entry.result.faces
         inwards = np.linalg.det((points - points[0])[triangles]).sum() < 0
         vertices.append(points)
@@ -38,25 +52,36 @@ def write_mesh(path: PathLike, work: "Work") -> None:
         labels.append(np.full(len(points), entry.id))
         count += len(points)
     with atomic(path) as file:
-        file.write(encode(np.concatenate(vertices), np.concatenate(faces), np.concatenate(labels)))
+        file.write(encode(title, *map(np.concatenate, (vertices, faces, labels))))
 
 
-def _stl(vertices: np.ndarray, faces: np.ndarray, labels: np.ndarray) -> bytes:
+def _to_world(work: "Work", world: World | None) -> np.ndarray | None:
+    if world is None:
+        return None
+    given, ratio = (
+        dict(zip(work.axes, work.spacing or (), strict=True)),
+        unit_ratio(world.unit, work.unit),
+    )
+    same = all(np.isclose(n * ratio, given.get(k, 0), 1e-3, 0) for k, n in world.sizes.items())
+    return world.matrices(work.unit)[0] if same else None
+
+
+def _stl(title: str, vertices: np.ndarray, faces: np.ndarray, labels: np.ndarray) -> bytes:
     rows = np.zeros(len(faces), [("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("_", "<u2")])
     a, b, c = vertices[faces.T]
     normals = np.cross(b - a, c - a)
     rows["normal"] = normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-300)
     rows["corners"] = vertices[faces]
-    return b"napari-convex".ljust(80) + len(faces).to_bytes(4, "little") + rows.tobytes()
+    return title.encode().ljust(80) + len(faces).to_bytes(4, "little") + rows.tobytes()
 
 
-def _ply(vertices: np.ndarray, faces: np.ndarray, labels: np.ndarray) -> bytes:
+def _ply(title: str, vertices: np.ndarray, faces: np.ndarray, labels: np.ndarray) -> bytes:
     points = np.zeros(len(vertices), [("position", "<f4", 3), ("label", "<u4")])
     points["position"], points["label"] = vertices, labels
     triangles = np.zeros(len(faces), [("count", "u1"), ("corners", "<i4", 3)])
     triangles["count"], triangles["corners"] = 3, faces
     header = (
-        f"ply\nformat binary_little_endian 1.0\nelement vertex {len(vertices)}\n"
+        f"ply\nformat binary_little_endian 1.0\ncomment {title}\nelement vertex {len(vertices)}\n"
         "property float x\nproperty float y\nproperty float z\nproperty uint label\n"
         f"element face {len(faces)}\nproperty list uchar int vertex_indices\nend_header\n"
     )

@@ -4,8 +4,12 @@ import math
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .chunked import Chunked
-from .image import Stored, optional, unit_ratio
+from .image import Stored, optional
+from .units import unit_name, unit_ratio
+from .world import World, is_invertible
 
 _SHORTEST_SIDE = 256  # below this, a read's fixed cost outweighs its pixels
 _AXIS_TYPES = {"time": "T", "channel": "C"}
@@ -19,7 +23,10 @@ def read_zarr(path: Path) -> Stored:
     """The finest level of the first image."""
     zarr = optional("zarr", "zarr", "Zarr")
     node = zarr.open(path, mode="r")
+    notes: tuple[str, ...] = ()
     if isinstance(node, zarr.Group) and not _multiscales(node) and "0" in node:
+        if "1" in node and isinstance(node["0"], zarr.Group):
+            notes = (f"It holds several images, of which {path.name}/0 is used. Name another.",)
         node = node["0"]  # as bioformats2raw nests it
     if isinstance(node, zarr.Array):
         names = getattr(node.metadata, "dimension_names", None)
@@ -39,14 +46,38 @@ def read_zarr(path: Path) -> Stored:
         *finest.get("coordinateTransformations", ()),
         *image.get("coordinateTransformations", ()),
     ]
-    scales = [step["scale"] for step in steps if step["type"] == "scale"]
-    unit = described[axes.rfind("X")].get("unit", "pixel")
-    sizes = {
-        letter: math.prod(scale[k] for scale in scales) * unit_ratio(axis.get("unit", unit), unit)
-        for k, (letter, axis) in enumerate(zip(axes, described, strict=True))
-        if letter in "ZYX"
-    }
-    return Stored(by_chunk(path, array, array.shape, axes), axes, sizes, unit)
+    world = _world(steps, axes, [axis.get("unit", "") for axis in described])
+    sizes = {k: size for k, size in world.sizes.items() if k in axes} if world else {}
+    if world and "Z" in sizes:
+        depth = described[axes.index("Z")].get("unit")
+        if math.isnan(unit_ratio(depth, world.unit)) and (depth or sizes["Z"] == 1):
+            del sizes["Z"]  # a scale of 1 with no unit stands for one that is not known
+    shown = node.attrs.get("ome", node.attrs).get("omero", {}).get("channels", ())
+    names = tuple(str(channel.get("label") or "").strip() for channel in shown)
+    data, unit = by_chunk(path, array, array.shape, axes), world.unit if world else "pixel"
+    return Stored(data, axes, sizes, unit, notes, names, world=world)
+
+
+def _world(steps: list[dict[str, Any]], axes: str, units: list[str]) -> World | None:
+    """The transformations apply in turn, so a later scale also scales an earlier translation."""
+    scale, shift = np.ones(len(axes)), np.zeros(len(axes))
+    for step in steps:
+        for part in step["transformations"] if step["type"] == "sequence" else [step]:
+            if part["type"] == "scale":
+                scale, shift = scale * part["scale"], shift * part["scale"]
+            elif part["type"] == "translation":
+                shift = shift + part["translation"]
+    unit, matrix = unit_name(units[axes.rfind("X")]), np.eye(4)
+    for column, letter in enumerate("XYZ"):
+        if (k := axes.find(letter)) >= 0:
+            ratio = unit_ratio(units[k] or unit, unit)
+            ratio = 1.0 if math.isnan(ratio) else ratio
+            matrix[column, [column, 3]] = scale[k] * ratio, shift[k] * ratio
+    if not (is_invertible(matrix) and "X" in axes and "Y" in axes):
+        return None
+    k = axes.find("T")
+    time = (float(scale[k]), float(shift[k]), units[k]) if k >= 0 else (1.0, 0.0, "")
+    return World(matrix, unit, patient=False, time=time)
 
 
 def by_chunk(path: Path, array: Any, shape: tuple[int, ...], axes: str) -> Chunked:

@@ -1,0 +1,43 @@
+"""Units of length, as files spell them."""
+
+import math
+import re
+from typing import Any
+
+_LENGTHS = {
+    "pm": (1e-12, "picometer picometre"),
+    "Å": (1e-10, "angstrom ångström"),
+    "nm": (1e-9, "nanometer nanometre"),
+    "µm": (1e-6, "micrometer um μm micron micrometre"),
+    "mm": (1e-3, "millimeter millimetre"),
+    "cm": (1e-2, "centimeter centimetre"),
+    "inch": (0.0254, "inch in inches"),
+    "m": (1.0, "meter metre"),
+    "km": (1e3, "kilometer kilometre"),
+    "pixel": (math.nan, "px pix voxel"),
+}
+"""Each unit's length in metres, and its other names, of which the first is OME-Zarr's."""
+UNNAMED = "reference frame"
+"""OME's word for a unit that has no name."""
+
+
+def unit_name(text: Any) -> str:
+    """One spelling for each common unit of length. ImageJ's escapes are decoded."""
+    escape = r"\\u([0-9a-fA-F]{4})|\\x([0-9a-f]{2})"
+    text = re.sub(escape, lambda m: chr(int(m[1] or m[2], 16)), str(text or "pixel").strip())
+    for name, (_, others) in _LENGTHS.items():
+        if {text.lower(), text.lower().removesuffix("s")} & {name.lower(), *others.split()}:
+            return name
+    return "unit" if text == UNNAMED else text
+
+
+def unit_ratio(unit: str, other: str) -> float:
+    """How many of `other` make one `unit`. NaN if they cannot be compared."""
+    first, second = (_LENGTHS.get(unit_name(u), (math.nan,))[0] for u in (unit, other))
+    return 1.0 if unit_name(unit) == unit_name(other) else float(f"{first / second:.12g}")
+
+
+def spelled_out(unit: str) -> str:
+    """A unit of length as OME-Zarr names it. Empty for any other."""
+    metres, names = _LENGTHS.get(unit_name(unit), (math.nan, ""))
+    return "" if math.isnan(metres) else names.split()[0]
