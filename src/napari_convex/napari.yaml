@@ -35,7 +35,7 @@ contributions:
       - command: napari-convex.form
   readers:
     - command: napari-convex.read_outlines
-      filename_patterns: ["*.roi", "*.zip", "*.geojson", "*.json"]
+      filename_patterns: ["*.roi", "*.zip", "*.geojson", "*.fcsv", "*.json"]
       accepts_directories: false
     # TIFF is left to the widget's Open button: claiming it would make napari ask on every drop.
     - command: napari-convex.read_image

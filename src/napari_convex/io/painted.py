@@ -8,17 +8,20 @@ import numpy as np
 from ..core.prompts import Strokes, prompts_from_labels
 from ..core.view import View
 from . import limits
-from .image import Image
+from .image import Image, world_of
 from .image_files import read_stored
+from .masks import on_grid
 from .objects import Part
 from .positions import plane_at, unplaced
 
 
-def painted(role: str, path: Path, image: Image, held: Mapping[str, int | None]) -> Iterator[Part]:
+def painted(
+    role: str, path: Path, image: Image, held: Mapping[str, int | None], notes: list[str]
+) -> Iterator[Part]:
     """The objects of a label image or a mask, or the strokes of a scribble image."""
     if role in ("clicks", "landmarks"):
         raise ValueError("It is an image, not points. Pass it with --labels or --scribbles.")
-    view, axes = _on_image(path, image)
+    view, axes = _on_image(path, image, notes)
     for letter in image.axes:
         if letter not in axes and held.get(letter) is None:
             raise ValueError(unplaced(letter, image))
@@ -40,9 +43,11 @@ def painted(role: str, path: Path, image: Image, held: Mapping[str, int | None])
                 yield Part("curve", plane, np.asarray(prompt.curve), label if numbered else None)
 
 
-def _on_image(path: Path, image: Image) -> tuple[View, str]:
+def _on_image(path: Path, image: Image, notes: list[str]) -> tuple[View, str]:
     """A label or scribble image, and which of the image's axes it has."""
     stored = read_stored(path, indexed=True)
+    if placed := on_grid(stored, world_of(image), image.axes, image.shape, notes):
+        return View.of(placed[0]), placed[1]
     view, shape = View.of(stored.data), tuple(stored.data.shape)
     long = [axis for axis, n in enumerate(shape) if n > 1 or axis >= len(shape) - 2]
     view = view.arranged(long, [0] * len(shape))

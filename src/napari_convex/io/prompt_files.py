@@ -14,13 +14,15 @@ from . import limits
 from .coordinate_tables import TableOptions, parse_table
 from .disk import PathLike, parse_json, read_text, reading
 from .geojson import parse_geojson
-from .image import Image
+from .image import Image, world_of
 from .image_files import is_image
 from .imagej import read_rois
 from .marks import Mark, curve_of
+from .markups import is_markups, parse_markups
 from .objects import Part, assemble
 from .painted import painted
 from .positions import located, plane_at
+from .world import World
 
 ROLES = ("curve", "labels", "clicks", "landmarks", "scribbles")
 
@@ -57,6 +59,7 @@ def read_marks(
     image: Image | None = None,
     options: TableOptions | None = None,
     notes: list[str] | None = None,
+    world: World | None = None,
 ) -> list[Mark]:
     """The shapes and points in an ImageJ ROI, GeoJSON or table file."""
     with reading(path, "a prompt file") as path:
@@ -67,6 +70,8 @@ def read_marks(
         if binary or path.suffix.lower() in (".roi", ".zip"):
             return read_rois(path)
         text = read_text(path, limits.PROMPT_BYTES)
+        if is_markups(path, text):
+            return parse_markups(text, world or world_of(image), [] if notes is None else notes)
         if path.suffix.lower() in (".json", ".geojson") or text.lstrip().startswith("{"):
             return parse_geojson(parse_json(text))
         return parse_table(text, image, options or TableOptions(), [] if notes is None else notes)
@@ -94,7 +99,7 @@ def read_parts(
     for role, path in files.items():
         with reading(path, "a prompt file"):
             if is_image(path):
-                found = list(painted(role, path, image, held))
+                found = list(painted(role, path, image, held, notes))
             elif role == "scribbles":
                 raise ValueError("Scribbles are an image with 1 on the object and 2 around it.")
             else:
