@@ -19,6 +19,7 @@ BENCHMARKS = [
     ),
     pytest.param("speed.py", r"morphological Chan-Vese", marks=needs_data),
     pytest.param("batch.py", r"\d"),
+    pytest.param("composite_roi.py", r"times the pieces take \d"),
     pytest.param("folder.py", r"the CSV has 4 rows"),
     pytest.param("large_image.py", r"\d"),
     pytest.param("live.py", r"\d"),

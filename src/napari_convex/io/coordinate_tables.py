@@ -1,30 +1,24 @@
-"""Shapes and points from tables: napari's, ImageJ's Results, and any with x and y columns."""
+"""Shapes and points from tables: napari's, other programs' results, and any with x and y."""
 
 import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
+from ..core.planes import PLANE_WORDS
 from . import limits
-from .image import Image, layer_axes, unit_name, unit_ratio
+from .headings import NAMES, Program, below_header, is_header, meanings, name_of, program_of
+from .image import Image, layer_axes
+from .image_files import ENDINGS, stem
 from .marks import Mark, curve_of
 from .spreadsheet import Sheet, cell, numbers, split
+from .table_units import is_physical, stated_sizes
 
-# For each meaning, its names from the most to the least telling.
-_NAMES = {
-    "X": "x xm centroidx positionx posx xposition xcoordinate xcoord centerx centrex column col",
-    "Y": "y ym centroidy positiony posy yposition ycoordinate ycoord centery centrey row",
-    "Z": "z centroidz positionz posz zposition zcoordinate zcoord centerz centrez",
-    "T": "t",
-    "slice": "slice",
-    "frame": "frame",
-    "object": "object objectid trackid label counter id",
-    "unit": "unit",
-}
-_UNIT = re.compile(r"(.+?)[\s_(\[]+(px|pixels?|[nµμumc]m|microns?)[\s)\]]*")
+_IMAGE_COLUMN = re.compile(r"(image)?(file|filename.*)|image(name|number|id)?|label")
 _SHAPE_TYPES = ("rectangle", "ellipse", "polygon", "line", "path")
 
 
@@ -40,12 +34,12 @@ class TableOptions:
 def parse_table(
     text: str, image: Image | None, options: TableOptions, notes: list[str]
 ) -> list[Mark]:
-    sheet = split(text, _is_header)
-    names = [_name(name)[0] for name in sheet.header or []]
+    sheet = split(text, is_header)
+    names = [name_of(name)[0] for name in sheet.header or []]
     bound = max(image.shape) * max(1, *image.spacing) if image else math.inf
     if "axis1" in names or "centroid1" in names:
         return _napari(sheet, names, options, bound, image)
-    found = _meanings(options.columns.split(",") if options.columns else sheet.header or [])
+    found = meanings(options.columns.split(",") if options.columns else sheet.header or [])
     if options.columns:
         _check_columns(options.columns, found, sheet)
     elif not found.keys() >= {"X", "Y"}:
@@ -53,56 +47,101 @@ def parse_table(
             "Its columns are not named x and y, so they could be x, y or row, column. Name them "
             "in order with --columns, as in --columns x,y or --columns row,column."
         )
+    sheet = below_header(sheet, found)
     if not sheet.rows:
         return []
-    # ImageJ numbers its rows from 1, under an empty heading.
-    imagej = "" in names and re.match("[1-9]", cell(sheet.rows[0], names.index(""))) is not None
+    program = program_of(sheet, names)
+    if image is not None:
+        sheet = _rows_on(image, sheet, names, {column for column, _ in found.values()})
+    if "T" in found and found["T"][1].lower() not in ("", "frame", "frames", "index"):
+        if "frame" not in found:
+            raise ValueError(f"Its t is in {found['T'][1]:.20}. Give frames, counted from 0.")
+        del found["T"]
     used = [meaning for meaning in ("T", "frame", "Z", "slice", "Y", "X") if meaning in found]
     used = [m for m in used if {"frame": "T", "slice": "Z"}.get(m) not in used]
     points = numbers(sheet, [found[m][0] for m in used], options.decimal, bound)
     for k, meaning in enumerate(used):
         if meaning in ("slice", "frame"):
-            ours = "unit" in found and "confidence" in names
-            points[:, k] -= _first(meaning, points[:, k], imagej or bool(options.columns), ours)
+            from_one = program == "imagej" or bool(options.columns)
+            points[:, k] -= _first(
+                meaning, points[:, k], from_one, program in ("ours", "trackmate")
+            )
     axes = "".join({"frame": "T", "slice": "N"}.get(m, m) for m in used)
-    unit = found["X"][1] or (cell(sheet.rows[0], found["unit"][0]) if "unit" in found else "")
     if image is not None:
-        points /= _pixel_sizes(points, axes, unit, imagej, image, options, notes)
+        if options.coordinates != "pixel":
+            _to_pixels(points, axes, sheet, found, program, image, options, notes)
+        for letter, column in zip(axes.replace("N", "Z"), points.T, strict=True):
+            if image.axes == "YX" and letter in "ZT" and np.ptp(column) >= 1:
+                word = PLANE_WORDS[letter]
+                notes.append(f"The points of several {word}s are all put on {image.name}.")
     owner = found.get("object", (None,))[0]
-    if imagej and owner is not None and names[owner] == "label":
+    if program == "imagej" and owner is not None and names[owner] == "label":
         owner = names.index("counter") if "counter" in names else None
+    if program == "trackmate" and owner is not None:
+        for row in sheet.rows:  # a spot that is in no track is an object of its own
+            if owner < len(row.cells) and not row.cells[owner][:1].isdecimal():
+                row.cells[owner] = f"line {row.line}"
     return _point_marks(sheet, points, axes, owner)
 
 
-def _name(heading: str) -> tuple[str, str]:
-    """A heading without case and punctuation, and the unit that it names."""
-    heading = heading.lower().strip()
-    match = _UNIT.fullmatch(heading) if len(heading) < 80 else None
-    name, unit = match.groups() if match else (heading, "")
-    return re.sub(r"[\W_]", "", name), unit
+def _rows_on(image: Image, sheet: Sheet, names: list[str], taken: set[int]) -> Sheet:
+    """Of a table of several images, the rows that name this one."""
+    ours, rows, several = stem(Path(image.name)).casefold(), sheet.rows, []
+    for column, name in enumerate(names):
+        if not _IMAGE_COLUMN.fullmatch(name) or (column in taken and name != "label"):
+            continue
+        texts = [cell(row, column).casefold() for row in rows]
+        if name == "label":  # ImageJ writes the image's title, then a colon and the ROI's name
+            texts = [text.partition(":")[0] for text in texts]
+            if not all(text.endswith(ENDINGS) for text in texts):
+                continue
+        titles = {text: re.split(r"[/\\]", text)[-1] for text in set(texts) - {""}}
+        own = {text for text, title in titles.items() if title == image.name.casefold()}
+        own = own or {text for text, title in titles.items() if title and stem(Path(title)) == ours}
+        if len(own) == 1 and name not in ("imagenumber", "imageid"):
+            rows = [row for row, text in zip(rows, texts, strict=True) if text in own]
+        else:
+            several.append(column)
+    for column in several:
+        values = {cell(row, column).casefold() for row in rows} - {""}
+        values = {v.partition(":")[0] for v in values} if names[column] == "label" else values
+        if len(values) > 1:
+            raise ValueError(
+                f"Its column {(sheet.header or names)[column]:.40} names {len(values)} images, and "
+                f"does not say which is {image.name}. Keep only this image's rows, or add a "
+                "column called image with each row's file name."
+            )
+    return sheet._replace(rows=rows)
 
 
-def _meanings(headings: list[str]) -> dict[str, tuple[int, str]]:
-    """For each meaning that is present, its column and unit."""
-    named = [_name(heading) for heading in headings]
-    found = {}
-    for meaning, names in _NAMES.items():
-        for wanted in names.split():
-            if columns := [(k, unit) for k, (name, unit) in enumerate(named) if name == wanted]:
-                if len(columns) > len({unit for _, unit in columns}):
-                    raise ValueError(
-                        f"Several of its columns are called {wanted}. Delete or rename all but one."
-                    )
-                found[meaning] = columns[0]
-                break
-    return found
-
-
-def _is_header(cells: list[str]) -> bool:
-    names = {_name(heading)[0] for heading in cells}
-    has = [bool(names & set(_NAMES[meaning].split())) for meaning in "XY"]
-    sentence = any(c in heading for heading in cells for c in ",;\t")
-    return not sentence and (all(has) or {"axis0", "axis1"} <= names or "centroid1" in names)
+def _to_pixels(
+    points: np.ndarray,
+    axes: str,
+    sheet: Sheet,
+    found: dict[str, tuple[int, str]],
+    program: Program,
+    image: Image,
+    options: TableOptions,
+    notes: list[str],
+) -> None:
+    """A column's own unit comes first, then its row's, then that of x or y."""
+    shared = found["X"][1] or found["Y"][1]
+    by_row = [cell(row, found["unit"][0]) if "unit" in found else "" for row in sheet.rows]
+    if shared or any(by_row):
+        shared = shared or next(filter(None, by_row))
+        for k, letter in enumerate(axes):
+            if letter in "ZYX":
+                units = [found[letter][1] or unit or shared for unit in by_row]
+                points[:, k] /= stated_sizes(units, letter, image)
+        return
+    capitals = {"X", "Y"} <= set(sheet.header or ())
+    physical = options.coordinates or is_physical(points[:, -2:], program, capitals, image, notes)
+    spacing = dict(zip(image.axes, image.spacing, strict=True))
+    for k, letter in enumerate(axes):
+        if letter == "Z" and (unit := found["Z"][1]):
+            points[:, k] /= stated_sizes([unit], letter, image)
+        elif physical:
+            points[:, k] /= spacing.get(letter, 1.0)
 
 
 def _check_columns(columns: str, found: dict[str, tuple[int, str]], sheet: Sheet) -> None:
@@ -127,49 +166,6 @@ def _first(meaning: str, values: np.ndarray, from_one: bool, from_zero: bool) ->
     )
 
 
-def _pixel_sizes(
-    points: np.ndarray,
-    axes: str,
-    unit: str,
-    imagej: bool,
-    image: Image,
-    options: TableOptions,
-    notes: list[str],
-) -> np.ndarray:
-    """What one pixel measures along each column. ImageJ's tables use the image's calibration."""
-    spacing = dict(zip(image.axes, image.spacing, strict=True))
-    sizes = np.array([spacing.get(letter, 1.0) for letter in axes])
-    if options.coordinates == "pixel" or (unit and unit_name(unit) == "pixel"):
-        return np.ones(len(axes))
-    if unit:
-        if math.isnan(ratio := unit_ratio(image.unit, unit)):
-            raise ValueError(
-                f"Its coordinates are in {unit:.20}, but the image gives no pixel size in that "
-                "unit. Give one with --spacing and --unit, or pass --coordinates pixel."
-            )
-        return sizes * [ratio if letter in "ZYX" else 1 for letter in axes]
-    if options.coordinates == "physical" or (sizes[-2:] == 1).all():
-        return sizes if options.coordinates else np.ones(len(axes))
-    readings = [points[:, -2:], points[:, -2:] / sizes[-2:]]
-    fits = [bool((reading <= image.shape[-2:]).all()) for reading in readings]
-    if all(fits):  # both lie on the image, but perhaps only one on its grid of half pixels
-        slack = [1e-6, np.minimum(1.001e-3 / sizes[-2:], 0.04)]
-        fits = [
-            (abs(2 * r - (2 * r).round()) < s).all() for r, s in zip(readings, slack, strict=True)
-        ]
-        fits = fits if any(fits) else [True, True]
-    if not fits[1]:
-        return np.ones(len(axes))
-    if imagej and fits[0]:
-        raise ValueError(
-            f"Its coordinates could be in pixels or, as ImageJ saves them, in {image.unit}. "
-            "Say which with --coordinates pixel or --coordinates physical."
-        )
-    read, other = (image.unit, "pixel") if imagej else ("pixels", "physical")
-    notes.append(f"The coordinates were read in {read}. If wrongly, pass --coordinates {other}.")
-    return sizes if imagej else np.ones(len(axes))
-
-
 def _napari(
     sheet: Sheet, names: list[str], options: TableOptions, bound: float, image: Image | None
 ) -> list[Mark]:
@@ -186,7 +182,7 @@ def _napari(
         spacing = dict(zip(image.axes, image.spacing, strict=True))
         points /= [spacing.get(letter, 1.0) for letter in layer_axes(image, count)]
     if "shapetype" not in names:
-        owner = next((names.index(k) for k in _NAMES["object"].split() if k in names), None)
+        owner = next((names.index(k) for k in NAMES["object"].split() if k in names), None)
         return _point_marks(sheet, points, "", owner)
     order = np.arange(len(points))
     if "vertexindex" in names:

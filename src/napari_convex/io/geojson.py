@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,10 +10,18 @@ import numpy as np
 from . import limits
 from .disk import PathLike, atomic, coordinates
 from .marks import Mark
+from .nesting import PointIndex
 
 if TYPE_CHECKING:
     from ..document.work import Work
     from .sections import Section
+
+
+@dataclass(frozen=True, eq=False)
+class _Feature:
+    name: str
+    detected: bool
+    """Whether QuPath found it, rather than a person drawing it."""
 
 
 def write_geojson(path: PathLike, work: "Work") -> None:
@@ -63,33 +71,67 @@ def _with_holes(rings: list[np.ndarray]) -> list[list[np.ndarray]]:
     return polygons
 
 
-def parse_geojson(document: Any) -> list[Mark]:
-    marks: list[Mark] = []
-    for mark in _marks(document, "", {}):
-        marks.append(replace(mark, number=len(marks)))
-        limits.check(len(marks), limits.OBJECTS, "objects or more")
-    return marks
+def parse_geojson(document: Any, notes: list[str]) -> list[Mark]:
+    found: list[tuple[Mark, _Feature]] = []
+    for one in _marks(document, _Feature("", False), {}):
+        found.append(one)
+        limits.check(len(found), limits.OBJECTS, "objects or more")
+    if any("first" not in mark.place for mark, _ in found):  # so the others do mean the first
+        first = {"Z": 0, "T": 0}
+        found = [(replace(m, place=first) if "first" in m.place else m, f) for m, f in found]
+    if regions := _regions(found):
+        notes.append(
+            "An annotation that holds cells or detections is their region, not an object. "
+            f"Left out: {len(regions)}."
+        )
+    marks = (mark for mark, feature in found if feature not in regions)
+    return [replace(mark, number=number) for number, mark in enumerate(marks)]
 
 
-def _marks(node: Any, name: str, place: dict[str, int]) -> Iterator[Mark]:
+def _regions(found: list[tuple[Mark, _Feature]]) -> set[_Feature]:
+    """The annotations in which the centre of a detection lies, on the same plane."""
+    centres: dict[tuple[int, ...], list[np.ndarray]] = {}
+    for mark, feature in found:
+        if feature.detected and len(mark.points):
+            centres.setdefault(tuple(mark.place.values()), []).append(mark.points.mean(0))
+    planes = {plane: PointIndex(np.array(some)) for plane, some in centres.items()}
+    return {
+        feature
+        for mark, feature in found
+        if mark.kind == "area" and not feature.detected and len(mark.points) > 2
+        if (index := planes.get(tuple(mark.place.values()))) and len(index.inside(mark.points))
+    }
+
+
+def _is_detection(node: dict[str, Any], properties: dict[str, Any]) -> bool:
+    """Before version 0.4, QuPath wrote the type as object_type, and before that as the id."""
+    kind = properties.get("objectType") or properties.get("object_type") or node.get("id")
+    kind = str(kind).lower().removeprefix("path").removesuffix("object")
+    return kind in ("cell", "detection", "tile")
+
+
+def _marks(node: Any, feature: _Feature, place: dict[str, int]) -> Iterator[tuple[Mark, _Feature]]:
     if isinstance(node, list):
         for child in node:
-            yield from _marks(child, name, place)
+            yield from _marks(child, feature, place)
         return
     kind = node.get("type") if isinstance(node, dict) else None
     if kind == "Feature":
         properties = node.get("properties") or {}
-        yield from _marks(node.get("geometry") or [], str(properties.get("name") or ""), place)
-        yield from _marks(properties.get("childObjects") or [], "", place)
+        feature = _Feature(str(properties.get("name") or ""), _is_detection(node, properties))
+        if "root" not in (properties.get("objectType"), properties.get("object_type")):
+            yield from _marks(node.get("geometry") or [], feature, place)
+        yield from _marks(properties.get("childObjects") or [], _Feature("", False), place)
         return
     if kind is not None and "plane" in node:
         place = {axis: int(node["plane"].get(axis.lower(), 0)) for axis in "ZT"}
     if kind in ("FeatureCollection", "GeometryCollection"):
         children = node["features" if kind == "FeatureCollection" else "geometries"]
-        yield from _marks(children, name, place)
+        yield from _marks(children, feature, place)
         return
     # QuPath leaves out the plane of an object on the first slice and frame.
-    yield from _geometry(kind, node, name, place or {"first": 0})
+    for mark in _geometry(kind, node, feature.name, place or {"first": 0}):
+        yield mark, feature
 
 
 def _geometry(kind: Any, node: Any, name: str, place: dict[str, int]) -> Iterator[Mark]:

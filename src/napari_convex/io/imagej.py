@@ -18,7 +18,8 @@ from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi
 
 from . import limits
 from .disk import PathLike, atomic, complaints, read_bytes
-from .marks import Mark, ellipse, outermost
+from .marks import Mark, ellipse
+from .nesting import outermost
 
 if TYPE_CHECKING:
     from ..document.work import Work

@@ -73,16 +73,3 @@ def curve_of(shape_type: str, vertices: np.ndarray) -> np.ndarray:
         across[a], across[b] = radius[b], -radius[a]
         return ellipse(centre, radius, across)
     return vertices
-
-
-def outermost(rings: list[np.ndarray]) -> list[np.ndarray]:
-    """The rings of a compound shape that lie in no other ring, which leaves out its holes."""
-    from skimage.measure import points_in_poly
-
-    rings = sorted((r for r in rings if len(r) > 2), key=lambda r: -np.ptp(r, axis=0).prod())
-    outer: list[np.ndarray] = []
-    for ring in rings:
-        some = ring[:: max(len(ring) // 8, 1)]
-        if not any(points_in_poly(some, other).all() for other in outer):
-            outer.append(ring)
-    return outer

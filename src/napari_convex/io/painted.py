@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.prompts import Strokes, prompts_from_labels
 from ..core.view import View
-from . import limits
+from . import lossy
 from .image import Image, world_of
 from .image_files import read_stored
 from .masks import on_grid
@@ -21,6 +21,8 @@ def painted(
     """The objects of a label image or a mask, or the strokes of a scribble image."""
     if role in ("clicks", "landmarks"):
         raise ValueError("It is an image, not points. Pass it with --labels or --scribbles.")
+    if (smeared := lossy.is_lossy(path)) and role == "scribbles":
+        raise lossy.refusal("the values 1 and 2")
     view, axes = _on_image(path, image, notes)
     for letter in image.axes:
         if letter not in axes and held.get(letter) is None:
@@ -38,7 +40,7 @@ def painted(
                 if len(points := np.asarray(getattr(strokes, name), float)):
                     yield Part(name, plane, points, None)
         else:
-            pixels, numbered = _numbered(np.asarray(pixels))
+            pixels, numbered = _numbered(lossy.restored(np.asarray(pixels), smeared))
             for label, prompt in prompts_from_labels(pixels).items():
                 yield Part("curve", plane, np.asarray(prompt.curve), label if numbered else None)
 
@@ -73,7 +75,6 @@ def _numbered(labels: np.ndarray) -> tuple[np.ndarray, bool]:
     """A mask of one value has an object in each separate piece. Also: whether it had ids."""
     from scipy import ndimage
 
-    limits.check(labels.size, limits.PIXELS, "pixels", "Give clicks or outlines instead.")
     top = labels.max()
     if top > 0 and ((labels == 0) | (labels == top)).all():
         pieces, count = ndimage.label(labels, np.ones((3,) * labels.ndim))

@@ -62,6 +62,7 @@ def read_marks(
     world: World | None = None,
 ) -> list[Mark]:
     """The shapes and points in an ImageJ ROI, GeoJSON or table file."""
+    notes = [] if notes is None else notes
     with reading(path, "a prompt file") as path:
         with path.open("rb") as file:
             binary = file.read(4) in (b"Iout", b"PK\3\4", b"PK\5\6")
@@ -71,9 +72,9 @@ def read_marks(
             return read_rois(path)
         text = read_text(path, limits.PROMPT_BYTES)
         if is_markups(path, text):
-            return parse_markups(text, world or world_of(image), [] if notes is None else notes)
+            return parse_markups(text, world or world_of(image), notes)
         if path.suffix.lower() in (".json", ".geojson") or text.lstrip().startswith("{"):
-            return parse_geojson(parse_json(text))
+            return parse_geojson(parse_json(text), notes)
         return parse_table(text, image, options or TableOptions(), [] if notes is None else notes)
 
 

@@ -44,11 +44,20 @@ def _read(path: Path, index: int, indexed: bool) -> Stored:
             axes = axes if "C" in axes else axes.replace("S", "C")
         alpha = axes.endswith("S") and series.shape[-1] == 4
         data = _pixels(path, series, index, (*series.shape[:-1], 3) if alpha else series.shape)
-        data, notes = calibrated(data, file.imagej_metadata or {}, indexed or "S" in axes)
+        header, plain = file.imagej_metadata or {}, indexed or "S" in axes
+        data, notes = calibrated(data, header, _is_inverted(series.keyframe), plain)
         if series.kind == "shaped" and "Q" in axes and set(axes) <= set("QYX"):
             axes = "Q" * len(axes)  # an array saved as it was: its last axis may hold channels
         sizes, unit = _calibration(file, series.keyframe, index)
         return Stored(data, axes, sizes, unit, notes, _channel_names(file, index))
+
+
+def _is_inverted(page: Any) -> bool:
+    """Whether it is shown from white to black."""
+    colours = page.colormap if page.photometric == 3 else None
+    return bool(
+        page.photometric == 0 if colours is None else (colours[:, 0] > colours[:, -1]).all()
+    )
 
 
 def _ome_pixels(file: tifffile.TiffFile, index: int) -> Any:
@@ -121,6 +130,8 @@ def _calibration(file: tifffile.TiffFile, page: Any, index: int) -> tuple[dict[s
     imagej = file.imagej_metadata or {}
     if "unit" in imagej:
         unit = unit_name(imagej["unit"])
+        if imagej["unit"] == "um" and page.resolutionunit == 3:  # ImageJ reads these tags as cm
+            sizes = {letter: size * _MICRONS[3] for letter, size in sizes.items()}
         # ImageJ leaves out a step of 1, and names the unit of y or z only if it is not that of x.
         sizes["Z"] = abs(float(imagej.get("spacing", 1)))
         for letter in "ZY":

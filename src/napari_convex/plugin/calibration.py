@@ -82,7 +82,7 @@ def slice_again(viewer: Any) -> None:
 
 
 def take_from_file(viewer: Any, image: Image) -> None:
-    """Give a layer that napari opened the pixel size and axes of its file, once."""
+    """Give a layer that napari opened the pixel size, axes and true values of its file, once."""
     path = image.source.path
     if not path or ORIGIN in image.metadata or is_calibrated(image) or not Path(path).exists():
         return
@@ -92,7 +92,7 @@ def take_from_file(viewer: Any, image: Image) -> None:
         return
     try:
         file = io.read_image(path)
-        axes = _axes_in(file, grid_shape(image))
+        axes = axes_in(file, grid_shape(image))
     except (ValueError, OSError):
         origin = f"not readable from {Path(path).name}, so sizes are in pixels"
         image.metadata[ORIGIN] = origin, [1.0] * image.ndim, "pixel"
@@ -103,10 +103,17 @@ def take_from_file(viewer: Any, image: Image) -> None:
     sizes = dict(zip(file.axes, file.spacing, strict=True))
     spacing = [sizes.get(letter, 1.0) for letter in axes]
     origin = file_origin(file) + ". Open… measures all its channels" * ("C" in axes)
+    if file.stored.data.dtype.kind != image.dtype.kind == "u":  # napari shows the stored numbers
+        if isinstance(values := file.stored.data, np.ndarray) and values.shape == image.data.shape:
+            image.data = values
+            image.reset_contrast_limits_range()
+            image.reset_contrast_limits()
+        else:
+            origin += ". Open… calibrates its intensities"
     calibrate(viewer, image, spacing, units_for(axes, file.unit), origin)
 
 
-def _axes_in(file: io.Image, shape: tuple[int, ...]) -> str:
+def axes_in(file: io.Image, shape: tuple[int, ...]) -> str:
     """The file's letter for each axis of a layer that another reader made from it."""
     stored = list(zip(file.stored.axes, file.stored.data.shape, strict=True))
     for left_out in ("", "S", "CS"):

@@ -16,7 +16,7 @@ from .channel_menu import ChannelMenu
 from .channels import members_of
 from .controls import LayerMenu, button, menu, row
 from .placement import PLACEMENT, axes_of, pixel_size, unit_of
-from .readers import image_layers
+from .readers import FILE, image_layers
 from .workspace import Workspace, listen
 
 _UNITS = ["pixel", "nm", "µm", "mm", "cm", "m"]
@@ -34,6 +34,9 @@ class ImagePanel:
             "volume give one number for each axis, as in: 2 0.5 0.5"
         )
         self.unit = menu(choices=_UNITS, tooltip="The unit of the pixel size.")
+        self.scene = menu(
+            choices=[], tooltip="The file's images, positions or tiles. Choosing one opens it."
+        )
         self.origin = QLabel()
         self.origin.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.origin.setAlignment(Qt.AlignmentFlag.AlignRight)
@@ -46,13 +49,14 @@ class ImagePanel:
         )
         self.scope.value = False
         opener = button(
-            space, "Open…", "Open a TIFF, DICOM or NIfTI file with its pixel size.", self._ask
+            space, "Open…", "Open a microscope or medical image with its pixel size.", self._ask
         )
         self.native = QWidget()
         self._form = form = QFormLayout(self.native)
         form.setContentsMargins(0, 0, 0, 0)
         form.setVerticalSpacing(3)
         form.addRow("Image", row(self.image, opener))
+        form.addRow("Scene", self.scene.native)
         form.addRow("Pixel size", row(self.size, self.unit))
         form.addRow(self.origin)
         form.addRow("Segment on", self.channels.native)
@@ -62,12 +66,31 @@ class ImagePanel:
         space.listed.connect(self.watch)
         self.size.native.editingFinished.connect(self._on_size)
         self.unit.native.activated.connect(self._on_size)
+        self.scene.native.activated.connect(lambda row: space.attempt(self.show_scene, row))
         self.scope.changed.connect(lambda volume: space.configure(space.settings, volume))
 
-    def open(self, path: str | Path) -> None:
+    def open(self, path: str | Path, scene: int | None = None) -> None:
         """Add an image file with the pixel size and axes that the command line reads from it."""
-        for data, keywords, _ in image_layers(str(path)):
+        for data, keywords, _ in image_layers(str(path), scene):
             self._space.viewer.add_image(data, **keywords)
+
+    def show_scene(self, scene: int) -> None:
+        """Open another scene of the image's file. The one before stays, with its objects."""
+        file = self._space.image.metadata[FILE]
+        try:
+            if scene != file["scene"]:
+                self.open(file["path"], scene)
+        finally:
+            self._show_scenes()
+
+    def _show_scenes(self) -> None:
+        image = self._space.layers["image"]
+        file = image.metadata.get(FILE, {}) if image is not None else {}
+        names = file.get("scenes", [])
+        self.scene.choices = [(f"{k}: {name}".rstrip(": "), k) for k, name in enumerate(names)]
+        if names:
+            self.scene.value = file["scene"]
+        self._form.setRowVisible(self.scene.native, len(names) > 1)
 
     def set_pixel_size(self, text: str, unit: str) -> None:
         """Calibrate the image, and the layers that lie on it."""
@@ -89,6 +112,7 @@ class ImagePanel:
                 listen(self.links, layer.events.data, self._on_placement)
         self._form.setRowVisible(self.scope.native, image is not None and image.ndim > 2)
         self._show_size()
+        self._show_scenes()
         self._show_channels()
 
     def _show_channels(self) -> None:

@@ -1,6 +1,8 @@
 """Files that open by drag and drop: ROIs, GeoJSON, saved work, and images with their pixel size."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -11,10 +13,14 @@ import numpy as np
 from napari.layers import Image
 
 from .. import io
+from ..core.planes import PLANE_WORDS
+from ..io.disk import reading
+from ..io.image_files import scenes_of
 from ..io.marks import Mark
+from ..io.positions import coordinates_of, sizes_of
 from ..io.prompt_files import holds_work, read_marks
-from .calibration import ORIGIN, file_origin, units_for
-from .channels import CHANNEL
+from .calibration import ORIGIN, axes_in, file_origin, units_for
+from .channels import CHANNEL, members_of
 from .layers import pyramid, style
 from .placement import axes_of, grid_shape, like
 
@@ -22,6 +28,8 @@ LayerData = tuple[Any, dict[str, Any], str]
 Reader = Callable[[str], list[LayerData]]
 
 _CHUNK_SIDE = 2048  # a screen of pixels is then a few reads
+FILE = "napari_convex_file"
+"""The metadata key for an image's file: its path, scenes, the one shown, and its axes' sizes."""
 SAVED_WORK = "napari_convex_work"
 """The metadata key under which a layer carries saved work until the widget takes it up."""
 
@@ -34,9 +42,13 @@ def outline_reader(path: str | list[str]) -> Reader | None:
     return outline_layers if isinstance(path, str) else None
 
 
-def image_layers(path: str) -> list[LayerData]:
+def image_layers(path: str, scene: int | None = None) -> list[LayerData]:
     """The image on the axes that the command line gives it; channels are layers, unless RGB."""
-    image = io.read_image(path)
+    with reading(path, "an image") as file:
+        scenes = [one.name for one in scenes_of(file)]
+    image = io.read_image(path, scene=scene)
+    if scene:
+        image = replace(image, name=f"{image.name} scene {scene}")
     keywords: dict[str, Any] = {
         "name": image.name,
         "scale": list(image.spacing),
@@ -44,10 +56,9 @@ def image_layers(path: str) -> list[LayerData]:
         "axis_labels": list(image.axes.lower()),
         "rgb": bool(image.rgb),
     }
-    data, origin = (
-        _for_napari(image.data),
-        {ORIGIN: (file_origin(image), image.spacing, image.unit)},
-    )
+    data = _for_napari(image.data)
+    origin: dict[str, Any] = {ORIGIN: (file_origin(image), image.spacing, image.unit)}
+    origin[FILE] = {"path": path, "scenes": scenes, "scene": scene or 0, "sizes": sizes_of(image)}
     if image.channel_axis is None or image.rgb:
         return [(data, keywords | {"metadata": origin}, "image")]
     colours, token = ["blue", "green", "magenta", "red", "cyan", "yellow"], uuid4().hex
@@ -71,7 +82,7 @@ def outline_layers(path: str) -> list[LayerData]:
     if not marks:
         raise ValueError(f"{path} holds no shape and no point.")
     image = _top_image()
-    axes = axes_of(image) if image else _axes_for(marks)
+    axes, sizes = _stack_of(image) if image else _stack_for(marks)
     shape = grid_shape(image) if image else (max(int(m.points.max()) for m in marks),) * len(axes)
     common = {"name": Path(path).stem, "metadata": {}, **(like(image) if image else {})}
     layers: list[LayerData] = []
@@ -79,8 +90,8 @@ def outline_layers(path: str) -> list[LayerData]:
         keywords = style("curve", shape) | common
         keywords["shape_type"] = ["polygon" if m.kind == "area" else "path" for m in shapes]
         keywords["features"] = {"name": [mark.name for mark in shapes]}
-        layers.append(([_placed(mark, axes, shape) for mark in shapes], keywords, "shapes"))
-    if points := [_placed(mark, axes, shape) for mark in marks if mark.kind == "points"]:
+        layers.append(([_placed(mark, axes, sizes) for mark in shapes], keywords, "shapes"))
+    if points := [_placed(mark, axes, sizes) for mark in marks if mark.kind == "points"]:
         layers.append((np.concatenate(points), style("click", shape) | common, "points"))
     return layers
 
@@ -108,18 +119,41 @@ def _top_image() -> Image | None:
     return images[-1] if images else None
 
 
-def _axes_for(marks: list[Mark]) -> str:
-    used = {name for mark in marks for name, index in mark.place.items() if index}
-    return "T" * ("T" in used) + "Z" * bool(used & {"Z", "stack"}) + "YX"
+def _stack_of(image: Image) -> tuple[str, dict[str, int]]:
+    """The layer's axes, and the length of each axis of its file, whose channels may be layers."""
+    axes, shape = axes_of(image), grid_shape(image)
+    if FILE in image.metadata and image.ndim > 2:
+        return axes, image.metadata[FILE]["sizes"] | dict(zip(axes, shape, strict=True))
+    if image.source.path and image.ndim > 2:
+        with suppress(ValueError):  # a format that only another plugin reads
+            file = io.read_image(image.source.path)
+            if "Q" not in (named := axes_in(file, shape)):
+                return named, sizes_of(file)
+    channels = len(members_of(image, napari.current_viewer().layers))
+    return axes, {"C": channels} | dict(zip(axes, shape, strict=True))
 
 
-def _placed(mark: Mark, axes: str, shape: tuple[int, ...]) -> np.ndarray:
-    """A mark's points with the index of its slice and frame in front."""
-    stacked = axes[: len(axes) - mark.points.shape[1]]
-    # A plain stack has one slider, whichever of Z and T the file calls it.
-    sole = max((mark.place.get(name, 0) for name in ("Z", "T", "stack")), default=0)
-    place = [sole] if len(stacked) == 1 else [mark.place.get(letter, 0) for letter in stacked]
-    return np.hstack([np.tile(place, (len(mark.points), 1)), mark.points[:, -len(axes) :]])
+def _stack_for(marks: list[Mark]) -> tuple[str, dict[str, int]]:
+    """With no image, a stack that has room for the marks."""
+    sizes: dict[str, int] = {}
+    for mark in marks:
+        for name, index in mark.place.items():
+            if index and (letter := {"stack": "Z"}.get(name, name)) in "TZ":
+                sizes[letter] = max(sizes.get(letter, 0), index + 1)
+    return "".join(sorted(sizes)) + "YX", sizes
+
+
+def _placed(mark: Mark, axes: str, sizes: dict[str, int]) -> np.ndarray:
+    """A mark's points on each of the axes. Where it names no plane, it is on the first."""
+    known = coordinates_of(mark, mark.axes or axes[-mark.points.shape[1] :], sizes)
+    for letter in set(axes) & set("TZ"):
+        if (last := int(np.max(known.get(letter, 0)))) >= sizes[letter]:
+            raise ValueError(
+                f"A shape lies on {PLANE_WORDS[letter]} {last}, counted from 0, but the topmost "
+                f"image has {sizes[letter]}. Move the image on which it was drawn to the top."
+            )
+    columns = np.broadcast_arrays(*(known.get(letter, 0) for letter in axes))
+    return np.column_stack(columns).astype(float)
 
 
 def _for_napari(data: Any) -> Any:
