@@ -43,11 +43,14 @@ def _has_soft_edges(pixels: np.ndarray) -> bool:
     if pixels.dtype != np.uint8 or pixels.max() < 255:
         return False
     counts = np.bincount(pixels.ravel(), minlength=256)
-    if np.count_nonzero(counts) < 8 or 2 * counts[-_RIPPLE:].sum() < counts[128:].sum():
+    slight = counts[254] > 0 and not counts[3:253].any()  # as the best quality leaves
+    if np.count_nonzero(counts) < (4 if slight else 8):
+        return False
+    if 2 * counts[-_RIPPLE:].sum() < counts[128:].sum():
         return False
     here = pixels[..., :-1, :-1]
     flat = (here == pixels[..., 1:, :-1]) & (here == pixels[..., :-1, 1:])
-    between = (here > 1) & (here < 254)
+    between = (here > 0) & (here < 255) if slight else (here > 1) & (here < 254)
     return 5 * np.count_nonzero(flat & between) < np.count_nonzero(between)
 
 
