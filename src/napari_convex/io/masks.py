@@ -1,6 +1,7 @@
 """A mask or label image that states a geometry, put on the pixels of its image."""
 
 import itertools
+import math
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def on_grid(
         raise ValueError(
             "It has layers, channels or frames that the image lacks. Export it as one label map."
         )
-    limits.check(max(map(np.prod, (mask.data.shape, shape))), limits.PIXELS, "pixels")
+    limits.check(max(map(math.prod, (mask.data.shape, shape))), limits.PIXELS, "pixels")
     frames = along(np.asarray(mask.data), mask.axes, own.axes).reshape(*sides, -1)
     placed = _resampled(frames, (whole or ways)[0], target, [] if whole else notes)
     kept = "".join(k for k in axes if k in world.axes or k in rest)
@@ -83,8 +84,8 @@ def _resampled(
             "that was drawn on this image, or save it as TIFF to apply it pixel by pixel."
         )
     back, outside = np.linalg.inv(way), False
-    for z, plane in enumerate(frames.any(-1).transpose(2, 0, 1)):
-        at = mapped(back, np.insert(np.argwhere(plane), 2, z, axis=1))
+    for z in range(frames.shape[2]):
+        at = mapped(back, np.insert(np.argwhere(frames[:, :, z].any(-1)), 2, z, axis=1))
         outside |= bool(((at < -0.501) | (at > np.subtract(target, 0.499))).any())
     if outside:
         notes.append("Part of the mask lies outside the image. Check that it was drawn on it.")

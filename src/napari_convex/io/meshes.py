@@ -52,7 +52,7 @@ def write_placed_mesh(path: PathLike, work: "Work", world: World | None) -> None
         labels.append(np.full(len(points), entry.id))
         count += len(points)
     with atomic(path) as file:
-        file.write(encode(title, *map(np.concatenate, (vertices, faces, labels))))
+        file.write(encode(title, np.vstack(vertices), np.vstack(faces), np.hstack(labels)))
 
 
 def _to_world(work: "Work", world: World | None) -> np.ndarray | None:

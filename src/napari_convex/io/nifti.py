@@ -1,5 +1,6 @@
 """NIfTI images and labels, through nibabel. Pixels keep the order in which they are stored."""
 
+import gzip
 import math
 import warnings
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from . import limits
-from .disk import complaints
+from .disk import PathLike, atomic, complaints
 from .image import TOO_LARGE, Stored, optional
 from .world import RAS, World, along, is_invertible
 
@@ -68,7 +69,7 @@ def _world(header: Any, unit: str) -> World | None:
     return World(matrices[0], unit, second=None if same else matrices[1], header=header)
 
 
-def write_nifti(path: Path, labels: np.ndarray, axes: str, world: World) -> None:
+def write_nifti(path: PathLike, labels: np.ndarray, axes: str, world: World) -> None:
     """In the image's place, so that medical viewers align the two."""
     nibabel = optional("nibabel", "medical", "NIfTI")
     data, source = along(labels, axes, world.axes), world.header
@@ -90,4 +91,9 @@ def write_nifti(path: Path, labels: np.ndarray, axes: str, world: World) -> None
                 header[name] = source[name]
         header["toffset"] = source["toffset"]
     header.set_intent("label")
-    nibabel.save(volume, path)
+    with atomic(path) as file:
+        if str(path).lower().endswith(".gz"):
+            with gzip.GzipFile("", "wb", 1, file, mtime=0) as packed:
+                volume.to_stream(packed)
+        else:
+            volume.to_stream(file)

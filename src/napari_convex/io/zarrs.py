@@ -49,7 +49,7 @@ def read_zarr(path: Path) -> Stored:
     world = _world(steps, axes, [axis.get("unit", "") for axis in described])
     sizes = {k: size for k, size in world.sizes.items() if k in axes} if world else {}
     if world and "Z" in sizes:
-        depth = described[axes.index("Z")].get("unit")
+        depth = described[axes.index("Z")].get("unit", "")
         if math.isnan(unit_ratio(depth, world.unit)) and (depth or sizes["Z"] == 1):
             del sizes["Z"]  # a scale of 1 with no unit stands for one that is not known
     shown = node.attrs.get("ome", node.attrs).get("omero", {}).get("channels", ())

@@ -11,6 +11,8 @@ from ..document.work import objects_of, work_of
 from ..io.disk import PathLike, atomic
 from ..io.exports import EXPORTS
 from ..io.label_files import write_tiff_labels
+from ..io.meshes import write_mesh, write_placed_mesh
+from ..io.nifti import write_nifti
 from . import channels
 from .calibration import TYPED, calibrate, origin_of, units_for
 from .layers import made_for, place_on
@@ -18,6 +20,7 @@ from .placement import full_data, grid_shape, like, pixel_size, unit_of
 from .readers import SAVED_WORK, work_layer
 from .runner import Job, Task
 from .workspace import Workspace
+from .worlds import world_of_layer
 
 
 def _write_labels(path: PathLike, work: io.Work) -> None:
@@ -28,13 +31,22 @@ def _write_labels(path: PathLike, work: io.Work) -> None:
 _FORMATS = {Path(ending).suffix: one for ending, one in EXPORTS.items()}
 _FORMATS[".tif"] = "Label image", _write_labels
 TITLES = {".csv": "Measurements"} | {suffix: title for suffix, (title, _) in _FORMATS.items()}
+TITLES[".nii"] = "Label image in the patient, NIfTI"
 """What can be exported, by suffix."""
 
 
 def export(space: Workspace, path: str | Path) -> None:
     """Write the finished objects in the format that the name ends in."""
     document, suffix = _finished(space), Path(path).suffix.lower().replace(".tiff", ".tif")
-    if suffix == ".csv":
+    world = world_of_layer(space.image)
+    if str(path).lower().endswith((".nii", ".nii.gz")):
+        if world is None or not world.patient:
+            raise ValueError(f"'{space.image.name}' has no place in a patient. Export a .tif.")
+        axes = document.axes
+        _write(space, path, lambda _: write_nifti(path, work_of(document).labels(), axes, world))
+    elif suffix in _FORMATS and _FORMATS[suffix][1] is write_mesh:
+        _write(space, path, lambda _: write_placed_mesh(path, work_of(document), world))
+    elif suffix == ".csv":
         _write(space, path, lambda _: io.write_csv(path, document.table(document.objects)))
     elif suffix in _FORMATS:
         _write(space, path, lambda _: _FORMATS[suffix][1](path, work_of(document)))

@@ -214,7 +214,9 @@ class ResultsPanel:
             self.native, "Export", self._suggestion(""), ";;".join(filters)
         )
         if path:
-            files.export(self._space, _with_suffix(path, filters[chosen], [*files.TITLES, ".tiff"]))
+            files.export(
+                self._space, _with_suffix(path, filters[chosen], [*files.TITLES, ".tiff", ".gz"])
+            )
 
     def _ask_save(self) -> None:
         suggestion = self._suggestion(".json")
