@@ -20,6 +20,7 @@ from collections import Counter
 from pathlib import Path
 
 import nibabel
+import nrrd
 import numpy as np
 import pydicom
 import tifffile
@@ -71,6 +72,11 @@ def image_seeds(folder: Path) -> None:
         Pillow.fromarray(data[0].astype(np.uint8)).convert("RGB").save(folder / f"a.{ending}")
     for ending in ("nii", "nii.gz"):
         nibabel.save(nibabel.Nifti1Image(data, np.eye(4)), folder / f"a.{ending}")
+    place = {"space": "RAS", "space directions": np.eye(3), "space origin": [1, 2, 3]}
+    nrrd.write(str(folder / "a.nrrd"), data, place)
+    header = "NDims = 3\nDimSize = 8 6 4\nElementSpacing = 1 2 3\nOffset = 1 2 3\n"
+    header += "ElementType = MET_USHORT\nElementDataFile = LOCAL\n"
+    (folder / "a.mha").write_bytes(header.encode() + data.tobytes())
     dataset = pydicom.Dataset()
     dataset.set_pixel_data(data, "MONOCHROME1", 12)
     dataset.SOPClassUID, dataset.SOPInstanceUID = pydicom.uid.CTImageStorage, "1.2.3"

@@ -91,7 +91,7 @@ def _only_image(path: Path, indexed: bool) -> Stored:
     if start.startswith((b"\x89PNG", b"\xff\xd8", b"BM")):
         return read_picture(path, indexed)
     raise ValueError(
-        "It is not a TIFF, PNG, JPEG, BMP, OME-Zarr, DICOM or NIfTI image. Convert it to OME-TIFF."
+        "It is not a TIFF, PNG, JPEG or other image that can be read. Convert it to OME-TIFF."
         if start
         else "The file is empty. Copy or export it again."
     )

@@ -11,6 +11,7 @@ from .. import io
 from ..batch.folder import Item
 from ..batch.options import Options
 from ..document.document import Document
+from ..io.image import world_of
 from . import files
 from .calibration import calibrate, units_for
 from .channels import search_in
@@ -19,6 +20,7 @@ from .image_panel import ImagePanel
 from .layers import owner_of, role_of
 from .readers import SAVED_WORK, _for_napari
 from .workspace import Workspace
+from .worlds import WORLD
 
 
 class Shown:
@@ -101,6 +103,7 @@ def _add(viewer: Any, image: io.Image) -> None:
     if image.channel_axis is not None and not image.rgb:
         names = image.channels or [f"c{k}" for k in range(image.data.shape[-1])]
         keywords |= {"channel_axis": -1, "name": list(names)}
+    keywords["metadata"] = {WORLD: (world_of(image), image.shape)}
     units = tuple(units_for(image.axes, image.unit))
     viewer.add_image(_for_napari(image.data), scale=image.spacing, units=units, **keywords)
 

@@ -11,10 +11,12 @@ import dask.array
 import napari
 import numpy as np
 from napari.layers import Image
+from napari.utils.notifications import show_warning
 
 from .. import io
 from ..core.planes import PLANE_WORDS
 from ..io.disk import reading
+from ..io.image import world_of
 from ..io.image_files import scenes_of
 from ..io.marks import Mark
 from ..io.positions import coordinates_of, sizes_of
@@ -23,6 +25,7 @@ from .calibration import ORIGIN, axes_in, file_origin, units_for
 from .channels import CHANNEL, members_of
 from .layers import pyramid, style
 from .placement import axes_of, grid_shape, like
+from .worlds import WORLD, as_labels_on, world_of_layer
 
 LayerData = tuple[Any, dict[str, Any], str]
 Reader = Callable[[str], list[LayerData]]
@@ -35,11 +38,26 @@ SAVED_WORK = "napari_convex_work"
 
 
 def image_reader(path: str | list[str]) -> Reader | None:
-    return image_layers if isinstance(path, str) else None
+    return dropped_layers if isinstance(path, str) else None
 
 
 def outline_reader(path: str | list[str]) -> Reader | None:
     return outline_layers if isinstance(path, str) else None
+
+
+def dropped_layers(path: str) -> list[LayerData]:
+    """An image, or a mask as labels on the topmost image."""
+    if (image := _top_image()) is not None and world_of_layer(image) is not None:
+        notes: list[str] = []
+        if (labels := as_labels_on(image, io.read_image(path), notes)) is not None:
+            _warn(notes)
+            return [(labels, {"name": Path(path).name, **like(image)}, "labels")]
+    return image_layers(path)
+
+
+def _warn(notes: list[str]) -> None:
+    for note in notes:
+        show_warning(note)
 
 
 def image_layers(path: str, scene: int | None = None) -> list[LayerData]:
@@ -58,6 +76,7 @@ def image_layers(path: str, scene: int | None = None) -> list[LayerData]:
     }
     data = _for_napari(image.data)
     origin: dict[str, Any] = {ORIGIN: (file_origin(image), image.spacing, image.unit)}
+    origin[WORLD] = world_of(image), image.shape
     origin[FILE] = {"path": path, "scenes": scenes, "scene": scene or 0, "sizes": sizes_of(image)}
     if image.channel_axis is None or image.rgb:
         return [(data, keywords | {"metadata": origin}, "image")]
@@ -78,10 +97,11 @@ def outline_layers(path: str) -> list[LayerData]:
     """Shapes and points that lie on the topmost image, or the labels of saved work."""
     if holds_work(path):
         return [work_layer(io.load_work(path), Path(path).stem)]
-    marks = read_marks(path)
+    image, notes = _top_image(), list[str]()
+    marks = read_marks(path, notes=notes, world=world_of_layer(image))
+    _warn(notes)
     if not marks:
         raise ValueError(f"{path} holds no shape and no point.")
-    image = _top_image()
     axes, sizes = _stack_of(image) if image else _stack_for(marks)
     shape = grid_shape(image) if image else (max(int(m.points.max()) for m in marks),) * len(axes)
     common = {"name": Path(path).stem, "metadata": {}, **(like(image) if image else {})}
@@ -147,7 +167,7 @@ def _placed(mark: Mark, axes: str, sizes: dict[str, int]) -> np.ndarray:
     """A mark's points on each of the axes. Where it names no plane, it is on the first."""
     known = coordinates_of(mark, mark.axes or axes[-mark.points.shape[1] :], sizes)
     for letter in set(axes) & set("TZ"):
-        if (last := int(np.max(known.get(letter, 0)))) >= sizes[letter]:
+        if (last := round(float(np.max(known.get(letter, 0))))) >= sizes[letter]:
             raise ValueError(
                 f"A shape lies on {PLANE_WORDS[letter]} {last}, counted from 0, but the topmost "
                 f"image has {sizes[letter]}. Move the image on which it was drawn to the top."
