@@ -25,7 +25,12 @@ elif [ "$(uname)" = Linux ] && ! command -v Xvfb >/dev/null; then
   exit 1
 fi
 
-[ -x .venv/bin/uv ] || { python3 -m venv .venv && .venv/bin/pip install -q uv; }
-. .venv/bin/activate
+# Windows keeps an environment's programs in Scripts, and may have no working python3.
+activate() { if [ -d .venv/Scripts ]; then . .venv/Scripts/activate; else . .venv/bin/activate; fi; }
+if [ ! -x .venv/bin/uv ] && [ ! -x .venv/Scripts/uv.exe ]; then
+  python3 -m venv .venv || python -m venv .venv
+  (activate && python -m pip install -q uv)
+fi
+activate
 uv pip install -q --compile-bytecode -e '.[test]'
 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 exec pytest "$@"

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+from batch.inline import run_inline
 from plugin.folders import write_images
 
 from napari_convex import Settings, io
@@ -22,6 +23,7 @@ from napari_convex.cli import main
 def batch(tmp_path, monkeypatch, capsys):
     """Run a batch on three images of three discs. It has run once."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("napari_convex.cli.batch.run_locally", run_inline)
     write_images(tmp_path / "images", [0.5, 0.25, None])
 
     def batch(more="--auto", status=0):

@@ -1,8 +1,11 @@
+from contextlib import contextmanager
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pytest
 import tifffile
+from batch.inline import run_inline
 from scenes import ellipse, noisy
 
 from napari_convex.cli import main
@@ -20,6 +23,7 @@ class Run(NamedTuple):
 def cli(tmp_path, monkeypatch, capsys):
     """Run a command line in an empty folder."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("napari_convex.cli.batch.run_locally", run_inline)
 
     def cli(line, status=0):
         run = Run(main(line.split()), *capsys.readouterr())
@@ -45,6 +49,26 @@ def cells(tmp_path):
         return truth
 
     return cells
+
+
+@pytest.fixture
+def stopped_after(monkeypatch):
+    """Interrupt a run once it has moved so many results into place."""
+
+    @contextmanager
+    def stopped_after(moves):
+        move, left = Path.replace, iter(range(moves))
+
+        def failing(path, target):
+            if path.parent.name.endswith("ready") and next(left, None) is None:
+                raise KeyboardInterrupt
+            return move(path, target)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(Path, "replace", failing)
+            yield
+
+    return stopped_after
 
 
 @pytest.fixture

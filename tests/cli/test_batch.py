@@ -8,7 +8,9 @@ import sys
 import time
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -99,18 +101,10 @@ def test_only_overwrite_replaces_what_other_input_or_a_person_made(cli, cells, f
 
 
 @pytest.mark.parametrize("moves", [0, 3, 8, 17])
-def test_a_batch_stopped_while_it_publishes_resumes(cli, folder, contents, monkeypatch, moves):
+def test_a_batch_stopped_while_it_publishes_resumes(cli, folder, contents, stopped_after, moves):
     folder(2)
     cli(f"{BATCH} whole")
-    move, left = Path.replace, iter(range(moves))
-
-    def failing(path, target):
-        if path.parent.name.endswith("ready") and next(left, None) is None:
-            raise KeyboardInterrupt
-        return move(path, target)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(Path, "replace", failing)
+    with stopped_after(moves):
         cli(f"{BATCH} out", 130)
     cli(f"{BATCH} out")
     assert contents(Path("out")) == contents(Path("whole"))
@@ -146,13 +140,67 @@ class Deadly:
         return os._exit, (1,)
 
 
-def test_a_job_that_kills_its_process_fails_alone(tmp_path):
+@pytest.mark.parametrize("processes", [1, 2])
+def test_a_job_that_kills_its_process_fails_alone(tmp_path, processes):
     job = Job(tmp_path / "none.tif", {}, Options(), Settings(), Results(tmp_path, "a_"))
     jobs, failures = [job, replace(job, image=Deadly()), job, job], {}
-    workers.run_locally(jobs, 2, lambda at, outcome: failures.update({at: outcome.failure}))
+    workers.run_locally(jobs, processes, lambda at, outcome: failures.update({at: outcome.failure}))
     assert ["died" in failures[at] for at in range(4)] == [False, True, False, False]
     assert "does not exist" in failures[3]
     assert not multiprocessing.active_children()
+
+
+@pytest.mark.parametrize(
+    ("system", "asked", "most"), [("win32", None, 61), ("win32", 99, 61), ("linux", None, 128)]
+)
+def test_windows_gets_no_more_processes_than_it_allows(tmp_path, monkeypatch, system, asked, most):
+    started = []
+    monkeypatch.setattr("dask.system.CPU_COUNT", 128)
+    monkeypatch.setattr(workers, "sys", SimpleNamespace(platform=system))
+    monkeypatch.setattr(
+        workers, "_until_a_crash", lambda jobs, n, done: started.append(n) or jobs.clear() or []
+    )
+    job = Job(tmp_path / "none.tif", {}, Options(), Settings(), Results(tmp_path, "a_"))
+    workers.run_locally([job] * 200, asked, None)
+    assert started == [most]
+
+
+def test_a_job_that_kills_a_worker_of_a_cluster_fails_alone(tmp_path):
+    distributed = pytest.importorskip("distributed")
+
+    class Fatal(Results):
+        def recover(self):
+            os._exit(1)
+
+    job = Job(tmp_path / "none.tif", {}, Options(), Settings(), Results(tmp_path, "a_"))
+    jobs, failures = (
+        [replace(job, results=Fatal(tmp_path, "b_")) if k == 1 else job for k in range(5)],
+        {},
+    )
+    impatient = {"allowed-failures": 0, "worker-saturation": 99}  # the worker holds every job
+    with (
+        dask.config.set({f"distributed.scheduler.{k}": n for k, n in impatient.items()}),
+        local_cluster(distributed, 1) as cluster,
+    ):
+        workers.run_on_cluster(
+            jobs,
+            cluster.scheduler_address,
+            lambda at, one: failures.update({at: one.failure}),
+            print,
+        )
+    assert ["died" in failures[at] for at in range(5)] == [False, True, False, False, False]
+    assert "does not exist" in failures[4]
+
+
+def local_cluster(distributed, size):
+    return distributed.LocalCluster(
+        n_workers=size,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        silence_logs=50,
+    )
 
 
 def test_a_scheduler_that_does_not_answer_gets_one_line(cli, folder, monkeypatch):
@@ -181,14 +229,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_files(cli, folder, content
                     n for n in cluster.workers.values() if n.worker_address == worker
                 ).process.process.kill()
 
-    with distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        silence_logs=50,
-    ) as cluster:
+    with local_cluster(distributed, 2) as cluster:
         cluster.scheduler.add_plugin(killer := Killer())
         cli(f"batch images --scheduler {cluster.scheduler_address} -o out")
     assert killer.killed

@@ -25,7 +25,7 @@ SHARED_OPTIONS = """--output -o --overwrite --workers --curve --landmarks --scri
 --labels --work --auto --solve --axes --channel --spacing --unit --slice --frame --per-slice
 --volume --follow --columns --coordinates --decimal --mesh --zarr --convex --no-convex --force
 --boundary --w0 --w1 --alpha --beta --a1 --a2 --theta --rho0 --rho1 --max-iterations
---repairs --no-repairs"""
+--repairs --no-repairs --segment-on"""
 
 
 def table(name):
@@ -107,7 +107,7 @@ def test_work_from_a_viewer_that_showed_channels_as_a_stack(cli):
     save_work("work.json", work.with_labels(labels))
     cli("segment two.tif --work work.json -o out")
     assert np.array_equal(tifffile.imread("out/two_labels.tif"), labels)
-    assert table("two").intensity_mean.tolist() == [9]
+    assert table("two").intensity_mean.tolist() == [9, 5]
 
 
 def test_landmarks_and_a_pixel_size_give_a_circumference_in_mm(cli):

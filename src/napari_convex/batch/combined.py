@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,18 +20,19 @@ def combined_in(folder: Path) -> Results:
     return Results(folder, "", _ENDINGS)
 
 
-def check_resumable(combined: Results, record: dict[str, Any]) -> None:
-    """The table and the sheet may grow, but not lose an image or a change that someone made."""
+def check_resumable(combined: Results, record: dict[str, Any], others: bool) -> None:
+    """The table and the sheet may grow, but not mix runs or lose a change that someone made.
+
+    `others` says whether they hold images that this run leaves out.
+    """
     earlier = combined.record()
     found = set(earlier.get("segmented", ())) - set(earlier.get("corrected", ()))
-    if not earlier:
-        combined.refuse_existing()
-    elif found and any(with_defaults(earlier)[k] != record[k] for k in ("options", "settings")):
+    if found and any(with_defaults(earlier)[k] != record[k] for k in ("options", "settings")):
         combined.refuse_existing(", made with other options")
-    elif set(earlier["segmented"]) - set(record["images"]):
+    elif others:
         combined.refuse_existing(", made from other images")
-    else:
-        Results(combined.folder, "", _edited(combined)).refuse_existing(" and has been edited")
+    elif edited := _edited(combined):
+        replace(combined, endings=(*edited, _ENDINGS[-1])).refuse_existing(" and has been edited")
 
 
 def withdraw(combined: Results) -> list[Path]:
@@ -59,7 +61,12 @@ def combine(
         rows = _join_tables(stage.path("measurements.csv"), tables)
         cards = review.least_confident(results.path("review.html") for results in good.values())
         review.write_sheet(
-            stage.path("review.html"), count(len(good), "image"), cards, rows, failures
+            stage.path("review.html"),
+            count(len(good), "image"),
+            cards,
+            rows,
+            failures,
+            record.get("unread", ()),
         )
         corrected = [title for title, one in good.items() if is_corrected(one, one.record())]
         record |= {"segmented": list(good), "corrected": corrected, "failures": failures}

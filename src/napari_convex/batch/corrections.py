@@ -39,9 +39,8 @@ def keep(image: Path, results: Results, work: "Work", options: dict[str, Any]) -
     with PUBLISHING:
         results.recover()
         earlier = results.record()
-        ours = {*earlier.get("files", ()), *earlier.get("outdated", ())}
-        ours |= {results.path("run.json").name} if earlier else set()
-        aside = [set_aside(path) for path in results.existing() if path.name not in ours]
+        ours = results.ours()
+        aside = [set_aside(path) for path in results.existing() if path not in ours]
         outdated = [path for path in results.existing() if not path.name.endswith(_KEPT)]
         for path in outdated:
             with suppress(OSError):  # open in a spreadsheet, say. `complete` will report it
@@ -76,6 +75,7 @@ def complete(image: Path, results: Results, check_image: bool = False) -> dict[s
     if whole and seen == before["input"]["digests"]["image"]:
         return before
 
+    from ..document.work import settled
     from ..io.image_files import read_image
     from ..io.work_file import load_work
     from .segmenting import fitted
@@ -87,7 +87,7 @@ def complete(image: Path, results: Results, check_image: bool = False) -> dict[s
         record.pop("prompts", None)
         record |= {"corrected": True, "options": asdict(options)}
         record["input"] = {"digests": {"image": seen}}
-    work = load_work(results.path("work.json"))
+    work = settled(load_work(results.path("work.json")))
     pixels = fitted(read_image(image, **options.reading()), work)
     with results.staged(record, wanted=lambda: results.record() == before) as stage:
         notes = before["summary"].get("image_notes", [])

@@ -11,6 +11,8 @@ from .messages import Report, explain
 from .options import Options, choices, with_defaults
 from .results import Outdated, Results, digest
 
+_ALWAYS = ("measurements.csv", "overlay.png", "review.html", "work.json", "run.json")
+
 
 @dataclass(frozen=True)
 class Job:
@@ -21,6 +23,8 @@ class Job:
     results: Results
     overwrite: bool = False
     threads: int | None = None
+    reset: tuple[str, ...] = ()
+    """The settings that were passed at their default, which matters only to saved work."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,8 @@ def run(job: Job, report: Report = lambda done, total: None, resume: bool = Fals
     if not (same or free):
         results.refuse_existing(", made from other input or options" * bool(earlier))
     options = job.options
+    if not same:  # before the work. Whether the other files are in the way is known only after it
+        results.refuse_foreign(("labels.zarr" if options.zarr else "labels.tif", *_ALWAYS))
     if resume and "pixel_size" in before and not options.spacing:
         record["pixel_size"] = before["pixel_size"]
         options = replace(options, **before["pixel_size"])
@@ -61,7 +67,7 @@ def run(job: Job, report: Report = lambda done, total: None, resume: bool = Fals
     from .segmenting import segment
     from .writing import write
 
-    found = segment(job.image, job.prompts, options, job.settings, job.threads, report)
+    found = segment(job.image, job.prompts, options, job.settings, job.threads, report, job.reset)
     with results.staged(record, same, lambda: not resume or results.record() == before) as stage:
         record["summary"] = write(stage, job.image, options, *found)
         record["work"] = digest(stage.path("work.json"))
@@ -84,4 +90,6 @@ def _input(job: Job) -> dict[str, Any]:
     for role, path in {"image": job.image, **job.prompts}.items():
         with reading(path, "readable"):
             digests[role] = digest(path)
-    return {"digests": digests, **choices(job.options, job.settings)}
+    saved = any(role == "work" or path.suffix == ".json" for role, path in job.prompts.items())
+    reset = {"reset": list(job.reset)} if saved and job.reset else {}
+    return {"digests": digests, **choices(job.options, job.settings), **reset}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from .combined import combined_in
 from .pairing import find_images
-from .results import Results
+from .results import Results, recover_all
 
 
 def locate(path: Path, results: Path | None = None) -> tuple[list[Path], Path]:
@@ -14,7 +14,9 @@ def locate(path: Path, results: Path | None = None) -> tuple[list[Path], Path]:
     path = path.resolve()
     if not path.is_dir():
         raise ValueError(f"{path} is not a folder. Choose a folder of images, or of results.")
-    if results is None and (known := _recorded(path)):
+    with suppress(OSError):  # a read-only folder can still be looked at
+        recover_all(path)
+    if results is None and (known := recorded(path)):
         # The viewer's own results are those of the whole folder, even of images added since.
         beside = [k for k in (path, path.parent) if all(image.parent == k for image in known)]
         for folder in beside:
@@ -24,7 +26,7 @@ def locate(path: Path, results: Path | None = None) -> tuple[list[Path], Path]:
         return sorted(set(known)), path
     images = find_images([str(path)])
     results = (results or _earlier_results(path, images)).resolve()
-    known = _recorded(results)
+    known = recorded(results)
     if known and not set(known) & set(images):
         raise ValueError(
             f"{results} holds the results of other images, such as {known[0]}. Open that folder "
@@ -47,13 +49,13 @@ def _earlier_results(folder: Path, images: list[Path]) -> Path:
             with suppress(OSError):
                 records += place.glob("*/batch.json")
     for record in sorted(records, key=lambda path: -path.stat().st_mtime):
-        if set(_recorded(record.parent)) & set(images):
+        if set(recorded(record.parent)) & set(images):
             return record.parent
     return folder / "results"
 
 
-def _recorded(results: Path) -> list[Path]:
-    """The images that the records in a folder name. They may have moved together with it."""
+def recorded(results: Path) -> list[Path]:
+    """The images that the records in a folder name, the batch's first. They may have moved."""
     batch = combined_in(results).record()
     titles = batch.get("images", [])
     records = (Results(results, "", (path.name,)).record() for path in results.glob("*_run.json"))

@@ -13,6 +13,7 @@ from ..io.image_files import is_image, stem
 from ..io.zarrs import is_zarr
 from .options import PROMPTS
 from .results import IMAGE_RESULTS
+from .unread import unread_images, unread_note
 
 _DRAWN = (".csv", ".tsv", ".txt", ".roi", ".zip", ".geojson", ".json")
 _ENDINGS = {role: (f"_{role}", f"_{role.removesuffix('s')}") for role in PROMPTS} | {
@@ -38,6 +39,8 @@ def find_images(places: list[str]) -> list[Path]:
     endings = ["_overlay", *(ending for some in _ENDINGS.values() for ending in some)]
     derived = {(p.parent, s.lower() + end) for p in images for s in _stems(p) for end in endings}
     images = [p for p in images if (p.parent, stem(p).lower()) not in derived and not _is_result(p)]
+    if not images and (unread := unread_images(places)):
+        raise ValueError(unread_note([path.name for path in unread]))
     if not images:
         raise ValueError(
             f"There is no image in {', '.join(places)}. For subfolders, quote a pattern such as "

@@ -10,9 +10,12 @@ from ..io.image_files import stem
 from .combined import check_resumable, combine, combined_in
 from .corrections import is_corrected
 from .job import Job, Outcome
+from .locating import recorded
 from .options import Options, choices
+from .others import Other, completed, left_out, real, written_in
 from .pairing import Pairing, find_images, result_names
-from .results import Results, prepare_folder, sweep
+from .results import Results, prepare_folder, recover_all, sweep
+from .unread import unread_images
 
 
 @dataclass(frozen=True)
@@ -23,19 +26,26 @@ class Batch:
     jobs: list[Job]
     outcomes: dict[Path, Outcome]
     """At first those of the images that have no job. Whoever runs the jobs adds the others."""
+    titles: dict[Path, str]
+    """The name in the table of each image, be it of this run or one of the `others`."""
+    others: dict[Path, Other]
 
     def finish(self) -> list[str]:
-        """Write the combined files, and return a line for each image that failed."""
-        good, failures = {}, []
-        for image, title in zip(self.sets, self.record["images"], strict=True):
-            if failure := self.outcomes[image].failure:
-                failures.append(f"{title}: {failure.removeprefix(f'{image}: ')}")
+        """Write the combined files, and return a line for each image of this run that failed."""
+        good, failures = {}, {}
+        for image, title in self.titles.items():
+            results, failure = self.others.get(image) or (
+                self.sets[image],
+                self.outcomes[image].failure,
+            )
+            if failure:
+                failures[image] = f"{title}: {failure.removeprefix(f'{image}: ')}"
             else:
-                good[title] = self.sets[image]
+                good[title] = results
         if good:
-            combine(self.combined, self.record, good, failures)
+            combine(self.combined, self.record, good, list(failures.values()))
         sweep(self.combined.folder, [self.combined, *self.sets.values()])
-        return failures
+        return [line for image, line in failures.items() if image in self.sets]
 
 
 def plan(
@@ -43,23 +53,57 @@ def plan(
     prompts: dict[str, str],
     options: Options,
     settings: Settings,
+    reset: tuple[str, ...],
     folder: Path,
     overwrite: bool,
 ) -> Batch:
     """Find the images and their prompts, and check that the results may go to `folder`."""
+    recover_all(folder)
     pairing = Pairing(prompts)
     images = pairing.without_prompts(find_images(places))
     files, outcomes = _paired(result_sets(images, folder), pairing, options)
     used = {path for some in files.values() for path in some.values()}
     images = [image for image in images if image not in used]
     sets, combined = result_sets(images, folder), combined_in(folder)
+    earlier = _earlier(combined)
+    others = left_out(earlier, sets)
+    places_of = {image: real(image) if others else image for image in (*images, *others)}
+    everyone = sorted(places_of, key=places_of.__getitem__)
+    if others:  # names that told the images apart must go on doing so
+        joint = result_sets([places_of[image] for image in everyone], folder)
+        sets = {k: earlier[real(k)].results if real(k) in earlier else joint[real(k)] for k in sets}
     prepare_folder(folder, [combined, *sets.values()], [*images, *used])
-    record = choices(options, settings) | listing(images, folder)
-    combined.recover()
+    record = choices(options, settings) | listing([places_of[k] for k in everyone], folder)
+    if unread := unread_images(places):
+        record["unread"] = [str(path) for path in unread]
+    combined.refuse_foreign(combined.endings)
     if not overwrite:
-        check_resumable(combined, record)
-    jobs = [Job(k, files[k], options, settings, sets[k], overwrite) for k in images if k in files]
-    return Batch(combined, record, sets, jobs, {k: v for k, v in outcomes.items() if k in sets})
+        rows = any(image.exists() and not other.failure for image, other in others.items())
+        check_resumable(combined, record, rows)
+    jobs = [
+        Job(image, files[image], options, settings, sets[image], overwrite, reset=reset)
+        for image in images
+        if image in files
+    ]
+    outcomes = {image: outcome for image, outcome in outcomes.items() if image in sets}
+    titles = dict(zip(everyone, record["images"], strict=True))
+    others = {image: completed(image, other) for image, other in others.items()}
+    return Batch(combined, record, sets, jobs, outcomes, titles, others)
+
+
+def _earlier(combined: Results) -> dict[Path, Other]:
+    """The images of the last batch in this folder."""
+    record, folder = combined.record(), combined.folder.absolute()
+    if not (titles := record.get("images")):
+        return {}
+    images = [real(image) for image in recorded(folder)[: len(titles)]]
+    sets, written = result_sets(images, folder), written_in(folder)
+    earlier = {}
+    for image, title in zip(images, titles, strict=True):
+        lines = (line for line in record.get("failures", ()) if line.startswith(f"{title}: "))
+        results = sets[image] if sets[image].record() else written.get(image, sets[image])
+        earlier[image] = Other(results, next(lines, "").removeprefix(f"{title}: "))
+    return earlier
 
 
 def result_sets(images: list[Path], folder: Path) -> dict[Path, Results]:

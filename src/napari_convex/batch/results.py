@@ -11,7 +11,7 @@ import os
 import secrets
 import shutil
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,6 +25,7 @@ IMAGE_RESULTS = (
     *("labels.tif", "labels.zarr", "labels.nii.gz", "measurements.csv", "overlay.png"),
     *("review.html", *EXPORTS, "work.json", "run.json"),
 )
+_RECORDS, _REPLACED = ("run.json", "batch.json"), ".replaced-"
 _HASHED_BYTES = 1 << 28
 """Hashing a larger file would make resuming about as slow as solving."""
 PUBLISHING = threading.RLock()
@@ -56,26 +57,35 @@ class Results:
         except (OSError, ValueError, KeyError, TypeError, RecursionError):
             return {}
 
+    def ours(self) -> list[Path]:
+        """The files that the record lists, and the record. All others are the user's."""
+        record = self.record()
+        names = [*record.get("files", ()), *record.get("outdated", ())]
+        names += [self.prefix + self.endings[-1]] * bool(record)
+        return [path for path in self.existing() if path.name in names]
+
     def refuse_existing(self, reason: str = "") -> None:
-        if existing := self.existing():
+        if earlier := self.ours():
             raise ValueError(
-                f"{existing[0]} exists{reason}. Pass --overwrite to replace the earlier results, "
+                f"{earlier[0]} exists{reason}. Pass --overwrite to replace the earlier results, "
                 "or choose another folder with -o."
+            )
+
+    def refuse_foreign(self, endings: Iterable[str]) -> None:
+        """Refuse to write these files over any of the user's."""
+        foreign = set(self.existing()) - set(self.ours())
+        if names := [path.name for path in map(self.path, endings) if path in foreign]:
+            raise ValueError(
+                f"In {self.folder}, results would replace {', '.join(names)}, which no earlier "
+                "run lists as its own, so --overwrite does not apply. Move or rename what is in "
+                "the way, or choose another folder with -o."
             )
 
     def recover(self) -> None:
         """Finish what a killed run had committed."""
-        ready = self.hidden("ready")
         with PUBLISHING:
-            if not ready.is_dir():
-                return
-            for path in (ready / (self.prefix + ending) for ending in self.endings):
-                if path.exists():
-                    target = self.folder / path.name
-                    if path.is_dir() or target.is_dir():
-                        self.discard(target)
-                    path.replace(target)
-            shutil.rmtree(ready)
+            if self.hidden("ready").is_dir():
+                _move_out(self.hidden("ready"))
 
     @contextmanager
     def staged(
@@ -98,11 +108,16 @@ class Results:
             with PUBLISHING:
                 if not wanted():
                     raise Outdated
-                for ending in self.endings:
-                    if keep and self.path(ending).exists():
-                        self.discard(stage.path(ending))
-                    elif not keep and not stage.path(ending).exists():
-                        self.discard(self.path(ending))
+                if keep:
+                    listed = self.record()["files"]
+                    for path in stage.existing():
+                        if path.name not in listed or (self.folder / path.name).exists():
+                            self.discard(path)
+                else:
+                    written = [k for k in self.endings if stage.path(k).exists()]
+                    self.refuse_foreign(written)
+                    for path in set(self.ours()) - set(map(self.path, written)):
+                        self.discard(path)
                 stage.folder.rename(self.hidden("ready"))
                 self.recover()
         finally:
@@ -131,8 +146,27 @@ class Results:
             path.unlink(missing_ok=True)
 
 
-def prepare_folder(folder: Path, sets: Iterable[Results], inputs: Iterable[Path]) -> None:
-    """Refuse results that would replace an input, even with --overwrite, and make the folder."""
+def recover_all(folder: Path) -> None:
+    """Finish every move that was cut short, so that no half of a set is taken for input."""
+    with PUBLISHING:
+        for ready in list(folder.glob(".napari-convex-*-ready")):
+            _move_out(ready)
+
+
+def _move_out(ready: Path) -> None:
+    """The record goes last. A folder that is replaced is first moved aside, whole."""
+    for path in sorted(ready.iterdir(), key=lambda path: (path.name.endswith(_RECORDS), path)):
+        target = ready.parent / path.name
+        if path.name.startswith(_REPLACED):
+            continue
+        if os.path.lexists(target) and (path.is_dir() or target.is_dir()):
+            target.rename(ready / f"{_REPLACED}{secrets.token_hex(4)}")
+        path.replace(target)
+    shutil.rmtree(ready)
+
+
+def prepare_folder(folder: Path, sets: Sequence[Results], inputs: Iterable[Path]) -> None:
+    """Refuse results that would replace an input, even with --overwrite, and try the folder."""
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder} is a file. Name a folder for the results with -o.")
     taken = {}
@@ -148,7 +182,18 @@ def prepare_folder(folder: Path, sets: Iterable[Results], inputs: Iterable[Path]
                     f"The input {taken[_identity(path)]} would be replaced by a result. "
                     "Choose another folder with -o."
                 )
-    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        trial = sets[0]._scratch()
+        try:
+            (trial / "trial").write_bytes(b"0")
+        finally:
+            shutil.rmtree(trial, ignore_errors=True)
+    except OSError as error:
+        raise ValueError(
+            f"{folder} cannot be written to: {error.strerror or error}. Choose another folder "
+            "with -o."
+        ) from None
 
 
 def set_aside(path: Path) -> Path:

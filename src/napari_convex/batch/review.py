@@ -50,13 +50,22 @@ def least_confident(sheets: Iterable[Path]) -> list[str]:
 
 
 def write_sheet(
-    path: Path, title: str, cards: Sequence[str], total: int, failures: Sequence[str] = ()
+    path: Path,
+    title: str,
+    cards: Sequence[str],
+    total: int,
+    failures: Sequence[str] = (),
+    unread: Sequence[str] = (),
 ) -> None:
-    failed = "".join(f"<li>{escape(failure)}</li>" for failure in failures)
+    lists = [
+        f"<h2>{heading}</h2><ul>{''.join(f'<li>{escape(line)}</li>' for line in some)}</ul>"
+        for heading, some in (("Failed", failures), ("Not read", unread))
+        if some
+    ]
     lines = [
         f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{escape(title)}</title>',
         f"<style>{_STYLE}</style><h1>{escape(title)}</h1>",
-        f"<h2>Failed</h2><ul>{failed}</ul>" * bool(failures),
+        "".join(lists),
         f"<p>{len(cards):,} of {total:,} outlines, the least confident first. Confidence, in bold, "
         "runs from 0 to 1. Click a picture for the whole image.</p><main>",
         *cards,

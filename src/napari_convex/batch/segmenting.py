@@ -14,8 +14,9 @@ from ..core.view import View
 from ..document import solving
 from ..document.document import Document
 from ..document.entry import Entry
-from ..document.work import Work, accepted
+from ..document.work import Work, accepted, settled
 from ..io.coordinate_tables import TableOptions
+from ..io.counting import refuse_too_many
 from ..io.image import NO_Z_STEP, Image
 from ..io.image_files import read_image
 from ..io.objects import Part, assemble
@@ -26,15 +27,23 @@ from .options import Options, changed
 
 
 def segment(
-    path: Path, files: dict, options: Options, settings: Settings, threads: Any, report: Report
+    path: Path,
+    files: dict,
+    options: Options,
+    settings: Settings,
+    threads: Any,
+    report: Report,
+    reset: tuple[str, ...] = (),
 ) -> tuple[Image, Work, list[str]]:
     """The image, the objects that its prompt `files` mark, and notes for the user."""
+    for role, file in files.items():
+        refuse_too_many(role, file, all_planes=options.slice is None and options.frame is None)
     image = read_image(path, **options.reading())
     if len(files) == 1:
         ((role, file),) = files.items()
         if role == "work" or holds_work(file):
             again = options.solve or role != "work"
-            return *_reopen(image, load_work(file), options, settings, again), []
+            return *_reopen(image, load_work(file), options, settings, reset, again), []
     along = _followed_axis(image, options)
     held = _held(image, options, along)
     notes = [note for note in image.notes if note != NO_Z_STEP or "Z" not in held or options.volume]
@@ -159,7 +168,12 @@ def fitted(image: Image, work: Work) -> Image:
 
 
 def _reopen(
-    image: Image, work: Work, options: Options, settings: Settings, again: bool
+    image: Image,
+    work: Work,
+    options: Options,
+    settings: Settings,
+    reset: tuple[str, ...],
+    again: bool,
 ) -> tuple[Image, Work]:
     if work.shape == image.shape:
         uncalibrated = work.unit == "pixel" and len({*(work.spacing or ()), 1.0}) == 1
@@ -168,6 +182,9 @@ def _reopen(
             work = replace(work, spacing=image.spacing, unit=image.unit)
     image = fitted(image, work)
     changes = changed(settings)
+    for name in reset:
+        if any(getattr(e.settings, name) != getattr(settings, name) for e in work.entries):
+            changes[name] = getattr(settings, name)
     if searched := _searched(image, options):
         work = replace(work, segment_on=searched)
     if (changes or searched) and not again:
@@ -175,4 +192,4 @@ def _reopen(
     if again:
         entries = [replace(e, settings=replace(e.settings, **changes)) for e in work.entries]
         work = replace(work, entries=entries).solve(image.data, image.channel_axis)
-    return image, work
+    return image, settled(work)

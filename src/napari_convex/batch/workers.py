@@ -1,14 +1,17 @@
-"""Run jobs on dask: in this process, in local processes, or on a cluster."""
+"""Run jobs on dask: in local processes, or on a cluster."""
 
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
 from functools import partial
+from multiprocessing.context import SpawnContext, SpawnProcess
+from types import ModuleType
 from typing import Any
 
 from .. import __version__
@@ -23,6 +26,21 @@ _CRASHED = Outcome(
     "segment, or convert it to OME-Zarr."
 )
 _CONNECT_SECONDS = 15  # a mistyped address should fail while the user still watches
+_MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more
+
+
+class _Process(SpawnProcess):
+    def start(self) -> None:
+        """Hide the caller's script, which the new process would otherwise run again."""
+        script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+        try:
+            super().start()
+        finally:
+            sys.modules["__main__"] = script
+
+
+class _Context(SpawnContext):
+    Process = _Process
 
 
 def run_locally(jobs: list[Job], workers: int | None, done: Done) -> None:
@@ -30,10 +48,10 @@ def run_locally(jobs: list[Job], workers: int | None, done: Done) -> None:
     from dask.system import CPU_COUNT
 
     processes = min(workers or CPU_COUNT, len(jobs))
+    if sys.platform == "win32":
+        processes = min(processes, _MOST_ON_WINDOWS)
     threads = max((workers or CPU_COUNT) // processes, 1)
     waiting = {position: replace(job, threads=threads) for position, job in enumerate(jobs)}
-    if processes == 1:
-        _compute(waiting, done, set(), None)
     while waiting:
         for position in _until_a_crash(waiting, processes, done):
             if _until_a_crash({position: waiting.pop(position)}, 1, done):
@@ -44,8 +62,7 @@ def _until_a_crash(waiting: dict[int, Job], processes: int, done: Done) -> list[
     """Take finished jobs out of `waiting`. Return those that were running if a process died."""
     started: set[int] = set()
     others = set(multiprocessing.active_children())
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(processes, context, _start_worker) as pool:
+    with ProcessPoolExecutor(processes, _Context(), _start_worker) as pool:
         try:
             _compute(waiting, done, started, pool)
         except BrokenProcessPool:
@@ -58,9 +75,8 @@ def _until_a_crash(waiting: dict[int, Job], processes: int, done: Done) -> list[
 
 
 def _compute(
-    waiting: dict[int, Job], done: Done, started: set[int], pool: ProcessPoolExecutor | None
+    waiting: dict[int, Job], done: Done, started: set[int], pool: ProcessPoolExecutor
 ) -> None:
-    import dask.local
     import dask.multiprocessing
 
     def before(key: tuple[str, int], *_: Any) -> None:
@@ -72,11 +88,8 @@ def _compute(
 
     graph = {("segment", position): (partial(attempt, job),) for position, job in waiting.items()}
     callbacks = [(None, None, before, after, None)]
-    if pool is None:
-        dask.local.get_sync(graph, list(graph), callbacks=callbacks)
-    else:
-        options: dict[str, Any] = {"pool": pool, "chunksize": 1, "optimize_graph": False}
-        dask.multiprocessing.get(graph, list(graph), callbacks=callbacks, **options)
+    options: dict[str, Any] = {"pool": pool, "chunksize": 1, "optimize_graph": False}
+    dask.multiprocessing.get(graph, list(graph), callbacks=callbacks, **options)
 
 
 def _start_worker() -> None:
@@ -105,20 +118,34 @@ def run_on_cluster(jobs: list[Job], address: str, done: Done, warn: Callable[[st
     with client:
         if not client.nthreads():
             warn(f"Waiting for workers to join {address}.")
-        singles = [replace(job, threads=1) for job in jobs]
-        futures = client.map(partial(_attempt_with, __version__), singles, pure=False)
-        positions = {future.key: position for position, future in enumerate(futures)}
-        for future in distributed.as_completed(futures, loop=client.loop):
-            try:
-                outcome = future.result()
-            except distributed.KilledWorker:
-                outcome = _CRASHED
-            except Exception as error:
-                raise ValueError(
-                    f"The cluster failed ({type(error).__name__}: {error}). Check that it runs and "
-                    "has napari-convex installed, then run the same command to resume."
-                ) from None
+        singles = {position: replace(job, threads=1) for position, job in enumerate(jobs)}
+        # A scheduler blames every job that a dead worker held. Only one that dies alone is guilty.
+        for position in _on_cluster(client, singles, done):
+            if _on_cluster(client, {position: singles[position]}, done):
+                done(position, _CRASHED)
+
+
+def _on_cluster(client: Any, jobs: dict[int, Job], done: Done) -> list[int]:
+    """Return the jobs that the scheduler gave up because their workers died."""
+    import distributed
+
+    futures = client.map(partial(_attempt_with, __version__), list(jobs.values()), pure=False)
+    positions = {future.key: position for position, future in zip(jobs, futures, strict=True)}
+    suspects = []
+    for future in distributed.as_completed(futures, loop=client.loop):
+        try:
+            outcome = future.result()
+        except distributed.KilledWorker:
+            suspects.append(positions[future.key])
+        except Exception as error:
+            raise ValueError(
+                f"The cluster failed ({type(error).__name__}: {error}). Check that it runs and "
+                "has napari-convex installed, then run the same command to resume."
+            ) from None
+        else:
             done(positions[future.key], outcome)
+        future.release()  # or it would be run again when its worker dies
+    return sorted(suspects)
 
 
 def _attempt_with(version: str, job: Job) -> Outcome:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from ..batch.job import Outcome
 from ..batch.messages import count
-from ..batch.plan import plan
-from ..batch.results import Results
+from ..batch.plan import Batch, plan
+from ..batch.unread import unread_note
 from ..batch.workers import run_locally, run_on_cluster
 from .console import progress, say, warn
 from .options import Parsed
@@ -38,11 +38,14 @@ def run_batch(
             run_locally(jobs, workers, done)
 
     failures = batch.finish()
-    _report([outcomes[image] for image in batch.sets], failures, batch.combined)
+    _report([outcomes[image] for image in batch.sets], failures, batch)
     return int(bool(failures))
 
 
-def _report(outcomes: list[Outcome], failures: list[str], combined: Results) -> None:
+def _report(outcomes: list[Outcome], failures: list[str], batch: Batch) -> None:
+    combined = batch.combined
+    if "unread" in batch.record:
+        warn(f"Note: {unread_note(batch.record['unread'])}")
     summaries = [outcome.summary for outcome in outcomes if not outcome.failure]
     notes = Counter(note for summary in summaries for note in summary["image_notes"])
     for note, images in notes.most_common(_NOTES_SHOWN):
@@ -58,6 +61,11 @@ def _report(outcomes: list[Outcome], failures: list[str], combined: Results) -> 
             say(
                 f"Kept the corrections to {count(corrected, 'image')}. To segment one afresh, "
                 "delete its _work.json."
+            )
+        if kept := sum(not other.failure for other in batch.others.values()):
+            say(
+                f"The table keeps the rows of {count(kept, 'other image')}, as segmented before. "
+                "To drop an image, delete its results."
             )
         say(f"Wrote {combined.path('measurements.csv')}; check {combined.path('review.html')}.")
     if failures:

@@ -63,6 +63,7 @@ def demo(
 @app.command()
 @with_shared_options("FILE")
 def segment(
+    context: typer.Context,
     image: Annotated[
         Path,
         typer.Argument(
@@ -85,7 +86,7 @@ def segment(
       napari-convex segment head.png --landmarks p.csv --spacing 0.12 --unit mm -o out
       napari-convex segment movie.tif --clicks first.csv --follow -o results
     """
-    parsed = parse(values)
+    parsed = parse(context, values)
     from .single import run_single
 
     run_single(image, parsed, output, overwrite, workers)
@@ -94,6 +95,7 @@ def segment(
 @app.command()
 @with_shared_options("WHERE")
 def batch(
+    context: typer.Context,
     images: Annotated[
         list[str], typer.Argument(metavar="FOLDER", help="Folders, images or quoted patterns.")
     ],
@@ -119,7 +121,7 @@ def batch(
       napari-convex batch images --clicks '{stem}_points.csv' -o results
       napari-convex batch 'plates/**/*.tif' --labels masks -o results --workers 8
     """
-    parsed = parse(values)
+    parsed = parse(context, values)
     if workers and scheduler:
         raise ValueError("A cluster has its own workers. Pass --workers or --scheduler, not both.")
     from .batch import run_batch

@@ -31,8 +31,9 @@ def run_demo(folder: Path | None, overwrite: bool) -> None:
         say(f"{reason}, so the results go to the folder {folder}.")
     results = Results(folder or Path(), "demo_", _FILES)
     if folder is not None:
-        prepare_folder(folder, [], [])
+        prepare_folder(folder, [results], [])
         results.recover()
+        results.refuse_foreign(_FILES)
         if not (overwrite or _unchanged(results)):
             results.refuse_existing()
     say("Segmenting three samples. The first run compiles the solver, which takes a while.")

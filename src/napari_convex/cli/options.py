@@ -8,13 +8,13 @@ from typing import Annotated, Any, cast
 
 import typer
 
-from ..batch.options import PROMPTS, Options
+from ..batch.options import PROMPTS, Options, changed
 from ..core.settings import Settings, unused
 
 FLAG = " "
 """The metavar of an option that takes no value, for which typer would print <bool>."""
-Parsed = tuple[dict[str, str], Options, Settings]
-"""Where each role's prompts are, and the rest of the shared options."""
+Parsed = tuple[dict[str, str], Options, Settings, tuple[str, ...]]
+"""Where each role's prompts are, the options, the settings, and those passed at their default."""
 
 
 def with_shared_options(metavar: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -36,7 +36,7 @@ def with_shared_options(metavar: str) -> Callable[[Callable[..., Any]], Callable
     return decorate
 
 
-def parse(values: dict[str, Any]) -> Parsed:
+def parse(context: typer.Context, values: dict[str, Any]) -> Parsed:
     """Sort what typer passed into prompt files, options and settings."""
     plain: dict[str, Any] = {k: v.value if isinstance(v, StrEnum) else v for k, v in values.items()}
     prompts = {role: plain[role] for role in PROMPTS if plain[role] is not None}
@@ -49,7 +49,9 @@ def parse(values: dict[str, Any]) -> Parsed:
     for name, force in unused(settings).items() if "work" not in prompts else ():
         if force == "paper":
             raise ValueError(f"--{name} belongs to the paper's force. Add --force paper.")
-    return prompts, options, settings
+    sources = {one.name: context.get_parameter_source(one.name) for one in fields(Settings)}
+    passed = {name for name, source in sources.items() if source and source.name != "DEFAULT"}
+    return prompts, options, settings, tuple(sorted(passed - changed(settings).keys()))
 
 
 def _derived(one: Field[Any]) -> inspect.Parameter:

@@ -5,7 +5,7 @@ from pathlib import Path
 from ..batch.job import Job, run
 from ..batch.messages import count
 from ..batch.pairing import with_ending
-from ..batch.results import Results, prepare_folder, sweep
+from ..batch.results import Results, prepare_folder, recover_all, sweep
 from ..io.image_files import stem
 from .console import progress, say, warn
 from .options import Parsed
@@ -14,7 +14,7 @@ from .options import Parsed
 def run_single(
     image: Path, parsed: Parsed, folder: Path, overwrite: bool, threads: int | None
 ) -> None:
-    prompts, options, settings = parsed
+    prompts, options, settings, reset = parsed
     files = {role: Path(path) for role, path in prompts.items()}
     for path in (image, *files.values()):
         if not path.exists():
@@ -24,12 +24,13 @@ def run_single(
             "There is no prompt. Pass --auto to find all objects, or a file with --clicks, "
             "--curve, --landmarks, --scribbles, --labels or --work."
         )
+    recover_all(folder)
     results = Results(folder, f"{stem(image)}_")
     if Path(results.record().get("image", image)).name != image.name and image.name:
         results = Results(folder, f"{with_ending(image)}_")  # cells.png after cells.tif
     prepare_folder(folder, [results], [image, *files.values()])
     sweep(folder, [results])
-    job = Job(image, files, options, settings, results, overwrite, threads)
+    job = Job(image, files, options, settings, results, overwrite, threads, reset)
     with progress("outlines") as report:
         summary = run(job, report).summary
     for note in summary["image_notes"] + summary["object_notes"]:

@@ -23,6 +23,8 @@ _SMOOTHING = 2
 """Outlines are drawn this much larger and then reduced, because Pillow's lines are jagged."""
 _WHOLE, _WIDEST = 8192, 50_000
 """The longest side of a plane, and of its objects' extent, that is quick enough to read."""
+_AT_ONCE = 1 << 17
+"""The pixels that are coloured at a time, and about as many as set the contrast."""
 _CHANNEL_COLOURS = np.array([[0, 1, 0], [1, 0, 1], [0, 0.5, 1], [1, 0.6, 0], [0.7, 0.7, 0.7]])
 
 
@@ -75,10 +77,11 @@ def picture(
         slice(w.start + min(step, n) // 2, w.stop, step)
         for w, n in zip(window, extent, strict=True)
     )
-    pixels = _displayed(np.asarray(data[(*index, *thinned)]), rgb)
+    canvas = _displayed(np.asarray(data[(*index, *thinned)]), rgb)
     size = np.maximum((extent * side / extent.max()).round().astype(int), 1)
-    method = Pillow.Resampling.NEAREST if side >= extent.max() else Pillow.Resampling.BOX
-    canvas = Pillow.fromarray(pixels).resize((size[1] * _SMOOTHING, size[0] * _SMOOTHING), method)
+    if side < extent.max():
+        canvas = canvas.resize((size[1], size[0]), Pillow.Resampling.BOX)
+    canvas = canvas.resize((size[1] * _SMOOTHING, size[0] * _SMOOTHING), Pillow.Resampling.NEAREST)
     pen = ImageDraw.Draw(canvas)
     for colour, some in outlines:
         for ring in some:
@@ -128,17 +131,30 @@ def _colour(label: int) -> Colour:
     return int(red), int(green), int(blue)
 
 
-def _displayed(pixels: np.ndarray, rgb: bool) -> np.ndarray:
+def _displayed(pixels: np.ndarray, rgb: bool) -> Pillow.Image:
     """8-bit RGB: photographs as they are, and else each channel stretched and given a colour."""
     if rgb and pixels.dtype == np.uint8:
-        return np.ascontiguousarray(pixels)
-    channels = np.atleast_3d(pixels)[..., : len(_CHANNEL_COLOURS)]
-    colours = np.eye(3) if rgb else _CHANNEL_COLOURS if channels.shape[-1] > 1 else np.ones((1, 3))
-    shown = np.zeros((*channels.shape[:2], 3), np.float32)
-    for channel, colour in zip(np.moveaxis(channels, -1, 0).astype(float), colours, strict=False):
-        finite = channel[np.isfinite(channel)]
-        if len(finite):
-            low, high = np.percentile(finite[:: len(finite) // 100_000 + 1], [0.1, 99.9])
-            level = (np.nan_to_num(channel, nan=low).clip(low, high) - low) / (high - low or 1)
-            shown += level.astype(np.float32)[..., None] * colour.astype(np.float32)
-    return (shown.clip(0, 1) * 255).astype(np.uint8)
+        return Pillow.fromarray(np.ascontiguousarray(pixels))
+    channels = np.moveaxis(np.atleast_3d(pixels)[..., : len(_CHANNEL_COLOURS)], -1, 0)
+    colours = np.eye(3) if rgb else _CHANNEL_COLOURS if len(channels) > 1 else np.ones((1, 3))
+    height, width = pixels.shape[:2]
+    ranges, rows = list(map(_contrast, channels)), max(_AT_ONCE // width, 1)
+    canvas = Pillow.new("RGB", (width, height))
+    for top in range(0, height, rows):
+        strips = channels[:, top : top + rows]
+        shown = np.zeros((*strips.shape[1:], 3), np.float32)
+        for strip, colour, (low, high) in zip(strips, colours, ranges, strict=False):
+            values = np.nan_to_num(strip.astype(float), nan=low).clip(low, high)
+            level = ((values - low) / (high - low or 1)).astype(np.float32)
+            shown += level[..., None] * colour.astype(np.float32)
+        canvas.paste(Pillow.fromarray((shown.clip(0, 1) * 255).astype(np.uint8)), (0, top))
+    return canvas
+
+
+def _contrast(channel: np.ndarray) -> tuple[float, float]:
+    """The values that are shown as black and as full colour."""
+    step = math.isqrt(channel.size // _AT_ONCE) + 1
+    sample = channel[::step, ::step].astype(float)
+    finite = sample[np.isfinite(sample)]
+    low, high = np.percentile(finite, [0.1, 99.9]) if len(finite) else (0, 0)
+    return low, high

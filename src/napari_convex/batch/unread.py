@@ -1,0 +1,62 @@
+"""Files that look like images, but that a batch does not read. They must not go unmentioned."""
+
+import glob
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from ..io.image_files import is_image
+from .messages import count
+
+_ENDINGS = """czi lsm zvi nd2 lif lof xlef lei oib oif oir vsi ims ics ids dv r3d stk ipl pic sld
+    ndpi vms scn mrxs bif qptiff isyntax tf2 tf8 flex nrrd nhdr mha mhd hdr img mgh mgz mnc gipl
+    ima par vtk vti mrc mrcs rec dm3 dm4 ser emd h5 hdf5 n5 klb npy fits fit raw dng cr2 nef arw
+    gif webp jp2 j2k jxl jxr heic heif avif pgm ppm pbm pnm tga exr psd avi mp4 mov mkv
+    tif tiff png jpg jpeg dcm"""
+_PIXEL_FILES = (".raw", ".img", ".ids", ".rec")
+"""These hold the pixels of a header with the same stem."""
+_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"\xff\xd8\xff", b"ZISRAW", b"NRRD")
+_NAMED = 20  # more would push the failures off the screen
+
+
+def unread_images(places: Sequence[str]) -> list[Path]:
+    """Those in folders and patterns. A file that is named by itself is always tried."""
+    paths: set[Path] = set()
+    for place in places:
+        if not (path := Path(place)).exists():
+            paths |= set(map(Path, glob.glob(place, recursive=True)))  # noqa: PTH207
+        elif path.is_dir():
+            paths |= {inner for inner in path.iterdir() if inner.name[0] != "."}
+    alike = {path: is_image(path) for path in paths if _looks_like_image(path)}
+    headers = {path.with_suffix("") for path, read in alike.items() if read}
+    return sorted(
+        path
+        for path, read in alike.items()
+        if not (read or (_ending(path) in _PIXEL_FILES and _bare(path).with_suffix("") in headers))
+    )
+
+
+def unread_note(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
+    return (
+        f"Did not read {count(len(names), 'file')} of an unknown image format or ending: "
+        f"{', '.join(names[:_NAMED])}{more}. Convert such files to OME-TIFF."
+    )
+
+
+def _bare(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() in (".gz", ".bz2") else path
+
+
+def _ending(path: Path) -> str:
+    return _bare(path).suffix.lower()
+
+
+def _looks_like_image(path: Path) -> bool:
+    if _ending(path)[1:] in _ENDINGS.split():
+        return True
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(8).startswith(_STARTS)
+    return False

@@ -1,0 +1,74 @@
+"""Refuse a prompt file with too many objects at a glance, before any of them is built."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from . import limits
+from .disk import reading
+from .image_files import is_image, read_stored
+
+_BLOCK = 1 << 20
+_LINE_ENDS, _ENCODING = bytes.maketrans(b"\r", b"\n"), b"\0\xef\xbb\xbf\xfe\xff"
+_ROW = re.compile(rb'^(?!#)(?:.*?[,;\t| ])??"?[-+]?\.?\d', re.MULTILINE)
+"""A line in which some cell starts as a number does."""
+_LARGEST_LABELS = 1 << 27
+"""A larger label image is read plane by plane, and so is not counted beforehand."""
+
+
+def refuse_too_many(role: str, path: Path, all_planes: bool) -> None:
+    """Unless `all_planes` are used, the points and labels on the others do not count."""
+    with reading(path, "a prompt file"):
+        count = 0
+        if is_image(path):
+            if all_planes and role in ("labels", "curve"):
+                count = _labels(path)
+        elif path.is_file() and limits.OBJECTS < path.stat().st_size <= limits.WORK_BYTES:
+            count = _drawn(path, rows=all_planes and role == "clicks")
+        limits.check(count, limits.OBJECTS, "objects")
+
+
+def _drawn(path: Path, rows: bool) -> int:
+    """By what each format writes once for an object. With `rows`, each row of a table is one."""
+    start = next(_blocks(path))[:200].lstrip()
+    if start.startswith(b"PK"):
+        return _occurrences(path, b"PK\1\2") - _occurrences(path, b"__MACOSX/") // 2
+    if b'"napari-convex work"' in start:
+        return _occurrences(path, b'"confidence"')
+    if start.startswith(b"{") or path.suffix.lower() in (".json", ".geojson"):
+        return _occurrences(path, b'"coordinates"') - _occurrences(path, b'"nucleusGeometry"')
+    if rows and not start.startswith(b"Iout") and _occurrences(path, b"\n") >= limits.OBJECTS:
+        return sum(len(_ROW.findall(block)) for block in _blocks(path))
+    return 0
+
+
+def _blocks(path: Path) -> Iterator[bytes]:
+    """The file in pieces that end with a line, if lines are short. ASCII survives any encoding."""
+    with path.open("rb") as file:
+        while block := file.read(_BLOCK) + file.readline(_BLOCK):
+            yield block.translate(_LINE_ENDS, _ENCODING)
+
+
+def _occurrences(path: Path, word: bytes) -> int:
+    return sum(block.count(word) for block in _blocks(path))
+
+
+def _labels(path: Path) -> int:
+    """The ids of a label image, or the pieces of a mask."""
+    data = read_stored(path, indexed=True).data
+    if not limits.OBJECTS < np.prod(data.shape, dtype=float) <= _LARGEST_LABELS:
+        return 0
+    labels = np.asarray(data).squeeze()
+    if np.count_nonzero(labels) <= limits.OBJECTS or not (top := labels.max()) > 0:
+        return 0
+    if np.count_nonzero(labels == top) == np.count_nonzero(labels):
+        from scipy import ndimage
+
+        return int(ndimage.label(labels, np.ones((3,) * labels.ndim))[1])
+    if top <= limits.OBJECTS:
+        return 0
+    ids = labels[labels > 0]
+    ids.sort()
+    return 1 + int(np.count_nonzero(ids[1:] != ids[:-1]))
