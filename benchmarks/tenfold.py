@@ -72,7 +72,7 @@ def refuse(folder: Path, role: str, name: str, limit: int) -> tuple[float, float
     words = ["segment", folder / "mask.tif", f"--{role}", folder / name, "-o", folder / "out"]
     with redirect_stderr(StringIO()) as said:
         figures = cost(lambda: command(list(map(str, words))))
-    if "objects, and the limit is" not in said.getvalue():
+    if "objects or more, and the limit is" not in said.getvalue():
         sys.exit(f"{name} was not refused for its objects: {said.getvalue()}")
     return figures
 

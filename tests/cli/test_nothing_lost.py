@@ -49,6 +49,26 @@ def test_files_that_look_like_images_are_named(cli, cells, place):
     assert "b.OIB, c.mrc.gz, d.001" in cli(f"batch {place} -o out", 1).err
 
 
+def test_the_viewer_s_sheet_names_them_too(cli, cells):
+    cells("images/a.tif")
+    cli(BATCH)
+    Path("images/b.oib").write_bytes(b"not read")
+    Path("out/review.html").unlink()
+    assert Folder("images").complete()
+    assert "b.oib" in Path("out/review.html").read_text("utf-8")
+
+
+def test_the_pixels_beside_a_header_belong_to_its_image(cli, cells):
+    pixels = (cells(clicks=None) > 0).astype(np.uint8) * 99
+    Path("images").mkdir()
+    fields = "NDims = 2", "DimSize = 84 64", "ElementType = MET_UCHAR", "ElementDataFile = a.raw"
+    Path("images/a.mhd").write_text("ObjectType = Image\n" + "\n".join(fields) + "\n")
+    pixels.tofile("images/a.raw")
+    assert "a.raw" not in cli(f"{BATCH} --auto").err
+    pixels[::-1].tofile("images/a.raw")
+    assert "other input" in cli(f"{BATCH} --auto", 1).err
+
+
 def test_microscope_files_that_are_not_read_are_named(cli, cells, capsys):
     from napari_convex.cli import main
 
@@ -258,4 +278,4 @@ def test_too_many_objects_are_refused_before_the_image_is_read(cli, cells, monke
     write_objects(kind, 11)
     monkeypatch.setattr(segmenting, "read_image", lambda *_, **__: pytest.fail("It was read."))
     error = cli(f"segment cells.tif --{role} {kind} -o many", 1).err
-    assert f"{kind}: It holds 11 objects, and the limit is 10." in error
+    assert f"{kind}: It holds 11 objects or more, and the limit is 10." in error

@@ -22,6 +22,7 @@ from .messages import explain
 from .options import Options, choices, options_of
 from .plan import listing, result_sets
 from .results import PUBLISHING, Outdated, Results
+from .unread import unread_images
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -90,6 +91,9 @@ class Folder:
         runs = (one.record() for one in sets.values())  # a killed batch has left only these
         made = record or next((run["input"] for run in runs if "prompts" in run), {})
         self._choices |= {name: made[name] for name in self._choices if name in made}
+        unread = [*record.get("unread", ()), *map(str, unread_images([str(path)]))]
+        if unread := list({Path(name).name: name for name in unread}.values()):
+            self._listing["unread"] = unread
         self._checked: set[Item] = set()
         failures = record.get("failures", ())
         for item in self.items:

@@ -4,6 +4,7 @@ Files are written to a hidden folder. Renaming that folder commits them; they ar
 one by one. If the run is killed in between, the next one finishes the move.
 """
 
+import glob
 import hashlib
 import itertools
 import json
@@ -212,6 +213,13 @@ def sweep(folder: Path, sets: Iterable[Results]) -> None:
 
 def digest(path: Path) -> str:
     """Changes when a file does: its SHA-256 or, for a folder or a large file, sizes and dates."""
+    if path.suffix.lower() in (".mhd", ".nhdr"):  # the pixels lie in files beside these
+        beside = sorted(path.parent.glob(f"{glob.escape(path.stem)}.*raw*"))
+        return hashlib.sha256(" ".join(map(_digest, [path, *beside])).encode()).hexdigest()
+    return _digest(path)
+
+
+def _digest(path: Path) -> str:
     if path.is_file() and path.stat().st_size <= _HASHED_BYTES:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from .image_files import is_image, read_stored
 
 _BLOCK = 1 << 20
 _LINE_ENDS, _ENCODING = bytes.maketrans(b"\r", b"\n"), b"\0\xef\xbb\xbf\xfe\xff"
-_ROW = re.compile(rb'^(?!#)(?:.*?[,;\t| ])??"?[-+]?\.?\d', re.MULTILINE)
+_ROW = re.compile(rb'\n(?![#\n])(?:.*?[,;\t| ])??"?[-+]?\.?\d')
 """A line in which some cell starts as a number does."""
 _LARGEST_LABELS = 1 << 27
 """A larger label image is read plane by plane, and so is not counted beforehand."""
@@ -27,7 +28,7 @@ def refuse_too_many(role: str, path: Path, all_planes: bool) -> None:
                 count = _labels(path)
         elif path.is_file() and limits.OBJECTS < path.stat().st_size <= limits.WORK_BYTES:
             count = _drawn(path, rows=all_planes and role == "clicks")
-        limits.check(count, limits.OBJECTS, "objects")
+        limits.check(count, limits.OBJECTS, "objects or more")
 
 
 def _drawn(path: Path, rows: bool) -> int:
@@ -40,7 +41,8 @@ def _drawn(path: Path, rows: bool) -> int:
     if start.startswith(b"{") or path.suffix.lower() in (".json", ".geojson"):
         return _occurrences(path, b'"coordinates"') - _occurrences(path, b'"nucleusGeometry"')
     if rows and not start.startswith(b"Iout") and _occurrences(path, b"\n") >= limits.OBJECTS:
-        return sum(len(_ROW.findall(block)) for block in _blocks(path))
+        counts = accumulate(len(_ROW.findall(b"\n" + block)) for block in _blocks(path))
+        return next((count for count in counts if count > limits.OBJECTS), 0)
     return 0
 
 
