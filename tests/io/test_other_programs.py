@@ -154,6 +154,7 @@ def test_an_object_with_no_plane_is_not_moved_to_the_chosen_slice(tmp_path):
         "1,a.tif,5,5\n2,cells.tif,30,20\n2,cells.tif,70,45\n",
         "x,y\nµm,µm\n120,80\n280,180\n",
         "x;y\n[nm];[mm]\n120000;0,08\n280000;0,18\n",
+        "```csv\nx,y\n-,-\n30,20\n70,45\n```\n",
         "x,y\npixel,pixel\n30,20\n70,45\n",
         "x (µm),y (px)\n120,20\n280,45\n",
         "x,y,unit\n120,80,µm\n0.28,0.18,mm\n",
@@ -161,6 +162,21 @@ def test_an_object_with_no_plane_is_not_moved_to_the_chosen_slice(tmp_path):
 )
 def test_tables_of_other_programs_need_no_option(tmp_path, text):
     assert np.allclose(clicks(image_of(tmp_path), saved(tmp_path, text)), CLICKS)
+
+
+@pytest.mark.parametrize("size", [1, 4])
+def test_fiji_measures_from_the_image_s_origin(tmp_path, size):
+    header = {"unit": "um", "xorigin": 40, "yorigin": -10}
+    tags = {"imagej": True, "resolution": (1 / size, 1 / size), "metadata": header}
+    tifffile.imwrite(tmp_path / "crop.tif", np.zeros((64, 96), "u1"), **tags)
+    rows = "".join(f"8,9,{(x - 40) * size},{(y + 10) * size}\n" for y, x in CLICKS)
+    path = saved(tmp_path, "Area,Mean,X,Y\n" + rows)
+    assert np.allclose(clicks(io.read_image(tmp_path / "crop.tif"), path), CLICKS)
+
+
+def test_an_unknown_unit_is_named(tmp_path):
+    with pytest.raises(ValueError, match="'furlong' as a unit"):
+        clicks(image_of(tmp_path), saved(tmp_path, "x,y\nµm,furlong\n30,20\n"))
 
 
 def test_fiji_results_that_fit_both_ways_are_refused(tmp_path):

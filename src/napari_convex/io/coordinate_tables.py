@@ -16,7 +16,7 @@ from .image import Image, layer_axes
 from .image_files import ENDINGS, stem
 from .marks import Mark, curve_of
 from .spreadsheet import Sheet, cell, numbers, split
-from .table_units import is_physical, stated_sizes
+from .table_units import is_physical, origin_of, stated_sizes
 
 _IMAGE_COLUMN = re.compile(r"(image)?(file|filename.*)|image(name|number|id)?|label")
 _SHAPE_TYPES = ("rectangle", "ellipse", "polygon", "line", "path")
@@ -142,6 +142,8 @@ def _to_pixels(
             points[:, k] /= stated_sizes([unit], letter, image)
         elif physical:
             points[:, k] /= spacing.get(letter, 1.0)
+    if physical:
+        points[:, -2:] += origin_of(program, image)
 
 
 def _check_columns(columns: str, found: dict[str, tuple[int, str]], sheet: Sheet) -> None:

@@ -88,10 +88,20 @@ def below_header(sheet: Sheet, found: dict[str, tuple[int, str]]) -> Sheet:
         if all(_is_length(units[meaning]) for meaning in "XY"):
             for meaning in found.keys() & {"X", "Y", "Z", "T"}:
                 found[meaning] = found[meaning][0], units[meaning] or found[meaning][1]
+        elif odd := _odd_unit(units["X"], units["Y"]):
+            raise ValueError(
+                f"Line {rows[0].line} gives {odd!r:.30} as a unit. Use pixel, nm, µm, mm or cm."
+            )
         elif not all(name_of(cells[meaning])[0] in NAMES[meaning].split() for meaning in "XY"):
             break
         rows = rows[1:]
     return sheet._replace(rows=rows)
+
+
+def _odd_unit(*units: str) -> str:
+    """Beside a unit of length, one that is none."""
+    others = [unit or "nothing" for unit in units if not _is_length(unit)]
+    return others[0] if len(others) == 1 else ""
 
 
 def _is_length(unit: str) -> bool:

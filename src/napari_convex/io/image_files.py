@@ -34,7 +34,7 @@ def read_image(
     unit: str | None = None,
     scene: int | None = None,
 ) -> Image:
-    """Open a TIFF, PNG, JPEG, OME-Zarr, NIfTI or DICOM file, or a folder of DICOM slices.
+    """Open an image in any format that docs/files.md lists, or a folder of DICOM slices.
 
     Parameters
     ----------

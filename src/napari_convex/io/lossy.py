@@ -6,6 +6,7 @@ import numpy as np
 import tifffile
 
 from . import limits
+from .dicom import is_dicom
 
 _LOSSY_TIFF = (6, 7, 33007, 34892)  # JPEG in its several forms
 _FAINTEST = 64
@@ -18,7 +19,7 @@ def is_lossy(path: Path) -> bool:
         return False
     with path.open("rb") as file:
         start = file.read(4)
-    if start in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+") and path.suffix.lower() != ".dcm":
+    if start in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+") and not is_dicom(path):
         with tifffile.TiffFile(path) as tiff:
             return tiff.pages.first.compression in _LOSSY_TIFF
     return start.startswith(b"\xff\xd8")
@@ -51,7 +52,7 @@ def _has_soft_edges(pixels: np.ndarray) -> bool:
     here = pixels[..., :-1, :-1]
     flat = (here == pixels[..., 1:, :-1]) & (here == pixels[..., :-1, 1:])
     between = (here > 0) & (here < 255) if slight else (here > 1) & (here < 254)
-    return 5 * np.count_nonzero(flat & between) < np.count_nonzero(between)
+    return bool(5 * np.count_nonzero(flat & between) < np.count_nonzero(between))
 
 
 def _two_valued(pixels: np.ndarray) -> np.ndarray | None:

@@ -75,7 +75,7 @@ def read_marks(
             return parse_markups(text, world or world_of(image), notes)
         if path.suffix.lower() in (".json", ".geojson") or text.lstrip().startswith("{"):
             return parse_geojson(parse_json(text), notes)
-        return parse_table(text, image, options or TableOptions(), [] if notes is None else notes)
+        return parse_table(text, image, options or TableOptions(), notes)
 
 
 def holds_work(path: PathLike) -> bool:

@@ -16,6 +16,7 @@ _SEPARATORS = ("\t", ";", ",", "|", " ")
 _NUMBER = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _COMMENT = re.compile(r"#(\s|#|$|[A-Za-z]?[a-z])")  # but not a spreadsheet's #DIV/0! or #N/A
+_RULE = re.compile(r"[-–—=_]*|```\w*")  # a line of dashes, or the fence of a pasted block
 _SUMMARIES = {"total", "sum", "mean", "average", "median", "sd", "min", "max"}
 _LINES_BEFORE_HEADER = 100
 _NO_COORDINATES = "It holds no coordinates. Save a table with the columns x and y."
@@ -81,6 +82,7 @@ def _sheet(text: str, separator: str, header: list[str] | None, first: int) -> S
         row
         for row in islice(_rows(text, separator), first, None)
         if row.cells != header and not _COMMENT.match(row.cells[0])
+        if not all(map(_RULE.fullmatch, row.cells))
     ]
     while rows and _SUMMARIES & {cell.lower().rstrip(":") for cell in rows[-1].cells[:2]}:
         rows.pop()

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .headings import Program
-from .image import Image, unit_name, unit_ratio
+from .image import Image, unit_name, unit_ratio, world_of
 
 
 def stated_sizes(units: Sequence[str], letter: str, image: Image) -> np.ndarray:
@@ -23,6 +23,14 @@ def stated_sizes(units: Sequence[str], letter: str, image: Image) -> np.ndarray:
     return np.array([sizes[unit] for unit in units])
 
 
+def origin_of(program: Program, image: Image) -> np.ndarray:
+    """The pixel (y, x) from which the program measures. ImageJ follows the image's origin."""
+    world = world_of(image)
+    if program != "imagej" or world is None or world.patient:
+        return np.zeros(2)
+    return np.linalg.inv(world.matrix)[[1, 0], 3]
+
+
 def is_physical(
     points: np.ndarray, program: Program, capitals: bool, image: Image, notes: list[str]
 ) -> bool:
@@ -30,9 +38,9 @@ def is_physical(
     if the image was calibrated then. `capitals` is whether X and Y are spelt as by ImageJ."""
     sizes = np.array(image.spacing[-2:])
     if program == "cellprofiler" or (sizes == 1).all():
-        return program == "trackmate"
-    readings = [points, points / sizes]
-    fits = [bool((reading <= image.shape[-2:]).all()) for reading in readings]
+        return program in ("imagej", "trackmate")
+    readings = [points, points / sizes + origin_of(program, image)]
+    fits = [bool(((r >= -1) & (r <= image.shape[-2:])).all()) for r in readings]
     calibrates = program in ("imagej", "trackmate") or (capitals and not fits[0])
     if all(fits):  # both lie on the image, but perhaps only one on its grid of half pixels
         slack = [1e-6, np.minimum(1.001e-3 / sizes, 0.04)]

@@ -16,6 +16,7 @@ from .disk import complaints
 from .image import Stored, optional, unit_name, unit_ratio
 from .imagej_values import calibrated
 from .scenes import READ_WHOLE, Scene
+from .world import World
 from .zarrs import by_chunk
 
 _DAMAGE = re.compile("invalid page offset|invalid offset|corrupted|missing|failed to reshape")
@@ -49,7 +50,17 @@ def _read(path: Path, index: int, indexed: bool) -> Stored:
         if series.kind == "shaped" and "Q" in axes and set(axes) <= set("QYX"):
             axes = "Q" * len(axes)  # an array saved as it was: its last axis may hold channels
         sizes, unit = _calibration(file, series.keyframe, index)
-        return Stored(data, axes, sizes, unit, notes, _channel_names(file, index))
+        names, world = _channel_names(file, index), _imagej_world(header, sizes, unit)
+        return Stored(data, axes, sizes, unit, notes, names, world=world)
+
+
+def _imagej_world(header: dict[str, Any], sizes: dict[str, float], unit: str) -> World | None:
+    """ImageJ gives the pixel at which its coordinates are 0, as after a crop."""
+    origin = np.array([float(header.get(f"{letter}origin", 0)) for letter in "xyz"])
+    steps = np.array([sizes.get(letter, 1.0) for letter in "XYZ"])
+    if not origin.any() or not (steps > 0).all():
+        return None
+    return World.of(np.diag(steps), -origin * steps, unit, patient=False)
 
 
 def _is_inverted(page: Any) -> bool:

@@ -52,7 +52,12 @@ def dropped_layers(path: str) -> list[LayerData]:
         if (labels := as_labels_on(image, io.read_image(path), notes)) is not None:
             _warn(notes)
             return [(labels, {"name": Path(path).name, **like(image)}, "labels")]
-    return image_layers(path)
+    layers = image_layers(path)
+    if (count := len(layers[0][1]["metadata"][FILE]["scenes"])) > 1:
+        show_warning(
+            f"This is the first of {count} scenes. The widget's Scene menu has the others."
+        )
+    return layers
 
 
 def _warn(notes: list[str]) -> None:
