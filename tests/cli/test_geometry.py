@@ -285,6 +285,9 @@ def test_a_mask_that_lies_elsewhere_or_nowhere_is_reported(cli):
         assert middle(image, labels=nifti("m.nii", mask, RAS)) == pytest.approx(
             (8, 14, 14), abs=0.1
         )
+    tifffile.imwrite("a.tif", grey(BALL).T)
+    with pytest.warns(UserWarning, match="not mirrored"):
+        middle("a.tif", labels=nifti("m.nii", mask, PLACE))
     moved[2, 3] = 8
     with pytest.warns(UserWarning, match="Part of the mask lies outside"):
         middle(image, labels=nifti("m.nii", mask, moved))
@@ -416,6 +419,13 @@ def test_flat_and_coloured_images_are_read_and_short_ones_refused(cli, name):
     Path(name).write_bytes(Path(name).read_bytes()[:-99])
     with pytest.raises(ValueError, match="cut short"):
         read_image(name)
+
+
+def test_a_metaimage_spacing_that_is_no_number_is_refused(cli):
+    path = Path(by_itk("a.mha", grey(BALL), PLACE))
+    path.write_bytes(path.read_bytes().replace(b"ElementSpacing = 0.5", b"ElementSpacing = inf"))
+    with pytest.raises(ValueError, match="ElementSpacing is no number"):
+        read_image(path)
 
 
 def test_nrrd_without_its_extra_gets_the_install_command(cli, monkeypatch):

@@ -7,6 +7,7 @@ import numpy as np
 
 from . import limits
 from .image import Stored
+from .units import unit_ratio
 from .world import World, along, mapped
 
 
@@ -15,9 +16,18 @@ def on_grid(
 ) -> tuple[np.ndarray, str] | None:
     """The mask on the grid of an image, and its axes. None if it is to be applied by index."""
     own = mask.world
-    if own is None or world is None or own.patient != world.patient:
+    if own is None:
         return None
-    if not np.isfinite(own.matrices(world.unit)[0]).all():
+    if (
+        world is None
+        or own.patient != world.patient
+        or math.isnan(unit_ratio(own.unit, world.unit))
+    ):
+        if not _is_blank(own):
+            notes.append(
+                "The mask states a position, but the image none to compare it with, so it was "
+                "applied pixel by pixel. Check on the overlay that it is not mirrored."
+            )
         return None
     lengths = dict(zip(mask.axes, mask.data.shape, strict=True))
     wanted = dict(zip(axes, shape, strict=True))
@@ -26,7 +36,7 @@ def on_grid(
     pairs = itertools.product(own.matrices(world.unit), world.matrices(world.unit))
     ways = [np.linalg.inv(theirs) @ ours for theirs, ours in pairs]
     whole = [way for way in ways if _covers(way, target, sides)]
-    if whole and sides == target and np.allclose(whole[0][:3, :3], np.eye(3), atol=0.1):
+    if whole and world.axes[:2] == "XY" and np.allclose(whole[0], np.eye(4), atol=0.1):
         return None
     if not whole and sides[:2] == target[:2] and sides[2] in (1, target[2]) and _is_blank(own):
         notes.append("The mask states no position of its own, so it was applied pixel by pixel.")

@@ -38,7 +38,10 @@ def read_metaimage(path: Path) -> Stored:
 
     def numbers(names: str, default: np.ndarray) -> np.ndarray:
         found = [header[name].split() for name in names.split() if name in header]
-        return np.array(found[0], float).reshape(default.shape) if found else default
+        values = np.array(found[0], float).reshape(default.shape) if found else default
+        if not (np.abs(values) < 1e30).all():
+            raise ValueError(f"Its {names.split()[0]} is no number. Export it again.")
+        return values
 
     slope = numbers("ElementToIntensityFunctionSlope", np.ones(()))
     offset = numbers("ElementToIntensityFunctionOffset", np.zeros(()))
