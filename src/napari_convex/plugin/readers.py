@@ -90,7 +90,7 @@ def image_layers(path: str, scene: int | None = None) -> list[LayerData]:
     for k, name in enumerate(image.channels or [f"c{k}" for k in range(data.shape[-1])]):
         own = {
             "name": f"{image.name} {name}",
-            "colormap": colours[k % 6],
+            "colormap": name.lower() if name.lower() in [*colours, "gray"] else colours[k % 6],
             "blending": "additive" if k else "translucent_no_depth",  # it covers other images
             "metadata": origin | {CHANNEL: (token, image.name, name)},
         }
