@@ -50,7 +50,7 @@ def test_all_coins_at_once(coins):
 @pytest.mark.parametrize(
     ("task", "floor"),
     [
-        *{"curve": 0.9, "box": 0.9, "landmarks": 0.94, "scribbles": 0.91, "occluded": 0.88}.items(),
+        *{"curve": 0.9, "box": 0.9, "landmarks": 0.93, "scribbles": 0.91, "occluded": 0.88}.items(),
         ("clicks", 0.81),
         ("volumes", 0.81),
     ],

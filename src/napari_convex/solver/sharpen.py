@@ -12,7 +12,7 @@ from scipy import ndimage
 from ..geometry.polytope import Polytope
 from .front import zero_points
 
-_CELLS, _REACH = 32, 1.55
+_CELLS, _REACH = 40, 2.0
 """The grid, which reaches this many radii along each axis of the body."""
 _AT_THE_FOOT = -0.25
 """A rim with less gain than this follows the foot of a blurred edge, and stays there."""

@@ -22,6 +22,8 @@ from .template import LEAST_SPREAD, TEMPLATE_FEATURES, Template
 BOTH = np.array([EDGE, LINE])
 _MODES = {"auto": BOTH, "edge": BOTH[:1], "bright_line": BOTH[1:], "dark_line": BOTH[1:]}
 _POLARITY = {"bright_line": 1.0, "dark_line": -1.0}
+_NAMED_LINE, _LINE = 6.0, IMAGE_FEATURES.index("line")
+"""The added weight of a line that was asked for. The flank of an opposite one mimics it."""
 _CELLS_PER_RADIUS = {2: 22, 3: 12}
 """By dimension. The image is averaged down to this, so cost does not follow size."""
 _REACH = 2.0
@@ -117,6 +119,9 @@ def rank(
         else:
             expected = np.full(source.channels, _POLARITY.get(boundary, 0.0))
         part = rank_starts(starts_for(source, prior, group), modes, expected, template, TUNED)
+        if boundary in _POLARITY:
+            part.found.scores[:] += _NAMED_LINE * part.found.image_features[:, _LINE]
+            part = part._replace(best=int(part.found.scores.argmax()))
         if last_resort and result and template:
             grown = False
             if part.score < result.score + _CLEARLY or part.confidence() < _FAIR:

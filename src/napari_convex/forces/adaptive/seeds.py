@@ -27,7 +27,7 @@ _FAINTEST = 0.2
 _LEAST_CONFIDENCE, _LEAST_SEPARATION = 0.25, 0.2
 _SURE = 0.5
 """Unless one of the most distinct spots is outlined with this confidence, there are no objects."""
-_BELOW_TYPICAL = 16.0
+_BELOW_TYPICAL = 12.0
 """An outline that scores this far below its template must be as sure."""
 _OVERLAP = 0.3
 """An outline with more of it taken by better ones repeats them."""
