@@ -126,9 +126,9 @@ def tasks(every: int) -> dict[str, list[list[Callable[[], list[float]]]]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("steps", nargs="*", default=STEPS)
-    parser.add_argument("--quick", action="store_true", help="one case a data set, to see it run")
+    parser.add_argument("--quick", action="store_true", help="one box a data set, to see it run")
     args = parser.parse_args()
-    calls = tasks(100 if args.quick else 1)
+    calls = {"box": tasks(100)["box"]} if args.quick else tasks(1)
 
     def scores() -> np.ndarray:
         means = [

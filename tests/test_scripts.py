@@ -13,7 +13,7 @@ from napari_convex.forces.adaptive import constants
 ROOT = Path(__file__).parents[1]
 needs_data = pytest.mark.skipif(not (ROOT.parent / "shared").is_dir(), reason="no public data sets")
 BENCHMARKS = [
-    pytest.param("ablation.py", r"sharpening( +[+-]0\.\d+){9}", marks=needs_data),
+    pytest.param("ablation.py", r"sharpening +[+-]0\.\d+", marks=needs_data),
     pytest.param(
         "accuracy.py", r"Simulated volume, 51 nuclei, clicks: Dice 0\.\d", marks=needs_data
     ),

@@ -308,6 +308,15 @@ def test_slicer_s_points_are_millimetres_in_the_system_that_they_name(cli, syste
         middle("a.tif", clicks="p.fcsv")
 
 
+def test_a_batch_pairs_slicer_s_files_by_name(cli):
+    Path("a_clicks.fcsv").write_text(FCSV.format("LPS", "41,14,8"))
+    markups("b_clicks.mrk.json", np.array([(41.0, 14, 8)]), "Fiducial")
+    names = [nifti(f"{name}.nii", grey(BALL), PLACE) for name in "ab"]
+    cli(f"batch {names[0]} {names[1]} --workers 1 -o out")
+    for name in "ab":
+        assert centre_by_itk(f"out/{name}_labels.nii.gz") == pytest.approx((41, 14, 8), abs=0.2)
+
+
 def test_slicer_s_closed_curve_is_an_outline_on_its_slice(cli):
     ring = [(41 + 5 * np.cos(a), 14 + 5 * np.sin(a), 8) for a in np.arange(12) * np.pi / 6]
     curve = markups("c.mrk.json", np.array(ring) * 1e3, "ClosedCurve", coordinateUnits="um")

@@ -15,7 +15,7 @@ from .options import PROMPTS
 from .results import IMAGE_RESULTS
 from .unread import unread_images, unread_note
 
-_DRAWN = (".csv", ".tsv", ".txt", ".roi", ".zip", ".geojson", ".json")
+_DRAWN = (".csv", ".tsv", ".txt", ".roi", ".zip", ".geojson", ".json", ".fcsv")
 _ENDINGS = {role: (f"_{role}", f"_{role.removesuffix('s')}") for role in PROMPTS} | {
     "curve": ("_curve", "_curves", "_shapes", "_roiset"),
     "labels": ("_labels", "_label", "_mask", "_masks", "_cp_masks"),
@@ -168,7 +168,7 @@ def _listing(folder: Path) -> dict[str, list[Path]]:
     files: dict[str, list[Path]] = {}
     for path in sorted(folder.iterdir()):
         if path.suffix.lower() in _DRAWN:
-            files.setdefault(path.stem.casefold(), []).append(path)
+            files.setdefault(path.stem.casefold().removesuffix(".mrk"), []).append(path)
         elif is_image(path):
             files.setdefault(stem(path).casefold(), []).append(path)
     return files

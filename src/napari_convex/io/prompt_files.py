@@ -12,6 +12,7 @@ from ..core.planes import PLANE_WORDS
 from ..core.prompts import Prompt
 from . import limits
 from .coordinate_tables import TableOptions, parse_table
+from .counting import refuse_too_many
 from .disk import PathLike, parse_json, read_text, reading
 from .geojson import parse_geojson
 from .image import Image, world_of
@@ -48,6 +49,8 @@ def read_prompts(
     given = zip(ROLES, (curve, labels, clicks, landmarks, scribbles), strict=True)
     files = {role: Path(path) for role, path in given if path is not None}
     options, notes = TableOptions(columns, coordinates, decimal), list[str]()
+    for role, path in files.items():
+        refuse_too_many(role, path, all_planes=True)
     parts = read_parts(image, files, {}, options, notes)
     for note in notes:
         warnings.warn(note, stacklevel=2)
