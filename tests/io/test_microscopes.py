@@ -230,6 +230,10 @@ def test_the_command_line_measures_the_chosen_scene(tmp_path):
     assert done.exit_code == 0, done.output
     (area,) = pd.read_csv(tmp_path / "a_measurements.csv")["area"]
     assert area == pytest.approx(np.pi * 16**2 * 0.5 * 0.25, rel=0.1)
+    words = ["segment", path, "--work", tmp_path / "a_work.json", "-o", tmp_path / "again"]
+    refused = CliRunner().invoke(app, list(map(str, words)))
+    assert refused.exit_code and "--scene 1" in f"{refused.output} {refused.exception}"
+    assert CliRunner().invoke(app, list(map(str, [*words, "--scene", 1]))).exit_code == 0
 
 
 @real

@@ -21,6 +21,7 @@ from ..io.image import NO_Z_STEP, Image
 from ..io.image_files import read_image
 from ..io.objects import Part, assemble
 from ..io.prompt_files import holds_work, read_parts
+from ..io.scenes import require_same_scene
 from ..io.work_file import load_work
 from .messages import Report
 from .options import Options, changed
@@ -49,7 +50,6 @@ def segment(
     notes = [note for note in image.notes if note != NO_Z_STEP or "Z" not in held or options.volume]
     pixels = View.of(image.data)
     document = Document(pixels, image.spacing, image.unit, image.axes, image.name, settings)
-    document = replace(document, channels=image.channels)
     document = replace(document, channels=image.channels, segment_on=_searched(image, options))
     if options.auto:
         parts = _seeds(document, held, along)
@@ -175,6 +175,7 @@ def _reopen(
     reset: tuple[str, ...],
     again: bool,
 ) -> tuple[Image, Work]:
+    require_same_scene(work.image, image.name)
     if work.shape == image.shape:
         uncalibrated = work.unit == "pixel" and len({*(work.spacing or ()), 1.0}) == 1
         square = len({s for s, k in zip(image.spacing, image.axes, strict=True) if k != "T"}) == 1

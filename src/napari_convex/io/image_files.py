@@ -12,7 +12,7 @@ from .nifti import read_nifti
 from .nikon import nd2_scenes
 from .nrrds import read_nrrd
 from .pictures import read_picture
-from .scenes import Scene, chosen
+from .scenes import Scene, chosen, scene_name
 from .tiff import tiff_scenes
 from .zarrs import is_zarr, read_zarr
 from .zeiss import czi_scenes
@@ -51,7 +51,8 @@ def read_image(
     """
     with reading(path, "an image") as path:
         stored = read_stored(path, scene=scene)
-        return arrange(stored, path.absolute().name, axes, channel, spacing, unit)
+        name = scene_name(path.absolute().name, scene)
+        return arrange(stored, name, axes, channel, spacing, unit)
 
 
 def read_stored(path: Path, indexed: bool = False, scene: int | None = None) -> Stored:

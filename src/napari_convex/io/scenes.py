@@ -12,6 +12,7 @@ from . import limits
 from .chunked import Chunked
 from .image import Stored
 
+_SCENE = " scene "
 READ_WHOLE = 1 << 26
 """Up to this many values are read at once; more are read by window."""
 _TILE = 2048
@@ -22,6 +23,20 @@ class Scene(NamedTuple):
 
     name: str
     read: Callable[[], Stored]
+
+
+def scene_name(file: str, scene: int | None) -> str:
+    return f"{file}{_SCENE}{scene}" if scene else file
+
+
+def require_same_scene(saved: str, name: str) -> None:
+    """Refuse work on another scene of a file, by the two images' names. Scenes share a shape."""
+    (file, _, scene), (own_file, _, own) = saved.partition(_SCENE), name.partition(_SCENE)
+    if file == own_file and scene != own and (scene + own).isdigit():
+        raise ValueError(
+            f"The work was done on scene {scene or 0} of {file}, not on scene {own or 0}. "
+            f"Choose that one with --scene {scene or 0} or in the Scene menu."
+        )
 
 
 def chosen(scenes: Sequence[Scene], index: int | None) -> Stored:

@@ -13,6 +13,7 @@ from ..io.exports import EXPORTS
 from ..io.label_files import write_tiff_labels
 from ..io.meshes import write_mesh, write_placed_mesh
 from ..io.nifti import write_nifti
+from ..io.scenes import require_same_scene
 from . import channels
 from .calibration import TYPED, calibrate, origin_of, units_for
 from .layers import made_for, place_on
@@ -67,6 +68,7 @@ def reopen(space: Workspace, path: str | Path) -> None:
             f"The work was done on '{work.image}', of shape {work.shape}, but '{image.name}' has "
             f"{grid_shape(image)}. Open that image first."
         )
+    require_same_scene(work.image, space.document().name)
     data, keywords, _ = work_layer(work, Path(path).stem)
     space.viewer.add_layer(made_for(Labels(data, **keywords | like(image)), image))
 
@@ -74,11 +76,13 @@ def reopen(space: Workspace, path: str | Path) -> None:
 def take_up_saved_work(space: Workspace) -> None:
     """Turn a layer that was opened from saved work into finished objects, once."""
     layer, image = space.layers["objects"], space.image
-    if layer is None or (work := layer.metadata.pop(SAVED_WORK, None)) is None:
+    if layer is None or (work := layer.metadata.get(SAVED_WORK)) is None:
         return
     if work.shape != grid_shape(image):
-        layer.metadata[SAVED_WORK] = work
         raise ValueError(f"'{layer.name}' was saved from another image. Choose '{work.image}'.")
+    shown = channels.document_on(image, space.viewer.layers, space.settings)
+    require_same_scene(work.image, shown.name)
+    del layer.metadata[SAVED_WORK]
     _describe_as_saved(space, work)
     place_on(layer, image)
     entries = [one for one in objects_of(work, full_data(layer)) if one.piece.any()]

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -70,8 +69,6 @@ def image_layers(path: str, scene: int | None = None) -> list[LayerData]:
     with reading(path, "an image") as file:
         scenes = [one.name for one in scenes_of(file)]
     image = io.read_image(path, scene=scene)
-    if scene:
-        image = replace(image, name=f"{image.name} scene {scene}")
     keywords: dict[str, Any] = {
         "name": image.name,
         "scale": list(image.spacing),
