@@ -18,7 +18,7 @@ _AT_THE_FOOT = -0.25
 """A rim with less gain than this follows the foot of a blurred edge, and stays there."""
 _AGAINST = 0.2
 """The weight of background colours within the body, where something may hide the object."""
-_LEAST_GAIN, _MOST_CHANGE = 0.01, 0.4
+_LEAST_GAIN, _MOST_CHANGE = 0.004, 0.4
 """What another body must gain, and how much it may differ, as shares of the volume."""
 _SIZES = (1.0, 0.985, 0.97)
 """The hull of steps and noise lies a little outside them, so it is also tried smaller."""
