@@ -22,11 +22,11 @@ _DISSOLVED = 0.45
 """or when the edge along its outline falls below this share,"""
 _LEAP = 1.2
 """or when the best outline lies this many radii from where it was expected."""
-_USUAL_CHANGE = 0.06
+_USUAL_CHANGE = 0.05
 """A change of shape between frames, in radii, beyond which it is mostly taken for an occlusion."""
-_KEPT, _LEARNT = 0.15, 0.4
+_KEPT, _LEARNT = 0.05, 0.25
 """The share of a larger change that is kept, and the share of that which is remembered."""
-_IN_VIEW, _WORSE = 0.6, 1.0
+_IN_VIEW, _WORSE = 0.6, 1.5
 """Both rise to this for an outline whose quality has not fallen by more than about that."""
 _DRIFT, _GROWTH = 0.3, 0.07
 """How far the place, in radii, and the size usually differ from what was expected."""
