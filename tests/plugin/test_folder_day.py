@@ -137,6 +137,7 @@ def test_a_folder_goes_through_a_kill_to_one_table(hands, tmp_path, monkeypatch)
     assert table[table.edited].label.tolist() == [dab.label]
     shown = pd.DataFrame([entry.row for entry in hands.entries]).set_index("label")
     written = table[table.image == "a.ome.tif"].set_index("label")
+    written = written.drop(columns=written.filter(regex=r"_c\d$"))  # the channels again, by number
     numbers = written.select_dtypes(float).dropna(axis=1, how="all").columns
     pd.testing.assert_frame_equal(
         shown.loc[written.index, numbers], written[numbers], check_dtype=False, rtol=1e-6

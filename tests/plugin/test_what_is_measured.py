@@ -229,8 +229,9 @@ def test_every_channel_is_measured_under_its_name(docked, discs, tmp_path):
     assert dice(desk.labels > 0, masks[0]) > 0.95 and menu.native.text() == "DAPI"
     table = assert_agreement(desk, tmp_path, channels, (1, 1), "pixel")
     assert table.intensity_mean_GFP[0] == pytest.approx(2748, rel=0.01)
-    assert_same_rows(command_line(path, tmp_path), table)
-    assert_same_rows(command_line(path, tmp_path, "--solve"), table)
+    for words in ([], ["--solve"]):
+        written = command_line(path, tmp_path, *words)
+        assert_same_rows(written.drop(columns=written.filter(regex=r"_c\d$")), table)
     desk.choose("image", second)
     assert menu.native.text() == "GFP"
     second.name = "actin"
