@@ -16,6 +16,7 @@ from ..core.source import Source
 from ..core.view import View
 from ..forces import Force, force_for
 from ..forces.adaptive.follower import Follower
+from ..forces.network.model import Model
 from .answers import last, segmented
 
 if TYPE_CHECKING:
@@ -81,6 +82,7 @@ def follow(
     keys: Mapping[int, Prompt],
     *,
     settings: Settings = DEFAULTS,
+    model: Model | None = None,
     spacing: Sequence[float] | None = None,
     channel_axis: int | None = None,
 ) -> Track:
@@ -94,11 +96,12 @@ def follow(
     keys
         A prompt for each key frame. Add one to correct a frame; between two key frames, each
         frame is reached from the nearer.
-    settings, spacing, channel_axis
+    settings, model, spacing, channel_axis
         As for `segment`, on one frame.
     """
     options: dict[str, Any] = {"spacing": spacing, "channel_axis": channel_axis}
-    return Track(dict(iter_follow(stack, keys, settings=settings, **options)), stack, **options)
+    frames = iter_follow(stack, keys, settings=settings, model=model, **options)
+    return Track(dict(frames), stack, **options)
 
 
 def iter_follow(
@@ -106,6 +109,7 @@ def iter_follow(
     keys: Mapping[int, Prompt],
     *,
     settings: Settings = DEFAULTS,
+    model: Model | None = None,
     spacing: Sequence[float] | None = None,
     channel_axis: int | None = None,
 ) -> Iterator[tuple[int, Segmentation]]:
@@ -123,15 +127,20 @@ def iter_follow(
             raise ValueError(f"The key frame {frame!r} is not in the stack. Use 0 to {count - 1}.")
     frames = sorted(map(int, keys))
     first, prompts = check(stack[0], [keys[n] for n in frames], spacing, channel_axis)
-    return _follow(stack, first, dict(zip(frames, prompts, strict=True)), settings)
+    force_for(first, settings, model)
+    return _follow(stack, first, dict(zip(frames, prompts, strict=True)), settings, model)
 
 
 def _follow(
-    stack: Any, first: Source, keys: dict[int, CheckedPrompt], settings: Settings
+    stack: Any,
+    first: Source,
+    keys: dict[int, CheckedPrompt],
+    settings: Settings,
+    model: Model | None,
 ) -> Iterator[tuple[int, Segmentation]]:
     def force(frame: int) -> Force:
         source = Source.of(stack[frame], first.ndim, first.spacing, first.channel_axis)
-        return force_for(source, settings)
+        return force_for(source, settings, model)
 
     def run(follower: Follower | None, frames: range) -> Iterator[tuple[int, Segmentation]]:
         for frame in frames if follower else ():

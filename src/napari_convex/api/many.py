@@ -21,6 +21,7 @@ from ..core.sampling import NoDataError
 from ..core.settings import DEFAULTS, Settings
 from ..core.source import Source
 from ..forces import Force, force_for
+from ..forces.network.model import Model
 from ..geometry.windows import Window
 from .answers import last, segmented
 
@@ -98,6 +99,7 @@ def segment_many(
     prompts: Iterable[Prompt] | Mapping[int, Prompt],
     *,
     settings: Settings = DEFAULTS,
+    model: Model | None = None,
     spacing: Sequence[float] | None = None,
     channel_axis: int | None = None,
     workers: int | None = None,
@@ -109,7 +111,7 @@ def segment_many(
 
     Parameters
     ----------
-    image, settings, spacing, channel_axis
+    image, settings, model, spacing, channel_axis
         As for `segment`.
     prompts
         Prompts that get the labels 1, 2, ..., or a mapping from label to prompt.
@@ -118,7 +120,8 @@ def segment_many(
     """
     ids = _checked_ids(prompts) if isinstance(prompts, Mapping) else None
     options: dict[str, Any] = {"spacing": spacing, "channel_axis": channel_axis}
-    found = dict(iter_many(image, prompts, settings=settings, workers=workers, **options))
+    run = iter_many(image, prompts, settings=settings, model=model, workers=workers, **options)
+    found = dict(run)
     return Segmentations((found[n] for n in range(len(found))), image, ids=ids, **options)
 
 
@@ -127,6 +130,7 @@ def iter_many(
     prompts: Iterable[Prompt] | Mapping[int, Prompt],
     *,
     settings: Settings = DEFAULTS,
+    model: Model | None = None,
     spacing: Sequence[float] | None = None,
     channel_axis: int | None = None,
     workers: int | None = None,
@@ -143,7 +147,9 @@ def iter_many(
         raise ValueError(f"workers is {workers!r}. Use a whole number of threads, 1 or more.")
     listed = list(prompts.values() if isinstance(prompts, Mapping) else prompts)
     source, checked = check(image, listed, spacing, channel_axis)
-    return _solve_all(force_for(source, settings), Neighbours(checked, source.aspect), workers)
+    return _solve_all(
+        force_for(source, settings, model), Neighbours(checked, source.aspect), workers
+    )
 
 
 def _solve_all(

@@ -10,6 +10,7 @@ from ..core.prompts import Prompt, Strokes
 from ..core.result import Segmentation
 from ..core.settings import DEFAULTS, Settings
 from ..forces import force_for
+from ..forces.network.model import Model
 from .answers import last, segmented
 
 
@@ -21,6 +22,7 @@ def segment(
     scribbles: ArrayLike | Strokes | None = None,
     click: ArrayLike | None = None,
     settings: Settings = DEFAULTS,
+    model: Model | None = None,
     spacing: Sequence[float] | None = None,
     channel_axis: int | None = None,
 ) -> Segmentation:
@@ -41,7 +43,9 @@ def segment(
     click
         One point inside the object.
     settings
-        The model and its parameters.
+        The force and its parameters.
+    model
+        From `train`. Where it sees an object at the prompt, that is taken, as it would draw it.
     spacing
         The pixel size along each spatial axis.
     channel_axis
@@ -54,7 +58,7 @@ def segment(
     """
     prompt = Prompt(curve, landmarks, scribbles, click)
     source, (checked,) = check(image, [prompt], spacing, channel_axis)
-    return last(segmented(force_for(source, settings).evidence(checked), settings))
+    return last(segmented(force_for(source, settings, model).evidence(checked), settings))
 
 
 def evolve(
@@ -65,6 +69,7 @@ def evolve(
     scribbles: ArrayLike | Strokes | None = None,
     click: ArrayLike | None = None,
     settings: Settings = DEFAULTS,
+    model: Model | None = None,
     spacing: Sequence[float] | None = None,
     channel_axis: int | None = None,
 ) -> Iterator[Segmentation]:
@@ -74,7 +79,7 @@ def evolve(
     """
     prompt = Prompt(curve, landmarks, scribbles, click)
     source, (checked,) = check(image, [prompt], spacing, channel_axis)
-    force = force_for(source, settings)
+    force = force_for(source, settings, model)
 
     def states() -> Iterator[Segmentation]:
         yield from segmented(force.evidence(checked), settings, watch=True)

@@ -12,6 +12,7 @@ from ..core.planes import PLANE_WORDS, Plane, own_axes
 from ..core.settings import DEFAULTS, Settings
 from ..core.source import Source
 from ..core.view import Channels, View
+from ..forces.network.model import Model
 from .entry import Entry, Key, Labelled, plane_of, rows_by
 from .labels import blank, give_way, split
 
@@ -41,6 +42,8 @@ class Document:
     """A name for each channel, or none. All are measured."""
     segment_on: tuple[int, ...] = ()
     """The channels in which objects are looked for. None given means all."""
+    model: Model | None = None
+    """If set, the next objects are found and solved with it."""
     revision: Hashable = None
     """Differs once the image has other pixels."""
 

@@ -4,13 +4,14 @@ Each run is a generator that yields its progress and returns its entries. Once `
 returns those that it has.
 """
 
-from collections.abc import Callable, Generator, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Generator, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from threading import Event
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
+from ..api.answers import complete
 from ..api.one import evolve, segment
 from ..core.planes import PLANE_WORDS, Plane, moved
 from ..core.prompts import Prompt
@@ -23,20 +24,9 @@ from .entry import Entry, plane_of, rows_by, together
 Run = Generator[tuple[int, int], None, list[Entry]]
 """Yields how many are done, and of how many."""
 
-_Outcome = TypeVar("_Outcome")
 _NEVER = Event()
 _STEP_SECONDS, _SLOWED_STEPS = 0.05, 40
 """A watched outline is slowed down, or it would be at its goal before the first frame."""
-
-
-def complete(run: Generator[Any, None, _Outcome], on_news: Callable = lambda _: None) -> _Outcome:
-    """Take a run to its end."""
-    while True:
-        try:
-            news = next(run)
-        except StopIteration as end:
-            return end.value
-        on_news(news)
 
 
 def one(
@@ -80,12 +70,36 @@ def many(
 
 def find(document: Document, plane: Plane, clicks: Iterable[np.ndarray] = ()) -> np.ndarray:
     """A click in each object that is neither accepted nor clicked. Those are the examples."""
-    from ..api.seeds import find_seeds
+    from ..api.find import find_seeds
 
     prompts = {label: Prompt(click=point) for label, point in enumerate(clicks, 1)}
     clicked = complete(many(document, plane, prompts)) if prompts else []
     examples = [entry.result for entry in (*document.objects, *clicked) if entry.plane == plane]
     return find_seeds(document.view(plane), examples=examples, **document.grid(plane))
+
+
+def find_all(
+    document: Document,
+    plane: Plane,
+    first: int = 1,
+    examples: Sequence[Segmentation] = (),
+    rejected: Sequence[Segmentation] = (),
+    diameter: float | None = None,
+    stop: Event = _NEVER,
+) -> Run:
+    """The plane's objects that the document lacks, labelled from `first`. They have no prompt."""
+    from ..api.find import Shown, finding
+
+    shown = Shown(document.view(plane), examples, rejected, **document.grid(plane))
+    taken = [one.result for one in document.objects if one.plane == plane]
+    run = finding(shown, document.model, diameter, document.settings, taken)
+    while not stop.is_set():
+        try:
+            yield next(run)
+        except StopIteration as end:
+            found = enumerate(end.value, first)
+            return [Entry(n, one, None, document.settings, plane, first) for n, one in found]
+    return []
 
 
 def follow(

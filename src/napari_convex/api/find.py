@@ -1,0 +1,213 @@
+"""Every object of an image: unprompted, like some examples, or as a model learnt."""
+
+import math
+from collections.abc import Generator, Iterable, Sequence
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.prompts import Prompt
+from ..core.result import Segmentation
+from ..core.settings import DEFAULTS, Settings
+from ..core.source import Source
+from ..forces import force_for
+from ..forces.network import finder
+from ..forces.network.force import evidence_on
+from ..forces.network.looking import Eye
+from ..forces.network.model import Model, check_model, model_of, parts_of, shipped
+from ..forces.network.picture import Picture
+from ..forces.network.stars import Stars
+from .answers import complete, last, segmented
+from .many import Segmentations, iter_many
+from .one import segment
+
+Finding = Generator[tuple[int, int], None, list[Segmentation]]
+"""Yields how much is done, and of how much."""
+
+
+class Shown(NamedTuple):
+    """An image with finished objects, and with objects that the user deleted."""
+
+    image: Any
+    examples: Sequence[Segmentation]
+    rejected: Sequence[Segmentation] = ()
+    spacing: Sequence[float] | None = None
+    channel_axis: int | None = None
+
+
+def find_objects(
+    image: Any,
+    *,
+    examples: Iterable[Prompt | Segmentation] | None = (),
+    rejected: Iterable[Prompt | Segmentation] | None = (),
+    model: Model | None = None,
+    diameter: float | None = None,
+    settings: Settings = DEFAULTS,
+    spacing: Sequence[float] | None = None,
+    channel_axis: int | None = None,
+) -> Segmentations:
+    """Find and segment every object of a 2D image or a 3D volume.
+
+    Parameters
+    ----------
+    image, settings, spacing, channel_axis
+        As for `segment`. Without examples or `spacing`, a last axis of at most 4 holds channels.
+    examples
+        A few objects, as prompts or results, that show what to look for. They come first in the
+        result. Without them, the image's commonest distinct objects are taken.
+    rejected
+        Objects that are not wanted. They and their like are left out.
+    model
+        From `train` or `Model.load`, for 2D images.
+    diameter
+        That of a typical object, in the unit of `spacing`. Without it, the size is worked out.
+    """
+    grid: dict[str, Any] = {"spacing": spacing, "channel_axis": channel_axis}
+    given, unwanted = (
+        _solved(image, objects, name, settings=settings, **grid)
+        for name, objects in (("examples", examples), ("rejected", rejected))
+    )
+    run = finding(Shown(image, given, unwanted, **grid), model, diameter, settings)
+    return Segmentations([*given, *complete(run)], image, **grid)
+
+
+def find_seeds(
+    image: Any,
+    *,
+    examples: Iterable[Segmentation] = (),
+    spacing: Sequence[float] | None = None,
+    channel_axis: int | None = None,
+) -> np.ndarray:
+    """Propose one point in each object, as an (n, ndim) array of clicks for `segment_many`.
+
+    Parameters
+    ----------
+    image, spacing, channel_axis
+        As for `find_objects`.
+    examples
+        A few finished objects, which show what to look for and get no seed.
+    """
+    given = list(examples)
+    if not all(isinstance(one, Segmentation) for one in given):
+        raise ValueError("An example is not a Segmentation. Pass results of segment.")
+    shown = Shown(image, given, (), spacing, channel_axis)
+    if (source := _source(shown)).ndim == 3:
+        return _seeds_in_volume(source, shown, None)
+    centres = complete(_stars(source, shown, None, None)).centres / source.aspect
+    return np.clip(centres, 0, np.array(source.shape) - 1)
+
+
+def finding(
+    shown: Shown,
+    model: Model | None = None,
+    diameter: float | None = None,
+    settings: Settings = DEFAULTS,
+    taken: Sequence[Segmentation] = (),
+) -> Finding:
+    """The objects that are neither shown nor `taken`. Input is checked at the call."""
+    source = _source(shown)
+    force, radius = force_for(source, settings), _radius(source, diameter)
+    if model is not None:
+        check_model(model, source.ndim, source.channels)
+
+    def in_plane() -> Finding:
+        stars, found = (yield from _stars(source, shown, model, radius, taken)), []
+        for row in range(stars.total):
+            found.append(last(segmented(evidence_on(force, stars.where([row])), settings)))
+        return [one for one in found if not one.empty]
+
+    def in_volume() -> Finding:
+        clicks = [Prompt(click=seed) for seed in _seeds_in_volume(source, shown, radius, taken)]
+        grid: dict[str, Any] = {"spacing": source.spacing, "channel_axis": source.channel_axis}
+        found = {}
+        for index, one in iter_many(source.data, clicks, settings=settings, **grid):
+            found[index] = one
+            yield len(found), len(clicks)
+        return [found[index] for index in sorted(found) if not found[index].empty]
+
+    return in_plane() if source.ndim == 2 else in_volume()
+
+
+def model_like(images: Sequence[Shown]) -> Model:
+    """A model that finds the like of these examples in other 2D images. It needs no training."""
+    images = [one for one in images if any(not example.empty for example in one.examples)]
+    if not images:
+        raise ValueError("There is no example. Outline a few objects first.")
+    sources, weights = [_source(one) for one in images], parts_of(shipped())[0]
+    if any(one.ndim != 2 or one.channels != sources[0].channels for one in sources):
+        raise ValueError("The examples must lie on 2D images with the same channels.")
+    liked, disliked = (
+        [_as_stars(source, getattr(one, side)) for source, one in zip(sources, images, strict=True)]
+        for side in ("examples", "rejected")
+    )
+    wanted = finder.wanted_from(weights, [Picture.of(one) for one in sources], liked, disliked)
+    return model_of(weights, wanted, summary=f"Like {sum(s.total for s in liked)} examples.")
+
+
+def _stars(
+    source: Source,
+    shown: Shown,
+    model: Model | None,
+    radius: float | None,
+    taken: Sequence[Segmentation] = (),
+) -> Generator[tuple[int, int], None, Stars]:
+    liked, disliked = _as_stars(source, shown.examples), _as_stars(source, shown.rejected)
+    picture, (weights, wanted) = Picture.of(source), parts_of(model or shipped())
+    if picture.step and wanted is None and not liked.total:
+        liked = finder.commonest(finder.survey(picture, Eye(weights)), radius)
+    if not picture.step or (wanted is None and not liked.total):
+        return _as_stars(source, ())
+    wanted = wanted or finder.wanted_from(weights, [picture], [liked], [disliked])
+    known = _as_stars(source, [*shown.examples, *shown.rejected, *taken])
+    stars = yield from finder.search(picture, weights, wanted, known)
+    return stars.where(np.lexsort(stars.centres.T[::-1]))
+
+
+def _seeds_in_volume(
+    source: Source, shown: Shown, radius: float | None, taken: Sequence[Segmentation] = ()
+) -> np.ndarray:
+    from ..forces.adaptive.seeds import propose
+
+    return propose(source, [one.outline for one in shown.examples if not one.empty])
+
+
+def _solved(image: Any, objects: Any, name: str, **options: Any) -> list[Segmentation]:
+    objects = () if objects is None else objects
+    listed = list(objects) if isinstance(objects, Iterable) else [None]
+    if not all(isinstance(one, Prompt | Segmentation) for one in listed):
+        raise ValueError(f"{name} must be a list of Prompt, or of results of segment.")
+    return [
+        segment(image, **vars(one), **options) if isinstance(one, Prompt) else one for one in listed
+    ]
+
+
+def _source(shown: Shown) -> Source:
+    given = [*shown.examples, *shown.rejected]
+    ndim = len(given[0].shape) if given else None
+    source = Source.of(shown.image, ndim, shown.spacing, shown.channel_axis)
+    if any(one.shape != source.shape for one in given):
+        raise ValueError(
+            f"An example was not found on an image of shape {source.shape}. Outline it on this one."
+        )
+    return source
+
+
+def _radius(source: Source, diameter: Any) -> float | None:
+    """In units of the shortest pixel side."""
+    if diameter is None:
+        return None
+    side = source.spacing.min()
+    if not isinstance(diameter, Real) or not math.isfinite(diameter) or diameter <= 0:
+        raise ValueError(f"diameter is {diameter!r}. Give a positive number, or leave it out.")
+    if not 3 <= (pixels := float(diameter) / side) <= 2 * source.length:
+        raise ValueError(
+            f"A diameter of {diameter:g} is {pixels:.3g} pixels here, which no object of this image "
+            "can have. Give it in the unit of the pixel size, or leave it out."
+        )
+    return pixels / 2
+
+
+def _as_stars(source: Source, objects: Sequence[Segmentation]) -> Stars:
+    outlines = [one.outline * source.aspect for one in objects if not one.empty]
+    return Stars.around(outlines, source.channels)

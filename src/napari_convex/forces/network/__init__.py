@@ -1,0 +1,1 @@
+"""The network force: a small U-Net finds every object, and says roughly where its edge lies."""

@@ -1,0 +1,91 @@
+"""One run of the network on one tile."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ...geometry.windows import corner
+from . import tone, unet
+from .picture import Picture, Tile, image_places, zoomed_places
+from .stars import Stars
+
+_FAINTEST = 0.1
+"""Lower peaks are not even candidates."""
+_AROUND = np.indices((3, 3)).reshape(2, -1).T - 1
+_INSIDE, _OUTSIDE = 0.85, 1.3
+"""How far tones are read, in radii."""
+_CONTEXT = 48
+"""The zoomed pixels around an example that are read with it."""
+
+
+class Eye(NamedTuple):
+    """The network, set to find one kind of object, or without `kind` the obvious ones."""
+
+    weights: Mapping[str, np.ndarray]
+    kind: np.ndarray | None = None
+
+
+def look(picture: Picture, eye: Eye, tile: Tile) -> Stars:
+    """A candidate at each peak in the tile's core."""
+    layers, channels = unet.NumpyLayers(eye.weights), picture.read(tile)
+    levels = unet.encode(layers, tone.softened(picture.inputs(channels)))
+    if eye.kind is not None:
+        levels = unet.compared(layers, levels, eye.kind)
+    features = unet.decode(layers, levels)
+    nearness = 0.5 + 0.5 * np.tanh(layers.mix("centre", features)[..., 0] / 2)
+    peaks = np.argwhere((nearness > _FAINTEST) & (nearness == ndimage.maximum_filter(nearness, 3)))
+    places = corner(tile.whole) + unet.STRIDE * peaks
+    ends = [part.stop for part in tile.core]
+    peaks = peaks[((places >= corner(tile.core)) & (places < ends)).all(1)]
+    # The outputs around a peak each give an outline, and their weighted mean is steadier.
+    cells = np.clip(peaks[:, None] + _AROUND, 0, np.array(nearness.shape) - 1)
+    near = nearness[cells[..., 0], cells[..., 1]]
+    shares = (near**3 / (near**3).sum(1, keepdims=True))[..., None]
+    lengths = np.clip(layers.mix("rays", features[cells[..., 0], cells[..., 1]]), -3, 3)
+    rays = (shares * unet.UNIT * np.exp(lengths)).sum(1) / tile.zoom
+    centres = corner(tile.whole) + unet.STRIDE * (shares * cells).sum(1)
+    zooms = np.full(len(peaks), tile.zoom)
+    stars = Stars(image_places(picture, tile.zoom, centres), rays, near.max(1), zooms, zooms)
+    return stars._replace(tones=_tones(picture, tile, channels, stars))
+
+
+def describe(picture: Picture, stars: Stars) -> Stars:
+    """Known outlines, with their tones."""
+    tones = np.empty_like(stars.tones)
+    for row in range(stars.total):
+        star = stars.where([row])
+        tile = picture.tile_around(min(unet.UNIT / star.radii[0], 2), star.points(_OUTSIDE)[0], 2)
+        tones[row] = _tones(picture, tile, picture.read(tile), star)[0]
+    return stars._replace(tones=tones)
+
+
+def kinds(
+    picture: Picture, weights: Mapping[str, np.ndarray], zoom: float, examples: Stars
+) -> np.ndarray:
+    """For each example, the encoder's mean features over it."""
+    layers, means = unet.NumpyLayers(weights), np.empty((examples.total, unet.KIND), np.float32)
+    for row, outline in enumerate(examples.points()):
+        tile = picture.tile_around(zoom, outline, _CONTEXT)
+        levels = unet.encode(layers, tone.softened(picture.inputs(picture.read(tile))))
+        cells = np.indices(levels[0].shape[:2]).reshape(2, -1).T
+        places = image_places(picture, zoom, corner(tile.whole) + unet.STRIDE * cells)
+        depth = examples.where(slice(row, row + 1)).depth(places[None])
+        mask = (depth >= min(depth.max(), 0)).reshape(levels[0].shape[:2]).astype(np.float32)
+        parts = []
+        for features in levels:
+            parts.append(np.tensordot(mask / mask.sum(), features))
+            mask = ndimage.uniform_filter(mask, 3, mode="constant")[::2, ::2]
+        means[row] = np.concatenate(parts)
+    return means
+
+
+def _tones(picture: Picture, tile: Tile, channels: np.ndarray, stars: Stars) -> np.ndarray:
+    def at(places: np.ndarray) -> np.ndarray:
+        cells = np.rint(zoomed_places(picture, tile.zoom, places) - corner(tile.whole)).astype(int)
+        cells = np.clip(cells, 0, np.array(channels.shape[:2]) - 1)
+        return channels[cells[..., 0], cells[..., 1]]
+
+    inside = at(stars._replace(rays=_INSIDE * stars.rays).probes()[0])
+    return np.stack([inside.mean(1), inside.std(1), at(stars.points(_OUTSIDE)).mean(1)], 1)
