@@ -12,13 +12,14 @@ from ..picture import zoomed_places
 from . import crops, descent
 from .layers import TorchLayers
 
+STEPS = 700
 P = dict(
     steps=700, side=80, batch=6, rate=4e-4, other=0.15, jitter=0.25, gain=0.25, invert=0.0, keep=0.0
 )
 
 
 def teach(lessons: Sequence[Lesson]) -> Generator[tuple[int, int], None, Model]:
-    yield 0, P["steps"]
+    yield 0, STEPS
     rng, weights = np.random.default_rng(0), dict(parts_of(shipped())[0])
     pictures = [one.picture for one in lessons]
     few = [one.objects.where(slice(None, None, one.objects.total // 20 + 1)) for one in lessons]
@@ -66,8 +67,8 @@ def teach(lessons: Sequence[Lesson]) -> Generator[tuple[int, int], None, Model]:
         return descent.loss(layers, unet.decode(layers, unet.encode(layers, batch.pixels)), batch)
 
     tensors = [v for k, v in layers.tensors.items() if not k.startswith(("compare", "recall"))]
-    for step, _ in enumerate(descent.descend(tensors, next_loss, P["steps"], P["rate"]), 1):
-        yield step, P["steps"]
+    for step, _ in enumerate(descent.descend(tensors, next_loss, STEPS, P["rate"]), 1):
+        yield step, STEPS
     none = np.empty((0, 3 * len(colours) + 2))
     return model_of(
         layers.weights(),
