@@ -16,9 +16,10 @@ from scipy import ndimage
 from napari_convex.forces.network import tone, unet
 from napari_convex.forces.network.learning import crops, descent
 from napari_convex.forces.network.learning.layers import TorchLayers, kind_within
+from napari_convex.forces.network.model import model_of
 
-SCENES, STEPS = 10_000, 36_000
-CROP, PAIRS, SINGLES = 112, 2, 4
+SCENES, STEPS = 8_000, 32_000
+CROP, PAIRS, SINGLES = 112, 3, 2
 """A step has pairs of crops that are each other's examples, and single ones that have none."""
 RATE, DECAY = 4e-3, 0.05
 
@@ -52,7 +53,9 @@ class Pool:
         """Two crops of one kind, each with a mask of a few of its objects."""
         while True:
             if kinds := (sheet := self.any()).kinds:
-                views = self.views(sheet, kinds[self.rng.integers(len(kinds))], 2)
+                views = self.views(
+                    sheet, kinds[self.rng.integers(len(kinds)) * (self.rng.random() < 0.7)], 2
+                )
                 pair = [(crop, self.examples(crop, labels)) for crop, labels in views]
                 if all(mask.any() for _, mask in pair):
                     return pair
@@ -66,6 +69,8 @@ class Pool:
         level, bend = 0.3 * rng.normal(), 0.12 * rng.normal()
         for _ in range(count):
             zoom = enlarged * np.exp(rng.uniform(-0.25, 0.3))
+            if views and rng.random() < 0.3:  # examples also speak for objects of another size
+                zoom *= rng.uniform(1, 1.8) if typical * zoom < 12 else rng.uniform(0.6, 1)
             reach = min(np.abs(frame).sum(1).max() * CROP / 2 / zoom, SIDE / 2)
             where = crops.places(rng.uniform(reach, SIDE - reach, 2) - 0.5, frame / zoom, CROP)
             pixels, own = crops.pixels_at(sheet.image, where), crops.labels_at(labels, where)
@@ -120,23 +125,20 @@ def fit(scenes: int, steps: int, seed: int = 0, report=lambda step, loss, layers
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=STEPS)
-    parser.add_argument("--scenes", type=int, default=SCENES)
-    parser.add_argument("--output", type=Path)
-    args = parser.parse_args()
-    start, losses = time.perf_counter(), []
+    parser.add_argument("--quick", action="store_true")
+    quick, start, losses = parser.parse_args().quick, time.perf_counter(), []
 
-    def report(step, loss, layers):
+    def report(step: int, loss: float, layers: TorchLayers) -> None:
         losses.append(loss)
-        if step % 500 == 0 or step == 100:
-            print(
-                step,
-                f"{np.mean(losses[-500:]):.4f} {time.perf_counter() - start:.0f} s",
-                flush=True,
-            )
-            np.savez(args.output, **layers.weights())
+        if quick or step % 500 == 0:
+            seconds = time.perf_counter() - start
+            print(f"step {step}: loss {np.mean(losses[-500:]):.4f}, {seconds:.0f} s", flush=True)
 
-    np.savez(args.output, **fit(args.scenes, args.steps, report=report))
+    weights = fit(*((6, 2) if quick else (SCENES, STEPS)), report=report)
+    fitted = model_of(weights, None, summary="The built-in network, fitted to drawn scenes alone.")
+    print(fitted)
+    if not quick:
+        fitted.save(Path(unet.__file__).with_name("shipped.npz"))
 
 
 if __name__ == "__main__":

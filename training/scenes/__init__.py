@@ -27,9 +27,9 @@ class Scene(NamedTuple):
 
 def scene(number: int, side: int = SIDE) -> Scene:
     rng = np.random.default_rng(number)
-    radius = between(rng, 4, 27)
+    radius = between(rng, 4.5, 25)
     canvas, obvious, kinds = _ground(rng, side, radius), np.zeros((side, side), np.int16), []
-    plan = rng.choice(["empty", "one", "tiles", "two", "hosted"], p=(0.05, 0.4, 0.13, 0.22, 0.2))
+    plan = rng.choice(["empty", "one", "tiles", "two", "hosted"], p=(0.05, 0.42, 0.11, 0.22, 0.2))
     if plan == "tiles":
         canvas, obvious, kinds = _tiles(rng, canvas, max(radius, 5))
     elif plan == "hosted":
@@ -137,7 +137,7 @@ def _letter(rng, image):
     """Burn in a scale bar and a line of glyphs, which are no objects."""
     from PIL import Image, ImageDraw, ImageFont
 
-    size, (x, y) = int(between(rng, 10, 44)), rng.integers(0, len(image) - 40, 2)
+    size, (x, y) = int(between(rng, 10, 56)), rng.integers(0, len(image) - 40, 2)
     sheet = Image.new("L", image.shape)
     pen, text = ImageDraw.Draw(sheet), "".join(rng.choice(list("00125 abcdeµmnp()ABDO"), 6))
     font = ImageFont.load_default(size)

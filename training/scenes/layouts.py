@@ -29,13 +29,14 @@ def scattered(
 ) -> Layout:
     """Objects from sparse to packed, with room for walls of `wall` radii, or one at each point."""
     spread = rng.choice([0.06, 0.15, 0.25, 0.4, 0.55], p=(0.15, 0.3, 0.25, 0.2, 0.1))
-    form = rng.choice(["ellipse", "rounded", "polygon", "rod"], p=(0.66, 0.12, 0.14, 0.08))
-    long = rng.uniform(0.6, 1.6) if form == "rod" else rng.choice([0.05, 0.25, 0.45, 0.7])
+    form = rng.choice(["ellipse", "rounded", "polygon", "rod"], p=(0.63, 0.12, 0.14, 0.11))
+    long = rng.uniform(0.6, 2.1) if form == "rod" else rng.choice([0.05, 0.3, 0.5, 0.8])
     corners, sharp = rng.choice([0, 3, 4, 4, 4, 5, 6]), between(rng, 6, 40)
-    wobble = rng.uniform(0.06, 0.16) if ragged else rng.choice([0, 0.025, 0.05, 0.09])
+    wobble = rng.uniform(0.06, 0.16) if ragged else rng.choice([0, 0.03, 0.06, 0.1])
     heading, aligned = rng.uniform(0, np.pi), rng.random() < 0.2
     stacked = rng.random() < 0.35 and not wall
     nearest = rng.uniform(0.62, 0.95) if stacked else rng.uniform(0.78, 1.12)
+    nearest *= 0.75 if long > 0.7 else 1  # long objects lie side by side
     filling = rng.choice([between(rng, 0.01, 0.15), rng.uniform(0.15, 0.6), rng.uniform(0.6, 1.6)])
     count = int(np.clip(filling * side**2 / (np.pi * (radius * (1 + wall)) ** 2), 3, 450))
     clumped = rng.choice([0, 0.5, 0.95])
@@ -62,7 +63,7 @@ def scattered(
             continue
         centre = places[free.argmax()]
         stretch = np.exp(long * (rng.uniform(0.7, 1.1) if form == "rod" else abs(rng.normal())) / 2)
-        stretch = min(stretch, 2.4)
+        stretch = min(stretch, 3.0 if form == "rod" else 2.2)
         reach = size * stretch * 1.6 + 1
         low, high = np.clip([centre - reach, centre + reach + 1], 0, side).astype(int)
         window = np.s_[low[0] : high[0], low[1] : high[1]]

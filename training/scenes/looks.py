@@ -65,6 +65,9 @@ def paint(
         value = floor + (1.2 - floor) * (1 - (1 - height) ** 2) ** between(rng, 0.4, 1.3)
     elif look == "grainy":
         grain = rng.uniform(0.12, 0.45)
+        if rng.random() < 0.35:  # bright clots in a dim body
+            clots = smooth(rng, side, radius * rng.uniform(0.12, 0.35)) + rng.uniform(0, 2) * height
+            value, grain = 0.35 + 0.4 * np.exp(rng.uniform(0.3, 0.7) * clots), grain / 3
     elif look == "rimmed":
         hollow = np.clip(rng.uniform(0, 0.9) + each(sometimes(0.7, 0.1, 0.4)), -0.2, 1.15)
         band = np.exp(-((depth / (1.5 * width)) ** 2)) * gaps
@@ -73,8 +76,8 @@ def paint(
         line = rng.choice([-1, -1, 1]) * rim
         level = sometimes(0.6, 0, 0.8) + each(sometimes(0.7, 0.02, 0.2))
         value, outside = level + line + sometimes(0.4, -0.2, 0.5) * height, line
-        if rng.random() < 0.6:  # as often as not, people leave the line out
-            readings = [labels * (depth > min(0.5 * width, 0.15 * radius))]
+        if rng.random() < 0.3:  # some people leave the line out
+            readings = [labels * (depth > 0.6)]
     elif look == "walled":
         thick = np.maximum(wall * radius**0.5 * relief.radius**0.5 * np.exp(each(0.2)), 1.2)
         thick *= 1 + sometimes(0.7, 0.05, 0.25) * smooth(rng, side, radius * 0.5)

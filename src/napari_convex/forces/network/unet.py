@@ -1,9 +1,9 @@
 """The network's wiring, written once for NumPy, which runs it, and PyTorch, which fits it.
 
 A U-Net of four levels reads an image whose objects have a radius of about 4 to 32 pixels. At
-every second pixel it says how near an object's centre is, and how far the edge lies along each
-of 32 rays. Given a *kind*, the mean of its encoder's features over some examples, it compares
-every pixel with that and answers for objects of that kind alone.
+every second pixel it says how near an object's centre is, how far the edge lies along each of 32
+rays, and the step to the nearest edge. Given a *kind*, the mean of its encoder's features over some
+examples, it compares every pixel with that and answers for objects of that kind alone.
 
 Arrays are (..., rows, columns, features).
 """
@@ -52,7 +52,7 @@ def shapes(inputs: int) -> dict[str, tuple[int, ...]]:
         layers |= {f"compare{level}": (width, width), f"recall{level}": (KIND, width)}
         if level:
             layers[f"lift{level}"] = (width, WIDTHS[level - 1])
-    return layers | {"centre": (WIDTHS[0], 1), "rays": (WIDTHS[0], RAYS)}
+    return layers | {"centre": (WIDTHS[0], 1), "rays": (WIDTHS[0], RAYS), "edge": (WIDTHS[0], 2)}
 
 
 def encode(layers: Layers, x: Any) -> list[Any]:
@@ -75,7 +75,7 @@ def compared(layers: Layers, levels: list[Any], kind: Any) -> list[Any]:
 
 
 def decode(layers: Layers, levels: list[Any]) -> Any:
-    """The features that the layers "centre" and "rays" read."""
+    """The features that the layers "centre", "rays" and "edge" read."""
     x = None
     for level, own in reversed(list(enumerate(levels))):
         x = own if x is None else own + layers.enlarge(layers.mix(f"lift{level + 1}", x), own)
