@@ -13,11 +13,12 @@ from ..core.settings import DEFAULTS, Settings
 from ..core.source import Source
 from ..forces import force_for
 from ..forces.network import finder
-from ..forces.network.force import evidence_on
-from ..forces.network.looking import Eye
+from ..forces.network.force import NetworkForce
 from ..forces.network.model import Model, check_model, model_of, parts_of, shipped
 from ..forces.network.picture import Picture
 from ..forces.network.stars import Stars
+from ..forces.network.sweep import Search
+from ..forces.network.wanted import wanted_from
 from .answers import complete, last, segmented
 from .many import Segmentations, iter_many
 from .one import segment
@@ -112,9 +113,11 @@ def finding(
         check_model(model, source.ndim, source.channels)
 
     def in_plane() -> Finding:
-        stars, found = (yield from _stars(source, shown, model, radius, taken)), []
+        stars = yield from _stars(source, shown, model, radius, taken)
+        network, found = NetworkForce(force, model or shipped()), []
         for row in range(stars.total):
-            found.append(last(segmented(evidence_on(force, stars.where([row])), settings)))
+            found.append(last(segmented(network.evidence_on(stars.where([row])), settings)))
+            yield len(found), stars.total
         return [one for one in found if not one.empty]
 
     def in_volume() -> Finding:
@@ -141,7 +144,7 @@ def model_like(images: Sequence[Shown]) -> Model:
         [_as_stars(source, getattr(one, side)) for source, one in zip(sources, images, strict=True)]
         for side in ("examples", "rejected")
     )
-    wanted = finder.wanted_from(weights, [Picture.of(one) for one in sources], liked, disliked)
+    wanted = wanted_from(weights, [Picture.of(one) for one in sources], liked, disliked)
     return model_of(weights, wanted, summary=f"Like {sum(s.total for s in liked)} examples.")
 
 
@@ -151,17 +154,9 @@ def _stars(
     model: Model | None,
     radius: float | None,
     taken: Sequence[Segmentation] = (),
-) -> Generator[tuple[int, int], None, Stars]:
-    liked, disliked = _as_stars(source, shown.examples), _as_stars(source, shown.rejected)
-    picture, (weights, wanted) = Picture.of(source), parts_of(model or shipped())
-    if picture.step and wanted is None and not liked.total:
-        liked = finder.commonest(finder.survey(picture, Eye(weights)), radius)
-    if not picture.step or (wanted is None and not liked.total):
-        return _as_stars(source, ())
-    wanted = wanted or finder.wanted_from(weights, [picture], [liked], [disliked])
-    known = _as_stars(source, [*shown.examples, *shown.rejected, *taken])
-    stars = yield from finder.search(picture, weights, wanted, known)
-    return stars.where(np.lexsort(stars.centres.T[::-1]))
+) -> Search:
+    known = (_as_stars(source, some) for some in (shown.examples, shown.rejected, taken))
+    return finder.find(Picture.of(source), model or shipped(), *known, radius=radius)
 
 
 def _seeds_in_volume(
@@ -169,7 +164,9 @@ def _seeds_in_volume(
 ) -> np.ndarray:
     from ..forces.adaptive.seeds import propose
 
-    return propose(source, [one.outline for one in shown.examples if not one.empty])
+    examples = [one.outline for one in shown.examples if not one.empty]
+    others = [one.outline for one in (*shown.rejected, *taken) if not one.empty]
+    return propose(source, examples, others, radius)
 
 
 def _solved(image: Any, objects: Any, name: str, **options: Any) -> list[Segmentation]:

@@ -47,6 +47,10 @@ class Force(ABC):
     def evidence(self, prompt: CheckedPrompt) -> Evidence:
         """The evidence on one object."""
 
+    def evidence_near(self, outline: np.ndarray) -> Evidence:
+        """The evidence on an object whose outline is nearly known."""
+        return self.evidence(CheckedPrompt.of_outline(outline))
+
     def learn(self, neighbours: Neighbours, in_threads: Map) -> None:  # noqa: B027
         """Called before many objects are solved, to find out what they have in common."""
 

@@ -18,7 +18,7 @@ from ...solver.start import Start
 from ..base import NOTHING_FOUND, Force, Map, if_empty
 from ..box import within_box
 from .fine_terms import colour_gain, edge_probe
-from .prior import MANY, ShapePrior, prior_among, prior_for
+from .prior import MANY, ShapePrior, prior_along, prior_among, prior_for
 from .ranking import Ranking, rank
 from .template import Template, typical
 
@@ -46,6 +46,11 @@ class AdaptiveForce(Force):
     def evidence(self, prompt: CheckedPrompt) -> Evidence:
         prior = prior_for(prompt, self.source.aspect)
         return self.evidence_of(prompt, prior, rank(self.source, prior, self.settings.boundary))
+
+    def evidence_near(self, outline: np.ndarray) -> Evidence:
+        prior = prior_along(outline, self.source.aspect)
+        ranking = rank(self.source, prior, self.settings.boundary)
+        return self.evidence_of(CheckedPrompt.of_outline(outline), prior, ranking)
 
     def learn(self, neighbours: Neighbours, in_threads: Map) -> None:
         """Rank a sample of the clicks twice: alone, then by what that taught."""

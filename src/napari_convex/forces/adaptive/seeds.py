@@ -1,7 +1,8 @@
-"""Propose a click in every object: spots are found, outlined, and the convincing ones kept."""
+"""Propose a click in every object of a volume: spots are found, outlined, and the convincing ones kept."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -18,8 +19,8 @@ from .prior import prior_along, prior_among
 from .ranking import Ranking, rank
 from .template import Template, typical
 
-_TILE = {2: 2048, 3: 192}
-"""The side of what is read at once, by dimension."""
+_TILE = 192
+"""The side of what is read at once."""
 _SAMPLE = 12
 """This many objects show what to look for."""
 _FAINTEST = 0.2
@@ -43,13 +44,17 @@ class _Kind(NamedTuple):
     """The colour in which objects are bright spots."""
 
 
-def propose(source: Source, outlines: list[np.ndarray]) -> np.ndarray:
-    """One point in each object that is like these examples, and is not one of them."""
-    kind = _from_examples(source, outlines) if outlines else _from_image(source)
+def propose(
+    source: Source, outlines: list[np.ndarray], others: list[np.ndarray], radius: float | None
+) -> np.ndarray:
+    """One point in each object that is like these examples, but is none of them or the `others`."""
+    kind = _from_examples(source, outlines) if outlines else _from_image(source, radius)
     if kind is None:
         return np.empty((0, source.ndim))
+    if radius:
+        kind = kind._replace(template=replace(kind.template, radius=radius))
     taken, seeds = _Taken(4 * kind.template.radius), []
-    for outline in outlines:
+    for outline in (*outlines, *others):
         taken.add(outline * source.aspect)
     for tile in _tiles(source, 2 * kind.template.radius):
         proposals = _proposals(source, _spots(source, tile, kind), kind.template)
@@ -68,14 +73,15 @@ def _from_examples(source: Source, outlines: list[np.ndarray]) -> _Kind | None:
     )
 
 
-def _from_image(source: Source) -> _Kind | None:
+def _from_image(source: Source, radius: float | None) -> _Kind | None:
     """Learn from the most distinct spots, bright or dark, and then from a fair sample."""
     tile = max(_tiles(source, 0, 9), key=lambda tile: _read(source, tile, 8).gain)
     if not (samples := _read(source, tile, 1)).gain:
         return None
     cells = samples.values.reshape(-1, source.channels)
     tint = np.linalg.eigh(cells.T @ cells)[1][:, -1].astype(float)
-    blobs = _blobs(samples, tint, 3.0, np.sort(samples.grid.shape * source.aspect)[-2] / 4)
+    largest = np.sort(samples.grid.shape * source.aspect)[-2] / 4
+    blobs = _blobs(samples, tint, *((radius / 1.5, 1.5 * radius) if radius else (3.0, largest)))
     kinds = []
     for sign in (1, -1):
         merit = sign * blobs.strengths * blobs.radii**0.5
@@ -97,7 +103,7 @@ def _from_image(source: Source) -> _Kind | None:
 
 
 def _tiles(source: Source, margin: float, most: int | None = None) -> list[Window]:
-    side, pad = _TILE[source.ndim], margin / source.aspect
+    side, pad = _TILE, margin / source.aspect
     corners = np.array(list(product(*(range(0, n, side) for n in source.shape))))
     if most and len(corners) > most:
         corners = corners[np.random.default_rng(0).permutation(len(corners))[:most]]

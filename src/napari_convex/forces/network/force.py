@@ -1,7 +1,12 @@
-"""The network's outlines as evidence: for the objects that it found, and for those prompted."""
+"""The network's outlines as evidence: on the objects that it found, and on prompted ones."""
+
+from dataclasses import replace
+from functools import cached_property
+from threading import Lock
 
 import numpy as np
 
+from ... import solver
 from ...core.checking import CheckedPrompt
 from ...core.neighbours import Neighbours
 from ...geometry.rays import RING, Outlines
@@ -9,48 +14,111 @@ from ...solver.constraints import Solution
 from ...solver.evidence import Assessment, Evidence, Votes
 from ...solver.start import Start
 from ..base import Force, Map, if_empty
+from . import likeness, merging
+from .looking import zoom_for
 from .model import Model, check_model, parts_of
-from .stars import Stars
+from .picture import Picture, Tile
+from .stars import Stars, joined, shared_with
+from .sweep import Sweep
 from .unet import RAYS
 
 _FINER = np.fft.irfft(np.fft.rfft(np.eye(RAYS))[:, :-1], RING) * RING / RAYS
 """From the network's rays to the solver's."""
-_PLAUSIBLE, _SAME = 0.25, 0.55
-"""At a prompt: the least score, and the least overlap with what the prompt alone gives."""
-_CONTEXT = 64
-
-
-def evidence_on(force: Force, star: Stars, prompt: CheckedPrompt | None = None) -> Evidence:
-    """The vote of one row of stars."""
-    outline = star.points()[0] / force.source.aspect
-    t = np.log(star.rays / star.radii) @ _FINER
-    outlines = Outlines(star.centres, star.radii[:, None, None] * np.eye(2), t, np.zeros_like(t))
-    prompt = prompt or CheckedPrompt.of_outline(outline)
-    votes = Votes(outlines, np.ones(1), one_of_many=not len(prompt.landmarks))
-
-    def assess(answer: Solution) -> Assessment:
-        score = float(star.scores[0]) * (answer.region is not None)
-        return Assessment(score, -score, if_empty(answer))
-
-    return Evidence(votes, Start.hull(outline), force.constraints(prompt), assess)
+_PLAUSIBLE = 0.25
+"""The least score of an object at a prompt."""
+_SAME, _IN_CURVE = 0.55, 0.35
+"""Its least overlap with what the other force makes of the prompt, or else with a rough curve."""
+_CONTEXT = 80
+"""The zoomed pixels that are read around a prompt."""
+_MANY = 20
+"""From this many prompts on, whole tiles are read, once for all."""
 
 
 class NetworkForce(Force):
-    """A model's object where it sees one at the prompt. Elsewhere the other force's."""
+    """The network's object where it sees one. The `other` force serves wherever it does better."""
 
     def __init__(self, other: Force, model: Model) -> None:
         super().__init__(other.source, other.settings)
         check_model(model, self.source.ndim, self.source.channels)
         self._other, (self._weights, self._wanted) = other, parts_of(model)
+        self._many, self._lock = False, Lock()
 
     def evidence(self, prompt: CheckedPrompt) -> Evidence:
-        return self._preferred(self._other.evidence(prompt))
+        return self._preferred(prompt, self._other.evidence(prompt))
 
     def learn(self, neighbours: Neighbours, in_threads: Map) -> None:
+        self._many = len(neighbours.prompts) >= _MANY
         self._other.learn(neighbours, in_threads)
 
     def evidence_among(self, neighbours: Neighbours, index: int) -> Evidence:
-        return self._preferred(self._other.evidence_among(neighbours, index))
+        unaided = self._other.evidence_among(neighbours, index)
+        return self._preferred(neighbours.prompts[index], unaided)
 
-    def _preferred(self, unaided: Evidence) -> Evidence:
-        return unaided
+    def evidence_on(self, star: Stars, prompt: CheckedPrompt | None = None) -> Evidence:
+        """On one row of stars. Its score is the confidence.
+
+        A trained network draws edges as its user does, so its outline is the vote. The shipped one
+        only shows the other force where to look, which then draws them more exactly.
+        """
+        outline = star.points()[0] / self.source.aspect
+        trained = self._wanted is not None and not len(self._wanted.kind)
+        own = trained and self.settings.convex and self.settings.force == "adaptive"
+        near = None if own else self._other.evidence_near(outline)
+        constraints = self.constraints(prompt or CheckedPrompt.of_outline(outline))
+
+        def assess(answer: Solution) -> Assessment:
+            score = float(star.scores[0]) * (answer.region is not None)
+            return Assessment(score, -score, if_empty(answer))
+
+        if near and near.terms:
+            return replace(near, constraints=constraints, assess=assess)
+        t = np.log(star.rays / star.radii) @ _FINER
+        outlines = Outlines(star.centres, star.radii[:, None, None] * np.eye(2), t, 0 * t)
+        votes = Votes(outlines, np.ones(1), one_of_many=not len(constraints.prompt.landmarks))
+        return Evidence(votes, Start.hull(outline), constraints, assess)
+
+    def _preferred(self, prompt: CheckedPrompt, unaided: Evidence) -> Evidence:
+        if len(prompt.landmarks) > 2 and not len(prompt.click):  # they say more than a model can
+            return unaided
+        convex = replace(unaided, constraints=replace(unaided.constraints, convex=True))
+        (answer,) = solver.solve(convex)
+        if answer.region is None:
+            return unaided
+        aspect, channels = self.source.aspect, self.source.channels
+        own = Stars.around([answer.region.vertices * aspect], channels)  # type: ignore[union-attr]
+        seen = self._seen_at(prompt.anchor * aspect, float(own.radii[0]))
+        if len(prompt.click) and not len(prompt.curve):
+            fit = seen.depth(np.tile(prompt.click * aspect, (seen.total, 1, 1)))[:, 0] > 0
+        else:
+            fit = (shares := shared_with(seen, own)) * (shares > _SAME)
+            if len(prompt.curve):
+                shares = shared_with(seen, Stars.around([prompt.curve * aspect], channels))
+                fit = np.maximum(fit, shares * (shares > _IN_CURVE))
+        merit = fit * seen.scores * (seen.scores > _PLAUSIBLE)
+        return self.evidence_on(seen.where([merit.argmax()]), prompt) if merit.any() else unaided
+
+    @cached_property
+    def _sweep(self) -> Sweep:
+        return Sweep(Picture.of(self.source), self._weights, self._wanted)
+
+    def _seen_at(self, place: np.ndarray, radius: float) -> Stars:
+        """The candidates near a place, at the model's own zoom and at one that suits `radius`."""
+        usual = zoom_for(self._wanted.radii[1]) if self._wanted else 1.0
+        suited = usual * 2.0 ** np.trunc(np.log2(zoom_for(radius) / usual))
+        zooms = sorted({usual, usual / 2, suited})
+        with self._lock:
+            seen = joined([self._sweep.at(self._tile(zoom, place)) for zoom in zooms])
+        near = np.linalg.norm(seen.centres - place, axis=1) < 1.5 * seen.rays.max(1)
+        seen = merging.pooled(seen.where(near), zooms)
+        if self._wanted is None:
+            return seen
+        return seen._replace(scores=seen.scores * likeness.of_size(seen, self._wanted.radii))
+
+    def _tile(self, zoom: float, place: np.ndarray) -> Tile:
+        picture = self._sweep.picture
+        tile = (
+            picture.tile_at(zoom, place)
+            if self._many
+            else picture.tile_around(zoom, place[None], _CONTEXT)
+        )
+        return tile._replace(core=tile.whole)

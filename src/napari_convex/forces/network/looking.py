@@ -1,7 +1,6 @@
 """One run of the network on one tile."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -11,7 +10,11 @@ from . import tone, unet
 from .picture import Picture, Tile, image_places, zoomed_places
 from .stars import Stars
 
-_FAINTEST = 0.1
+Weights = Mapping[str, np.ndarray]
+
+P = dict(radius=11.0, pulls=2, inward=0.92, limit=0.3)
+FINEST = 2.0
+_FAINTEST = 0.15
 """Lower peaks are not even candidates."""
 _AROUND = np.indices((3, 3)).reshape(2, -1).T - 1
 _INSIDE, _OUTSIDE = 0.85, 1.3
@@ -20,19 +23,16 @@ _CONTEXT = 48
 """The zoomed pixels around an example that are read with it."""
 
 
-class Eye(NamedTuple):
-    """The network, set to find one kind of object, or without `kind` the obvious ones."""
-
-    weights: Mapping[str, np.ndarray]
-    kind: np.ndarray | None = None
+def zoom_for(radius: float) -> float:
+    return float(min(P["radius"] / radius, FINEST))
 
 
-def look(picture: Picture, eye: Eye, tile: Tile) -> Stars:
-    """A candidate at each peak in the tile's core."""
-    layers, channels = unet.NumpyLayers(eye.weights), picture.read(tile)
+def look(picture: Picture, weights: Weights, kind: np.ndarray, tile: Tile) -> Stars:
+    """A candidate at each peak in the tile's core: of that `kind`, or if it is empty, any."""
+    layers, channels = unet.NumpyLayers(weights), picture.read(tile)
     levels = unet.encode(layers, tone.softened(picture.inputs(channels)))
-    if eye.kind is not None:
-        levels = unet.compared(layers, levels, eye.kind)
+    if len(kind):
+        levels = unet.compared(layers, levels, kind)
     features = unet.decode(layers, levels)
     nearness = 0.5 + 0.5 * np.tanh(layers.mix("centre", features)[..., 0] / 2)
     peaks = np.argwhere((nearness > _FAINTEST) & (nearness == ndimage.maximum_filter(nearness, 3)))
@@ -44,8 +44,10 @@ def look(picture: Picture, eye: Eye, tile: Tile) -> Stars:
     near = nearness[cells[..., 0], cells[..., 1]]
     shares = (near**3 / (near**3).sum(1, keepdims=True))[..., None]
     lengths = np.clip(layers.mix("rays", features[cells[..., 0], cells[..., 1]]), -3, 3)
-    rays = (shares * unet.UNIT * np.exp(lengths)).sum(1) / tile.zoom
-    centres = corner(tile.whole) + unet.STRIDE * (shares * cells).sum(1)
+    rays = (shares * unet.UNIT * np.exp(lengths)).sum(1)
+    centres = unet.STRIDE * (shares * cells).sum(1)
+    rays = _on_edges(centres, rays, layers.mix("edge", features)) / tile.zoom
+    centres = centres + corner(tile.whole)
     zooms = np.full(len(peaks), tile.zoom)
     stars = Stars(image_places(picture, tile.zoom, centres), rays, near.max(1), zooms, zooms)
     return stars._replace(tones=_tones(picture, tile, channels, stars))
@@ -61,9 +63,7 @@ def describe(picture: Picture, stars: Stars) -> Stars:
     return stars._replace(tones=tones)
 
 
-def kinds(
-    picture: Picture, weights: Mapping[str, np.ndarray], zoom: float, examples: Stars
-) -> np.ndarray:
+def kinds(picture: Picture, weights: Weights, zoom: float, examples: Stars) -> np.ndarray:
     """For each example, the encoder's mean features over it."""
     layers, means = unet.NumpyLayers(weights), np.empty((examples.total, unet.KIND), np.float32)
     for row, outline in enumerate(examples.points()):
@@ -79,6 +79,19 @@ def kinds(
             mask = ndimage.uniform_filter(mask, 3, mode="constant")[::2, ::2]
         means[row] = np.concatenate(parts)
     return means
+
+
+def _on_edges(centres: np.ndarray, rays: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """An output at the edge knows its place better than one at the centre, so rays move there."""
+    moved = P["inward"] * rays if P["pulls"] else rays
+    for _ in range(P["pulls"]):
+        cells = (centres[:, None] + moved[..., None] * unet.SPOKES).T / unet.STRIDE
+        step = np.array(
+            [ndimage.map_coordinates(steps[..., k], cells, order=1, mode="nearest") for k in (0, 1)]
+        )
+        moved = moved + (step.T * unet.SPOKES).sum(-1)
+    moved = np.clip(moved, (1 - P["limit"]) * rays, (1 + P["limit"]) * rays)
+    return moved
 
 
 def _tones(picture: Picture, tile: Tile, channels: np.ndarray, stars: Stars) -> np.ndarray:

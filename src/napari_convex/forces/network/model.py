@@ -11,29 +11,16 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib import resources
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from . import unet
+from .wanted import Wanted
 
 FORMAT, VERSION = "napari-convex model", 1
 _MOST_BYTES = 64 << 20
 """No model is near this size, packed or unpacked."""
-
-
-class Wanted(NamedTuple):
-    """What examples or training showed of the objects."""
-
-    colours: np.ndarray
-    """(image channels, network inputs)"""
-    kind: np.ndarray
-    """See `unet`. Empty if the weights themselves were fitted to these objects."""
-    radii: np.ndarray
-    """A small, a typical and a large one, in pixels."""
-    liked: np.ndarray
-    disliked: np.ndarray
-    """The `traits` of the examples, and of the objects that the user deleted."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -72,13 +72,21 @@ class Picture:
         return tuple(max(int(side * zoom), 1) for side in self.extent)
 
     def tiles(self, zoom: float) -> list[Tile]:
-        spans = [
+        return [self._tile(zoom, core, MARGIN) for core in product(*self._spans(zoom))]
+
+    def tile_at(self, zoom: float, place: np.ndarray) -> Tile:
+        """The one of `tiles` that holds a place."""
+        steps = zoomed_places(self, zoom, place) // TILE
+        pairs = zip(self._spans(zoom), steps, strict=True)
+        return self._tile(zoom, tuple(s[int(np.clip(n, 0, len(s) - 1))] for s, n in pairs), MARGIN)
+
+    def _spans(self, zoom: float) -> list[list[slice]]:
+        return [
             [slice(0, n)]
             if n <= TILE + 2 * MARGIN
             else [slice(first, min(first + TILE, n)) for first in range(0, n, TILE)]
             for n in self.size(zoom)
         ]
-        return [self._tile(zoom, core, MARGIN) for core in product(*spans)]
 
     def tile_around(self, zoom: float, points: np.ndarray, margin: int) -> Tile:
         zoomed, last = zoomed_places(self, zoom, points), np.array(self.size(zoom)) - 1
@@ -133,7 +141,7 @@ def image_places(picture: Picture, zoom: float, zoomed: np.ndarray) -> np.ndarra
     return (zoomed + 0.5) / zoom - picture.source.aspect / 2
 
 
-def spread(items: list, most: int) -> list:
+def spread(items: list, most: int | None) -> list:
     """A fair sample that is always the same."""
     chosen = np.sort(np.random.default_rng(0).permutation(len(items))[:most])
     return [items[n] for n in chosen]

@@ -56,6 +56,12 @@ class Stars(NamedTuple):
         points = self.centres[:, None] + (rays * _PROBE_DEPTHS)[..., None] * SPOKES[_PROBE_RAYS]
         return points, rays**2 / (rays**2).sum(1, keepdims=True)
 
+    def traits(self) -> np.ndarray:
+        """(rows, 3 * channels + 2): the tones, then the logarithms of radius and elongation."""
+        widths = self.rays[:, : RAYS // 2] + self.rays[:, RAYS // 2 :]
+        shapes = np.log([self.radii, widths.max(1) / widths.min(1)]).T
+        return np.hstack([self.tones.reshape(self.total, 3 * self.tones.shape[2]), shapes])
+
     def where(self, rows: np.ndarray | slice | list[int]) -> "Stars":
         return Stars(*(field[rows] for field in self))
 
@@ -95,3 +101,16 @@ def overlaps(stars: Stars) -> Overlaps:
         shares[some] = ((stars.where(large[some]).depth(points) > 0) * weights).sum(1)
     of_union = shares / (1 - shares + (radii[large] / radii[small]) ** 2)
     return Overlaps(*(field[shares > 0] for field in (small, large, shares, of_union)))
+
+
+def shared_with(stars: Stars, others: Stars) -> np.ndarray:
+    """For each of the `stars`, the largest share of their union that it has with another."""
+    pairs, shares = overlaps(joined([stars, others])), np.zeros(stars.total)
+    first, second = np.sort([pairs.small, pairs.large], axis=0)
+    across = (first < stars.total) & (second >= stars.total)
+    np.maximum.at(shares, first[across], pairs.of_union[across])
+    return shares
+
+
+def matched(stars: Stars, others: Stars) -> np.ndarray:
+    return shared_with(stars, others) > 0.5

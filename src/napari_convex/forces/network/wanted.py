@@ -1,0 +1,106 @@
+"""What to look for, learnt from examples. Without any, the image's commonest objects serve."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from . import merging
+from .looking import Weights, describe, kinds, zoom_for
+from .picture import Picture, spread
+from .stars import Stars
+
+P = dict(
+    sure=0.5,
+    alpha=0.5,
+    beta=1.0,
+    width=0.45,
+    pick=8,
+    ridge=0.3,
+    power=2,
+    gamma=0.5,
+    grain=0.0,
+    cut=0.3,
+)
+_MOST_EXAMPLES, _MOST_TRAITS, _MOST_SEEN = 24, 200, 1000
+
+
+class Wanted(NamedTuple):
+    colours: np.ndarray
+    """(image channels, network inputs)"""
+    kind: np.ndarray
+    """See `unet`. Empty if the weights themselves were fitted to these objects."""
+    radii: np.ndarray
+    """A small, a typical and a large one, in pixels."""
+    liked: np.ndarray
+    disliked: np.ndarray
+    """The `Stars.traits` of the examples, and of the objects that the user deleted."""
+
+    def sized(self, radius: float) -> "Wanted":
+        """The same objects under another magnification."""
+        factor = radius / self.radii[1]
+        shift = np.log(factor) * (np.arange(self.liked.shape[1])[::-1] == 1)
+        liked, disliked = self.liked + shift, self.disliked + shift
+        return self._replace(radii=self.radii * factor, liked=liked, disliked=disliked)
+
+
+def wanted_from(
+    weights: Weights, pictures: Sequence[Picture], liked: Sequence[Stars], disliked: Sequence[Stars]
+) -> Wanted:
+    """From examples on one image or several, and from what the user deleted there."""
+    radii, colours = sizes_of(liked), colours_for(pictures, liked)
+    means = [
+        kinds(picture.mixed(colours), weights, zoom_for(radii[1]), some)
+        for picture, some in zip(pictures, _few(liked, _MOST_EXAMPLES), strict=True)
+    ]
+    traits = (traits_of(pictures, side) for side in (liked, disliked))
+    return Wanted(colours, np.concatenate(means).mean(0), radii, *traits)
+
+
+def sizes_of(objects: Sequence[Stars]) -> np.ndarray:
+    return np.quantile(np.concatenate([some.radii for some in objects]), [0.05, 0.5, 0.95])
+
+
+def traits_of(pictures: Sequence[Picture], objects: Sequence[Stars]) -> np.ndarray:
+    pairs = zip(pictures, _few(objects, _MOST_TRAITS), strict=True)
+    return np.concatenate([describe(picture, some).traits() for picture, some in pairs])
+
+
+def colours_for(pictures: Sequence[Picture], examples: Sequence[Stars]) -> np.ndarray:
+    """The mixture of channels in which the examples stand out most: Fisher's, made steadier."""
+    if len(usual := pictures[0].colours) == 1:
+        return usual
+    inside, grain, outside = np.split(traits_of(pictures, examples).mean(0)[:-2], 3)
+    if np.linalg.norm(contrast := inside - outside) <= 0.5 * np.linalg.norm(grain):
+        return usual
+    covariance = np.mean([np.cov(one.sample.T, bias=True) for one in pictures], axis=0)
+    ridge = (P["ridge"] * np.trace(covariance) + 1e-12) * np.eye(len(contrast))
+    mixture = np.linalg.solve(covariance + ridge, contrast)
+    return (mixture / np.linalg.norm(mixture) * (np.sign(mixture.sum()) or 1))[:, None]
+
+
+def commonest(seen: Stars) -> Stars:
+    """A few objects of the size and polarity that the sure and distinct ones share."""
+    seen = seen.where(np.argsort(-seen.scores)[: min(_MOST_SEEN, np.sum(seen.scores > P["sure"]))])
+    if not seen.total:
+        return seen
+    contrast, sizes = seen.tones[:, 0] - seen.tones[:, 2], np.log(seen.radii)
+    strength = (
+        np.linalg.norm(contrast, axis=1)
+        + P["grain"] * np.linalg.norm(seen.tones[:, 1], axis=1)
+        + 1e-6
+    )
+    sureness = seen.scores - P["sure"]
+    merit = sureness ** P["power"] * seen.radii ** P["alpha"] * strength ** P["beta"]
+    alike = np.exp(-0.5 * ((sizes[:, None] - sizes) / P["width"]) ** 2) * (
+        contrast @ contrast.T >= 0
+    )
+    rank = alike[(alike @ merit).argmax()] * sureness * strength ** P["gamma"]
+    rows = merging.apart(seen, rank)
+    return seen.where(rows[rank[rows] > P["cut"] * rank.max()][: P["pick"]])
+
+
+def _few(objects: Sequence[Stars], most: int) -> list[Stars]:
+    """About this many in all."""
+    each = max(most // len(objects), 2)
+    return [some.where(spread(list(range(some.total)), each)) for some in objects]
