@@ -78,7 +78,7 @@ def complete(image: Path, results: Results, check_image: bool = False) -> dict[s
     from ..document.work import settled
     from ..io.image_files import read_image
     from ..io.work_file import load_work
-    from .segmenting import fitted
+    from .reopening import fitted
     from .writing import write
 
     options = options_of(before)

@@ -87,7 +87,7 @@ class Folder:
             for one in (self.combined, *sets.values()):
                 one.recover()
         record = self.combined.record()
-        self._choices = choices(Options(auto=True), Settings())
+        self._choices = choices(Options(auto=True), Settings(), None)
         runs = (one.record() for one in sets.values())  # a killed batch has left only these
         made = record or next((run["input"] for run in runs if "prompts" in run), {})
         self._choices |= {name: made[name] for name in self._choices if name in made}
@@ -154,11 +154,18 @@ class Folder:
         return changes == self._changes
 
     def find(
-        self, settings: Settings, stop: Event, threads: int | None = None, **scope: Any
+        self,
+        settings: Settings,
+        stop: Event,
+        threads: int | None = None,
+        again: bool = False,
+        **scope: Any,
     ) -> Iterator[Item]:
         """Find all objects in the remaining images, and yield each image that is done.
 
-        The options are those of the folder's batch. If it has none yet, `scope` sets some.
+        The options are those of the folder's batch. If it has none yet, `scope` sets some. Its
+        `model` and `diameter` always count. With `again`, found images are done anew as well.
+        Corrected ones never are.
         """
 
         def report(_done: int, _total: int) -> None:
@@ -166,14 +173,19 @@ class Folder:
                 raise _Cancelled
 
         options = replace(options_of(self._choices), auto=True, solve=False)
-        if not self.having(State.FOUND):
-            options = replace(options, **scope)
-            self._choices = choices(options, settings)
+        first = not self.having(State.FOUND)
+        taken = {k: value for k, value in scope.items() if first or k in ("model", "diameter")}
+        options = replace(options, **taken)
+        model = options.load_model()
+        if first or again:
+            self._choices = choices(options, settings, model)
         with suppress(_Cancelled):
-            for item in self.remaining():
+            for item in self.having(State.UNTOUCHED, State.FAILED, *[State.FOUND] * again):
                 report(0, 0)
                 self._withdraw()
-                job = Job(item.image, {}, options, settings, item.results, threads=threads)
+                job = Job(
+                    item.image, {}, options, settings, item.results, again, threads, (), model
+                )
                 item.failure = attempt(job, report).failure.removeprefix(f"{item.image}: ")
                 item.look()
                 self._withdraw()

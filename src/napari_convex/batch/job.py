@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..core.settings import Settings
 from ..io.disk import reading
@@ -10,6 +10,9 @@ from .corrections import complete, is_corrected
 from .messages import Report, explain
 from .options import Options, choices, with_defaults
 from .results import Outdated, Results, digest
+
+if TYPE_CHECKING:
+    from ..forces.network.model import Model
 
 _ALWAYS = ("measurements.csv", "overlay.png", "review.html", "work.json", "run.json")
 
@@ -25,6 +28,8 @@ class Job:
     threads: int | None = None
     reset: tuple[str, ...] = ()
     """The settings that were passed at their default, which matters only to saved work."""
+    model: "Model | None" = None
+    """What `options.model` held when the run began. No job reads that file."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +72,9 @@ def run(job: Job, report: Report = lambda done, total: None, resume: bool = Fals
     from .segmenting import segment
     from .writing import write
 
-    found = segment(job.image, job.prompts, options, job.settings, job.threads, report, job.reset)
+    found = segment(
+        job.image, job.prompts, options, job.settings, job.model, job.threads, report, job.reset
+    )
     with results.staged(record, same, lambda: not resume or results.record() == before) as stage:
         record["summary"] = write(stage, job.image, options, *found)
         record["work"] = digest(stage.path("work.json"))
@@ -92,4 +99,4 @@ def _input(job: Job) -> dict[str, Any]:
             digests[role] = digest(path)
     saved = any(role == "work" or path.suffix == ".json" for role, path in job.prompts.items())
     reset = {"reset": list(job.reset)} if saved and job.reset else {}
-    return {"digests": digests, **choices(job.options, job.settings), **reset}
+    return {"digests": digests, **choices(job.options, job.settings, job.model), **reset}

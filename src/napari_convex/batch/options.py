@@ -1,9 +1,13 @@
 """What decides a job's results, besides its files and `Settings`."""
 
+import math
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..core.settings import Settings
+
+if TYPE_CHECKING:
+    from ..forces.network.model import Model
 
 PROMPTS = {
     "curve": "Rough outlines or boxes, one an object: napari Shapes CSV, ImageJ ROI, GeoJSON.",
@@ -25,6 +29,14 @@ class Options:
     """Everything but the prompt files and `Settings` that decides what the results are."""
 
     auto: bool = _option(_PROMPTS, "Find all objects, with no prompt.", False)
+    diameter: float | None = _option(
+        _PROMPTS,
+        "With --auto, that of a typical object: in the image's unit, or in pixels if it has none.",
+        metavar="SIZE",
+    )
+    model: str | None = _option(
+        _PROMPTS, "Find and outline 2D objects with this model, from train.", metavar="FILE"
+    )
     solve: bool = _option(_PROMPTS, "With --work, segment again from its prompts.", False)
     axes: str | None = _option(_IMAGE, "The file's axes, such as TYX or ZCYX.", metavar="LETTERS")
     channel: int | None = _option(_IMAGE, "Use only this channel, from 0.", metavar="N")
@@ -57,6 +69,8 @@ class Options:
 
     def __post_init__(self) -> None:
         self.sizes()
+        if self.diameter is not None and not 0 < self.diameter < math.inf:
+            raise ValueError(f"--diameter is {self.diameter:g}. Give a positive number.")
         if self.searched() and self.channel is not None:
             raise ValueError("--channel reads one channel alone. Leave out it or --segment-on.")
         if self.volume and (self.slice is None or self.per_slice):
@@ -84,6 +98,14 @@ class Options:
             )
         return tuple(sorted(set(map(int, words))))
 
+    def load_model(self) -> "Model | None":
+        """Call it once for a run, because the file may be replaced meanwhile."""
+        if self.model is None:
+            return None
+        from ..forces.network.model import Model
+
+        return Model.load(self.model)
+
     def reading(self) -> dict[str, Any]:
         """The keywords of `read_image`."""
         names = ("axes", "channel", "unit", "scene")
@@ -95,17 +117,19 @@ def changed(settings: Settings) -> dict[str, Any]:
     return {k: value for k, value in asdict(settings).items() if value != getattr(Settings, k)}
 
 
-def choices(options: Options, settings: Settings) -> dict[str, Any]:
-    """What a record keeps of the options and settings, to tell whether a run may be resumed."""
-    return {"options": asdict(options), "settings": asdict(settings)}
+def choices(options: Options, settings: Settings, model: "Model | None") -> dict[str, Any]:
+    """What a record keeps, to tell whether a run may be resumed. It names the model by its hash."""
+    named = asdict(options) | {"model": model.hash if model else None}
+    return {"options": named, "settings": asdict(settings)}
 
 
 def with_defaults(record: dict[str, Any]) -> dict[str, Any]:
     """An earlier record with the default of each option and setting that has been added since."""
-    defaults = choices(Options(), Settings())
+    defaults = choices(Options(), Settings(), None)
     return record | {name: values | record[name] for name, values in defaults.items()}
 
 
 def options_of(record: dict[str, Any]) -> Options:
-    """The options in the record of a batch, of a run or of a correction."""
-    return Options(**record.get("options", record.get("input", {}).get("options", {})))
+    """The options in the record of a batch, of a run or of a correction, without the model."""
+    recorded = record.get("options", record.get("input", {}).get("options", {}))
+    return Options(**recorded | {"model": None})

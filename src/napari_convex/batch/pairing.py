@@ -20,6 +20,12 @@ _ENDINGS = {role: (f"_{role}", f"_{role.removesuffix('s')}") for role in PROMPTS
     "curve": ("_curve", "_curves", "_shapes", "_roiset"),
     "labels": ("_labels", "_label", "_mask", "_masks", "_cp_masks"),
 }
+FINISHED = "finished"
+"""The role of a file that marks where an image is wholly labelled. Only training has it."""
+
+
+class Unpaired(ValueError):
+    """An image has no such file."""
 
 
 def find_images(places: list[str]) -> list[Path]:
@@ -107,6 +113,10 @@ class Pairing:
         """The files for each role, or a ValueError that says what was looked for."""
         if self._places:
             return {role: self._given(role, image, name) for role in self._places}
+        return self.beside(image)
+
+    def beside(self, image: Path) -> dict[str, Path]:
+        """The prompt files that lie next to an image."""
         beside = image.parent, image, [with_ending(image), *_stems(image)]
         found = {role: self._named(*beside, role, _ENDINGS[role]) for role in PROMPTS}
         files = {role: path for role, path in found.items() if path and not _is_result(path)}
@@ -121,6 +131,17 @@ class Pairing:
             "where the prompts are with --clicks, --curve, --landmarks, --scribbles or --labels."
         )
 
+    def file(self, role: str, image: Path, name: str) -> Path | None:
+        """An image's file for one role, from the role's place or else from beside the image."""
+        if role in self._places:
+            try:
+                return self._given(role, image, name)
+            except Unpaired:
+                return None
+        stems = [with_ending(image), *_stems(image)]
+        path = self._named(image.parent, image, stems, role, _endings(role))
+        return path if path and not _is_result(path) else None
+
     def _given(self, role: str, image: Path, name: str) -> Path:
         place = self._places[role]
         path = Path(place.replace("{stem}", stem(image)))
@@ -129,7 +150,7 @@ class Pairing:
         elif path.is_dir() and not is_zarr(path):
             # Where stems repeat, only the longer name of the results tells the images apart.
             stems = [name, *_stems(image)] if name in (stem(image), with_ending(image)) else [name]
-            found = self._named(path, image, stems, role, (*_ENDINGS[role], ""))
+            found = self._named(path, image, stems, role, (*_endings(role), ""))
             if found is None and stem(image) not in stems:
                 raise ValueError(
                     f"Other images have the stem {stem(image)} too. Call its prompt {name} in "
@@ -139,7 +160,7 @@ class Pairing:
         else:
             found = path
         if found is None:
-            raise ValueError(f"Its prompt {path} does not exist. Add it, or leave the image out.")
+            raise Unpaired(f"Its prompt {path} does not exist. Add it, or leave the image out.")
         return found.absolute()
 
     def _named(
@@ -148,6 +169,7 @@ class Pairing:
         for start, ending in product(stems, endings):
             paths = self._listing(folder.absolute()).get(start.casefold() + ending, [])
             painted = role in ("labels", "scribbles") or (role == "curve" and ending != "")
+            painted |= role == FINISHED
             paths = [
                 path
                 for path in paths
@@ -162,6 +184,10 @@ class Pairing:
             if paths:
                 return paths[0]
         return None
+
+
+def _endings(role: str) -> tuple[str, ...]:
+    return _ENDINGS.get(role, (f"_{role}",))
 
 
 def _listing(folder: Path) -> dict[str, list[Path]]:

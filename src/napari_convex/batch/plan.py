@@ -58,6 +58,7 @@ def plan(
     overwrite: bool,
 ) -> Batch:
     """Find the images and their prompts, and check that the results may go to `folder`."""
+    model = options.load_model()
     recover_all(folder)
     pairing = Pairing(prompts)
     images = pairing.without_prompts(find_images(places))
@@ -73,7 +74,7 @@ def plan(
         joint = result_sets([places_of[image] for image in everyone], folder)
         sets = {k: earlier[real(k)].results if real(k) in earlier else joint[real(k)] for k in sets}
     prepare_folder(folder, [combined, *sets.values()], [*images, *used])
-    record = choices(options, settings) | listing([places_of[k] for k in everyone], folder)
+    record = choices(options, settings, model) | listing([places_of[k] for k in everyone], folder)
     if unread := unread_images(places):
         record["unread"] = [str(path) for path in unread]
     combined.refuse_foreign(combined.endings)
@@ -81,7 +82,9 @@ def plan(
         rows = any(image.exists() and not other.failure for image, other in others.items())
         check_resumable(combined, record, rows)
     jobs = [
-        Job(image, files[image], options, settings, sets[image], overwrite, reset=reset)
+        Job(
+            image, files[image], options, settings, sets[image], overwrite, reset=reset, model=model
+        )
         for image in images
         if image in files
     ]

@@ -13,18 +13,24 @@ from ..core.settings import Settings
 from ..core.view import View
 from ..document import solving
 from ..document.document import Document
-from ..document.entry import Entry
-from ..document.work import Work, accepted, settled
+from ..document.entry import Entry, plane_of
+from ..document.work import Work, accepted
+from ..forces.network.model import Model
+from ..geometry.windows import corner
 from ..io.coordinate_tables import TableOptions
 from ..io.counting import refuse_too_many
 from ..io.image import NO_Z_STEP, Image
 from ..io.image_files import read_image
 from ..io.objects import Part, assemble
 from ..io.prompt_files import holds_work, read_parts
-from ..io.scenes import require_same_scene
 from ..io.work_file import load_work
 from .messages import Report
-from .options import Options, changed
+from .options import Options
+from .reopening import reopen, searched_in
+
+_NOTHING_FOUND = (
+    "No object was found. Check the channel, or say what to look for with --diameter or --model."
+)
 
 
 def segment(
@@ -32,6 +38,7 @@ def segment(
     files: dict,
     options: Options,
     settings: Settings,
+    model: Model | None,
     threads: Any,
     report: Report,
     reset: tuple[str, ...] = (),
@@ -44,20 +51,28 @@ def segment(
         ((role, file),) = files.items()
         if role == "work" or holds_work(file):
             again = options.solve or role != "work"
-            return *_reopen(image, load_work(file), options, settings, reset, again), []
+            return reopen(image, load_work(file), options, settings, model, reset, again)
     along = _followed_axis(image, options)
-    held = _held(image, options, along)
+    held = held_axes(image, options, along)
+    if options.volume and image.axes.find("Z") in (-1, along):
+        raise ValueError(
+            f"{image.name} has the axes {image.axes}, which leave none for depth. Leave out "
+            "--volume or --follow, or name the axes with --axes."
+        )
     notes = [note for note in image.notes if note != NO_Z_STEP or "Z" not in held or options.volume]
-    pixels = View.of(image.data)
-    document = Document(pixels, image.spacing, image.unit, image.axes, image.name, settings)
-    document = replace(document, channels=image.channels, segment_on=_searched(image, options))
+    document = replace(document_on(image, options), settings=settings, model=model)
     if options.auto:
-        parts = _seeds(document, held, along)
+        found = _find(document, _planes(document, held, along), options.diameter, report)
+        if not found:
+            notes.append(_NOTHING_FOUND)
+        if not found or not (options.follow or options.volume):
+            return image, accepted(document, found), notes
+        parts = [_click_in(entry) for entry in found]
     else:
         tables = TableOptions(options.columns, options.coordinates, options.decimal)  # type: ignore[arg-type]
         parts = read_parts(image, files, held, tables, notes)
     if options.volume:
-        parts = _in_depth(parts, image, along)
+        parts = _in_depth(parts, image.axes.index("Z"))
     planes = assemble(parts, image.spacing)
     if along is None:
         runs = [solving.many(document, *asked, workers=threads) for asked in planes.items()]
@@ -80,11 +95,10 @@ def _complete(runs: list[solving.Run], sizes: list[int], report: Report) -> list
     return entries
 
 
-def _searched(image: Image, options: Options) -> tuple[int, ...]:
-    count = 1 if image.channel_axis is None else image.data.shape[-1]
-    if (last := max(options.searched(), default=0)) >= count:
-        raise ValueError(f"{image.name} has no channel {last}. Choose from 0 to {count - 1}.")
-    return options.searched()
+def document_on(image: Image, options: Options) -> Document:
+    """An empty document with the image's calibration, and the channels that the options choose."""
+    document = Document(View.of(image.data), image.spacing, image.unit, image.axes, image.name)
+    return replace(document, channels=image.channels, segment_on=searched_in(image, options))
 
 
 def _followed_axis(image: Image, options: Options) -> int | None:
@@ -96,7 +110,7 @@ def _followed_axis(image: Image, options: Options) -> int | None:
     return max(image.axes.find("T"), 0) if options.follow else None
 
 
-def _held(image: Image, options: Options, along: int | None) -> dict[str, int | None]:
+def held_axes(image: Image, options: Options, along: int | None) -> dict[str, int | None]:
     """The axes that objects do not span, and the index on each if the user chose one."""
     chosen = {k: at for k, at in (("Z", options.slice), ("T", options.frame)) if at is not None}
     if len(image.axes) == 3 and len(chosen) == 1:  # a plain stack answers to either word
@@ -110,23 +124,35 @@ def _held(image: Image, options: Options, along: int | None) -> dict[str, int | 
     return {letter: chosen.get(letter) for letter in ("TZ" if flat else "T") if letter in sizes}
 
 
-def _seeds(document: Document, held: dict[str, int | None], along: int | None) -> list[Part]:
+def _planes(document: Document, held: dict[str, int | None], along: int | None) -> list[Plane]:
+    """Where to find objects. Those that are to be followed are found on the first frame."""
     indices: list = [[held.get(letter)] for letter in document.axes]
     for axis, letter in enumerate(document.axes):
         if letter in held and held[letter] is None:
             indices[axis] = range(1 if axis == along else document.shape[axis])
-    found = {plane: solving.find(document, plane) for plane in product(*indices)}
-    return [Part("click", plane, seed[None], None) for plane in found for seed in found[plane]]
+    return list(product(*indices))
 
 
-def _in_depth(parts: list[Part], image: Image, along: int | None) -> list[Part]:
-    """Prompts on one slice, as prompts for the volume."""
-    axis = image.axes.find("Z")
-    if axis in (-1, along):
-        raise ValueError(
-            f"{image.name} has the axes {image.axes}, which leave none for depth. Leave out "
-            "--volume or --follow, or name the axes with --axes."
+def _find(
+    document: Document, planes: list[Plane], diameter: float | None, report: Report
+) -> list[Entry]:
+    found: list[Entry] = []
+    for done, plane in enumerate(planes):
+        run = solving.find_all(document, plane, len(found) + 1, diameter=diameter)
+        report(done, len(planes))
+        found += solving.complete(
+            run, lambda news, done=done: report(done * news[1] + news[0], len(planes) * news[1])
         )
+    return found
+
+
+def _click_in(entry: Entry) -> Part:
+    pixels = np.argwhere(entry.result.window_mask) + corner(entry.result.window)
+    return Part("click", plane_of(entry), pixels.mean(0, keepdims=True), None)
+
+
+def _in_depth(parts: list[Part], axis: int) -> list[Part]:
+    """Prompts on one slice, as prompts for the volume."""
     return [
         part._replace(
             plane=moved(part.plane, axis, None),
@@ -152,45 +178,3 @@ def _key_frames(
             key = (label if named or len(frames) == 1 else 1, moved(plane, along, 0))
             objects.setdefault(key, {})[plane[along] or 0] = prompt
     return objects
-
-
-def fitted(image: Image, work: Work) -> Image:
-    """The image as the work saw it: a viewer may have shown the channels as a stack."""
-    stored = image.stored
-    if work.shape == image.shape:
-        return image
-    if work.shape == tuple(stored.data.shape)[: len(stored.axes.removesuffix("S"))]:
-        return replace(image, data=stored.data, axes=work.axes, rgb=stored.axes.endswith("S"))
-    raise ValueError(
-        f"The work was done on an image of shape {work.shape}, but {image.name} has "
-        f"{image.shape}. Pass the image that it was done on, {work.image or 'with its axes'}."
-    )
-
-
-def _reopen(
-    image: Image,
-    work: Work,
-    options: Options,
-    settings: Settings,
-    reset: tuple[str, ...],
-    again: bool,
-) -> tuple[Image, Work]:
-    require_same_scene(work.image, image.name)
-    if work.shape == image.shape:
-        uncalibrated = work.unit == "pixel" and len({*(work.spacing or ()), 1.0}) == 1
-        square = len({s for s, k in zip(image.spacing, image.axes, strict=True) if k != "T"}) == 1
-        if options.spacing or options.unit or (uncalibrated and square):
-            work = replace(work, spacing=image.spacing, unit=image.unit)
-    image = fitted(image, work)
-    changes = changed(settings)
-    for name in reset:
-        if any(getattr(e.settings, name) != getattr(settings, name) for e in work.entries):
-            changes[name] = getattr(settings, name)
-    if searched := _searched(image, options):
-        work = replace(work, segment_on=searched)
-    if (changes or searched) and not again:
-        raise ValueError("Other settings need the work to be solved again. Add --solve.")
-    if again:
-        entries = [replace(e, settings=replace(e.settings, **changes)) for e in work.entries]
-        work = replace(work, entries=entries).solve(image.data, image.channel_axis)
-    return image, settled(work)

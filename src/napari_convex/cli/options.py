@@ -44,6 +44,8 @@ def parse(context: typer.Context, values: dict[str, Any]) -> Parsed:
     settings = Settings(**{one.name: plain[one.name] for one in fields(Settings)})
     if options.auto and prompts:
         raise ValueError(f"--auto needs no prompt. Leave out --auto or --{next(iter(prompts))}.")
+    if options.diameter is not None and not options.auto:
+        raise ValueError("--diameter tells --auto what to find. Add --auto, or leave it out.")
     if "work" in prompts and len(prompts) > 1:
         raise ValueError("Saved work holds its own prompts. Pass --work without other prompts.")
     for name, force in unused(settings).items() if "work" not in prompts else ():

@@ -24,13 +24,14 @@ def run_single(
             "There is no prompt. Pass --auto to find all objects, or a file with --clicks, "
             "--curve, --landmarks, --scribbles, --labels or --work."
         )
+    model = options.load_model()
     recover_all(folder)
     results = Results(folder, f"{stem(image)}_")
     if Path(results.record().get("image", image)).name != image.name and image.name:
         results = Results(folder, f"{with_ending(image)}_")  # cells.png after cells.tif
     prepare_folder(folder, [results], [image, *files.values()])
     sweep(folder, [results])
-    job = Job(image, files, options, settings, results, overwrite, threads, reset)
+    job = Job(image, files, options, settings, results, overwrite, threads, reset, model)
     with progress("outlines") as report:
         summary = run(job, report).summary
     for note in summary["image_notes"] + summary["object_notes"]:

@@ -39,6 +39,10 @@ class Entry:
     """For a frame of a followed object, the axis of `Work.shape` that counts its frames."""
     edited: bool = False
     """Whether it was painted by hand. Until it is made convex, it is measured from its pixels."""
+    model: str | None = None
+    """The hash of the `Model` that it was found or solved with, if any."""
+    found: bool = False
+    """Whether Find all made it, and the user has not changed it since."""
 
     @property
     def painted(self) -> bool:

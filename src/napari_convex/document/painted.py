@@ -77,7 +77,7 @@ def _explain(
         result = _outlined(points, own, old.result.confidence if old else 1.0)
         along = present[0].followed_along if present else None
         entry = old or Entry(label, result, plane=plane, followed_along=along)
-        values = values_of(entry, result=result, group=None, edited=True)
+        values = values_of(entry, result=result, group=None, edited=True, found=False)
         yield Labelled(**values, piece=result.window_mask)
 
 
@@ -134,7 +134,8 @@ def made_convex(one: Labelled) -> Entry:
     result = Segmentation.from_outline(body.vertices, shape, **details)
     # Its prompt would undo the edit, and only a key frame cannot do without one.
     prompt = None if one.followed_along is None else one.prompt
-    return replace(Entry(**values_of(one)), result=result, prompt=prompt, group=None, edited=True)
+    values = values_of(one, result=result, prompt=prompt, group=None, edited=True, found=False)
+    return Entry(**values)
 
 
 def with_erasures(objects: Sequence[Labelled], labels: np.ndarray) -> Iterator[Labelled]:

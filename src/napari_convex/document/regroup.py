@@ -76,7 +76,8 @@ def split_between(
 
 
 def _solved(document: Document, like: Labelled, prompts: dict[int, Prompt]) -> list[Entry]:
-    tuned = replace(document, settings=replace(like.settings, convex=True))
+    # A model would draw again the very objects that the user is regrouping.
+    tuned = replace(document, settings=replace(like.settings, convex=True), model=None)
     solved = solving.complete(solving.many(tuned, like.plane, prompts))
     if any(entry.result.empty for entry in solved):
         raise ValueError("No object was found there, so nothing is changed. Draw it anew instead.")

@@ -17,6 +17,7 @@ from ..core.planes import PLANE_WORDS, Plane, moved
 from ..core.prompts import Prompt
 from ..core.result import Segmentation
 from ..core.view import View
+from ..forces.network.model import Model
 from ..geometry.ellipsoids import sphere
 from .document import Document
 from .entry import Entry, plane_of, rows_by, together
@@ -27,6 +28,7 @@ Run = Generator[tuple[int, int], None, list[Entry]]
 _NEVER = Event()
 _STEP_SECONDS, _SLOWED_STEPS = 0.05, 40
 """A watched outline is slowed down, or it would be at its goal before the first frame."""
+_NO_MODEL_IN_3D = "The model reads 2D images, so it was not used for this 3D object."
 
 
 def one(
@@ -34,7 +36,7 @@ def one(
 ) -> Generator[Segmentation, None, list[Entry]]:
     """Yield the outline as it moves, if it is watched, or is slow and someone may `stop` it."""
     settings, pixels = document.settings, document.view(plane)
-    options = {**vars(prompt), "settings": settings, **document.grid(plane)}
+    options = {**vars(prompt), "settings": settings, **_options(document, plane)}
     if not watch and (stop is _NEVER or (settings.force == "adaptive" and settings.convex)):
         result = segment(pixels, **options)
     else:
@@ -42,7 +44,7 @@ def one(
             if stop.wait(_STEP_SECONDS if watch and count < _SLOWED_STEPS else 0):
                 return []
             yield result
-    return [Entry(1, result, prompt, settings, plane)]
+    return [_entry(document, 1, result, prompt, plane)]
 
 
 def many(
@@ -59,9 +61,10 @@ def many(
         return [replace(entry, id=ids[0]) for entry in alone]
     from ..api.many import iter_many
 
-    pixels, grid = document.view(plane), document.grid(plane)
-    for index, result in iter_many(pixels, prompts, settings=settings, workers=workers, **grid):
-        found[index] = Entry(ids[index], result, prompts[ids[index]], settings, plane, ids[0])
+    pixels, options = document.view(plane), _options(document, plane)
+    for index, result in iter_many(pixels, prompts, settings=settings, workers=workers, **options):
+        label = ids[index]
+        found[index] = _entry(document, label, result, prompts[label], plane, group=ids[0])
         yield len(found), len(ids)
         if stop.is_set():
             break
@@ -92,13 +95,15 @@ def find_all(
 
     shown = Shown(document.view(plane), examples, rejected, **document.grid(plane))
     taken = [one.result for one in document.objects if one.plane == plane]
-    run = finding(shown, document.model, diameter, document.settings, taken)
+    run = finding(shown, _model(document, plane), diameter, document.settings, taken)
     while not stop.is_set():
         try:
             yield next(run)
         except StopIteration as end:
-            found = enumerate(end.value, first)
-            return [Entry(n, one, None, document.settings, plane, first) for n, one in found]
+            return [
+                _entry(document, label, one, None, plane, group=first, found=True)
+                for label, one in enumerate(end.value, first)
+            ]
     return []
 
 
@@ -117,7 +122,8 @@ def follow(
     span, settings, frames = span or range(document.shape[axis]), document.settings, {}
     stack = View.of(document.view(plane, axis)).cropped(0, span).simplest()
     shifted = {frame - span.start: prompt for frame, prompt in keys.items() if frame in span}
-    for index, result in iter_follow(stack, shifted, settings=settings, **document.grid(plane)):
+    options = _options(document, plane)
+    for index, result in iter_follow(stack, shifted, settings=settings, **options):
         frames[span[index]] = result
         yield len(frames), len(span)
         if stop.is_set():
@@ -130,18 +136,26 @@ def follow(
         notes = (f"On {word} {frame}: {note}" for note in frames[frame].notes)
         kept[last] = replace(kept[last], notes=(*kept[last].notes, *notes))
     return [
-        Entry(label, kept[frame], keys.get(frame), settings, moved(plane, axis, frame), None, axis)
-        for frame in sorted(kept)
+        _entry(document, label, kept[k], keys.get(k), moved(plane, axis, k), followed_along=axis)
+        for k in sorted(kept)
     ]
 
 
 def again(document: Document, entries: Sequence[Entry]) -> Run:
-    """Repeat the runs that made the entries. One with no prompt is kept as it is."""
+    """Repeat the runs that made the entries, each with its own settings, and its model or none.
+
+    One with no prompt is kept as it is, and so is one that `lacks_model`.
+    """
     solved: list[Entry] = []
     for rows in rows_by(_run_of, entries).values():
         run, first = [entries[row] for row in rows], entries[rows[0]]
         plane, axis = plane_of(first), first.followed_along
-        tuned = replace(document, settings=first.settings)
+        prompted = next((entry for entry in run if entry.prompt), first)
+        if lacks_model(prompted, document.model):
+            solved += run
+            continue
+        model = document.model if prompted.model else None
+        tuned = replace(document, settings=first.settings, model=model)
         if axis is None and (prompts := {e.id: e.prompt for e in run if e.prompt}):
             results = {e.id: e.result for e in (yield from many(tuned, plane, prompts))}
             run = [
@@ -153,6 +167,11 @@ def again(document: Document, entries: Sequence[Entry]) -> Run:
             run = [replace(entry, group=first.group) for entry in frames]
         solved += run
     return solved
+
+
+def lacks_model(entry: Entry, model: Model | None) -> bool:
+    """Whether it was made with a model, and this is not that one."""
+    return entry.model not in (None, model and model.hash)
 
 
 def warm_up(dtype: Any, colour: bool, stop: Event) -> None:
@@ -170,8 +189,32 @@ def key_frames(track: Sequence[Entry], axis: int) -> dict[int, Prompt]:
     return {plane_of(entry)[axis] or 0: entry.prompt for entry in track if entry.prompt}
 
 
+def _model(document: Document, plane: Plane) -> Model | None:
+    return document.model if plane.count(None) == 2 else None
+
+
+def _options(document: Document, plane: Plane) -> dict[str, Any]:
+    return {"model": _model(document, plane), **document.grid(plane)}
+
+
+def _entry(
+    document: Document,
+    label: int,
+    result: Segmentation,
+    prompt: Prompt | None,
+    plane: Plane,
+    **details: Any,
+) -> Entry:
+    """An entry that names the model that made it, or says why the document's did not."""
+    if model := _model(document, plane):
+        details["model"] = model.hash
+    elif document.model:
+        result = replace(result, notes=(*result.notes, _NO_MODEL_IN_3D))
+    return Entry(label, result, prompt, document.settings, plane, **details)
+
+
 def _run_of(entry: Entry) -> Hashable:
     """What the entries that one run solves have in common."""
     if entry.followed_along is None:
-        return together(entry), entry.settings
+        return together(entry), entry.settings, entry.model
     return entry.id, entry.followed_along, moved(plane_of(entry), entry.followed_along, 0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..core.prompts import Prompt
 from ..core.result import Segmentation
 from ..core.settings import DEFAULTS, Settings
 from ..core.view import View
+from ..forces.network.model import Model
 from . import solving
 from .document import Document
 from .entry import Entry, Labelled, plane_of, together, values_of
@@ -70,24 +72,27 @@ class Work:
         result: Any,
         prompts: Prompt | Sequence[Prompt] | Mapping[int, Prompt] | None = None,
         settings: Settings = DEFAULTS,
+        *,
+        model: Model | None = None,
         **details: Any,
     ) -> "Work":
-        """Wrap a result of `segment`, `segment_many` or `follow`, with the prompts that it got.
+        """Wrap a result of `segment`, `segment_many` or `follow`, with its prompts and model.
 
         `details` are `spacing`, `unit`, `axes` and `image`. For `follow` they count the frame axis.
         """
+        entry = partial(Entry, model=model.hash if model else None)
         if isinstance(result, Segmentation):
             (prompt,) = _by_id(prompts).values() or [None]
-            return cls(result.shape, [Entry(1, result, prompt, settings)], **details)
+            return cls(result.shape, [entry(1, result, prompt, settings)], **details)
         given = _by_id(prompts)
         if not isinstance(result, Mapping):
             pairs = zip(map(int, result.ids), result, strict=True)
-            entries = [Entry(k, one, given.get(k), settings, group=0) for k, one in pairs]
+            entries = [entry(k, one, given.get(k), settings, group=0) for k, one in pairs]
             return cls(result.shape, entries, **details)
         shape = tuple(result.shape)  # type: ignore[attr-defined]
         own = (None,) * (len(shape) - 1)
         entries = [
-            Entry(1, one, given.get(frame), settings, (frame, *own), followed_along=0)
+            entry(1, one, given.get(frame), settings, (frame, *own), followed_along=0)
             for frame, one in sorted(result.items())
         ]
         return cls(shape, entries, **{"axes": "T" + "ZYX"[-len(own) :], **details})
@@ -122,12 +127,15 @@ class Work:
         """
         return document_for(self, image, channel_axis).table(settled(self).entries)
 
-    def solve(self, image: Any, channel_axis: int | None = None) -> "Work":
+    def solve(
+        self, image: Any, channel_axis: int | None = None, *, model: Model | None = None
+    ) -> "Work":
         """Segment again from the prompts and settings, on this image or another of its shape.
 
-        An entry with no prompt is kept as it is. The others lose what was painted by hand.
+        An entry with no prompt is kept as it is. So is one that was made with a model, unless
+        `model` is that one. The others lose what was painted by hand.
         """
-        document = document_for(self, image, channel_axis)
+        document = replace(document_for(self, image, channel_axis), model=model)
         return accepted(document, solving.complete(solving.again(document, self.entries)))
 
     def _check(self, entry: Entry) -> None:

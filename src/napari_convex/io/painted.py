@@ -23,7 +23,7 @@ def painted(
         raise ValueError("It is an image, not points. Pass it with --labels or --scribbles.")
     if (smeared := lossy.is_lossy(path)) and role == "scribbles":
         raise lossy.refusal("the values 1 and 2")
-    view, axes = _on_image(path, image, notes)
+    view, axes = on_image(path, image, notes)
     for letter in image.axes:
         if letter not in axes and held.get(letter) is None:
             raise ValueError(unplaced(letter, image))
@@ -45,7 +45,7 @@ def painted(
                 yield Part("curve", plane, np.asarray(prompt.curve), label if numbered else None)
 
 
-def _on_image(path: Path, image: Image, notes: list[str]) -> tuple[View, str]:
+def on_image(path: Path, image: Image, notes: list[str]) -> tuple[View, str]:
     """A label or scribble image, and which of the image's axes it has."""
     stored = read_stored(path, indexed=True)
     if placed := on_grid(stored, world_of(image), image.axes, image.shape, notes):

@@ -94,6 +94,8 @@ def _record(entry: Entry, settings: list[Settings]) -> dict[str, Any]:
         "group": entry.group,
         "followed_along": entry.followed_along,
         "edited": entry.edited or None,
+        "found": entry.found or None,
+        "model_hash": entry.model,
         "settings": settings.index(entry.settings),
         "prompt": entry.prompt and points_of(entry.prompt),
         **{name: getattr(one, name) for name in _DETAILS},
@@ -151,6 +153,8 @@ def _entry(record: dict[str, Any], shape: tuple[int, ...], settings: list[Settin
         _optional(record.get("group")),
         _optional(record.get("followed_along")),
         record.get("edited") is True,
+        str(record["model_hash"]) if "model_hash" in record else None,
+        record.get("found") is True,
     )
 
 

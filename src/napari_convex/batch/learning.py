@@ -1,0 +1,150 @@
+"""What a folder has to teach: its label images, its saved work and its corrected images."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..document.teaching import Taught, taught_by
+from ..document.work import document_for, objects_of
+from ..io.coordinate_tables import TableOptions
+from ..io.image_files import read_image
+from ..io.prompt_files import holds_work
+from ..io.regions import read_regions
+from ..io.scenes import require_same_scene
+from ..io.work_file import load_work
+from .folder import Folder, State
+from .locating import recorded
+from .messages import Report
+from .options import Options
+from .pairing import FINISHED, Pairing, find_images, result_names
+from .reopening import fitted, searched_in
+from .segmenting import document_on, held_axes
+
+
+@dataclass(frozen=True)
+class Pair:
+    """An image with its labels or saved work."""
+
+    image: Path
+    labels: Path
+    options: Options
+    finished: Path | None = None
+
+
+@dataclass
+class Gathered:
+    taught: list[Taught] = field(default_factory=list)
+    """For `document.teaching.training_on`."""
+    empty: list[Path] = field(default_factory=list)
+    """The images whose labels hold no object. They are left out."""
+    notes: list[str] = field(default_factory=list)
+
+
+def corrected(folder: Folder) -> list[Pair]:
+    """A folder's corrected images, each to be read as it was for its results."""
+    items = folder.having(State.CORRECTED)
+    return [Pair(item.image, item.work, folder.options(item)) for item in items]
+
+
+def paired(
+    places: list[str], files: dict[str, str], options: Options
+) -> tuple[list[Pair], list[Path]]:
+    """The images that have labels, and those that have none. `files` are where each role's are.
+
+    Unless it names labels or work, an image's corrections count before the files beside it.
+    """
+    pairing, roles = Pairing(files), [role for role in ("work", "labels") if role in files]
+    images, corrections = _images(places)
+    images = pairing.without_prompts(images)
+    chosen = {k: value for k, value in vars(options).items() if value != getattr(Options, k)}
+    pairs, unlabelled = [], []
+    for image, name in zip(images, result_names(images), strict=True):
+        with _about(image):
+            finished = pairing.file(FINISHED, image, name)
+            if not roles and (pair := corrections.get(image.resolve())):
+                pairs.append(Pair(image, pair.labels, replace(pair.options, **chosen), finished))
+            elif labels := _labels_of(image, name, pairing, roles):
+                pairs.append(Pair(image, labels, options, finished))
+            else:
+                unlabelled.append(image)
+    used = {path for pair in pairs for path in (pair.labels, pair.finished)}
+    return [p for p in pairs if p.image not in used], [p for p in unlabelled if p not in used]
+
+
+def gather(pairs: list[Pair], report: Report = lambda done, total: None) -> Gathered:
+    """Read the pairs. One that cannot be read, or does not fit, raises ValueError."""
+    gathered = Gathered()
+    for done, pair in enumerate(pairs):
+        report(done, len(pairs))
+        notes: list[str] = []
+        with _about(pair.image):
+            taught = _read(pair, notes)
+        gathered.taught += taught
+        gathered.empty += [pair.image] * (not taught)
+        gathered.notes += [f"{pair.image.name}: {note}" for note in notes]
+    return gathered
+
+
+def _images(places: list[str]) -> tuple[list[Path], dict[Path, Pair]]:
+    """The images in the places or behind their results, and the corrections that they have."""
+    images, corrections = set(), {}
+    for place in places:
+        path = Path(place)
+        if path.is_dir() and recorded(path):
+            folder = Folder(path)
+            images |= {item.image for item in folder.items}
+            corrections |= {pair.image: pair for pair in corrected(folder)}
+            continue
+        images |= set(found := find_images([place]))
+        if path.is_dir() and found[0].parent.samefile(path):
+            with suppress(ValueError):  # its subfolder holds the results of other images
+                corrections |= {pair.image: pair for pair in corrected(Folder(path))}
+    return sorted(images), {image.resolve(): pair for image, pair in corrections.items()}
+
+
+def _labels_of(image: Path, name: str, pairing: Pairing, roles: list[str]) -> Path | None:
+    for role in roles or ("work", "labels"):
+        if path := pairing.file(role, image, name):
+            return path
+    with suppress(ValueError):  # saved work may also have the image's bare name
+        return None if roles else pairing.beside(image).get("work")
+    return None
+
+
+def _read(pair: Pair, notes: list[str]) -> list[Taught]:
+    options = pair.options
+    image = read_image(pair.image, **options.reading())
+    work = load_work(pair.labels) if holds_work(pair.labels) else None
+    if work:
+        require_same_scene(work.image, image.name)
+        image = fitted(image, work)
+    held = held_axes(image, replace(options, per_slice=True, volume=False), None)
+    tables = TableOptions(options.columns, options.coordinates, options.decimal)  # type: ignore[arg-type]
+    if work:
+        work = replace(work, segment_on=searched_in(image, options) or work.segment_on)
+        document, labels = document_for(work, image.data, image.channel_axis), work.labels()
+        document = replace(document, name=image.name, objects=objects_of(work, labels))
+        if options.spacing and len(image.spacing) == len(work.shape):
+            document = replace(document, spacing=image.spacing)
+    else:
+        document = document_on(image, options)
+        labels = read_regions(pair.labels, image, held, tables, notes)
+    finished = read_regions(pair.finished, image, held, tables, notes) if pair.finished else None
+    for axis, letter in enumerate(document.axes):
+        if (chosen := held.get(letter)) is not None:
+            others = (slice(None),) * axis + (np.arange(document.shape[axis]) != chosen,)
+            (labels if finished is None else finished)[others] = 0
+    return taught_by(document, labels, finished)
+
+
+@contextmanager
+def _about(image: Path) -> Iterator[None]:
+    """Name the image in an error that does not."""
+    try:
+        yield
+    except ValueError as error:
+        named = image.name in str(error)
+        raise ValueError(str(error) if named else f"{image.name}: {error}") from None

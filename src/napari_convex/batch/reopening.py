@@ -1,0 +1,99 @@
+"""Saved work on its image again: as it was, or solved with other settings."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from ..core.prompts import Prompt
+from ..core.settings import Settings
+from ..document.entry import Entry
+from ..document.solving import lacks_model
+from ..document.work import Work, settled
+from ..forces.network.model import Model
+from ..io.image import Image
+from ..io.scenes import require_same_scene
+from .messages import count
+from .options import Options, changed
+
+
+def searched_in(image: Image, options: Options) -> tuple[int, ...]:
+    """The channels of --segment-on, which the image must have."""
+    total = 1 if image.channel_axis is None else image.data.shape[-1]
+    if (last := max(options.searched(), default=0)) >= total:
+        raise ValueError(f"{image.name} has no channel {last}. Choose from 0 to {total - 1}.")
+    return options.searched()
+
+
+def fitted(image: Image, work: Work) -> Image:
+    """The image as the work saw it: a viewer may have shown the channels as a stack."""
+    stored = image.stored
+    if work.shape == image.shape:
+        return image
+    if work.shape == tuple(stored.data.shape)[: len(stored.axes.removesuffix("S"))]:
+        return replace(image, data=stored.data, axes=work.axes, rgb=stored.axes.endswith("S"))
+    raise ValueError(
+        f"The work was done on an image of shape {work.shape}, but {image.name} has "
+        f"{image.shape}. Pass the image that it was done on, {work.image or 'with its axes'}."
+    )
+
+
+def reopen(
+    image: Image,
+    work: Work,
+    options: Options,
+    settings: Settings,
+    model: Model | None,
+    reset: tuple[str, ...],
+    again: bool,
+) -> tuple[Image, Work, list[str]]:
+    """The image as the work saw it, the work, and notes for the user."""
+    require_same_scene(work.image, image.name)
+    if work.shape == image.shape:
+        uncalibrated = work.unit == "pixel" and len({*(work.spacing or ()), 1.0}) == 1
+        square = len({s for s, k in zip(image.spacing, image.axes, strict=True) if k != "T"}) == 1
+        if options.spacing or options.unit or (uncalibrated and square):
+            work = replace(work, spacing=image.spacing, unit=image.unit)
+    image = fitted(image, work)
+    changes = changed(settings)
+    for name in reset:
+        if any(getattr(e.settings, name) != getattr(settings, name) for e in work.entries):
+            changes[name] = getattr(settings, name)
+    searched = searched_in(image, options)
+    if (changes or searched) and not again:
+        raise ValueError("Other settings need the work to be solved again. Add --solve.")
+    if model and not again:
+        raise ValueError("Saved work needs no model to open. Add --solve, or leave out --model.")
+    if not again:
+        return image, settled(work), []
+    moved = searched not in ((), work.segment_on)
+    entries = [_retuned(entry, changes, moved, model) for entry in work.entries]
+    work = replace(work, entries=entries, segment_on=searched or work.segment_on)
+    work = work.solve(image.data, image.channel_axis, model=model)
+    return image, settled(work), _model_notes(entries, model)
+
+
+def _retuned(entry: Entry, changes: dict[str, Any], moved: bool, model: Model | None) -> Entry:
+    """An entry with the changed settings, if it is to be solved. `moved`: to other channels."""
+    settings, lacking = replace(entry.settings, **changes), lacks_model(entry, model)
+    if entry.found and (moved or settings != entry.settings) and not entry.result.empty:
+        one = entry.result
+        prompt = entry.prompt or Prompt(curve=one.outline if one.convex else one.mask)
+        entry = replace(entry, prompt=prompt, model=None if lacking else entry.model)
+    elif lacking:
+        return entry
+    return replace(entry, settings=settings)
+
+
+def _model_notes(entries: Sequence[Entry], model: Model | None) -> list[str]:
+    notes = []
+    if kept := [entry for entry in entries if entry.prompt and lacks_model(entry, model)]:
+        notes.append(
+            f"Kept {count(len({entry.id for entry in kept}), 'object')} unchanged, for want of the "
+            f"model {kept[0].model!s:.12}. To solve again with it, pass it with --model."
+        )
+    if model and not any(entry.prompt and entry.model == model.hash for entry in entries):
+        notes.append(
+            "The model was not used, because it solves again only the prompts that it solved "
+            "before. To apply it afresh, pass --auto, or the labels with --labels."
+        )
+    return notes

@@ -1,0 +1,84 @@
+"""The labelled planes of a document, as training takes them."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..api.training import Training, training
+from ..core.planes import Plane, own_axes, plane_name
+from .document import Document
+from .work import work_of
+
+MOST_PLANES = 12
+"""Of one stack. Neighbouring planes are much alike, and a long stack must not outvote the rest."""
+
+
+class Taught(NamedTuple):
+    """One labelled 2D image."""
+
+    image: np.ndarray
+    """The channels in which objects are looked for, last, even if there is only one."""
+    labels: np.ndarray
+    finished: np.ndarray | None
+    spacing: list[float]
+    name: str
+
+
+def taught_by(document: Document, labels: Any = None, finished: Any = None) -> list[Taught]:
+    """Copies of the planes that hold labels or, if there is a `finished` mask, a part of it.
+
+    `labels` are by default those of the document's objects. Both have the document's shape.
+    """
+    labels = work_of(document).labels() if labels is None else labels
+    for name, given in (("labels have", labels), ("finished region has", finished)):
+        if given is not None and tuple(given.shape) != document.shape:
+            raise ValueError(
+                f"The {name} shape {tuple(given.shape)}, but {document.name} has "
+                f"{document.shape}. Draw on this image."
+            )
+    marked = labels if finished is None else finished
+    planes = [plane for plane in _planes(document) if _on(marked, plane).any()]
+    if finished is not None and not planes:
+        raise ValueError(
+            f"The finished region of {document.name} is empty. Mark where every object is "
+            "labelled, or leave the region out."
+        )
+    count = min(len(planes), MOST_PLANES)
+    return [
+        Taught(
+            np.atleast_3d(np.array(document.view(plane))),
+            _on(labels, plane).copy(),
+            None if finished is None else _on(finished, plane) != 0,
+            document.grid(plane)["spacing"],
+            ", ".join(filter(None, [document.name, plane_name(document.axes, plane)])),
+        )
+        for plane in (planes[(2 * k + 1) * len(planes) // (2 * count)] for k in range(count))
+    ]
+
+
+def training_on(taught: Sequence[Taught]) -> Training:
+    """Input is checked at the call. To cancel, stop iterating."""
+    if not taught:
+        raise ValueError("There is no object to learn from. Outline or correct some objects first.")
+    images, labels, finished, spacing, names = zip(*taught, strict=True)
+    return training(
+        images, labels, finished=finished, spacing=spacing, channel_axis=-1, names=names
+    )
+
+
+def _planes(document: Document) -> list[Plane]:
+    """Every plane that lies as most of the objects do. A 3D object counts by its slices."""
+    ndim = len(document.shape)
+    spans = Counter(tuple(own_axes(one.plane))[-2:] for one in document.objects)
+    span = max(spans, key=spans.__getitem__, default=(ndim - 2, ndim - 1))
+    sides = [1 if axis in span else n for axis, n in enumerate(document.shape)]
+    return [
+        tuple(None if axis in span else at for axis, at in enumerate(index))
+        for index in np.ndindex(*sides)
+    ]
+
+
+def _on(array: Any, plane: Plane) -> np.ndarray:
+    return np.asarray(array[tuple(slice(None) if at is None else at for at in plane)])

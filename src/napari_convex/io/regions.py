@@ -1,0 +1,39 @@
+"""Labels and regions that are taken as they were drawn, on the pixels of their image."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from . import lossy
+from .coordinate_tables import TableOptions
+from .disk import reading
+from .image import Image
+from .image_files import is_image
+from .painted import on_image
+from .positions import unplaced
+from .prompt_files import read_parts
+
+
+def read_regions(
+    path: Path, image: Image, held: Mapping[str, int | None], tables: TableOptions, notes: list[str]
+) -> np.ndarray:
+    """A label image, a mask or a file of outlines, as labels of the image's shape.
+
+    `held` maps each axis but Y and X to the index on which a file with no such axis lies, or None.
+    """
+    if not is_image(path):
+        from skimage.draw import polygon
+
+        labels = np.zeros(image.shape, np.int32)
+        for label, part in enumerate(read_parts(image, {"curve": path}, held, tables, notes), 1):
+            labels[part.plane[:-2]][polygon(*part.points.T, image.shape[-2:])] = label
+        return labels
+    with reading(path, "a label image"):
+        view, axes = on_image(path, image, notes)
+        if lacking := [k for k in image.axes if k not in axes and held.get(k) is None]:
+            raise ValueError(unplaced(lacking[0], image))
+        pixels = lossy.restored(np.asarray(view), lossy.is_lossy(path))
+    labels = np.zeros(image.shape, pixels.dtype)
+    labels[tuple(slice(None) if k in axes else held[k] for k in image.axes)] = pixels
+    return labels
