@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+from batch.inline import local_cluster
 
 from napari_convex import Settings
 from napari_convex.batch import workers
@@ -192,17 +193,6 @@ def test_a_job_that_kills_a_worker_of_a_cluster_fails_alone(tmp_path):
     assert "does not exist" in failures[4]
 
 
-def local_cluster(distributed, size):
-    return distributed.LocalCluster(
-        n_workers=size,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        silence_logs=50,
-    )
-
-
 def test_a_scheduler_that_does_not_answer_gets_one_line(cli, folder, monkeypatch):
     pytest.importorskip("distributed")
     folder(1)
@@ -243,6 +233,7 @@ def test_records_that_lack_an_option_or_a_setting_resume_under_its_default(cli, 
         record = json.loads((tmp_path / "out" / name).read_text())
         chosen = record.get("input", record)
         del chosen["options"]["mesh"], chosen["settings"]["boundary"]
+        del chosen["options"]["model"], chosen["options"]["diameter"]
         (tmp_path / "out" / name).write_text(json.dumps(record))
     for other in ("--mesh stl", "--boundary edge"):
         assert "other options" in cli(f"batch images {other} --workers 1 -o out", status=1).err

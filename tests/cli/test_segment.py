@@ -25,7 +25,10 @@ SHARED_OPTIONS = """--output -o --overwrite --workers --curve --landmarks --scri
 --labels --work --auto --solve --axes --channel --spacing --unit --slice --frame --per-slice
 --volume --follow --columns --coordinates --decimal --mesh --zarr --convex --no-convex --force
 --boundary --w0 --w1 --alpha --beta --a1 --a2 --theta --rho0 --rho1 --max-iterations
---repairs --no-repairs --segment-on --scene"""
+--repairs --no-repairs --segment-on --scene --model --diameter"""
+
+TRAIN_OPTIONS = """--output -o --labels --work --finished --axes --channel --scene --segment-on
+--spacing --unit --slice --frame --columns --coordinates --decimal"""
 
 
 def table(name):
@@ -42,6 +45,7 @@ def test_the_options_are_kept_and_every_setting_is_one():
         "demo": {"-o", "--output", "--overwrite"},
         "segment": set(SHARED_OPTIONS.split()),
         "batch": {*SHARED_OPTIONS.split(), "--scheduler"},
+        "train": set(TRAIN_OPTIONS.split()),
     }
     assert {"--" + one.name.replace("_", "-") for one in fields(Settings)} <= flags["segment"]
 
@@ -49,7 +53,7 @@ def test_the_options_are_kept_and_every_setting_is_one():
 def test_help_has_examples_and_imports_nothing_slow():
     code = (
         "import sys; from napari_convex.cli import main; main(['segment', '--help']); "
-        "assert not {'numpy', 'numba', 'napari', 'dask'} & set(sys.modules)"
+        "main(['train', '--help']); assert not {'numpy', 'numba', 'torch', 'napari', 'dask'} & set(sys.modules)"
     )
     shown = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert "napari-convex segment nuclei.tif --auto" in shown.stdout

@@ -51,6 +51,11 @@ def run(job: Job, report: Report = lambda done, total: None, resume: bool = Fals
     if resume and is_corrected(results, before):
         summary = complete(job.image, results, check_image=True)["summary"]
         return Outcome(summary, resumed=True, corrected=True)
+    if job.model and is_corrected(results, before):
+        raise ValueError(
+            f"{results.path('work.json')} holds corrections, which a model never replaces. "
+            "Choose another folder with -o, or delete that file."
+        )
     record: dict[str, Any] = {"image": str(job.image.absolute())}
     record["prompts"] = {role: str(path.absolute()) for role, path in job.prompts.items()}
     record["input"] = _input(job)

@@ -1,14 +1,19 @@
 """How the engine tells of progress, numbers and failures."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 Report = Callable[[int, int], None]
 """Called with how many are done and how many there are."""
+_NAMED = 20  # more would push the failures off the screen
 
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
 
 
 def explain(error: BaseException) -> str:

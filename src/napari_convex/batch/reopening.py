@@ -69,7 +69,7 @@ def reopen(
     entries = [_retuned(entry, changes, moved, model) for entry in work.entries]
     work = replace(work, entries=entries, segment_on=searched or work.segment_on)
     work = work.solve(image.data, image.channel_axis, model=model)
-    return image, settled(work), _model_notes(entries, model)
+    return image, settled(work), _notes(entries, model)
 
 
 def _retuned(entry: Entry, changes: dict[str, Any], moved: bool, model: Model | None) -> Entry:
@@ -84,8 +84,13 @@ def _retuned(entry: Entry, changes: dict[str, Any], moved: bool, model: Model | 
     return replace(entry, settings=settings)
 
 
-def _model_notes(entries: Sequence[Entry], model: Model | None) -> list[str]:
+def _notes(entries: Sequence[Entry], model: Model | None) -> list[str]:
     notes = []
+    if found := sum(entry.found and not entry.prompt for entry in entries):
+        notes.append(
+            f"Kept {count(found, 'object')} that had no prompt unchanged. To find them anew, "
+            "pass --auto in place of the work."
+        )
     if kept := [entry for entry in entries if entry.prompt and lacks_model(entry, model)]:
         notes.append(
             f"Kept {count(len({entry.id for entry in kept}), 'object')} unchanged, for want of the "

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..io.image_files import is_image
-from .messages import count
+from .messages import count, listed
 
 _ENDINGS = """czi lsm zvi nd2 lif lof xlef lei oib oif oir vsi ims ics ids dv r3d stk ipl pic sld
     ndpi vms scn mrxs bif qptiff isyntax tf2 tf8 flex nrrd nhdr mha mhd hdr img mgh mgz mnc gipl
@@ -16,7 +16,6 @@ _ENDINGS = """czi lsm zvi nd2 lif lof xlef lei oib oif oir vsi ims ics ids dv r3
 _PIXEL_FILES = (".raw", ".img", ".ids", ".rec")
 """These hold the pixels of a header with the same stem."""
 _STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"\xff\xd8\xff", b"ZISRAW", b"NRRD")
-_NAMED = 20  # more would push the failures off the screen
 
 
 def unread_images(places: Sequence[str]) -> list[Path]:
@@ -37,10 +36,9 @@ def unread_images(places: Sequence[str]) -> list[Path]:
 
 
 def unread_note(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
     return (
         f"Did not read {count(len(names), 'file')} of an unknown image format or ending: "
-        f"{', '.join(names[:_NAMED])}{more}. Convert such files to OME-TIFF."
+        f"{listed(names)}. Convert such files to OME-TIFF."
     )
 
 

@@ -129,7 +129,10 @@ def _on_cluster(client: Any, jobs: dict[int, Job], done: Done) -> list[int]:
     """Return the jobs that the scheduler gave up because their workers died."""
     import distributed
 
-    futures = client.map(partial(_attempt_with, __version__), list(jobs.values()), pure=False)
+    # The jobs share one model, which is sent once and not with each.
+    model = client.submit(_itself, next(iter(jobs.values())).model, pure=False) if jobs else None
+    bare = [replace(job, model=None) for job in jobs.values()]
+    futures = client.map(partial(_attempt_with, __version__), bare, model=model, pure=False)
     positions = {future.key: position for position, future in zip(jobs, futures, strict=True)}
     suspects = []
     for future in distributed.as_completed(futures, loop=client.loop):
@@ -148,11 +151,15 @@ def _on_cluster(client: Any, jobs: dict[int, Job], done: Done) -> list[int]:
     return sorted(suspects)
 
 
-def _attempt_with(version: str, job: Job) -> Outcome:
+def _itself(value: Any) -> Any:
+    return value
+
+
+def _attempt_with(version: str, job: Job, model: Any = None) -> Outcome:
     if version != __version__:
         return Outcome(
             failure=f"A worker has napari-convex {__version__}. Install {version} there."
         )
     if not job.results.folder.is_dir():
         return Outcome(failure=f"A worker cannot see {job.results.folder}. Use a shared disk.")
-    return attempt(job)
+    return attempt(replace(job, model=model))

@@ -1,7 +1,6 @@
 """The files that one image's objects are written to."""
 
 import math
-from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -51,7 +50,7 @@ def write(
         else:
             notes = list(dict.fromkeys([*notes, _NO_NIBABEL]))
     table = work.table(image.data, image.channel_axis)
-    write_csv(stage.path("measurements.csv"), _numbered_too(table, work.channels))
+    write_csv(stage.path("measurements.csv"), table)
     save_work(stage.path("work.json"), work)
     solid = any(len(entry.result.shape) == 3 for entry in work.entries)
     for ending, (_, export) in EXPORTS.items():
@@ -71,17 +70,6 @@ def write(
         "image_notes": notes,
         "object_notes": _object_notes(work),
     }
-
-
-def _numbered_too(table: "pd.DataFrame", channels: Sequence[str]) -> "pd.DataFrame":
-    """Repeat each named channel's columns under its number, which users' programs read."""
-    numbered = {
-        f"intensity_{kind}_c{k}": table[named]
-        for k, name in enumerate(channels if len(channels) > 1 else ())
-        for kind in ("mean", "std", "min", "max")
-        if (named := f"intensity_{kind}_{name}") in table
-    }
-    return table.assign(**{name: one for name, one in numbered.items() if name not in table})
 
 
 def _write_review(stage: Results, image: Image, work: Work) -> None:

@@ -1,4 +1,4 @@
-"""The three commands: their arguments and help."""
+"""The commands: their arguments and help."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -6,8 +6,9 @@ from typing import Annotated, Any
 import typer
 
 from .. import __version__
+from ..batch.options import Options
 from .console import say
-from .options import FLAG, parse, with_shared_options
+from .options import FLAG, parse, plain_values, with_options, with_shared_options
 
 app = typer.Typer(
     add_completion=False,
@@ -43,6 +44,7 @@ def _napari_convex(
       napari-convex demo
       napari-convex segment nuclei.tif --auto -o results
       napari-convex batch images --clicks '{stem}.csv' -o results
+      napari-convex train labelled -o cells.model
     """
 
 
@@ -118,6 +120,7 @@ def batch(
     \b
     Examples:
       napari-convex batch images --auto -o results
+      napari-convex batch images --auto --model cells.model -o results
       napari-convex batch images --clicks '{stem}_points.csv' -o results
       napari-convex batch 'plates/**/*.tif' --labels masks -o results --workers 8
     """
@@ -127,3 +130,44 @@ def batch(
     from .batch import run_batch
 
     return run_batch(images, parsed, output, overwrite, workers, scheduler)
+
+
+def _where(text: str) -> Any:
+    return typer.Option(metavar="WHERE", help=text, rich_help_panel="Labels")
+
+
+@app.command()
+@with_options("axes channel scene segment_on spacing unit slice frame columns coordinates decimal")
+def train(
+    images: Annotated[
+        list[str],
+        typer.Argument(metavar="FOLDER", help="Folders, images, quoted patterns, or results."),
+    ],
+    output: Annotated[
+        Path,
+        typer.Option("-o", "--output", metavar="FILE", help="The model. Replaces an earlier one."),
+    ],
+    labels: Annotated[str | None, _where("Label images, masks or exact outlines.")] = None,
+    work: Annotated[str | None, _where("Saved work.")] = None,
+    finished: Annotated[
+        str | None, _where("Masks or outlines of the regions in which every object is labelled.")
+    ] = None,
+    **values: Any,
+) -> None:
+    """Learn from labelled images what to find, and write a model for --model. Needs PyTorch.
+
+    WHERE is as in batch. Without --labels or --work, cells.tif takes its corrections from the
+    viewer, or else cells_work.json or cells_labels.tif from beside it. If it is partly labelled,
+    cells_finished.tif or cells_finished.roi marks where nothing is missing.
+
+    \b
+    Examples:
+      napari-convex train labelled -o cells.model
+      napari-convex train images --labels masks --finished regions -o cells.model
+      napari-convex train results -o cells.model
+    """
+    options = Options(**plain_values(values))
+    given = {"labels": labels, "work": work, "finished": finished}
+    from .train import run_train
+
+    run_train(images, {k: place for k, place in given.items() if place}, options, output)

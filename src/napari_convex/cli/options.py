@@ -1,4 +1,4 @@
-"""The options that `segment` and `batch` share, as typer's parameters."""
+"""The options that the commands share, as typer's parameters."""
 
 import inspect
 from collections.abc import Callable
@@ -15,22 +15,32 @@ FLAG = " "
 """The metavar of an option that takes no value, for which typer would print <bool>."""
 Parsed = tuple[dict[str, str], Options, Settings, tuple[str, ...]]
 """Where each role's prompts are, the options, the settings, and those passed at their default."""
+_Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
-def with_shared_options(metavar: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def with_shared_options(metavar: str) -> _Decorator:
     """Give a command's `**values` an option for each prompt, `Options` field and setting."""
+    prompts = [
+        _parameter(name, str | None, None, help=text, metavar=metavar, rich_help_panel="Prompts")
+        for name, text in PROMPTS.items()
+    ]
+    return _with(prompts + [_derived(one) for one in (*fields(Options), *fields(Settings))])
 
+
+def with_options(names: str) -> _Decorator:
+    """Give a command's `**values` these fields of `Options`."""
+    return _with([_derived(one) for one in fields(Options) if one.name in names.split()])
+
+
+def plain_values(values: dict[str, Any]) -> dict[str, Any]:
+    return {k: v.value if isinstance(v, StrEnum) else v for k, v in values.items()}
+
+
+def _with(added: list[inspect.Parameter]) -> _Decorator:
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         *own, _ = inspect.signature(command).parameters.values()
-        prompts = [
-            _parameter(
-                name, str | None, None, help=text, metavar=metavar, rich_help_panel="Prompts"
-            )
-            for name, text in PROMPTS.items()
-        ]
-        derived = [_derived(one) for one in (*fields(Options), *fields(Settings))]
-        command.__signature__ = inspect.Signature(own + prompts + derived)  # type: ignore[attr-defined]
-        command.__annotations__ = {p.name: p.annotation for p in own + prompts + derived}
+        command.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
+        command.__annotations__ = {p.name: p.annotation for p in own + added}
         return command
 
     return decorate
@@ -38,7 +48,7 @@ def with_shared_options(metavar: str) -> Callable[[Callable[..., Any]], Callable
 
 def parse(context: typer.Context, values: dict[str, Any]) -> Parsed:
     """Sort what typer passed into prompt files, options and settings."""
-    plain: dict[str, Any] = {k: v.value if isinstance(v, StrEnum) else v for k, v in values.items()}
+    plain = plain_values(values)
     prompts = {role: plain[role] for role in PROMPTS if plain[role] is not None}
     options = Options(**{one.name: plain[one.name] for one in fields(Options)})
     settings = Settings(**{one.name: plain[one.name] for one in fields(Settings)})

@@ -81,6 +81,17 @@ def table(
     return result
 
 
+def numbered_too(table: "pd.DataFrame", channels: Sequence[str]) -> "pd.DataFrame":
+    """Repeat each named channel's columns under its number, which users' programs read."""
+    numbered = {
+        f"intensity_{kind}_c{k}": table[named]
+        for k, name in enumerate(channels if len(channels) > 1 else ())
+        for kind in _INTENSITIES
+        if (named := f"intensity_{kind}_{name}") in table
+    }
+    return table.assign(**{name: one for name, one in numbered.items() if name not in table})
+
+
 def rings(one: Segmentation) -> list[np.ndarray]:
     """Every outline of a 2D object: pieces have a positive `signed_area`, holes a negative one."""
     if not one.convex:

@@ -122,12 +122,15 @@ class Document:
         return [one for one in self.objects if one.calibration != self.calibration]
 
     def measure(self, entries: Sequence[Labelled]) -> list[Labelled]:
-        """The entries, each with its row of `table`."""
-        pairs = zip(entries, self.table(entries).to_dict("records"), strict=True)
+        """The entries, each with its row of `table`, in which a channel has one name."""
+        pairs = zip(entries, self._rows(entries).to_dict("records"), strict=True)
         return [replace(one, row=row, calibration=self.calibration) for one, row in pairs]
 
     def table(self, entries: Sequence[Entry]) -> "pd.DataFrame":
         """The measurements of each entry, in order, after columns that give its plane."""
+        return measure.numbered_too(self._rows(entries), self.channels)
+
+    def _rows(self, entries: Sequence[Entry]) -> "pd.DataFrame":
         import pandas as pd
 
         parts = [
