@@ -185,5 +185,7 @@ def test_find_all_on_one_channel_measures_both_under_their_names(batch):
     assert table.intensity_mean_DAPI.tolist() == pytest.approx([8000] * 3, rel=0.02)
     assert table.intensity_mean_GFP.max() < 6000
     assert table.intensity_mean_c1.equals(table.intensity_mean_DAPI)
+    work, image = io.load_work(folder.items[0].work), io.read_image("two/a.ome.tif")
+    assert work.table(image.data).intensity_mean_c1.tolist() == pytest.approx([8000] * 3, rel=0.02)
     assert main(["batch", "two", "--auto", "--segment-on", "1", "-o", "two/results"]) == 0
     assert main(["segment", "two/a.ome.tif", "--auto", "--segment-on", "2", "-o", "one"]) == 1
