@@ -53,7 +53,8 @@ def test_the_options_are_kept_and_every_setting_is_one():
 def test_help_has_examples_and_imports_nothing_slow():
     code = (
         "import sys; from napari_convex.cli import main; main(['segment', '--help']); "
-        "main(['train', '--help']); assert not {'numpy', 'numba', 'torch', 'napari', 'dask'} & set(sys.modules)"
+        "main(['train', '--help']); "
+        "assert not {'numpy', 'numba', 'torch', 'napari', 'dask'} & set(sys.modules)"
     )
     shown = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert "napari-convex segment nuclei.tif --auto" in shown.stdout

@@ -27,6 +27,9 @@ from .unread import unread_images
 if TYPE_CHECKING:
     import pandas as pd
 
+_SOUGHT = ("model", "diameter")
+"""The options that say what to find."""
+
 
 class State(StrEnum):
     UNTOUCHED = "untouched"
@@ -64,6 +67,11 @@ class Item:
                 self.state, self.objects = State.FAILED if self.failure else State.UNTOUCHED, None
                 return
             self.objects = record["summary"]["objects"]
+
+
+def _found_otherwise(item: Item, options: dict[str, Any]) -> bool:
+    before = item.results.record().get("input", {}).get("options", {})
+    return bool(before.get("auto")) and any(before.get(k) != options[k] for k in _SOUGHT)
 
 
 class _Cancelled(BaseException):
@@ -164,8 +172,8 @@ class Folder:
         """Find all objects in the remaining images, and yield each image that is done.
 
         The options are those of the folder's batch. If it has none yet, `scope` sets some. Its
-        `model` and `diameter` always count. With `again`, found images are done anew as well.
-        Corrected ones never are.
+        `model` and `diameter` always count. With `again`, images that were found with no prompt,
+        but with another model or diameter, are done anew. Corrected ones never are.
         """
 
         def report(_done: int, _total: int) -> None:
@@ -174,17 +182,29 @@ class Folder:
 
         options = replace(options_of(self._choices), auto=True, solve=False)
         first = not self.having(State.FOUND)
-        taken = {k: value for k, value in scope.items() if first or k in ("model", "diameter")}
+        taken = {k: value for k, value in scope.items() if first or k in _SOUGHT}
         options = replace(options, **taken)
         model = options.load_model()
+        chosen = choices(options, settings, model)
         if first or again:
-            self._choices = choices(options, settings, model)
+            self._choices = chosen
+        earlier = self.having(State.FOUND, State.FAILED) if again else []
+        outdated = {item for item in earlier if _found_otherwise(item, chosen["options"])}
+        wanted = outdated | set(self.remaining())
         with suppress(_Cancelled):
-            for item in self.having(State.UNTOUCHED, State.FAILED, *[State.FOUND] * again):
+            for item in filter(wanted.__contains__, self.items):
                 report(0, 0)
                 self._withdraw()
                 job = Job(
-                    item.image, {}, options, settings, item.results, again, threads, (), model
+                    item.image,
+                    {},
+                    options,
+                    settings,
+                    item.results,
+                    item in outdated,
+                    threads,
+                    (),
+                    model,
                 )
                 item.failure = attempt(job, report).failure.removeprefix(f"{item.image}: ")
                 item.look()

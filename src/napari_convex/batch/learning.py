@@ -1,6 +1,6 @@
 """What a folder has to teach: its label images, its saved work and its corrected images."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -90,7 +90,8 @@ def gather(pairs: list[Pair], report: Report = lambda done, total: None) -> Gath
 
 def _images(places: list[str]) -> tuple[list[Path], dict[Path, Pair]]:
     """The images in the places or behind their results, and the corrections that they have."""
-    images, corrections = set(), {}
+    images: set[Path] = set()
+    corrections: dict[Path, Pair] = {}
     for place in places:
         path = Path(place)
         if path.is_dir() and recorded(path):
@@ -105,7 +106,7 @@ def _images(places: list[str]) -> tuple[list[Path], dict[Path, Pair]]:
     return sorted(images), {image.resolve(): pair for image, pair in corrections.items()}
 
 
-def _labels_of(image: Path, name: str, pairing: Pairing, roles: list[str]) -> Path | None:
+def _labels_of(image: Path, name: str, pairing: Pairing, roles: Sequence[str]) -> Path | None:
     for role in roles or ("work", "labels"):
         if path := pairing.file(role, image, name):
             return path

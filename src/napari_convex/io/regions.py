@@ -27,7 +27,8 @@ def read_regions(
 
         labels = np.zeros(image.shape, np.int32)
         for label, part in enumerate(read_parts(image, {"curve": path}, held, tables, notes), 1):
-            labels[part.plane[:-2]][polygon(*part.points.T, image.shape[-2:])] = label
+            rows, columns = part.points.T
+            labels[part.plane[:-2]][polygon(rows, columns, image.shape[-2:])] = label
         return labels
     with reading(path, "a label image"):
         view, axes = on_image(path, image, notes)
