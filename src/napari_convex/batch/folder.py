@@ -27,6 +27,9 @@ from .unread import unread_images
 if TYPE_CHECKING:
     import pandas as pd
 
+_SOUGHT = ("model", "diameter")
+"""The options that say what to find."""
+
 
 class State(StrEnum):
     UNTOUCHED = "untouched"
@@ -66,6 +69,11 @@ class Item:
             self.objects = record["summary"]["objects"]
 
 
+def _found_otherwise(item: Item, options: dict[str, Any]) -> bool:
+    before = item.results.record().get("input", {}).get("options", {})
+    return bool(before.get("auto")) and any(before.get(k) != options[k] for k in _SOUGHT)
+
+
 class _Cancelled(BaseException):
     """Passes through `attempt`, which takes any Exception for the image's failure."""
 
@@ -87,7 +95,7 @@ class Folder:
             for one in (self.combined, *sets.values()):
                 one.recover()
         record = self.combined.record()
-        self._choices = choices(Options(auto=True), Settings())
+        self._choices = choices(Options(auto=True), Settings(), None)
         runs = (one.record() for one in sets.values())  # a killed batch has left only these
         made = record or next((run["input"] for run in runs if "prompts" in run), {})
         self._choices |= {name: made[name] for name in self._choices if name in made}
@@ -154,11 +162,18 @@ class Folder:
         return changes == self._changes
 
     def find(
-        self, settings: Settings, stop: Event, threads: int | None = None, **scope: Any
+        self,
+        settings: Settings,
+        stop: Event,
+        threads: int | None = None,
+        again: bool = False,
+        **scope: Any,
     ) -> Iterator[Item]:
         """Find all objects in the remaining images, and yield each image that is done.
 
-        The options are those of the folder's batch. If it has none yet, `scope` sets some.
+        The options are those of the folder's batch. If it has none yet, `scope` sets some. Its
+        `model` and `diameter` always count. With `again`, images that were found with no prompt,
+        but with another model or diameter, are done anew. Corrected ones never are.
         """
 
         def report(_done: int, _total: int) -> None:
@@ -166,14 +181,31 @@ class Folder:
                 raise _Cancelled
 
         options = replace(options_of(self._choices), auto=True, solve=False)
-        if not self.having(State.FOUND):
-            options = replace(options, **scope)
-            self._choices = choices(options, settings)
+        first = not self.having(State.FOUND)
+        taken = {k: value for k, value in scope.items() if first or k in _SOUGHT}
+        options = replace(options, **taken)
+        model = options.load_model()
+        chosen = choices(options, settings, model)
+        if first or again:
+            self._choices = chosen
+        earlier = self.having(State.FOUND, State.FAILED) if again else []
+        outdated = {item for item in earlier if _found_otherwise(item, chosen["options"])}
+        wanted = outdated | set(self.remaining())
         with suppress(_Cancelled):
-            for item in self.remaining():
+            for item in filter(wanted.__contains__, self.items):
                 report(0, 0)
                 self._withdraw()
-                job = Job(item.image, {}, options, settings, item.results, threads=threads)
+                job = Job(
+                    item.image,
+                    {},
+                    options,
+                    settings,
+                    item.results,
+                    item in outdated,
+                    threads,
+                    (),
+                    model,
+                )
                 item.failure = attempt(job, report).failure.removeprefix(f"{item.image}: ")
                 item.look()
                 self._withdraw()
