@@ -1,6 +1,6 @@
 """Accuracy under habits that the reference benchmark lacks, and what `confidence` is worth.
 
-python benchmarks/accuracy.py [habits] [confidence] [circumference] [find] [simulated] [--quick]
+python benchmarks/accuracy.py [habits] [confidence] [circumference] [simulated] [--quick]
 """
 
 import csv
@@ -9,10 +9,9 @@ import zlib
 import data
 import habits
 import numpy as np
-from scipy import ndimage, stats
-from skimage import feature, filters, segmentation
+from scipy import stats
 
-from napari_convex import Prompt, find_seeds, segment, segment_many
+from napari_convex import Prompt, segment, segment_many
 
 
 def _some(quick: bool) -> slice:
@@ -76,55 +75,8 @@ def run_circumference(quick: bool) -> None:
     )
 
 
-def matches(labels: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """The pairs with IoU above 0.5, and the numbers of found and true objects."""
-    table = np.zeros((labels.max() + 1, truth.max() + 1))
-    np.add.at(table, (labels, truth), 1)
-    found, true = table.sum(1, keepdims=True)[1:], table.sum(0)[1:]
-    pairs = 3 * table[1:, 1:] > found + true
-    return np.array([pairs.sum(), np.count_nonzero(found), np.count_nonzero(true)])
-
-
-def otsu_watershed(image: np.ndarray, gap: int) -> np.ndarray:
-    smooth = filters.gaussian(image.astype(float), 1)
-    mask = ndimage.binary_fill_holes(smooth > filters.threshold_otsu(smooth))
-    depth = filters.gaussian(ndimage.distance_transform_edt(mask), 1)
-    peaks = feature.peak_local_max(depth, min_distance=gap, labels=mask, exclude_border=False)
-    markers = np.zeros(mask.shape, int)
-    markers[tuple(peaks.T)] = np.arange(len(peaks)) + 1
-    return segmentation.watershed(-depth, markers, mask=mask)
-
-
-def run_find(quick: bool) -> None:
-    images = list(data.reference("cases").images("nuclei_fluo"))[_some(quick)]
-    methods = {
-        f"Otsu and watershed, peaks {gap} px apart": lambda image, _, gap=gap: otsu_watershed(
-            image, gap
-        )
-        for gap in (3, 5, 8)
-    }
-    methods["find_seeds"] = lambda image, _: _clicked(image, find_seeds(image))
-    methods["find_seeds from 3 examples"] = _from_examples
-    for name, method in methods.items():
-        counts = np.array([matches(method(image, truth), truth) for _, image, truth in images])
-        each, total = 2 * counts[:, 0] / counts[:, 1:].sum(1), counts.sum(0)
-        print(
-            f"{name:40} F1 {each.mean():.3f} by image, {2 * total[0] / total[1:].sum():.3f} pooled"
-        )
-
-
 def _clicked(image: np.ndarray, points: np.ndarray, **options) -> np.ndarray:
     return segment_many(image, [Prompt(click=point) for point in points], **options).labels
-
-
-def _from_examples(image: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    ids = np.unique(segmentation.clear_border(truth))[1:]
-    chosen = [
-        habits.Target("", image, truth, n) for n in np.random.default_rng(0).permutation(ids)[:3]
-    ]
-    examples = [segment(image, **habits.box(target, 0.1)) for target in chosen]
-    clicks = [one.outline.mean(0) for one in examples]
-    return _clicked(image, np.array([*clicks, *find_seeds(image, examples=examples)]))
 
 
 def run_simulated(_: bool) -> None:

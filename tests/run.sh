@@ -32,5 +32,7 @@ if [ ! -x .venv/bin/uv ] && [ ! -x .venv/Scripts/uv.exe ]; then
   (activate && python -m pip install -q uv)
 fi
 activate
+# pip, unlike uv, follows the machine's pip settings, which may name a build without CUDA.
+python -m pip install -q torch==2.13.0
 uv pip install -q --compile-bytecode -e '.[test]'
 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 exec pytest "$@"

@@ -40,3 +40,23 @@ def dent(mask):
     for plane in planes:
         holes = holes[holes @ plane[:-1] < -plane[-1] - 1e-6]
     return len(holes)
+
+
+def field(radii=(9, 13), side=5, pitch=38, seed=0):
+    """Labels of ellipses on a jittered grid, and a click in each."""
+    rng, shape = np.random.default_rng(seed), (side * pitch,) * 2
+    centres = (np.indices((side, side)).reshape(2, -1).T + 0.5) * pitch
+    centres += rng.uniform(-3, 3, centres.shape)
+    labels = np.zeros(shape, int)
+    for n, centre in enumerate(centres, start=1):
+        size = np.exp(rng.uniform(*np.log(radii))) * rng.uniform(0.85, 1.1, 2)
+        labels[ellipse(shape, centre, size, rng.uniform(0, 3))] = n
+    return labels, centres + rng.uniform(-0.25, 0.25, centres.shape) * radii[0]
+
+
+def hits(found, truth):
+    """The true ids that are found, and how many found objects are none of them."""
+    shared = np.zeros((truth.max() + 1, found.max() + 1))
+    np.add.at(shared, (truth, found), 1)
+    pairs = (3 * shared > shared.sum(0) + shared.sum(1, keepdims=True))[1:, 1:]
+    return (np.flatnonzero(pairs.any(1)) + 1).tolist(), len(np.unique(found)) - 1 - pairs.sum()

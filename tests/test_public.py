@@ -11,9 +11,9 @@ import pytest
 
 import napari_convex as nc
 
-ONE = "image * curve landmarks scribbles click settings spacing channel_axis"
-MANY = "image prompts * settings spacing channel_axis workers"
-FRAMES = "stack keys * settings spacing channel_axis"
+ONE = "image * curve landmarks scribbles click settings model spacing channel_axis"
+MANY = "image prompts * settings model spacing channel_axis workers"
+FRAMES = "stack keys * settings model spacing channel_axis"
 SIGNATURES = {
     "segment": ONE,
     "evolve": ONE,
@@ -21,6 +21,8 @@ SIGNATURES = {
     "iter_many": MANY,
     "follow": FRAMES,
     "iter_follow": FRAMES,
+    "find_objects": "image * examples rejected model diameter settings spacing channel_axis",
+    "train": "images labels * finished spacing channel_axis progress",
     "find_seeds": "image * examples spacing channel_axis",
     "fit_convex": "gain boundary_cost",
     "prompts_from_labels": "labels",
@@ -32,7 +34,7 @@ SIGNATURES = {
 
 
 def test_the_names():
-    assert set(nc.__all__) == {*SIGNATURES, "Segmentation", "Settings"}
+    assert set(nc.__all__) == {*SIGNATURES, "Model", "Segmentation", "Settings"}
     assert set(nc.io.__all__) == {
         *("Entry", "Image", "Work", "load_work", "save_work", "read_image", "read_prompts"),
         *("write_csv", "write_geojson", "write_mesh", "write_rois"),
@@ -62,20 +64,21 @@ def test_the_results():
         "mask window window_mask phi outline faces confidence notes empty convex shape model "
         "energy iterations converged": one,
         "ids shape labels pieces table": nc.Segmentations([one], np.ones((4, 4))),
+        "save load hash channels f1 summary": nc.Model,
         "shape labels notes table": nc.Track({0: one}, np.ones((1, 4, 4))),
     }
     for names, result in results.items():
         assert [name for name in names.split() if not hasattr(result, name)] == []
 
 
-def test_the_core_loads_neither_napari_nor_qt():
+def test_the_core_loads_neither_napari_nor_qt_nor_pytorch():
     program = (
         "import sys; from napari_convex import *; import napari_convex.io, napari_convex.cli;"
         "print(*{name.split('.')[0] for name in sys.modules})"
     )
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert "numba" in loaded
-    assert not {"napari", "qtpy", "PyQt6", "PySide6", "magicgui"} & set(loaded)
+    assert not {"napari", "qtpy", "PyQt6", "PySide6", "magicgui", "torch"} & set(loaded)
 
 
 def test_the_version_is_the_same_everywhere():

@@ -62,3 +62,13 @@ def test_peoples_outlines_are_matched(task, floor, monkeypatch):
     scores = scorer.score(task, every=4)
     assert scorer.overall(scores, scorer.PRODUCT) > floor
     assert not any(one.dent for one in scores)
+
+
+@pytest.mark.skipif(not BENCH.is_dir(), reason="no public data sets")
+@pytest.mark.parametrize(("task", "floor"), [("unprompted", 0.6), ("examples", 0.7)])
+def test_peoples_objects_are_found(task, floor, monkeypatch):
+    monkeypatch.syspath_prepend(BENCH)
+    monkeypatch.setattr("sys.dont_write_bytecode", True)
+    scorer = importlib.import_module("finding")
+    scores = list(scorer.score(task, {scorer.PRODUCT: scorer.product}, every=8))
+    assert scorer.overall(scores, scorer.PRODUCT) > floor

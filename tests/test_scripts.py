@@ -20,6 +20,7 @@ BENCHMARKS = [
     pytest.param("speed.py", r"morphological Chan-Vese", marks=needs_data),
     pytest.param("batch.py", r"\d"),
     pytest.param("composite_roi.py", r"times the pieces take \d"),
+    pytest.param("find.py", r"objects in 0 of 1 images"),
     pytest.param("folder.py", r"the CSV has 4 rows"),
     pytest.param("large_image.py", r"\d"),
     pytest.param("live.py", r"\d"),
@@ -60,3 +61,9 @@ def test_the_tuner_gives_the_same_file_for_the_same_seed(tmp_path):
     first, again, other = (path.read_text() for path in paths)
     assert first == again != other
     assert constants.load(paths[0]).force.dtype == constants.TUNED.force.dtype
+
+
+def test_the_networks_script_gives_the_same_weights_each_time():
+    first, again = (run("training/network.py", "--quick").splitlines()[-1] for _ in range(2))
+    assert first == again
+    assert re.match(r"<Model [0-9a-f]{12}", first)

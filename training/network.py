@@ -18,7 +18,7 @@ from napari_convex.forces.network.learning import crops, descent
 from napari_convex.forces.network.learning.layers import TorchLayers, kind_within
 from napari_convex.forces.network.model import model_of
 
-SCENES, STEPS = 8_000, 32_000
+SCENES, STEPS = 8_000, 24_000
 CROP, PAIRS, SINGLES = 112, 3, 2
 """A step has pairs of crops that are each other's examples, and single ones that have none."""
 RATE, DECAY = 4e-3, 0.05

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scenes import box, circle, dent, dice, ellipse, noisy
+from scenes import box, circle, dent, dice, ellipse, field, noisy
 from scipy import ndimage
 
 from napari_convex import (
@@ -14,24 +14,11 @@ from napari_convex import (
     Segmentation,
     Segmentations,
     Settings,
-    find_seeds,
     iter_many,
     prompts_from_labels,
     segment,
     segment_many,
 )
-
-
-def field(radii=(9, 13), side=5, pitch=38, seed=0):
-    """Labels of ellipses on a jittered grid, and a click in each."""
-    rng, shape = np.random.default_rng(seed), (side * pitch,) * 2
-    centres = (np.indices((side, side)).reshape(2, -1).T + 0.5) * pitch
-    centres += rng.uniform(-3, 3, centres.shape)
-    labels = np.zeros(shape, int)
-    for n, centre in enumerate(centres, start=1):
-        size = np.exp(rng.uniform(*np.log(radii))) * rng.uniform(0.85, 1.1, 2)
-        labels[ellipse(shape, centre, size, rng.uniform(0, 3))] = n
-    return labels, centres + rng.uniform(-0.25, 0.25, centres.shape) * radii[0]
 
 
 def clicked(image, points, **options):
@@ -166,25 +153,3 @@ def test_no_prompt_gives_no_object():
 def test_bad_calls_are_explained(prompts, options, message):
     with pytest.raises(ValueError, match=message):
         segment_many(np.zeros((9, 9)), prompts, **options)
-
-
-@pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.parametrize("zoom", [0.5, 1, 3])
-def test_seeds_fall_one_in_each_object(sign, zoom):
-    truth, _ = field((9 * zoom, 13 * zoom), pitch=int(42 * zoom))
-    light = np.linspace(0, 1.5, len(truth))
-    seeds = find_seeds(noisy(sign * (truth > 0) + light, 0.15))
-    assert sorted(truth[tuple(np.rint(seeds).astype(int).T)]) == list(range(1, 26))
-
-
-def test_examples_say_what_to_look_for_and_get_no_seed():
-    truth, points = field()
-    image = noisy(np.where(truth % 2, -0.6, 1) * (truth > 0))
-    examples = [segment(image, curve=box(points[n] - 16, points[n] + 16)) for n in (0, 2)]
-    seeds = find_seeds(image, examples=examples)
-    assert sorted(truth[tuple(np.rint(seeds).astype(int).T)]) == list(range(5, 26, 2))
-
-
-@pytest.mark.parametrize("image", [np.zeros((60, 60)), noisy(np.zeros((200, 200))), np.eye(2)])
-def test_an_image_without_objects_gets_no_seed(image):
-    assert find_seeds(image).shape == (0, 2)

@@ -69,6 +69,8 @@ def find_objects(
         _solved(image, objects, name, settings=settings, **grid)
         for name, objects in (("examples", examples), ("rejected", rejected))
     )
+    if given and all(one.empty for one in given):
+        raise ValueError("No example shows an object. Draw them closer, or add landmarks.")
     run = finding(Shown(image, given, unwanted, **grid), model, diameter, settings)
     return Segmentations([*given, *complete(run)], image, **grid)
 

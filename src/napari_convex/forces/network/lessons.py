@@ -12,6 +12,7 @@ from .stars import Stars
 
 UNKNOWN = -1
 """The label of pixels that teach nothing."""
+_SPECK = 5
 _CORNERS = np.array([[0.5, 0], [-0.5, 0], [0, 0.5], [0, -0.5]])
 
 
@@ -37,7 +38,22 @@ def lesson(source: Source, labels: Any, finished: Any = None) -> Lesson:
         )
     # Pieces that share a number but lie apart are objects of their own, as in a plain mask.
     own = measure.label(labels.astype(np.int64)).astype(np.int32)
-    outlines = [_outline(one.image) + one.bbox[:2] for one in measure.regionprops(own)]
+    areas = np.bincount(own.ravel())
+    if not areas[0] and len(areas) == 2:
+        raise ValueError(
+            "The labels have no background. Give each object its own number, and the rest 0."
+        )
+    if len(areas) > 1 and (specks := np.mean(areas[1:] < _SPECK)) > 0.5 and len(areas) > 100:
+        raise ValueError(
+            f"{specks:.0%} of the labelled pieces have under {_SPECK} pixels, so this is not a label "
+            "image, or it was saved as JPEG. Check that images and labels are not swapped."
+        )
+    # Stray pixels of paint would count as the smallest objects.
+    whole = areas[1:] >= _SPECK
+    own = np.r_[0, np.where(whole, whole.cumsum(), UNKNOWN)].astype(np.int32)[own]
+    outlines = [
+        _outline(one.image) + one.bbox[:2] for one in measure.regionprops(np.maximum(own, 0))
+    ]
     if finished is not None:
         finished = np.asarray(finished)
         if finished.shape != own.shape or not finished.any():

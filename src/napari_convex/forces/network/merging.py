@@ -6,7 +6,7 @@ import numpy as np
 
 from .stars import Stars, overlaps
 
-P = dict(lo=(2.5, 5.5), hi=(26, 42), same=0.5, crowd=0.45, agree=0.65)
+P = dict(lo=(2.5, 5.5), hi=(20, 36), same=0.4, crowd=0.45, agree=0.65)
 
 
 def sharpness(radii: np.ndarray) -> np.ndarray:

@@ -26,7 +26,7 @@ _TURNS = np.arange(RAYS) * 2 * np.pi / RAYS
 SPOKES = np.column_stack([np.cos(_TURNS), np.sin(_TURNS)]).astype(np.float32)
 UNIT = 10.0
 """A ray's output is the logarithm of its length in this many pixels."""
-_BYTES_AT_ONCE = 1 << 19
+_BYTES_AT_ONCE = 1 << 21
 """A convolution unfolds this much of its input at a time, which stays in the processor's cache."""
 
 

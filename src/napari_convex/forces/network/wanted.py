@@ -11,13 +11,13 @@ from .picture import Picture, spread
 from .stars import Stars
 
 P = dict(
-    sure=0.5,
+    sure=0.55,
     alpha=0.5,
     beta=1.0,
     width=0.45,
     pick=8,
-    ridge=0.3,
-    power=2,
+    ridge=0.1,
+    power=3,
     gamma=0.5,
     grain=0.0,
     cut=0.3,
