@@ -206,6 +206,10 @@ class Annotator:
                     marks = drawn.marks
             self._clear(plane, marks)
 
+    def open_keys(self) -> list[Key]:
+        """Those of the objects whose prompts are out."""
+        return [opened.now.key for opened in self._open.values()]
+
     def has_prompt(self) -> bool:
         return self._space.drawn() is not None
 
@@ -222,7 +226,8 @@ class Annotator:
 
     def _question(self, drawn: Drawn) -> tuple:
         document = self._space.empty_document()
-        return drawn.signature, self._space.settings, document.revision, document.segment_on
+        image = document.revision, document.segment_on
+        return drawn.signature, document.settings, document.model, image
 
     def _changes_to(self, question: tuple | None) -> bool:
         """Note what is asked now, and drop the run that answers an older question."""
@@ -262,7 +267,8 @@ class Annotator:
             if entries:
                 then(drawn, entries[0])
 
-        space.solve("Segmenting", document, run, done, partial(self._show_moving, drawn))
+        moving = partial(self._show_moving, drawn)
+        space.solve("Segmenting", document, run, done, moving, keeps=False)
 
     def _write(self, drawn: Drawn, entry: Labelled) -> Labelled:
         space, opened = self._space, self._opened(drawn.plane)

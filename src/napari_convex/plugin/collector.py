@@ -5,8 +5,10 @@ of closed widgets and removed layers there, which can deadlock with the main thr
 """
 
 import gc
-from concurrent.futures import Future
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
 from functools import cache
+from typing import Any
 
 from qtpy.QtCore import QTimer
 
@@ -15,27 +17,28 @@ _INTERVAL_MS = 200  # often enough that a long job's garbage does not pile up
 
 class Collector:
     def __init__(self) -> None:
-        self._last: Future | None = None
+        self._jobs: list[Future] = []
         self._timer = QTimer()
         self._timer.timeout.connect(self._tick)
 
-    def pause(self) -> None:
-        """Call before a job is submitted. A collector that the user turned off stays off."""
+    def submit(self, thread: Executor, job: Callable[[], Any]) -> Future:
+        """Start a job. A collector that the user turned off stays off."""
         if gc.isenabled():
             gc.disable()
             self._timer.start(_INTERVAL_MS)
+        self._jobs = [*self._running(), thread.submit(job)]
+        return self._jobs[-1]
 
-    def resume_after(self, job: Future) -> None:
-        """Jobs run in order, so the thread is idle once the last one is done."""
-        self._last = job
+    def _running(self) -> list[Future]:
+        return [job for job in self._jobs if not job.done()]
 
     def _tick(self) -> None:
-        if self._last is not None and not self._last.done():
+        self._jobs = self._running()
+        if self._jobs:
             gc.collect(1)
-            return
-        self._last = None
-        self._timer.stop()
-        gc.enable()
+        else:
+            self._timer.stop()
+            gc.enable()
 
 
 collector = cache(Collector)

@@ -1,5 +1,7 @@
 """Export, save and reopen, on top of `napari_convex.io`."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -56,8 +58,8 @@ def export(space: Workspace, path: str | Path) -> None:
 
 
 def save(space: Workspace, path: str | Path) -> None:
-    document = _finished(space)
-    _write(space, path, lambda _: io.save_work(path, work_of(document)))
+    document, saved = _finished(space), partial(space.saved.emit, space.layers["objects"])
+    _write(space, path, lambda _: io.save_work(path, work_of(document)), saved)
 
 
 def reopen(space: Workspace, path: str | Path) -> None:
@@ -126,6 +128,11 @@ def _finished(space: Workspace) -> Document:
     return document
 
 
-def _write(space: Workspace, path: str | Path, job: Job) -> None:
-    wrote = f"Wrote {Path(path).name}."
-    space.run(Task("Writing", job, lambda _: space.say(wrote), writes=True, keeps=True))
+def _write(
+    space: Workspace, path: str | Path, job: Job, then: Callable[[], None] = lambda: None
+) -> None:
+    def done(_outcome: None) -> None:
+        then()
+        space.say(f"Wrote {Path(path).name}.")
+
+    space.run(Task("Writing", job, done, writes=True, keeps=True))

@@ -39,7 +39,7 @@ class Guard(QObject):
 
     def attach(self, links: ExitStack) -> None:
         listen(links, self._space.viewer.layers.events.inserted, self._on_inserted)
-        listen(links, self._space.said, self._on_said)
+        listen(links, self._space.saved, self.mark)
         links.callback(setattr, self, "attached", False)
         self.attached = True
 
@@ -76,10 +76,6 @@ class Guard(QObject):
     def _on_inserted(self, event: Any) -> None:
         if SAVED_WORK in event.value.metadata:
             self._reopened.add(event.value)
-
-    def _on_said(self, text: str, _kind: str) -> None:
-        if text.startswith("Wrote ") and text.lower().endswith(".json."):  # by `files.save`
-            self.mark(self._space.layers["objects"])
 
 
 _SAVED: "WeakKeyDictionary[Layer, int | None]" = WeakKeyDictionary()

@@ -3,24 +3,20 @@
 import gc
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from napari.layers import Image, Layer
 
-from .. import io
 from ..batch.folder import Item
 from ..batch.options import Options
 from ..document.document import Document
-from ..io.image import world_of
 from . import files
 from .calibration import calibrate, units_for
 from .channels import search_in
 from .folder_guard import Guard, fingerprint
 from .image_panel import ImagePanel
 from .layers import owner_of, role_of
-from .readers import SAVED_WORK, _for_napari
+from .readers import SAVED_WORK
 from .workspace import Workspace
-from .worlds import WORLD
 
 
 class Shown:
@@ -41,10 +37,7 @@ class Shown:
         space, layers = self._space, self._space.viewer.layers
         before = set(layers)
         try:
-            if any(value is not None for value in options.reading().values()):
-                _add(space.viewer, io.read_image(self.item.image, **options.reading()))
-            else:
-                images.open(self.item.image)
+            images.open(self.item.image, **options.reading())
         finally:
             self._images = [k for k in layers if k not in before and isinstance(k, Image)]
         searched = options.searched() if searched is None else searched
@@ -95,17 +88,6 @@ class Shown:
                 self._guard.mark(self._result, saved=False)
             self._guard.mark(layer)
             self._result = layer
-
-
-def _add(viewer: Any, image: io.Image) -> None:
-    """Show an image that was read with a batch's options."""
-    keywords = {"name": image.name, "rgb": image.rgb, "axis_labels": list(image.axes.lower())}
-    if image.channel_axis is not None and not image.rgb:
-        names = image.channels or [f"c{k}" for k in range(image.data.shape[-1])]
-        keywords |= {"channel_axis": -1, "name": list(names)}
-    keywords["metadata"] = {WORLD: (world_of(image), image.shape)}
-    units = tuple(units_for(image.axes, image.unit))
-    viewer.add_image(_for_napari(image.data), scale=image.spacing, units=units, **keywords)
 
 
 def close(space: Workspace, layers: list[Layer]) -> None:

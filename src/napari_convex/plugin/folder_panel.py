@@ -21,9 +21,10 @@ from ..batch.tour import Tour
 from . import folder_guard
 from .controls import button, row
 from .folder_image import Shown, close
-from .folder_saving import Lane, Saver
+from .folder_saving import Saver
 from .folder_view import FolderView
 from .image_panel import ImagePanel
+from .lane import Lane
 from .layers import role_of
 from .model_menu import ModelMenu
 from .runner import Later

@@ -1,75 +1,18 @@
-"""Saves a folder's work in the background, and runs its other long jobs."""
+"""Saves a folder's work in the background."""
 
-import gc
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future
 from typing import Any
 
-from qtpy.QtCore import QObject, Qt, QTimer, Signal
+from qtpy.QtCore import QObject, QTimer, Signal
 
 from ..batch.folder import Folder, Item
 from ..document.document import Document
 from ..document.work import work_of
+from .lane import Lane
 
 _QUIET_MS = 2000
 """Labels, tables and pictures take long to write, so they wait for a pause in the work."""
-_COLLECT_MS = 200
-
-
-class Lane(QObject):
-    """One thread whose jobs run in order, and are heard from in the main thread."""
-
-    _posted = Signal(object)
-    _busy = 0
-    """How many lanes are at work. Meanwhile only the main thread collects garbage, as in
-    `collector`; through the thresholds, because that one owns the collector's switch."""
-    _thresholds = gc.get_threshold()
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._thread = ThreadPoolExecutor(1, thread_name_prefix="napari-convex-folder")
-        self._jobs: dict[Future, Callable[[Future], None]] = {}
-        self._posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
-        self._timer = QTimer(self)
-        self._timer.timeout.connect(lambda: gc.collect(1))
-
-    @property
-    def idle(self) -> bool:
-        return not self._jobs
-
-    def run(self, job: Callable[[], Any], done: Callable[[Future], None]) -> None:
-        if self.idle:
-            self._hold(1)
-        future = self._thread.submit(job)
-        self._jobs[future] = done
-        future.add_done_callback(lambda _: self.post(self._deliver))
-
-    def post(self, action: Callable[[], None]) -> None:
-        """From a job, have something done in the main thread."""
-        self._posted.emit(action)
-
-    def finish(self) -> None:
-        """Wait for every job, also for those that their ends start."""
-        while self._jobs:
-            wait(self._jobs)
-            self._deliver()
-
-    def _call(self, action: Callable[[], None]) -> None:
-        action()
-
-    def _deliver(self) -> None:
-        while self._jobs and (future := next(iter(self._jobs))).done():
-            done = self._jobs.pop(future)
-            if self.idle:
-                self._hold(-1)
-            done(future)
-
-    def _hold(self, step: int) -> None:
-        if not Lane._busy:
-            Lane._thresholds = gc.get_threshold()
-        Lane._busy += step
-        gc.set_threshold(*((0,) if Lane._busy else Lane._thresholds))
-        self._timer.start(_COLLECT_MS) if step > 0 else self._timer.stop()
 
 
 class Saver(QObject):

@@ -69,9 +69,9 @@ class ImagePanel:
         self.scene.native.activated.connect(lambda row: space.attempt(self.show_scene, row))
         self.scope.changed.connect(lambda volume: space.configure(space.settings, volume))
 
-    def open(self, path: str | Path, scene: int | None = None) -> None:
+    def open(self, path: str | Path, scene: int | None = None, **options: Any) -> None:
         """Add an image file with the pixel size and axes that the command line reads from it."""
-        for data, keywords, _ in image_layers(str(path), scene):
+        for data, keywords, _ in image_layers(str(path), scene, **options):
             self._space.viewer.add_image(data, **keywords)
 
     def show_scene(self, scene: int) -> None:

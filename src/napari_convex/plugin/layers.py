@@ -45,6 +45,7 @@ def style(role: str, shape: tuple[int, ...]) -> dict[str, Any]:
         "seeds": dots | {"face_color": "lime"},
         "landmarks": dots | {"face_color": "cyan"},
         "curve": {"edge_color": "cyan", "face_color": "transparent", "edge_width": size / 5},
+        "finished": {"edge_color": "orange", "face_color": "transparent", "edge_width": size / 5},
         # Cyclic, because napari compiles for seconds when it first meets a direct colormap.
         "scribbles": {"colormap": CyclicLabelColormap(["transparent", "lime", "red"])},
         "outline": {"edge_color": "yellow", "vector_style": "line", "opacity": 1.0},
@@ -89,7 +90,8 @@ def new_layer(role: str, image: Image) -> Layer:
         layer = Labels(blank(tuple(-(-np.array(shape) // steps)), np.uint8), **keywords)
         layer.brush_size = max(round(max(layer.data.shape[-2:]) / 100), 2)
     else:
-        kind = {"outline": Vectors, "curve": Shapes, "whole outlines": Shapes}.get(role, Points)
+        shapes = dict.fromkeys(("curve", "finished", "whole outlines"), Shapes)
+        kind = {"outline": Vectors, **shapes}.get(role, Points)
         layer = kind(ndim=image.ndim, **keywords)
     return made_for(layer, image)
 

@@ -1,8 +1,7 @@
-"""Many objects in one run: from clicks, shapes or another tool's labels, and Find all."""
+"""Many objects in one run: from clicks, shapes or another tool's labels."""
 
 from functools import partial
 from threading import Event
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.layers import Labels, Layer, Points, Shapes
@@ -18,8 +17,6 @@ from .runner import Task
 from .workspace import Workspace
 
 FIRST_STEP = "Press Find all, place a click in each object, or choose a layer that marks them."
-_PROPOSED: "WeakKeyDictionary[Layer, set[bytes]]" = WeakKeyDictionary()
-"""The clicks that Find all placed. It replaces those, but none that the user placed or moved."""
 
 
 def segment_all(space: Workspace) -> None:
@@ -53,32 +50,6 @@ def _selected(space: Workspace) -> Layer | None:
     layer = space.viewer.layers.selection.active
     usable = isinstance(layer, Labels | Points | Shapes) and not role_of(layer)
     return layer if usable and layer is not space.layers["objects"] else None
-
-
-def find_all(space: Workspace) -> None:
-    """Propose a click for each object that is neither finished nor clicked by hand."""
-    plane, document, ours = space.plane(), space.document(), space.own("seeds")
-    marks = [] if ours is None else marks_in(plane, ours)
-    proposed = set() if ours is None else _PROPOSED.get(ours, set())
-    stale = [mark for mark in marks if mark.data.tobytes() in proposed]
-    clicks = [mark.points[0] for mark in marks if mark.data.tobytes() not in proposed]
-
-    def done(seeds: np.ndarray) -> None:
-        if not len(seeds):
-            nothing = "Nothing more was found." if clicks else "Nothing was found."
-            space.say(f"{nothing} Accept a few examples first, or place clicks.", "note")
-            return
-        space.choose("seeds", space.own("seeds"))
-        space.show_on_top(layer := space.ensure("seeds"))
-        space.viewer.layers.selection.active = layer
-        erase(stale)
-        layer.add(plane.give(layer, seeds))
-        _PROPOSED.setdefault(layer, set()).update(k.tobytes() for k in layer.data[-len(seeds) :])
-        layer.selected_data = set()
-        space.say(f"{len(seeds)} clicks are proposed. Add or delete some, then press Segment all.")
-
-    find = partial(solving.find, document, plane.at, clicks)
-    space.run(Task("Finding objects", lambda _: find(), done, writes=True))
 
 
 def _refine(space: Workspace, plane: LayerPlane, source: Labels) -> None:

@@ -2,7 +2,7 @@
 
 import zlib
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -17,6 +17,7 @@ from ..document.document import Document
 from ..document.entry import Key, Labelled
 from ..document.painted import repainted
 from .placement import aligned, document_of, full_data, grid_shape
+from .rejections import Rejections
 
 _HISTORY = 100
 """As many steps as napari keeps."""
@@ -63,6 +64,7 @@ class Mirror:
         self._unread = not layer.multiscale
         self._digest: int | None = None
         self._writing = False
+        self._rejections = Rejections()
         layer.events.set_data.connect(self._on_refresh)
         layer.events.paint.connect(self._on_paint)
         layer.events.data.connect(self._on_new_data)
@@ -108,6 +110,19 @@ class Mirror:
         objects = self.document.objects
         return sorted(objects, key=lambda e: (e.id, [-1 if i is None else i for i in e.plane]))
 
+    def rejected(self) -> list[Labelled]:
+        """The objects of Find all that the user deleted, and has not put back or drawn anew."""
+        return self._rejections.standing(full_data(self.layer))
+
+    def reject(self, objects: Collection[Labelled]) -> None:
+        """Take note of objects that the user deleted."""
+        self._rejections.add(objects)
+
+    def forgive(self, objects: Collection[Labelled]) -> None:
+        """Let Find all find these rejected objects again."""
+        self._rejections.drop(objects)
+        self.changed.emit()
+
     def next_label(self) -> int:
         return 1 + max((one.id for one in self.document.objects), default=0)
 
@@ -145,6 +160,7 @@ class Mirror:
         strokes += [(one.flat(one.piece, data.shape), 0) for one in gone]
         self._document = after
         self._earlier.appendleft(gone)
+        self._rejections.drop(gone)
         # A change of no pixel is undone together with the step before it.
         if strokes and len((step := _step(data, strokes))[0]):
             self._strokes.append(_Stroke(step[0], {one.id for one in chain(placed, gone)}))
@@ -158,14 +174,16 @@ class Mirror:
         return placed
 
     def undo(self, redo: bool = False) -> None:
-        self._follow()
+        before = self.document.objects
         source, target = (self._undone, self._done) if redo else (self._done, self._undone)
         if not self.layer.multiscale:
             self.layer.redo() if redo else self.layer.undo()
         elif source:
             target.append(step := source.pop())
             self._set_pixels(step[0], step[2 if redo else 1])
-        self._follow()
+        shown = {one.result for one in self.document.objects}
+        gone = [one for one in before if one.result not in shown]
+        self._rejections.redo(gone) if redo else self._rejections.drop(gone)
 
     def _set_pixels(self, where: np.ndarray, values: np.ndarray) -> None:
         layer, self._writing = self.layer, True
@@ -244,6 +262,7 @@ class Mirror:
     def _on_new_data(self, _event: Any) -> None:
         if grid_shape(self.layer) != self._document.shape:
             self._strokes.clear()
+            self._rejections = Rejections()
             self._document = replace(self._document, objects=())
         self._unread = not self.layer.multiscale
         self.changed.emit()

@@ -10,9 +10,10 @@ from qtpy.QtWidgets import QSizePolicy, QTabWidget, QWidget
 
 from ..core.prompts import Prompt
 from ..document.entry import Labelled
-from . import many
+from . import finding, many
 from .annotator import Annotator
 from .controls import LayerMenu, button, column, menu, row, unfocused
+from .diameter import Diameter
 from .drawing import erase
 from .drawn import marks_in
 from .following import follow
@@ -45,6 +46,14 @@ class PromptPanel:
             "from layer…",
             "One object for each point, each shape, or each label from another tool.",
         )
+        self.menus["finished"] = LayerMenu(
+            space,
+            "finished",
+            Shapes,
+            "the whole image",
+            "For Train: shapes around the parts of this image in which every object is outlined.",
+        )
+        self.diameter = Diameter(space)
         self.live = unfocused(
             CheckBox(
                 text="Live outline", value=True, tooltip="Update the outline after every edit."
@@ -63,6 +72,7 @@ class PromptPanel:
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         self._add("accept", "Accept (W)", "Write what is drawn, and go on.", self.accept)
         self._add("discard", "Discard (Q)", "Clear the outline and its prompts.", self.discard)
+        self._tool("finished", "Region")
         self.buttons["accept"].native.setStyleSheet("QPushButton { font-weight: bold; }")
 
     @property
@@ -79,14 +89,23 @@ class PromptPanel:
         self._model.require_for_many()
         many.segment_all(self._space)
 
+    def find_all(self) -> None:
+        self._model.require_for_many()
+        finding.find_all(self._space, self.diameter.value, self._annotator.open_keys())
+
     def discard(self) -> None:
+        """Of many objects: the waiting clicks or, with none, what was learnt from deletions."""
         space, seeds = self._space, self._space.own("seeds")
         if not self.many:
             self._annotator.discard()
-        elif seeds is not None:
-            space.require_idle()
-            erase(marks_in(space.plane(), seeds))
+            return
+        space.require_idle()
+        if seeds is not None and (marks := marks_in(space.plane(), seeds)):
+            erase(marks)
             space.say("Discarded. " + many.FIRST_STEP)
+        elif rejected := finding.rejected_here(space):
+            space.open_mirror().forgive(rejected)
+            space.say("What you deleted here is forgotten, so Find all may find it again.")
 
     def follow(self) -> None:
         """Follow what is drawn, or else the selected object."""
@@ -156,14 +175,12 @@ class PromptPanel:
         )
 
     def _many(self) -> Any:
-        find = "Propose a click in every object. Accepted objects serve as examples."
+        find = "Outline every object like your own, and unlike those that you deleted."
         every = "Segment one object for each point, shape or label of the layer."
         page = column(
+            row(self._add("find all", "Find all", find, self.find_all), self.diameter),
             row(
-                self._add("find all", "Find all", find, partial(many.find_all, self._space)),
-                self._tool("seeds", "Place clicks"),
-            ),
-            row(
+                self._tool("seeds", "Clicks"),
                 self.menus["seeds"],
                 self._add("segment all", "Segment all (G)", every, self.segment_all),
             ),

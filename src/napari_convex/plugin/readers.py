@@ -64,11 +64,11 @@ def _warn(notes: list[str]) -> None:
         show_warning(note)
 
 
-def image_layers(path: str, scene: int | None = None) -> list[LayerData]:
-    """The image on the axes that the command line gives it; channels are layers, unless RGB."""
+def image_layers(path: str, scene: int | None = None, **options: Any) -> list[LayerData]:
+    """The image as the command line reads it with `options`; channels are layers, unless RGB."""
     with reading(path, "an image") as file:
         scenes = [one.name for one in scenes_of(file)]
-    image = io.read_image(path, scene=scene)
+    image = io.read_image(path, scene=scene, **options)
     keywords: dict[str, Any] = {
         "name": image.name,
         "scale": list(image.spacing),

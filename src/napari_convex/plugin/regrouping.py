@@ -18,7 +18,9 @@ Then = Callable[[list[Labelled]], None]
 
 def delete(space: Workspace, entries: Sequence[Labelled]) -> None:
     space.require_idle()
-    space.open_mirror().write([], [entry.key for entry in entries])
+    mirror = space.open_mirror()
+    mirror.write([], [entry.key for entry in entries])
+    mirror.reject(entries)
     labels = {entry.id for entry in entries}
     if len(labels) == 1:
         space.say(f"Object {labels.pop()} is deleted. Undo brings it back.")

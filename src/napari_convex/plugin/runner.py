@@ -91,9 +91,7 @@ class Runner(QObject):
         if self.task is not None:
             self.task.stop.set()
         self.task = task
-        collector().pause()
-        self._future = _THREAD.submit(self._work, task)
-        collector().resume_after(self._future)
+        self._future = collector().submit(_THREAD, lambda: self._work(task))
         self.changed.emit()
 
     def cancel(self) -> None:

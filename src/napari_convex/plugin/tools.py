@@ -20,6 +20,11 @@ TOOLS = {
     "object": ("scribbles", "paint", "Paint a stroke inside the object."),
     "background": ("scribbles", "paint", "Paint strokes around the object."),
     "seeds": ("seeds", "add", "Click once in each object, then press Segment all."),
+    "finished": (
+        "finished",
+        "add_rectangle",
+        "Drag a box around a part in which every object is outlined, then press Train.",
+    ),
 }
 """For each tool: the role of its layer, that layer's mode, and what to do with it."""
 
@@ -50,7 +55,7 @@ class Tools:
             raise ValueError("Prompts are drawn on a slice. Switch the viewer to 2D.")
         if role == "seeds" and not isinstance(space.layers[role], Points):
             space.choose(role, None)
-        elif role != "seeds":
+        elif role in KINDS:
             space.ensure("outline")  # now, because adding a layer would interrupt a drawing
         reveal(space.viewer.layers, space.image)
         layer = space.ensure(role)

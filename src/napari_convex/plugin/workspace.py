@@ -12,6 +12,7 @@ from psygnal import Signal
 
 from ..core.settings import Settings
 from ..document.document import Document
+from ..forces.network.model import Model
 from . import channels
 from .calibration import slice_again, take_from_file
 from .covering import reveal
@@ -53,12 +54,16 @@ class Workspace:
     said = Signal(str, str)
     """A message, and whether it is a "hint", a "note" or an "error"."""
     progressed = Signal(int, int)
+    saved = Signal(object)
+    """The user saved the work in this result layer."""
 
     def __init__(self, viewer: Any) -> None:
         self.viewer = viewer
-        self.layers: dict[str, Layer | None] = dict.fromkeys(["image", *KINDS, "seeds", "objects"])
+        self.layers: dict[str, Layer | None] = dict.fromkeys(["image", *KINDS, "seeds", "finished", "objects"])
         """The layer in use for each role. Layers, not names, so that renaming is harmless."""
         self.settings = Settings()
+        self.model: Model | None = None
+        """The trained model in use. None stands for the built-in network."""
         self.volume = False
         self.runner = Runner()
         self.runner.called.connect(self.attempt)
@@ -97,8 +102,9 @@ class Workspace:
         return channels.channels_of(self.image, self.viewer.layers)
 
     def empty_document(self) -> Document:
-        """The image's channels and calibration, and the form's settings."""
-        return channels.document_on(self.image, self.viewer.layers, self.settings)
+        """The image's channels and calibration, and the chosen settings and trained model."""
+        document = channels.document_on(self.image, self.viewer.layers, self.settings)
+        return replace(document, model=self.model)
 
     def document(self) -> Document:
         """The work as shown now, with what was painted by hand."""
@@ -321,11 +327,17 @@ class Workspace:
         self.runner.start(task)
 
     def solve(
-        self, title: str, document: Document, run: Job, done: Callable, show: Callable | None = None
+        self,
+        title: str,
+        document: Document,
+        run: Job,
+        done: Callable,
+        show: Callable | None = None,
+        keeps: bool = True,
     ) -> Task:
         """Start a run of `solving`. `done` gets its entries, and those that can be accepted.
 
-        Cancel keeps what is finished, unless the run is of one outline, which `show` gets.
+        `show` gets the run's news in place of the progress bar. `keeps` is as for `Task`.
         """
 
         def job(stop: Event) -> Generator[Any, None, tuple]:
@@ -333,7 +345,7 @@ class Workspace:
             return solved, document.prepare(solved)
 
         tell = show or (lambda news: self.progressed.emit(*news))
-        task = Task(title, job, lambda pair: done(*pair), tell, writes=True, keeps=show is None)
+        task = Task(title, job, lambda pair: done(*pair), tell, writes=True, keeps=keeps)
         self.run(task)
         return task
 
