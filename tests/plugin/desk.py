@@ -55,9 +55,8 @@ class Desk:
 
     def button(self, name):
         widget = self.widget
-        return (widget.prompts.buttons | widget.results.buttons | {"cancel": widget.status.cancel})[
-            name
-        ].native
+        buttons = widget.prompts.buttons | widget.results.buttons | widget.trainer.buttons
+        return (buttons | {"cancel": widget.status.cancel})[name].native
 
     def press(self, name, wait=True):
         self.button(name).click()

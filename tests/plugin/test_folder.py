@@ -99,7 +99,9 @@ def test_find_all_spares_corrections_and_a_batch_takes_its_turn(desk, panel, ima
     assert len(desk.entries) == 3  # the image on screen got its objects too
     assert panel.current.state == "found"
     before = (images / "results/measurements.csv").read_bytes()
-    assert main(["batch", str(images), "--auto", "--workers", "1", "-o", f"{images}/results"]) == 1
+    (model,) = (images / "results/models").iterdir()
+    options = ["--auto", "--model", str(model), "--workers", "1", "-o", f"{images}/results"]
+    assert main(["batch", str(images), *options]) == 1
     assert "7 objects in 3 images (3 done before)" in capsys.readouterr().out
     assert (images / "results/measurements.csv").read_bytes() == before
 

@@ -65,23 +65,6 @@ def test_another_tools_labels_keep_their_ids_on_any_grid(desk, many_tab):
     assert desk.space.layers["objects"] is not first and np.array_equal(desk.labels, first.data)
 
 
-def test_find_all_leaves_out_what_is_finished(desk, many_tab):
-    desk.add("seeds", many_tab[0][:1])
-    desk.press("segment all")
-    desk.press("find all")
-    seeds = np.rint(desk.space.layers["seeds"].data).astype(int)
-    assert [int(mask[tuple(seeds.T)].sum()) for mask in many_tab[1]] == [0, 1, 1]
-
-
-def test_find_all_keeps_the_users_clicks_and_replaces_its_own(desk, many_tab):
-    desk.add("seeds", mine := np.array(many_tab[0][:1]) + 2.5)
-    for _ in range(2):
-        desk.press("find all")
-        seeds = desk.space.layers["seeds"].data
-        assert np.array_equal(seeds[:1], mine)
-        assert [int(mask[tuple(seeds.astype(int).T)].sum()) for mask in many_tab[1]] == [1, 1, 1]
-
-
 def test_a_cancelled_run_keeps_what_was_finished_and_can_go_on(desk, many_tab, monkeypatch):
     desk.add("seeds", many_tab[0])
     ready = cancel_after(monkeypatch, desk, many, "iter_many", 2)

@@ -1,7 +1,9 @@
 """Small controls: layer menus, buttons, and the form that `Settings` declares."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Collection
 from dataclasses import Field, fields
+from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, LineEdit, PushButton
@@ -67,6 +69,21 @@ def menu(**options: Any) -> ComboBox:
     widget.native.setMinimumContentsLength(4)
     widget.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
     return widget
+
+
+def with_suffix(name: str, suffix: str, known: Collection[str]) -> Path:
+    """Qt's dialog adds no suffix, and so has not asked about replacing the file that has one.
+
+    A suffix that the user typed decides the format. A dot, as in "dose 0.5", is not one.
+    """
+    typed = Path(name).suffix.lower()
+    if typed in known:
+        return Path(name)
+    if re.fullmatch(r"\.[a-z]{2,4}", typed):
+        raise ValueError(f"{typed} cannot be written here. End the name in {', '.join(known)}.")
+    if (path := Path(name + suffix)).exists():
+        raise ValueError(f"{path} exists. To replace it, choose that file itself.")
+    return path
 
 
 class Scroller(QScrollArea):

@@ -29,8 +29,13 @@ class Diameter:
         except ValueError:
             number = math.nan
         if not 0 <= number < math.inf:
-            raise ValueError(f"The diameter is '{text}'. Give a positive number, or leave it empty.")
+            raise ValueError(
+                f"The diameter is '{text}'. Give a positive number, or leave it empty."
+            )
         return number or None
+
+    def show(self, diameter: float | None) -> None:
+        self.field.value = f"{diameter:.12g}" if diameter else ""
 
     def _show_unit(self) -> None:
         image = self._space.layers["image"]

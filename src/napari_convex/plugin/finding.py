@@ -25,7 +25,9 @@ def find_all(space: Workspace, diameter: float | None, spared: Collection[Key] =
     stale = {k.key for k in whole.objects if k.plane == plane.at and k.found} - set(spared)
     document = whole.delete(stale)
     own = [one.result for one in document.objects if one.plane == plane.at and not one.found]
-    seeds = space.layers["seeds"] if isinstance(space.layers["seeds"], Points) else space.own("seeds")
+    seeds = (
+        space.layers["seeds"] if isinstance(space.layers["seeds"], Points) else space.own("seeds")
+    )
     marks = [] if seeds is None else marks_in(plane, seeds)
     first = 1 + max((one.id for one in document.objects), default=0)
     clicks = {label: Prompt(click=mark.points[0]) for label, mark in enumerate(marks, first)}
@@ -87,7 +89,9 @@ def _nothing(
     if diameter is not None:
         parts.append("Check the diameter too.")
     if rejected:
-        parts.append(f"Discard (Q) forgets the {count(rejected, 'deletion')}, which count against it.")
+        parts.append(
+            f"Discard (Q) forgets the {count(rejected, 'deletion')}, which count against it."
+        )
     if removed:
         parts.append(f"Undo brings back the {count(removed, 'object')} found before.")
     return " ".join(parts)

@@ -6,9 +6,11 @@ from dataclasses import replace
 
 from napari.layers import Image, Layer
 
-from ..batch.folder import Item
+from ..batch.examples import rejected_beside
+from ..batch.folder import Item, State
 from ..batch.options import Options
 from ..document.document import Document
+from ..document.entry import Labelled
 from . import files
 from .calibration import calibrate, units_for
 from .channels import search_in
@@ -56,9 +58,21 @@ class Shown:
             if work.unit == "pixel" and space.empty_document().unit != "pixel":
                 units = units_for(work.axes, work.unit)
                 calibrate(space.viewer, space.image, work.spacing, units, "from the saved work")
+        if self.item.state == State.CORRECTED:
+            rejected = rejected_beside(self.item.work)
+            space.open_mirror().reject([Labelled.of(k, k.result.window_mask) for k in rejected])
         self._loaded = document = space.document()
         self._unit = document.unit if work is None else work.unit
         self._remember(replace(document, unit=self._unit))
+
+    def renew(self) -> None:
+        """Show what a run has just found, in the place of what was found before."""
+        if self._result is not None and role_of(self._result):
+            close(self._space, [self._result])
+        self.load()
+
+    def rejected(self) -> list[Labelled]:
+        return mirror.rejected() if (mirror := self._space.mirror) else []
 
     def change(self) -> Document | None:
         """The work, if it differs from what was last handed over for saving."""
@@ -82,7 +96,7 @@ class Shown:
 
     def _remember(self, document: Document) -> None:
         before, layer = self._saved, self._space.layers["objects"]
-        self._saved = fingerprint(document.objects), *document.calibration[:4]
+        self._saved = fingerprint(document.objects), len(self.rejected()), *document.calibration[:4]
         if self._saved != before:
             if layer is not self._result:
                 self._guard.mark(self._result, saved=False)

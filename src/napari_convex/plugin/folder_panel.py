@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from threading import Event
@@ -14,12 +15,14 @@ from psygnal import Signal
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 
+from ..batch import examples, learning, models
 from ..batch.folder import Folder, Item, State
 from ..batch.locating import writable
 from ..batch.messages import count, explain
 from ..batch.tour import Tour
 from . import folder_guard
 from .controls import button, row
+from .diameter import Diameter
 from .folder_image import Shown, close
 from .folder_saving import Saver
 from .folder_view import FolderView
@@ -27,16 +30,27 @@ from .image_panel import ImagePanel
 from .lane import Lane
 from .layers import role_of
 from .model_menu import ModelMenu
+from .network_menu import require_fit
 from .runner import Later
 from .workspace import Workspace, listen
+
+_FIND = (
+    "Segment the images that are not corrected: with the trained model, or else like your own "
+    "objects."
+)
 
 
 class FolderPanel:
     chosen_object = Signal(int, object)
     """The label and the plane of the object to look at. Its image is shown by then."""
+    opened, listed = Signal(), Signal()
+    leaving = Signal()
+    """Another folder is about to be opened, or the widget to be closed."""
 
-    def __init__(self, space: Workspace, images: ImagePanel, model: ModelMenu) -> None:
-        self._space, self._images, self._model = space, images, model
+    def __init__(
+        self, space: Workspace, images: ImagePanel, model: ModelMenu, diameter: Diameter
+    ) -> None:
+        self._space, self._images, self._model, self._diameter = space, images, model, diameter
         self.saver: Saver | None = None
         self._shown: Shown | None = None
         self._finding, self._stop = Lane(), Event()
@@ -47,7 +61,7 @@ class FolderPanel:
             "previous": ("◀", "The previous image (Shift+N).", partial(self.step, -1)),
             "list": ("", "Show the list of images.", self._show_dock),
             "next": ("▶", "The next image (N).", partial(self.step, 1)),
-            "find": ("Find all in the rest", "Segment the images with no objects.", self.find_all),
+            "find": ("Find all in the rest", _FIND, self.find_all),
             "cancel": ("Cancel", "Stop. Finished images are kept.", self.cancel),
             "review": ("Review (J)", "Go to the next object, least confident first.", self.review),
         }
@@ -71,6 +85,13 @@ class FolderPanel:
     @property
     def current(self) -> Item | None:
         return None if self._shown is None else self._shown.item
+
+    @property
+    def in_use(self) -> bool:
+        """Whether a folder is open, and the user has not turned to an image outside it."""
+        if self._space.layers["image"] is None or self._shown is None:
+            return self.saver is not None
+        return self._shown.chosen
 
     @property
     def idle(self) -> bool:
@@ -119,7 +140,14 @@ class FolderPanel:
         self.saver.write()
         self._stepper.show()
         self._show_dock()
-        self.show(next((k for k in folder.items if k.state != State.CORRECTED), folder.items[0]))
+        if found := folder.having(State.FOUND):
+            self._diameter.show(folder.options(found[0]).diameter)
+        try:
+            self.show(
+                next((k for k in folder.items if k.state != State.CORRECTED), folder.items[0])
+            )
+        finally:
+            self.opened.emit()
 
     def show(self, item: Item) -> bool:
         """Put an image in the place of the present one, unless the user stays for unsaved work."""
@@ -141,7 +169,7 @@ class FolderPanel:
         finally:
             self._list()
         space.viewer.reset_view()
-        found = "Mark an object, or press Find all in the rest."
+        found = "Outline a few objects, or press Find all in the rest."
         found = found if item.objects is None else f"{count(item.objects, 'object')}."
         space.say(f"{item.title}: {found} Work saves itself; N goes to the next image.")
         return True
@@ -154,22 +182,54 @@ class FolderPanel:
         else:
             self._space.say(f"This is the {'first' if by < 0 else 'last'} image.", "note")
 
-    def find_all(self) -> None:
-        """Segment the images that have no results, while the user goes on working."""
-        self._model.require_for_many()
-        folder, space = self.folder, self._space
+    def corrected(self) -> list[learning.Pair]:
+        """The corrected images as they are now, to be read in the channels that are chosen."""
         self._flush()
-        if not self._finding.idle or not (total := len(folder.remaining())):
-            raise ValueError("No image is left: all have objects, or are being segmented.")
-        self._stop = Event()
+        if self.saver is not None and self.saver.waiting is not None:
+            raise ValueError(f"The work is not saved. {_cause(self.saver.error)}")
+        pairs = learning.corrected(self.folder)
+        if self._shown is None or not self._shown.chosen or len(self._space.channels) < 2:
+            return pairs
+        every = range(len(self._space.channels))
+        chosen = ",".join(map(str, self._space.empty_document().segment_on or every))
+        return [replace(k, options=replace(k.options, segment_on=chosen)) for k in pairs]
+
+    def find_all(self) -> None:
+        """Segment the images that have no results or outdated ones, while the user works on."""
+        self._model.require_for_many()
+        folder, space, diameter = self.folder, self._space, self._diameter.value
+        if not self._finding.idle:
+            raise ValueError("The images are being segmented. Wait for that, or press Cancel.")
+        if self.in_use:
+            require_fit(space)
+        pairs, scope, trained, settings = (
+            self.corrected(),
+            self._scope(),
+            space.model,
+            space.settings,
+        )
+        stop = self._stop = Event()
         threads = max((os.cpu_count() or 1) - 1, 1)  # one core stays with the viewer
-        items = folder.find(space.settings, self._stop, threads, **self._scope())
 
-        def job() -> None:
-            for done, item in enumerate(items, 1):
+        def job() -> str:
+            flat = scope.get("per_slice", True)
+            model = trained or (examples.model_from(pairs) if flat else None)
+            again = models.outdated(folder, model, trained is not None, diameter)
+            if not (total := len({*folder.remaining(), *again})):
+                raise ValueError(
+                    "No image is left. To find the objects anew, correct an image, train, or "
+                    "change the diameter."
+                )
+            self._finding.post(partial(self.view.bar.setRange, 0, total))
+            path = model and str(models.keep_used(folder, model))
+            options = scope | {"model": path, "diameter": diameter}
+            for done, item in enumerate(
+                folder.find(settings, stop, threads, bool(again), **options), 1
+            ):
                 self._finding.post(partial(space.attempt, self._on_found, item, done))
+            return " by the trained model" if trained else " like your examples" * bool(model)
 
-        self.view.bar.setRange(0, total)
+        self.view.bar.setRange(0, 0)
         self.view.bar.setValue(0)
         self._finding.run(job, self._on_all_found)
         self._list()
@@ -223,7 +283,7 @@ class FolderPanel:
     def _notice(self) -> None:
         self._guard.refresh()
         if self.saver and self._shown and (document := self._shown.change()) is not None:
-            self.saver.save(self._shown.item, document)
+            self.saver.save(self._shown.item, document, self._shown.rejected())
 
     def _flush(self) -> None:
         self._space.attempt(self._notice)
@@ -232,6 +292,7 @@ class FolderPanel:
 
     def _finish(self) -> None:
         self.cancel()
+        self.leaving.emit()
         self._finding.finish()
         if self.saver is not None:
             self.saver.finish()
@@ -283,7 +344,7 @@ class FolderPanel:
         self.view.bar.setVisible(finding)
         self.buttons["cancel"].native.setVisible(finding)
         self.buttons["find"].native.setHidden(finding)
-        self.buttons["find"].enabled = bool(folder.remaining())
+        self.buttons["find"].enabled = len(folder.having(State.CORRECTED)) < len(folder.items)
         objects = count(sum(item.objects or 0 for item in folder.items), "object")
         if saver.error is not None:
             files = "NOT SAVED." if saver.waiting else "The table is NOT up to date."
@@ -294,6 +355,7 @@ class FolderPanel:
         started = folder.having(State.FOUND, State.CORRECTED) or saver.waiting
         self.view.summary.setText(f" {objects}. {files}" if started else "")
         self.view.summary.setToolTip(str(folder.table_path))
+        self.listed.emit()
 
     def _on_chosen(self, role: str) -> None:
         if role in ("image", "objects"):
@@ -304,7 +366,10 @@ class FolderPanel:
 
     def _on_saved(self) -> None:
         self._list()
-        while self.folder.set_aside:
+        self.tell_set_aside()
+
+    def tell_set_aside(self) -> None:
+        while self.saver and self.folder.set_aside:
             name = self.folder.set_aside.pop().name
             self._space.say(f"A file of yours was in a result's way. It is now {name}.", "note")
 
@@ -320,8 +385,10 @@ class FolderPanel:
         self._list()
         shown, space = self._shown, self._space
         fresh = shown and shown.item is item and shown.chosen and item.state == State.FOUND
-        if shown and fresh and not (space.runner.writing or space.document().objects):
-            shown.load()
+        if shown and fresh and not space.runner.writing:
+            self._flush()  # a last edit makes it a corrected image
+            if item.state == State.FOUND and self.saver and self.saver.waiting is None:
+                shown.renew()
 
     def _on_all_found(self, future: Future) -> None:
         self._tour = None
@@ -329,7 +396,9 @@ class FolderPanel:
             self.saver.write()
         self._list()
         found, failed = (len(self.folder.having(k)) for k in (State.FOUND, State.FAILED))
-        text = f"{'Cancelled. ' * self._stop.is_set()}Objects are found in {count(found, 'image')}."
+        how = "" if future.exception() else future.result()
+        text = "Cancelled. " * self._stop.is_set()
+        text += f"Objects are found in {count(found, 'image')}{how}."
         text += f" {failed} failed: see the list." * bool(failed)
         self._space.say(f"{text} Press J to review them.", "note" if failed else "hint")
         self._space.attempt(future.result)

@@ -6,8 +6,10 @@ from typing import Any
 
 from qtpy.QtCore import QObject, QTimer, Signal
 
+from ..batch.examples import keep_rejected
 from ..batch.folder import Folder, Item
 from ..document.document import Document
+from ..document.entry import Labelled
 from ..document.work import work_of
 from .lane import Lane
 
@@ -27,7 +29,7 @@ class Saver(QObject):
     def __init__(self, folder: Folder, at_work: Callable[[], bool]) -> None:
         super().__init__()
         self.folder, self._at_work = folder, at_work
-        self.waiting: tuple[Item, Document] | None = None
+        self.waiting: tuple[Item, Document, list[Labelled]] | None = None
         """The newest work, until it is on the disk."""
         self.error: Exception | None = None
         self.complete = False
@@ -41,8 +43,8 @@ class Saver(QObject):
     def idle(self) -> bool:
         return self._saving.idle and self._writing.idle and not self._pause.isActive()
 
-    def save(self, item: Item, document: Document) -> None:
-        self.waiting, self.complete = (item, document), False
+    def save(self, item: Item, document: Document, rejected: list[Labelled]) -> None:
+        self.waiting, self.complete = (item, document, rejected), False
         if self._saving.idle:
             self._save()
         self.changed.emit()
@@ -78,7 +80,11 @@ class Saver(QObject):
     def _save(self) -> None:
         if (saving := self.waiting) is None:
             return
-        item, document = saving
+        item, document, rejected = saving
+
+        def job() -> None:
+            self.folder.save(item, work_of(document))
+            keep_rejected(item.work, document, rejected)
 
         def done(future: Future) -> None:
             self._report(future.exception())
@@ -89,7 +95,7 @@ class Saver(QObject):
                 self._pause.start(_QUIET_MS)
             self.changed.emit()
 
-        self._saving.run(lambda: self.folder.save(item, work_of(document)), done)
+        self._saving.run(job, done)
 
     def _on_pause(self) -> None:
         self._pause.start(_QUIET_MS) if self._at_work() else self.write()

@@ -30,6 +30,7 @@ class PromptPanel:
         annotator: Annotator,
         tools: Tools,
         model: ModelMenu,
+        diameter: Diameter,
         selected: Callable[[], Labelled | None],
     ) -> None:
         self._space, self._annotator, self._tools = space, annotator, tools
@@ -53,7 +54,7 @@ class PromptPanel:
             "the whole image",
             "For Train: shapes around the parts of this image in which every object is outlined.",
         )
-        self.diameter = Diameter(space)
+        self.diameter = diameter
         self.live = unfocused(
             CheckBox(
                 text="Live outline", value=True, tooltip="Update the outline after every edit."

@@ -1,7 +1,5 @@
 """The foot of the widget: the finished objects, and what can be done with them."""
 
-import re
-from collections.abc import Collection
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -14,7 +12,7 @@ from ..core.planes import Plane
 from ..document.entry import Labelled
 from . import files, results
 from .annotator import Annotator
-from .controls import button, column, row, unfocused
+from .controls import button, column, row, unfocused, with_suffix
 from .layers import add_quietly, made_for
 from .placement import LayerPlane, slide_to
 from .pointer import objects_at, pixel_under
@@ -215,13 +213,13 @@ class ResultsPanel:
         )
         if path:
             files.export(
-                self._space, _with_suffix(path, filters[chosen], [*files.TITLES, ".tiff", ".gz"])
+                self._space, with_suffix(path, filters[chosen], [*files.TITLES, ".tiff", ".gz"])
             )
 
     def _ask_save(self) -> None:
         suggestion = self._suggestion(".json")
         if path := QFileDialog.getSaveFileName(self.native, "Save", suggestion, "*.json")[0]:
-            files.save(self._space, _with_suffix(path, ".json", [".json"]))
+            files.save(self._space, with_suffix(path, ".json", [".json"]))
 
     def _ask_reopen(self) -> None:
         if path := QFileDialog.getOpenFileName(self.native, "Reopen", "", "*.json")[0]:
@@ -231,18 +229,3 @@ class ResultsPanel:
         image = self._space.image
         folder = Path(image.source.path).parent if image.source.path else Path()
         return str(folder / f"{Path(image.name).stem}_objects{suffix}")
-
-
-def _with_suffix(name: str, suffix: str, known: Collection[str]) -> Path:
-    """Qt's dialog adds no suffix, and so has not asked about replacing the file that has one.
-
-    A suffix that the user typed decides the format. A dot, as in "dose 0.5", is not one.
-    """
-    typed = Path(name).suffix.lower()
-    if typed in known:
-        return Path(name)
-    if re.fullmatch(r"\.[a-z]{2,4}", typed):
-        raise ValueError(f"{typed} cannot be written here. End the name in {', '.join(known)}.")
-    if (path := Path(name + suffix)).exists():
-        raise ValueError(f"{path} exists. To replace it, choose that file itself.")
-    return path

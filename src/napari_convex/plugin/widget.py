@@ -14,6 +14,7 @@ from ..document.solving import warm_up
 from . import many
 from .annotator import FIRST_STEP, Annotator
 from .controls import Scroller, SettingsForm, column, row, toggle
+from .diameter import Diameter
 from .folder_panel import FolderPanel
 from .image_panel import ImagePanel
 from .layers import KINDS
@@ -25,6 +26,7 @@ from .results_panel import ResultsPanel
 from .runner import Later, Task
 from .status import Status
 from .tools import Tools, bind, listen
+from .trainer import Trainer
 from .workspace import Workspace
 
 _NO_IMAGE = "Open an image or a folder, or try File > Open Sample > Convex."
@@ -40,11 +42,18 @@ class ConvexWidget(Container):
         self.form, self.status = SettingsForm(), Status(space)
         self.model = ModelMenu(space, self.form)
         self.images = ImagePanel(space)
-        self.folder = FolderPanel(space, self.images, self.model)
+        diameter = Diameter(space)
+        self.folder = FolderPanel(space, self.images, self.model, diameter)
         self.results = ResultsPanel(space, self.annotator)
         self.prompts = PromptPanel(
-            space, self.annotator, self.tools, self.model, lambda: self.results.table.selected
+            space,
+            self.annotator,
+            self.tools,
+            self.model,
+            diameter,
+            lambda: self.results.table.selected,
         )
+        self.trainer = Trainer(space, self.folder, self.prompts.buttons["finished"])
         self._viewer_links: ExitStack | None = None
         self._wrote = self._view_changed = self._held_up = False
         self._lay_out()
@@ -61,6 +70,7 @@ class ConvexWidget(Container):
     def _lay_out(self) -> None:
         prompts, buttons = self.prompts, self.prompts.buttons | self.results.buttons
         layers = {role.capitalize(): prompts.menus[role] for role in KINDS}
+        layers["Finished region"] = prompts.menus["finished"]
         layers["Write to"] = self.images.result
         drawing = {one.text: one for one in (prompts.live, prompts.watch)}
         self.parameters = Parameters(self.form, {"While drawing": drawing, "Layers": layers})
@@ -70,6 +80,7 @@ class ConvexWidget(Container):
             self.images,
             row(QLabel("Model"), self.model.menu, self.unfold),
             self.model.note,
+            self.trainer,
             prompts,
             row(buttons["accept"], buttons["discard"], buttons["undo"]),
             self.status,
@@ -105,6 +116,7 @@ class ConvexWidget(Container):
         self.prompts.native.currentChanged.connect(self._on_tab)
         self.native_parent_changed.connect(self._on_parent)
         self.native.destroyed.connect(space.runner.forget)
+        self.native.destroyed.connect(self.trainer.cancel)
 
     def _attach(self) -> None:
         space, viewer = self.space, self.space.viewer

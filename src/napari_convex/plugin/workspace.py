@@ -59,7 +59,9 @@ class Workspace:
 
     def __init__(self, viewer: Any) -> None:
         self.viewer = viewer
-        self.layers: dict[str, Layer | None] = dict.fromkeys(["image", *KINDS, "seeds", "finished", "objects"])
+        self.layers: dict[str, Layer | None] = dict.fromkeys(
+            ["image", *KINDS, "seeds", "finished", "objects"]
+        )
         """The layer in use for each role. Layers, not names, so that renaming is harmless."""
         self.settings = Settings()
         self.model: Model | None = None

@@ -1,0 +1,132 @@
+"""Find all on the image on screen: examples, deletions, and pressing it again."""
+
+from threading import Event
+
+import numpy as np
+import pytest
+from plugin.folders import BRIGHT, DARK, PLACES, delete, errors, two_kinds
+from scenes import dice, ellipse, noisy
+
+from napari_convex.api import find
+
+
+@pytest.fixture
+def scene(desk, discs):
+    desk.viewer.add_image(discs[0], name="discs")
+    desk.widget.prompts.native.setCurrentIndex(1)
+    return discs[1:]
+
+
+def at(desk, point):
+    return next((one for one in desk.entries if one.id == desk.labels[tuple(point)]), None)
+
+
+def test_it_gives_finished_objects_in_one_undo_step(desk, scene):
+    desk.press("find all")
+    assert [one.found for one in desk.entries] == [True] * 3
+    for centre, mask in zip(*scene, strict=True):
+        assert dice(desk.labels == at(desk, centre).id, mask) > 0.85
+    desk.press("undo")
+    assert not desk.labels.any() and not desk.entries
+
+
+@pytest.mark.parametrize("kind", [BRIGHT, DARK])
+def test_waiting_clicks_are_examples_and_replace_what_was_found(desk, kind):
+    image, kinds = two_kinds()
+    desk.viewer.add_image(image)
+    desk.press("find all")
+    before = desk.labels.copy()
+    desk.add("seeds", PLACES[kinds == kind][:2])
+    desk.press("find all")
+    assert errors(desk.labels, kinds == kind) == 0
+    assert [one.found for one in desk.entries] == [False] * 2 + [True] * 4
+    assert not len(desk.space.layers["seeds"].data)
+    desk.press("undo")
+    assert np.array_equal(desk.labels, before) and all(one.found for one in desk.entries)
+
+
+def test_refined_painted_and_picked_objects_stay(desk, scene):
+    first, second, third = scene[0]
+    desk.press("find all")
+    desk.widget.results.pick_at(first)
+    desk.accept("landmarks", first + np.array([0, 20]))
+    assert at(desk, first + np.array([0, 19])) is at(desk, first)
+    layer = desk.space.layers["objects"]
+    layer.paint(second + np.array([0, 17]), at(desk, second).id)
+    desk.widget.results.pick_at(third)
+    desk.settle()
+    before = [one.result for one in desk.entries]
+    assert [at(desk, centre).found for centre in scene[0]] == [False, False, True]
+    desk.press("find all")
+    assert [one.result for one in desk.entries] == before and desk.widget.annotator.has_prompt()
+    assert desk.message.startswith("Nothing more was found")
+
+
+def test_a_deletion_counts_until_it_is_undone_drawn_anew_or_discarded(desk, scene):
+    def rejected():
+        return len(desk.space.mirror.rejected())
+
+    desk.press("find all")
+    delete(desk, desk.entries)
+    for redo, expected in ((False, 0), (False, 0), (True, 0), (True, 3)):
+        desk.widget.results.undo(redo)
+        assert rejected() == expected
+    desk.press("find all")
+    assert not desk.entries and "Discard (Q)" in desk.message
+    desk.add("seeds", scene[0][:1])
+    desk.press("segment all")
+    assert rejected() == 2
+    desk.press("discard")
+    desk.press("find all")
+    assert len(desk.entries) == 3
+
+
+def test_the_diameter_is_in_the_images_unit(desk):
+    large = sum(ellipse((120, 200), (60, x), (24, 24)) for x in (40, 100, 160))
+    small = sum(ellipse((120, 200), (y, x), (6, 6)) for y in (14, 106) for x in (40, 100, 160))
+    desk.viewer.add_image(noisy(large + small, 0.05), scale=(0.5, 0.5), units="um")
+    diameter = desk.widget.prompts.diameter
+    assert "µm" in diameter.label.text()
+    for text, wanted in (("6", small), ("24,0", large)):
+        diameter.field.value = text
+        desk.press("find all")
+        assert dice(desk.labels > 0, wanted > 0) > 0.8
+    for text in ("wide", "-3", "9000"):
+        diameter.field.value = text
+        desk.press("find all")
+        assert desk.widget.status.kind == "error" and "diameter" in desk.message
+        assert dice(desk.labels > 0, large > 0) > 0.8
+
+
+def test_an_empty_image_gets_advice(desk):
+    desk.viewer.add_image(np.zeros((60, 60)))
+    desk.press("find all")
+    assert not desk.entries and "Outline a few objects" in desk.message
+
+
+def test_cancel_changes_nothing(desk, scene, monkeypatch):
+    def waiting(*_):
+        reached.set()
+        desk.space.runner.task.stop.wait(60)
+        yield 1, 2
+        return []
+
+    desk.press("find all")
+    before, reached = desk.entries, Event()
+    monkeypatch.setattr(find, "finding", waiting)
+    desk.press("find all", wait=False)
+    desk.until(reached.is_set)
+    desk.press("cancel")
+    desk.until(lambda: not desk.space.runner.working)
+    assert desk.entries == before
+
+
+def test_a_volume_and_one_slice_of_it(desk):
+    balls = [ellipse((24, 40, 72), (12, 20, x), (9, 9, 9)) for x in (18, 52)]
+    desk.viewer.add_image(noisy(np.sum(balls, axis=0), 0.05))
+    desk.press("find all")
+    assert [one.plane for one in desk.entries] == [(11, None, None)] * 2
+    desk.press("undo")
+    desk.widget.images.scope.value = True
+    desk.press("find all")
+    assert len(desk.entries) == 2 and dice(desk.labels > 0, np.any(balls, axis=0)) > 0.85

@@ -1,0 +1,253 @@
+"""The loop of finding, correcting, training and running the rest, and the Network menu."""
+
+import json
+
+import numpy as np
+import pytest
+import tifffile
+from plugin.folders import BRIGHT, DARK, PLACES, correct, delete, errors, two_kinds, write_two_kinds
+from qtpy.QtWidgets import QFileDialog
+from scenes import box
+
+from napari_convex import segment
+from napari_convex.api import training
+from napari_convex.api.find import Shown, model_like
+from napari_convex.cli import main
+from napari_convex.forces.network.model import Model
+from napari_convex.plugin import folder_saving, trainer
+
+STEPS = "napari_convex.forces.network.learning.teaching.STEPS"
+
+
+@pytest.fixture(autouse=True)
+def quick_saving(monkeypatch):
+    monkeypatch.setattr(folder_saving, "_QUIET_MS", 50)
+
+
+@pytest.fixture
+def images(tmp_path):
+    return tmp_path / "images"
+
+
+@pytest.fixture
+def dark_model(tmp_path):
+    """The file of a model that finds the dark discs."""
+    image, kinds = two_kinds(9)
+    examples = [segment(image, click=place) for place in PLACES[kinds == DARK]]
+    model_like([Shown(image, examples)]).save(path := tmp_path / "dark.npz")
+    return path
+
+
+def rest(desk):
+    widget = desk.widget
+    desk.until(lambda: widget.idle and widget.folder.idle and widget.trainer.idle)
+
+
+def run_the_rest(desk):
+    desk.widget.folder.buttons["find"].native.click()
+    rest(desk)
+
+
+def train(desk):
+    desk.press("train")
+    rest(desk)
+
+
+def choose(desk, text):
+    menu = desk.widget.trainer.menu.native
+    assert (row := menu.findText(text)) >= 0
+    menu.activated.emit(row)
+    desk.settle()
+
+
+def in_use(desk):
+    return desk.widget.trainer.menu.native.currentText()
+
+
+def errors_after_the_first(images, kinds, kind):
+    labels = [tifffile.imread(images / f"results/{k}_labels.tif") for k in range(1, len(kinds))]
+    return sum(errors(one, own == kind) for one, own in zip(labels, kinds[1:], strict=True))
+
+
+def recorded_model(images, k):
+    return json.loads((images / f"results/{k}_run.json").read_text())["input"]["options"]["model"]
+
+
+def test_find_correct_one_image_train_and_run_the_rest_with_fewer_errors(
+    docked, images, monkeypatch
+):
+    monkeypatch.setattr(STEPS, 150)
+    kinds, panel = write_two_kinds(images, 4), docked.widget.folder
+    panel.open(images)
+    run_the_rest(docked)
+    # The user wants the kind that fared worse, which no finder could have known.
+    before, kind = max((errors_after_the_first(images, kinds, k), k) for k in (BRIGHT, DARK))
+    assert before >= 18
+    correct(docked, kinds[0] == kind)
+    rest(docked)
+    corrected = (images / "results/0_work.json").read_bytes()
+    panel.step(1)
+
+    docked.press("train")
+    assert docked.widget.trainer.bar.isVisible() and docked.widget.idle
+    rest(docked)
+    model = Model.load(images / "results/model.npz")
+    assert docked.space.model.hash == model.hash and model.summary in docked.message
+
+    run_the_rest(docked)
+    assert errors_after_the_first(images, kinds, kind) <= before / 4
+    assert np.array_equal(docked.labels, tifffile.imread(images / "results/1_labels.tif"))
+    assert [item.state for item in panel.folder.items] == ["corrected"] + ["found"] * 3
+    assert recorded_model(images, 3) == model.hash
+    assert (images / "results/0_work.json").read_bytes() == corrected
+
+    choose(docked, "built-in")
+    panel.open(images)
+    assert docked.space.model.hash == model.hash and in_use(docked) == "model.npz"
+    write_two_kinds(images.with_name("others"), 1)
+    panel.open(images.with_name("others"))
+    assert docked.space.model is None
+
+
+def test_the_rest_follows_the_examples_and_is_redone_when_they_change(desk, images):
+    kinds, panel, hashes = write_two_kinds(images, 3), desk.widget.folder, set()
+    panel.open(images)
+    for kind in (DARK, BRIGHT):
+        if desk.entries:
+            delete(desk, desk.entries)
+        for place in PLACES[kinds[0] == kind][:3]:
+            desk.accept("click", place)
+        run_the_rest(desk)
+        assert errors_after_the_first(images, kinds, kind) <= 1 and len(desk.entries) == 3
+        hashes.add(recorded_model(images, 2))
+    assert hashes == {Model.load(path).hash for path in (images / "results/models").iterdir()}
+    run_the_rest(desk)
+    assert "No image is left" in desk.message
+
+
+def test_deletions_are_kept_with_the_folder(desk, images):
+    write_two_kinds(images, 2)
+    panel = desk.widget.folder
+    panel.open(images)
+    run_the_rest(desk)
+    gone = desk.entries[0]
+    delete(desk, [gone])
+    panel.open(images)
+    panel.step(-1)
+    rest(desk)
+    assert len(desk.space.mirror.rejected()) == 1
+    run_the_rest(desk)
+    assert "like your examples" in desk.message
+    desk.press("find all")
+    assert not desk.labels[gone.index][gone.piece].any()
+
+
+def test_a_batch_from_prompts_or_from_another_model_is_not_redone(desk, images, dark_model):
+    kinds = write_two_kinds(images, 4)
+    (clicks := images.with_name("clicks.csv")).write_text("x,y\n22,22\n")
+    for name, options in (
+        ("1", ["--clicks", clicks]),
+        ("2", ["--auto", "--model", dark_model]),
+        ("3", ["--auto"]),
+    ):
+        words = ["segment", images / f"{name}.tif", *options, "-o", images / "results"]
+        assert not main(list(map(str, words)))
+    kept = [(images / f"results/{k}_work.json").read_bytes() for k in (1, 2)]
+    desk.widget.folder.open(images)
+    desk.accept("click", PLACES[kinds[0] == BRIGHT][0])
+    run_the_rest(desk)
+    assert [(images / f"results/{k}_work.json").read_bytes() for k in (1, 2)] == kept
+    assert recorded_model(images, 3) is not None
+
+
+def test_a_cancelled_training_leaves_the_earlier_model(desk, images, dark_model, monkeypatch):
+    monkeypatch.setattr(STEPS, 10**5)
+    write_two_kinds(images, 1)
+    (images / "results").mkdir()
+    (kept := images / "results/model.npz").write_bytes(dark_model.read_bytes())
+    desk.widget.folder.open(images)
+    train(desk)
+    assert "No image is corrected" in desk.message
+    desk.accept("click", PLACES[0])
+    desk.press("train")
+    desk.until(lambda: desk.widget.trainer.bar.value() > 1)
+    desk.accept("click", PLACES[1])  # the user goes on working
+    assert len(desk.entries) == 2
+    desk.press("stop training")
+    rest(desk)
+    assert "cancelled" in desk.message and kept.read_bytes() == dark_model.read_bytes()
+    assert desk.space.model.hash == Model.load(kept).hash
+
+
+def test_a_lone_image_teaches_its_finished_region_and_the_model_can_be_saved(
+    desk, tmp_path, monkeypatch
+):
+    def watched(given):
+        taught.extend(given)
+        return training_on(given)
+
+    taught, training_on = [], trainer.training_on
+    monkeypatch.setattr(trainer, "training_on", watched)
+    monkeypatch.setattr(STEPS, 5)
+    desk.viewer.add_image(np.stack([two_kinds(k)[0] for k in range(3)]), scale=(1, 2, 2))
+    train(desk)
+    assert "no object to learn from" in desk.message
+    for place in PLACES[:4]:
+        desk.accept("click", (1, *place))
+    desk.add("finished", np.insert(box((0.5, 0.5), (40.5, 160.5)), 0, 1, axis=1))
+    train(desk)
+    ((_, labels, finished, *_),) = taught
+    assert labels.max() == 4 and finished.sum() == finished[1:41, 1:161].sum() == 40 * 160
+    model = desk.space.model
+    assert model.summary in desk.message
+    choose(desk, "built-in")
+    choose(desk, "trained, not saved")
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "mine"), ""))
+    choose(desk, "Save this model…")
+    assert in_use(desk) == "mine.npz" and Model.load(tmp_path / "mine.npz").hash == model.hash
+
+
+def test_without_the_framework_the_message_has_the_command(desk, discs, monkeypatch):
+    monkeypatch.setattr(training, "find_spec", lambda _: None)
+    desk.viewer.add_image(discs[0])
+    desk.accept("click", discs[1][0])
+    desk.press("train")
+    assert 'pip install "napari-convex[train]"' in desk.message and desk.widget.trainer.idle
+
+
+def test_a_chosen_model_serves_all_and_a_foreign_file_changes_nothing(
+    desk, dark_model, tmp_path, monkeypatch
+):
+    image, kinds = two_kinds()
+    desk.viewer.add_image(image)
+    (cut := tmp_path / "cut.npz").write_bytes(dark_model.read_bytes()[:999])
+    model = Model.load(dark_model)
+    for path, told in ((dark_model, model.summary), (cut, "not a model")):
+        monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_, path=path: (str(path), ""))
+        choose(desk, "Open a trained model…")
+        assert told in desk.message and in_use(desk) == "dark.npz"
+    desk.press("find all")
+    assert errors(desk.labels, kinds == DARK) == 0
+    first, second = PLACES[kinds == BRIGHT][:2]
+    desk.accept("click", first)
+    desk.add("click", second)
+    choose(desk, "built-in")
+    desk.press("accept")
+    assert [one.model for one in desk.entries] == [model.hash] * 7 + [None]
+
+
+def test_a_model_for_other_channels_is_refused_before_the_work(desk, images, dark_model):
+    images.mkdir()
+    (image, kinds), panel = two_kinds(), desk.widget.folder
+    both = np.stack([0 * image, image])
+    tifffile.imwrite(images / "0.tif", both, imagej=True, metadata={"axes": "CYX"})
+    panel.open(images)
+    desk.widget.trainer.menu.open(dark_model)
+    for step in (desk.settle, lambda: desk.press("find all"), lambda: run_the_rest(desk)):
+        step()
+        assert "with 1 channel(s), but this one has 2" in desk.message
+        desk.space.say("")
+    assert panel.current.state == "untouched"
+    desk.choose("image", desk.viewer.layers[1])
+    run_the_rest(desk)
+    assert errors(desk.labels, kinds == DARK) == 0
