@@ -55,7 +55,8 @@ def train(desk):
 
 def choose(desk, text):
     menu = desk.widget.trainer.menu.native
-    assert (row := menu.findText(text)) >= 0
+    row = menu.findText(text)
+    assert row >= 0
     menu.activated.emit(row)
     desk.settle()
 

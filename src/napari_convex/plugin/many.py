@@ -13,7 +13,6 @@ from .drawing import erase
 from .drawn import marks_in
 from .layers import role_of
 from .placement import LayerPlane
-from .runner import Task
 from .workspace import Workspace
 
 FIRST_STEP = "Press Find all, place a click in each object, or choose a layer that marks them."
