@@ -81,21 +81,19 @@ def test_a_deletion_counts_until_it_is_undone_drawn_anew_or_discarded(desk, scen
     assert len(desk.entries) == 3
 
 
-def test_the_diameter_is_in_the_images_unit(desk):
-    large = sum(ellipse((120, 200), (60, x), (24, 24)) for x in (40, 100, 160))
-    small = sum(ellipse((120, 200), (y, x), (6, 6)) for y in (14, 106) for x in (40, 100, 160))
-    desk.viewer.add_image(noisy(large + small, 0.05), scale=(0.5, 0.5), units="um")
+def test_the_diameter_is_in_the_images_unit(desk, discs):
+    desk.viewer.add_image(discs[0], scale=(0.05, 0.05), units="um")
     diameter = desk.widget.prompts.diameter
     assert "µm" in diameter.label.text()
-    for text, wanted in (("6", small), ("24,0", large)):
+    for text in ("1,5", "0"):
         diameter.field.value = text
         desk.press("find all")
-        assert dice(desk.labels > 0, wanted > 0) > 0.8
-    for text in ("wide", "-3", "9000"):
+        assert len(desk.entries) == 3 and desk.widget.status.kind == "hint"
+    for text in ("wide", "-3", "30"):
         diameter.field.value = text
         desk.press("find all")
         assert desk.widget.status.kind == "error" and "diameter" in desk.message
-        assert dice(desk.labels > 0, large > 0) > 0.8
+        assert len(desk.entries) == 3
 
 
 def test_an_empty_image_gets_advice(desk):

@@ -90,7 +90,7 @@ def test_find_correct_one_image_train_and_run_the_rest_with_fewer_errors(
     panel.step(1)
 
     docked.press("train")
-    assert docked.widget.trainer.bar.isVisible() and docked.widget.idle
+    assert docked.widget.trainer.bar.isVisible() and docked.widget.idle, docked.message
     rest(docked)
     model = Model.load(images / "results/model.npz")
     assert docked.space.model.hash == model.hash and model.summary in docked.message

@@ -63,12 +63,17 @@ def toggle(text: str, tooltip: str, action: Callable[[bool], Any]) -> PushButton
 
 def menu(**options: Any) -> ComboBox:
     """A drop-down menu that a long entry cannot widen."""
-    widget = unfocused(ComboBox(**options))
-    policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
-    widget.native.setSizeAdjustPolicy(policy)
-    widget.native.setMinimumContentsLength(4)
-    widget.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+    widget = ComboBox(**options)
+    narrowed(widget.native)
     return widget
+
+
+def narrowed(box: QComboBox) -> QComboBox:
+    box.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    box.setMinimumContentsLength(4)
+    box.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+    return box
 
 
 def with_suffix(name: str, suffix: str, known: Collection[str]) -> Path:

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from qtpy.QtWidgets import QFileDialog
+from qtpy.QtWidgets import QComboBox, QFileDialog
 
 from ..forces.network.model import Model, check_model
-from .controls import menu, with_suffix
+from .controls import narrowed, with_suffix
 from .workspace import Workspace
 
 _BUILT_IN = "The built-in network, which has seen only drawn scenes."
@@ -38,7 +38,7 @@ class NetworkMenu:
         self._space = space
         self._known: list[Trained] = []
         self.chosen: Trained | None = None
-        self.native = menu().native
+        self.native = narrowed(QComboBox())  # magicgui would empty its own menu when it is docked
         self.native.activated.connect(lambda row: space.attempt(self._on_row, row))
         self._show()
 
