@@ -12,6 +12,7 @@ import numpy as np
 import tifffile
 from PIL import Image, ImageDraw, ImageFont
 from qtpy.QtGui import QCursor
+from scipy.ndimage import gaussian_filter
 from skimage import data
 
 ROOT = Path(__file__).parents[2]
@@ -92,9 +93,7 @@ def annotate(studio):
     yield studio.frame("Ctrl+Z undoes it")
     studio.widget.prompts.native.setCurrentIndex(1)
     studio.push("find all")
-    yield studio.frame("Find all proposes the rest", 1100)
-    studio.push("segment all")
-    yield studio.frame("Measured, and ready to export", 2200)
+    yield studio.frame("Find all outlines and measures the rest", 2600)
     studio.save("viewer-many.jpg")
 
 
@@ -120,7 +119,7 @@ def parameters(studio):
 
 
 def folder(studio):
-    """Last, because the folder stays open."""
+    """After the single images, because the folder stays open."""
     with TemporaryDirectory() as place:
         (images := Path(place) / "coins").mkdir()
         known = {"imagej": True, "resolution": (2, 2), "metadata": {"unit": "mm"}}
@@ -136,6 +135,52 @@ def folder(studio):
         studio.until(lambda: panel.idle and studio.widget.idle)
         studio.viewer.reset_view()
         studio.save("viewer-folder.jpg")
+
+
+def train(studio):
+    """The loop on drawn cells among drawn debris. It ends on an image that nobody corrected."""
+    widget, panel = studio.widget, studio.widget.folder
+
+    def rest():
+        studio.until(lambda: widget.idle and panel.idle and widget.trainer.idle)
+
+    with TemporaryDirectory() as place:
+        (images := Path(place) / "cells").mkdir()
+        scenes = [_cells_and_debris(seed) for seed in range(5)]
+        for k, (image, _) in enumerate(scenes, start=1):
+            tifffile.imwrite(images / f"well {k}.tif", image)
+        panel.open(images)
+        widget.prompts.native.setCurrentIndex(1)
+        studio.press("find all")
+        hits = studio.labels[tuple((cells := scenes[0][1]).T)]
+        if wrong := [one for one in studio.entries if one.id not in hits]:
+            widget.results.table.select(*wrong)
+            studio.press("delete")
+        if not hits.all():
+            studio.add("seeds", cells[hits == 0])
+            studio.press("segment all")
+        studio.press("train")
+        rest()
+        panel.find_all()
+        rest()
+        panel.step(1)
+        rest()
+        widget.trainer.menu.use(widget.trainer.menu.chosen)  # it says the model's summary
+        studio.save("viewer-train.jpg")
+
+
+def _cells_and_debris(seed):
+    """An image of speckled cells and of smooth debris that is as bright, and the cells' centres."""
+    rng, shape = np.random.default_rng(seed), (240, 384)
+    places = np.mgrid[24:240:48, 24:384:48].reshape(2, -1).T + rng.integers(-6, 7, (40, 2))
+    cells, debris = np.split(rng.permutation(places)[:34], [22])
+    speckle = 1 + 1.4 * gaussian_filter(rng.normal(size=shape), 1.2)
+    image = sum(
+        look * ellipse(shape, centre, rng.uniform(11, 17, 2), rng.uniform(0, np.pi))
+        for centres, look in ((cells, speckle), (debris, 1.0))
+        for centre in centres
+    )
+    return noisy(gaussian_filter(image, 0.8), 0.06, seed).astype(np.float32), cells
 
 
 def sample(studio):
@@ -170,7 +215,7 @@ def main():
     first.save(
         IMAGES / "workbench.gif", append_images=rest, save_all=True, duration=durations, loop=0
     )
-    for scene in (review, parameters, sample, movie, folder):
+    for scene in (review, parameters, sample, movie, folder, train):
         scene(studio)
     viewer.close()
 

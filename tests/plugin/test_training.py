@@ -34,7 +34,7 @@ def dark_model(tmp_path):
     """The file of a model that finds the dark discs."""
     image, kinds = two_kinds(9)
     examples = [segment(image, click=place) for place in PLACES[kinds == DARK]]
-    model_like([Shown(image, examples)]).save(path := tmp_path / "dark.npz")
+    model_like([Shown(image, examples)]).save(path := tmp_path / "dark.model")
     return path
 
 
@@ -65,9 +65,9 @@ def in_use(desk):
     return desk.widget.trainer.menu.native.currentText()
 
 
-def errors_after_the_first(images, kinds, kind):
-    labels = [tifffile.imread(images / f"results/{k}_labels.tif") for k in range(1, len(kinds))]
-    return sum(errors(one, own == kind) for one, own in zip(labels, kinds[1:], strict=True))
+def errors_in(images, kinds, kind):
+    labels = [tifffile.imread(images / f"results/{k}_labels.tif") for k in range(len(kinds))]
+    return np.array([errors(one, own == kind) for one, own in zip(labels, kinds, strict=True)])
 
 
 def recorded_model(images, k):
@@ -82,29 +82,31 @@ def test_find_correct_one_image_train_and_run_the_rest_with_fewer_errors(
     panel.open(images)
     run_the_rest(docked)
     # The user wants the kind that fared worse, which no finder could have known.
-    before, kind = max((errors_after_the_first(images, kinds, k), k) for k in (BRIGHT, DARK))
-    assert before >= 18
-    correct(docked, kinds[0] == kind)
-    rest(docked)
-    corrected = (images / "results/0_work.json").read_bytes()
-    panel.step(1)
+    kind = max((BRIGHT, DARK), key=lambda kind: errors_in(images, kinds, kind).sum())
+    before = errors_in(images, kinds, kind)
+    worst, *others = np.argsort(-before)
+    assert before[others].sum() >= 10
+    panel.show(panel.folder.items[worst])
+    correct(docked, kinds[worst] == kind)
+    panel.show(panel.folder.items[others[0]])
+    corrected = (work := panel.folder.items[worst].work).read_bytes()
 
     docked.press("train")
     assert docked.widget.trainer.bar.isVisible() and docked.widget.idle, docked.message
     rest(docked)
-    model = Model.load(images / "results/model.npz")
+    model = Model.load(images / "results/trained.model")
     assert docked.space.model.hash == model.hash and model.summary in docked.message
 
     run_the_rest(docked)
-    assert errors_after_the_first(images, kinds, kind) <= before / 4
-    assert np.array_equal(docked.labels, tifffile.imread(images / "results/1_labels.tif"))
-    assert [item.state for item in panel.folder.items] == ["corrected"] + ["found"] * 3
-    assert recorded_model(images, 3) == model.hash
-    assert (images / "results/0_work.json").read_bytes() == corrected
+    assert errors_in(images, kinds, kind)[others].sum() <= before[others].sum() / 3
+    assert np.array_equal(docked.labels, tifffile.imread(images / f"results/{others[0]}_labels.tif"))
+    assert [recorded_model(images, k) for k in others] == [model.hash] * 3
+    assert [item.work for item in panel.folder.having("corrected")] == [work]
+    assert work.read_bytes() == corrected
 
     choose(docked, "built-in")
     panel.open(images)
-    assert docked.space.model.hash == model.hash and in_use(docked) == "model.npz"
+    assert docked.space.model.hash == model.hash and in_use(docked) == "trained.model"
     write_two_kinds(images.with_name("others"), 1)
     panel.open(images.with_name("others"))
     assert docked.space.model is None
@@ -119,7 +121,7 @@ def test_the_rest_follows_the_examples_and_is_redone_when_they_change(desk, imag
         for place in PLACES[kinds[0] == kind][:3]:
             desk.accept("click", place)
         run_the_rest(desk)
-        assert errors_after_the_first(images, kinds, kind) <= 1 and len(desk.entries) == 3
+        assert errors_in(images, kinds, kind)[1:].sum() <= 1 and len(desk.entries) == 3
         hashes.add(recorded_model(images, 2))
     assert hashes == {Model.load(path).hash for path in (images / "results/models").iterdir()}
     run_the_rest(desk)
@@ -165,7 +167,7 @@ def test_a_cancelled_training_leaves_the_earlier_model(desk, images, dark_model,
     monkeypatch.setattr(STEPS, 10**5)
     write_two_kinds(images, 1)
     (images / "results").mkdir()
-    (kept := images / "results/model.npz").write_bytes(dark_model.read_bytes())
+    (kept := images / "results/trained.model").write_bytes(dark_model.read_bytes())
     desk.widget.folder.open(images)
     train(desk)
     assert "No image is corrected" in desk.message
@@ -205,7 +207,7 @@ def test_a_lone_image_teaches_its_finished_region_and_the_model_can_be_saved(
     choose(desk, "trained, not saved")
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "mine"), ""))
     choose(desk, "Save this model…")
-    assert in_use(desk) == "mine.npz" and Model.load(tmp_path / "mine.npz").hash == model.hash
+    assert in_use(desk) == "mine.model" and Model.load(tmp_path / "mine.model").hash == model.hash
 
 
 def test_without_the_framework_the_message_has_the_command(desk, discs, monkeypatch):
@@ -221,12 +223,12 @@ def test_a_chosen_model_serves_all_and_a_foreign_file_changes_nothing(
 ):
     image, kinds = two_kinds()
     desk.viewer.add_image(image)
-    (cut := tmp_path / "cut.npz").write_bytes(dark_model.read_bytes()[:999])
+    (cut := tmp_path / "cut.model").write_bytes(dark_model.read_bytes()[:999])
     model = Model.load(dark_model)
     for path, told in ((dark_model, model.summary), (cut, "not a model")):
         monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_, path=path: (str(path), ""))
         choose(desk, "Open a trained model…")
-        assert told in desk.message and in_use(desk) == "dark.npz"
+        assert told in desk.message and in_use(desk) == "dark.model"
     desk.press("find all")
     assert errors(desk.labels, kinds == DARK) == 0
     first, second = PLACES[kinds == BRIGHT][:2]

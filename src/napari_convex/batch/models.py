@@ -9,7 +9,7 @@ from .results import set_aside
 
 def trained_file(folder: Folder) -> Path:
     """Where the model that was last trained on the folder lies, once there is one."""
-    return folder.results / "model.npz"
+    return folder.results / "trained.model"
 
 
 def keep_trained(folder: Folder, model: Model) -> Path:
@@ -49,4 +49,4 @@ def outdated(
 
 
 def _used_file(folder: Folder, digest: str) -> Path:
-    return folder.results / "models" / f"{digest:.12}.npz"
+    return folder.results / "models" / f"{digest:.12}.model"

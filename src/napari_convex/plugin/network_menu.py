@@ -10,7 +10,7 @@ from .controls import narrowed, with_suffix
 from .workspace import Workspace
 
 _BUILT_IN = "The built-in network, which has seen only drawn scenes."
-_FILES = "Trained models (*.npz);;All files (*)"
+_FILES = "Trained models (*.model);;All files (*)"
 
 
 class Trained(NamedTuple):
@@ -78,8 +78,8 @@ class NetworkMenu:
             self._save(self.chosen.model)
 
     def _save(self, model: Model) -> None:
-        if name := QFileDialog.getSaveFileName(self.native, "Save", "model.npz", "*.npz")[0]:
-            model.save(path := with_suffix(name, ".npz", [".npz"]))
+        if name := QFileDialog.getSaveFileName(self.native, "Save", "trained.model", "*.model")[0]:
+            model.save(path := with_suffix(name, ".model", [".model"]))
             self.use(Trained(model, path))
             self._space.say(f"Wrote {path.name}.")
 
