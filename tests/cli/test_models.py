@@ -132,13 +132,14 @@ def test_the_viewers_folder_finds_again_with_a_model_but_not_where_it_was_correc
     folder, work = Folder("out"), io.load_work("out/0_work.json")
     folder.save(folder.items[0], replace(work, entries=work.entries[:1]))
     assert not list(folder.find(Settings(), Event(), model="b.model"))
-    assert list(folder.find(Settings(), Event(), again=True, model="b.model")) == folder.items[1:]
+    again = folder.outdated(model=hashes["b"])
+    assert list(folder.find(Settings(), Event(), again=again, model="b.model")) == folder.items[1:]
     assert [item.state for item in folder.items] == [State.CORRECTED, State.FOUND]
     assert folder.complete() and len(entries()) == 1 and recorded("1") == hashes["b"]
-    assert not list(folder.find(Settings(), Event(), again=True, model="b.model"))
+    assert not folder.outdated(model=hashes["b"])
     assert "(2 done before)" in cli(f"{AUTO} --model b.model").out
     cli("batch images -o clicked")
-    assert not list(Folder("clicked").find(Settings(), Event(), again=True, model="b.model"))
+    assert not Folder("clicked").outdated(model=hashes["b"])
 
 
 @pytest.mark.parametrize("command", ["segment images/0.tif", "batch images"])

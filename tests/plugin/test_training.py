@@ -99,7 +99,9 @@ def test_find_correct_one_image_train_and_run_the_rest_with_fewer_errors(
 
     run_the_rest(docked)
     assert errors_in(images, kinds, kind)[others].sum() <= before[others].sum() / 3
-    assert np.array_equal(docked.labels, tifffile.imread(images / f"results/{others[0]}_labels.tif"))
+    assert np.array_equal(
+        docked.labels, tifffile.imread(images / f"results/{others[0]}_labels.tif")
+    )
     assert [recorded_model(images, k) for k in others] == [model.hash] * 3
     assert [item.work for item in panel.folder.having("corrected")] == [work]
     assert work.read_bytes() == corrected
@@ -143,6 +145,24 @@ def test_deletions_are_kept_with_the_folder(desk, images):
     assert "like your examples" in desk.message
     desk.press("find all")
     assert not desk.labels[gone.index][gone.piece].any()
+
+
+def test_find_all_alone_is_no_correction_but_an_erasure_is(desk, images):
+    write_two_kinds(images, 2)
+    panel = desk.widget.folder
+    panel.open(images)
+    for _ in range(2):
+        desk.press("find all")
+        panel.step(1)
+    desk.space.layers["objects"].fill(tuple(np.argwhere(desk.labels)[0]), 0)
+    rest(desk)
+    panel.open(images)
+    rest(desk)
+    assert [item.state for item in panel.folder.items] == ["found", "corrected"]
+    assert len(panel.folder.table()) == sum(item.objects for item in panel.folder.items)
+    desk.widget.prompts.diameter.field.value = "21"
+    run_the_rest(desk)
+    assert [item.found_with().get("diameter") for item in panel.folder.items] == [21, None]
 
 
 def test_a_batch_from_prompts_or_from_another_model_is_not_redone(desk, images, dark_model):
@@ -251,6 +271,9 @@ def test_a_model_for_other_channels_is_refused_before_the_work(desk, images, dar
         assert "with 1 channel(s), but this one has 2" in desk.message
         desk.space.say("")
     assert panel.current.state == "untouched"
+    choose(desk, "built-in")
+    run_the_rest(desk)
+    choose(desk, "dark.model")
     desk.choose("image", desk.viewer.layers[1])
     run_the_rest(desk)
     assert errors(desk.labels, kinds == DARK) == 0

@@ -32,8 +32,13 @@ def _saved_over(results: Results, record: dict[str, Any]) -> bool:
     return later and digest(work) != record["work"]
 
 
-def keep(image: Path, results: Results, work: "Work", options: dict[str, Any]) -> list[Path]:
-    """Save work on an image that was read with `options`. Return the files that were set aside."""
+def keep(
+    image: Path, results: Results, work: "Work", options: dict[str, Any], found: bool = False
+) -> list[Path]:
+    """Save work on an image that was read with `options`. Return the files that were set aside.
+
+    Work that was merely `found` is no correction, unless the earlier work was one.
+    """
     from ..io.work_file import save_work
 
     with PUBLISHING:
@@ -49,8 +54,10 @@ def keep(image: Path, results: Results, work: "Work", options: dict[str, Any]) -
         record["outdated"] = [path.name for path in outdated if path.exists()]
         record["summary"] = {"objects": len({entry.id for entry in work.entries})}
         # A pixel size alone is no correction: the objects are still to be found.
-        record["corrected"] = bool(work.entries or "input" in earlier or earlier.get("corrected"))
+        changed = work.entries or "input" in earlier or "found" in earlier
+        record["corrected"] = bool(earlier.get("corrected") or (changed and not found))
         if not record["corrected"]:
+            record |= {"found": True} if found else {}
             sizes = [
                 n for n, axis in zip(work.spacing or (), work.axes, strict=True) if axis != "T"
             ]
@@ -86,6 +93,7 @@ def complete(image: Path, results: Results, check_image: bool = False) -> dict[s
     if is_corrected(results, before):
         record.pop("prompts", None)
         record |= {"corrected": True, "options": asdict(options)}
+    if "corrected" in record:
         record["input"] = {"digests": {"image": seen}}
     work = settled(load_work(results.path("work.json")))
     pixels = fitted(read_image(image, **options.reading()), work)

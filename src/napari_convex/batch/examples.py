@@ -10,9 +10,11 @@ from ..document.entry import Entry, Labelled, plane_of
 from ..document.work import document_for, settled, work_of
 from ..forces.network.model import Model
 from ..io.image_files import read_image
+from ..io.prompt_files import holds_work
 from ..io.work_file import load_work, save_work
 from .learning import Pair
 from .reopening import fitted, searched_in
+from .results import set_aside
 
 _MOST_PLANES = 12
 """More would only take longer, and training makes better use of them."""
@@ -20,20 +22,23 @@ _MOST_PLANES = 12
 
 def keep_rejected(work: Path, document: Document, rejected: Sequence[Labelled]) -> None:
     """Save the deleted objects of Find all beside the `work`, in the same format."""
+    path = _rejected_file(work)
     if rejected:
-        work.parent.mkdir(parents=True, exist_ok=True)
+        if path.exists() and not holds_work(path):
+            set_aside(path)
         # Labels are given out again, and each object must keep its whole outline.
         apart = (
             replace(one, id=label, group=None, piece=one.result.window_mask)
             for label, one in enumerate(rejected, 1)
         )
-        save_work(_rejected_file(work), work_of(replace(document, objects=tuple(apart))))
-    else:
-        _rejected_file(work).unlink(missing_ok=True)
+        save_work(path, work_of(replace(document, objects=tuple(apart))))
+    elif path.exists() and holds_work(path):
+        path.unlink()
 
 
 def rejected_beside(work: Path) -> Sequence[Entry]:
-    return load_work(path).entries if (path := _rejected_file(work)).exists() else ()
+    path = _rejected_file(work)
+    return load_work(path).entries if path.exists() and holds_work(path) else ()
 
 
 def model_from(pairs: Sequence[Pair]) -> Model | None:

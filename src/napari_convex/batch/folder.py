@@ -3,7 +3,7 @@
 It holds no pixels and no objects. `save`, `complete` and `find` may each run on its own thread.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from enum import StrEnum
@@ -27,7 +27,7 @@ from .unread import unread_images
 if TYPE_CHECKING:
     import pandas as pd
 
-_SOUGHT = ("model", "diameter")
+_SOUGHT = ("model", "diameter", "segment_on")
 """The options that say what to find."""
 
 
@@ -55,23 +55,22 @@ class Item:
         """Where its work is saved, once there is any."""
         return self.results.path("work.json")
 
+    def found_with(self) -> dict[str, Any]:
+        """The options of the run that made its results, if one did. `model` is a hash."""
+        return self.results.record().get("input", {}).get("options", {})
+
     def look(self) -> None:
         """Take the state from the files."""
         with PUBLISHING:
             record = self.results.record()
             if corrections.is_corrected(self.results, record):
                 self.state = State.CORRECTED
-            elif "prompts" in record and self.work.exists() and not self.failure:
+            elif record.keys() & {"prompts", "found"} and self.work.exists() and not self.failure:
                 self.state = State.FOUND
             else:
                 self.state, self.objects = State.FAILED if self.failure else State.UNTOUCHED, None
                 return
             self.objects = record["summary"]["objects"]
-
-
-def _found_otherwise(item: Item, options: dict[str, Any]) -> bool:
-    before = item.results.record().get("input", {}).get("options", {})
-    return bool(before.get("auto")) and any(before.get(k) != options[k] for k in _SOUGHT)
 
 
 class _Cancelled(BaseException):
@@ -117,18 +116,32 @@ class Folder:
         return [item for item in self.items if item.state in states]
 
     def remaining(self) -> list[Item]:
-        return self.having(State.UNTOUCHED, State.FAILED)
+        """The images that neither a run has segmented nor the user has corrected."""
+        tried = {k for k in self.having(State.FOUND) if "found" in k.results.record()}
+        return [k for k in self.items if k in tried or k.state in (State.UNTOUCHED, State.FAILED)]
+
+    def outdated(self, **sought: Any) -> list[Item]:
+        """The images that were found with no prompt, but with other options. `model` is a hash."""
+        runs = {item: item.found_with() for item in self.having(State.FOUND, State.FAILED)}
+        return [
+            item
+            for item, run in runs.items()
+            if run.get("auto") and any(run.get(k) != sought[k] for k in _SOUGHT if k in sought)
+        ]
 
     def options(self, item: Item) -> Options:
         """How an image is read: as for its results, or else as for the rest of the batch."""
         return options_of(item.results.record() or self._choices)
 
-    def save(self, item: Item, work: Work) -> None:
-        """Keep the user's work, quickly. The other files are missing until `complete`."""
+    def save(self, item: Item, work: Work, found: bool = False) -> None:
+        """Keep the user's work, quickly. The other files are missing until `complete`.
+
+        With `found` it is just what Find all gave, which does not make the image a corrected one.
+        """
         with PUBLISHING:
             self._withdraw()
             options = asdict(self.options(item))
-            self.set_aside += corrections.keep(item.image, item.results, work, options)
+            self.set_aside += corrections.keep(item.image, item.results, work, options, found)
             item.failure = ""
             item.look()
 
@@ -166,14 +179,14 @@ class Folder:
         settings: Settings,
         stop: Event,
         threads: int | None = None,
-        again: bool = False,
+        again: Collection[Item] = (),
         **scope: Any,
     ) -> Iterator[Item]:
         """Find all objects in the remaining images, and yield each image that is done.
 
         The options are those of the folder's batch. If it has none yet, `scope` sets some. Its
-        `model` and `diameter` always count. With `again`, images that were found with no prompt,
-        but with another model or diameter, are done anew. Corrected ones never are.
+        `model`, `diameter` and `segment_on` always count. The images in `again` are done anew,
+        unless they are corrected.
         """
 
         def report(_done: int, _total: int) -> None:
@@ -181,16 +194,14 @@ class Folder:
                 raise _Cancelled
 
         options = replace(options_of(self._choices), auto=True, solve=False)
-        first = not self.having(State.FOUND)
+        remaining, outdated = set(self.remaining()), set(again)
+        first = remaining.issuperset(self.having(State.FOUND))
         taken = {k: value for k, value in scope.items() if first or k in _SOUGHT}
         options = replace(options, **taken)
         model = options.load_model()
-        chosen = choices(options, settings, model)
         if first or again:
-            self._choices = chosen
-        earlier = self.having(State.FOUND, State.FAILED) if again else []
-        outdated = {item for item in earlier if _found_otherwise(item, chosen["options"])}
-        wanted = outdated | set(self.remaining())
+            self._choices = choices(options, settings, model)
+        wanted = remaining | outdated
         with suppress(_Cancelled):
             for item in filter(wanted.__contains__, self.items):
                 report(0, 0)

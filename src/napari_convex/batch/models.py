@@ -1,9 +1,9 @@
-"""The models that a folder keeps among its results, and the images that a new one outdates."""
+"""The models that a folder keeps among its results."""
 
 from pathlib import Path
 
 from ..forces.network.model import Model
-from .folder import Folder, Item, State
+from .folder import Folder, Item
 from .results import set_aside
 
 
@@ -31,21 +31,10 @@ def keep_used(folder: Folder, model: Model) -> Path:
     return path
 
 
-def outdated(
-    folder: Folder, model: Model | None, trained: bool, diameter: float | None
-) -> list[Item]:
-    """The images that were found with no prompt, but with another model or diameter.
-
-    What a batch found with a model from elsewhere gives way only to a `trained` one.
-    """
-
-    def is_outdated(item: Item) -> bool:
-        options = item.results.record().get("input", {}).get("options", {})
-        before = options.get("model"), options.get("diameter")
-        yields = trained or before[0] is None or _used_file(folder, before[0]).exists()
-        return options.get("auto") and yields and before != (model and model.hash, diameter)
-
-    return list(filter(is_outdated, folder.having(State.FOUND, State.FAILED)))
+def is_from_elsewhere(folder: Folder, item: Item) -> bool:
+    """Whether a batch found an image's objects with a model that the folder does not keep."""
+    digest = item.found_with().get("model")
+    return digest is not None and not _used_file(folder, digest).exists()
 
 
 def _used_file(folder: Folder, digest: str) -> Path:

@@ -4,7 +4,7 @@ Each run is a generator that yields its progress and returns its entries. Once `
 returns those that it has.
 """
 
-from collections.abc import Generator, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Generator, Hashable, Mapping, Sequence
 from dataclasses import replace
 from threading import Event
 from typing import Any
@@ -69,16 +69,6 @@ def many(
         if stop.is_set():
             break
     return [found[index] for index in sorted(found)]
-
-
-def find(document: Document, plane: Plane, clicks: Iterable[np.ndarray] = ()) -> np.ndarray:
-    """A click in each object that is neither accepted nor clicked. Those are the examples."""
-    from ..api.find import find_seeds
-
-    prompts = {label: Prompt(click=point) for label, point in enumerate(clicks, 1)}
-    clicked = complete(many(document, plane, prompts)) if prompts else []
-    examples = [entry.result for entry in (*document.objects, *clicked) if entry.plane == plane]
-    return find_seeds(document.view(plane), examples=examples, **document.grid(plane))
 
 
 def find_all(

@@ -9,12 +9,14 @@ from napari.layers import Image, Layer
 from ..batch.examples import rejected_beside
 from ..batch.folder import Item, State
 from ..batch.options import Options
+from ..core.result import Segmentation
 from ..document.document import Document
 from ..document.entry import Labelled
 from . import files
 from .calibration import calibrate, units_for
 from .channels import search_in
 from .folder_guard import Guard, fingerprint
+from .folder_saving import Change
 from .image_panel import ImagePanel
 from .layers import owner_of, role_of
 from .readers import SAVED_WORK
@@ -28,6 +30,7 @@ class Shown:
         self._saved: tuple | None = None
         """What the files hold. None if they could not be read, and so must not be replaced."""
         self._result: Layer | None = None
+        self._results: set[Segmentation] = set()
 
     @property
     def chosen(self) -> bool:
@@ -71,10 +74,7 @@ class Shown:
             close(self._space, [self._result])
         self.load()
 
-    def rejected(self) -> list[Labelled]:
-        return mirror.rejected() if (mirror := self._space.mirror) else []
-
-    def change(self) -> Document | None:
+    def change(self) -> Change | None:
         """The work, if it differs from what was last handed over for saving."""
         if not self.chosen or self._saved is None:
             return None
@@ -85,8 +85,10 @@ class Shown:
             document = replace(document, channels=loaded.channels, segment_on=loaded.segment_on)
         if (document.spacing, document.unit) == (loaded.spacing, loaded.unit):
             document = replace(document, unit=self._unit)  # napari may not know it
+        rejected, new = self._rejected(), {k.result for k in document.objects} - self._results
+        found = bool(new) and not rejected and all(k.found for k in document.objects)
         self._remember(document)
-        return None if self._saved == saved else document
+        return None if self._saved == saved else Change(self.item, document, rejected, found)
 
     def layers(self) -> list[Layer]:
         """The image's, and those that the plugin made for it."""
@@ -94,9 +96,17 @@ class Shown:
         ours = [k for k in layers if role_of(k) and owner_of(k, layers) in (*self._images, None)]
         return [k for k in layers if k in ours or k in self._images]
 
+    def _rejected(self) -> list[Labelled]:
+        return mirror.rejected() if (mirror := self._space.mirror) else []
+
     def _remember(self, document: Document) -> None:
         before, layer = self._saved, self._space.layers["objects"]
-        self._saved = fingerprint(document.objects), len(self.rejected()), *document.calibration[:4]
+        self._saved = (
+            fingerprint(document.objects),
+            len(self._rejected()),
+            *document.calibration[:4],
+        )
+        self._results = {one.result for one in document.objects}
         if self._saved != before:
             if layer is not self._result:
                 self._guard.mark(self._result, saved=False)

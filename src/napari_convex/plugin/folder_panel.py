@@ -15,7 +15,7 @@ from psygnal import Signal
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 
-from ..batch import examples, learning, models
+from ..batch import learning, rest
 from ..batch.folder import Folder, Item, State
 from ..batch.locating import writable
 from ..batch.messages import count, explain
@@ -202,32 +202,17 @@ class FolderPanel:
             raise ValueError("The images are being segmented. Wait for that, or press Cancel.")
         if self.in_use:
             require_fit(space)
-        pairs, scope, trained, settings = (
-            self.corrected(),
-            self._scope(),
-            space.model,
-            space.settings,
-        )
+        scope, settings = self._scope() | {"diameter": diameter}, space.settings
+        plan = partial(rest.plan, folder, space.model, self.corrected(), scope)
         stop = self._stop = Event()
         threads = max((os.cpu_count() or 1) - 1, 1)  # one core stays with the viewer
 
         def job() -> str:
-            flat = scope.get("per_slice", True)
-            model = trained or (examples.model_from(pairs) if flat else None)
-            again = models.outdated(folder, model, trained is not None, diameter)
-            if not (total := len({*folder.remaining(), *again})):
-                raise ValueError(
-                    "No image is left. To find the objects anew, correct an image, train, or "
-                    "change the diameter."
-                )
+            options, total, how = plan()
             self._finding.post(partial(self.view.bar.setRange, 0, total))
-            path = model and str(models.keep_used(folder, model))
-            options = scope | {"model": path, "diameter": diameter}
-            for done, item in enumerate(
-                folder.find(settings, stop, threads, bool(again), **options), 1
-            ):
+            for done, item in enumerate(folder.find(settings, stop, threads, **options), 1):
                 self._finding.post(partial(space.attempt, self._on_found, item, done))
-            return " by the trained model" if trained else " like your examples" * bool(model)
+            return how
 
         self.view.bar.setRange(0, 0)
         self.view.bar.setValue(0)
@@ -278,12 +263,14 @@ class FolderPanel:
         scope = (
             {"per_slice": not self._space.volume, "volume": False} if "Z" in document.axes else {}
         )
+        if len(self._space.channels) < 2:  # nothing to choose from, so a batch's choice stands
+            return scope
         return scope | {"segment_on": ",".join(map(str, document.segment_on)) or None}
 
     def _notice(self) -> None:
         self._guard.refresh()
-        if self.saver and self._shown and (document := self._shown.change()) is not None:
-            self.saver.save(self._shown.item, document, self._shown.rejected())
+        if self.saver and self._shown and (change := self._shown.change()) is not None:
+            self.saver.save(change)
 
     def _flush(self) -> None:
         self._space.attempt(self._notice)
@@ -302,7 +289,7 @@ class FolderPanel:
         names = [f"'{layer.name}'" for layer in self._guard.unsaved(layers)]
         remedy = "To keep it, press Cancel and then Save."
         if self.saver is not None and self.saver.waiting is not None:
-            names.insert(0, self.saver.waiting[0].title)
+            names.insert(0, self.saver.waiting.item.title)
             remedy = f"{_cause(self.saver.error)} {remedy}"
         if names and not folder_guard.ask(self.native, names, remedy):
             return False

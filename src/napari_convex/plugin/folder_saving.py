@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import Any
+from typing import Any, NamedTuple
 
 from qtpy.QtCore import QObject, QTimer, Signal
 
@@ -17,6 +17,14 @@ _QUIET_MS = 2000
 """Labels, tables and pictures take long to write, so they wait for a pause in the work."""
 
 
+class Change(NamedTuple):
+    item: Item
+    document: Document
+    rejected: list[Labelled]
+    found: bool
+    """Whether the objects are just what Find all gave, with nothing of the user's."""
+
+
 class Saver(QObject):
     """The work itself is saved at once, and the files that follow from it in the next pause."""
 
@@ -29,7 +37,7 @@ class Saver(QObject):
     def __init__(self, folder: Folder, at_work: Callable[[], bool]) -> None:
         super().__init__()
         self.folder, self._at_work = folder, at_work
-        self.waiting: tuple[Item, Document, list[Labelled]] | None = None
+        self.waiting: Change | None = None
         """The newest work, until it is on the disk."""
         self.error: Exception | None = None
         self.complete = False
@@ -43,8 +51,8 @@ class Saver(QObject):
     def idle(self) -> bool:
         return self._saving.idle and self._writing.idle and not self._pause.isActive()
 
-    def save(self, item: Item, document: Document, rejected: list[Labelled]) -> None:
-        self.waiting, self.complete = (item, document, rejected), False
+    def save(self, change: Change) -> None:
+        self.waiting, self.complete = change, False
         if self._saving.idle:
             self._save()
         self.changed.emit()
@@ -80,10 +88,10 @@ class Saver(QObject):
     def _save(self) -> None:
         if (saving := self.waiting) is None:
             return
-        item, document, rejected = saving
+        item, document, rejected, found = saving
 
         def job() -> None:
-            self.folder.save(item, work_of(document))
+            self.folder.save(item, work_of(document), found)
             keep_rejected(item.work, document, rejected)
 
         def done(future: Future) -> None:
