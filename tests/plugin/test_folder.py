@@ -156,7 +156,7 @@ def test_a_typed_pixel_size_is_kept_and_find_all_uses_it(desk, panel, images):
         assert (desk.space.document().spacing[0], desk.space.document().unit) == size
     table = pd.read_csv(panel.folder.table_path).groupby("image").first()
     assert table.unit.tolist() == ["nm", "µm", "mm"]
-    assert table.area.tolist() == pytest.approx(np.pi * np.array([42, 3.5, 28]) ** 2, rel=0.15)
+    assert table.area.tolist() == pytest.approx(np.pi * np.array([42, 3.5, 28]) ** 2, rel=0.06)
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,7 @@ def finished_region(space: Workspace) -> np.ndarray | None:
                 f"A shape in '{layer.name}' lies on no slice of this view. Delete it, or roll the "
                 "axes to it."
             )
-        inside = np.column_stack(polygon(*curve_of(kind, points).T, plane.shape))
+        rows, columns = curve_of(kind, points).T
+        inside = np.column_stack(polygon(rows, columns, plane.shape))
         mask[tuple(embedded(plane.at, inside).T)] = True
     return mask
