@@ -3,24 +3,24 @@
 import gc
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from napari.layers import Image, Layer
 
-from .. import io
-from ..batch.folder import Item
+from ..batch.examples import rejected_beside
+from ..batch.folder import Item, State
 from ..batch.options import Options
+from ..core.result import Segmentation
 from ..document.document import Document
-from ..io.image import world_of
+from ..document.entry import Labelled
 from . import files
 from .calibration import calibrate, units_for
 from .channels import search_in
 from .folder_guard import Guard, fingerprint
+from .folder_saving import Change
 from .image_panel import ImagePanel
 from .layers import owner_of, role_of
-from .readers import SAVED_WORK, _for_napari
+from .readers import SAVED_WORK
 from .workspace import Workspace
-from .worlds import WORLD
 
 
 class Shown:
@@ -30,6 +30,7 @@ class Shown:
         self._saved: tuple | None = None
         """What the files hold. None if they could not be read, and so must not be replaced."""
         self._result: Layer | None = None
+        self._results: set[Segmentation] = set()
 
     @property
     def chosen(self) -> bool:
@@ -41,10 +42,7 @@ class Shown:
         space, layers = self._space, self._space.viewer.layers
         before = set(layers)
         try:
-            if any(value is not None for value in options.reading().values()):
-                _add(space.viewer, io.read_image(self.item.image, **options.reading()))
-            else:
-                images.open(self.item.image)
+            images.open(self.item.image, **options.reading())
         finally:
             self._images = [k for k in layers if k not in before and isinstance(k, Image)]
         searched = options.searched() if searched is None else searched
@@ -63,11 +61,20 @@ class Shown:
             if work.unit == "pixel" and space.empty_document().unit != "pixel":
                 units = units_for(work.axes, work.unit)
                 calibrate(space.viewer, space.image, work.spacing, units, "from the saved work")
+        if self.item.state == State.CORRECTED:
+            rejected = rejected_beside(self.item.work)
+            space.open_mirror().reject([Labelled.of(k, k.result.window_mask) for k in rejected])
         self._loaded = document = space.document()
         self._unit = document.unit if work is None else work.unit
         self._remember(replace(document, unit=self._unit))
 
-    def change(self) -> Document | None:
+    def renew(self) -> None:
+        """Show what a run has just found, in the place of what was found before."""
+        if self._result is not None and role_of(self._result):
+            close(self._space, [self._result])
+        self.load()
+
+    def change(self) -> Change | None:
         """The work, if it differs from what was last handed over for saving."""
         if not self.chosen or self._saved is None:
             return None
@@ -78,8 +85,10 @@ class Shown:
             document = replace(document, channels=loaded.channels, segment_on=loaded.segment_on)
         if (document.spacing, document.unit) == (loaded.spacing, loaded.unit):
             document = replace(document, unit=self._unit)  # napari may not know it
+        rejected, new = self._rejected(), {k.result for k in document.objects} - self._results
+        found = bool(new) and not rejected and all(k.found for k in document.objects)
         self._remember(document)
-        return None if self._saved == saved else document
+        return None if self._saved == saved else Change(self.item, document, rejected, found)
 
     def layers(self) -> list[Layer]:
         """The image's, and those that the plugin made for it."""
@@ -87,25 +96,22 @@ class Shown:
         ours = [k for k in layers if role_of(k) and owner_of(k, layers) in (*self._images, None)]
         return [k for k in layers if k in ours or k in self._images]
 
+    def _rejected(self) -> list[Labelled]:
+        return mirror.rejected() if (mirror := self._space.mirror) else []
+
     def _remember(self, document: Document) -> None:
         before, layer = self._saved, self._space.layers["objects"]
-        self._saved = fingerprint(document.objects), *document.calibration[:4]
+        self._saved = (
+            fingerprint(document.objects),
+            len(self._rejected()),
+            *document.calibration[:4],
+        )
+        self._results = {one.result for one in document.objects}
         if self._saved != before:
             if layer is not self._result:
                 self._guard.mark(self._result, saved=False)
             self._guard.mark(layer)
             self._result = layer
-
-
-def _add(viewer: Any, image: io.Image) -> None:
-    """Show an image that was read with a batch's options."""
-    keywords = {"name": image.name, "rgb": image.rgb, "axis_labels": list(image.axes.lower())}
-    if image.channel_axis is not None and not image.rgb:
-        names = image.channels or [f"c{k}" for k in range(image.data.shape[-1])]
-        keywords |= {"channel_axis": -1, "name": list(names)}
-    keywords["metadata"] = {WORLD: (world_of(image), image.shape)}
-    units = tuple(units_for(image.axes, image.unit))
-    viewer.add_image(_for_napari(image.data), scale=image.spacing, units=units, **keywords)
 
 
 def close(space: Workspace, layers: list[Layer]) -> None:
