@@ -29,7 +29,7 @@ def two_kinds(difference):
         truth[even], radii = 0, (22, 22) if difference == "size" else (20, 6)
         for n in EVEN:
             truth[ellipse(truth.shape, centres[n - 1], radii, n)] = n
-    image = 1.0 * (truth > 0)
+    image, even = 1.0 * (truth > 0), (truth > 0) & (truth % 2 == 0)
     if difference == "colour":
         return noisy(np.stack([image * ~even, image * even, 0 * image], -1)), truth
     stripes = 1 + 0.8 * np.sin(1.3 * np.arange(len(truth)))
@@ -132,9 +132,9 @@ def test_oblong_pixels_are_allowed_for():
 def test_tiles_leave_no_seams(monkeypatch):
     truth, _ = field(side=12, pitch=30)
     image = noisy(truth > 0, 0.2)
-    whole = find_objects(image)
+    whole = find_objects(image, examples=boxes(truth, [1, 2, 3]))
     monkeypatch.setattr("napari_convex.forces.network.picture.TILE", 128)
-    tiled = find_objects(image)
+    tiled = find_objects(image, examples=boxes(truth, [1, 2, 3]))
     assert len(whole) == len(tiled) == 144
     assert ((whole.labels > 0) != (tiled.labels > 0)).sum() < 0.003 * (truth > 0).sum()
 
@@ -163,7 +163,7 @@ def test_a_volume_is_searched_too():
 def test_any_small_image_gives_convex_labels(rows, columns, seed):
     rng = np.random.default_rng(seed)
     image = ellipse((rows, columns), rng.random(2) * [rows, columns], rng.uniform(1, 30, 2))
-    for found in (find_objects(image), find_objects(image, examples=[Prompt(click=(0, 0))])):
+    for found in (find_objects(image), find_objects(image, rejected=[Prompt(click=(0, 0))])):
         assert found.shape == (rows, columns)
         assert not any(dent(found.labels == n) for n in found.ids)
 

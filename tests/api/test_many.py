@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scenes import box, circle, dent, dice, ellipse, field, noisy
+from scenes import circle, dent, dice, ellipse, field, noisy
 from scipy import ndimage
 
 from napari_convex import (
@@ -16,7 +16,6 @@ from napari_convex import (
     Settings,
     iter_many,
     prompts_from_labels,
-    segment,
     segment_many,
 )
 

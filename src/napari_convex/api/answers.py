@@ -1,15 +1,12 @@
 """From evidence to a result. Every public function that returns an outline comes through here."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
-from typing import Any, TypeVar
+from collections.abc import Iterator
 
 from .. import solver
 from ..core.result import Segmentation, result_of
 from ..core.settings import Settings, model_name, unused
 from ..solver.evidence import Evidence
-
-_Outcome = TypeVar("_Outcome")
 
 
 def results(
@@ -38,16 +35,6 @@ def segmented(
     )
     model = model_name(settings, len(prompt.landmarks) > 0, prompt.has_strokes)
     return results(evidence, model, notes, watch)
-
-
-def complete(run: Generator[Any, None, _Outcome], on_news: Callable = lambda _: None) -> _Outcome:
-    """Take a run to its end."""
-    while True:
-        try:
-            news = next(run)
-        except StopIteration as end:
-            return end.value
-        on_news(news)
 
 
 def last(states: Iterator[Segmentation]) -> Segmentation:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.prompts import Prompt
 from ..core.result import Segmentation
+from ..core.runs import complete
 from ..core.settings import DEFAULTS, Settings
 from ..core.source import Source
 from ..forces import force_for
@@ -19,7 +20,7 @@ from ..forces.network.picture import Picture
 from ..forces.network.stars import Stars
 from ..forces.network.sweep import Search
 from ..forces.network.wanted import wanted_from
-from .answers import complete, last, segmented
+from .answers import last, segmented
 from .many import Segmentations, iter_many
 from .one import segment
 
@@ -56,7 +57,8 @@ def find_objects(
         As for `segment`. Without examples or `spacing`, a last axis of at most 4 holds channels.
     examples
         A few objects, as prompts or results, that show what to look for. They come first in the
-        result. Without them, the image's commonest distinct objects are taken.
+        result. Without them, the image's commonest distinct objects are taken. With a model, which
+        knows what to look for, they only join the result.
     rejected
         Objects that are not wanted. They and their like are left out.
     model
@@ -157,8 +159,9 @@ def _stars(
     radius: float | None,
     taken: Sequence[Segmentation] = (),
 ) -> Search:
-    known = (_as_stars(source, some) for some in (shown.examples, shown.rejected, taken))
-    return finder.find(Picture.of(source), model or shipped(), *known, radius=radius)
+    objects = (shown.examples, shown.rejected, taken)
+    known = finder.Known(*(_as_stars(source, some) for some in objects))
+    return finder.find(Picture.of(source), model or shipped(), known, radius)
 
 
 def _seeds_in_volume(
@@ -173,7 +176,7 @@ def _seeds_in_volume(
 
 def _solved(image: Any, objects: Any, name: str, **options: Any) -> list[Segmentation]:
     objects = () if objects is None else objects
-    listed = list(objects) if isinstance(objects, Iterable) else [None]
+    listed: list[Any] = list(objects) if isinstance(objects, Iterable) else [None]
     if not all(isinstance(one, Prompt | Segmentation) for one in listed):
         raise ValueError(f"{name} must be a list of Prompt, or of results of segment.")
     return [
@@ -201,8 +204,8 @@ def _radius(source: Source, diameter: Any) -> float | None:
         raise ValueError(f"diameter is {diameter!r}. Give a positive number, or leave it out.")
     if not 3 <= (pixels := float(diameter) / side) <= 2 * source.length:
         raise ValueError(
-            f"A diameter of {diameter:g} is {pixels:.3g} pixels here, which no object of this image "
-            "can have. Give it in the unit of the pixel size, or leave it out."
+            f"A diameter of {diameter:g} is {pixels:.3g} pixels here, which no object of this "
+            "image can have. Give it in the unit of the pixel size, or leave it out."
         )
     return pixels / 2
 

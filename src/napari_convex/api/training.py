@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..core.runs import complete
 from ..core.source import Source
 from ..forces.network.lessons import Lesson, lesson
 from ..forces.network.model import Model
-from .answers import complete
 
 Training = Generator[tuple[int, int], None, Model]
 """Yields how many steps are done, and of how many."""
@@ -60,7 +60,7 @@ def training(
     channel_axis: int | None = None,
     names: Sequence[str] | None = None,
 ) -> Training:
-    """Like `train`. Input is checked at the call, and errors use `names`. To cancel, stop iterating."""
+    """Like `train`. Input is checked at the call; errors use `names`. To cancel, stop early."""
     require_framework()
     for name, given in (("images", images), ("labels", labels), ("finished", finished)):
         if not isinstance(given, list | tuple) and (given is not None or name != "finished"):

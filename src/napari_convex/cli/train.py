@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from ..api.answers import complete
 from ..api.training import require_framework
 from ..batch.learning import gather, paired
 from ..batch.locating import writable
@@ -10,6 +9,7 @@ from ..batch.messages import count, listed
 from ..batch.options import Options
 from ..batch.pairing import FINISHED
 from ..batch.unread import unread_images, unread_note
+from ..core.runs import complete
 from ..document.teaching import training_on
 from ..forces.network.model import Model
 from .console import progress, say, warn

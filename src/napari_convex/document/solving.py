@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ..api.answers import complete
 from ..api.one import evolve, segment
 from ..core.planes import PLANE_WORDS, Plane, moved
 from ..core.prompts import Prompt
 from ..core.result import Segmentation
+from ..core.runs import complete
 from ..core.view import View
 from ..forces.network.model import Model
 from ..geometry.ellipsoids import sphere

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from qtpy.QtWidgets import QLabel, QProgressBar
 
-from ..api.answers import complete
 from ..api.training import require_framework
 from ..batch import learning, models
 from ..batch.folder import Folder
 from ..batch.messages import count
+from ..core.runs import complete
 from ..document.teaching import Taught, taught_by, training_on
 from ..forces.network.model import Model
 from .controls import button, row

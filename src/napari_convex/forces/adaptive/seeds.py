@@ -1,4 +1,4 @@
-"""Propose a click in every object of a volume: spots are found, outlined, and the convincing ones kept."""
+"""A click in every object of a volume: spots are found, outlined, and the convincing ones kept."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator

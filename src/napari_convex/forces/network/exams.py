@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.runs import complete
 from . import finder
 from .lessons import UNKNOWN, Lesson
 from .model import Model
@@ -28,7 +29,8 @@ class Exam(NamedTuple):
 
 def held_out(lessons: Sequence[Lesson]) -> tuple[list[Lesson], list[Exam]]:
     """The lessons without the objects and the background of a strip, and those strips."""
-    rest, exams, owed = list(lessons), [], 0.0
+    rest, owed = list(lessons), 0.0
+    exams: list[Exam] = []
     if sum(one.objects.total for one in lessons) < _FEWEST:
         return rest, exams
     for n in spread([n for n, one in enumerate(lessons) if one.objects.total], _MOST_IMAGES):
@@ -53,13 +55,9 @@ def f1_of(model: Model, exams: Sequence[Exam]) -> float:
     """An object is found if an outline shares over half of their union with it."""
     hits = misses = 0
     for exam in exams:
-        lesson, none = exam.lesson, exam.truth.where([])
-        search = finder.find(lesson.picture, model, none, none, none)
-        try:
-            while True:
-                next(search)
-        except StopIteration as end:
-            found = end.value
+        lesson = exam.lesson
+        known = finder.Known.nothing(lesson.picture.source.channels)
+        found = complete(finder.find(lesson.picture, model, known))
         last = np.array(lesson.labels.shape) - 1
         pixels = np.clip(np.rint(found.centres / lesson.picture.source.aspect), 0, last).astype(int)
         judged = (found.centres[:, 1] > exam.start) & (lesson.labels[tuple(pixels.T)] != UNKNOWN)

@@ -45,8 +45,8 @@ def lesson(source: Source, labels: Any, finished: Any = None) -> Lesson:
         )
     if len(areas) > 1 and (specks := np.mean(areas[1:] < _SPECK)) > 0.5 and len(areas) > 100:
         raise ValueError(
-            f"{specks:.0%} of the labelled pieces have under {_SPECK} pixels, so this is not a label "
-            "image, or it was saved as JPEG. Check that images and labels are not swapped."
+            f"{specks:.0%} of the labelled pieces have under {_SPECK} pixels, so this is not a "
+            "label image, or it was saved as JPEG. Check that it is not swapped with its image."
         )
     # Stray pixels of paint would count as the smallest objects.
     whole = areas[1:] >= _SPECK

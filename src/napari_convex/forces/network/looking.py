@@ -12,8 +12,10 @@ from .stars import Stars
 
 Weights = Mapping[str, np.ndarray]
 
-P = dict(radius=11.0, pulls=2, inward=0.92, limit=0.3)
-FINEST = 2.0
+RADIUS, FINEST = 9.0, 2.0
+"""An image is zoomed until its objects have this radius, but enlarged by no more than this."""
+_PULLS, _INWARD, _FURTHEST = 2, 0.97, 0.3
+"""How often a ray moves to the edge, from which share of its length, and by how much at most."""
 _FAINTEST = 0.15
 """Lower peaks are not even candidates."""
 _AROUND = np.indices((3, 3)).reshape(2, -1).T - 1
@@ -24,7 +26,7 @@ _CONTEXT = 48
 
 
 def zoom_for(radius: float) -> float:
-    return float(min(P["radius"] / radius, FINEST))
+    return float(min(RADIUS / radius, FINEST))
 
 
 def look(picture: Picture, weights: Weights, kind: np.ndarray, tile: Tile) -> Stars:
@@ -47,9 +49,8 @@ def look(picture: Picture, weights: Weights, kind: np.ndarray, tile: Tile) -> St
     rays = (shares * unet.UNIT * np.exp(lengths)).sum(1)
     centres = unet.STRIDE * (shares * cells).sum(1)
     rays = _on_edges(centres, rays, layers.mix("edge", features)) / tile.zoom
-    centres = centres + corner(tile.whole)
-    zooms = np.full(len(peaks), tile.zoom)
-    stars = Stars(image_places(picture, tile.zoom, centres), rays, near.max(1), zooms, zooms)
+    centres, zooms = centres + corner(tile.whole), np.full(len(peaks), tile.zoom)
+    stars = Stars(image_places(picture, tile.zoom, centres), rays, near.max(1), zooms, np.empty(0))
     return stars._replace(tones=_tones(picture, tile, channels, stars))
 
 
@@ -58,7 +59,7 @@ def describe(picture: Picture, stars: Stars) -> Stars:
     tones = np.empty_like(stars.tones)
     for row in range(stars.total):
         star = stars.where([row])
-        tile = picture.tile_around(min(unet.UNIT / star.radii[0], 2), star.points(_OUTSIDE)[0], 2)
+        tile = picture.tile_around(zoom_for(star.radii[0]), star.points(_OUTSIDE)[0], 2)
         tones[row] = _tones(picture, tile, picture.read(tile), star)[0]
     return stars._replace(tones=tones)
 
@@ -83,15 +84,13 @@ def kinds(picture: Picture, weights: Weights, zoom: float, examples: Stars) -> n
 
 def _on_edges(centres: np.ndarray, rays: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """An output at the edge knows its place better than one at the centre, so rays move there."""
-    moved = P["inward"] * rays if P["pulls"] else rays
-    for _ in range(P["pulls"]):
+    moved = _INWARD * rays
+    for _ in range(_PULLS):
         cells = (centres[:, None] + moved[..., None] * unet.SPOKES).T / unet.STRIDE
-        step = np.array(
-            [ndimage.map_coordinates(steps[..., k], cells, order=1, mode="nearest") for k in (0, 1)]
-        )
-        moved = moved + (step.T * unet.SPOKES).sum(-1)
-    moved = np.clip(moved, (1 - P["limit"]) * rays, (1 + P["limit"]) * rays)
-    return moved
+        for axis, along in enumerate(unet.SPOKES.T):
+            step = ndimage.map_coordinates(steps[..., axis], cells, order=1, mode="nearest")
+            moved = moved + step.T * along
+    return np.clip(moved, (1 - _FURTHEST) * rays, (1 + _FURTHEST) * rays)
 
 
 def _tones(picture: Picture, tile: Tile, channels: np.ndarray, stars: Stars) -> np.ndarray:

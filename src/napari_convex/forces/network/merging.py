@@ -4,57 +4,53 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .stars import Stars, overlaps
+from .stars import Stars, overlaps, overlaps_between
 
-P = dict(lo=(2.5, 5.5), hi=(20, 36), same=0.4, crowd=0.45, agree=0.65)
-
-
-def sharpness(radii: np.ndarray) -> np.ndarray:
-    """From 0 to 1: how well the network sees objects of these radii, in zoomed pixels."""
-    return np.interp(radii, (*P["lo"], *P["hi"]), (0, 1, 1, 0))
+_IN_FOCUS = (2.5, 5.5, 20, 36), (0, 1, 1, 0)
+"""How well the network sees objects of these radii, in zoomed pixels."""
+_POORLY_SEEN = 0.7
+"""An object that all zooms together see less well than this loses some of its score."""
+_SAME = 0.4
+"""Candidates that share this much of their union show one object."""
+_CROWDED = 0.45
+"""Two objects cannot share this much of the smaller."""
 
 
 def pooled(stars: Stars, zooms: Sequence[float]) -> Stars:
-    """Join the sightings of each object. A zoom that should have seen it, and did not, counts."""
-    weights = sharpness(stars.radii * stars.zooms)
-    order = np.argsort(-stars.scores * weights, kind="stable")[: np.count_nonzero(weights)]
-    stars, weights = stars.where(order), weights[order]
+    """The best sighting of each object, with its mean score over the zooms that should see it."""
+    focus = np.interp(stars.radii * stars.zooms, *_IN_FOCUS)
+    order = np.argsort(-stars.scores * focus, kind="stable")[: np.count_nonzero(focus)]
+    stars, focus = stars.where(order), focus[order]
     pairs = overlaps(stars)
-    same = pairs.of_union > P["same"]
-    leaders = _leaders(stars.total, pairs.small[same], pairs.large[same])
-    _, firsts = np.unique(np.column_stack([leaders, stars.zooms]), axis=0, return_index=True)
-    stars, weights, leaders = stars.where(firsts), weights[firsts], leaders[firsts]
-    _, starts = np.unique(leaders, return_index=True)
-    if not stars.total:
-        return stars
-    odds = weights * stars.scores**2
-    shares = (odds / np.add.reduceat(odds, starts)[np.searchsorted(leaders[starts], leaders)])[
-        :, None
-    ]
-    centres, rays = (np.add.reduceat(shares * field, starts) for field in stars[:2])
-    tones = np.add.reduceat(shares[..., None] * stars.tones, starts)
-    mean = Stars(
-        centres, rays, np.add.reduceat(weights * stars.scores, starts), stars.zooms[starts], tones
-    )
-    possible = sharpness(np.outer(mean.radii, zooms)).sum(1)
-    return mean._replace(
-        scores=mean.scores / np.maximum(possible, np.maximum(np.add.reduceat(weights, starts), 0.7))
-    )
+    same = pairs.of_union > _SAME
+    leaders = _leaders(stars.total, pairs.first[same], pairs.second[same])
+    _, rows = np.unique(np.column_stack([leaders, stars.zooms]), axis=0, return_index=True)
+    best, groups = np.unique(leaders[rows], return_inverse=True)
+    scores, seen = (np.bincount(groups, one[rows]) for one in (focus * stars.scores, focus))
+    possible = np.interp(np.outer(stars.radii[best], zooms), *_IN_FOCUS).sum(1)
+    scores = scores / np.maximum(np.maximum(possible, seen), _POORLY_SEEN)
+    return stars.where(best)._replace(scores=scores)
 
 
 def apart(stars: Stars, merit: np.ndarray) -> np.ndarray:
-    """The rows that are left if each object pushes out the lesser ones that it covers."""
+    """The rows that are left, best first, if each object pushes out lesser ones that it crowds."""
     order = np.argsort(-merit, kind="stable")
     pairs = overlaps(stars.where(order))
-    clash = pairs.of_small > P["crowd"]
-    leaders = _leaders(stars.total, pairs.small[clash], pairs.large[clash])
+    clash = pairs.of_small > _CROWDED
+    leaders = _leaders(stars.total, pairs.first[clash], pairs.second[clash])
     return order[leaders == np.arange(stars.total)]
 
 
-def _leaders(count: int, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def clear_of(stars: Stars, others: Stars) -> np.ndarray:
+    """Whether each crowds none of the others."""
+    pairs = overlaps_between(stars, others)
+    return ~np.isin(np.arange(stars.total), pairs.first[pairs.of_small > _CROWDED])
+
+
+def _leaders(count: int, firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
     """In order, each row that follows no other takes the later rows that it is paired with."""
     leaders = list(range(count))
-    for first, second in sorted(np.sort([a, b], axis=0).T.tolist()):
+    for first, second in sorted(zip(firsts.tolist(), seconds.tolist(), strict=True)):
         if leaders[first] == first and leaders[second] == second:
             leaders[second] = first
     return np.array(leaders, int)

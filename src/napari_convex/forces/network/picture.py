@@ -124,7 +124,7 @@ class Picture:
             plane = np.clip(np.nan_to_num(plane, copy=False, posinf=0, neginf=0), -1e6, 1e6)
             pad = [(1, max(math.ceil(b[1]) - n, 1)) for b, n in zip(box, plane.shape, strict=True)]
             padded = Image.fromarray(np.pad(plane, pad, mode="edge"))
-            planes.append(np.asarray(padded.resize(size, Image.Resampling.BILINEAR, corners)))  # type: ignore[arg-type]
+            planes.append(np.asarray(padded.resize(size, Image.Resampling.BILINEAR, corners)))
         return np.stack(planes, -1)
 
     def inputs(self, channels: np.ndarray) -> np.ndarray:

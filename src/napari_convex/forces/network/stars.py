@@ -79,8 +79,8 @@ def joined(parts: Sequence[Stars]) -> Stars:
 class Overlaps(NamedTuple):
     """One row for each pair that overlaps."""
 
-    small: np.ndarray
-    large: np.ndarray
+    first: np.ndarray
+    second: np.ndarray
     of_small: np.ndarray
     of_union: np.ndarray
     """The area that they share, over that of the smaller and over that of their union."""
@@ -100,15 +100,22 @@ def overlaps(stars: Stars) -> Overlaps:
         points, weights = stars.where(small[some]).probes()
         shares[some] = ((stars.where(large[some]).depth(points) > 0) * weights).sum(1)
     of_union = shares / (1 - shares + (radii[large] / radii[small]) ** 2)
-    return Overlaps(*(field[shares > 0] for field in (small, large, shares, of_union)))
+    rows = np.sort([small, large], axis=0)
+    return Overlaps(*(field[shares > 0] for field in (*rows, shares, of_union)))
+
+
+def overlaps_between(stars: Stars, others: Stars) -> Overlaps:
+    """`first` is a row of the `stars`, and `second` one of the others."""
+    pairs = overlaps(joined([stars, others]) if others.total else others)
+    across = (pairs.first < stars.total) & (pairs.second >= stars.total)
+    pairs = Overlaps(*(field[across] for field in pairs))
+    return pairs._replace(second=pairs.second - stars.total)
 
 
 def shared_with(stars: Stars, others: Stars) -> np.ndarray:
     """For each of the `stars`, the largest share of their union that it has with another."""
-    pairs, shares = overlaps(joined([stars, others])), np.zeros(stars.total)
-    first, second = np.sort([pairs.small, pairs.large], axis=0)
-    across = (first < stars.total) & (second >= stars.total)
-    np.maximum.at(shares, first[across], pairs.of_union[across])
+    pairs, shares = overlaps_between(stars, others), np.zeros(stars.total)
+    np.maximum.at(shares, pairs.first, pairs.of_union)
     return shares
 
 

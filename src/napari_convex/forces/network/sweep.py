@@ -1,7 +1,6 @@
 """The network on one image, set to one kind of object, at any zooms. No tile is read twice."""
 
 from collections.abc import Generator, Sequence
-from itertools import count, takewhile
 
 import numpy as np
 
@@ -14,8 +13,9 @@ from .wanted import Wanted
 Search = Generator[tuple[int, int], None, Stars]
 """Yields how many tiles are done, and of how many."""
 
-P = dict(finer=2.0, step=2.0, top=2.0)
-_SMALLEST_SIDE = 24
+_SMALLEST_SIDE, _COARSEST = 24, 1 / 100
+"""No image is shrunk to fewer pixels than this, or, unless its objects ask for it, further."""
+_FAR_LARGER = 4
 
 
 class Sweep:
@@ -38,12 +38,17 @@ class Sweep:
         return merging.pooled(joined(parts), zooms)
 
     def zooms(self, radii: np.ndarray) -> list[float]:
-        """From one that shows half the small radius, down to one that shows the whole image."""
+        """From one that suits about half the small radius, to one for objects far too large."""
         finest = zoom_for(radii[1])
-        while P["step"] * finest <= 1.25 * min(P["finer"] * zoom_for(radii[0]), P["top"]):
-            finest *= P["step"]
-        return self.down_from(finest)
+        while finest <= 0.625 * zoom_for(radii[0] / 2):
+            finest *= 2
+        return self.down_from(finest, zoom_for(_FAR_LARGER * radii[2]))
 
-    def down_from(self, zoom: float) -> list[float]:
-        coarser = (zoom / P["step"] ** n for n in count(1))
-        return [zoom, *takewhile(lambda z: min(self.picture.size(z)) >= _SMALLEST_SIDE, coarser)]
+    def down_from(self, finest: float, coarsest: float = _COARSEST) -> list[float]:
+        """Each is half the one before."""
+        zooms = [finest]
+        while (zoom := zooms[-1] / 2) >= coarsest and min(
+            self.picture.size(zoom)
+        ) >= _SMALLEST_SIDE:
+            zooms.append(zoom)
+        return zooms

@@ -10,18 +10,12 @@ from .looking import Weights, describe, kinds, zoom_for
 from .picture import Picture, spread
 from .stars import Stars
 
-P = dict(
-    sure=0.55,
-    alpha=0.5,
-    beta=1.0,
-    width=0.45,
-    pick=8,
-    ridge=0.1,
-    power=3,
-    gamma=0.5,
-    grain=0.0,
-    cut=0.3,
-)
+_RIDGE = 0.1
+"""Keeps a mixture of channels from resting on a difference that is mostly noise."""
+_SURE, _CHOSEN, _LEAST_RANK = 0.55, 8, 0.3
+"""Of the candidates above this score, so many become examples, if they rank near the best."""
+_ONE_SIZE = 0.45
+"""The deviation of the logarithm of the radius among objects that support each other."""
 _MOST_EXAMPLES, _MOST_TRAITS, _MOST_SEEN = 24, 200, 1000
 
 
@@ -74,30 +68,24 @@ def colours_for(pictures: Sequence[Picture], examples: Sequence[Stars]) -> np.nd
     if np.linalg.norm(contrast := inside - outside) <= 0.5 * np.linalg.norm(grain):
         return usual
     covariance = np.mean([np.cov(one.sample.T, bias=True) for one in pictures], axis=0)
-    ridge = (P["ridge"] * np.trace(covariance) + 1e-12) * np.eye(len(contrast))
+    ridge = (_RIDGE * np.trace(covariance) + 1e-12) * np.eye(len(contrast))
     mixture = np.linalg.solve(covariance + ridge, contrast)
     return (mixture / np.linalg.norm(mixture) * (np.sign(mixture.sum()) or 1))[:, None]
 
 
 def commonest(seen: Stars) -> Stars:
     """A few objects of the size and polarity that the sure and distinct ones share."""
-    seen = seen.where(np.argsort(-seen.scores)[: min(_MOST_SEEN, np.sum(seen.scores > P["sure"]))])
+    seen = seen.where(np.argsort(-seen.scores)[: min(_MOST_SEEN, np.sum(seen.scores > _SURE))])
     if not seen.total:
         return seen
     contrast, sizes = seen.tones[:, 0] - seen.tones[:, 2], np.log(seen.radii)
-    strength = (
-        np.linalg.norm(contrast, axis=1)
-        + P["grain"] * np.linalg.norm(seen.tones[:, 1], axis=1)
-        + 1e-6
-    )
-    sureness = seen.scores - P["sure"]
-    merit = sureness ** P["power"] * seen.radii ** P["alpha"] * strength ** P["beta"]
-    alike = np.exp(-0.5 * ((sizes[:, None] - sizes) / P["width"]) ** 2) * (
-        contrast @ contrast.T >= 0
-    )
-    rank = alike[(alike @ merit).argmax()] * sureness * strength ** P["gamma"]
+    strength, sureness = np.linalg.norm(contrast, axis=1) + 1e-6, seen.scores - _SURE
+    alike = np.exp(-0.5 * ((sizes[:, None] - sizes) / _ONE_SIZE) ** 2)
+    alike *= contrast @ contrast.T >= 0
+    support = alike @ (sureness**3 * seen.radii**0.5 * strength)
+    rank = alike[support.argmax()] * sureness * strength**0.5
     rows = merging.apart(seen, rank)
-    return seen.where(rows[rank[rows] > P["cut"] * rank.max()][: P["pick"]])
+    return seen.where(rows[rank[rows] > _LEAST_RANK * rank.max()][:_CHOSEN])
 
 
 def _few(objects: Sequence[Stars], most: int) -> list[Stars]:

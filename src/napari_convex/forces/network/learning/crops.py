@@ -86,7 +86,7 @@ def _edges(labels: np.ndarray, shown: np.ndarray) -> tuple[np.ndarray, np.ndarra
     """An edge lies halfway between two known pixels, of which one belongs to a `shown` label."""
     known, own = labels != UNKNOWN, shown[labels] & (labels > 0)
     cracks = np.zeros((2, *labels.shape), bool)
-    for axis, (a, b) in enumerate([(np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:])]):
+    for axis, (a, b) in enumerate([(np.s_[:-1, :], np.s_[1:, :]), (np.s_[:, :-1], np.s_[:, 1:])]):
         cracks[axis][a] = (labels[a] != labels[b]) & known[a] & known[b] & (own[a] | own[b])
     cells = np.indices(labels.shape)[:, ::STRIDE, ::STRIDE]
     if not cracks.any():
@@ -101,7 +101,7 @@ def _edges(labels: np.ndarray, shown: np.ndarray) -> tuple[np.ndarray, np.ndarra
 def _nearness(
     labels: np.ndarray, ids: np.ndarray, points: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """1 less the squared radius of each point within its object's ellipse, and the object's area."""
+    """How near each point is to the centre of its object's ellipse, and the object's area."""
     y, x = np.nonzero(labels > 0)
     owners = labels[y, x]
     areas = np.bincount(owners)[ids]

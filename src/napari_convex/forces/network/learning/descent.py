@@ -18,7 +18,7 @@ _NARROW = 16
 
 def stacked(crops: Sequence[Crop]) -> Crop:
     """The same fields, as tensors with a row for each crop."""
-    return Crop(*(torch.from_numpy(np.stack(field)) for field in zip(*crops, strict=True)))  # type: ignore[arg-type]
+    return Crop(*(torch.from_numpy(np.stack(field)) for field in zip(*crops, strict=True)))
 
 
 def loss(layers: TorchLayers, features: torch.Tensor, batch: Crop) -> torch.Tensor:

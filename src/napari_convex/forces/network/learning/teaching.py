@@ -13,10 +13,10 @@ from ..model import Model, model_of, parts_of, shipped
 from ..wanted import Wanted, colours_for, sizes_of
 from . import descent
 from .layers import TorchLayers
-from .views import view
+from .views import Views
 
-STEPS = 700
-P = dict(batch=6, rate=4e-4, keep=0.0)
+STEPS = 600
+_BATCH, _RATE = 6, 5e-4
 
 
 def teach(lessons: Sequence[Lesson]) -> Generator[tuple[int, int], None, Model]:
@@ -35,14 +35,14 @@ def teach(lessons: Sequence[Lesson]) -> Generator[tuple[int, int], None, Model]:
     weights["encode00"] = np.pad(
         weights["encode00"], [(0, 0), (0, 0), (0, len(colours) - 1), (0, 0)]
     )
-    rng, layers = np.random.default_rng(0), TorchLayers(weights)
+    views, layers = Views(np.random.default_rng(0), lessons), TorchLayers(weights)
 
     def next_loss() -> torch.Tensor:
-        batch = descent.stacked([view(rng, lessons, wanted.radii[1]) for _ in range(P["batch"])])
+        batch = descent.stacked([views.next() for _ in range(_BATCH)])
         return descent.loss(layers, unet.decode(layers, unet.encode(layers, batch.pixels)), batch)
 
     tensors = [v for k, v in layers.tensors.items() if not k.startswith(("compare", "recall"))]
-    for step, _ in enumerate(descent.descend(tensors, next_loss, STEPS, P["rate"]), 1):
+    for step, _ in enumerate(descent.descend(tensors, next_loss, STEPS, _RATE), 1):
         yield step, total
     weights = layers.weights()
     f1 = f1_of(model_of(weights, wanted), exams) if exams else None
