@@ -24,6 +24,7 @@ nav:
   - Method:
       - method.md
       - adaptive.md
+      - network.md
       - gallery.md
   - benchmarks.md
   - limits.md
