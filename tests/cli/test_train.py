@@ -1,5 +1,4 @@
 import json
-import signal
 import subprocess
 import sys
 from dataclasses import replace
@@ -163,7 +162,7 @@ def test_without_pytorch_the_message_gives_the_install_command(cli, truth, monke
 def test_ctrl_c_leaves_the_earlier_model(cli, truth, contents, monkeypatch):
     def teach(lessons):
         yield 1, 2
-        signal.raise_signal(signal.SIGINT)
+        raise KeyboardInterrupt
 
     shipped().save("cells.model")
     before = contents(Path())

@@ -82,7 +82,7 @@ def commonest(seen: Stars) -> Stars:
     strength, sureness = np.linalg.norm(contrast, axis=1) + 1e-6, seen.scores - _SURE
     alike = np.exp(-0.5 * ((sizes[:, None] - sizes) / _ONE_SIZE) ** 2)
     alike *= contrast @ contrast.T >= 0
-    support = alike @ (sureness**3 * seen.radii**0.5 * strength)
+    support = alike @ (sureness**2 * seen.radii**0.3 * strength)
     rank = alike[support.argmax()] * sureness * strength**0.5
     rows = merging.apart(seen, rank)
     return seen.where(rows[rank[rows] > _LEAST_RANK * rank.max()][:_CHOSEN])
