@@ -5,11 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from scenes import box, circle, dice
 from scipy import ndimage
 from skimage import data, filters, measure, segmentation
 
-from napari_convex import Prompt, segment, segment_many
+from napari_convex import Prompt, find_seeds, segment, segment_many
 
 BENCH = Path(__file__).parents[2] / "shared" / "bench"
 
@@ -72,3 +73,11 @@ def test_peoples_objects_are_found(task, floor, monkeypatch):
     scorer = importlib.import_module("finding")
     scores = list(scorer.score(task, {scorer.PRODUCT: scorer.product}, every=8))
     assert scorer.overall(scores, scorer.PRODUCT) > floor
+
+
+@pytest.mark.skipif(not BENCH.is_dir(), reason="no public data sets")
+def test_the_nuclei_of_a_real_volume_are_found():
+    image, truth = map(tifffile.imread, sorted((BENCH.parent / "data/nuclei_3d").glob("*.tif")))
+    seeds = find_seeds(image, spacing=(1.75, 0.8, 0.8))
+    assert set(truth[tuple(np.rint(seeds).astype(int).T)]) >= set(range(1, 9))
+    assert len(seeds) <= 10

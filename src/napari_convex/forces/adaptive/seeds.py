@@ -25,8 +25,8 @@ _SAMPLE = 12
 """This many objects show what to look for."""
 _FAINTEST = 0.2
 """The weakest contrast that is kept, as a share of the typical object's."""
-_LEAST_CONFIDENCE, _LEAST_SEPARATION = 0.25, 0.2
-_SURE = 0.5
+_LEAST_CONFIDENCE, _LEAST_SEPARATION = 0.15, 0.2
+_SURE = 0.3
 """Unless one of the most distinct spots is outlined with this confidence, there are no objects."""
 _BELOW_TYPICAL = 12.0
 """An outline that scores this far below its template must be as sure."""
