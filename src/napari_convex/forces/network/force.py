@@ -9,6 +9,7 @@ import numpy as np
 from ... import solver
 from ...core.checking import CheckedPrompt
 from ...core.neighbours import Neighbours
+from ...geometry.polytope import Polytope
 from ...geometry.rays import RING, Outlines
 from ...solver.constraints import Solution
 from ...solver.evidence import Assessment, Evidence, Votes
@@ -20,7 +21,7 @@ from .model import Model, check_model, parts_of
 from .picture import Picture, Tile
 from .stars import Stars, joined, shared_with
 from .sweep import Sweep
-from .unet import RAYS
+from .unet import RAYS, SPOKES
 
 _FINER = np.fft.irfft(np.fft.rfft(np.eye(RAYS))[:, :-1], RING) * RING / RAYS
 """From the network's rays to the solver's."""
@@ -28,6 +29,8 @@ _PLAUSIBLE = 0.25
 """The least score of an object at a prompt."""
 _SAME, _IN_CURVE = 0.55, 0.35
 """Its least overlap with what the other force makes of the prompt, or else with a rough curve."""
+_AGREED = 0.75
+"""With this overlap both have found the same edge, and their mean is better than either."""
 _CONTEXT = 80
 """The zoomed pixels that are read around a prompt."""
 _MANY = 20
@@ -95,7 +98,13 @@ class NetworkForce(Force):
                 shares = shared_with(seen, Stars.around([prompt.curve * aspect], channels))
                 fit = np.maximum(fit, shares * (shares > _IN_CURVE))
         merit = fit * seen.scores * (seen.scores > _PLAUSIBLE)
-        return self.evidence_on(seen.where([merit.argmax()]), prompt) if merit.any() else unaided
+        if not merit.any():
+            return unaided
+        star = seen.where([merit.argmax()])
+        if shared_with(star, own)[0] > _AGREED:
+            rays = Polytope.hull(own.points()[0]).exits(star.centres[0], SPOKES)
+            star = star._replace(rays=(star.rays + rays) / 2)
+        return self.evidence_on(star, prompt)
 
     @cached_property
     def _sweep(self) -> Sweep:

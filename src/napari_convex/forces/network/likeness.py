@@ -30,12 +30,13 @@ def of_size(stars: Stars, radii: np.ndarray) -> np.ndarray:
 
 
 def of_colour(stars: Stars, wanted: Wanted) -> np.ndarray:
-    """If the examples stand out by their colour: whether each does so in the same way."""
+    """False where both the examples and a candidate stand out by their colour, in other ways."""
     shown, grain = _tones(wanted.liked)
     if not len(shown) or np.median(_length(shown) / _length(grain)) < 1:
         return np.ones(stars.total, bool)
-    own = _tones(stars.traits())[0]
-    return (own @ shown.T / np.outer(_length(own), _length(shown))).max(1) > _SAME_HUE
+    own, grain = _tones(stars.traits())
+    cosines = own @ shown.T / np.outer(_length(own), _length(shown))
+    return (cosines.max(1) > _SAME_HUE) | (_length(own) < _length(grain))
 
 
 def of_kind(stars: Stars, wanted: Wanted) -> np.ndarray:
