@@ -49,6 +49,12 @@ def test_it_adapts_to_another_pixel_size(model, zoom):
     assert hits(found.labels, ndimage.zoom(truth, zoom, order=0)) == (ODD, 0)
 
 
+@pytest.mark.parametrize("grain", [0, 1.5, 4])
+def test_it_finds_nothing_in_an_empty_well(model, grain):
+    well = ndimage.gaussian_filter(noisy(np.zeros((200, 200, 3))), grain, axes=(0, 1))
+    assert len(find_objects(well, model=model)) == 0
+
+
 def test_prompts_take_the_models_object(model):
     image, truth, centres = cells(2)
     mask, click = truth == 13, centres[12]

@@ -13,7 +13,7 @@ from ..core.runs import complete
 from ..core.settings import DEFAULTS, Settings
 from ..core.source import Source
 from ..forces import force_for
-from ..forces.network import finder
+from ..forces.network import finder, merging
 from ..forces.network.force import NetworkForce
 from ..forces.network.model import Model, check_model, model_of, parts_of, shipped
 from ..forces.network.picture import Picture
@@ -122,7 +122,10 @@ def finding(
         for row in range(stars.total):
             found.append(last(segmented(network.evidence_on(stars.where([row])), settings)))
             yield len(found), stars.total
-        return [one for one in found if not one.empty]
+        # Two candidates may have moved onto one object, which must not be counted twice.
+        found = [one for one in found if not one.empty]
+        kept = merging.apart(_as_stars(source, found), np.array([k.confidence for k in found]))
+        return [found[row] for row in sorted(kept)]
 
     def in_volume() -> Finding:
         clicks = [Prompt(click=seed) for seed in _seeds_in_volume(source, shown, radius, taken)]

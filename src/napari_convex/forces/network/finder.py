@@ -53,6 +53,8 @@ def find(picture: Picture, model: Model, known: Known, radius: float | None = No
         wanted = wanted._replace(disliked=disliked)
     else:
         wanted = wanted_from(weights, [picture], [examples], [known.disliked])
+        if not known.liked.total:  # its own picks are the most distinct, and so no fair sample
+            wanted = wanted._replace(liked=wanted.liked[:0])
         wanted, sweep = wanted.sized(radius or wanted.radii[1]), Sweep(picture, weights, wanted)
     seen = yield from sweep.over(sweep.zooms(wanted.radii))
     found = _chosen(seen, wanted, known)

@@ -16,6 +16,8 @@ _ZOOM, _STRETCH, _GAIN, _TINT, _LEVEL, _NOISE = 0.33, 0.08, 0.35, 0.25, 0.2, 0.1
 """The deviations of the changes. The first four are of logarithms."""
 _OTHER_ZOOM, _BLURRED, _INVERTED = 0.15, 0.25, 0.3
 """The shares of the crops with these changes."""
+_EMPTY = 0.08
+"""The share that are mere noise. Without them, a model would find objects in an empty well."""
 _DIVERSE = 2.5
 """Images whose objects differ this much in size are of several kinds. The next may then have the
 other polarity, so some crops are inverted."""
@@ -33,7 +35,8 @@ class Views:
         self._odds = np.sqrt([one.objects.total + 3 for one in lessons])
 
     def next(self) -> crops.Crop:
-        rng = self._rng
+        if (rng := self._rng).random() < _EMPTY:
+            return self._empty()
         n = rng.choice(len(self._lessons), p=self._odds / self._odds.sum())
         lesson, zoom = self._lessons[n], zoom_for(self._radii[n])
         if rng.random() < _OTHER_ZOOM:  # the finder looks at these too
@@ -46,6 +49,14 @@ class Views:
         pixels = self._changed(crops.pixels_at(picture.inputs(picture.read(tile)), local.T))
         labels = crops.labels_at(lesson.labels, where / picture.source.aspect[:, None, None])
         return crops.crop(rng, pixels, labels, np.r_[0, lesson.objects.radii * zoom])
+
+    def _empty(self) -> crops.Crop:
+        """An image with nothing in it has its noise stretched to the full range of intensities."""
+        rng, inputs = self._rng, self._lessons[0].picture.colours.shape[1]
+        noise = rng.standard_normal((_SIDE, _SIDE, inputs))
+        noise = ndimage.gaussian_filter(noise, 0.4 * 20 ** rng.random(), mode="wrap", axes=(0, 1))
+        noise *= 0.5 / noise.std() * np.r_[1, np.full(inputs - 1, 2 * rng.random())]
+        return crops.crop(rng, self._changed(noise), np.zeros((_SIDE, _SIDE), int), np.zeros(1))
 
     def _changed(self, pixels: np.ndarray) -> np.ndarray:
         rng, inputs = self._rng, pixels.shape[-1]
