@@ -49,8 +49,12 @@ def assert_agreement(desk, folder, channels, spacing, unit):
     assert np.array_equal(tifffile.imread(written(desk, files.export, folder / "lab.tif")), labels)
     image = np.stack(list(channels.values()), -1)
     shown = pd.DataFrame([entry.row for entry in entries]), space.layers["objects"].features
-    for table in (*shown, work.table(image if len(channels) > 1 else image[..., 0])):
-        assert_same_rows(csv_of(table, folder), exported)
+    whole = work.table(image if len(channels) > 1 else image[..., 0])
+    assert_same_rows(csv_of(whole, folder), exported)
+    # A file repeats named channels by number, and the screen does not.
+    again = [name for name in exported.filter(regex=r"_c\d$") if name not in shown[0]]
+    for table in shown:
+        assert_same_rows(csv_of(table, folder), exported.drop(columns=again))
     return exported
 
 

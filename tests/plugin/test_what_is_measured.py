@@ -231,7 +231,7 @@ def test_every_channel_is_measured_under_its_name(docked, discs, tmp_path):
     assert table.intensity_mean_GFP[0] == pytest.approx(2748, rel=0.01)
     for words in ([], ["--solve"]):
         written = command_line(path, tmp_path, *words)
-        assert_same_rows(written.drop(columns=written.filter(regex=r"_c\d$")), table)
+        assert_same_rows(written, table)
     desk.choose("image", second)
     assert menu.native.text() == "GFP"
     second.name = "actin"
