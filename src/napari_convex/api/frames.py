@@ -16,7 +16,7 @@ from ..core.source import Source
 from ..core.view import View
 from ..forces import Force, force_for
 from ..forces.adaptive.follower import Follower
-from ..forces.network.model import Model
+from ..forces.network.model import Model, check_model
 from .answers import last, segmented
 
 if TYPE_CHECKING:
@@ -127,7 +127,8 @@ def iter_follow(
             raise ValueError(f"The key frame {frame!r} is not in the stack. Use 0 to {count - 1}.")
     frames = sorted(map(int, keys))
     first, prompts = check(stack[0], [keys[n] for n in frames], spacing, channel_axis)
-    force_for(first, settings, model)
+    if model is not None:
+        check_model(model, first.ndim, first.channels)
     return _follow(stack, first, dict(zip(frames, prompts, strict=True)), settings, model)
 
 

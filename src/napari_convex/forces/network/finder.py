@@ -7,11 +7,11 @@ import numpy as np
 
 from . import likeness, merging
 from .looking import FINEST, describe, zoom_for
-from .model import Model, parts_of
+from .model import Model, Wanted, parts_of
 from .picture import Picture
 from .stars import Stars, joined, matched, overlaps_between
 from .sweep import Search, Sweep
-from .wanted import Wanted, commonest, wanted_from
+from .wanted import commonest, wanted_from
 
 LEAST_SCORE = 0.52
 _SURVEYED = 3

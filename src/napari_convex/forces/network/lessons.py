@@ -1,4 +1,4 @@
-"""A labelled image, checked and ready to learn from, and how well a finder does on it."""
+"""A labelled image, checked and ready to learn from."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from .model import Wanted
 from .stars import Stars
-from .wanted import Wanted
 
 _FREE, _FALL = 0.45, 0.3
 """A score falls once the logarithm of the size is this far off the wanted ones, at this rate."""

@@ -11,16 +11,34 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from . import unet
-from .wanted import Wanted
 
 FORMAT, VERSION = "napari-convex model", 1
 _MOST_BYTES = 64 << 20
 """No model is near this size, packed or unpacked."""
+
+
+class Wanted(NamedTuple):
+    colours: np.ndarray
+    """(image channels, network inputs)"""
+    kind: np.ndarray
+    """See `unet`. Empty if the weights themselves were fitted to these objects."""
+    radii: np.ndarray
+    """A small, a typical and a large one, in pixels."""
+    liked: np.ndarray
+    disliked: np.ndarray
+    """The `Stars.traits` of the examples, and of the objects that the user deleted."""
+
+    def sized(self, radius: float) -> "Wanted":
+        """The same objects under another magnification."""
+        factor = radius / self.radii[1]
+        shift = np.log(factor) * (np.arange(self.liked.shape[1])[::-1] == 1)
+        liked, disliked = self.liked + shift, self.disliked + shift
+        return self._replace(radii=self.radii * factor, liked=liked, disliked=disliked)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -43,16 +43,14 @@ class Picture:
     """(channels, inputs) how the network's inputs are mixed."""
 
     @classmethod
-    def of(cls, source: Source, colours: np.ndarray | None = None) -> "Picture":
-        """Without `colours`, the one input is the mixture that varies most."""
+    def of(cls, source: Source) -> "Picture":
+        """Its one input is the mixture of channels that varies most."""
         sample = _glimpse(source)
         level = np.median(sample, axis=0)
         step = max(tone.span(channel)[1] for channel in sample.T)
         sample = (sample - level) / (step or 1)
-        if colours is None:
-            colours = np.linalg.eigh(np.atleast_2d(np.cov(sample.T, bias=True)))[1][:, -1:]
-            colours = colours * (np.sign(colours.sum()) or 1)
-        return cls(source, sample, level, step, colours)
+        colours = np.linalg.eigh(np.atleast_2d(np.cov(sample.T, bias=True)))[1][:, -1:]
+        return cls(source, sample, level, step, colours * (np.sign(colours.sum()) or 1))
 
     def mixed(self, colours: np.ndarray) -> "Picture":
         return replace(self, colours=colours)

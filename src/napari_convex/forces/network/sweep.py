@@ -6,9 +6,9 @@ import numpy as np
 
 from . import merging
 from .looking import Weights, look, zoom_for
+from .model import Wanted
 from .picture import Picture, Tile, spread
 from .stars import Stars, joined
-from .wanted import Wanted
 
 Search = Generator[tuple[int, int], None, Stars]
 """Yields how many tiles are done, and of how many."""

@@ -1,12 +1,12 @@
 """What to look for, learnt from examples. Without any, the image's commonest objects serve."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from . import merging
 from .looking import Weights, describe, kinds, zoom_for
+from .model import Wanted
 from .picture import Picture, spread
 from .stars import Stars
 
@@ -17,25 +17,6 @@ _SURE, _CHOSEN, _LEAST_RANK = 0.55, 8, 0.3
 _ONE_SIZE = 0.45
 """The deviation of the logarithm of the radius among objects that support each other."""
 _MOST_EXAMPLES, _MOST_TRAITS, _MOST_SEEN = 24, 200, 1000
-
-
-class Wanted(NamedTuple):
-    colours: np.ndarray
-    """(image channels, network inputs)"""
-    kind: np.ndarray
-    """See `unet`. Empty if the weights themselves were fitted to these objects."""
-    radii: np.ndarray
-    """A small, a typical and a large one, in pixels."""
-    liked: np.ndarray
-    disliked: np.ndarray
-    """The `Stars.traits` of the examples, and of the objects that the user deleted."""
-
-    def sized(self, radius: float) -> "Wanted":
-        """The same objects under another magnification."""
-        factor = radius / self.radii[1]
-        shift = np.log(factor) * (np.arange(self.liked.shape[1])[::-1] == 1)
-        liked, disliked = self.liked + shift, self.disliked + shift
-        return self._replace(radii=self.radii * factor, liked=liked, disliked=disliked)
 
 
 def wanted_from(

@@ -9,8 +9,8 @@ import torch
 from .. import unet
 from ..exams import f1_of, held_out
 from ..lessons import Lesson
-from ..model import Model, model_of, parts_of, shipped
-from ..wanted import Wanted, colours_for, sizes_of
+from ..model import Model, Wanted, model_of, parts_of, shipped
+from ..wanted import colours_for, sizes_of
 from . import descent
 from .layers import TorchLayers
 from .views import Views
