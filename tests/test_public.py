@@ -11,7 +11,8 @@ import pytest
 
 import napari_convex as nc
 
-ONE = "image * curve landmarks scribbles click settings model spacing channel_axis"
+PROMPT = "curve landmarks scribbles click around within chosen"
+ONE = f"image * {PROMPT} examples settings model spacing channel_axis"
 MANY = "image prompts * settings model spacing channel_axis workers"
 FRAMES = "stack keys * settings model spacing channel_axis"
 SIGNATURES = {
@@ -26,7 +27,7 @@ SIGNATURES = {
     "find_seeds": "image * examples spacing channel_axis",
     "fit_convex": "gain boundary_cost",
     "prompts_from_labels": "labels",
-    "Prompt": "curve landmarks scribbles click",
+    "Prompt": PROMPT,
     "Strokes": "inside outside",
     "Segmentations": "objects image * ids spacing channel_axis",
     "Track": "frames stack * spacing channel_axis",
@@ -62,7 +63,7 @@ def test_the_results():
     one = nc.fit_convex(np.ones((4, 4)))
     results = {
         "mask window window_mask phi outline faces confidence notes empty convex shape model "
-        "energy iterations converged": one,
+        "energy iterations converged alternatives partner": one,
         "ids shape labels pieces table": nc.Segmentations([one], np.ones((4, 4))),
         "save load hash channels f1 summary": nc.Model,
         "shape labels notes table": nc.Track({0: one}, np.ones((1, 4, 4))),

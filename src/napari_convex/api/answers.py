@@ -1,12 +1,20 @@
 """From evidence to a result. Every public function that returns an outline comes through here."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
 
 from .. import solver
-from ..core.result import Segmentation, result_of
+from ..core.result import Segmentation, region_of, result_of
 from ..core.settings import Settings, model_name, unused
-from ..solver.evidence import Evidence
+from ..geometry.overlap import dice
+from ..geometry.polytope import Polytope
+from ..solver.constraints import Constraints
+from ..solver.evidence import Assessment, Evidence, Reading, settled
+
+_SAME, _MOST_OTHERS = 0.88, 5
+"""Two readings with this Dice are one."""
 
 
 def results(
@@ -16,11 +24,32 @@ def results(
     shape = evidence.constraints.shape
     for state in solver.solve(evidence, watch):
         details = {"model": model, "iterations": state.iterations, "converged": False}
+        details["partner"] = evidence.constraints.prompt.partner
         if state.final:
             confidence, energy, remarks = evidence.assess(state)
             details |= {"converged": state.converged, "confidence": confidence, "energy": energy}
             details["notes"] = (*state.notes, *remarks, *notes)
+            if evidence.rivals is not tuple and isinstance(state.region, Polytope):
+                alone = replace(evidence.constraints, others=None)
+                details["_others"] = partial(_others, evidence.rivals, state.region, alone, model)
         yield result_of(state.region, shape, **details)
+
+
+def _others(
+    rivals: Callable[[], Iterable[Reading]], taken: Polytope, constraints: Constraints, model: str
+) -> tuple[Segmentation, ...]:
+    """The rivals that meet the constraints, and then still differ from all before them."""
+    seen, others = [taken], []
+    for body, confidence, energy in rivals():
+        evidence = settled(body, constraints, Assessment(confidence, energy))
+        one = last(results(evidence, model))
+        region = region_of(one)
+        if isinstance(region, Polytope) and all(dice(region, old) < _SAME for old in seen):
+            seen.append(region)
+            others.append(one)
+            if len(others) == _MOST_OTHERS:
+                break
+    return tuple(others)
 
 
 def segmented(

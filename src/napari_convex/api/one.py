@@ -21,6 +21,10 @@ def segment(
     landmarks: ArrayLike | None = None,
     scribbles: ArrayLike | Strokes | None = None,
     click: ArrayLike | None = None,
+    around: Segmentation | None = None,
+    within: Segmentation | None = None,
+    chosen: Segmentation | None = None,
+    examples: Sequence[Segmentation] = (),
     settings: Settings = DEFAULTS,
     model: Model | None = None,
     spacing: Sequence[float] | None = None,
@@ -42,6 +46,12 @@ def segment(
         An integer array over the image (1 object, 2 background, 0 unmarked), or `Strokes`.
     click
         One point inside the object.
+    around, within
+        An earlier result that this object holds, or lies in. It is prompt enough.
+    chosen
+        An outline to keep, such as one of `alternatives`. Landmarks and strokes mend it.
+    examples
+        Finished objects of the wanted kind. A click prefers their look, size and edge.
     settings
         The force and its parameters.
     model
@@ -56,7 +66,7 @@ def segment(
     ValueError
         For input that cannot be used. A prompt that finds nothing gives an empty mask and a note.
     """
-    prompt = Prompt(curve, landmarks, scribbles, click)
+    prompt = Prompt(curve, landmarks, scribbles, click, around, within, chosen)
     source, (checked,) = check(image, [prompt], spacing, channel_axis)
     return last(segmented(force_for(source, settings, model).evidence(checked), settings))
 
@@ -68,6 +78,10 @@ def evolve(
     landmarks: ArrayLike | None = None,
     scribbles: ArrayLike | Strokes | None = None,
     click: ArrayLike | None = None,
+    around: Segmentation | None = None,
+    within: Segmentation | None = None,
+    chosen: Segmentation | None = None,
+    examples: Sequence[Segmentation] = (),
     settings: Settings = DEFAULTS,
     model: Model | None = None,
     spacing: Sequence[float] | None = None,
@@ -77,7 +91,7 @@ def evolve(
 
     Input is checked at the call. To cancel, stop iterating.
     """
-    prompt = Prompt(curve, landmarks, scribbles, click)
+    prompt = Prompt(curve, landmarks, scribbles, click, around, within, chosen)
     source, (checked,) = check(image, [prompt], spacing, channel_axis)
     force = force_for(source, settings, model)
 

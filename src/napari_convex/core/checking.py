@@ -1,7 +1,7 @@
 """A prompt checked against its image. Past this door every coordinate can be trusted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,15 @@ import numpy as np
 from ..geometry.ellipsoids import in_plane, is_section
 from ..geometry.polytope import Polytope
 from ..geometry.rectangles import rectangle
+from ..geometry.windows import corner
 from .prompts import Prompt, Strokes, mask_outline
+from .result import Segmentation, region_of
 from .source import Source
 
 LANDMARK_TOLERANCE = 0.5
 """A landmark this many pixels from the outline is met."""
+_OBJECTS = ("around", "within", "chosen")
+"""The parts of a prompt that are results."""
 _FARTHEST = 1e8
 """A larger coordinate is a mistake, and would cost the geometry its precision."""
 
@@ -32,6 +36,10 @@ class CheckedPrompt:
     click: np.ndarray
     is_box: bool = False
     """Whether the curve is a rectangle, which says "inside this". It is then the four corners."""
+    around: Segmentation | None = None
+    within: Segmentation | None = None
+    chosen: Segmentation | None = None
+    """None of these three is empty."""
 
     @classmethod
     def of_outline(cls, outline: np.ndarray) -> "CheckedPrompt":
@@ -46,13 +54,22 @@ class CheckedPrompt:
             return self.click[0]
         if len(self.inside):
             return self.inside[((self.inside - self.inside.mean(0)) ** 2).sum(1).argmin()]
+        if known := self.around or self.chosen:
+            return hull_of(known).moments()[1]
         points = self.curve if len(self.curve) else self.landmarks
+        if self.within and not len(self.curve) and len(points) <= points.shape[1]:
+            return hull_of(self.within).moments()[1]
         return (points.min(0) + points.max(0) + 2 * points.mean(0)) / 4
 
     @property
     def is_click(self) -> bool:
         """Whether there is only a click."""
-        return not (len(self.curve) or len(self.landmarks) or self.has_strokes)
+        drawn = len(self.curve) or len(self.landmarks) or self.has_strokes
+        return not (drawn or self.partner or self.chosen)
+
+    @property
+    def partner(self) -> Segmentation | None:
+        return self.around or self.within
 
     @property
     def has_strokes(self) -> bool:
@@ -62,6 +79,14 @@ class CheckedPrompt:
     def held(self) -> np.ndarray:
         """Every point that the object must hold."""
         return np.concatenate([self.landmarks, self.inside, self.click])
+
+
+def hull_of(result: Segmentation) -> Polytope:
+    """Of a result that is not empty. It holds every one of its pixels."""
+    region = region_of(result)
+    if isinstance(region, Polytope):
+        return region
+    return Polytope.hull(np.argwhere(result.window_mask) + corner(result.window), 0.5)
 
 
 def check(
@@ -78,9 +103,12 @@ def check(
                 checked.append(click)
                 continue
             parts, shapes = _parts(prompt)
-            ndim = _ndim(parts)
+            objects = _objects(prompt)
+            shapes |= {f"object given as {name}": one.shape for name, one in objects.items()}
+            ndim = _ndim(parts, objects)
             source = source or Source.of(image, ndim, spacing, channel_axis)
-            checked.append(_checked(parts, shapes, ndim, source.shape))
+            drawn = _checked(parts, shapes, ndim, source.shape, bool(objects))
+            checked.append(replace(drawn, **_nested(objects)) if objects else drawn)
         except ValueError as error:
             if len(prompts) == 1:
                 raise
@@ -97,7 +125,7 @@ def _plain_click(prompt: Prompt, shape: tuple[int, ...]) -> CheckedPrompt | None
     """A short cut for thousands of good clicks. Anything else gets the full check."""
     if not isinstance(prompt, Prompt) or not isinstance(prompt.click, np.ndarray | tuple | list):
         return None
-    if not (prompt.curve is None and prompt.landmarks is None and prompt.scribbles is None):
+    if sum(part is not None for part in vars(prompt).values()) > 1:
         return None
     point = prompt.click.tolist() if isinstance(prompt.click, np.ndarray) else prompt.click
     if not isinstance(point, list | tuple) or len(point) != len(shape):
@@ -130,6 +158,30 @@ def _parts(prompt: Prompt) -> tuple[dict[str, np.ndarray], dict[str, tuple[int, 
     return {name: points for name, points in parts.items() if points.size}, shapes
 
 
+def _objects(prompt: Prompt) -> dict[str, Any]:
+    objects = {name: one for name in _OBJECTS if (one := getattr(prompt, name)) is not None}
+    for name, one in objects.items():
+        if not isinstance(one, Segmentation):
+            raise ValueError(
+                f"{name} is a {type(one).__name__}. Pass one result of segment; to make one from "
+                "a mask, use fit_convex(mask - 0.5)."
+            )
+        if one.empty:
+            raise ValueError(f"The object given as {name} is empty. Segment it first.")
+    return objects
+
+
+def _nested(objects: dict[str, Any]) -> dict[str, Any]:
+    if (inner := objects.get("around")) and (outer := objects.get("within")):
+        pixels = np.argwhere(inner.window_mask) + corner(inner.window)
+        if not region_of(outer).holds(pixels).all():  # type: ignore[union-attr]
+            raise ValueError(
+                "The object given as around does not lie inside the one given as within, so "
+                "nothing fits between them. Swap them, or leave one out."
+            )
+    return objects
+
+
 def _points(name: str, value: Any) -> np.ndarray:
     try:
         points = np.array(value, dtype=float, ndmin=2, order="C")
@@ -148,14 +200,15 @@ def _points(name: str, value: Any) -> np.ndarray:
     return points
 
 
-def _ndim(parts: dict[str, np.ndarray]) -> int:
-    if not parts.keys() - {"background strokes"}:
+def _ndim(parts: dict[str, np.ndarray], objects: dict[str, Segmentation]) -> int:
+    if not objects and not parts.keys() - {"background strokes"}:
         cause = "Only background is marked" if parts else "There is no prompt"
         raise ValueError(
             f"{cause}. Draw a curve, place landmarks, click in the object, or scribble on it with "
             "label 1."
         )
     axes = {name: points.shape[1] for name, points in parts.items()}
+    axes |= {name: len(one.shape) for name, one in objects.items()}
     if len(set(axes.values())) > 1:
         listed = ", ".join(f"{name} {count}" for name, count in axes.items())
         raise ValueError(f"The prompts differ in their number of axes ({listed}). Make them agree.")
@@ -167,6 +220,7 @@ def _checked(
     shapes: dict[str, tuple[int, ...]],
     ndim: int,
     shape: tuple[int, ...],
+    located: bool,
 ) -> CheckedPrompt:
     if ndim != len(shape):
         raise ValueError(f"It has {ndim} axes but the first has {len(shape)}. Make them agree.")
@@ -192,7 +246,8 @@ def _checked(
             "segment_many, and for points on the outline use landmarks."
         )
     if (
-        parts.keys() <= {"landmarks", "background strokes"}
+        not located
+        and parts.keys() <= {"landmarks", "background strokes"}
         and np.ptp(parts["landmarks"], axis=0).max() < 1
     ):
         raise ValueError(

@@ -1,10 +1,13 @@
 """What the user says about one object."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+if TYPE_CHECKING:
+    from .result import Segmentation
 
 OBJECT, BACKGROUND = 1, 2
 _PIXELS_AT_ONCE = 1 << 22
@@ -50,7 +53,7 @@ class Strokes:
 
 @dataclass(frozen=True, eq=False)
 class Prompt:
-    """Any combination of the four prompts for one object, as `segment` takes them."""
+    """Any combination of the prompts for one object, as `segment` takes them."""
 
     curve: ArrayLike | None = None
     """(n, ndim) vertices of a rough outline, or a boolean mask: inside, around or across it."""
@@ -60,6 +63,12 @@ class Prompt:
     """An integer array over the image (1 object, 2 background, 0 unmarked), or `Strokes`."""
     click: ArrayLike | None = None
     """One point inside the object."""
+    around: "Segmentation | None" = None
+    """An object that lies wholly within this one."""
+    within: "Segmentation | None" = None
+    """An object that this one lies wholly within."""
+    chosen: "Segmentation | None" = None
+    """An outline to keep, such as one of a result's `alternatives`. Further prompts mend it."""
 
 
 def prompts_from_labels(labels: ArrayLike) -> dict[int, Prompt]:

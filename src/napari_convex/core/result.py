@@ -1,5 +1,6 @@
 """What comes out for one object."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -30,7 +31,10 @@ class Segmentation:
     """From 0 to 1. Check the objects with the lowest values first."""
     notes: tuple[str, ...] = ()
     """What the user should know, such as a landmark that could not be met."""
+    partner: "Segmentation | None" = field(default=None, repr=False)
+    """The object that it was found `around`, or else `within`."""
     _region: Region | None = field(default=None, repr=False)
+    _others: Callable[[], tuple["Segmentation", ...]] = field(default=tuple, repr=False)
 
     @classmethod
     def from_outline(
@@ -47,6 +51,11 @@ class Segmentation:
     ) -> "Segmentation":
         """The region, convex or not, where `phi` <= 0 on the pixels of `window`."""
         return result_of(LevelSet(window, phi), shape, **details)
+
+    @cached_property
+    def alternatives(self) -> tuple["Segmentation", ...]:
+        """Other readings of the same prompt, best first. To keep one, pass it as `chosen`."""
+        return self._others()
 
     @property
     def convex(self) -> bool:

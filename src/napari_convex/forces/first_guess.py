@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from ..core.checking import CheckedPrompt
+from ..core.checking import CheckedPrompt, hull_of
 from ..geometry.ellipsoids import SMALLEST_RADIUS, Ellipsoid, is_section, through
 from ..geometry.polytope import Polytope
 
 _CLICK_RADIUS = 4.0
+_PARTNER = 1.45
+"""How much larger the outer one of a nested pair is first taken to be."""
 
 
 def first_guess(hints: CheckedPrompt, aspect: np.ndarray) -> Ellipsoid:
@@ -18,6 +20,9 @@ def first_guess(hints: CheckedPrompt, aspect: np.ndarray) -> Ellipsoid:
         radii, axes = np.linalg.eigh(frame)
     elif len(hints.curve):
         centre, radii, axes = _like(hints.curve * aspect)
+    elif known := hints.chosen or hints.partner:
+        centre, radii, axes = _like(hull_of(known).vertices * aspect)
+        radii = radii * (1 if hints.chosen else _PARTNER if hints.around else 1 / _PARTNER)
     elif len(held := hints.held) > 1:
         centre, radii, axes = _around(held * aspect)
     else:

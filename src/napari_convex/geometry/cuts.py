@@ -43,3 +43,12 @@ def cut_at(body: Polytope, core: Polytope, point: np.ndarray, gap: float) -> Pol
 def clear_of(body: Polytope, points: np.ndarray) -> Polytope | None:
     """What is left of `body`, about its centre, once `points` are cut off."""
     return cut_off(body, Polytope.hull(body.moments()[1][None]), points, True)[0]
+
+
+def cut_to(whole: Polytope, other: Polytope, gap: float = 0.0) -> Polytope | None:
+    """The part of `whole` that lies at least `gap` deep in `other`."""
+    body: Polytope | None = whole
+    excess = (whole.vertices @ other.normals.T).max(0) - other.offsets + gap
+    for face in np.argsort(-excess)[: np.count_nonzero(excess > 0)]:
+        body = body and body.cut(other.normals[face], other.offsets[face] - gap)
+    return body

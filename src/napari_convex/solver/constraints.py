@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.checking import LANDMARK_TOLERANCE, CheckedPrompt, describe
+from ..core.checking import LANDMARK_TOLERANCE, CheckedPrompt, describe, hull_of
 from ..geometry.cuts import clear_of, cut_at, cut_off
 from ..geometry.grids import Grid
 from ..geometry.polytope import THIN, Polytope
@@ -66,6 +66,11 @@ def constrain(answer: Solution, constraints: Constraints) -> Solution:
         region, unmet = constrain_body(region, prompt)
     if region and constraints.others and len(others := constraints.others(region.bounds())):
         region = _keep_clear(region, others, constraints)
+    if prompt.partner:
+        from .nesting import nested
+
+        region, broken = nested(region, prompt, constraints.shape)
+        unmet += broken
     if isinstance(region, Polytope):
         region = region.within(constraints.shape)
         region = region if region and region.holds_a_pixel() else None
@@ -77,6 +82,8 @@ def constrain_body(
     body: Polytope | None, prompt: CheckedPrompt
 ) -> tuple[Polytope | None, tuple[str, ...]]:
     held = np.concatenate([prompt.held, np.rint(prompt.click)])  # a click holds its pixel too
+    if prompt.around:
+        held = np.concatenate([held, hull_of(prompt.around).vertices])
     if body and not len(prompt.landmarks) and _separates(body, held, prompt.outside):
         return body, ()
     if len(held):

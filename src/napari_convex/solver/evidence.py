@@ -4,7 +4,7 @@ The solver minimises the paper's energy, eq. (19): the boundary term g along the
 region term f over the inside. The two terms come in one of three forms.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -73,6 +73,14 @@ class Assessment(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
+class Reading(NamedTuple):
+    """One structure that a prompt may mean."""
+
+    body: Polytope
+    confidence: float
+    energy: float
+
+
 @dataclass(frozen=True)
 class Evidence:
     terms: Fields | Votes | Gains | None
@@ -81,3 +89,10 @@ class Evidence:
     """Where the prompt alone puts the outline."""
     constraints: Constraints
     assess: Callable[[Solution], Assessment]
+    rivals: Callable[[], Iterable[Reading]] = tuple
+    """Other readings of the prompt, best first. It holds no image, and can be pickled."""
+
+
+def settled(body: Polytope, constraints: Constraints, assessment: Assessment) -> Evidence:
+    """The evidence for an outline that has only the constraints left to meet."""
+    return Evidence(None, Start.hull(body.vertices), constraints, lambda _: assessment)

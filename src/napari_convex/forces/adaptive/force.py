@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 
 from ... import solver
-from ...core.checking import CheckedPrompt
+from ...core.checking import CheckedPrompt, hull_of
 from ...core.neighbours import Neighbours
 from ...core.sampling import NoDataError
 from ...geometry.polytope import Polytope
 from ...geometry.regions import LevelSet
 from ...solver.admm import Steps
 from ...solver.constraints import Solution
-from ...solver.evidence import Assessment, Evidence, Votes
+from ...solver.evidence import Assessment, Evidence, Votes, settled
 from ...solver.start import Start
 from ..base import NOTHING_FOUND, Force, Map, if_empty
 from ..box import within_box
@@ -44,6 +44,12 @@ class AdaptiveForce(Force):
         return self.settings.convex and self.source.ndim == 2
 
     def evidence(self, prompt: CheckedPrompt) -> Evidence:
+        if prompt.chosen:
+            return settled(
+                hull_of(prompt.chosen),
+                self.constraints(prompt),
+                Assessment(prompt.chosen.confidence, prompt.chosen.energy),
+            )
         prior = prior_for(prompt, self.source.aspect)
         return self.evidence_of(prompt, prior, rank(self.source, prior, self.settings.boundary))
 
@@ -96,7 +102,9 @@ class AdaptiveForce(Force):
             unclear = (UNCLEAR,) * (confidence < _DOUBTFUL and not answer.notes)
             return Assessment(confidence, -ranking.score, if_empty(answer) or unclear)
 
-        evidence = Evidence(votes, start, self.constraints(prompt), assess)
+        evidence = Evidence(
+            votes, start, self.constraints(prompt), assess, partial(ranking.readings, source.aspect)
+        )
         return evidence if self.settings.convex else self.without_prior(evidence)
 
     def without_prior(self, evidence: Evidence) -> Evidence:

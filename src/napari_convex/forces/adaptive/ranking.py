@@ -1,6 +1,7 @@
 """Look for the object at every plausible size, and rank what is found."""
 
 import math
+from collections.abc import Iterator
 from functools import reduce
 from typing import NamedTuple
 
@@ -8,11 +9,13 @@ import numpy as np
 
 from ...core.source import Source
 from ...geometry.ellipsoids import through
+from ...geometry.polytope import Polytope
 from ...geometry.rays import Outlines, directions
 from ...kernels.jit import short_kernel
 from ...kernels.linalg import dot
+from ...solver.evidence import Reading
 from .appearance import EDGE, LINE
-from .candidates import Candidates, find_candidates
+from .candidates import DROPPED, Candidates, find_candidates
 from .constants import CONFIDENCE_FEATURES, TUNED, Constants
 from .features import IMAGE_FEATURES
 from .patch import Patch, read_patch
@@ -83,6 +86,13 @@ class Ranking(NamedTuple):
             + constants.confidence_by_kind[self.kind]
         )
         return 0.5 + 0.5 * math.tanh(odds / 2)
+
+    def readings(self, aspect: np.ndarray) -> Iterator[Reading]:
+        """The hull of each candidate, best first."""
+        points, scores = self.outlines.points() / aspect, self.found.scores
+        for row in np.argsort(-scores)[: np.count_nonzero(scores > DROPPED)]:
+            confidence = self._replace(best=row).confidence()
+            yield Reading(Polytope.hull(points[row]), confidence, -float(scores[row]))
 
     def joined(self, other: "Ranking") -> "Ranking":
         found = Candidates(*map(np.concatenate, zip(self.found, other.found, strict=True)))
