@@ -66,6 +66,46 @@ def scene(number: int, plain: bool = False) -> Target:
     return Target(f"drawn/{look}/{number}", image.squeeze().astype(np.float32), labels)
 
 
+def pair(number: int) -> tuple[Target, Target]:
+    """An object and one around it, among other pairs: a wall or sheath, or a cell's nucleus."""
+    rng = np.random.default_rng([number, 2])
+    wall, radius = number % 2, 14 * 4 ** rng.random()
+    shape, channels = (int(radius * rng.uniform(3.5, 5)),) * 2, rng.choice([1, 1, 3])
+    places = np.indices(shape).reshape(2, -1).T
+    ring, core = rng.normal(size=(2, channels)) * 0.4 + rng.choice([-1, 1], (2, 1))
+    core = 0 * core if wall and rng.random() < 0.5 else ring + core * rng.uniform(0.3, 1.5)
+    grains = [
+        ndimage.gaussian_filter(rng.normal(size=shape), 0.7 + 3 * rng.random()) for _ in "abc"
+    ]
+    grains = [(0.35 * rng.random() ** 2 * one / one.std())[..., None] for one in grains]
+    image, labels, placed = grains[0] * np.ones(channels), np.zeros((2, *shape), np.uint8), 0
+    for attempt in range(rng.choice([1, 6, 40])):
+        centre = rng.uniform(0, shape[0], 2) if attempt else np.array(shape) / 2
+        size = radius * (rng.uniform(0.6, 1.1) if attempt else 1)
+        outer = size * _shape(rng, rng.choice([5, 7, 40, 40, 40, 40]))
+        depth = -Polytope.hull(centre + outer).distance(places).reshape(shape)
+        if (labels[1][depth > 0] > 0).sum() > 0.03 * (depth > 0).sum():
+            continue
+        if wall:
+            ends = places[depth.ravel() > max(depth.max() * rng.uniform(0.1, 0.5), 2.5)]
+            inner = Polytope.hull(ends + rng.normal(0, 0.02 * size, 2), 0.3)
+        else:
+            share = rng.uniform(0.2, 0.7)
+            shift = rng.normal(0, 0.25 * (0.9 - share) * depth.max(), 2)
+            inner = Polytope.hull(centre + shift + max(share * depth.max(), 3.5) * _shape(rng, 40))
+        within, placed = np.minimum(-inner.distance(places).reshape(shape), depth - 1), placed + 1
+        for level, (deep, paint) in enumerate([(depth, ring), (within, core)]):
+            cover = np.clip(deep + 0.5, 0, 1) * np.isin(labels[1], (0, placed))
+            image += cover[..., None] * (paint + grains[1 + level] - image)
+            labels[1 - level][cover > 0.5] = placed
+    blur = rng.choice([0.0, 0.7, 1.0, 0.04 * radius])
+    image = ndimage.gaussian_filter(image, (blur, blur, 0))
+    image = (image + rng.normal(0, 0.3 * rng.random() ** 2, image.shape)).squeeze().astype("f4")
+    return tuple(
+        Target(f"drawn/{'wall' if wall else 'cell'}/{number}", image, one) for one in labels
+    )
+
+
 def _shape(rng: np.random.Generator, corners: int) -> np.ndarray:
     angles = 2 * np.pi * (np.arange(corners) + rng.normal(0, 0.08, corners)) / corners
     radii = 1 + sum(rng.normal(0, 0.04) * np.cos(n * angles + rng.uniform(0, 7)) for n in (3, 4))

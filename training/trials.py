@@ -125,7 +125,7 @@ def trials(
     while True:
         task = rng.choice(list(TASKS), p=odds / odds.sum())
         group = groups[rng.choice(with_many if task == "many" else list(groups))]
-        target = group[rng.integers(len(group))] if task == "many" else _outlined_alone(group, rng)
+        target = group[rng.integers(len(group))] if task == "many" else outlined_alone(group, rng)
         if task == "nothing" and target.radius > 40:
             continue
         hidden = task == "hidden" or (task == "follow" and rng.random() < 0.5)
@@ -160,7 +160,7 @@ def trials(
         yield Trial(task, target, prior, starts, template)
 
 
-def _outlined_alone(group: list[Target], rng: np.random.Generator) -> Target:
+def outlined_alone(group: list[Target], rng: np.random.Generator) -> Target:
     """Every image counts alike, and people seldom bother with a speck or a cut-off object."""
     images = _by_image(tuple(group))
     while True:

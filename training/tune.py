@@ -23,6 +23,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 sys.path.append(str(Path(__file__).resolve().parents[1] / "benchmarks"))
 
 import numpy as np
+from habits import Target
 from numba import njit
 from scipy.special import softmax
 from trials import TASKS, Trial, drawn_objects, real_objects, trials
@@ -71,12 +72,30 @@ def attempt(trial: Trial, values: Constants) -> tuple[ranking.Ranking, np.ndarra
         colour = template.contrast if known else np.zeros(len(starts[0].patch.level))
         part = ranking.rank_starts(starts, modes, colour, template, values)
         result = result.joined(part) if result else part
-    truth, outlines = (
-        (target.row_sums, target.piece[1], target.labels.shape),
-        result.outlines.points(),
-    )
-    alive = (result.found.scores > DROPPED).tolist()
-    return result, np.array([on and _dice(outlines[n], *truth) for n, on in enumerate(alive)])
+    return result, dice_of(result, target)
+
+
+def dice_with(target: Target, outline: np.ndarray) -> float:
+    return _dice(outline, target.row_sums, target.piece[1], target.labels.shape)
+
+
+def dice_of(result: ranking.Ranking, target: Target) -> np.ndarray:
+    outlines, alive = result.outlines.points(), (result.found.scores > DROPPED).tolist()
+    return np.array([on and dice_with(target, outlines[n]) for n, on in enumerate(alive)])
+
+
+def goodness(dice: Any) -> Any:
+    """What confidence should have been."""
+    return 0.5 + 0.5 * np.tanh((dice - _GOOD) / 0.08)
+
+
+def pushes(scores: np.ndarray, dice: np.ndarray) -> np.ndarray:
+    """The gradient of the expected Dice in the scores.
+
+    A little cross-entropy with the best candidate keeps a confident mistake from going unheard.
+    """
+    shares, ideal = softmax(scores), softmax(dice / 0.025)
+    return shares * (dice - shares @ dice) + 0.015 * (ideal - shares)
 
 
 class Adam:
@@ -105,7 +124,7 @@ def _learn_ranking(
 ) -> float:
     """Add one attempt's gradient of the expected Dice, and of the confidence. Return its merit."""
     found, kind, empty = result.found, trial.prior.kind, trial.task == "nothing"
-    good = 0.0 if empty else 0.5 + 0.5 * np.tanh((dice[result.best] - _GOOD) / 0.08)
+    good = 0.0 if empty else goodness(dice[result.best])
     features = ranking.confidence_features(found, result.best)
     odds = features @ tables["confidence"].values + tables["confidence_by_kind"].values[kind]
     surprise = good - 0.5 - 0.5 * np.tanh(odds / 2)
@@ -113,13 +132,11 @@ def _learn_ranking(
     tables["confidence_by_kind"].gradient[kind] += surprise
     if empty:
         return 0.0
-    # A little cross-entropy with the best candidate keeps a confident mistake from going unheard.
-    shares, ideal = softmax(found.scores), softmax(dice / 0.025)
-    push = shares * (dice - shares @ dice) + 0.015 * (ideal - shares)
+    push = pushes(found.scores, dice)
     np.add.at(tables["image_features"].gradient, found.modes, push[:, None] * found.image_features)
     tables["prompt_features"].gradient[kind] += push @ found.prompt_features
     tables["template_features"].gradient += push @ found.template_features
-    return 0.85 * shares @ dice + 0.15 * dice.max()
+    return 0.85 * softmax(found.scores) @ dice + 0.15 * dice.max()
 
 
 def tune(
@@ -177,6 +194,16 @@ def rank_again(values: Constants, kept: list[Attempt], rng: np.random.Generator)
             table.step(1 - step / len(batches), decay=0.008)
 
 
+def lines(table: dict[str, Any], depth: int, indent: str = "") -> str:
+    """As JSON, with the tables down to this depth spread over lines."""
+    rows = []
+    for name, row in table.items():
+        spread = isinstance(row, dict) and (depth > 0 or name == "cues")
+        text = lines(row, depth - 1, indent + "  ") if spread else json.dumps(row)
+        rows.append(f'{indent}  "{name}": {text}')
+    return "{\n" + ",\n".join(rows) + f"\n{indent}}}"
+
+
 def as_json(values: Constants) -> str:
     """`values` under the names of `untuned.json`, to three digits, one constant to a line."""
 
@@ -187,18 +214,10 @@ def as_json(values: Constants) -> str:
             }
         return np.vectorize(lambda x: float(f"{x:.3g}"))(new).tolist()
 
-    def lines(table: dict[str, Any], indent: str) -> str:
-        rows = [
-            f'{indent}  "{name}": '
-            + (lines(row, indent + "  ") if not indent or name == "cues" else json.dumps(row))
-            for name, row in table.items()
-        ]
-        return "{\n" + ",\n".join(rows) + f"\n{indent}}}"
-
     old = json.loads(UNTUNED.read_text())
     tables = {"force": {k: named(row, values.force[k][0]) for k, row in old["force"].items()}}
     tables |= {name: named(old[name], getattr(values, name).T) for name in _RATES}
-    return lines(tables, "") + "\n"
+    return lines(tables, 1) + "\n"
 
 
 def main() -> None:

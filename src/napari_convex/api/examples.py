@@ -1,15 +1,12 @@
 """Finished objects as examples for a click, in their own image or in another."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
+from ..core.checking import hull_of
 from ..core.result import Segmentation
-
-
-class Example(NamedTuple):
-    """What a click learns from one finished object. It is small, and holds no image."""
-
-    radius: float
+from ..core.source import Source
+from ..forces.choice.examples import Example
 
 
 def example_of(
@@ -19,4 +16,22 @@ def example_of(
     channel_axis: int | None = None,
 ) -> Example | None:
     """In some milliseconds. None if the object shows nothing. `segment` takes it in `examples`."""
-    return None if result.empty else Example(float(result.window_mask.sum()) ** 0.5)
+    found = learnt(Source.of(image, len(result.shape), spacing, channel_axis), [result])
+    return found[0] if found else None
+
+
+def learnt(source: Source, examples: Sequence[Segmentation | Example]) -> list[Example]:
+    if not isinstance(examples, Sequence):
+        raise ValueError("examples is not a list. Pass a list of results of segment.")
+    for one in examples:
+        own = isinstance(one, Segmentation) and one.shape == source.shape
+        if not own and not isinstance(one, Example):
+            raise ValueError(
+                "An example is not an object of this image. Pass results of segment on it; for "
+                "other images, use train."
+            )
+    found = (
+        one if isinstance(one, Example) else not one.empty and Example.of(source, hull_of(one))
+        for one in examples
+    )
+    return [one for one in found if one]

@@ -14,7 +14,7 @@ from ..core.result import Segmentation
 from ..core.settings import DEFAULTS, Settings, check_settings
 from ..core.source import Source
 from ..core.view import View
-from ..forces import Force, force_for
+from ..forces import Force, force_for, force_for_prompts
 from ..forces.adaptive.follower import Follower
 from ..forces.network.model import Model, check_model
 from .answers import last, segmented
@@ -141,7 +141,7 @@ def _follow(
 ) -> Iterator[tuple[int, Segmentation]]:
     def force(frame: int) -> Force:
         source = Source.of(stack[frame], first.ndim, first.spacing, first.channel_axis)
-        return force_for(source, settings, model)
+        return (force_for_prompts if frame in keys else force_for)(source, settings, model)
 
     def run(follower: Follower | None, frames: range) -> Iterator[tuple[int, Segmentation]]:
         for frame in frames if follower else ():

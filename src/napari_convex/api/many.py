@@ -20,7 +20,7 @@ from ..core.result import Segmentation
 from ..core.sampling import NoDataError
 from ..core.settings import DEFAULTS, Settings
 from ..core.source import Source
-from ..forces import Force, force_for
+from ..forces import Force, force_for_prompts
 from ..forces.network.model import Model
 from ..geometry.windows import Window
 from .answers import last, segmented
@@ -148,7 +148,7 @@ def iter_many(
     listed = list(prompts.values() if isinstance(prompts, Mapping) else prompts)
     source, checked = check(image, listed, spacing, channel_axis)
     return _solve_all(
-        force_for(source, settings, model), Neighbours(checked, source.aspect), workers
+        force_for_prompts(source, settings, model), Neighbours(checked, source.aspect), workers
     )
 
 
@@ -168,7 +168,7 @@ def _solve_all(
 
 def _solve_one(force: Force, neighbours: Neighbours, index: int) -> Segmentation:
     try:
-        evidence = force.evidence_among(neighbours, index)
+        evidence = force.evidence_among(neighbours.prompts[index], neighbours.nearest(index))
     except NoDataError as error:  # one click on missing data must not cost the others
         evidence = force.nothing(str(error))
     constraints = replace(evidence.constraints, others=partial(neighbours.reached, index))

@@ -9,9 +9,10 @@ from ..core.checking import check
 from ..core.prompts import Prompt, Strokes
 from ..core.result import Segmentation
 from ..core.settings import DEFAULTS, Settings
-from ..forces import force_for
+from ..forces import force_for_prompts
 from ..forces.network.model import Model
 from .answers import last, segmented
+from .examples import learnt
 
 
 def segment(
@@ -68,7 +69,8 @@ def segment(
     """
     prompt = Prompt(curve, landmarks, scribbles, click, around, within, chosen)
     source, (checked,) = check(image, [prompt], spacing, channel_axis)
-    return last(segmented(force_for(source, settings, model).evidence(checked), settings))
+    force = force_for_prompts(source, settings, model, learnt(source, examples))
+    return last(segmented(force.evidence(checked), settings))
 
 
 def evolve(
@@ -93,7 +95,7 @@ def evolve(
     """
     prompt = Prompt(curve, landmarks, scribbles, click, around, within, chosen)
     source, (checked,) = check(image, [prompt], spacing, channel_axis)
-    force = force_for(source, settings, model)
+    force = force_for_prompts(source, settings, model, learnt(source, examples))
 
     def states() -> Iterator[Segmentation]:
         yield from segmented(force.evidence(checked), settings, watch=True)

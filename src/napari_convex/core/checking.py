@@ -64,8 +64,16 @@ class CheckedPrompt:
     @property
     def is_click(self) -> bool:
         """Whether there is only a click."""
-        drawn = len(self.curve) or len(self.landmarks) or self.has_strokes
-        return not (drawn or self.partner or self.chosen)
+        return not (len(self.curve) or self.has_marks or self.partner or self.chosen)
+
+    @property
+    def has_marks(self) -> bool:
+        return len(self.landmarks) > 0 or self.has_strokes
+
+    def unmarked(self) -> "CheckedPrompt":
+        """Without landmarks and strokes."""
+        none = self.landmarks[:0]
+        return replace(self, landmarks=none, inside=none, outside=none)
 
     @property
     def partner(self) -> Segmentation | None:

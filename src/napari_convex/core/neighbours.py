@@ -1,12 +1,15 @@
 """Which of the objects that are solved together lie next to each other."""
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ..geometry.polytope import Polytope
-from .checking import CheckedPrompt
+from ..geometry.windows import corner
+from .checking import CheckedPrompt, hull_of
+from .result import Segmentation
 
 _NEAREST = {2: 8, 3: 14}
 """How many neighbours an object has at most, by dimension: a few more than in a dense packing."""
@@ -24,12 +27,29 @@ class Neighbours:
         self._gaps, self._near = self._tree.query(places, range(1, max(count, 1) + 1))
         self._pixels = np.unique(np.rint(self.anchors), axis=0, return_inverse=True)[1].ravel()
 
+    def with_prompts(self, prompts: Sequence[CheckedPrompt]) -> "Neighbours":
+        """The same objects, under other prompts."""
+        other = copy(self)
+        other.prompts = prompts
+        return other
+
     def nearest(self, index: int) -> np.ndarray:
         """The anchors of the objects around this one."""
         return self._unclaimed(index, self._near[index])
 
     def reached(self, index: int, bounds: np.ndarray) -> np.ndarray:
         """The clicks, and points on the strokes, of others that a box of these bounds may hold."""
+        return np.concatenate([self._clicks_in(index, bounds), *self._cores_near(index)])
+
+    def _cores_near(self, index: int) -> list[np.ndarray]:
+        """Around its partner, an object keeps off the pixels on the rims of the others'."""
+        if not (own := self.prompts[index].around):
+            return []
+        others = [one.around for one in map(self.prompts.__getitem__, self._near[index])]
+        rims = [_rim(other) for other in others if other and other is not own]
+        return [rim[hull_of(own).distance(rim) > 0] for rim in rims]
+
+    def _clicks_in(self, index: int, bounds: np.ndarray) -> np.ndarray:
         near, offsets = self._near[index], (bounds - self.anchors[index]) * self._aspect
         reach = np.hypot.reduce(np.abs(offsets).max(0)) + self._aspect.max()
         if reach < self._gaps[index, min(1, len(near) - 1)]:
@@ -50,3 +70,10 @@ class Neighbours:
             inner_half = Polytope.hull((prompt.curve + self.anchors[index]) / 2)
             others = others[inner_half.distance(others) > 0]
         return others
+
+
+def _rim(result: Segmentation) -> np.ndarray:
+    from scipy import ndimage
+
+    mask = result.window_mask
+    return np.argwhere(mask & ~ndimage.binary_erosion(mask)) + corner(result.window) * 1.0

@@ -1,7 +1,7 @@
 """What every force is, and the evidence that any of them may give."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache, partial
 from typing import Any
 
@@ -35,6 +35,9 @@ _BAND = 3
 class Force(ABC):
     """One force on one image. It says what image and prompt suggest, and makes no outline."""
 
+    examples: Sequence[Any] = ()
+    """Of the wanted kind of object, for a force that can use them."""
+
     def __init__(self, source: Source, settings: Settings) -> None:
         self.source, self.settings = source, settings
 
@@ -54,9 +57,9 @@ class Force(ABC):
     def learn(self, neighbours: Neighbours, in_threads: Map) -> None:  # noqa: B027
         """Called before many objects are solved, to find out what they have in common."""
 
-    def evidence_among(self, neighbours: Neighbours, index: int) -> Evidence:
-        """The evidence on one of many. In any case the solver keeps it off the others' clicks."""
-        return self.evidence(neighbours.prompts[index])
+    def evidence_among(self, prompt: CheckedPrompt, others: np.ndarray) -> Evidence:
+        """On one of many, given a point in each neighbour. The solver keeps it off their clicks."""
+        return self.evidence(prompt)
 
     def constraints(self, prompt: CheckedPrompt) -> Constraints:
         source, settings = self.source, self.settings

@@ -20,9 +20,9 @@ def first_guess(hints: CheckedPrompt, aspect: np.ndarray) -> Ellipsoid:
         radii, axes = np.linalg.eigh(frame)
     elif len(hints.curve):
         centre, radii, axes = _like(hints.curve * aspect)
-    elif known := hints.chosen or hints.partner:
-        centre, radii, axes = _like(hull_of(known).vertices * aspect)
-        radii = radii * (1 if hints.chosen else _PARTNER if hints.around else 1 / _PARTNER)
+    elif hints.partner:
+        centre, radii, axes = _like(hull_of(hints.partner).vertices * aspect)
+        radii = radii * (_PARTNER if hints.around else 1 / _PARTNER)
     elif len(held := hints.held) > 1:
         centre, radii, axes = _around(held * aspect)
     else:

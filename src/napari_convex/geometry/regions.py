@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .polytope import Polytope
-from .windows import Window, corner
+from .windows import Window, corner, extent
 
 
 class LevelSet(NamedTuple):
@@ -31,3 +31,19 @@ class LevelSet(NamedTuple):
 
 
 Region = Polytope | LevelSet
+
+
+def phi_on(window: Window, region: Region | None) -> np.ndarray:
+    """A region's φ on any window; 1 where it has none."""
+    if isinstance(region, Polytope):
+        return region.signed_distance(window)
+    phi = np.ones(extent(window), np.float32)
+    if region:
+        low = np.maximum(corner(window), corner(region.window))
+        high = np.minimum(corner(window) + phi.shape, corner(region.window) + region.phi.shape)
+        here, there = (
+            tuple(map(slice, low - corner(one), np.maximum(high, low) - corner(one)))
+            for one in (window, region.window)
+        )
+        phi[here] = region.phi[there]
+    return phi

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ..geometry.regions import Region
 from .constraints import Solution, constrain
 from .evidence import Evidence, Fields, Gains, Votes
 
@@ -25,6 +26,8 @@ def solve(evidence: Evidence, watch: bool = False) -> Iterator[Solution]:
         from .gains import most_gainful
 
         answer = most_gainful(terms)
+    elif isinstance(terms, Region):
+        answer = Solution(terms)
     else:
         answer = Solution(start.region(constraints) if start else None)
     yield constrain(answer, constraints)

@@ -81,14 +81,18 @@ def constrain(answer: Solution, constraints: Constraints) -> Solution:
 def constrain_body(
     body: Polytope | None, prompt: CheckedPrompt
 ) -> tuple[Polytope | None, tuple[str, ...]]:
-    held = np.concatenate([prompt.held, np.rint(prompt.click)])  # a click holds its pixel too
-    if prompt.around:
-        held = np.concatenate([held, hull_of(prompt.around).vertices])
+    held = np.concatenate([_core(prompt), np.rint(prompt.click)])  # a click holds its pixel too
     if body and not len(prompt.landmarks) and _separates(body, held, prompt.outside):
         return body, ()
     if len(held):
         return _grow_and_cut(body.vertices if body else held, prompt, Polytope.hull(held, THIN))
     return body and clear_of(body, prompt.outside), ()
+
+
+def _core(prompt: CheckedPrompt) -> np.ndarray:
+    """The points that the object must hold, with the corners of a partner within it."""
+    inner = [hull_of(prompt.around).vertices] if prompt.around else []
+    return np.concatenate([prompt.held, *inner])
 
 
 def _separates(body: Polytope, held: np.ndarray, outside: np.ndarray) -> bool:
@@ -130,7 +134,7 @@ def _grow_and_cut(
 def _keep_clear(region: Region, others: np.ndarray, constraints: Constraints) -> Region | None:
     """Cut halfway between the object's own points and each of the `others` that it holds."""
     prompt, kept = constraints.prompt, region
-    own = np.concatenate([prompt.anchor[None], prompt.held])
+    own = np.concatenate([prompt.anchor[None], _core(prompt)])
     for other in others[region.holds(others) | region.holds(np.rint(others))]:
         normal = (other - own[0]) * constraints.aspect**2
         normal /= np.linalg.norm(normal)

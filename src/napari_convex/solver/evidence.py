@@ -13,6 +13,7 @@ import numpy as np
 from ..geometry.grids import Grid
 from ..geometry.polytope import Polytope
 from ..geometry.rays import Outlines
+from ..geometry.regions import Region
 from ..geometry.windows import Window
 from .admm import Steps
 from .constraints import Constraints, Solution
@@ -80,11 +81,16 @@ class Reading(NamedTuple):
     confidence: float
     energy: float
 
+    @classmethod
+    def of(cls, points: np.ndarray, confidence: float, energy: float) -> "Reading":
+        return cls(Polytope.hull(points), float(confidence), float(energy))
+
 
 @dataclass(frozen=True)
 class Evidence:
-    terms: Fields | Votes | Gains | None
-    """None if the image says nothing, which leaves the start."""
+    terms: Fields | Votes | Gains | Region | None
+    """A region is an outline that is already known. None, where the image says nothing, leaves
+    the start."""
     start: Start | None
     """Where the prompt alone puts the outline."""
     constraints: Constraints
@@ -93,6 +99,6 @@ class Evidence:
     """Other readings of the prompt, best first. It holds no image, and can be pickled."""
 
 
-def settled(body: Polytope, constraints: Constraints, assessment: Assessment) -> Evidence:
+def settled(region: Region, constraints: Constraints, assessment: Assessment) -> Evidence:
     """The evidence for an outline that has only the constraints left to meet."""
-    return Evidence(None, Start.hull(body.vertices), constraints, lambda _: assessment)
+    return Evidence(region, None, constraints, lambda _: assessment)

@@ -6,8 +6,8 @@ from ..core.checking import LANDMARK_TOLERANCE, CheckedPrompt, describe, hull_of
 from ..core.result import Segmentation, region_of
 from ..geometry.cuts import clear_of, cut_to
 from ..geometry.polytope import THIN, Polytope
-from ..geometry.regions import LevelSet, Region
-from ..geometry.windows import Window, corner, extent, window_for
+from ..geometry.regions import LevelSet, Region, phi_on
+from ..geometry.windows import corner, window_for
 
 
 def nested(
@@ -49,26 +49,9 @@ def _level_set(
 
     ends = [region.bounds(), *([hull_of(inner).bounds()] if inner else [])]
     window = window_for(np.concatenate(ends), 2, shape)
-    phi = _on(window, region)
+    phi = phi_on(window, region)
     if inner:
-        phi = np.minimum(phi, _on(window, region_of(inner)))
+        phi = np.minimum(phi, phi_on(window, region_of(inner)))
     if outer:
-        phi = np.maximum(phi, _on(window, region_of(outer)))
+        phi = np.maximum(phi, phi_on(window, region_of(outer)))
     return LevelSet(window, redistance(phi, np.ones(len(shape)))) if (phi <= 0).any() else None
-
-
-def _on(window: Window, region: Region | None) -> np.ndarray:
-    """A region's φ on another window; 1 where it has none."""
-    if isinstance(region, Polytope):
-        return region.signed_distance(window)
-    phi = np.ones(extent(window), np.float32)
-    if region:
-        low = np.maximum(corner(window), corner(region.window))
-        high = np.minimum(corner(window) + extent(window), corner(region.window) + region.phi.shape)
-        high = np.maximum(high, low)
-        here, there = (
-            tuple(map(slice, low - corner(one), high - corner(one)))
-            for one in (window, region.window)
-        )
-        phi[here] = region.phi[there]
-    return phi

@@ -1,9 +1,11 @@
 """From each start, a few turns of learning the look, finding the outline and moving the rays."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...geometry.rays import Outlines
 from ...kernels.jit import kernel
 from ...kernels.linalg import determinant, dot
 from . import ray_prior, ring
@@ -39,6 +41,17 @@ class Candidates(NamedTuple):
     template_features: np.ndarray
     scores: np.ndarray
     """Log odds of being the object; DROPPED for a start that met another on the way."""
+
+    @classmethod
+    def joined(cls, parts: Iterable["Candidates"]) -> "Candidates":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @property
+    def shapes(self) -> Outlines:
+        return Outlines(self.centres, self.frames, self.outlines, self.deviations)
+
+    def where(self, rows: np.ndarray) -> "Candidates":
+        return Candidates(*(field[rows] for field in self))
 
 
 @kernel

@@ -13,7 +13,7 @@ import numpy as np
 from .appearance import MODES
 from .cues import CUES
 from .features import IMAGE_FEATURES
-from .prior import KINDS
+from .prior import CURVE, KINDS
 from .ray_prior import PROMPT_FEATURES
 from .template import TEMPLATE_FEATURES
 
@@ -56,6 +56,18 @@ def load(path: Path = PATH) -> Constants:
     for name, value in force.items():
         record[name] = value
     return Constants(record, *(_array(tables[name]).T.copy() for name in Constants._fields[1:]))
+
+
+def for_partner(tables: dict[str, Any], shared: Constants) -> Constants:
+    """`shared`, with a partner's own values in the place of those for a curve."""
+    own = Constants(*(array.copy() for array in shared))
+    for name, value in tables["force"].items():
+        slot = own.force[name]
+        slot[(0, CURVE) if slot.size == len(KINDS) else ...] = value
+    own.image_features[:] = _array(tables["image_features"]).T
+    own.prompt_features[CURVE] = _array(tables["prompt_features"])
+    own.confidence_by_kind[CURVE] = tables["confidence"]
+    return own
 
 
 def names_in(table: dict[str, Any]) -> tuple[str, ...]:

@@ -1,22 +1,27 @@
 """The adaptive force: candidate outlines from many starts vote on what belongs to the object."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ... import solver
-from ...core.checking import CheckedPrompt, hull_of
+from ...core.checking import CheckedPrompt
 from ...core.neighbours import Neighbours
 from ...core.sampling import NoDataError
 from ...geometry.polytope import Polytope
+from ...geometry.rays import Outlines
 from ...geometry.regions import LevelSet
 from ...solver.admm import Steps
 from ...solver.constraints import Solution
-from ...solver.evidence import Assessment, Evidence, Votes, settled
+from ...solver.evidence import Assessment, Evidence, Reading, Votes
 from ...solver.start import Start
 from ..base import NOTHING_FOUND, Force, Map, if_empty
 from ..box import within_box
+from . import partners
+from .constants import TUNED
 from .fine_terms import colour_gain, edge_probe
 from .prior import MANY, ShapePrior, prior_along, prior_among, prior_for
 from .ranking import Ranking, rank
@@ -35,6 +40,18 @@ _UNCHANGED = 0.9
 """With this Dice between the two, what was said of the convex result holds without the prior."""
 
 
+class Verdict(NamedTuple):
+    """The outlines that vote, and what is said of the result."""
+
+    outlines: Outlines
+    odds: np.ndarray
+    confidence: float
+    energy: float
+    rivals: Callable[[], Iterable[Reading]]
+    snaps: bool = True
+    """Whether the outline may then move onto a clean edge."""
+
+
 class AdaptiveForce(Force):
     _template: Template | None = None
     """What the clicked objects have in common."""
@@ -44,14 +61,14 @@ class AdaptiveForce(Force):
         return self.settings.convex and self.source.ndim == 2
 
     def evidence(self, prompt: CheckedPrompt) -> Evidence:
-        if prompt.chosen:
-            return settled(
-                hull_of(prompt.chosen),
-                self.constraints(prompt),
-                Assessment(prompt.chosen.confidence, prompt.chosen.energy),
-            )
-        prior = prior_for(prompt, self.source.aspect)
-        return self.evidence_of(prompt, prior, rank(self.source, prior, self.settings.boundary))
+        source, boundary = self.source, self.settings.boundary
+        if prompt.partner and not len(prompt.curve):
+            prior, side = partners.partner_prior(prompt, source.aspect), partners.side_of(prompt)
+            starts = partners.partner_starts(source, prior, side)
+            ranking = partners.rank_partner(starts, boundary, partners.constants_for(side))
+            return self.evidence_of(prompt, prior, ranking)
+        prior = prior_for(prompt, source.aspect)
+        return self.evidence_of(prompt, prior, rank(source, prior, boundary))
 
     def evidence_near(self, outline: np.ndarray) -> Evidence:
         prior = prior_along(outline, self.source.aspect)
@@ -63,7 +80,7 @@ class AdaptiveForce(Force):
 
         def teach(index: int) -> Template | None:
             try:
-                ranking = self._rank_among(neighbours, index)[1]
+                ranking = self._rank_among(neighbours.prompts[index], neighbours.nearest(index))[1]
             except NoDataError:  # its own turn reports that
                 return None
             return None if ranking.blank else ranking.template()
@@ -76,11 +93,24 @@ class AdaptiveForce(Force):
             if len(taught) >= _FEWEST:
                 self._template = typical(taught)
 
-    def evidence_among(self, neighbours: Neighbours, index: int) -> Evidence:
-        return self.evidence_of(neighbours.prompts[index], *self._rank_among(neighbours, index))
+    def evidence_among(self, prompt: CheckedPrompt, others: np.ndarray) -> Evidence:
+        return self.evidence_of(prompt, *self._rank_among(prompt, others))
+
+    def verdict(self, prompt: CheckedPrompt, prior: ShapePrior, ranking: Ranking) -> Verdict:
+        """Each candidate votes by its odds."""
+        constants = TUNED
+        if prompt.partner and not len(prompt.curve):
+            constants = partners.constants_for(partners.side_of(prompt))
+        return Verdict(
+            ranking.outlines,
+            np.exp(ranking.found.scores - ranking.score),
+            ranking.confidence(constants),
+            -ranking.score,
+            partial(ranking.readings, self.source.aspect, constants),
+        )
 
     def evidence_of(self, prompt: CheckedPrompt, prior: ShapePrior, ranking: Ranking) -> Evidence:
-        """Each candidate votes by its odds. The image's own pixels give the finer terms."""
+        """The candidates' votes. The image's own pixels give the finer terms."""
         source, start = self.source, Start.hull(prior.trace / self.source.aspect)
         if ranking.blank:  # landmarks and strokes are met on any image
             if len(prompt.landmarks) or len(prompt.inside):
@@ -89,22 +119,21 @@ class AdaptiveForce(Force):
                 )
             return self.nothing(f"The image has no contrast here. {NOTHING_FOUND}")
         plain = source.ndim == 3 and ranking.feature("separation") >= _PLAIN
+        verdict = self.verdict(prompt, prior, ranking)
         votes = Votes(
-            ranking.outlines,
-            np.exp(ranking.found.scores - ranking.score),
-            edges=partial(edge_probe, source) if source.ndim == 2 else None,
+            verdict.outlines,
+            verdict.odds,
+            edges=partial(edge_probe, source) if source.ndim == 2 and verdict.snaps else None,
             gain=partial(colour_gain, source, ranking.template().colours) if plain else None,
             one_of_many=ranking.kind == MANY,
         )
 
         def assess(answer: Solution) -> Assessment:
-            confidence = ranking.confidence() * (answer.region is not None)
-            unclear = (UNCLEAR,) * (confidence < _DOUBTFUL and not answer.notes)
-            return Assessment(confidence, -ranking.score, if_empty(answer) or unclear)
+            confidence = verdict.confidence * (answer.region is not None)
+            unclear = () if answer.notes else doubts(confidence)
+            return Assessment(confidence, verdict.energy, if_empty(answer) or unclear)
 
-        evidence = Evidence(
-            votes, start, self.constraints(prompt), assess, partial(ranking.readings, source.aspect)
-        )
+        evidence = Evidence(votes, start, self.constraints(prompt), assess, verdict.rivals)
         return evidence if self.settings.convex else self.without_prior(evidence)
 
     def without_prior(self, evidence: Evidence) -> Evidence:
@@ -127,15 +156,19 @@ class AdaptiveForce(Force):
 
         return replace(free, assess=assess)
 
-    def _rank_among(self, neighbours: Neighbours, index: int) -> tuple[ShapePrior, Ranking]:
-        prompt, aspect = neighbours.prompts[index], self.source.aspect
-        others, template = neighbours.nearest(index) * aspect, None
+    def _rank_among(self, prompt: CheckedPrompt, others: np.ndarray) -> tuple[ShapePrior, Ranking]:
+        aspect = self.source.aspect
+        others, template = others * aspect, None
         if prompt.is_click and (template := self._template):
             prior = prior_among(prompt.click[0] * aspect, others, template.radius)
         else:
             prior = prior_for(prompt, aspect)
             prior = prior._replace(outer=np.concatenate([prior.outer, others]))
         return prior, rank(self.source, prior, self.settings.boundary, template)
+
+
+def doubts(confidence: float) -> tuple[str, ...]:
+    return (UNCLEAR,) * (confidence < _DOUBTFUL)
 
 
 def _dice(body: Polytope, region: LevelSet) -> float:

@@ -86,8 +86,6 @@ def prior_for(prompt: CheckedPrompt, aspect: np.ndarray) -> ShapePrior:
         trace = _along(curve) if flat else _on_hull(curve, centre, trace - centre)
         lengths = np.hypot.reduce((trace - centre) @ np.linalg.inv(frame).T, axis=1)
         kind = FREEHAND if lengths.std() > _OVAL else CURVE
-    elif prompt.partner:
-        kind = CURVE
     else:
         kind = STROKES if len(prompt.held) > 1 else CLICK
     if len(inner) > ndim + 1:

@@ -9,7 +9,6 @@ import numpy as np
 
 from ...core.source import Source
 from ...geometry.ellipsoids import through
-from ...geometry.polytope import Polytope
 from ...geometry.rays import Outlines, directions
 from ...kernels.jit import short_kernel
 from ...kernels.linalg import dot
@@ -19,7 +18,7 @@ from .candidates import DROPPED, Candidates, find_candidates
 from .constants import CONFIDENCE_FEATURES, TUNED, Constants
 from .features import IMAGE_FEATURES
 from .patch import Patch, read_patch
-from .prior import BOX, CURVE, LANDMARKS, ShapePrior, as_corners, sizes
+from .prior import BOX, CURVE, LANDMARKS, ShapePrior, as_corners, prior_along, sizes
 from .template import LEAST_SPREAD, TEMPLATE_FEATURES, Template
 
 BOTH = np.array([EDGE, LINE])
@@ -63,14 +62,14 @@ class Ranking(NamedTuple):
 
     def quality(self) -> float:
         """The part of the score that the image alone gives, whatever its contrast."""
-        return dot(
-            self.found.image_features[self.best], TUNED.image_features[self.found.modes[self.best]]
-        )
+        return float(qualities(self.found)[self.best])
+
+    def winner(self) -> Candidates:
+        return self.found.where(np.array([self.best]))
 
     @property
     def outlines(self) -> Outlines:
-        found = self.found
-        return Outlines(found.centres, found.frames, found.outlines, found.deviations)
+        return self.found.shapes
 
     def outline(self) -> np.ndarray:
         return self.outlines.points()[self.best]
@@ -87,15 +86,15 @@ class Ranking(NamedTuple):
         )
         return 0.5 + 0.5 * math.tanh(odds / 2)
 
-    def readings(self, aspect: np.ndarray) -> Iterator[Reading]:
+    def readings(self, aspect: np.ndarray, constants: Constants = TUNED) -> Iterator[Reading]:
         """The hull of each candidate, best first."""
         points, scores = self.outlines.points() / aspect, self.found.scores
         for row in np.argsort(-scores)[: np.count_nonzero(scores > DROPPED)]:
-            confidence = self._replace(best=row).confidence()
-            yield Reading(Polytope.hull(points[row]), confidence, -float(scores[row]))
+            confidence = self._replace(best=row).confidence(constants)
+            yield Reading.of(points[row], confidence, -scores[row])
 
     def joined(self, other: "Ranking") -> "Ranking":
-        found = Candidates(*map(np.concatenate, zip(self.found, other.found, strict=True)))
+        found = Candidates.joined([self.found, other.found])
         return Ranking(found, self.kind, int(found.scores.argmax()), self.blank and other.blank)
 
 
@@ -112,11 +111,6 @@ def rank(
     source: Source, prior: ShapePrior, boundary: str = "auto", template: Template | None = None
 ) -> Ranking:
     """The candidates from all the starts that are worth trying."""
-    modes = (
-        BOTH[template.mode : template.mode + 1]
-        if template and boundary == "auto"
-        else _MODES[boundary]
-    )
     result, grown = None, False
     for group, last_resort in sizes(prior, source.length):
         if last_resort and result and not grown and not _is_unclear(result, template):
@@ -124,14 +118,7 @@ def rank(
         far_larger = result and group[0] * prior.radius > _FAR_LARGER * result.template().radius
         if result and far_larger and result.confidence() > _CLEAR:
             break
-        if template and modes[0] == EDGE and not last_resort:
-            expected = template.contrast
-        else:
-            expected = np.full(source.channels, _POLARITY.get(boundary, 0.0))
-        part = rank_starts(starts_for(source, prior, group), modes, expected, template, TUNED)
-        if boundary in _POLARITY:
-            part.found.scores[:] += _NAMED_LINE * part.found.image_features[:, _LINE]
-            part = part._replace(best=int(part.found.scores.argmax()))
+        part = rank_as(boundary, starts_for(source, prior, group), template, not last_resort)
         if last_resort and result and template:
             grown = False
             if part.score < result.score + _CLEARLY or part.confidence() < _FAIR:
@@ -146,6 +133,43 @@ def rank(
         if around and (result.blank or wider.confidence() > result.confidence() + _FAR_SURER):
             return wider
     return result
+
+
+def reread(source: Source, outline: np.ndarray, boundary: str, **held: np.ndarray) -> Ranking:
+    """The candidates close to an outline, which is in units of the shortest pixel side.
+
+    `held` replaces point sets of the prior.
+    """
+    prior = prior_along(outline, np.ones(source.ndim))._replace(**held)  # type: ignore[arg-type]
+    return rank_as(boundary, starts_for(source, prior, (1.0,)))
+
+
+def qualities(found: Candidates) -> np.ndarray:
+    return (found.image_features * TUNED.image_features[found.modes]).sum(1)
+
+
+def rank_as(
+    boundary: str,
+    starts: list[Starts],
+    template: Template | None = None,
+    alike: bool = True,
+    constants: Constants = TUNED,
+) -> Ranking:
+    """With the boundary that the user named, or else the template's; if `alike`, its contrast."""
+    modes = (
+        BOTH[template.mode : template.mode + 1]
+        if template and boundary == "auto"
+        else _MODES[boundary]
+    )
+    if template and modes[0] == EDGE and alike:
+        expected = template.contrast
+    else:
+        expected = np.full(len(starts[0].patch.level), _POLARITY.get(boundary, 0.0))
+    part = rank_starts(starts, modes, expected, template, constants)
+    if boundary in _POLARITY:
+        part.found.scores[:] += _NAMED_LINE * part.found.image_features[:, _LINE]
+        part = part._replace(best=int(part.found.scores.argmax()))
+    return part
 
 
 def starts_for(source: Source, prior: ShapePrior, group: tuple[float, ...]) -> list[Starts]:

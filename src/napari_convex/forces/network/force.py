@@ -53,9 +53,8 @@ class NetworkForce(Force):
         self._many = len(neighbours.prompts) >= _MANY
         self._other.learn(neighbours, in_threads)
 
-    def evidence_among(self, neighbours: Neighbours, index: int) -> Evidence:
-        unaided = self._other.evidence_among(neighbours, index)
-        return self._preferred(neighbours.prompts[index], unaided)
+    def evidence_among(self, prompt: CheckedPrompt, others: np.ndarray) -> Evidence:
+        return self._preferred(prompt, self._other.evidence_among(prompt, others))
 
     def evidence_on(self, star: Stars, prompt: CheckedPrompt | None = None) -> Evidence:
         """On one row of stars. Its score is the confidence.
@@ -91,7 +90,7 @@ class NetworkForce(Force):
         own = Stars.around([answer.region.vertices * aspect], channels)  # type: ignore[union-attr]
         seen = self._seen_at(prompt.anchor * aspect, float(own.radii[0]))
         if len(prompt.click) and not len(prompt.curve):
-            fit = seen.depth(np.tile(prompt.click * aspect, (seen.total, 1, 1)))[:, 0] > 0
+            fit = seen.holding(prompt.click[0] * aspect)
         else:
             fit = (shares := shared_with(seen, own)) * (shares > _SAME)
             if len(prompt.curve):

@@ -6,8 +6,6 @@ import numpy as np
 
 from .stars import Stars, overlaps, overlaps_between
 
-_IN_FOCUS = (2.5, 5.5, 20, 36), (0, 1, 1, 0)
-"""How well the network sees objects of these radii, in zoomed pixels."""
 _POORLY_SEEN = 0.7
 """An object that all zooms together see less well than this loses some of its score."""
 _SAME = 0.4
@@ -16,9 +14,14 @@ _CROWDED = 0.45
 """Two objects cannot share this much of the smaller."""
 
 
+def focus_at(radii: np.ndarray) -> np.ndarray:
+    """How well the network sees objects of these radii, in zoomed pixels."""
+    return np.interp(radii, (2.5, 5.5, 20, 36), (0, 1, 1, 0))
+
+
 def pooled(stars: Stars, zooms: Sequence[float]) -> Stars:
     """The best sighting of each object, with its mean score over the zooms that should see it."""
-    focus = np.interp(stars.radii * stars.zooms, *_IN_FOCUS)
+    focus = focus_at(stars.radii * stars.zooms)
     order = np.argsort(-stars.scores * focus, kind="stable")[: np.count_nonzero(focus)]
     stars, focus = stars.where(order), focus[order]
     pairs = overlaps(stars)
@@ -27,7 +30,7 @@ def pooled(stars: Stars, zooms: Sequence[float]) -> Stars:
     _, rows = np.unique(np.column_stack([leaders, stars.zooms]), axis=0, return_index=True)
     best, groups = np.unique(leaders[rows], return_inverse=True)
     scores, seen = (np.bincount(groups, one[rows]) for one in (focus * stars.scores, focus))
-    possible = np.interp(np.outer(stars.radii[best], zooms), *_IN_FOCUS).sum(1)
+    possible = focus_at(np.outer(stars.radii[best], zooms)).sum(1)
     scores = scores / np.maximum(np.maximum(possible, seen), _POORLY_SEEN)
     return stars.where(best)._replace(scores=scores)
 

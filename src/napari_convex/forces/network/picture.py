@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.source import Source
-from ...geometry.windows import Window
+from ...geometry.windows import Window, extent
 from . import tone
 from .unet import COARSEST
 
@@ -17,6 +17,7 @@ TILE, MARGIN = 48 * COARSEST, 6 * COARSEST
 """The zoomed pixels that one run answers for, and those around them that it also reads."""
 _GLIMPSE, _GLIMPSES, _MOST_SAMPLES = 1024, 12, 1 << 18
 """Intensities are judged from a sample of at most this many windows of this side."""
+_SAMPLES_IN_WINDOW = 1 << 12
 _TAPS = 3
 """The most image pixels that are read along a zoomed pixel."""
 
@@ -43,9 +44,9 @@ class Picture:
     """(channels, inputs) how the network's inputs are mixed."""
 
     @classmethod
-    def of(cls, source: Source) -> "Picture":
-        """Its one input is the mixture of channels that varies most."""
-        sample = _glimpse(source)
+    def of(cls, source: Source, window: Window | None = None) -> "Picture":
+        """Its one input is the mixture of channels that varies most, in all or in a window."""
+        sample = _glimpse(source, window)
         level = np.median(sample, axis=0)
         step = max(tone.span(channel)[1] for channel in sample.T)
         sample = (sample - level) / (step or 1)
@@ -145,15 +146,16 @@ def spread(items: list, most: int | None) -> list:
     return [items[n] for n in chosen]
 
 
-def _glimpse(source: Source) -> np.ndarray:
+def _glimpse(source: Source, window: Window | None) -> np.ndarray:
     """A sample of the finite pixels; a single 0 if there is none."""
-    corners = list(product(*(range(0, n, _GLIMPSE) for n in source.shape)))
-    corners = spread(corners, _GLIMPSES)
-    seen = min(math.prod(source.shape), len(corners) * _GLIMPSE**2)
-    stride, parts = math.ceil(math.sqrt(seen / _MOST_SAMPLES)), []
-    for corner in corners:
-        window = tuple(slice(first, first + _GLIMPSE, stride) for first in corner)
-        pixels = source.read(window).reshape(-1, source.channels).astype(float)
-        parts.append(pixels[np.isfinite(pixels).all(1)])
-    sample = np.concatenate(parts)
+    if window:
+        windows, share = [window], math.prod(extent(window)) / _SAMPLES_IN_WINDOW
+    else:
+        corners = spread(list(product(*(range(0, n, _GLIMPSE) for n in source.shape))), _GLIMPSES)
+        windows = [tuple(slice(first, first + _GLIMPSE) for first in one) for one in corners]
+        share = min(math.prod(source.shape), len(corners) * _GLIMPSE**2) / _MOST_SAMPLES
+    stride = math.ceil(math.sqrt(share))
+    keys = [tuple(slice(part.start, part.stop, stride) for part in one) for one in windows]
+    sample = np.concatenate([source.read(key).reshape(-1, source.channels) for key in keys])
+    sample = sample[np.isfinite(sample).all(1)].astype(float)
     return sample if len(sample) else np.zeros((1, source.channels))

@@ -65,6 +65,9 @@ class Stars(NamedTuple):
     def where(self, rows: np.ndarray | slice | list[int]) -> "Stars":
         return Stars(*(field[rows] for field in self))
 
+    def holding(self, place: np.ndarray) -> np.ndarray:
+        return self.depth(np.tile(place, (self.total, 1, 1)))[:, 0] > 0
+
     def depth(self, points: np.ndarray) -> np.ndarray:
         """For (rows, n, 2) points: 1 at the row's centre, 0 on its outline, negative outside."""
         y, x = np.moveaxis(points - self.centres[:, None], -1, 0).astype(np.float32)

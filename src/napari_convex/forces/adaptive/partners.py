@@ -1,0 +1,75 @@
+"""Where to look for an object that is only said to lie around another, or within it."""
+
+import json
+from functools import cache, reduce
+from pathlib import Path
+
+import numpy as np
+
+from ...core.checking import CheckedPrompt, hull_of
+from ...core.source import Source
+from ...geometry.ellipsoids import sphere
+from ...geometry.polytope import Polytope
+from .constants import TUNED, Constants, for_partner
+from .prior import CURVE, ShapePrior
+from .ranking import Ranking, Starts, rank_as, starts_for
+
+PATH = Path(__file__).with_name("partners.json")
+_WALL = 0.45
+"""An object around another is first taken to be a wall this thick, in radii of the inner one."""
+_CORE = 0.72
+"""One within another is first taken to be this much smaller."""
+_SIZES = {
+    "around": ((0.8, 0.95, 1.15, 1.45), (2.0, 2.8), (4.0, 5.6)),
+    "within": ((0.66, 0.88, 1.12), (0.24, 0.42)),
+}
+_ASIDE, _SMALL = 0.62, 0.36
+"""A nucleus need not lie in the middle: small starts are also tried this far off, in all ways."""
+
+
+def side_of(prompt: CheckedPrompt) -> str:
+    return "around" if prompt.around else "within"
+
+
+@cache
+def constants_for(side: str) -> Constants:
+    return for_partner(json.loads(PATH.read_text(encoding="utf-8"))[side], TUNED)
+
+
+def partner_prior(prompt: CheckedPrompt, aspect: np.ndarray) -> ShapePrior:
+    """A curve that runs alongside the partner's outline."""
+    assert prompt.partner
+    ndim, inner = len(aspect), prompt.click * aspect
+    body = Polytope.hull(hull_of(prompt.partner).vertices * aspect)
+    centre, frame = body.ellipsoid()
+    ways = sphere(ndim, 48 if ndim == 2 else 200)
+    rays = ways @ frame
+    rim, outer = rays * body.exits(centre, rays)[:, None], rays[:0]
+    if prompt.around:
+        wall, normals = _WALL * np.linalg.det(frame) ** (1 / ndim), ways @ np.linalg.inv(frame)
+        trace = rim + wall * normals / np.linalg.norm(normals, axis=1, keepdims=True)
+        frame, inner = frame + wall * np.eye(ndim), np.concatenate([inner, centre + rim[::2]])
+    else:
+        trace, frame, outer = _CORE * rim, _CORE * frame, centre + rim[::2]
+    radius, walls = np.linalg.det(frame) ** (1 / ndim), np.empty((0, ndim + 1))
+    return ShapePrior(
+        CURVE, centre, frame, radius, centre + trace, outer[:0], inner, outer, walls, False
+    )
+
+
+def partner_starts(source: Source, prior: ShapePrior, side: str) -> list[Starts]:
+    """The first keeps to the first guess, for a partner that has no edge, such as an optic cup."""
+    largest = max(0.75 * source.length / prior.radius, 1)
+    starts = [starts_for(source, prior, group)[0] for group in _SIZES[side] if group[0] <= largest]
+    pinned = prior._replace(landmarks=prior.trace[:: 4 * source.ndim - 5].copy(), straight=True)
+    starts.insert(0, Starts(starts[0].patch, pinned, prior.centre[None], prior.frame[None]))
+    if side == "around":
+        return starts
+    ways = sphere(2, 8) if source.ndim == 2 else np.vstack([np.eye(3), -np.eye(3)])
+    centres = prior.inner if len(prior.inner) else prior.centre + _ASIDE * ways @ prior.frame
+    frames = np.repeat(_SMALL * prior.frame[None], len(centres), 0)
+    return [*starts, starts[1]._replace(centres=centres, frames=frames)]
+
+
+def rank_partner(starts: list[Starts], boundary: str, constants: Constants) -> Ranking:
+    return reduce(Ranking.joined, (rank_as(boundary, [one], constants=constants) for one in starts))

@@ -1,0 +1,1 @@
+"""One click may mean several structures. The adaptive force and the network weigh them together."""

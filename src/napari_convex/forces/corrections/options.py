@@ -1,0 +1,116 @@
+"""Do the marks only mend the outline, or show that the wrong structure was taken?"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.checking import CheckedPrompt
+from ...core.source import Source
+from ...geometry.ellipsoids import sphere
+from ...geometry.overlap import dice
+from ...geometry.polytope import Polytope
+from ...solver.evidence import Reading
+from ..adaptive.prior import CURVE, prior_along, prior_for
+from ..adaptive.ranking import Ranking, rank, rank_as, reread, starts_for
+from ..choice.weights import Features
+from .bending import Marks, Polar, bent
+
+_RIVALS = 5
+_SLIGHT = 0.1
+"""Marks that all miss by less, as a logarithm of the radius, only mend."""
+_USUAL = 0.05
+"""By how much a right outline misses a mark: this share of its radius, and half a pixel."""
+_KEPT, _RIVAL, _ANEW, _GROWN = range(4)
+
+
+class Options(NamedTuple):
+    """The first is the outline as it was. All are bent to the marks, in image coordinates."""
+
+    readings: list[Reading]
+    features: Features
+
+
+def options(
+    source: Source, prompt: CheckedPrompt, taken: Reading, rivals: Iterable[Reading], boundary: str
+) -> Options:
+    aspect, marks = source.aspect, Marks.of(prompt, source.aspect)
+
+    def even(one: Reading) -> Reading:
+        return one._replace(body=Polytope.hull(one.body.vertices * aspect))
+
+    rows = [(even(taken), _KEPT)]
+    polar = Polar(rows[0][0].body)
+    ways, misses = polar.pins(marks)
+    if np.abs(misses).max(initial=0) > _SLIGHT or len(prompt.landmarks) > source.ndim:
+        rows += [(even(one), _RIVAL) for one in islice(rivals, _RIVALS)]
+        pins = polar.places(ways, misses)
+        rows += [(_best(one), _GROWN) for one in _grown(source, prompt, polar, pins, boundary)]
+        if not prompt.partner and (len(prompt.curve) or len(prompt.held) > 1):
+            whole = prior_for(replace(prompt, chosen=None), aspect)
+            rows.append((_best(rank(source, whole, boundary)), _ANEW))
+    bodies = [bent(one.body, marks) for one, _ in rows]
+    readings = [
+        one._replace(body=Polytope.hull(body.vertices / aspect))
+        for (one, _), body in zip(rows, bodies, strict=True)
+    ]
+    if len(rows) == 1:
+        return Options(readings, {})
+
+    origin = np.array([row[1] for row in rows])
+    misfit = np.array([_misfit(one.body, marks) for one, _ in rows])
+    worse = np.array([one.energy - taken.energy for one, _ in rows]).clip(0, 12)
+    quality = np.array([reread(source, body.vertices, boundary).quality() for body in bodies])
+    change = np.array([1 - dice(body, bodies[0]) for body in bodies])
+    enough = min(max(len(prompt.landmarks) - source.ndim + 1, 0), 4) * _spread(prompt, aspect)
+    features = {
+        "kept": 1.0 * (origin == _KEPT),
+        "anew": 1.0 * (origin == _ANEW),
+        "grown": 1.0 * (origin == _GROWN),
+        "misfit": misfit,
+        "misfit_of_kept": misfit * (origin == _KEPT),
+        "rival_is_worse": worse / 4 * (origin == _RIVAL),
+        "quality": quality / 5,
+        "change": 4 * change,
+        "change_from_click": 4 * change * (len(prompt.curve) == 0),
+        "kept_was_sure": taken.confidence * (origin == _KEPT),
+        "landmarks_go_round": enough * (origin == _ANEW),
+    }
+    return Options(readings, features)
+
+
+def _grown(
+    source: Source, prompt: CheckedPrompt, polar: Polar, pins: np.ndarray, boundary: str
+) -> list[Ranking]:
+    """From two outlines through the pins: the one that was taken, scaled; and a ball."""
+    if not len(pins):
+        return []
+    rim = polar.rim()[len(polar.body.vertices) :]
+    scaled = polar.centre + (rim - polar.centre) * np.exp(polar.misses(pins).mean())
+    middle = (prompt.anchor * source.aspect + polar.centre) / 2
+    radius = max(np.linalg.norm(pins - middle, axis=1).mean(), 2)
+    ball = middle + radius * sphere(source.ndim, len(rim))
+    held = {"landmarks": pins, "inner": prompt.click * source.aspect}
+    priors = (prior_along(one, np.ones(source.ndim))._replace(**held) for one in (scaled, ball))
+    return [
+        rank_as(boundary, starts_for(source, prior._replace(kind=CURVE), (0.8, 1.0, 1.25)))
+        for prior in priors
+    ]
+
+
+def _best(ranking: Ranking) -> Reading:
+    return Reading.of(ranking.outline(), ranking.confidence(), -ranking.score)
+
+
+def _misfit(body: Polytope, marks: Marks) -> float:
+    polar = Polar(body)
+    return float(np.log1p((polar.pins(marks)[1] / (_USUAL + 0.5 / polar.radius)) ** 2).sum() / 2)
+
+
+def _spread(prompt: CheckedPrompt, aspect: np.ndarray) -> float:
+    """From 0, for landmarks that all lie to one side of the anchor, to 1."""
+    spokes = (prompt.landmarks - prompt.anchor) * aspect
+    spokes /= np.linalg.norm(spokes, axis=1, keepdims=True) + 1e-9
+    return float(1 - np.linalg.norm(spokes.sum(0)) / max(len(spokes), 1))

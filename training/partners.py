@@ -1,0 +1,136 @@
+"""Fit the few constants that find an object around another, or within it.
+
+    python training/partners.py                  writes the shipped partners.json again
+    python training/partners.py --out OTHER.json --without DATA_SET ...
+
+It starts from the shipped constants for a curve, and is drawn back to them. Each real pair serves
+in both directions, beside drawn ones.
+"""
+
+import argparse
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+import tune  # first: it finds the benchmarks' modules
+
+# isort: split
+import data
+import drawn
+import habits
+import imageio.v3 as iio
+import numpy as np
+from habits import Target
+from scipy.special import softmax
+
+from napari_convex import Prompt, segment
+from napari_convex.core.checking import check, hull_of
+from napari_convex.forces.adaptive import partners, ranking
+from napari_convex.forces.adaptive.appearance import MODES
+from napari_convex.forces.adaptive.constants import TUNED, Constants, for_partner
+from napari_convex.forces.adaptive.features import IMAGE_FEATURES
+from napari_convex.forces.adaptive.prior import CURVE
+from napari_convex.forces.adaptive.ray_prior import PROMPT_FEATURES
+from napari_convex.forces.hiding import hiding
+
+_OWN = "kind_gain roundness trace_weight shape_weight oval_weight foot_share small_step"
+_FORCE = {side: _OWN.split() for side in ("around", "within")}
+_FORCE["around"] += ["inner_clear", "inner_push"]
+_FORCE["within"] += ["outer_clear", "outer_push"]
+_TRIALS, _BATCH, _SPREAD = 700, 48, 0.2
+Pair = tuple[Target, Target]
+Trial = tuple[Target, list[ranking.Starts]]
+
+
+def real_pairs(without: list[str]) -> dict[str, list[Pair]]:
+    """The inner and the outer object."""
+    cases, found = data.reference("cases"), {}
+    for domain in sorted(set(cases.domains()) - set(without)):
+        for path, image, labels in cases.images(domain):
+            if (second := path.with_name(path.name.replace("image", "nested"))).exists():
+                both = sorted([labels, iio.imread(second)], key=np.count_nonzero)
+                for label in np.flatnonzero(np.bincount(both[0].ravel())[1:] >= 60) + 1:
+                    pair = tuple(Target(domain, image, one, label) for one in both)
+                    found.setdefault(domain, []).extend([pair] * (label in both[1]))
+    return found
+
+
+def trials(groups: dict[str, list[Pair]], side: str, rng: np.random.Generator) -> Iterator[Trial]:
+    """The first object is solved from a box, or is given nearly as it is."""
+    while True:
+        group = groups[rng.choice(list(groups))]
+        given, wanted = group[rng.integers(len(group))][:: 1 if side == "around" else -1]
+        if not all(one.label in one.labels for one in (given, wanted)):
+            continue
+        curve = habits.box(given, rng.uniform(0.02, 0.2, (2, 2)))
+        first = segment(given.image, **rng.choice([curve, habits.landmarks(given, rng, 5)]))
+        if not first.empty:
+            source, (prompt,) = check(given.image, [Prompt(**{side: first})])
+            hidden = hiding(source, hull_of(first), side == "around")
+            prior = partners.partner_prior(prompt, source.aspect)
+            yield wanted, partners.partner_starts(hidden, prior, side)
+
+
+def fit(side: str, kept: list[Trial], steps: int, rng: np.random.Generator) -> dict:
+    names = _FORCE[side]
+    start = np.log([TUNED.force[name].flat[CURVE] for name in names])
+    force = tune.Adam(start.copy(), 0.1)
+    image = tune.Adam(np.zeros_like(TUNED.image_features), 0.15)
+    prompt, sure = tune.Adam(np.zeros(len(PROMPT_FEATURES)), 0.3), tune.Adam(np.zeros(1), 0.05)
+
+    def tables(logs: np.ndarray) -> dict:
+        by_mode = (TUNED.image_features + image.values).T.tolist()
+        return {
+            "force": dict(zip(names, np.exp(logs).tolist(), strict=True)),
+            "image_features": {
+                name: dict(zip(MODES, row, strict=True))
+                for name, row in zip(IMAGE_FEATURES, by_mode, strict=True)
+            },
+            "prompt_features": dict(zip(PROMPT_FEATURES, prompt.values.tolist(), strict=True)),
+            "confidence": float(sure.values[0]),
+        }
+
+    def merit(trial: Trial, values: Constants) -> float:
+        result = partners.rank_partner(trial[1], "auto", values)
+        found, dice = result.found, tune.dice_of(result, trial[0])
+        push = tune.pushes(found.scores, dice)
+        np.add.at(image.gradient, found.modes, push[:, None] * found.image_features)
+        prompt.gradient += push @ found.prompt_features
+        sure.gradient += tune.goodness(dice[result.best]) - result.confidence(values)
+        return softmax(2 * found.scores) @ dice * 0.9 + 0.1 * dice.max()
+
+    for step in range(steps):
+        for row in rng.integers(len(kept), size=_BATCH):
+            nudge = rng.choice([-1.0, 1.0], len(names))
+            more, less = (
+                merit(kept[row], for_partner(tables(force.values + way * nudge), TUNED))
+                for way in (_SPREAD, -_SPREAD)
+            )
+            force.gradient += np.arcsinh((more - less) / 0.02) * nudge
+        pace = min(1.0, 1.5 * (1 - step / steps) + 0.02)
+        for table, decay in ((force, 0.0), (image, 0.06), (prompt, 0.01), (sure, 0.0)):
+            table.step(pace, decay)
+    return json.loads(
+        json.dumps(tables(force.values)), parse_float=lambda x: float(f"{float(x):.3g}")
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, default=partners.PATH)
+    parser.add_argument("--steps", type=int, default=120)
+    parser.add_argument("--without", nargs="*", default=[], help="data sets to hold out, or 'all'")
+    args = parser.parse_args()
+    groups = {} if args.without == ["all"] else real_pairs(args.without)
+    count = min(args.steps, 80)
+    groups |= {f"drawn {k}": [drawn.pair(2 * n + k) for n in range(count)] for k in (0, 1)}
+    rng, fitted = np.random.default_rng(0), {}
+    for side in _FORCE:
+        source = trials(groups, side, rng)
+        kept = [next(source) for _ in range(min(_TRIALS, _BATCH * args.steps))]
+        fitted[side] = fit(side, kept, args.steps, rng)
+    args.out.write_text(tune.lines(fitted, 2) + "\n")
+
+
+if __name__ == "__main__":
+    main()
