@@ -6,15 +6,19 @@ import numpy as np
 
 from ...core.checking import CheckedPrompt
 from ...geometry.ellipsoids import Ellipsoid, is_section
+from ...geometry.polytope import Polytope
 from ...geometry.windows import Window, corner, extent
 from ...solver.admm import Steps
 from ...solver.evidence import Evidence
+from ...solver.search import best_polygon
 from ...solver.start import Start
-from ..base import Force, Terms
+from ..base import Force
 from ..box import within_box
 from ..first_guess import first_guess
 from .gaussians import Gaussians, divergence
 from .similarity import Similarity
+from .sketch import sketch
+from .terms import SUREST, OddsOn, paper_terms
 
 _ALIKE = 0.3
 """Below this divergence, what lies around the start is no background to it."""
@@ -23,15 +27,19 @@ _GLANCE = {2: 64, 3: 32}
 """The cells along a window that are enough to tell."""
 _SUPPLE = 0.01
 """Without the prior ρ₁ has nothing to enforce, and a large one would hide the dents."""
+_ROUGH = 40
+"""The cells along a window that are enough for a guess."""
+_IN_BOX = 0.75
+"""An object's size, as a share of the ellipse with its box's moments. A tight box gives 0.87."""
 
 
 class PaperForce(Force):
     def evidence(self, prompt: CheckedPrompt) -> Evidence:
-        settings, start = self.settings, self._start(prompt)
-        terms: Terms = Gaussians(settings)
-        if prompt.has_strokes:
-            radius = start.radii(self.source.aspect).mean()
-            terms = Similarity(self.source, prompt, settings, radius)
+        settings, start, sketched = self.settings, self._start(prompt), None
+        if settings.repairs and settings.convex and self.source.ndim == 2:
+            sketched = sketch(self.source, prompt, self._guess(prompt, start))
+            start = sketched or start
+        terms = paper_terms(self._odds(prompt, start), settings, sketched)
         steps = Steps(
             rho0=settings.rho0,
             rho1=settings.rho1 * (_SUPPLE if settings.repairs and not settings.convex else 1),
@@ -41,9 +49,29 @@ class PaperForce(Force):
         window = start.window(self.constraints(prompt), steps.margin)
         if settings.repairs:
             terms = within_box(terms, prompt)
-            if not len(prompt.landmarks) + len(prompt.outside):
+            if not sketched and not len(prompt.landmarks) + len(prompt.outside):
                 start, window = self._with_background(prompt, start, window)
         return self.fields(prompt, start, terms, window=window, steps=steps)
+
+    def _odds(self, prompt: CheckedPrompt, start: Start) -> OddsOn:
+        if not prompt.has_strokes:
+            return Gaussians(self.settings)
+        radius = start.radii(self.source.aspect).mean()
+        return Similarity(self.source, prompt, self.settings, radius)
+
+    def _guess(self, prompt: CheckedPrompt, start: Start) -> Ellipsoid:
+        """Where to look for an edge. Strokes tell the object's shape only through their odds."""
+        points = start.points
+        if prompt.has_strokes and not len(prompt.curve) + len(prompt.landmarks):
+            samples = self.glance(start.window(self.constraints(prompt), 1.0), _ROUGH)
+            grid = samples.grid
+            if (odds := self._odds(prompt, start)(samples)(start.draw(grid))) is not None:
+                gain = np.clip(odds, -SUREST, SUREST) * samples.valid
+                gain[grid.holding(prompt.outside)] = -SUREST
+                cells = best_polygon(gain, 1.0, longest=3)[0]
+                points = np.concatenate([grid.to_image(cells), prompt.held])
+        centre, frame = Polytope.hull(points).ellipsoid()
+        return Ellipsoid(centre, frame * (_IN_BOX if prompt.is_box else 1))
 
     def _start(self, prompt: CheckedPrompt) -> Start:
         if not len(prompt.curve) or is_section(prompt.curve):

@@ -6,8 +6,7 @@ import numpy as np
 
 from ...core.sampling import Samples
 from ...core.settings import Settings
-from ...solver.evidence import Field
-from .terms import edge_weight, unit_range, weighted
+from .terms import Odds, unit_range
 
 _PUBLISHED_RIDGE, _RIDGE = 0.1, 0.05
 """λ of Σ + λI: the paper's, and repaired as a share of the data's variance."""
@@ -22,25 +21,25 @@ class Gaussians:
 
     settings: Settings
 
-    def __call__(self, samples: Samples) -> Field:
-        settings, valid = self.settings, samples.valid.ravel()
+    def __call__(self, samples: Samples) -> Odds:
+        repairs, valid = self.settings.repairs, samples.valid.ravel()
         values, factor = unit_range(samples)
-        g, colours = edge_weight(samples, values, settings), _by_channel(values)
-        ridge = _RIDGE * factor**2 if settings.repairs else _PUBLISHED_RIDGE
+        colours = _by_channel(values)
+        ridge = _RIDGE * factor**2 if repairs else _PUBLISHED_RIDGE
 
-        def field(phi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def refitted(phi: np.ndarray) -> np.ndarray | None:
             flat = phi.ravel()
-            outside = flat > 0 if settings.repairs else 0.5 + np.arctan(flat) / np.float32(np.pi)
+            outside = flat > 0 if repairs else 0.5 + np.arctan(flat) / np.float32(np.pi)
             q1 = (outside * valid).astype(np.float32)
             q0 = valid - q1
             if min(q0.sum(), q1.sum()) < 1e-3:
-                return np.zeros_like(g), g
+                return None
             odds = _log_density(colours, q0, ridge) - _log_density(colours, q1, ridge)
-            if not settings.repairs:
+            if not repairs:
                 odds += np.log(q0.sum() / q1.sum())
-            return weighted(odds.reshape(g.shape), settings), g
+            return odds.reshape(phi.shape)
 
-        return field
+        return refitted
 
 
 def divergence(samples: Samples, inside: np.ndarray) -> float:

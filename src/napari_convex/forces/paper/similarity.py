@@ -10,8 +10,7 @@ from ...core.settings import Settings
 from ...core.source import Source
 from ...geometry.grids import Grid
 from ...geometry.windows import extent, window_for
-from ...solver.evidence import Field
-from .terms import edge_weight, unit_range, weighted
+from .terms import Odds, unit_range
 
 _SAMPLES = 96
 """Repaired, this many pixels stand for each kind of stroke."""
@@ -41,10 +40,9 @@ class Similarity:
         self._per_pixel = source.aspect * settings.a1**0.5 / unit
         self._strokes = [_read(source, self._few(part)) for part in (prompt.inside, prompt.outside)]
 
-    def __call__(self, samples: Samples) -> Field:
+    def __call__(self, samples: Samples) -> Odds:
         grid, settings = samples.grid, self._settings
-        values, factor = unit_range(samples)
-        g, middle = edge_weight(samples, values, settings), grid.to_image(np.array(grid.shape) / 2)
+        factor, middle = unit_range(samples)[1], grid.to_image(np.array(grid.shape) / 2)
 
         def features(places: np.ndarray, colours: np.ndarray) -> np.ndarray:
             """Points whose squared distance is the exponent of eq. (35)."""
@@ -55,7 +53,7 @@ class Similarity:
         cells = features(places, samples.values.reshape(len(places), -1))
         fixed: list[np.ndarray] = []
 
-        def field(phi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def odds(phi: np.ndarray) -> np.ndarray:
             if not fixed:
                 rim = np.ones(phi.shape, bool)
                 rim[(slice(1, -1),) * phi.ndim] = False
@@ -66,10 +64,10 @@ class Similarity:
                     else self._few(cells[(stand_in & samples.valid).ravel()])
                     for (where, colours), stand_in in zip(self._strokes, stand_ins, strict=True)
                 ]
-                fixed.append(weighted(self._odds(cells, *kinds).reshape(g.shape), settings))
-            return fixed[0], g
+                fixed.append(self._odds(cells, *kinds).reshape(phi.shape))
+            return fixed[0]
 
-        return field
+        return odds
 
     def _few(self, rows: np.ndarray) -> np.ndarray:
         if len(rows) <= _SAMPLES or not self._settings.repairs:

@@ -1,10 +1,20 @@
-"""What the paper's forces share: the scale of intensities, the edge weight and the weighting."""
+"""What the paper's forces share: the scale of intensities, and f and g from the odds of object."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from ...core.sampling import Samples
 from ...core.settings import Settings
+from ...solver.evidence import Field
+from ...solver.start import Start
+from ..base import Terms
 from ..edges import edge_strength
+from .weights import Weights
+
+Odds = Callable[[np.ndarray], np.ndarray | None]
+"""From φ to the log odds of object, ln((1 − p₁) / p₁), or to None if a phase is empty."""
+OddsOn = Callable[[Samples], Odds]
 
 SUREST = 4.0
 """Repaired log odds are clipped here, so that no pixel outvotes many."""
@@ -29,15 +39,29 @@ def unit_range(samples: Samples) -> tuple[np.ndarray, float]:
     return values * np.float32(factor), factor
 
 
-def edge_weight(samples: Samples, values: np.ndarray, settings: Settings) -> np.ndarray:
-    """g = α / (1 + β |∇G∗I|), eq. (20)."""
-    return settings.alpha / (1 + settings.beta * edge_strength(samples, values))
 
+def paper_terms(odds_on: OddsOn, settings: Settings, sketch: Start | None) -> Terms:
+    """f = −w₁ ln p₁ + w₀ ln(1 − p₁), eq. (23), and g = α / (1 + β |∇G∗I|), eq. (20).
 
-def weighted(odds: np.ndarray, settings: Settings) -> np.ndarray:
-    """f = −w₁ ln p₁ + w₀ ln(1 − p₁), eq. (23), from the log odds of object, ln((1 − p₁) / p₁)."""
+    With a sketch, the weights are suited to it on each grid.
+    """
     limit = SUREST if settings.repairs else _FINITE
-    odds = np.clip(odds, -limit, limit)
-    if settings.w0 == settings.w1:
-        return settings.w0 * odds
-    return settings.w0 * odds + (settings.w1 - settings.w0) * np.log1p(np.exp(odds))
+
+    def on(samples: Samples) -> Field:
+        odds_at, edges = odds_on(samples), edge_strength(samples, unit_range(samples)[0])
+        weights = Weights(settings.w0, settings.w1, settings.alpha, settings.beta)
+        if sketch and (first := odds_at(sketch.draw(samples.grid))) is not None:
+            weights = weights.suited(sketch, samples, np.clip(first, -limit, limit), edges)
+        w0, w1, g = weights.w0, weights.w1, weights.alpha / (1 + weights.beta * edges)
+
+        def field(phi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            if (odds := odds_at(phi)) is None:
+                return np.zeros_like(g), g
+            odds = np.clip(odds, -limit, limit)
+            if w0 == w1:
+                return w0 * odds, g
+            return w0 * odds + (w1 - w0) * np.log1p(np.exp(odds)), g
+
+        return field
+
+    return on
