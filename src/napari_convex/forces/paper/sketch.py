@@ -41,10 +41,12 @@ _COST, _REVERSED = 0.15, 0.1
 """The flux that an outline costs, and the extra if it steps against the guess's own contrast."""
 _FAINT, _CLEAR = 0.17, 0.4
 """Noise reaches about the first strength. With the second, no larger guess is tried."""
-_DOUBT = 0.88
+_DOUBT = 0.83
 """Each doubling of the guess counts this much."""
 _FORCED = 3.0
+"""The gain of a cell that the prompt decides. It outweighs any edge."""
 _STATIONS = 64
+"""The points along an outline at which its flux is read."""
 
 
 class _Sketch(NamedTuple):
@@ -57,12 +59,13 @@ class _Sketch(NamedTuple):
 
 def sketch(source: Source, prompt: CheckedPrompt, guess: Ellipsoid) -> Start | None:
     """The start, or None if no closed edge shows. A prompt may lie deep inside the object."""
-    bounded = prompt.is_box or len(prompt.landmarks) or len(prompt.outside)
-    sizes, doubt = (6, 1.0) if prompt.is_click else (1 if bounded else 3, _DOUBT)
+    between_strokes = len(prompt.outside) and not len(prompt.curve)  # then an edge is surely near
+    sized = between_strokes or prompt.is_box or len(prompt.landmarks)
+    sizes, doubt = (6, 1.0) if prompt.is_click else (1 if sized else 3, _DOUBT)
     found: list[_Sketch] = []
     for doubling in range(sizes):
         for one in _near(source, prompt, guess._replace(frame=guess.frame * 2**doubling)):
-            if one.strength > _FAINT:
+            if one.strength > (0 if between_strokes else _FAINT):
                 found.append(one._replace(merit=one.merit * doubt**doubling))
         if any(one.strength > _CLEAR for one in found):
             break

@@ -39,7 +39,6 @@ def unit_range(samples: Samples) -> tuple[np.ndarray, float]:
     return values * np.float32(factor), factor
 
 
-
 def paper_terms(odds_on: OddsOn, settings: Settings, sketch: Start | None) -> Terms:
     """f = −w₁ ln p₁ + w₀ ln(1 − p₁), eq. (23), and g = α / (1 + β |∇G∗I|), eq. (20).
 
