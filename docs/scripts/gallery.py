@@ -6,7 +6,7 @@ tests/test_claims.py asserts the same experiments on the same scenes.
 """
 
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -30,10 +30,9 @@ class Scene:
     image: np.ndarray
     truth: np.ndarray
     prompt: dict
-    weights: dict = field(default_factory=dict)
 
     def solve(self, convex, **weights):
-        settings = Settings(force="paper", convex=convex, **self.weights | weights)
+        settings = Settings(force="paper", convex=convex, **weights)
         return segment(self.image, **self.prompt, settings=settings)
 
 
@@ -96,7 +95,7 @@ def not_uniform():
         ("football", 0.15 + 0.7 * ball, DISC, ring(RADIUS, 6, 0.3), rim & ball),
     ]
     return [
-        Scene(name, noisy(image, 0.05), truth, prompt, {"w0": 0.5} if name == "football" else {})
+        Scene(name, noisy(image, 0.05), truth, prompt)
         for name, image, truth, landmarks, line in objects
         for prompt in ({"landmarks": landmarks}, {"scribbles": strokes(line, truth)})
     ]

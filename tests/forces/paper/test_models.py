@@ -180,7 +180,7 @@ def test_no_contrast_gives_the_prompt_and_a_note(settings):
 
 @both
 def test_an_outline_that_vanishes_gives_a_note(settings):
-    result = segment(IMAGE, curve=CURVE, settings=Settings(**vars(settings) | {"w1": 0}))
+    result = segment(IMAGE, curve=CURVE, settings=Settings(**vars(settings) | {"w0": 5, "w1": 0}))
     assert result.empty
     assert result.notes == (NOTHING_FOUND,)
 
@@ -203,10 +203,11 @@ def test_the_iteration_limit_is_kept_and_reported():
 
 @both
 def test_watching_shows_the_way_and_changes_nothing(settings):
-    states = list(evolve(IMAGE, curve=circle(CENTRE, 10), settings=settings))
+    curve = circle(CENTRE, 4 if settings.convex else 10)  # a sketch would skip the way
+    states = list(evolve(IMAGE, curve=curve, settings=settings))
     assert states[0].mask.sum() < 0.8 * states[-1].mask.sum()
     assert [state.converged for state in states] == [False] * (len(states) - 1) + [True]
-    result = segment(IMAGE, curve=circle(CENTRE, 10), settings=settings)
+    result = segment(IMAGE, curve=curve, settings=settings)
     assert np.array_equal(states[-1].outline, result.outline)
 
 

@@ -41,8 +41,12 @@ _COST, _REVERSED = 0.15, 0.1
 """The flux that an outline costs, and the extra if it steps against the guess's own contrast."""
 _FAINT, _CLEAR = 0.17, 0.4
 """Noise reaches about the first strength. With the second, no larger guess is tried."""
+_GRAIN = 0.4
+"""Among few pixels noise reaches more: this, over the radius in pixels."""
 _DOUBT = 0.83
 """Each doubling of the guess counts this much."""
+_SECOND_LOOKS = 2
+"""An enlarged guess is off centre and may see only part of the object, so its sketch is redone."""
 _FORCED = 3.0
 """The gain of a cell that the prompt decides. It outweighs any edge."""
 _STATIONS = 64
@@ -62,25 +66,31 @@ def sketch(source: Source, prompt: CheckedPrompt, guess: Ellipsoid) -> Start | N
     between_strokes = len(prompt.outside) and not len(prompt.curve)  # then an edge is surely near
     sized = between_strokes or prompt.is_box or len(prompt.landmarks)
     sizes, doubt = (6, 1.0) if prompt.is_click else (1 if sized else 3, _DOUBT)
-    found: list[_Sketch] = []
+    found: list[tuple[_Sketch, int]] = []
     for doubling in range(sizes):
-        for one in _near(source, prompt, guess._replace(frame=guess.frame * 2**doubling)):
-            if one.strength > (0 if between_strokes else _FAINT):
-                found.append(one._replace(merit=one.merit * doubt**doubling))
-        if any(one.strength > _CLEAR for one in found):
+        tried = guess._replace(frame=guess.frame * 2**doubling)
+        faint = _FAINT + (0 if sized else _GRAIN / math.sqrt(np.linalg.det(tried.frame)))
+        least = 0 if between_strokes else faint
+        found += [(one, doubling) for one in _near(source, prompt, tried) if one.strength > least]
+        if any(one.strength > _CLEAR for one, _ in found):
             break
     if not found:
         return None
-    return Start.hull(np.concatenate([max(found, key=lambda one: one.merit).points, prompt.held]))
+    best, doubling = max(found, key=lambda pair: pair[0].merit * doubt ** pair[1])
+    for _ in range(_SECOND_LOOKS if doubling else 0):
+        again = _near(source, prompt, Ellipsoid(*Polytope.hull(best.points).ellipsoid()))
+        best = max([best, *again], key=lambda one: one.strength)
+    return Start.hull(np.concatenate([best.points, prompt.held]))
 
 
 def _near(source: Source, prompt: CheckedPrompt, guess: Ellipsoid) -> Iterator[_Sketch]:
     places = guess.centre + _PATCH @ guess.frame.T
-    colours, known = _read(source, places, guess)
+    colours = _read(source, places, guess)
+    on_image = ((places > -0.5) & (places < np.array(source.shape) - 0.5)).all(-1)
     inner, outer = _AWAY < 0.7, (_AWAY > 1) & (_AWAY < 1.5)
     tint = colours[inner].mean(0) - colours[outer].mean(0)  # what sets the guess's middle apart
     shade = colours @ tint
-    slopes = np.array(np.gradient(ndimage.gaussian_filter(shade, _BLUR, mode="nearest"))) * known
+    slopes = np.array(np.gradient(ndimage.gaussian_filter(shade, _BLUR, mode="nearest"))) * on_image
     steepness = np.hypot(*slopes)
     if not (typical := steepness[_AWAY < 1.5].mean()):
         return
@@ -98,17 +108,21 @@ def _near(source: Source, prompt: CheckedPrompt, guess: Ellipsoid) -> Iterator[_
         yield _Sketch(points, strength, strength * roundness**2)
 
 
-def _read(source: Source, places: np.ndarray, guess: Ellipsoid) -> tuple[np.ndarray, np.ndarray]:
-    """The colours at these places, and where the image has data."""
+def _read(source: Source, places: np.ndarray, guess: Ellipsoid) -> np.ndarray:
+    """The colours at these places."""
     aspect, window = source.aspect, window_for(places.reshape(-1, 2), 1, source.shape)
     radius = math.sqrt(abs(np.linalg.det(guess.frame)) * aspect.prod())
     cell = max(radius / _RADIUS / 1.5, (aspect * extent(window)).max() / _MOST_CELLS)
     samples = sample(source, Grid.over(window, cell, aspect))
     cells = np.moveaxis(samples.grid.to_cells(places), -1, 0)
-    channels = np.moveaxis(samples.values, -1, 0)
+    values = samples.values
+    if samples.gain and not samples.valid.all():  # a gap takes the nearest colours: it is no edge
+        values = values[
+            tuple(ndimage.distance_transform_edt(~samples.valid, return_indices=True)[1])
+        ]
+    channels = np.moveaxis(values, -1, 0)
     colours = [ndimage.map_coordinates(one, cells, order=1, mode="nearest") for one in channels]
-    known = ndimage.map_coordinates(ndimage.minimum_filter(samples.valid, 3), cells, order=0)
-    return np.stack(colours, -1), known
+    return np.stack(colours, -1)
 
 
 def _marks(prompt: CheckedPrompt, places: np.ndarray, guess: Ellipsoid) -> np.ndarray:
