@@ -39,7 +39,9 @@ class PaperForce(Force):
         if settings.repairs and settings.convex and self.source.ndim == 2:
             sketched = sketch(self.source, prompt, self._guess(prompt, start))
             start = sketched or start
-        terms = paper_terms(self._odds(prompt, start), settings, sketched)
+        # An object that the image cuts off has no edge all round to suit the weights to.
+        whole = (np.abs(2 * start.points + 1 - self.source.shape) < self.source.shape).all()
+        terms = paper_terms(self._odds(prompt, start), settings, sketched if whole else None)
         steps = Steps(
             rho0=settings.rho0,
             rho1=settings.rho1 * (_SUPPLE if settings.repairs and not settings.convex else 1),

@@ -96,12 +96,13 @@ def _near(source: Source, prompt: CheckedPrompt, guess: Ellipsoid) -> Iterator[_
         return
     downhill = -slopes / (steepness + _STEEP * typical) * _NEARNESS
     marks = _FORCED * _marks(prompt, places, guess)
+    cost = _COST / _AWAY * on_image  # or the outline would cut a corner of the image off
     for arrows, handicap in ((downhill, 0.0), (-downhill, _REVERSED)):
         outflow = np.gradient(arrows[0], axis=0) + np.gradient(arrows[1], axis=1)
-        body = Polytope.hull(best_polygon(outflow + marks, _COST / _AWAY, longest=3)[0])
+        body = Polytope.hull(best_polygon(outflow + marks, cost, longest=3)[0])
         on, normals, step = stations(body.vertices, _STATIONS)
-        y, x, cost = (ndimage.map_coordinates(a, on.T, order=1) for a in (*arrows, _COST / _AWAY))
-        flux = (y * normals[:, 0] + x * normals[:, 1] - cost).sum() * step
+        y, x, paid = (ndimage.map_coordinates(a, on.T, order=1) for a in (*arrows, cost))
+        flux = (y * normals[:, 0] + x * normals[:, 1] - paid).sum() * step
         strength = flux / (math.tau * _RADIUS) - handicap
         roundness = 4 * math.pi * body.moments()[0] / (step * _STATIONS) ** 2
         points = guess.centre + (body.vertices - _HALF) / _RADIUS @ guess.frame.T
