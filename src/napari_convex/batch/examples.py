@@ -1,23 +1,30 @@
 """What a folder's corrected images show of the wanted objects: the user's own, and the deleted."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
+from ..api.examples import Example
 from ..api.find import Shown, model_like
+from ..document import choosing
 from ..document.document import Document
 from ..document.entry import Entry, Labelled, plane_of
-from ..document.work import document_for, settled, work_of
+from ..document.work import Work, document_for, settled, work_of
 from ..forces.network.model import Model
 from ..io.image_files import read_image
 from ..io.prompt_files import holds_work
 from ..io.work_file import load_work, save_work
+from .folder import Folder, Item
 from .learning import Pair
 from .reopening import fitted, searched_in
 from .results import set_aside
 
 _MOST_PLANES = 12
 """More would only take longer, and training makes better use of them."""
+_MOST_IMAGES = 3
+"""That are read for a click, which has to wait for them once."""
 
 
 def keep_rejected(work: Path, document: Document, rejected: Sequence[Labelled]) -> None:
@@ -28,7 +35,7 @@ def keep_rejected(work: Path, document: Document, rejected: Sequence[Labelled]) 
             set_aside(path)
         # Labels are given out again, and each object must keep its whole outline.
         apart = (
-            replace(one, id=label, group=None, piece=one.result.window_mask)
+            replace(one, id=label, group=None, partner=None, piece=one.result.window_mask)
             for label, one in enumerate(rejected, 1)
         )
         save_work(path, work_of(replace(document, objects=tuple(apart))))
@@ -51,6 +58,44 @@ def model_from(pairs: Sequence[Pair]) -> Model | None:
     return model_like(alike) if alike else None
 
 
+def accepted_in(folder: Folder, items: Sequence[Item], document: Document) -> list[Example]:
+    """For a click in `document`, the objects that the user accepted last on these images."""
+    saved = {}
+    for item in items:
+        with suppress(OSError):
+            saved[item] = item.work.stat().st_mtime_ns
+    found: list[Example] = []
+    channels = document.pixels.shape[len(document.axes) :], document.segment_on
+    for item in sorted(saved, key=saved.__getitem__, reverse=True)[:_MOST_IMAGES]:
+        if len(found) < choosing.MOST_EXAMPLES:
+            pair = Pair(item.image, item.work, folder.options(item))
+            found[:0] = _accepted(pair, saved[item], *channels)
+    return found[-choosing.MOST_EXAMPLES :]
+
+
+@lru_cache(maxsize=4 * _MOST_IMAGES)
+def _accepted(
+    pair: Pair, _saved: int, channels: tuple[int, ...], segment_on: tuple[int, ...]
+) -> tuple[Example, ...]:
+    try:
+        work = settled(load_work(pair.labels))
+        if not (own := choosing.accepted_last(work.entries)):
+            return ()
+        document = replace(_document(pair, work), segment_on=segment_on)
+        if document.pixels.shape[len(document.axes) :] != channels:
+            return ()
+        found = [choosing.example(document, one) for one in own]
+    except (OSError, ValueError):  # another image's fault must not stop a click on this one
+        return ()
+    return tuple(one for one in found if one is not None)
+
+
+def _document(pair: Pair, work: Work) -> Document:
+    image = fitted(read_image(pair.image, **pair.options.reading()), work)
+    work = replace(work, segment_on=searched_in(image, pair.options) or work.segment_on)
+    return document_for(work, image.data, image.channel_axis)
+
+
 def _shown(pair: Pair) -> list[Shown]:
     """Each 2D plane with examples. Where the user only deleted, those are what was left."""
     work, rejected = settled(load_work(pair.labels)), rejected_beside(pair.labels)
@@ -58,9 +103,7 @@ def _shown(pair: Pair) -> list[Shown]:
     planes = [k for k in dict.fromkeys(map(plane_of, [*own, *rejected])) if k.count(None) == 2]
     if not planes:
         return []
-    image = fitted(read_image(pair.image, **pair.options.reading()), work)
-    work = replace(work, segment_on=searched_in(image, pair.options) or work.segment_on)
-    document, shown = document_for(work, image.data, image.channel_axis), []
+    document, shown = _document(pair, work), []
     for plane in planes:
         liked, left, disliked = (
             [one.result for one in some if plane_of(one) == plane and not one.result.empty]

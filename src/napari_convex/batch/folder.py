@@ -27,7 +27,7 @@ from .unread import unread_images
 if TYPE_CHECKING:
     import pandas as pd
 
-_SOUGHT = ("model", "diameter", "segment_on")
+_SOUGHT = ("model", "diameter", "segment_on", "partner", "partner_on")
 """The options that say what to find."""
 
 
@@ -185,8 +185,8 @@ class Folder:
         """Find all objects in the remaining images, and yield each image that is done.
 
         The options are those of the folder's batch. If it has none yet, `scope` sets some. Its
-        `model`, `diameter` and `segment_on` always count. The images in `again` are done anew,
-        unless they are corrected.
+        `model`, `diameter`, `segment_on` and partners always count. The images in `again` are done
+        anew, unless they are corrected.
         """
 
         def report(_done: int, _total: int) -> None:

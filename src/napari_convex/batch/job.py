@@ -69,19 +69,23 @@ def run(job: Job, report: Report = lambda done, total: None, resume: bool = Fals
         results.refuse_existing(", made from other input or options" * bool(earlier))
     options = job.options
     if not same:  # before the work. Whether the other files are in the way is known only after it
-        results.refuse_foreign(("labels.zarr" if options.zarr else "labels.tif", *_ALWAYS))
+        names = ["labels", "partners"] if options.partner else ["labels"]
+        kind = "zarr" if options.zarr else "tif"
+        results.refuse_foreign((*(f"{name}.{kind}" for name in names), *_ALWAYS))
     if resume and "pixel_size" in before and not options.spacing:
         record["pixel_size"] = before["pixel_size"]
         options = replace(options, **before["pixel_size"])
 
+    from .partners import with_partners_found
     from .segmenting import segment
     from .writing import write
 
-    found = segment(
+    image, work, notes = segment(
         job.image, job.prompts, options, job.settings, job.model, job.threads, report, job.reset
     )
+    work = with_partners_found(image, work, options, job.threads, report)
     with results.staged(record, same, lambda: not resume or results.record() == before) as stage:
-        record["summary"] = write(stage, job.image, options, *found)
+        record["summary"] = write(stage, job.image, options, image, work, notes)
         record["work"] = digest(stage.path("work.json"))
     return Outcome(record["summary"])
 

@@ -38,6 +38,14 @@ class Options:
         _PROMPTS, "Find and outline 2D objects with this model, from train.", metavar="FILE"
     )
     solve: bool = _option(_PROMPTS, "With --work, segment again from its prompts.", False)
+    partner: str | None = _option(
+        _PROMPTS,
+        "Also find each object's partner, such as the cell around a nucleus.",
+        choices=("around", "within"),
+    )
+    partner_on: str | None = _option(
+        _PROMPTS, "Find the partners in these channels, not those of the objects.", metavar="N,N"
+    )
     axes: str | None = _option(_IMAGE, "The file's axes, such as TYX or ZCYX.", metavar="LETTERS")
     channel: int | None = _option(_IMAGE, "Use only this channel, from 0.", metavar="N")
     scene: int | None = _option(
@@ -73,6 +81,10 @@ class Options:
             raise ValueError(f"--diameter is {self.diameter:g}. Give a positive number.")
         if self.searched() and self.channel is not None:
             raise ValueError("--channel reads one channel alone. Leave out it or --segment-on.")
+        if self.searched("partner_on") and (self.partner is None or self.channel is not None):
+            raise ValueError(
+                "--partner-on names the channels for --partner. Pass both, and leave out --channel."
+            )
         if self.volume and (self.slice is None or self.per_slice):
             raise ValueError(
                 "--volume grows objects from prompts on one slice. Name it with --slice, and leave "
@@ -89,12 +101,13 @@ class Options:
                 "unit with --unit."
             ) from None
 
-    def searched(self) -> tuple[int, ...]:
-        """`segment_on` as numbers."""
-        words = [] if self.segment_on is None else self.segment_on.split(",")
+    def searched(self, name: str = "segment_on") -> tuple[int, ...]:
+        """`segment_on` or `partner_on` as numbers."""
+        text = getattr(self, name)
+        words = [] if text is None else text.split(",")
         if not all(word.strip().isdecimal() for word in words):
             raise ValueError(
-                f"--segment-on is {self.segment_on!r}. Give channels from 0, such as 1 or 0,2."
+                f"--{name.replace('_', '-')} is {text!r}. Give channels from 0, such as 1 or 0,2."
             )
         return tuple(sorted(set(map(int, words))))
 

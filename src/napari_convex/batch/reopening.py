@@ -7,7 +7,7 @@ from typing import Any
 from ..core.prompts import Prompt
 from ..core.settings import Settings
 from ..document.entry import Entry
-from ..document.solving import lacks_model
+from ..document.solving import lacks_model, released
 from ..document.work import Work, settled
 from ..forces.network.model import Model
 from ..io.image import Image
@@ -16,12 +16,12 @@ from .messages import count
 from .options import Options, changed
 
 
-def searched_in(image: Image, options: Options) -> tuple[int, ...]:
-    """The channels of --segment-on, which the image must have."""
+def searched_in(image: Image, options: Options, name: str = "segment_on") -> tuple[int, ...]:
+    """The channels of --segment-on or --partner-on, which the image must have."""
     total = 1 if image.channel_axis is None else image.data.shape[-1]
-    if (last := max(options.searched(), default=0)) >= total:
+    if (last := max(options.searched(name), default=0)) >= total:
         raise ValueError(f"{image.name} has no channel {last}. Choose from 0 to {total - 1}.")
-    return options.searched()
+    return options.searched(name)
 
 
 def fitted(image: Image, work: Work) -> Image:
@@ -75,12 +75,19 @@ def reopen(
 def _retuned(entry: Entry, changes: dict[str, Any], moved: bool, model: Model | None) -> Entry:
     """An entry with the changed settings, if it is to be solved. `moved`: to other channels."""
     settings, lacking = replace(entry.settings, **changes), lacks_model(entry, model)
+    if partner := entry.partner:
+        theirs = replace(partner.settings, **changes)
+        if partner.prompt and theirs != partner.settings:
+            partner = replace(partner, prompt=replace(partner.prompt, chosen=None))
+        entry = replace(entry, partner=replace(partner, settings=theirs))
     if entry.found and (moved or settings != entry.settings) and not entry.result.empty:
         one = entry.result
         prompt = entry.prompt or Prompt(curve=one.outline if one.convex else one.mask)
         entry = replace(entry, prompt=prompt, model=None if lacking else entry.model)
     elif lacking:
         return entry
+    elif entry.prompt and (moved or settings != entry.settings):
+        entry = replace(entry, prompt=released(entry.prompt))
     return replace(entry, settings=settings)
 
 

@@ -24,6 +24,7 @@ from ..io.exports import EXPORTS
 FORMAT, VERSION = "napari-convex run", 1
 IMAGE_RESULTS = (
     *("labels.tif", "labels.zarr", "labels.nii.gz", "measurements.csv", "overlay.png"),
+    *("partners.tif", "partners.zarr", "partners.nii.gz"),
     *("review.html", *EXPORTS, "work.json", "run.json"),
 )
 _RECORDS, _REPLACED = ("run.json", "batch.json"), ".replaced-"

@@ -47,6 +47,7 @@ def segment(
     for role, file in files.items():
         refuse_too_many(role, file, all_planes=options.slice is None and options.frame is None)
     image = read_image(path, **options.reading())
+    searched_in(image, options, "partner_on")  # refused before the work
     if len(files) == 1:
         ((role, file),) = files.items()
         if role == "work" or holds_work(file):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ..core.measure import SIZES, unit_of_column
 from ..core.planes import plane_name
 from ..document.entry import Entry
-from ..document.work import Work
+from ..document.work import Work, has_pairs
 from ..io.exports import EXPORTS
 from ..io.image import Image, world_of
 from ..io.label_files import write_tiff_labels, write_zarr_labels
@@ -40,15 +40,17 @@ def write(
 ) -> dict[str, Any]:
     """Write every result, and return a summary of them."""
     world, large = world_of(image), math.prod(work.shape) > LARGEST_TIFF
-    if options.zarr or large:
-        write_zarr_labels(stage.path("labels.zarr"), work, world)
-    else:
-        write_tiff_labels(stage.path("labels.tif"), work)
-    if world is not None and world.patient:
-        if find_spec("nibabel"):
-            write_nifti(stage.path("labels.nii.gz"), work.labels(), image.axes, world)
+    paired = options.partner or has_pairs(work)
+    for name, one in ({"labels": work} | ({"partners": work.partners()} if paired else {})).items():
+        if options.zarr or large:
+            write_zarr_labels(stage.path(f"{name}.zarr"), one, world)
         else:
-            notes = list(dict.fromkeys([*notes, _NO_NIBABEL]))
+            write_tiff_labels(stage.path(f"{name}.tif"), one)
+        if world is not None and world.patient:
+            if find_spec("nibabel"):
+                write_nifti(stage.path(f"{name}.nii.gz"), one.labels(), image.axes, world)
+            else:
+                notes = list(dict.fromkeys([*notes, _NO_NIBABEL]))
     table = work.table(image.data, image.channel_axis)
     write_csv(stage.path("measurements.csv"), table)
     save_work(stage.path("work.json"), work)
@@ -92,6 +94,8 @@ def _object_notes(work: Work) -> list[str]:
     ]
     if len(noted) > _NOTES_SHOWN:
         notes += [f"The table has notes on {count(len(noted) - _NOTES_SHOWN, 'more row')}."]
+    if lone := sum(bool(entry.partner) and not entry.has_partner() for entry in work.entries):
+        notes += [f"No partner was found for {count(lone, 'outline')}."]
     return notes
 
 
@@ -100,10 +104,10 @@ def _sizes(found: "pd.DataFrame", work: Work) -> str:
     figures = [
         f"{name.replace('_', ' ')} {float(f'{found[name].median():.5g}'):,.10g} "
         + unit_of_column(name, work.unit)
-        for name in SIZES
+        for name in (*SIZES, "diameter_ratio")
         if name in found and found[name].notna().any()
     ]
     followed = [entry for entry in work.entries if entry.followed_along is not None]
     word = "slice" if work.axes == "ZYX" else "frame"
     frames = f"followed through {count(found.frame.nunique(), word)}, " if followed else ""
-    return frames + "median " * (len(found) > 1) + ", ".join(figures)
+    return frames + "median " * (len(found) > 1) + ", ".join(map(str.strip, figures))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..geometry.polytope import Polytope
-from ..geometry.windows import corner
+from ..geometry.windows import Window, corner, extent
 from .result import Segmentation, closed_off
 from .source import Source
 
@@ -21,6 +21,7 @@ _COLUMNS = {
 """The geometry of 2D and 3D objects. A new column is a name here and a value in `_flat` or
 `_solid`, with its power in `_POWERS` unless it is a length. Every table then has it."""
 _POWERS = {"area": 2, "surface_area": 2, "volume": 3, "angle": 0}
+_POWERS |= {"partner_area": 2, "partner_volume": 3, "ring_thickness": 1}
 SIZES = ("area", "perimeter", "volume", "surface_area")
 """The columns that people ask for first. They are 0 for an empty object."""
 _INTENSITIES = ("mean", "std", "min", "max")
@@ -42,12 +43,14 @@ def table(
     ids: Sequence[int] | np.ndarray | None = None,
     channels: Sequence[str] = (),
     counted: Iterable[int] = (),
+    partners: Sequence[Segmentation | None] | None = None,
 ) -> "pd.DataFrame":
     """One row for each object, in order, with its id (1, 2, ... by default) as `label`.
 
     Lengths are in the unit of `source.spacing`. Only the objects' windows are read. An empty
     object keeps its row, with size 0 and the other measurements missing. `channels` names the
     source's channels. The size and moments in the rows `counted` are those of the pixels.
+    `partners` are by default the objects' own. With any, the table has the columns of pairs.
     """
     import pandas as pd
 
@@ -75,19 +78,45 @@ def table(
     result = pd.DataFrame(values, columns=columns)
     labels = np.arange(1, len(objects) + 1) if ids is None else np.asarray(ids, np.int64)
     result.insert(0, "label", labels)
+    notes = [" ".join(one.notes) for one in objects]
+    partners = [one.partner for one in objects] if partners is None else partners
+    if paired := {row: one for row, one in enumerate(partners) if one is not None}:
+        rows = list(paired)
+        theirs = table(paired.values(), source, rows, partners=()).set_axis(rows)
+        pairs = [(objects[row], one) for row, one in paired.items()]
+        ring = [f"ring_{name}" for name in columns[len(names) :]]
+        result = result.join(_of_pairs(pairs, result.loc[rows], theirs, source, ring))
+        touching[rows] |= theirs["touches_border"].to_numpy()
+        for row, text in theirs["notes"][theirs["notes"] != ""].items():
+            notes[row] = f"{notes[row]} Partner: {text}".lstrip()
     result["confidence"] = np.array([one.confidence for one in objects], float)
     result["touches_border"] = touching
-    result["notes"] = pd.Series([" ".join(one.notes) for one in objects], dtype=str)
+    result["notes"] = pd.Series(notes, dtype=str)
     return result
+
+
+def is_of_pairs(column: str) -> bool:
+    """Whether only an object with a partner has this column."""
+    ratios = ("area_ratio", "volume_ratio", "diameter_ratio", "height_ratio")
+    return column in ratios or column.startswith(("partner_", "ring_"))
+
+
+def pixels_in(one: Segmentation, window: Window) -> np.ndarray:
+    """`one.mask[window]`, without building `mask`."""
+    pixels = np.argwhere(one.window_mask) + corner(one.window) - corner(window)
+    mask = np.zeros(extent(window), bool)
+    mask[tuple(pixels[((pixels >= 0) & (pixels < mask.shape)).all(1)].T)] = True
+    return mask
 
 
 def numbered_too(table: "pd.DataFrame", channels: Sequence[str]) -> "pd.DataFrame":
     """Repeat each named channel's columns under its number, which users' programs read."""
     numbered = {
-        f"intensity_{kind}_c{k}": table[named]
+        f"{part}intensity_{kind}_c{k}": table[named]
+        for part in ("", "ring_")
         for k, name in enumerate(channels if len(channels) > 1 else ())
         for kind in _INTENSITIES
-        if (named := f"intensity_{kind}_{name}") in table
+        if (named := f"{part}intensity_{kind}_{name}") in table
     }
     return table.assign(**{name: one for name, one in numbered.items() if name not in table})
 
@@ -212,6 +241,49 @@ def _solid(one: Segmentation, spacing: np.ndarray) -> dict[str, float]:
         ),
         **dict(zip(("major_axis", "middle_axis", "minor_axis"), axes, strict=True)),
     }
+
+
+def _of_pairs(
+    pairs: list[tuple[Segmentation, Segmentation]],
+    ours: "pd.DataFrame",
+    theirs: "pd.DataFrame",
+    source: Source,
+    ring_columns: list[str],
+) -> "pd.DataFrame":
+    """The columns of pairs, from the rows of the objects and those of their partners."""
+    import pandas as pd
+
+    size, rim = _COLUMNS[source.ndim].split()[:2]
+    sizes, rims = (np.column_stack([ours[name], theirs[name]]) for name in (size, rim))
+    sizes[~sizes.all(1)] = np.nan
+    heights, pixels = np.full((len(pairs), 2), np.nan), {}
+    for row in np.flatnonzero(np.isfinite(sizes[:, 0])):
+        inner, outer = pairs[row][:: 1 if sizes[row, 0] <= sizes[row, 1] else -1]
+        heights[row] = _height(inner), _height(outer)
+        if (ring := outer.window_mask & ~pixels_in(inner, outer.window)).any():
+            pixels[row] = source.read(outer.window)[ring]
+    intensities = np.full((len(pairs), len(ring_columns)), np.nan)
+    if pixels:
+        intensities[list(pixels)] = _intensities(list(pixels.values()))
+    ratio = sizes.min(1) / sizes.max(1)
+    # Between parallel outlines the perimeter grows linearly, and between spheres as in a frustum.
+    middle = rims.mean(1) if source.ndim == 2 else (rims.sum(1) + np.sqrt(rims.prod(1))) / 3
+    columns = {
+        f"partner_{size}": theirs[size],
+        f"{size}_ratio": ratio,
+        "diameter_ratio": ratio ** (1 / source.ndim),
+        "height_ratio": heights[:, 0] / heights[:, 1],
+        "ring_thickness": np.ptp(sizes, axis=1) / middle,
+        **dict(zip(ring_columns, intensities.T, strict=True)),
+        "partner_confidence": theirs["confidence"],
+    }
+    return pd.DataFrame(columns, ours.index)
+
+
+def _height(one: Segmentation) -> float:
+    """In rows. The pixel size drops out of a ratio of heights."""
+    points = np.concatenate(rings(one)) if len(one.shape) == 2 else one.outline
+    return float(np.ptp(points[:, -2]))
 
 
 def _of_pixels(one: Segmentation, spacing: np.ndarray) -> dict[str, float]:

@@ -124,7 +124,12 @@ class Document:
     def measure(self, entries: Sequence[Labelled]) -> list[Labelled]:
         """The entries, each with its row of `table`, in which a channel has one name."""
         pairs = zip(entries, self._rows(entries).to_dict("records"), strict=True)
-        return [replace(one, row=row, calibration=self.calibration) for one, row in pairs]
+        return [
+            replace(
+                one, row=row if one.partner else without_pairs(row), calibration=self.calibration
+            )
+            for one, row in pairs
+        ]
 
     def table(self, entries: Sequence[Entry]) -> "pd.DataFrame":
         """The measurements of each entry, in order, after columns that give its plane."""
@@ -150,7 +155,8 @@ class Document:
         source = Source.of(whole.view(plane), plane.count(None), **whole.grid(plane))
         results, ids = [one.result for one in entries], [one.id for one in entries]
         painted = [row for row, one in enumerate(entries) if one.painted]
-        table = measure.table(results, source, ids, self.channels, painted)
+        partners = [one.partner.result if one.partner else None for one in entries]
+        table = measure.table(results, source, ids, self.channels, painted, partners)
         return table.assign(edited=np.array([one.edited for one in entries], bool))
 
     def _plane_table(self, entries: list[Entry], plane: Plane, along: int | None) -> "pd.DataFrame":
@@ -165,3 +171,7 @@ class Document:
                 name = "frame" if axis == along else PLANE_WORDS.get(self.axes[axis], "label")
                 part[f"axis_{axis}" if name in part else name] = index
         return part
+
+
+def without_pairs(row: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in row.items() if not measure.is_of_pairs(name)}

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.measure import pixels_in
 from ..core.planes import Plane, embedded
 from ..core.prompts import Prompt
 from ..core.result import Segmentation
@@ -43,10 +44,37 @@ class Entry:
     """The hash of the `Model` that it was found or solved with, if any."""
     found: bool = False
     """Whether Find all made it, and the user has not changed it since."""
+    partner: "Partner | None" = None
+    """The other object of a nested pair. It has the same label in a second label image."""
+    seen: float | None = None
+    """The image's mean under the prompt's `chosen`, by which another image is known."""
 
     @property
     def painted(self) -> bool:
         return self.edited and not self.result.convex
+
+    def has_partner(self, side: str | None = None) -> bool:
+        """Whether one was found: on this side, if that is given."""
+        partner = self.partner
+        return partner is not None and side in (None, partner.side) and not partner.result.empty
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Partner(Entry):
+    """Its label and plane are those of its object, and `prompt` holds only what was added to that.
+
+    With no prompt it came first, and the object was found around or within it.
+    """
+
+    side: str
+    """Where it lies: "around" its object, or "within" it."""
+    segment_on: tuple[int, ...] = ()
+    """The channels in which it is looked for. None given means all."""
+
+    def nests(self, first: Segmentation) -> bool:
+        """Whether each pixel of the inner one is a pixel of the outer one."""
+        inner, outer = (first, self.result)[:: 1 if self.side == "around" else -1]
+        return not (inner.window_mask & ~pixels_in(outer, inner.window)).any()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -90,6 +118,11 @@ class Labelled(Entry):
         shape = tuple(embedded(self.plane, np.array([self.result.shape]))[0] + 1)
         return bool(np.isin(self.flat(self.piece, shape), other.flat(other.piece, shape)).any())
 
+    def coincides(self, other: "Labelled") -> bool:
+        """Whether two objects hold the very same pixels."""
+        ours, theirs = (np.argwhere(k.piece) + corner(k.result.window) for k in (self, other))
+        return self.plane == other.plane and np.array_equal(ours, theirs)
+
     def left_in(self, labels: Any) -> np.ndarray:
         """What is left of `piece` in a label image, which may have been painted or replaced."""
         try:
@@ -101,6 +134,13 @@ class Labelled(Entry):
 
 def values_of(entry: Entry, **changes: Any) -> dict[str, Any]:
     return {one.name: getattr(entry, one.name) for one in fields(Entry)} | changes
+
+
+def reshaped(entry: Entry, result: Segmentation, **changes: Any) -> dict[str, Any]:
+    """The values of an entry that was changed by hand. It loses a partner that no longer nests."""
+    partner = entry.partner if entry.partner and entry.partner.nests(result) else None
+    changes |= {"result": result, "partner": partner, "group": None}
+    return values_of(entry, edited=True, found=False, **changes)
 
 
 def plane_of(entry: Entry) -> Plane:

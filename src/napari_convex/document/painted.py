@@ -10,7 +10,7 @@ from ..core.planes import Plane, own_axes
 from ..core.result import Segmentation
 from ..geometry.polytope import Polytope
 from ..geometry.windows import corner, extent, window_for
-from .entry import Entry, Labelled, rows_by, values_of
+from .entry import Entry, Labelled, reshaped, rows_by
 
 _BLUR, _CLEARANCE, _LEVELS = 0.8, 0.1, 64
 """The outline of painted pixels is smoothed, or its staircase would add 5 % to the perimeter. It
@@ -47,6 +47,10 @@ def repainted(
         pixels = np.column_stack(np.unravel_index(flat, labels.shape))
         for one in _explain(label, pixels, labels.shape, present, past.get(label, []), axes):
             shown[one.key] = one
+    paired = [one for one in objects if one.partner and one.id in changed and one.key not in shown]
+    for key, one in shown.items():  # an object that only got another label keeps its partner
+        if not one.row and (was := next(filter(one.coincides, paired), None)):
+            shown[key] = replace(one, partner=was.partner)
     kept = [shown.pop(one.key, None) if one.id in changed else one for one in objects]
     return (*filter(None, kept), *shown.values())
 
@@ -77,8 +81,7 @@ def _explain(
         result = _outlined(points, own, old.result.confidence if old else 1.0)
         along = present[0].followed_along if present else None
         entry = old or Entry(label, result, plane=plane, followed_along=along)
-        values = values_of(entry, result=result, group=None, edited=True, found=False)
-        yield Labelled(**values, piece=result.window_mask)
+        yield Labelled(**reshaped(entry, result), piece=result.window_mask)
 
 
 def _by_plane(pixels: np.ndarray, axes: Sequence[int]) -> dict[Plane, np.ndarray]:
@@ -134,8 +137,7 @@ def made_convex(one: Labelled) -> Entry:
     result = Segmentation.from_outline(body.vertices, shape, **details)
     # Its prompt would undo the edit, and only a key frame cannot do without one.
     prompt = None if one.followed_along is None else one.prompt
-    values = values_of(one, result=result, prompt=prompt, group=None, edited=True, found=False)
-    return Entry(**values)
+    return Entry(**reshaped(one, result, prompt=prompt))
 
 
 def with_erasures(objects: Sequence[Labelled], labels: np.ndarray) -> Iterator[Labelled]:

@@ -12,7 +12,7 @@ import numpy as np
 from ..core.prompts import Prompt, Strokes
 from ..geometry.polytope import Polytope
 from ..geometry.windows import corner, window_around
-from . import solving
+from . import pairs, solving
 from .document import Document
 from .entry import Entry, Labelled
 
@@ -33,7 +33,7 @@ def merge(document: Document, parts: Sequence[Labelled]) -> list[Entry]:
     bodies = [_body(part) for part in parts]
     hull = Polytope.hull(np.concatenate([body.vertices for body in bodies]))
     prompt = Prompt(hull.vertices, scribbles=_cores(bodies, first))
-    return _solved(document, first, {first.id: prompt})
+    return _paired(document, _solved(document, first, {first.id: prompt}), parts)
 
 
 def split_along(document: Document, whole: Labelled, line: np.ndarray, label: int) -> list[Entry]:
@@ -58,7 +58,7 @@ def split_along(document: Document, whole: Labelled, line: np.ndarray, label: in
         farthest = half.vertices[np.abs((half.vertices - start) @ normal).argmax()]
         prompt = Prompt(half.vertices, np.vstack([landmarks, farthest]), _cores([half], whole))
         solved += _solved(document, whole, {number: prompt})
-    return solved
+    return _paired(document, solved, [whole])
 
 
 def split_between(
@@ -72,7 +72,11 @@ def split_between(
     solved = _solved(document, whole, {whole.id: Prompt(click=first), label: Prompt(click=second)})
     taken = {one.group for one in document.objects if one.plane == whole.plane}
     group = next(number for number in count(whole.id) if number not in taken)
-    return [replace(entry, group=group) for entry in solved]
+    return _paired(document, [replace(entry, group=group) for entry in solved], [whole])
+
+
+def _paired(document: Document, entries: list[Entry], old: Sequence[Labelled]) -> list[Entry]:
+    return solving.complete(pairs.solve(document, pairs.like(entries, old)))
 
 
 def _solved(document: Document, like: Labelled, prompts: dict[int, Prompt]) -> list[Entry]:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..api.examples import Example
 from ..api.one import evolve, segment
 from ..core.planes import PLANE_WORDS, Plane, moved
 from ..core.prompts import Prompt
@@ -25,19 +26,25 @@ from .entry import Entry, plane_of, rows_by, together
 Run = Generator[tuple[int, int], None, list[Entry]]
 """Yields how many are done, and of how many."""
 
-_NEVER = Event()
+NEVER = Event()
 _STEP_SECONDS, _SLOWED_STEPS = 0.05, 40
 """A watched outline is slowed down, or it would be at its goal before the first frame."""
 _NO_MODEL_IN_3D = "The model reads 2D images, so it was not used for this 3D object."
 
 
 def one(
-    document: Document, plane: Plane, prompt: Prompt, stop: Event = _NEVER, watch: bool = False
+    document: Document,
+    plane: Plane,
+    prompt: Prompt,
+    stop: Event = NEVER,
+    watch: bool = False,
+    examples: Sequence[Example] = (),
 ) -> Generator[Segmentation, None, list[Entry]]:
     """Yield the outline as it moves, if it is watched, or is slow and someone may `stop` it."""
     settings, pixels = document.settings, document.view(plane)
-    options = {**vars(prompt), "settings": settings, **_options(document, plane)}
-    if not watch and (stop is _NEVER or (settings.force == "adaptive" and settings.convex)):
+    options = {**vars(prompt), "settings": settings, "examples": examples}
+    options |= _options(document, plane)
+    if not watch and (stop is NEVER or (settings.force == "adaptive" and settings.convex)):
         result = segment(pixels, **options)
     else:
         for count, result in enumerate(evolve(pixels, **options)):
@@ -51,7 +58,7 @@ def many(
     document: Document,
     plane: Plane,
     prompts: Mapping[int, Prompt],
-    stop: Event = _NEVER,
+    stop: Event = NEVER,
     workers: int | None = None,
 ) -> Run:
     """One object for each label's prompt, in their order."""
@@ -78,7 +85,7 @@ def find_all(
     examples: Sequence[Segmentation] = (),
     rejected: Sequence[Segmentation] = (),
     diameter: float | None = None,
-    stop: Event = _NEVER,
+    stop: Event = NEVER,
 ) -> Run:
     """The plane's objects that the document lacks, labelled from `first`. They have no prompt."""
     from ..api.find import Shown, finding
@@ -103,7 +110,7 @@ def follow(
     axis: int,
     label: int,
     keys: Mapping[int, Prompt],
-    stop: Event = _NEVER,
+    stop: Event = NEVER,
     span: range | None = None,
 ) -> Run:
     """Follow an object from its key frames through those in `span`, by default all."""
@@ -146,6 +153,7 @@ def again(document: Document, entries: Sequence[Entry]) -> Run:
             continue
         model = document.model if prompted.model else None
         tuned = replace(document, settings=first.settings, model=model)
+        run = [replace(e, prompt=e.prompt and prompt_here(tuned, plane_of(e), e)) for e in run]
         if axis is None and (prompts := {e.id: e.prompt for e in run if e.prompt}):
             results = {e.id: e.result for e in (yield from many(tuned, plane, prompts))}
             run = [
@@ -157,6 +165,35 @@ def again(document: Document, entries: Sequence[Entry]) -> Run:
             run = [replace(entry, group=first.group) for entry in frames]
         solved += run
     return solved
+
+
+def prompt_here(document: Document, plane: Plane, entry: Entry, **link: Any) -> Prompt:
+    """An entry's prompt and the `link` to a partner, less an outline chosen on other pixels."""
+    prompt = replace(entry.prompt or Prompt(), **link)
+    now = None if entry.seen is None else glance(document, plane, prompt)
+    same = now is None or np.isclose(now, entry.seen or 0, rtol=1e-9, atol=0)
+    return prompt if same else released(prompt)
+
+
+def glance(document: Document, plane: Plane, prompt: Prompt | None) -> float | None:
+    """The value of `Entry.seen`."""
+    if prompt is None or prompt.chosen is None:
+        return None
+    pixels = np.asarray(document.view(plane)[prompt.chosen.window], float)
+    return float(np.nan_to_num(pixels, posinf=0, neginf=0).mean())
+
+
+def released(prompt: Prompt) -> Prompt:
+    """The prompt without `chosen`, which stays as a rough curve if nothing else says where."""
+    if prompt.chosen is None or is_located(prompt):
+        return replace(prompt, chosen=None)
+    return replace(prompt, curve=prompt.chosen.outline, chosen=None)
+
+
+def is_located(prompt: Prompt) -> bool:
+    """Whether it has a click, a curve or a partner."""
+    parts = prompt.click, prompt.curve, prompt.around, prompt.within
+    return any(part is not None for part in parts)
 
 
 def lacks_model(entry: Entry, model: Model | None) -> bool:
@@ -200,6 +237,7 @@ def _entry(
         details["model"] = model.hash
     elif document.model:
         result = replace(result, notes=(*result.notes, _NO_MODEL_IN_3D))
+    details["seen"] = glance(document, plane, prompt)
     return Entry(label, result, prompt, document.settings, plane, **details)
 
 

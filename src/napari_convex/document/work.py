@@ -13,9 +13,9 @@ from ..core.result import Segmentation
 from ..core.settings import DEFAULTS, Settings
 from ..core.view import View
 from ..forces.network.model import Model
-from . import solving
+from . import pairs, solving
 from .document import Document
-from .entry import Entry, Labelled, plane_of, together, values_of
+from .entry import Entry, Labelled, Partner, plane_of, together, values_of
 from .labels import blank, cuts, expanded, runs, split
 from .painted import repainted, with_erasures
 
@@ -80,14 +80,14 @@ class Work:
 
         `details` are `spacing`, `unit`, `axes` and `image`. For `follow` they count the frame axis.
         """
-        entry = partial(Entry, model=model.hash if model else None)
+        entry = partial(_entry, model=model.hash if model else None)
         if isinstance(result, Segmentation):
             (prompt,) = _by_id(prompts).values() or [None]
             return cls(result.shape, [entry(1, result, prompt, settings)], **details)
         given = _by_id(prompts)
         if not isinstance(result, Mapping):
-            pairs = zip(map(int, result.ids), result, strict=True)
-            entries = [entry(k, one, given.get(k), settings, group=0) for k, one in pairs]
+            found = zip(map(int, result.ids), result, strict=True)
+            entries = [entry(k, one, given.get(k), settings, group=0) for k, one in found]
             return cls(result.shape, entries, **details)
         shape = tuple(result.shape)  # type: ignore[attr-defined]
         own = (None,) * (len(shape) - 1)
@@ -106,6 +106,13 @@ class Work:
         for start, length, label in self.edits.tolist():
             labels.reshape(-1)[start : start + length] = label
         return labels
+
+    def partners(self) -> "Work":
+        """The partners alone. Their `labels()` have the ids of this work's, and nest with them."""
+        objects = objects_of(self, self.labels()) if has_pairs(self) else ()
+        found = list(pairs.labelled(objects, self.shape, self.spacing or ()).values())
+        edits = cuts(found, self.shape, self.spacing or ())
+        return replace(self, entries=_plain(found), edits=edits, _settled=True)
 
     def with_labels(self, labels: np.ndarray) -> "Work":
         """A copy whose `labels()` equal `labels`: it keeps the pixels that differ as `edits`."""
@@ -133,10 +140,12 @@ class Work:
         """Segment again from the prompts and settings, on this image or another of its shape.
 
         An entry with no prompt is kept as it is. So is one that was made with a model, unless
-        `model` is that one. The others lose what was painted by hand.
+        `model` is that one. The others lose what was painted by hand. Partners are solved again.
         """
         document = replace(document_for(self, image, channel_axis), model=model)
-        return accepted(document, solving.complete(solving.again(document, self.entries)))
+        solved = solving.complete(solving.again(document, self.entries))
+        solved = solving.complete(pairs.solve(document, pairs.handed_on(solved, self.entries)))
+        return accepted(document, solved)
 
     def _check(self, entry: Entry) -> None:
         plane, along = plane_of(entry), entry.followed_along
@@ -152,6 +161,19 @@ class Work:
                 f"Object {entry.id}, of shape {entry.result.shape} on the plane {entry.plane}, "
                 f"does not fit the shape {self.shape}. Give an index for each axis that it lacks."
             )
+
+
+def _entry(label: int, result: Segmentation, *rest: Any, **details: Any) -> Entry:
+    """An entry that keeps the object that its result was found around or within."""
+    entry = Entry(label, result, *rest, **details)
+    if result.partner is None:
+        return entry
+    inner = Partner(label, result.partner, side="within")
+    return replace(entry, partner=inner if inner.nests(result) else replace(inner, side="around"))
+
+
+def has_pairs(work: Work) -> bool:
+    return any(entry.partner for entry in work.entries)
 
 
 def work_of(document: Document) -> Work:

@@ -48,7 +48,8 @@ def _feature(section: "Section") -> dict[str, Any]:
     if section.z or section.t:
         geometry["plane"] = {"c": -1, "z": int(section.z or 0), "t": int(section.t or 0)}
     measurements = {"label": int(section.label), "confidence": round(float(section.confidence), 4)}
-    properties = {"objectType": "annotation", "name": str(section.label)}
+    name = f"{section.label}{'-partner' * section.partner}"
+    properties = {"objectType": "annotation", "name": name}
     return {
         "type": "Feature",
         "geometry": geometry,

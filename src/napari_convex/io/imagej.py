@@ -47,7 +47,8 @@ def write_rois(path: PathLike, work: "Work") -> None:
 def _roi(section: "Section") -> ImagejRoi:
     rings = [ring[:, ::-1] + 0.5 for ring in section.rings]
     places = {k: at for k, at in (("t", section.t), ("z", section.z)) if at is not None}
-    name = "-".join([f"{section.label:04}", *(f"{k}{at + 1:04}" for k, at in places.items())])
+    label = f"{section.label:04}{'-partner' * section.partner}"
+    name = "-".join([label, *(f"{k}{at + 1:04}" for k, at in places.items())])
     roi = ImagejRoi.frompoints(np.concatenate(rings), name=name, z=section.z, t=section.t)
     roi.roitype, roi.options = ROI_TYPE.POLYGON, ROI_OPTIONS.SUB_PIXEL_RESOLUTION
     if len(places) == 1:  # a plain stack is indexed by one number

@@ -24,6 +24,8 @@ def write_mesh(path: PathLike, work: "Work") -> None:
 
 def write_placed_mesh(path: PathLike, work: "Work", world: World | None) -> None:
     """`write_mesh` in the image's place, unless the user gave another pixel size than its own."""
+    from ..document.entry import Partner
+    from ..document.pairs import with_partners
     from ..document.work import settled
 
     matrix = _to_world(work, world)
@@ -33,10 +35,10 @@ def write_placed_mesh(path: PathLike, work: "Work", world: World | None) -> None
     if encode is None:
         raise ValueError(f"{path} names no mesh format. End the name in .stl or .ply.")
     work = settled(work)
-    solids = [entry for entry in work.entries if len(entry.result.shape) == 3]
+    solids = [entry for entry in with_partners(work.entries) if len(entry.result.shape) == 3]
     if work.entries and not solids:
         raise ValueError("No object is 3D. Segment a volume, or export outlines instead.")
-    vertices, faces, labels = [np.empty((0, 3))], [np.empty((0, 3), int)], [np.empty(0, int)]
+    vertices, faces, labels = [np.empty((0, 3))], [np.empty((0, 3), int)], [np.empty((0, 2), int)]
     count = 0
     for entry in (entry for entry in solids if not entry.result.empty):
         spacing = np.asarray(work.spacing)[own_axes(entry.plane or (None,) * 3)]
@@ -49,10 +51,10 @@ def write_placed_mesh(path: PathLike, work: "Work", world: World | None) -> None
         inwards = np.linalg.det((points - points[0])[triangles]).sum() < 0
         vertices.append(points)
         faces.append((triangles[:, ::-1] if inwards else triangles) + count)
-        labels.append(np.full(len(points), entry.id))
+        labels.append(np.tile([entry.id, isinstance(entry, Partner)], (len(points), 1)))
         count += len(points)
     with atomic(path) as file:
-        file.write(encode(title, np.vstack(vertices), np.vstack(faces), np.hstack(labels)))
+        file.write(encode(title, np.vstack(vertices), np.vstack(faces), np.vstack(labels)))
 
 
 def _to_world(work: "Work", world: World | None) -> np.ndarray | None:
@@ -76,13 +78,16 @@ def _stl(title: str, vertices: np.ndarray, faces: np.ndarray, labels: np.ndarray
 
 
 def _ply(title: str, vertices: np.ndarray, faces: np.ndarray, labels: np.ndarray) -> bytes:
-    points = np.zeros(len(vertices), [("position", "<f4", 3), ("label", "<u4")])
-    points["position"], points["label"] = vertices, labels
+    """`labels` hold each vertex's label, and whether it is of a partner."""
+    names = ["label", "partner"] if labels[:, 1].any() else ["label"]
+    points = np.zeros(len(vertices), [("position", "<f4", 3), ("labels", "<u4", (len(names),))])
+    points["position"], points["labels"] = vertices, labels[:, : len(names)]
+    properties = "".join(f"property uint {name}\n" for name in names)
     triangles = np.zeros(len(faces), [("count", "u1"), ("corners", "<i4", 3)])
     triangles["count"], triangles["corners"] = 3, faces
     header = (
         f"ply\nformat binary_little_endian 1.0\ncomment {title}\nelement vertex {len(vertices)}\n"
-        "property float x\nproperty float y\nproperty float z\nproperty uint label\n"
+        f"property float x\nproperty float y\nproperty float z\n{properties}"
         f"element face {len(faces)}\nproperty list uchar int vertex_indices\nend_header\n"
     )
     return header.encode() + points.tobytes() + triangles.tobytes()

@@ -11,6 +11,7 @@ from PIL import ImageDraw, ImageFont
 
 from ..core.planes import plane_name
 from ..document.entry import Entry, plane_of
+from ..document.pairs import with_partners
 from ..document.work import Work
 from ..geometry.windows import window_around
 from .image import Image
@@ -31,7 +32,7 @@ _CHANNEL_COLOURS = np.array([[0, 1, 0], [1, 0, 1], [0, 0.5, 1], [1, 0.6, 0], [0.
 def overlay(image: Image, work: Work) -> Pillow.Image:
     """The image with every outline; of a stack, up to nine planes that hold objects."""
     planes: dict[tuple[int, ...], list[tuple[Entry, int]]] = {}
-    for entry in work.entries:
+    for entry in with_partners(work.entries):
         for index, depth in _planes(entry):
             planes.setdefault(index, []).append((entry, depth))
     indices = sorted(planes) or [tuple(n // 2 for n in work.shape[:-2])]
@@ -51,13 +52,15 @@ def thumbnail(image: Image, work: Work, entry: Entry, side: int) -> Pillow.Image
     """An object and its surroundings on its middle plane. None if it has no outline on any."""
     if not (indices := _planes(entry)):
         return None
-    (index, depth), outline = indices[len(indices) // 2], entry.result.outline[:, -2:]
+    (index, depth), pair = indices[len(indices) // 2], with_partners([entry])
+    outline = np.concatenate([one.result.outline[:, -2:] for one in pair])
     reach = max(np.ptp(outline, axis=0).max() * 0.8, 8)
     window = tuple(
         slice(max(int(middle - reach), 0), min(int(middle + reach) + 2, n))
         for middle, n in zip((outline.min(0) + outline.max(0)) / 2, work.shape[-2:], strict=True)
     )
-    outlines = [((255, 220, 0), slice_at(entry.result, depth))]
+    colours = zip([(255, 220, 0), (0, 220, 255)], pair, strict=False)
+    outlines = [(colour, slice_at(one.result, depth)) for colour, one in colours]
     return picture(image.data, index, window, side, outlines, image.rgb)
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from ..core.measure import rings, zero_level
 from ..core.planes import own_axes
 from ..core.result import Segmentation
-from ..document.entry import plane_of
+from ..document.entry import Partner, plane_of
+from ..document.pairs import with_partners
 from ..document.work import Work, settled
 from ..geometry.polytope import Polytope
 from ..geometry.windows import corner
@@ -25,6 +26,7 @@ class Section(NamedTuple):
     t: int | None
     rings: list[np.ndarray]
     """(row, column) outlines, as `measure.rings` winds them."""
+    partner: bool
 
 
 def sections(work: Work) -> Iterator[Section]:
@@ -39,7 +41,7 @@ def sections(work: Work) -> Iterator[Section]:
     named = {axis: work.axes[axis] for axis in stacked if work.axes[axis] in "ZT"}
     spare = [letter for letter in "TZ" if letter not in named.values()]
     letters = {axis: named.get(axis) or spare.pop() for axis in reversed(stacked)}
-    for entry in settled(work).entries:
+    for entry in with_partners(settled(work).entries):
         plane, one = plane_of(entry), entry.result
         own = own_axes(plane)
         if own[-2:] != [last - 1, last]:
@@ -51,7 +53,8 @@ def sections(work: Work) -> Iterator[Section]:
             continue
         for depth in depths(one):
             at = {k: depth if plane[axis] is None else plane[axis] for axis, k in letters.items()}
-            yield Section(entry.id, one.confidence, at.get("Z"), at.get("T"), slice_at(one, depth))
+            outlines, partner = slice_at(one, depth), isinstance(entry, Partner)
+            yield Section(entry.id, one.confidence, at.get("Z"), at.get("T"), outlines, partner)
 
 
 def depths(one: Segmentation) -> list[int]:

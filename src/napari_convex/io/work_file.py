@@ -4,7 +4,7 @@ import base64
 import json
 import math
 import zlib
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from .. import __version__
 from ..core.prompts import Prompt
 from ..core.result import Segmentation
 from ..core.settings import Settings
-from ..document.entry import Entry
+from ..document.entry import Entry, Partner, values_of
 from ..document.work import Work
 from . import limits
 from .disk import PathLike, atomic, coordinates, parse_json, read_text, reading
@@ -21,12 +21,15 @@ from .marks import points_of, prompt_of
 
 FORMAT, VERSION = "napari-convex work", 2
 _DETAILS = {"model": str, "iterations": int, "converged": bool, "confidence": float}
+_OBJECTS = ("around", "within", "chosen")
+"""The parts of a prompt that are outlines."""
 _SINCE_VERSION_1 = {"channels": [], "segment_on": [], "edits_are_cuts": False}
 
 
 def save_work(path: PathLike, work: Work) -> None:
     """Write `work` as JSON. An earlier file at `path` is replaced whole, or not at all."""
-    settings = list(dict.fromkeys(entry.settings for entry in work.entries))
+    every = [*work.entries, *(entry.partner for entry in work.entries if entry.partner)]
+    settings = list(dict.fromkeys(entry.settings for entry in every))
     head = {
         "format": FORMAT,
         "version": VERSION,
@@ -65,7 +68,7 @@ def _work(document: Any) -> Work:
     limits.check(len(shape), limits.AXES, "axes")
     limits.check(len(document["objects"]), limits.OBJECTS, "objects")
     settings = [_settings(values) for values in document["settings"]]
-    unpacked = sum(_level_set_size(record) for record in document["objects"])
+    unpacked = sum(_level_set_size(one) for record in document["objects"] for one in _all(record))
     limits.check(unpacked, limits.PIXELS, "pixels of non-convex objects")
     entries = [_entry(record, shape, settings) for record in document["objects"]]
     edits = np.array(document["edits"], np.int64).reshape(len(document["edits"]), 3)
@@ -87,17 +90,35 @@ def _plain(value: np.generic | np.ndarray) -> Any:
 
 
 def _record(entry: Entry, settings: list[Settings]) -> dict[str, Any]:
-    one = entry.result
     record = {
         "id": entry.id,
         "plane": entry.plane,
-        "group": entry.group,
         "followed_along": entry.followed_along,
         "edited": entry.edited or None,
         "found": entry.found or None,
         "model_hash": entry.model,
-        "settings": settings.index(entry.settings),
-        "prompt": entry.prompt and points_of(entry.prompt),
+        **_solved_record(entry, settings),
+    }
+    if partner := entry.partner:
+        link = {"side": partner.side, "segment_on": partner.segment_on}
+        record["partner"] = link | _solved_record(partner, settings)
+    return _given(record)
+
+
+def _solved_record(entry: Entry, settings: list[Settings]) -> dict[str, Any]:
+    """What an object and its partner each have."""
+    prompt: dict[str, Any] | None = None
+    if entry.prompt:
+        objects = _given({name: getattr(entry.prompt, name) for name in _OBJECTS})
+        prompt = points_of(entry.prompt) | {
+            name: one is entry.result or _result_record(one) for name, one in objects.items()
+        }
+    record = {"group": entry.group, "settings": settings.index(entry.settings), "prompt": prompt}
+    return _given(record | {"seen": entry.seen}) | _result_record(entry.result)
+
+
+def _result_record(one: Segmentation) -> dict[str, Any]:
+    record: dict[str, Any] = {
         **{name: getattr(one, name) for name in _DETAILS},
         "energy": one.energy if math.isfinite(one.energy) else None,
         "notes": one.notes,
@@ -111,7 +132,18 @@ def _record(entry: Entry, settings: list[Settings]) -> dict[str, Any]:
             "type": kind,
             "values": base64.b64encode(zlib.compress(one.phi.astype(kind).tobytes())).decode(),
         }
+    return _given(record)
+
+
+def _given(record: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in record.items() if value is not None}
+
+
+def _all(record: dict[str, Any]) -> list[dict[str, Any]]:
+    """The records of the outlines that one object holds."""
+    solved = [record, *([record["partner"]] if "partner" in record else [])]
+    kept = (one["prompt"].get(name) for one in solved if "prompt" in one for name in _OBJECTS)
+    return solved + [one for one in kept if one not in (None, True)]
 
 
 def _whole(value: Any, least: int = 0) -> int:
@@ -144,17 +176,34 @@ def _entry(record: dict[str, Any], shape: tuple[int, ...], settings: list[Settin
         shape = tuple(n for n, index in zip(shape, plane, strict=True) if index is None)
     if len(shape) not in (2, 3):
         raise ValueError(f"An object has {len(shape)} axes, not 2 or 3. Save the work again.")
+    entry = replace(
+        _solved(_whole(record["id"], 1), record, shape, settings),
+        plane=plane,
+        followed_along=_optional(record.get("followed_along")),
+        edited=record.get("edited") is True,
+        model=str(record["model_hash"]) if "model_hash" in record else None,
+        found=record.get("found") is True,
+    )
+    if (stored := record.get("partner")) is None:
+        return entry
+    if stored["side"] not in ("around", "within"):
+        raise ValueError("A partner lies neither around nor within. Save the work again.")
+    values = values_of(_solved(entry.id, stored, shape, settings))
+    channels = tuple(map(_whole, stored["segment_on"]))
+    return replace(entry, partner=Partner(**values, side=stored["side"], segment_on=channels))
+
+
+def _solved(
+    label: int, record: dict[str, Any], shape: tuple[int, ...], settings: list[Settings]
+) -> Entry:
+    result = _result(record, shape)
     return Entry(
-        _whole(record["id"], 1),
-        _result(record, shape),
-        _prompt(record["prompt"], len(shape)) if "prompt" in record else None,
+        label,
+        result,
+        _prompt(record["prompt"], result) if "prompt" in record else None,
         settings[_whole(record["settings"])],
-        plane,
-        _optional(record.get("group")),
-        _optional(record.get("followed_along")),
-        record.get("edited") is True,
-        str(record["model_hash"]) if "model_hash" in record else None,
-        record.get("found") is True,
+        group=_optional(record.get("group")),
+        seen=float(record["seen"]) if "seen" in record else None,
     )
 
 
@@ -165,12 +214,18 @@ def _points(value: Any, what: str, ndim: int) -> np.ndarray:
     return points.reshape(-1, ndim)
 
 
-def _prompt(record: dict[str, Any], ndim: int) -> Prompt:
+def _prompt(record: dict[str, Any], result: Segmentation) -> Prompt:
+    ndim = len(result.shape)
     points = {
         k: _points(record[k], k, ndim) for k in ("curve", "landmarks", "click") if k in record
     }
     strokes = {k: _points(record.get(k, []), "stroke", ndim) for k in ("inside", "outside")}
-    return prompt_of(points | strokes)
+    objects: dict[str, Any] = {
+        name: result if record[name] is True else _result(record[name], result.shape)
+        for name in _OBJECTS
+        if name in record
+    }
+    return replace(prompt_of(points | strokes), **objects)
 
 
 def _result(record: dict[str, Any], shape: tuple[int, ...]) -> Segmentation:

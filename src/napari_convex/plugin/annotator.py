@@ -5,17 +5,19 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from threading import Event
-from typing import Any
+from typing import Any, NamedTuple
 
 from psygnal import Signal
 
 from ..core.planes import Plane
+from ..core.prompts import Prompt
 from ..core.result import Segmentation
-from ..document import solving
 from ..document.entry import Entry, Key, Labelled
-from .drawing import draw, editable, erase, is_among, lies_in
+from .asking import Asking, Elsewhere
+from .drawing import draw, erase, is_among, lies_in, parts_of
 from .drawn import Annotation, Drawn, contents
 from .following import follow
+from .held import Held, conditions_of, held_for
 from .layers import role_of
 from .placement import LayerPlane
 from .preview import Preview
@@ -37,6 +39,15 @@ class _Open:
     marks: list[Annotation]
     question: tuple
     """The prompt and settings that `now` answers."""
+    partner: bool = False
+    """Whether the prompts are those of its partner."""
+
+
+class _Readings(NamedTuple):
+    question: tuple
+    """That in which the one at `place` is chosen."""
+    found: list[Segmentation]
+    place: int
 
 
 class Annotator:
@@ -47,8 +58,8 @@ class Annotator:
     written = Signal(object)
     """The object that was just written or picked."""
 
-    def __init__(self, space: Workspace) -> None:
-        self._space = space
+    def __init__(self, space: Workspace, elsewhere: Callable[[], Elsewhere | None]) -> None:
+        self._space, self._elsewhere = space, elsewhere
         self.preview = Preview(space)
         self._live, self._paused = True, False
         self.watch = False
@@ -57,10 +68,12 @@ class Annotator:
         self._fresh, self._rewriting = True, False
         self._asked: tuple | None = None
         self._solved: tuple[tuple, Entry] | None = None
+        self._readings = _Readings((), [], 0)
 
     def reset(self) -> None:
         """Forget the present object, because the image or the result layer is another."""
         self._open.clear()
+        self._space.held.clear()
         self._fresh = True
         self._asked = self._solved = None
         self.preview.clear()
@@ -90,6 +103,8 @@ class Annotator:
                 if space.viewer.dims.ndisplay == 2:
                     raise
             return
+        if drawn is None and space.held:
+            space.held.pop(space.plane().at, None)
         offer = None if drawn else space.offered()
         if not self._changes_to(self._question(drawn) if drawn else offer):
             return
@@ -103,13 +118,38 @@ class Annotator:
                 step = f"Press Segment (G) to use '{offer[1].name}' as the {offer[0]}."
             space.say(step)
             return
-        document = space.empty_document()
-        job = partial(solving.one, document, drawn.plane.at, drawn.prompt, watch=self.watch)
+        self._outline(drawn)
+
+    def _outline(self, drawn: Drawn) -> None:
+        space = self._space
+        job = partial(self._asking(drawn).outline, watch=self.watch)
         done = partial(self._show, drawn, self._question(drawn))
         moving, backlog = partial(self._show_moving, drawn), space.runner.working
         space.run(Task("Segmenting", job, done, moving, on_refusal=self._show_incomplete))
         if not (backlog or self.watch):
             space.runner.linger(_PATIENCE)
+
+    def other_reading(self) -> None:
+        """Choose the next outline that the prompt may mean."""
+        drawn, space = self._drawn(), self._space
+        question = self._question(drawn)
+
+        def step(readings: tuple[list[Segmentation], int]) -> None:
+            found, place = readings
+            if (now := space.drawn()) is None or self._question(now) != question:
+                return
+            if len(found) > 1:
+                place, held = (place + 1) % len(found), space.held.get(now.plane.at, Held(Prompt()))
+                space.hold(now.plane, replace(held, parts=replace(held.parts, chosen=found[place])))
+            self._asked = self._question(now := self._drawn())
+            self._readings, self._fresh = _Readings(self._asked, found, place), False
+            self._outline(now)
+
+        if self._readings.question == question:
+            step(self._readings[1:])
+            return
+        job = partial(self._asking(drawn).readings, self._known(question))
+        space.run(Task("Segmenting", job, step, writes=True))
 
     def segment(self) -> None:
         """Write the object, and keep its prompts for more editing."""
@@ -119,7 +159,7 @@ class Annotator:
         """Write the object, clear its prompts, and go on to the next label."""
         drawn = self._drawn()
         opened = self._opened(drawn.plane)
-        track = opened.now.followed_along if opened else None
+        track = opened.now.followed_along if opened and not opened.partner else None
         if opened and opened.now is opened.before and opened.question == self._question(drawn):
             self._close(drawn, opened.now)
         elif opened and track is not None:
@@ -130,9 +170,13 @@ class Annotator:
     def follow(self, axis: int, label: int | None = None) -> None:
         """Follow the drawn object along `axis`, as a new one or as a key frame of `label`."""
         drawn = self._drawn()
+        if drawn.first:
+            raise ValueError("A partner is not followed. Find partners around or within all.")
         if label is None and (opened := self._opened(drawn.plane)):
             label = opened.now.id
-        follow(self._space, drawn.plane.at, axis, label, drawn.prompt, partial(self._close, drawn))
+        shown = next((one.prompt for one in self._known(self._question(drawn))), None)
+        close = partial(self._close, drawn)
+        follow(self._space, drawn.plane.at, axis, label, shown or drawn.prompt, close)
 
     def discard(self) -> None:
         """Clear the prompts, and take back what Segment wrote from them."""
@@ -140,13 +184,14 @@ class Annotator:
         space.require_idle()
         plane = space.plane()
         if (opened := self._opened(plane)) and opened.now is not opened.before:
-            space.open_mirror().write([opened.before] if opened.before else [], [opened.now.key])
+            mirror, before = space.open_mirror(), [opened.before] if opened.before else []
+            mirror.relink(before) if opened.partner else mirror.write(before, [opened.now.key])
         drawn = space.drawn(plane)
         self._clear(plane, drawn.marks if drawn else [])
         space.say("Discarded. " + FIRST_STEP)
 
-    def pick(self, entry: Labelled) -> None:
-        """Bring back a finished object's prompts for correction."""
+    def pick(self, entry: Labelled, partner: bool = False) -> None:
+        """Bring back the prompts of a finished object, or of its partner, for correction."""
         space = self._space
         space.require_idle()
         plane = space.plane()
@@ -154,33 +199,39 @@ class Annotator:
             if not (opened := self._opened(plane)) or opened.question[:1] != (drawn.signature,):
                 raise ValueError("Accept (W) or discard (Q) the present outline first.")
             self._clear(plane, drawn.marks)
-        for role, part in editable(entry).items():
+        held = held_for(entry, partner)
+        for role, part in parts_of(held.parts).items():
             if (theirs := space.layers[role]) is not None and not role_of(theirs):
                 space.choose(role, None)
             space.show_on_top(layer := space.ensure(role))
             draw(plane, layer, part)
-        self._reopen(self._drawn(), entry)
+        self._reopen(plane, entry, held)
 
     def _resume(self, drawn: Drawn) -> bool:
         """Go on with an object whose prompts were still out when the widget last saw the image."""
         self._fresh, mirror = False, self._space.mirror
         for entry in mirror.entries() if mirror else ():
-            same = entry.plane == drawn.plane.at and not entry.edited
-            if same and contents(entry.prompt) == contents(drawn.prompt):
-                self._space.configure(entry.settings, self._space.volume)
-                self._reopen(drawn, entry)
-                return True
+            for one in filter(None, (entry, entry.partner)):
+                same = entry.plane == drawn.plane.at and not one.edited
+                if same and contents(one.prompt) == contents(drawn.prompt):
+                    self._space.configure(one.settings, self._space.volume)
+                    self._reopen(drawn.plane, entry, held_for(entry, one is not entry))
+                    return True
         return False
 
-    def _reopen(self, drawn: Drawn, entry: Labelled) -> None:
-        space, plane = self._space, drawn.plane
+    def _reopen(self, plane: LayerPlane, entry: Labelled, held: Held) -> None:
+        space, one = self._space, (held.first and held.first.partner) or entry
+        space.hold(plane, held)
+        drawn = self._drawn()
         self._asked, self._fresh = self._question(drawn), False
-        self._keep_open(_Open(entry, entry, drawn.marks, self._asked))
-        self._solved = self._asked, Entry(1, entry.result, drawn.prompt, space.settings, plane.at)
+        self._keep_open(_Open(entry, entry, drawn.marks, self._asked, one is not entry))
+        self._solved = self._asked, Entry(1, one.result, drawn.prompt, space.settings, plane.at)
         self.prompt_read.emit(drawn.prompt)
-        self.preview.show(plane, entry.result)
+        self.preview.show(plane, one.result)
         self.written.emit(entry)
-        space.say(f"Correcting object {entry.id}: edit or add prompts, then Accept (W).")
+        space.say(
+            f"Correcting {_name(drawn, entry).lower()}: edit or add prompts, then Accept (W)."
+        )
 
     def _keep_open(self, opened: _Open) -> None:
         self._open[opened.now.plane] = opened
@@ -198,7 +249,8 @@ class Annotator:
             if opened.now.key not in keys:
                 continue
             now = mirror.document.by_key.get(opened.now.key)
-            if not written and (opened.before is None if now is None else not now.painted):
+            undone = opened.before is None if now is None else not now.painted
+            if undone and not (written or opened.partner):
                 continue
             plane, marks = LayerPlane.of(space.image, at, space.viewer.layers.units), opened.marks
             with suppress(ValueError):
@@ -225,9 +277,14 @@ class Annotator:
         return drawn
 
     def _question(self, drawn: Drawn) -> tuple:
-        document = self._space.empty_document()
-        image = document.revision, document.segment_on
-        return drawn.signature, document.settings, document.model, image
+        return drawn.signature, *conditions_of(self._space.empty_document())
+
+    def _known(self, question: tuple) -> list[Entry]:
+        return [self._solved[1]] if self._solved and self._solved[0] == question else []
+
+    def _asking(self, drawn: Drawn) -> Asking:
+        opened = self._opened(drawn.plane)
+        return Asking(self._space, drawn, opened.now if opened else None, self._elsewhere())
 
     def _changes_to(self, question: tuple | None) -> bool:
         """Note what is asked now, and drop the run that answers an older question."""
@@ -245,6 +302,8 @@ class Annotator:
         if opened is None or (entry := objects.get(opened.now.key)) is None:
             return None
         if entry.result is opened.now.result:
+            if opened.partner and entry.partner is not opened.now.partner:
+                return replace(opened, now=entry, before=entry, question=())
             return opened
         if opened.before is not None and entry.result is opened.before.result:
             return replace(opened, now=opened.before, question=())
@@ -254,29 +313,33 @@ class Annotator:
         drawn, space = self._drawn(), self._space
         question = self._asked = self._question(drawn)
         self._fresh = False
-        known = [self._solved[1]] if self._solved and self._solved[0] == question else []
-        document = space.empty_document()
+        asking, solved = self._asking(drawn), self._known(question)
 
         def run(stop: Event) -> Generator[Segmentation, None, list[Entry]]:
-            if known:
-                return known
-            return (yield from solving.one(document, drawn.plane.at, drawn.prompt, stop, watch))
+            solved[:] = solved or (yield from asking.outline(stop, watch))
+            return asking.to_write(solved[0]) if solved else []
 
-        def done(solved: list[Entry], entries: list[Labelled]) -> None:
+        def done(_written: list[Entry], entries: list[Labelled]) -> None:
             self._show(drawn, question, solved)
             if entries:
                 then(drawn, entries[0])
 
         moving = partial(self._show_moving, drawn)
-        space.solve("Segmenting", document, run, done, moving, keeps=False)
+        space.solve("Segmenting", asking.document, run, done, moving, keeps=False)
 
     def _write(self, drawn: Drawn, entry: Labelled) -> Labelled:
         space, opened = self._space, self._opened(drawn.plane)
         mirror = space.open_mirror()
-        if opened and not opened.now.meets(entry):  # the user has moved on to another object
+        if opened and not (drawn.first or opened.now.meets(entry)):  # on to another object
+            if not drawn.settled:
+                space.held.pop(drawn.plane.at, None)
             self._use_up([mark for mark in drawn.spare if is_among(mark, opened.marks)])
             opened = None
-        if opened and opened.now.result is entry.result:
+        if drawn.first:
+            if not (linked := mirror.relink([entry])):
+                raise ValueError("This partner's object has changed. Discard (Q) and pick it anew.")
+            entry = linked[0]
+        elif opened and opened.now.result is entry.result:
             entry = opened.now
         else:
             label = opened.now.id if opened else mirror.next_label()
@@ -295,24 +358,25 @@ class Annotator:
                     "Discard it (Q) and pick that object (K), or choose a new result layer."
                 )
             entry = placed[0]
-        before, question = (
-            opened.before if opened else None,
-            (drawn.signature, entry.settings, *self._question(drawn)[2:]),
-        )
-        self._keep_open(_Open(before, entry, drawn.marks, question))
+        before, settings = opened.before if opened else None, _meant(drawn, entry).settings
+        question = drawn.signature, settings, *self._question(drawn)[2:]
+        self._keep_open(_Open(before, entry, drawn.marks, question, drawn.first is not None))
         space.show_on_top(mirror.layer)
         self.written.emit(entry)
-        _tell(space, entry.result, f"Object {entry.id} is written. Edit it, or Accept (W).")
+        step = f"{_name(drawn, entry)} is written. Edit it, or Accept (W)."
+        _tell(space, _meant(drawn, entry).result, step)
         return entry
 
     def _close(self, drawn: Drawn, entry: Labelled) -> None:
-        spent = [mark for mark in drawn.spare if lies_in(mark, entry.result)]
+        result = _meant(drawn, entry).result
+        spent = [mark for mark in drawn.spare if lies_in(mark, result)]
         self._clear(drawn.plane, drawn.marks + spent)
         self.written.emit(entry)
-        _tell(self._space, entry.result, f"Object {entry.id} is accepted. Draw on the next one.")
+        _tell(self._space, result, f"{_name(drawn, entry)} is accepted. Draw on the next one.")
 
     def _clear(self, plane: LayerPlane, marks: list[Annotation]) -> None:
         self._open.pop(plane.at, None)
+        self._space.held.pop(plane.at, None)
         self._changes_to(None)
         self.preview.clear()
         self._use_up(marks)
@@ -341,9 +405,21 @@ class Annotator:
         self._solved, result = (question, solved[0]), solved[0].result
         self.preview.show(drawn.plane, result)
         step = "" if result.empty else "Accept (W), or add prompts where the outline is wrong."
+        if self._readings.question == question:
+            _, found, place = self._readings
+            many = f"Reading {place + 1} of {len(found)}."
+            step = f"{many if len(found) > 1 else 'There is no other reading.'} {step}"
         if drawn.spare:
             step += " Only the newest shape or click counts; Many objects takes them all."
         _tell(self._space, result, step)
+
+
+def _meant(drawn: Drawn, entry: Labelled) -> Entry:
+    return entry.partner if drawn.first and entry.partner else entry
+
+
+def _name(drawn: Drawn, entry: Labelled) -> str:
+    return f"The partner of object {entry.id}" if drawn.first else f"Object {entry.id}"
 
 
 def _tell(space: Workspace, result: Segmentation, step: str) -> None:

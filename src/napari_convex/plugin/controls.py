@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection
 from dataclasses import Field, fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,15 @@ from magicgui.widgets import CheckBox, ComboBox, LineEdit, PushButton
 from napari.layers import Layer
 from psygnal import Signal
 from qtpy.QtCore import QEvent, QSize, Qt
-from qtpy.QtWidgets import QComboBox, QHBoxLayout, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtWidgets import (
+    QComboBox,
+    QHBoxLayout,
+    QMenu,
+    QScrollArea,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
 
 from ..core.settings import Settings
 from .layers import role_of
@@ -58,6 +67,15 @@ def toggle(text: str, tooltip: str, action: Callable[[bool], Any]) -> PushButton
     widget = unfocused(PushButton(text=text, tooltip=tooltip))
     widget.native.setCheckable(True)
     widget.native.clicked.connect(action)
+    return widget
+
+
+def menu_button(space: Workspace, text: str, tooltip: str, actions: dict[str, Callable]) -> Any:
+    widget = unfocused(PushButton(text=text, tooltip=tooltip))
+    choices = QMenu(widget.native)
+    for title, action in actions.items():
+        choices.addAction(title, partial(space.attempt, action))
+    widget.native.setMenu(choices)
     return widget
 
 

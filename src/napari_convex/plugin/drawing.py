@@ -1,13 +1,14 @@
 """From prompts back into layers, and out of them once they are spent."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from napari.layers import Labels, Layer, Points
 
-from ..core.prompts import BACKGROUND, OBJECT, Strokes
+from ..core.prompts import BACKGROUND, OBJECT, Prompt, Strokes
 from ..core.result import Segmentation
-from ..document.entry import Labelled
+from ..document.entry import Entry, Labelled
 from ..document.painted import made_convex
 from ..geometry.ellipsoids import sphere
 from .drawn import Annotation
@@ -67,16 +68,22 @@ def _paint(layer: Labels, pixels: np.ndarray, value: int) -> None:
     layer.data_setitem(tuple(pixels.T), value)
 
 
-def editable(entry: Labelled) -> dict[str, Any]:
-    """The parts of an object's prompt. One that has none that can be drawn gets a stand-in."""
-    given = {role: getattr(entry.prompt, role, None) for role in KINDS}
-    parts = {role: part for role, part in given.items() if part is not None}
-    if not parts:
-        parts["curve"] = (made_convex(entry) if entry.painted else entry).result.outline
-    if "curve" in parts and not _is_drawable(np.asarray(parts["curve"])):
-        del parts["curve"]
-        parts.setdefault("click", entry.result.outline.mean(0))
-    return parts
+def editable(entry: Entry) -> Prompt:
+    """An object's prompt. Its outline is `chosen` where what can be drawn would give another."""
+    prompt = entry.prompt or Prompt()
+    mended = prompt.landmarks is not None or prompt.scribbles is not None
+    if prompt.curve is not None and not _is_drawable(np.asarray(prompt.curve)):
+        prompt = replace(prompt, curve=None)
+    elif entry.prompt and (entry.group is None or mended):
+        return prompt
+    if isinstance(entry, Labelled) and entry.painted and entry.settings.convex:
+        entry = made_convex(entry)
+    return replace(prompt, chosen=entry.result)
+
+
+def parts_of(prompt: Prompt) -> dict[str, Any]:
+    """What layers can hold of a prompt, by role."""
+    return {role: part for role in KINDS if (part := getattr(prompt, role)) is not None}
 
 
 def is_among(mark: Annotation, marks: list[Annotation]) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from napari.layers import Labels, Layer, Points, Shapes
 
 from ..core.prompts import Prompt, Strokes
+from ..document.entry import Labelled
 from ..io.marks import curve_of, points_of
 from .placement import LayerPlane, pixel_size
 
@@ -35,6 +36,10 @@ class Drawn:
     """Older shapes and clicks in the plane, which are not part of the prompt."""
     signature: tuple
     """Equal for equal prompts in one place."""
+    first: Labelled | None = None
+    """The object whose partner it is for."""
+    settled: bool = False
+    """Whether it is known which structure its click means, so that examples have no say."""
 
 
 class Spent:
@@ -90,8 +95,12 @@ def read_drawn(
     if not parts:
         return None
     prompt = Prompt(**parts)
-    signature = (id(plane.layer), plane.at, pixel_size(plane.layer).tolist(), contents(prompt))
-    return Drawn(plane, prompt, marks, spare, signature)
+    return Drawn(plane, prompt, marks, spare, signature_of(plane, prompt))
+
+
+def signature_of(plane: LayerPlane, prompt: Prompt) -> tuple:
+    parts = contents(prompt), prompt.chosen, prompt.around, prompt.within
+    return id(plane.layer), plane.at, pixel_size(plane.layer).tolist(), *parts
 
 
 def contents(prompt: Prompt | None) -> dict[str, bytes]:

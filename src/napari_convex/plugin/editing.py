@@ -20,6 +20,8 @@ def make_convex(space: Workspace, keys: Iterable[Key]) -> list[Labelled]:
     placed = space.open_mirror().write(document.prepare(hulls))
     if crowded := len(hulls) - len(placed):
         space.say(f"{crowded} of {len(hulls)} would lie on other objects, and are kept.", "note")
+    elif any(not one.partner and document.by_key[one.key].partner for one in placed):
+        space.say("Made convex. A partner that no longer nests is deleted: find it again.", "note")
     else:
         space.say("Made convex. Undo brings back what you painted.")
     return placed

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from threading import Event
 
 import numpy as np
 from napari.layers import Labels
@@ -16,6 +17,7 @@ from ..io.label_files import write_tiff_labels
 from ..io.meshes import write_mesh, write_placed_mesh
 from ..io.nifti import write_nifti
 from ..io.scenes import require_same_scene
+from ..io.world import World
 from . import channels
 from .calibration import TYPED, calibrate, origin_of, units_for
 from .layers import made_for, place_on
@@ -29,6 +31,10 @@ from .worlds import world_of_layer
 def _write_labels(path: PathLike, work: io.Work) -> None:
     with atomic(path) as file:
         write_tiff_labels(file, work)
+
+
+def _write_nifti(world: World, path: PathLike, work: io.Work) -> None:
+    write_nifti(path, work.labels(), work.axes, world)
 
 
 _FORMATS = {Path(ending).suffix: one for ending, one in EXPORTS.items()}
@@ -45,8 +51,9 @@ def export(space: Workspace, path: str | Path) -> None:
     if str(path).lower().endswith((".nii", ".nii.gz")):
         if world is None or not world.patient:
             raise ValueError(f"'{space.image.name}' has no place in a patient. Export a .tif.")
-        axes = document.axes
-        _write(space, path, lambda _: write_nifti(path, work_of(document).labels(), axes, world))
+        _export_labels(space, document, Path(path), partial(_write_nifti, world))
+    elif suffix == ".tif":
+        _export_labels(space, document, Path(path), _write_labels)
     elif suffix in _FORMATS and _FORMATS[suffix][1] is write_mesh:
         _write(space, path, lambda _: write_placed_mesh(path, work_of(document), world))
     elif suffix == ".csv":
@@ -55,6 +62,22 @@ def export(space: Workspace, path: str | Path) -> None:
         _write(space, path, lambda _: _FORMATS[suffix][1](path, work_of(document)))
     else:
         raise ValueError(f"{path} names no export format. End it in one of {', '.join(TITLES)}.")
+
+
+def _export_labels(space: Workspace, document: Document, path: Path, write: Callable) -> None:
+    """Partners go to a second file, which is only replaced along with the first."""
+    ending = "".join(path.suffixes[-2:]) if path.suffix.lower() == ".gz" else path.suffix
+    second = path.with_name(f"{path.name.removesuffix(ending)}_partners{ending}")
+    paired = any(one.partner for one in document.objects)
+    if paired and second.exists() and not path.exists():
+        raise ValueError(f"The partners would replace {second}. Choose another name.")
+
+    def job(_stop: Event) -> None:
+        write(path, work := work_of(document))
+        if paired:
+            write(second, work.partners())
+
+    _write(space, f"{path.name} and {second.name}" if paired else path, job)
 
 
 def save(space: Workspace, path: str | Path) -> None:

@@ -1,7 +1,6 @@
 """Find all: the finished objects of one plane, like the user's own and unlike those deleted."""
 
 from collections.abc import Collection
-from functools import partial
 from threading import Event
 
 from napari.layers import Points
@@ -9,7 +8,7 @@ from napari.layers import Points
 from ..batch.messages import count
 from ..core.planes import Plane
 from ..core.prompts import Prompt
-from ..document import solving
+from ..document import pairs, solving
 from ..document.document import Document
 from ..document.entry import Entry, Key, Labelled
 from .drawing import erase
@@ -50,7 +49,12 @@ def find_all(space: Workspace, diameter: float | None, spared: Collection[Key] =
             more = bool(own or placed)
             space.say(_nothing(space, more, len(untouched), len(rejected), diameter), "note")
 
-    run = partial(_run, document, plane.at, first, clicks, own, unwanted, diameter)
+    def run(stop: Event) -> solving.Run:
+        """New objects get partners if those that they replace had any."""
+        found = yield from _run(document, plane.at, first, clicks, own, unwanted, diameter, stop)
+        replaced = [one for one in whole.objects if one.key in stale]
+        return (yield from pairs.solve(document, pairs.like(found, replaced), stop))
+
     space.solve("Finding objects", document, run, done, keeps=False)
 
 

@@ -17,7 +17,11 @@ from .workspace import Workspace, listen
 
 def fingerprint(objects: Iterable[Labelled]) -> int:
     """Changes with the objects, but not when they are measured again."""
-    parts = ((k.key, k.edited, k.piece.tobytes(), k.result.outline.tobytes()) for k in objects)
+    parts = (
+        (k.key, k.edited, k.piece.tobytes(), one.result.outline.tobytes(), one is k)
+        for k in objects
+        for one in filter(None, (k, k.partner))
+    )
     return hash(frozenset(map(hash, parts)))
 
 

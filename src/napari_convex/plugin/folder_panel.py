@@ -15,12 +15,13 @@ from psygnal import Signal
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 
-from ..batch import learning, rest
+from ..batch import examples, learning, rest
 from ..batch.folder import Folder, Item, State
 from ..batch.locating import writable
 from ..batch.messages import count, explain
 from ..batch.tour import Tour
-from . import folder_guard
+from . import folder_guard, partners
+from .asking import Elsewhere
 from .controls import button, row
 from .diameter import Diameter
 from .folder_image import Shown, close
@@ -194,6 +195,13 @@ class FolderPanel:
         chosen = ",".join(map(str, self._space.empty_document().segment_on or every))
         return [replace(k, options=replace(k.options, segment_on=chosen)) for k in pairs]
 
+    def earlier(self) -> Elsewhere | None:
+        """What gives the objects that were accepted on the folder's other images."""
+        if self.saver is None or not self.in_use:
+            return None
+        items = [k for k in self.folder.having(State.CORRECTED) if k is not self.current]
+        return partial(examples.accepted_in, self.folder, items)
+
     def find_all(self) -> None:
         """Segment the images that have no results or outdated ones, while the user works on."""
         self._model.require_for_many()
@@ -260,9 +268,10 @@ class FolderPanel:
         if self._shown is None or not self._shown.chosen:
             return {}
         document = self._space.document()
-        scope = (
+        scope: dict[str, Any] = (
             {"per_slice": not self._space.volume, "volume": False} if "Z" in document.axes else {}
         )
+        scope |= partners.scope_of(document)
         if len(self._space.channels) < 2:  # nothing to choose from, so a batch's choice stands
             return scope
         return scope | {"segment_on": ",".join(map(str, document.segment_on)) or None}

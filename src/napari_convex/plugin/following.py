@@ -1,11 +1,11 @@
 """One object through the frames of a stack, and its key frames."""
 
 from collections.abc import Callable
-from functools import partial
+from threading import Event
 
 from ..core.planes import Plane, moved
 from ..core.prompts import Prompt
-from ..document import solving
+from ..document import pairs, solving
 from ..document.entry import Entry, Labelled
 from .workspace import Workspace
 
@@ -56,5 +56,9 @@ def follow(
         )
         space.say(text, "note" if notes else "hint")
 
-    run = partial(solving.follow, document, plane, axis, label, keys | {here: prompt}, span=span)
+    def run(stop: Event) -> solving.Run:
+        prompts = keys | {here: prompt}
+        solved = yield from solving.follow(document, plane, axis, label, prompts, stop, span)
+        return (yield from pairs.solve(document, pairs.handed_on(solved, track)))
+
     task = space.solve("Following", document, run, done)

@@ -59,6 +59,7 @@ def style(role: str, shape: tuple[int, ...]) -> dict[str, Any]:
             "colormap": CyclicLabelColormap(["transparent", *_BRIGHT.split()]),
         },
     }
+    looks["partners"] = looks["objects"] | {"opacity": 0.3}
     return {"name": role, "metadata": {ROLE: role}, **looks[role]}
 
 
@@ -80,10 +81,13 @@ def new_layer(role: str, image: Image) -> Layer:
     """An empty layer for this role that lies on `image`."""
     shape = grid_shape(image)
     keywords = like(image) | style(role, shape)
-    if role == "objects":
+    if role in ("objects", "partners"):
         data = pyramid(blank(shape, np.uint32))
-        keywords["name"] = f"{image.name} objects"
+        keywords["name"] = f"{image.name} {role}"
         layer = Labels(data, multiscale=isinstance(data, list), **keywords)
+        if role == "partners":
+            layer.events.editable.connect(_lock)
+            layer.editable = False
     elif role == "scribbles":
         steps = _coarseness(shape)
         keywords["scale"] = image.scale * steps
@@ -128,12 +132,18 @@ def add_quietly(viewer: Any, layer: Layer) -> Layer:
     """Add a layer while the one that the user is drawing on stays active."""
     active = viewer.layers.selection.active
     index = len(viewer.layers)
-    if role_of(layer) == "objects":  # under the prompts and the outline, which it would dim
+    if role_of(layer) in ("objects", "partners"):  # under the prompts and the outline, or they dim
         index = 1 + max(k for k, other in enumerate(viewer.layers) if isinstance(other, Image))
     viewer.layers.insert(index, layer)
     if active is not None:
         viewer.layers.selection.active = active
     return layer
+
+
+def _lock(event: Any) -> None:
+    """The layer only shows the partners. napari unlocks it when the view changes."""
+    if event.source.editable:
+        event.source.editable = False
 
 
 def _coarseness(shape: tuple[int, ...]) -> np.ndarray:

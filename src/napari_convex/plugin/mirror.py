@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary, ref
 
 import numpy as np
@@ -45,12 +45,21 @@ class _Stroke:
         return self.seen != before
 
 
+class _Relinking(NamedTuple):
+    """A step that changed partners and no pixel, so that napari's history lacks it."""
+
+    before: list[Labelled]
+    after: list[Labelled]
+
+
 class Mirror:
     """Lives as long as its layer, so that closing the widget loses nothing."""
 
     changed = Signal()
     left = Signal(set, bool)
     """The keys of objects that are gone or are others now, and whether `write` did that."""
+    unpaired = Signal(list)
+    """The labels of objects that were painted across their partner's outline, and lost it."""
 
     def __init__(self, layer: Labels, document: Document) -> None:
         self._layer, self._document = ref(layer), document
@@ -61,6 +70,9 @@ class Mirror:
         """Objects that an undo or a redo may bring back, newest first."""
         self._done: deque[tuple] = deque(maxlen=_HISTORY)
         self._undone: list[tuple] = []
+        self._steps: deque[_Relinking | None] = deque(maxlen=_HISTORY)
+        self._steps_undone: list[_Relinking | None] = []
+        """The order of the steps. None stands for a change of pixels."""
         self._unread = not layer.multiscale
         self._digest: int | None = None
         self._writing = False
@@ -168,12 +180,42 @@ class Mirror:
                 self._done.append(step)
                 self._undone.clear()
             self._set_pixels(step[0], step[2])
+            self._record(None)
             self._note_pixels()
         self.left.emit({one.key for one in gone}, True)
         self.changed.emit()
         return placed
 
+    def relink(self, entries: Sequence[Labelled]) -> list[Labelled]:
+        """Give objects the partners of these, as one undo step. Return those that are still there."""
+        now = self.document.by_key
+        pairs = [(now[one.key], one) for one in entries if one.key in now]
+        if pairs := [(old, new) for old, new in pairs if old.result is new.result]:
+            after = [replace(new, piece=old.piece) for old, new in pairs]
+            self._record(_Relinking([old for old, _ in pairs], after))
+            self._link(after)
+        return [self._document.by_key[old.key] for old, _ in pairs]
+
+    def _link(self, entries: list[Labelled]) -> None:
+        now = self.document.by_key
+        changes = {
+            old: replace(old, partner=one.partner, row=one.row, calibration=one.calibration)
+            for one in entries
+            if (old := now.get(one.key)) and old.coincides(one)
+        }
+        self.adopt(self._document.edit(changes))
+
+    def _record(self, step: _Relinking | None) -> None:
+        self._steps.append(step)
+        self._steps_undone.clear()
+
     def undo(self, redo: bool = False) -> None:
+        steps, taken = (self._steps_undone, self._steps)[:: 1 if redo else -1]
+        if steps:
+            taken.append(relinking := steps.pop())
+            if relinking is not None:
+                self._link(relinking.after if redo else relinking.before)
+                return
         before = self.document.objects
         source, target = (self._undone, self._done) if redo else (self._done, self._undone)
         if not self.layer.multiscale:
@@ -235,13 +277,17 @@ class Mirror:
         after, shown = replace(before, objects=objects), set(objects)
         gone = [one for one in before.objects if one not in shown]
         # One painted object is worked out from the next, so only the last need be remembered.
-        repainted_keys = {one.key for one in objects if one.painted}
+        lone = {one.key for one in objects if one.painted and not one.partner}
+        parted = [one for one in gone if one.has_partner() and one.key in lone]
+        repainted_keys = {one.key for one in objects if one.painted} - {one.key for one in parted}
         self._earlier.appendleft([e for e in gone if not (e.painted and e.key in repainted_keys)])
         if fresh := [one for one in objects if not one.row]:
             with suppress(OSError, ValueError):  # the widget tries again, and says why it fails
                 after = after.edit(dict(zip(fresh, after.measure(fresh), strict=True)))
         self._document = after
         self.left.emit({one.key for one in gone}, False)
+        if parted:
+            self.unpaired.emit([one.id for one in parted])
         self.changed.emit()
 
     def _on_refresh(self, _event: Any) -> None:
@@ -253,6 +299,7 @@ class Mirror:
     def _on_paint(self, event: Any) -> None:
         """napari may announce paint before it applies it, so the pixels are read later."""
         if not self._writing:
+            self._record(None)
             try:
                 self._strokes.append(_stroke(event.value, grid_shape(self.layer)))
             except (TypeError, ValueError):  # a kind of history that this version does not know

@@ -5,7 +5,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel
 
 from ..core.prompts import Prompt
-from ..document.entry import Labelled
+from ..document.entry import Entry
 from . import models
 from .controls import SettingsForm, menu
 from .workspace import Workspace
@@ -68,7 +68,7 @@ class ModelMenu:
             self.note.setText(text)
             self.note.setVisible(bool(text))
 
-    def take_up(self, entry: Labelled) -> None:
+    def take_up(self, entry: Entry) -> None:
         """An object that is picked is corrected under its own model."""
         if self.menu.value in models.PAPER and models.lack(self.menu.value, entry.prompt):
             self.menu.value = entry.settings.force

@@ -23,14 +23,17 @@ _DRAG = 5
 _CROSS = np.array([[(-1, 0), (1, 0)], [(0, -1), (0, 1)]])
 
 
-def objects_at(space: Workspace, pixels: np.ndarray) -> list[Labelled]:
-    """The objects on these pixels of the displayed slice, the one with the most of them first."""
+def objects_at(space: Workspace, pixels: np.ndarray, layer: Labels | None = None) -> list[Labelled]:
+    """The objects on these pixels of the displayed slice, the one with the most of them first.
+
+    Their labels are read from `layer`, by default the result layer.
+    """
     flat, mirror = LayerPlane.shown(space.viewer, space.image), space.mirror
     if mirror is None:
         return []
     pixels = pixels[((pixels >= 0) & (pixels < flat.shape)).all(1)]
     full = embedded(flat.at, pixels)
-    labels = np.asarray(full_data(mirror.layer)[tuple(full.T)])
+    labels = np.asarray(full_data(layer or mirror.layer)[tuple(full.T)])
     present, counts = set(labels.tolist()), {}
     for entry in mirror.entries():
         if entry.id in present:
@@ -38,6 +41,16 @@ def objects_at(space: Workspace, pixels: np.ndarray) -> list[Labelled]:
             there = (full[:, fixed] == [entry.plane[axis] for axis in fixed]).all(1)
             counts[entry] = int((there & (labels == entry.id)).sum())
     return sorted((entry for entry in counts if counts[entry]), key=lambda entry: -counts[entry])
+
+
+def outline_at(space: Workspace, pixel: np.ndarray) -> tuple[Labelled, bool] | None:
+    """The object at a pixel, and whether its partner is meant. Of a pair, the inner one counts."""
+    first = next(iter(objects_at(space, pixel[None])), None)
+    layer = space.own("partners")
+    other = None if layer is None else next(iter(objects_at(space, pixel[None], layer)), None)
+    if other and (first is None or (other is first and first.has_partner("within"))):
+        return other, True
+    return first and (first, False)
 
 
 def pixel_under(space: Workspace, position: Any) -> np.ndarray:

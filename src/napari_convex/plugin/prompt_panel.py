@@ -8,13 +8,12 @@ from magicgui.widgets import CheckBox
 from napari.layers import Labels, Points, Shapes
 from qtpy.QtWidgets import QSizePolicy, QTabWidget, QWidget
 
-from ..core.prompts import Prompt
 from ..document.entry import Labelled
 from . import finding, many
 from .annotator import Annotator
 from .controls import LayerMenu, button, column, menu, row, unfocused
 from .diameter import Diameter
-from .drawing import erase
+from .drawing import editable, erase
 from .drawn import marks_in
 from .following import follow
 from .layers import KINDS
@@ -32,9 +31,10 @@ class PromptPanel:
         model: ModelMenu,
         diameter: Diameter,
         selected: Callable[[], Labelled | None],
+        pick: Callable[[], None],
     ) -> None:
         self._space, self._annotator, self._tools = space, annotator, tools
-        self._model, self._selected = model, selected
+        self._model, self._selected, self._pick = model, selected, pick
         self.buttons: dict[str, Any] = {}
         self.menus = {
             role: LayerMenu(space, role, kind, "no layer", f"The {kind.__name__} layer to read.")
@@ -73,6 +73,8 @@ class PromptPanel:
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         self._add("accept", "Accept (W)", "Write what is drawn, and go on.", self.accept)
         self._add("discard", "Discard (Q)", "Clear the outline and its prompts.", self.discard)
+        other = "Show another reading of the same prompt. After the last comes the first."
+        self._add("other", "Other (O)", other, self.other_reading)
         self._tool("finished", "Region")
         self.buttons["accept"].native.setStyleSheet("QPushButton { font-weight: bold; }")
 
@@ -85,6 +87,15 @@ class PromptPanel:
 
     def accept(self) -> None:
         self._one_or_all(self._annotator.accept)
+
+    def other_reading(self) -> None:
+        """Of what is drawn, or else of the selected object."""
+        if self._selected() is not None and (self.many or not self._annotator.has_prompt()):
+            self._pick()
+        elif self.many:
+            raise ValueError("Select an object in the table first, or point at it and press K.")
+        self._model.require()
+        self._annotator.other_reading()
 
     def segment_all(self) -> None:
         self._model.require_for_many()
@@ -115,7 +126,7 @@ class PromptPanel:
         if self._annotator.has_prompt() or entry is None:
             self._annotator.follow(self._frame_axis())
         else:
-            prompt = entry.prompt or Prompt(curve=entry.result.outline)
+            prompt = entry.prompt or editable(entry)
             follow(space, entry.plane, self._frame_axis(), entry.id, prompt)
 
     def add_key_frame(self) -> None:

@@ -8,7 +8,8 @@ import pandas as pd
 from napari.layers import Image, Shapes, Surface
 
 from ..core.planes import embedded
-from ..document.entry import Labelled
+from ..document.entry import Labelled, plane_of
+from ..document.pairs import with_partners
 from .layers import ROLE
 from .placement import LayerPlane, like
 
@@ -43,18 +44,20 @@ def show_whole_outlines(layer: Shapes, entries: Sequence[Labelled]) -> None:
 
 def surface_of(image: Image, entries: Sequence[Labelled]) -> Surface:
     """One mesh of all 3D objects, coloured by label."""
-    solids = [entry for entry in entries if entry.plane.count(None) == 3]
+    solids = with_partners([entry for entry in entries if entry.plane.count(None) == 3])
     if not solids:
         raise ValueError("No object is 3D. Choose 'whole volume' and segment one first.")
     counts = [len(entry.result.outline) for entry in solids]
     starts = np.cumsum([0, *counts[:-1]])
     faces = [entry.result.faces + start for entry, start in zip(solids, starts, strict=True)]
     mesh = (
-        np.concatenate([embedded(entry.plane, entry.result.outline) for entry in solids]),
+        np.concatenate([embedded(plane_of(entry), entry.result.outline) for entry in solids]),
         np.concatenate(faces),
         np.repeat([float(entry.id) for entry in solids], counts),
     )
     looks: dict[str, Any] = {"colormap": "turbo", "shading": "smooth"}
     looks["contrast_limits"] = (0, mesh[2].max() + 1)
+    if any(entry.partner for entry in solids):  # or the outer one would hide the inner
+        looks |= {"opacity": 0.5, "blending": "additive"}
     name = f"{image.name} surfaces"
     return Surface(mesh, name=name, metadata={ROLE: "surfaces"}, **looks, **like(image))

@@ -1,6 +1,7 @@
 """The foot of the widget: the finished objects, and what can be done with them."""
 
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +11,19 @@ from qtpy.QtWidgets import QFileDialog
 
 from ..core.planes import Plane
 from ..document.entry import Labelled
-from . import files, results
+from . import files, partners, results
 from .annotator import Annotator
-from .controls import button, column, row, unfocused, with_suffix
+from .controls import button, column, menu_button, row, unfocused, with_suffix
 from .layers import add_quietly, made_for
 from .placement import LayerPlane, slide_to
-from .pointer import objects_at, pixel_under
+from .pointer import outline_at, pixel_under
 from .review import Review
 from .runner import Later, Task
 from .table import ObjectTable, SizePlot
 from .tools import listen
 from .workspace import Workspace
+
+_PARTNERS = "Nested pairs, such as a nucleus and its cell: find the other one of each."
 
 
 class ResultsPanel:
@@ -48,11 +51,12 @@ class ResultsPanel:
         } | self.review.buttons
         columns = unfocused(PushButton(text="Columns", tooltip="Choose the table's columns."))
         columns.native.setMenu(self.table.column_menu)
+        self.buttons["partners"] = menu_button(space, "Partners", _PARTNERS, self._of_pairs())
         self.review.tools.layout().addWidget(self.buttons["pick"].native)
         views = row(
             self.buttons["filter"],
             columns,
-            *(self.buttons[name] for name in ("make convex", "surfaces")),
+            *(self.buttons[name] for name in ("partners", "make convex", "surfaces")),
         )
         self._tools = column(self.review.tools, views, self.review.filter)
         files_row = row(*(self.buttons[name] for name in ("export", "save", "reopen")))
@@ -65,6 +69,17 @@ class ResultsPanel:
         self.table.opened.connect(lambda entry: space.attempt(self.pick))
         annotator.written.connect(self._select)
 
+    def _of_pairs(self) -> dict[str, Any]:
+        finds = {
+            f"Find {side} {which}": partial(self.review.find_partners, side, which == "all")
+            for side in ("around", "within")
+            for which in ("the selected", "all")
+        }
+        return finds | {
+            "Correct the partner": partial(self.pick, True),
+            "Delete the partner": self.review.delete_partners,
+        }
+
     def watch(self) -> None:
         """Show the result layer that is chosen now."""
         self.links.close()
@@ -72,6 +87,7 @@ class ResultsPanel:
         self.table.forget_selection()  # another layer's objects have the same labels
         if (mirror := self._space.mirror) is not None:
             listen(self.links, mirror.changed, self.later.start)
+            listen(self.links, mirror.unpaired, self._on_unpaired)
         self.later.start()
 
     def resume(self) -> None:
@@ -87,6 +103,7 @@ class ResultsPanel:
             if mirror is not None:
                 self._show_features()
                 self._show_whole_outlines(entries)
+        partners.show(space)
         self._show_track()
         self._tools.setVisible(bool(entries))
         self.review.filter.fill(self.table.entries)
@@ -128,16 +145,18 @@ class ResultsPanel:
     def go_to_object(self, label: int, plane: Plane) -> None:
         self.go_to(self._space.document().by_key[label, plane])
 
-    def pick(self) -> None:
+    def pick(self, partner: bool = False) -> None:
         entry = self._selection()
+        if partner and not entry.partner:
+            raise ValueError(f"Object {entry.id} has no partner. Find one first.")
         self.go_to(entry)
-        self._pick(entry)
+        self._pick(entry, partner)
 
     def pick_at(self, position: Any) -> None:
         """Pick the object at a position in the viewer."""
-        if not (found := objects_at(self._space, pixel_under(self._space, position)[None])):
+        if not (found := outline_at(self._space, pixel_under(self._space, position))):
             raise ValueError("Point at a finished object and press K, or double-click its row.")
-        self._pick(found[0])
+        self._pick(*found)
 
     def undo(self, redo: bool = False) -> None:
         self._space.require_idle()
@@ -153,16 +172,24 @@ class ResultsPanel:
             space.viewer.layers.remove(old)
         add_quietly(space.viewer, made_for(layer, space.image))
         space.viewer.dims.ndisplay = 3
-        space.open_mirror().layer.visible = False  # its voxels would poke through the surfaces
+        for labels in filter(None, (space.open_mirror().layer, space.own("partners"))):
+            labels.visible = False  # its voxels would poke through the surfaces
         space.say("The result layer is now hidden, to show the surfaces. Switch to 2D to draw.")
 
-    def _pick(self, entry: Labelled) -> None:
-        space = self._space
-        space.configure(entry.settings, entry.plane.count(None) == 3)
+    def _on_unpaired(self, labels: list[int]) -> None:
+        self._space.say(
+            f"Object {', '.join(map(str, labels))} no longer nests with its partner, which is "
+            "deleted. Undo brings it back, or find it again under Partners.",
+            "note",
+        )
+
+    def _pick(self, entry: Labelled, partner: bool) -> None:
+        space, meant = self._space, entry.partner if partner and entry.partner else entry
+        space.configure(meant.settings, entry.plane.count(None) == 3)
         if space.plane().at != entry.plane:
             raise ValueError(f"Object {entry.id} was drawn in another view. Roll the axes to it.")
-        self.picking.emit(entry)
-        self._annotator.pick(entry)
+        self.picking.emit(meant)
+        self._annotator.pick(entry, partner)
 
     def _selection(self) -> Labelled:
         if (entry := self.table.selected) is None:

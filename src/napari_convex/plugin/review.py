@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from ..document.entry import Labelled
-from . import editing, regrouping
+from . import editing, partners, regrouping
 from .annotator import Annotator
 from .colours import OUTSIDE, SELECTED, UNSELECTED, Tint
 from .controls import button, row, toggle
@@ -51,9 +51,7 @@ class Review:
 
     def delete(self) -> None:
         """Delete the selected objects, and all the frames of one that is followed."""
-        if not (selection := self._table.selection):
-            raise ValueError("Select an object first: in the table, or with Select on the image.")
-        labels = {entry.id for entry in selection}
+        labels = {entry.id for entry in self._selection()}
         self._delete([one for one in self._space.open_mirror().entries() if one.id in labels])
 
     def merge(self) -> None:
@@ -67,6 +65,24 @@ class Review:
     def make_convex(self) -> None:
         editing.make_convex(self._space, [one.key for one in self._table.selection if one.painted])
         self._annotator.hide_unprompted()
+
+    def find_partners(self, side: str, every: bool) -> None:
+        """Of the selected objects, or of `every` one that has none on this side."""
+        self._require_no_correction()
+        objects = [one for one in self._space.document().objects if not one.has_partner(side)]
+        if every and not objects:
+            raise ValueError("Each object has its partner. To find some anew, select those.")
+        self._annotator.hide_unprompted()
+        partners.find(self._space, side, objects if every else self._selection())
+
+    def delete_partners(self) -> None:
+        self._require_no_correction()
+        partners.delete(self._space, self._selection())
+
+    def _selection(self) -> list[Labelled]:
+        if not (keys := {one.key for one in self._table.selection}):
+            raise ValueError("Select an object first: in the table, or with Select on the image.")
+        return [one for one in self._space.document().objects if one.key in keys]
 
     def require_unfiltered(self) -> None:
         """A file that held the darkened objects, or lacked them, would surprise someone."""

@@ -21,8 +21,9 @@ from qtpy.QtWidgets import QAbstractItemView, QMenu, QSizePolicy, QTableView, QW
 from ..core.measure import unit_of_column
 from ..document.entry import Key, Labelled
 
-_FIRST = ("label", "frame", "slice", "confidence", "area", "volume", "perimeter", "surface_area")
-_USUAL = ("label", "frame", "slice", "confidence", "area", "volume", "intensity_mean")
+_CHIEF = ["label", "frame", "slice", "confidence", "area", "volume", "diameter_ratio", "height_ratio"]
+_FIRST = (*_CHIEF, "perimeter", "surface_area")
+_USUAL = (*_CHIEF, "intensity_mean")
 """How the names of the columns begin that are in view until the user chooses others."""
 _PADDING, _WIDEST = 14, 240
 _DISPLAY = Qt.ItemDataRole.DisplayRole

@@ -9,7 +9,7 @@ import napari
 from magicgui.widgets import Container
 from qtpy.QtWidgets import QLabel, QOpenGLWidget
 
-from ..document.entry import Labelled
+from ..document.entry import Entry
 from ..document.solving import warm_up
 from . import many
 from .annotator import FIRST_STEP, Annotator
@@ -38,12 +38,12 @@ class ConvexWidget(Container):
         super().__init__(labels=False)
         # napari's proxy wraps each layer anew on every access, which is slow and hides identity.
         self.space = space = Workspace(getattr(viewer, "__wrapped__", viewer))
-        self.annotator, self.tools = Annotator(space), Tools(space)
+        self.annotator, self.tools = Annotator(space, lambda: self.folder.earlier()), Tools(space)
         self.form, self.status = SettingsForm(), Status(space)
         self.model = ModelMenu(space, self.form)
         self.images = ImagePanel(space)
         diameter = Diameter(space)
-        self.folder = FolderPanel(space, self.images, self.model, diameter)
+        self.folder: FolderPanel = FolderPanel(space, self.images, self.model, diameter)
         self.results = ResultsPanel(space, self.annotator)
         self.prompts = PromptPanel(
             space,
@@ -52,6 +52,7 @@ class ConvexWidget(Container):
             self.model,
             diameter,
             lambda: self.results.table.selected,
+            self.results.pick,
         )
         self.trainer = Trainer(space, self.folder, self.prompts.buttons["finished"])
         self._viewer_links: ExitStack | None = None
@@ -82,7 +83,7 @@ class ConvexWidget(Container):
             self.model.note,
             self.trainer,
             prompts,
-            row(buttons["accept"], buttons["discard"], buttons["undo"]),
+            row(*(buttons[name] for name in ("accept", "other", "discard", "undo"))),
             self.status,
             self.parameters,
             self.results,
@@ -156,6 +157,7 @@ class ConvexWidget(Container):
             "G": self.prompts.segment,
             "W": self.prompts.accept,
             "Q": self.prompts.discard,
+            "O": self.prompts.other_reading,
             "K": lambda: self.results.pick_at(self.space.viewer.cursor.position),
             "Control-Z": self._undo,
             "Control-Shift-Z": partial(self._undo, True),
@@ -227,7 +229,7 @@ class ConvexWidget(Container):
         self.annotator.set_live(self.prompts.live.value, paused=self.prompts.many or self._held_up)
         self._schedule()
 
-    def _on_picking(self, entry: Labelled) -> None:
+    def _on_picking(self, entry: Entry) -> None:
         """An object is corrected with the tools for one object, under its own model."""
         self.prompts.native.setCurrentIndex(0)
         self.model.take_up(entry)

@@ -10,6 +10,7 @@ from typing import Any
 from napari.layers import Image, Labels, Layer
 from psygnal import Signal
 
+from ..core.planes import Plane
 from ..core.settings import Settings
 from ..document.document import Document
 from ..forces.network.model import Model
@@ -17,6 +18,7 @@ from . import channels
 from .calibration import slice_again, take_from_file
 from .covering import reveal
 from .drawn import Drawn, Spent, read_drawn, role_for
+from .held import Held
 from .layers import (
     KINDS,
     add_quietly,
@@ -71,6 +73,7 @@ class Workspace:
         self.runner.called.connect(self.attempt)
         self.runner.failed.connect(self.report)
         self.spent = Spent()
+        self.held: dict[Plane, Held] = {}
         self._selected = ExitStack()
         self._left: list[Layer] = []
         """Layers that were only there for an image that is gone."""
@@ -117,8 +120,15 @@ class Workspace:
         return replace(document, objects=tuple(mirror.entries()))
 
     def drawn(self, plane: LayerPlane | None = None) -> Drawn | None:
-        """The prompt in the chosen layers, less what has been used up."""
-        return read_drawn(plane or self.plane(), self.layers, self.spent)
+        """The prompt in the chosen layers, less what has been used up, and with what is held."""
+        plane = plane or self.plane()
+        drawn, held = read_drawn(plane, self.layers, self.spent), self.held.get(plane.at)
+        return drawn if held is None else held.added_to(drawn, plane, self.empty_document())
+
+    def hold(self, plane: LayerPlane, held: Held) -> None:
+        """Add outlines to the prompt that is drawn now."""
+        drawn = read_drawn(plane, self.layers, self.spent)
+        self.held[plane.at] = held.bound(drawn, self.empty_document())
 
     def offered(self) -> tuple[str, Layer] | None:
         """The selected layer and its role, if it is the user's own and has a prompt here."""
