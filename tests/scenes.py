@@ -60,3 +60,17 @@ def hits(found, truth):
     np.add.at(shared, (truth, found), 1)
     pairs = (3 * shared > shared.sum(0) + shared.sum(1, keepdims=True))[1:, 1:]
     return (np.flatnonzero(pairs.any(1)) + 1).tolist(), len(np.unique(found)) - 1 - pairs.sum()
+
+
+def nested(shape, centres, inner=9, outer=15):
+    """Bright cores in dimmer rings: the image, and the labels of the cores and of the wholes."""
+    cores, wholes = (
+        np.max([k * ellipse(shape, at, (r,) * len(shape)) for k, at in enumerate(centres, 1)], 0)
+        for r in (inner, outer)
+    )
+    return noisy(0.5 * (cores > 0) + 0.5 * (wholes > 0), 0.03).astype(np.float32), cores, wholes
+
+
+def nests(inner, outer):
+    """Whether each pixel of the inner labels has the same label in the outer ones."""
+    return bool(inner.any() and (outer[inner > 0] == inner[inner > 0]).all())

@@ -29,6 +29,10 @@ class Desk:
         return None if layer is None else np.asarray(full_data(layer))
 
     @property
+    def partners(self):
+        return np.asarray(full_data(self.space.own("partners")))
+
+    @property
     def entries(self):
         return self.space.mirror.entries() if self.space.mirror else []
 
@@ -62,6 +66,11 @@ class Desk:
         self.button(name).click()
         if wait:
             self.settle()
+
+    def pairs(self, title):
+        """Choose an entry of the Partners menu."""
+        next(k for k in self.button("partners").menu().actions() if k.text() == title).trigger()
+        self.settle()
 
     def choose(self, role, layer):
         menus = {"image": self.widget.images.image, "objects": self.widget.images.result}

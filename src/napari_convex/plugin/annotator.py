@@ -302,9 +302,10 @@ class Annotator:
         if opened is None or (entry := objects.get(opened.now.key)) is None:
             return None
         if entry.result is opened.now.result:
-            if opened.partner and entry.partner is not opened.now.partner:
-                return replace(opened, now=entry, before=entry, question=())
-            return opened
+            if not opened.partner or entry.partner is opened.now.partner:
+                return opened
+            undone = opened.before and entry.partner is opened.before.partner
+            return replace(opened, now=(undone and opened.before) or entry, question=())
         if opened.before is not None and entry.result is opened.before.result:
             return replace(opened, now=opened.before, question=())
         return None
@@ -335,12 +336,12 @@ class Annotator:
                 space.held.pop(drawn.plane.at, None)
             self._use_up([mark for mark in drawn.spare if is_among(mark, opened.marks)])
             opened = None
-        if drawn.first:
+        if opened and _meant(drawn, opened.now).result is _meant(drawn, entry).result:
+            entry = opened.now
+        elif drawn.first:
             if not (linked := mirror.relink([entry])):
                 raise ValueError("This partner's object has changed. Discard (Q) and pick it anew.")
             entry = linked[0]
-        elif opened and opened.now.result is entry.result:
-            entry = opened.now
         else:
             label = opened.now.id if opened else mirror.next_label()
             along = opened.now.followed_along if opened else None

@@ -187,7 +187,7 @@ class Mirror:
         return placed
 
     def relink(self, entries: Sequence[Labelled]) -> list[Labelled]:
-        """Give objects the partners of these, as one undo step. Return those that are still there."""
+        """Give objects the partners of these, as one undo step. Return those that took them."""
         now = self.document.by_key
         pairs = [(now[one.key], one) for one in entries if one.key in now]
         if pairs := [(old, new) for old, new in pairs if old.result is new.result]:

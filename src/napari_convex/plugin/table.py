@@ -21,7 +21,8 @@ from qtpy.QtWidgets import QAbstractItemView, QMenu, QSizePolicy, QTableView, QW
 from ..core.measure import unit_of_column
 from ..document.entry import Key, Labelled
 
-_CHIEF = ["label", "frame", "slice", "confidence", "area", "volume", "diameter_ratio", "height_ratio"]
+_CHIEF = ["label", "frame", "slice", "confidence", "area", "volume"]
+_CHIEF += ["diameter_ratio", "height_ratio"]
 _FIRST = (*_CHIEF, "perimeter", "surface_area")
 _USUAL = (*_CHIEF, "intensity_mean")
 """How the names of the columns begin that are in view until the user chooses others."""
