@@ -12,6 +12,7 @@ nav:
   - How to:
       - how-to/annotate.md
       - how-to/many-objects.md
+      - how-to/nested-pairs.md
       - how-to/train.md
       - how-to/volumes-and-time.md
       - how-to/folders.md

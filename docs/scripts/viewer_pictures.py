@@ -191,6 +191,23 @@ def sample(studio):
     studio.save("viewer-sample.jpg")
 
 
+def pairs(studio):
+    """Drawn cores in rings, some of which touch."""
+    rng, shape = np.random.default_rng(2), (200, 250)
+    places = np.mgrid[30:200:47, 30:250:47].reshape(2, -1).T + rng.integers(-4, 5, (20, 2))
+    looks = [(centre, rng.uniform(8, 13, 2), rng.uniform(0, np.pi)) for centre in places]
+    cores, wholes = (
+        np.any([ellipse(shape, at, radii + more, turn) for at, radii, turn in looks], axis=0)
+        for more in (0, 9)
+    )
+    studio.start_on(noisy(gaussian_filter(0.4 * cores + 0.6 * wholes, 0.8), 0.05), "drawn fibres")
+    for centre, radii, turn in looks:
+        axes = [[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]]
+        studio.accept("landmarks", centre + circle((0, 0), radii, 5) @ axes)
+    studio.pairs("Find around all")
+    studio.save("viewer-pairs.jpg")
+
+
 def movie(studio):
     cells = [ellipse((120, 160), (60, 45 + 3 * t), (20 + t / 2, 24 + t / 3)) for t in range(20)]
     studio.start_on(noisy(np.array(cells, float), 0.15), "drawn cell")
@@ -215,7 +232,7 @@ def main():
     first.save(
         IMAGES / "workbench.gif", append_images=rest, save_all=True, duration=durations, loop=0
     )
-    for scene in (review, parameters, sample, movie, folder, train):
+    for scene in (review, parameters, sample, pairs, movie, folder, train):
         scene(studio)
     viewer.close()
 

@@ -47,6 +47,7 @@ def assert_agreement(desk, folder, channels, spacing, unit):
     work = io.load_work(written(desk, files.save, folder / "work.json"))
     assert np.array_equal(work.labels(), labels)
     assert np.array_equal(tifffile.imread(written(desk, files.export, folder / "lab.tif")), labels)
+    assert_partners_agree(desk, work)
     image = np.stack(list(channels.values()), -1)
     shown = pd.DataFrame([entry.row for entry in entries]), space.layers["objects"].features
     whole = work.table(image if len(channels) > 1 else image[..., 0])
@@ -56,6 +57,18 @@ def assert_agreement(desk, folder, channels, spacing, unit):
     for table in shown:
         assert_same_rows(csv_of(table, folder), exported.drop(columns=again))
     return exported
+
+
+def assert_partners_agree(desk, work):
+    if desk.space.own("partners") is not None:
+        assert np.array_equal(work.partners().labels(), desk.partners)
+    for entry in desk.entries:
+        assert ("diameter_ratio" in entry.row) == bool(entry.partner)
+        if entry.has_partner():
+            assert entry.partner.nests(entry.result)
+            here = tuple(slice(None) if at is None else at for at in entry.plane)
+            ours, theirs = (labels[here] == entry.id for labels in (desk.labels, desk.partners))
+            assert theirs[ours].all() if entry.has_partner("around") else ours[theirs].all()
 
 
 def assert_same_rows(table, exported):

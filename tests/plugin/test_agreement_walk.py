@@ -150,6 +150,16 @@ class Day:
         if entry := self.select():
             self.space.attempt(editing.make_convex, self.space, [entry.key])
 
+    def pair(self):
+        if self.select():
+            self.desk.press("discard")
+            finds = ["Find around all", "Find within all", "Find around the selected"]
+            self.desk.pairs(self.any_of([*finds, "Delete the partner", "Correct the partner"]))
+
+    def other(self):
+        self.desk.press("other")
+        self.desk.press(self.any_of(["accept", "segment", "discard"]))
+
     def undo(self):
         if (layer := self.result) is not None:
             layer.visible, redo = self.rng.random() < 0.8, self.rng.random() < 0.3
@@ -173,9 +183,10 @@ class Day:
             assert [(entry.key, entry.edited) for entry in self.desk.entries] == edited
 
     def step(self):
-        often = [self.accept, self.accept, self.paint, self.paint, self.undo] * 2
+        often = [self.accept, self.accept, self.paint, self.paint, self.undo, self.pair] * 2
         seldom = [self.switch, self.calibrate, self.prompt, self.pick, self.delete, self.roll]
         rare = [self.open, self.close, self.reopen, self.reopen, self.make_convex, self.pick]
+        rare += [self.other]
         action = self.any_of(often + seldom + rare) if self.open_images else self.open
         print(action.__name__, end=" ")
         action()

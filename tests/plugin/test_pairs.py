@@ -35,7 +35,6 @@ def assert_nested(desk, folder, ids):
     """The layers, the table and saved work agree, and just these labels have partners."""
     table = assert_agreement(desk, folder, {"": IMAGE}, (1, 1), "pixel")
     work = io.load_work(folder / "work.json")
-    assert np.array_equal(work.partners().labels(), desk.partners)
     assert list(np.unique(desk.partners)[1:]) == ids
     if ids:
         assert nests(desk.labels * np.isin(desk.labels, ids), desk.partners)
@@ -125,6 +124,8 @@ def test_within_the_selected_and_k_takes_the_inner_one(desk, tmp_path):
     outline(desk, 15)
     desk.pairs("Find within the selected")
     assert nests(desk.partners, desk.labels) and set(desk.partners.flat) == {0, 3}
+    desk.pairs("Correct the partner")
+    desk.accept("landmarks", circle(CENTRES[2], 9, 8))
     for offset, words in ((0, "the partner of object 3"), (13, "Correcting object 3")):
         desk.widget.results.pick_at(CENTRES[2] + (0, offset))
         assert words in desk.message
@@ -132,6 +133,24 @@ def test_within_the_selected_and_k_takes_the_inner_one(desk, tmp_path):
     (tmp_path / "a_partners.tif").write_text("mine")
     with pytest.raises(ValueError, match="would replace"):
         files.export(desk.space, tmp_path / "a.tif")
+
+
+def test_by_mouse_and_keys(hands):
+    hands.viewer.add_image(IMAGE)
+    hands.push("click")
+    hands.click(CENTRES[2])
+    hands.key("o")
+    assert "Reading 2 of" in hands.message
+    hands.key("q")
+    outline(hands, centres=CENTRES[2:])
+    hands.pairs("Find around all")
+    hands.hover(CENTRES[2] + (0, 12))
+    hands.key("k")
+    hands.click(CENTRES[2] + (0, 20))
+    hands.key("w")
+    assert hands.partners[72, 103] == 1
+    hands.key("ctrl+z")
+    assert hands.partners[72, 103] == 0 and nests(hands.labels, hands.partners)
 
 
 def test_the_viewer_and_the_command_line_agree(desk, tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """Outlines that a prompt keeps: other readings, what examples gave, and objects with no prompt."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -70,6 +71,9 @@ def test_readings_wrap_round_and_the_choice_is_saved(desk, tmp_path, monkeypatch
         main(["segment", "a.tif", "--work", work, "--solve", "--boundary", "edge", "-o", "o"]) == 0
     )
     assert io.load_work("o/a_work.json").entries[0].prompt.chosen is None
+    tifffile.imwrite("b.tif", IMAGE + 1)
+    assert main(["segment", "b.tif", "--work", work, "--solve", "-o", "o"]) == 0
+    assert "Dropped 1 chosen outline" in Path("o/b_run.json").read_text()
 
 
 @pytest.mark.parametrize("change", ["click", "settings", "frame"])
@@ -138,8 +142,8 @@ def test_a_click_and_its_corrections_are_one_prompt(desk, calls, accepted):
     assert bool(calls[-1]["chosen"]) == bool(accepted)
 
 
-def test_an_object_with_no_prompt_keeps_its_outline_but_for_the_correction(desk, calls):
-    desk.viewer.add_image(IMAGE)
+def test_an_object_with_no_prompt_keeps_its_outline_but_for_the_correction(desk, calls, discs):
+    desk.viewer.add_image(discs[0])
     desk.press("find all")
     before = desk.labels.copy()
     entry = next(one for one in desk.entries if one.id == before[30, 30])

@@ -7,6 +7,7 @@ from typing import Any
 from ..core.prompts import Prompt
 from ..core.settings import Settings
 from ..document.entry import Entry
+from ..document.pairs import with_partners
 from ..document.solving import lacks_model, released
 from ..document.work import Work, settled
 from ..forces.network.model import Model
@@ -69,7 +70,16 @@ def reopen(
     entries = [_retuned(entry, changes, moved, model) for entry in work.entries]
     work = replace(work, entries=entries, segment_on=searched or work.segment_on)
     work = work.solve(image.data, image.channel_axis, model=model)
-    return image, settled(work), _notes(entries, model)
+    notes = _notes(entries, model)
+    if (dropped := _chosen(entries) - _chosen(work.entries)) > 0:
+        notes.append(
+            f"Dropped {count(dropped, 'chosen outline')}, as the work was done on other pixels."
+        )
+    return image, settled(work), notes
+
+
+def _chosen(entries: Sequence[Entry]) -> int:
+    return sum(bool(one.prompt and one.prompt.chosen) for one in with_partners(entries))
 
 
 def _retuned(entry: Entry, changes: dict[str, Any], moved: bool, model: Model | None) -> Entry:

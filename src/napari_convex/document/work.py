@@ -154,6 +154,7 @@ class Work:
         if (
             len(plane) != len(self.shape)
             or tuple(self.shape[axis] for axis in own_axes(plane)) != tuple(entry.result.shape)
+            or (entry.partner and entry.partner.result.shape != entry.result.shape)
             or not all(0 <= (k or 0) < n for k, n in zip(plane, self.shape, strict=True))
             or not (along is None or (0 <= along < len(plane) and plane[along] is not None))
         ):
