@@ -84,6 +84,17 @@ def test_partners_in_another_channel(cli, fibres):
     )
 
 
+@pytest.mark.parametrize("more", ["--no-convex", "--force paper", "--frame 0 --follow"])
+def test_other_models_and_frames(cli, fibres, more):
+    frames = np.stack([fibres[0]] * 2)
+    tifffile.imwrite("t.tif", frames, imagej=True, metadata={"axes": "TYX"})
+    plane = "" if "frame" in more else "--frame 1"
+    cli(f"segment t.tif --labels wholes.tif --partner within {more} {plane} -o out")
+    ours, theirs = read("out/t_labels", "out/t_partners")
+    assert nests(theirs, ours) and np.array_equal(theirs.max((1, 2)), ours.max((1, 2)))
+    assert np.array_equal(io.load_work("out/t_work.json").partners().labels(), theirs)
+
+
 def test_volumes(cli):
     image, cores, _ = nested((30, 34, 34), [(15, 17, 17)], 6, 10)
     for name, data in (("v", image), ("core", cores.astype(np.uint8))):

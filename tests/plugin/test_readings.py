@@ -149,7 +149,7 @@ def test_an_object_with_no_prompt_keeps_its_outline_but_for_the_correction(desk,
     entry = next(one for one in desk.entries if one.id == before[30, 30])
     edge = entry.result.outline[entry.result.outline[:, 1].argmax()]
     desk.widget.results.pick_at(CENTRES[0])
-    desk.add("landmarks", [edge + (0, 3)])
+    desk.add("landmarks", [np.add(edge, (0, 3))])
     assert calls[-1]["chosen"] is entry.result and calls[-1]["curve"] is None
     desk.widget.form.controls["boundary"].value = "edge"
     desk.settle()

@@ -17,6 +17,7 @@ from .entry import Entry, Labelled, Partner, plane_of, values_of
 from .labels import blank, split
 
 _FEW = 50
+"""With more changes, looking for their neighbours gains nothing."""
 
 
 def asking(entry: Entry, side: str, settings: Settings, segment_on: Sequence[int]) -> Entry:

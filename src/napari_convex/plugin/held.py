@@ -56,5 +56,5 @@ def conditions_of(document: Document) -> tuple:
 
 
 def _place(drawn: Drawn | None) -> tuple:
-    parts = contents(drawn and drawn.prompt)
+    parts = contents(drawn.prompt if drawn else None)
     return parts.get("click"), parts.get("curve")

@@ -33,8 +33,10 @@ def segment_all(space: Workspace) -> None:
     if not (marks := marks_in(plane, source)):
         raise ValueError(f"'{source.name}' holds nothing here. Mark each object once.")
     first, document = space.open_mirror().next_label(), space.document()
-    role = "click" if isinstance(source, Points) else "curve"
-    prompts = {label: Prompt(**{role: mark.points}) for label, mark in enumerate(marks, first)}
+    prompts = {
+        label: Prompt(click=mark.points) if isinstance(source, Points) else Prompt(mark.points)
+        for label, mark in enumerate(marks, first)
+    }
 
     def done(solved: list[Entry], entries: list[Labelled]) -> None:
         _write(space, len(prompts), len(solved), entries)

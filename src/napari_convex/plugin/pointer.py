@@ -50,7 +50,7 @@ def outline_at(space: Workspace, pixel: np.ndarray) -> tuple[Labelled, bool] | N
     other = None if layer is None else next(iter(objects_at(space, pixel[None], layer)), None)
     if other and (first is None or (other is first and first.has_partner("within"))):
         return other, True
-    return first and (first, False)
+    return (first, False) if first else None
 
 
 def pixel_under(space: Workspace, position: Any) -> np.ndarray:
