@@ -149,6 +149,32 @@ def click(target: Target, rng: np.random.Generator) -> dict:
     return {"click": rng.choice(target.core).astype(float)}
 
 
+def corrected(prompt: dict, truth: np.ndarray, mask: np.ndarray, how: str, rng) -> dict:
+    """With one more true mark: a landmark "anywhere", one "where worst", or a "stroke" there."""
+    both = ndimage.find_objects((truth | mask).view(np.uint8))[0]
+    corner = np.array([part.start - 1 for part in both])
+    wanted, found = np.pad(truth[both], 1), np.pad(mask[both], 1)
+    if how == "stroke":
+        depths = [ndimage.distance_transform_edt(one) for one in (wanted & ~found, found & ~wanted)]
+        kind = int(depths[1].max() > depths[0].max())
+        pixels = np.argwhere(depths[kind] > 0.7 * depths[kind].max())
+        middle = np.unravel_index(depths[kind].argmax(), wanted.shape)
+        length = max(rng.uniform(0.05, 0.3) * wanted.sum() ** (1 / truth.ndim), 1.5)
+        stroke = pixels[np.linalg.norm(pixels - middle, axis=1) <= length] + corner
+        old = prompt.get("scribbles", Strokes(stroke[:0], stroke[:0]))
+        old = old if isinstance(old, Strokes) else Strokes.from_array(old)
+        parts = [old.inside, old.outside]
+        parts[kind] = np.concatenate([parts[kind], stroke])
+        return prompt | {"scribbles": Strokes(*parts)}
+    rim = np.argwhere(wanted & ~ndimage.binary_erosion(wanted))
+    misses = ndimage.distance_transform_edt(~found | ndimage.binary_erosion(found))[tuple(rim.T)]
+    point = rim[misses.argmax()] if how == "where worst" else rng.choice(rim)
+    outward = point - rim.mean(0)
+    point = point + corner + outward / max(2 * np.linalg.norm(outward), 1)
+    point = np.clip(point, 0, np.array(truth.shape) - 1)
+    return prompt | {"landmarks": [*prompt.get("landmarks", ()), point]}
+
+
 def hide(target: Target, rng: np.random.Generator) -> np.ndarray:
     """The image with a bar and a disc over the object, mostly in the colour of its surroundings."""
     centre, frame = target.ellipse
@@ -173,6 +199,7 @@ def hide(target: Target, rng: np.random.Generator) -> np.ndarray:
     return image
 
 
+CORRECTIONS = ("where worst", "anywhere", "stroke")
 HABITS = {
     "tight box": lambda target, rng: box(target, 0.0),
     "box with 35 % margins": lambda target, rng: box(target, 0.35),

@@ -18,22 +18,38 @@ import habits
 import numpy as np
 from habits import Target
 from scipy import ndimage, optimize, special
-from trials import drawn_objects, outlined_alone, real_objects
+from trials import drawn_objects, outlined_alone, prompt_for, real_objects
 
 from napari_convex import Prompt
-from napari_convex.core.checking import check
+from napari_convex.api.answers import last, segmented
+from napari_convex.core.checking import CheckedPrompt, check
+from napari_convex.core.result import result_of
+from napari_convex.core.settings import DEFAULTS
 from napari_convex.core.source import Source
+from napari_convex.forces import force_for_prompts
 from napari_convex.forces.adaptive.prior import prior_for
 from napari_convex.forces.adaptive.ranking import rank
 from napari_convex.forces.choice import force, weights
 from napari_convex.forces.choice.candidates import Suggestions, suggestions
 from napari_convex.forces.choice.examples import Example, Taste
 from napari_convex.geometry.polytope import Polytope
+from napari_convex.solver.constraints import constrain_body
+from napari_convex.solver.evidence import Evidence
 
 _NOISE, _WITH_EXAMPLES = 0.03, 0.5
 """The shares of the clicks that are on mere noise, and that come with examples."""
 _NEARLY, _RIDGE, _SURE_RIDGE = 0.04, 2e-4, 1e-3
 """A candidate with this much less Dice than the best counts 1/e; and the pulls towards 0."""
+
+
+_FIRST = ["click"] * 4 + ["box", "oval", "small", "strokes", "strokes"]
+_HOW = ["where worst", *habits.CORRECTIONS]
+_TOGETHER = 0.15
+"""The share of first prompts that come with landmarks all round."""
+_HARM = 0.01
+"""Another outline must be this much better than the mended one to be worth the surprise."""
+Row = tuple[weights.Features, np.ndarray, np.ndarray]
+"""The features of some candidates, their scores so far, and their Dice."""
 
 
 class Trial(NamedTuple):
@@ -68,8 +84,43 @@ def _examples(target: Target, group: list[Target], rng: np.random.Generator) -> 
     return [one for one in examples if one]
 
 
-def ranking_weights(rows: list[tuple[weights.Features, np.ndarray, np.ndarray]]) -> dict:
-    """Make a nearly best candidate likely. Each row holds features, scores so far, and Dice."""
+def correction_rows(group: list[Target], count: int, rng: np.random.Generator) -> Iterator[Row]:
+    """Someone corrects a first prompt a few times, and is mostly given the best of the options."""
+    for _ in range(count):
+        target, task = outlined_alone(group, rng), rng.choice(_FIRST)
+        prompt, truth = prompt_for(task, target, rng), target.labels == target.label
+        together = rng.random() < _TOGETHER
+        if together:
+            prompt |= habits.landmarks(target, rng, rng.choice([3, 4, 5, 8]))
+        try:
+            source, (checked,) = check(target.image, [Prompt(**prompt)])
+        except ValueError:  # a curve has slipped off the image
+            continue
+        make, firsts = force_for_prompts(source, DEFAULTS), {}
+
+        def read(first: CheckedPrompt, make=make, firsts=firsts) -> Evidence:
+            key = len(first.landmarks), len(first.inside), len(first.outside)
+            return firsts.get(key) or firsts.setdefault(
+                key, force.ChoiceForce(make.source, DEFAULTS).evidence(first)
+            )
+
+        for _ in range(1 if together else 4):
+            checked = check(target.image, [Prompt(**prompt)])[1][0]
+            offered = make.offered(source, checked, read)
+            if isinstance(offered, Evidence):
+                mask = last(segmented(offered, DEFAULTS)).mask
+            else:
+                bodies = [constrain_body(one.body, checked)[0] for one in offered.readings]
+                dice = np.array([tune.dice_with(target, one.vertices) for one in bodies])
+                if offered.features:
+                    yield offered.features, 0 * dice, dice + _HARM * (np.arange(len(dice)) == 0)
+                shown = bodies[dice.argmax() if dice.max() > dice[0] + 0.05 else 0]
+                mask = result_of(shown, source.shape, model="").mask
+            prompt = habits.corrected(prompt, truth, mask, rng.choice(_HOW), rng)
+
+
+def ranking_weights(rows: list[Row]) -> dict:
+    """Make a nearly best candidate likely."""
     names, starts = list(rows[0][0]), np.cumsum([0] + [len(row[2]) for row in rows])[:-1]
     values = np.concatenate([np.column_stack(list(row[0].values())) for row in rows])
     given = np.concatenate([row[1] for row in rows])
@@ -134,7 +185,10 @@ def main() -> None:
     groups |= drawn_objects(args.clicks)
     rng = np.random.default_rng(0)
     kept = [one for group in groups.values() for one in trials(group, args.clicks, rng)]
-    args.out.write_text(tune.lines(fit(kept), 1) + "\n")
+    tables = fit(kept)
+    rows = [row for one in groups.values() for row in correction_rows(one, args.clicks // 2, rng)]
+    tables["corrections"] = ranking_weights(rows)
+    args.out.write_text(tune.lines(tables, 1) + "\n")
 
 
 if __name__ == "__main__":

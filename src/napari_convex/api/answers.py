@@ -13,7 +13,7 @@ from ..geometry.polytope import Polytope
 from ..solver.constraints import Constraints
 from ..solver.evidence import Assessment, Evidence, Reading, settled
 
-_SAME, _MOST_OTHERS = 0.88, 5
+_SAME, _MOST_OTHERS = 0.94, 5
 """Two readings with this Dice are one."""
 
 

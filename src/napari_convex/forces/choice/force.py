@@ -16,7 +16,7 @@ from .examples import Taste
 from .pool import Pool
 from .weights import Features, shares_of, weighed
 
-_SOFT = 0.85
+_SOFT = 0.95
 """An edge that parts its colours less well than this may also be drawn further out or in."""
 _SEPARATION = IMAGE_FEATURES.index("separation")
 

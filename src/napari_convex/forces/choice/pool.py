@@ -11,8 +11,10 @@ from ...geometry.rays import Outlines
 
 _ALIKE, _VERY_ALIKE = 0.75, 0.85
 """Outlines with more Dice than this are averaged: for the best reading, and for the others."""
-_WIDER, _AS_DRAWN = 1.1, 0.2
+_WIDER, _AS_DRAWN = 1.08, 0.15
 """People also put a soft edge this much further out or in, with these odds."""
+_HUMBLER = 0.7
+"""Someone who asks for another reading shows that the odds were too sure."""
 _MOST_READINGS = 8
 
 
@@ -44,7 +46,7 @@ class Pool(NamedTuple):
             np.concatenate(scales * radii)
             for radii in (_mean(self._odds(_VERY_ALIKE), self.radii), self.radii)
         )
-        shares = np.concatenate(self.shares * np.where(scales[:, 0] == 1, 1, _AS_DRAWN))
+        shares = np.concatenate(self.shares**_HUMBLER * np.where(scales[:, 0] == 1, 1, _AS_DRAWN))
         dice, shares = dices(means, truths), shares / shares.sum()
         reached = dices(_mean(self.best()[0][None], self.radii), truths)[0]
         for _ in range(_MOST_READINGS):
