@@ -18,23 +18,17 @@ import habits
 import numpy as np
 from habits import Target
 from scipy import ndimage, optimize, special
-from trials import drawn_objects, outlined_alone, prompt_for, real_objects
+from trials import drawn_objects, outlined_alone, real_objects
 
 from napari_convex import Prompt
-from napari_convex.api.answers import last, segmented
-from napari_convex.core.checking import CheckedPrompt, check
-from napari_convex.core.result import result_of
-from napari_convex.core.settings import DEFAULTS
+from napari_convex.core.checking import check
 from napari_convex.core.source import Source
-from napari_convex.forces import force_for_prompts
 from napari_convex.forces.adaptive.prior import prior_for
 from napari_convex.forces.adaptive.ranking import rank
 from napari_convex.forces.choice import force, weights
 from napari_convex.forces.choice.candidates import Suggestions, suggestions
 from napari_convex.forces.choice.examples import Example, Taste
 from napari_convex.geometry.polytope import Polytope
-from napari_convex.solver.constraints import constrain_body
-from napari_convex.solver.evidence import Evidence
 
 _NOISE, _WITH_EXAMPLES = 0.03, 0.5
 """The shares of the clicks that are on mere noise, and that come with examples."""
@@ -42,12 +36,6 @@ _NEARLY, _RIDGE, _SURE_RIDGE = 0.04, 2e-4, 1e-3
 """A candidate with this much less Dice than the best counts 1/e; and the pulls towards 0."""
 
 
-_FIRST = ["click"] * 4 + ["box", "oval", "small", "strokes", "strokes"]
-_HOW = ["where worst", *habits.CORRECTIONS]
-_TOGETHER = 0.15
-"""The share of first prompts that come with landmarks all round."""
-_HARM = 0.01
-"""Another outline must be this much better than the mended one to be worth the surprise."""
 Row = tuple[weights.Features, np.ndarray, np.ndarray]
 """The features of some candidates, their scores so far, and their Dice."""
 
@@ -84,59 +72,27 @@ def _examples(target: Target, group: list[Target], rng: np.random.Generator) -> 
     return [one for one in examples if one]
 
 
-def correction_rows(group: list[Target], count: int, rng: np.random.Generator) -> Iterator[Row]:
-    """Someone corrects a first prompt a few times, and is mostly given the best of the options."""
-    for _ in range(count):
-        target, task = outlined_alone(group, rng), rng.choice(_FIRST)
-        prompt, truth = prompt_for(task, target, rng), target.labels == target.label
-        together = rng.random() < _TOGETHER
-        if together:
-            prompt |= habits.landmarks(target, rng, rng.choice([3, 4, 5, 8]))
-        try:
-            source, (checked,) = check(target.image, [Prompt(**prompt)])
-        except ValueError:  # a curve has slipped off the image
-            continue
-        make, firsts = force_for_prompts(source, DEFAULTS), {}
-
-        def read(first: CheckedPrompt, make=make, firsts=firsts) -> Evidence:
-            key = len(first.landmarks), len(first.inside), len(first.outside)
-            return firsts.get(key) or firsts.setdefault(
-                key, force.ChoiceForce(make.source, DEFAULTS).evidence(first)
-            )
-
-        for _ in range(1 if together else 4):
-            checked = check(target.image, [Prompt(**prompt)])[1][0]
-            offered = make.offered(source, checked, read)
-            if isinstance(offered, Evidence):
-                mask = last(segmented(offered, DEFAULTS)).mask
-            else:
-                bodies = [constrain_body(one.body, checked)[0] for one in offered.readings]
-                dice = np.array([tune.dice_with(target, one.vertices) for one in bodies])
-                if offered.features:
-                    yield offered.features, 0 * dice, dice + _HARM * (np.arange(len(dice)) == 0)
-                shown = bodies[dice.argmax() if dice.max() > dice[0] + 0.05 else 0]
-                mask = result_of(shown, source.shape, model="").mask
-            prompt = habits.corrected(prompt, truth, mask, rng.choice(_HOW), rng)
-
-
 def ranking_weights(rows: list[Row]) -> dict:
     """Make a nearly best candidate likely."""
-    names, starts = list(rows[0][0]), np.cumsum([0] + [len(row[2]) for row in rows])[:-1]
-    values = np.concatenate([np.column_stack(list(row[0].values())) for row in rows])
-    given = np.concatenate([row[1] for row in rows])
-    good = np.concatenate([np.exp((row[2] - row[2].max()) / _NEARLY) for row in rows])
-    owner = np.repeat(range(len(rows)), [len(row[2]) for row in rows])
+    values, known = padded([np.column_stack(list(row[0].values())) for row in rows])
+    given = padded([row[1] for row in rows])[0] + np.where(known, 0, -1e9)
+    good = padded([np.exp((row[2] - row[2].max()) / _NEARLY) for row in rows])[0]
 
     def loss(w: np.ndarray) -> tuple[float, np.ndarray]:
-        scores = given + values @ w
-        shares = np.exp(scores - np.maximum.reduceat(scores, starts)[owner])
-        shares /= np.add.reduceat(shares, starts)[owner]
-        hit = np.add.reduceat(shares * good, starts)
-        slope = shares * (good - hit[owner]) / (hit[owner] + 1e-3)
-        value = _RIDGE * w @ w - np.log(hit + 1e-3).mean()
-        return value, 2 * _RIDGE * w - slope @ values / len(rows)
+        shares = special.softmax(given + values @ w, 1)
+        hit = (shares * good).sum(1, keepdims=True)
+        slope = np.tensordot(shares * (good - hit) / (hit + 1e-3), values) / len(rows)
+        return _RIDGE * w @ w - np.log(hit + 1e-3).mean(), 2 * _RIDGE * w - slope
 
-    return _least(loss, names)
+    return least(loss, list(rows[0][0]))
+
+
+def padded(arrays: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """As one array with zeros to fill, and where it is not filling."""
+    known = np.arange(max(map(len, arrays))) < np.array([len(one) for one in arrays])[:, None]
+    whole = np.zeros(known.shape + arrays[0].shape[1:])
+    whole[known] = np.concatenate(arrays)
+    return whole, known
 
 
 def confidence_weights(kept: list[Trial]) -> dict:
@@ -153,10 +109,10 @@ def confidence_weights(kept: list[Trial]) -> dict:
         value = (np.logaddexp(0, odds) - good * odds).mean() + _SURE_RIDGE * w @ w
         return value, (special.expit(odds) - good) @ values / len(good) + 2 * _SURE_RIDGE * w
 
-    return _least(loss, list(rows[0]))
+    return least(loss, list(rows[0]))
 
 
-def _least(loss, names: list[str]) -> dict:
+def least(loss, names: list[str]) -> dict:
     best = optimize.minimize(loss, np.zeros(len(names)), jac=True, method="L-BFGS-B").x
     return {name: float(f"{value:.3g}") for name, value in zip(names, best, strict=True)}
 
@@ -175,20 +131,21 @@ def fit(kept: list[Trial]) -> dict:
     return tables
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def started(about: str, count: int) -> tuple[argparse.Namespace, list, np.random.Generator]:
+    """The command line, and the groups of objects that it asks for."""
+    parser = argparse.ArgumentParser(description=about)
     parser.add_argument("--out", type=Path, default=weights.PATH)
-    parser.add_argument("--clicks", type=int, default=130, help="in each group of objects")
+    parser.add_argument("--count", type=int, default=count, help="prompts in each group of objects")
     parser.add_argument("--without", nargs="*", default=[], help="data sets to hold out, or 'all'")
     args = parser.parse_args()
     groups = {} if args.without == ["all"] else real_objects(args.without)
-    groups |= drawn_objects(args.clicks)
-    rng = np.random.default_rng(0)
-    kept = [one for group in groups.values() for one in trials(group, args.clicks, rng)]
-    tables = fit(kept)
-    rows = [row for one in groups.values() for row in correction_rows(one, args.clicks // 2, rng)]
-    tables["corrections"] = ranking_weights(rows)
-    args.out.write_text(tune.lines(tables, 1) + "\n")
+    return args, [*(groups | drawn_objects(args.count)).values()], np.random.default_rng(0)
+
+
+def main() -> None:
+    args, groups, rng = started(__doc__, 130)
+    kept = [one for group in groups for one in trials(group, args.count, rng)]
+    args.out.write_text(tune.lines(fit(kept), 1) + "\n")
 
 
 if __name__ == "__main__":

@@ -18,6 +18,8 @@ from ..geometry.regions import LevelSet, Region
 
 _SLACK = 0.1
 """A cut passes this far outside a landmark, so that it can turn freely about it."""
+_SLICED, _BULK = 0.98, 0.96
+"""Cuts that leave less than this share of a body must spare this share of its radius."""
 UNSETTLED = "The outline was still moving at the last iteration. Raise max_iterations."
 
 
@@ -32,6 +34,8 @@ class Constraints:
     max_iterations: int = 0
     others: Callable[[np.ndarray], np.ndarray] | None = None
     """The points of other objects that may lie within some bounds. It must leave them out."""
+    firm: bool = False
+    """Whether the outline is mostly right, so that no mark is worth slicing through it."""
 
     def reachable_landmarks(self) -> np.ndarray:
         """A landmark that no convex outline meets would only fight it."""
@@ -63,7 +67,7 @@ def constrain(answer: Solution, constraints: Constraints) -> Solution:
 
         region, unmet = constrain_level_set(region, prompt, constraints.shape)
     else:
-        region, unmet = constrain_body(region, prompt)
+        region, unmet = constrain_body(region, prompt, constraints.firm)
     if region and constraints.others and len(others := constraints.others(region.bounds())):
         region = _keep_clear(region, others, constraints)
     if prompt.partner:
@@ -79,13 +83,18 @@ def constrain(answer: Solution, constraints: Constraints) -> Solution:
 
 
 def constrain_body(
-    body: Polytope | None, prompt: CheckedPrompt
+    body: Polytope | None, prompt: CheckedPrompt, firm: bool = False
 ) -> tuple[Polytope | None, tuple[str, ...]]:
     held = np.concatenate([_core(prompt), np.rint(prompt.click)])  # a click holds its pixel too
     if body and not len(prompt.landmarks) and _separates(body, held, prompt.outside):
         return body, ()
     if len(held):
-        return _grow_and_cut(body.vertices if body else held, prompt, Polytope.hull(held, THIN))
+        points, core = body.vertices if body else held, Polytope.hull(held, THIN)
+        mended = _grow_and_cut(points, prompt, core)
+        if firm and body and mended[0] and mended[0].moments()[0] < _SLICED * body.moments()[0]:
+            core = Polytope.hull(np.concatenate([core.vertices, _bulk(body, prompt)]))
+            return _grow_and_cut(points, prompt, core)
+        return mended
     return body and clear_of(body, prompt.outside), ()
 
 
@@ -93,6 +102,17 @@ def _core(prompt: CheckedPrompt) -> np.ndarray:
     """The points that the object must hold, with the corners of a partner within it."""
     inner = [hull_of(prompt.around).vertices] if prompt.around else []
     return np.concatenate([prompt.held, *inner])
+
+
+def _bulk(body: Polytope, prompt: CheckedPrompt) -> np.ndarray:
+    """The corners of most of what is left if each mark is met by a cut along the outline.
+
+    To pass a dent next to a tip, a cut would have to slice through that. The dent is given up.
+    """
+    rest = clear_of(body, np.concatenate([prompt.landmarks, prompt.outside]))
+    if rest is None:
+        return body.vertices[:0]
+    return _BULK * rest.vertices + (1 - _BULK) * rest.moments()[1]
 
 
 def _separates(body: Polytope, held: np.ndarray, outside: np.ndarray) -> bool:

@@ -8,11 +8,13 @@ from ...core.checking import CheckedPrompt
 from ...geometry.ellipsoids import sphere
 from ...geometry.polytope import Polytope
 
-_REACH, _REACH_PER_MISS, _FARTHEST = np.radians([55, 150, 110])
+_REACH, _REACH_PER_MISS, _FARTHEST = np.radians([55, 100, 110])
 """The angle over which a mark bends the outline. It grows with the logarithm that it misses by."""
-_PAST_STROKE = 1.3
+_PAST_STROKE = 1.2
 """A stroke lies within what is wrong, so the outline goes this much further than it must."""
-_SLACK = 0.02
+_CLEAR = 0.25
+"""Pixels between a stroke and the outline."""
+_SLACK = 0.15
 """Marks that lie close together are averaged, not followed into a kink."""
 _MOST_MARKS, _MOST_PINS = 96, 12
 
@@ -58,7 +60,7 @@ class Polar:
         landmarks = marks.landmarks[:: len(marks.landmarks) // _MOST_MARKS + 1]
         ways, misses = [self.ways(landmarks)], [self.misses(landmarks)]
         for pixels, sign in ((marks.inside, 1), (marks.outside, -1)):
-            wrong = sign * self.misses(pixels) + 0.5 / self.radius
+            wrong = sign * self.misses(pixels) + _CLEAR / self.radius
             units, wrong = self.ways(pixels[wrong > 0]), wrong[wrong > 0]
             for _ in range(_MOST_PINS):
                 if not len(wrong):

@@ -72,7 +72,7 @@ class CorrectedForce(Force):
         best, *others = (offered.readings[row] for row in np.argsort(-scores, kind="stable"))
         confidence = 1 - _LESS_DOUBT * (1 - best.confidence)
         said = Assessment(confidence, best.energy, doubts(confidence))
-        evidence = settled(best.body, self.constraints(prompt), said)
+        evidence = settled(best.body, replace(self.constraints(prompt), firm=True), said)
         return replace(evidence, rivals=partial(iter, others))
 
     def offered(self, source: Source, prompt: CheckedPrompt, read: Read) -> Options | Evidence:

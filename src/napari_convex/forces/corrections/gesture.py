@@ -11,14 +11,16 @@ from ...geometry.polytope import Polytope
 from ...solver.evidence import Evidence, Votes
 from .bending import Polar
 
-_NEAR, _CROSSED = 0.25, 0.06
-"""In logarithms of the radius. A stroke this near to the outline may be a correction; it is one
-if, without it, the outline crosses it or comes this near."""
+_SHORT = 0.45
+"""A background stroke may be a correction if it is this much shorter than the object's."""
+_NEAR, _NEAR_INSIDE = 0.08, 0.3
+"""It is one if the outline without it crosses it or comes this near, as a logarithm of the radius;
+and so is a further stroke on the object, by the second."""
 _FLATTEST, _AROUND = 7, 1.5
 """Landmarks go round an object if they span a shape that is at most this many times longer than
 wide, and most of its stroke lies within this many radii of their ellipse."""
-_CELLS, _FARTHEST = {2: 20, 3: 8}, 4
-"""Strokes are told apart on this many cells a radius, out to this many radii."""
+_CELLS = {2: 160, 3: 48}
+"""Strokes are told apart on a grid of at most this many cells a side."""
 
 
 def is_plain(prompt: CheckedPrompt) -> bool:
@@ -35,30 +37,28 @@ def first_gesture(
         first = prompt.unmarked()
     elif len(prompt.landmarks) and len(prompt.inside) and not _go_round(prompt):
         first = replace(prompt, landmarks=prompt.landmarks[:0])
-    evidence = read(first)
-    if not first.has_strokes or not (polar := _rough(evidence)):
-        return first, evidence
-
+    if not first.has_strokes:
+        return first, read(first)
     pixels = np.concatenate([first.inside, first.outside])
-    inside, aspect = np.arange(len(pixels)) < len(first.inside), evidence.constraints.aspect
-    signs = np.where(inside, -1, 1)
-    if not (near := signs * polar.misses(pixels * aspect) < _NEAR).any():
-        return first, evidence
-    strokes = _numbered(pixels * aspect, inside, polar)
-    late = np.isin(strokes, strokes[near])
-    if not len(first.landmarks):  # the longest stroke on the object is what shows where it is
-        late &= strokes != np.bincount(strokes[inside]).argmax()
+    inside = np.arange(len(pixels)) < len(first.inside)
+    strokes, lengths = _strokes(pixels, inside)
+    if len(first.landmarks):
+        late = np.ones(len(pixels), bool)
+    else:  # the longest stroke on the object is what shows where it is
+        main = lengths[inside].argmax()
+        late = np.where(inside, strokes != strokes[main], lengths < _SHORT * lengths[main])
 
     def without(left_out: np.ndarray) -> tuple[CheckedPrompt, Evidence]:
         rest = replace(
             first, inside=pixels[inside & ~left_out], outside=pixels[~inside & ~left_out]
         )
-        return (rest, read(rest)) if left_out.any() else (first, evidence)
+        return (rest, read(rest)) if left_out.any() else (first, read(first))
 
     bare = without(late)
     if not late.any() or not (polar := _rough(bare[1])):
-        return first, evidence
-    crossed = late & np.isin(strokes, strokes[signs * polar.misses(pixels * aspect) < _CROSSED])
+        return bare
+    gaps = np.where(inside, -1, 1) * polar.misses(pixels * bare[1].constraints.aspect)
+    crossed = late & np.isin(strokes, strokes[gaps < np.where(inside, _NEAR_INSIDE, _NEAR)])
     return bare if (crossed == late).all() else without(crossed)
 
 
@@ -79,14 +79,17 @@ def _rough(evidence: Evidence) -> Polar | None:
     return Polar(Polytope.hull(votes.outlines.points()[votes.odds.argmax()]))
 
 
-def _numbered(points: np.ndarray, inside: np.ndarray, polar: Polar) -> np.ndarray:
-    """For each point, the number of its stroke."""
+def _strokes(pixels: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each pixel, the number of its stroke, and how far that spreads."""
     from scipy import ndimage
 
-    ndim = points.shape[1]
-    places = ((points - polar.centre) / polar.radius).clip(-_FARTHEST, _FARTHEST)
-    cells = np.rint(places * min(_CELLS[ndim], polar.radius)).astype(int)
-    cells = np.column_stack([2 * inside, cells - cells.min(0)])
-    marked = np.zeros(cells.max(0) + 1, bool)
-    marked[tuple(cells.T)] = True
-    return ndimage.label(marked, np.ones((3,) * (ndim + 1)))[0][tuple(cells.T)]
+    ndim, offsets = pixels.shape[1], pixels - pixels.min(0)
+    cells = (offsets / max(offsets.max() / _CELLS[ndim], 1)).astype(int)
+    at = (2 * inside, *cells.T)
+    marked = np.zeros((3, *(cells.max(0) + 1)), bool)
+    marked[at] = True
+    strokes = ndimage.label(marked, np.ones((3,) * (ndim + 1)))[0][at] - 1
+    counts = np.bincount(strokes)
+    means = np.column_stack([np.bincount(strokes, axis) / counts for axis in offsets.T])
+    squares = np.bincount(strokes, ((offsets - means[strokes]) ** 2).sum(1))
+    return strokes, np.sqrt(squares / counts)[strokes]

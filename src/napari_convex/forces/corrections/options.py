@@ -10,7 +10,6 @@ import numpy as np
 from ...core.checking import CheckedPrompt
 from ...core.source import Source
 from ...geometry.ellipsoids import sphere
-from ...geometry.overlap import dice
 from ...geometry.polytope import Polytope
 from ...solver.evidence import Reading
 from ..adaptive.prior import CURVE, prior_along, prior_for
@@ -19,10 +18,8 @@ from ..choice.weights import Features
 from .bending import Marks, Polar, bent
 
 _RIVALS = 5
-_SLIGHT = 0.1
-"""Marks that all miss by less, as a logarithm of the radius, only mend."""
-_USUAL = 0.05
-"""By how much a right outline misses a mark: this share of its radius, and half a pixel."""
+_SLIGHT, _CLEAR_MISS = 0.12, 0.15
+"""Marks that all miss by less than the first, as a logarithm of the radius, only mend."""
 _KEPT, _RIVAL, _ANEW, _GROWN = range(4)
 
 
@@ -60,23 +57,22 @@ def options(
         return Options(readings, {})
 
     origin = np.array([row[1] for row in rows])
-    misfit = np.array([_misfit(one.body, marks) for one, _ in rows])
+    worst = np.log1p(np.array([_worst(one.body, marks) for one, _ in rows]) / _CLEAR_MISS)
     worse = np.array([one.energy - taken.energy for one, _ in rows]).clip(0, 12)
     quality = np.array([reread(source, body.vertices, boundary).quality() for body in bodies])
-    change = np.array([1 - dice(body, bodies[0]) for body in bodies])
+    sizes = np.log([body.moments()[0] for body in bodies]) / source.ndim
     enough = min(max(len(prompt.landmarks) - source.ndim + 1, 0), 4) * _spread(prompt, aspect)
     features = {
-        "kept": 1.0 * (origin == _KEPT),
-        "anew": 1.0 * (origin == _ANEW),
-        "grown": 1.0 * (origin == _GROWN),
-        "misfit": misfit,
-        "misfit_of_kept": misfit * (origin == _KEPT),
-        "rival_is_worse": worse / 4 * (origin == _RIVAL),
         "quality": quality / 5,
-        "change": 4 * change,
-        "change_from_click": 4 * change * (len(prompt.curve) == 0),
-        "kept_was_sure": taken.confidence * (origin == _KEPT),
-        "landmarks_go_round": enough * (origin == _ANEW),
+        "miss": worst,
+        "larger": 4 * np.maximum(sizes - sizes[0], 0),
+        "kept": 1.0 * (origin == _KEPT),
+        "kept_misses": worst * (origin == _KEPT),
+        "kept_is_pinned": np.log1p(len(misses)) * (origin == _KEPT),
+        "kept_from_click": 1.0 * len(prompt.click) * (origin == _KEPT),
+        "rival_is_worse": worse / 4 * (origin == _RIVAL),
+        "anew": 1.0 * (origin == _ANEW),
+        "anew_from_all_round": enough * (origin == _ANEW),
     }
     return Options(readings, features)
 
@@ -104,9 +100,8 @@ def _best(ranking: Ranking) -> Reading:
     return Reading.of(ranking.outline(), ranking.confidence(), -ranking.score)
 
 
-def _misfit(body: Polytope, marks: Marks) -> float:
-    polar = Polar(body)
-    return float(np.log1p((polar.pins(marks)[1] / (_USUAL + 0.5 / polar.radius)) ** 2).sum() / 2)
+def _worst(body: Polytope, marks: Marks) -> float:
+    return float(np.abs(Polar(body).pins(marks)[1]).max(initial=0))
 
 
 def _spread(prompt: CheckedPrompt, aspect: np.ndarray) -> float:
