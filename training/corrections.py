@@ -33,7 +33,7 @@ _FIRST = ["click"] * 4 + ["box", "oval", "small", "strokes"]
 _HOW = ["where worst", *habits.CORRECTIONS]
 _TOGETHER = 0.15
 """The share of first prompts that come with landmarks all round."""
-_WORSE, _HARM = 0.02, 0.06
+_WORSE, _HARM = 0.02, 0.1
 """A correction that loses more Dice than the first is charged the second on top."""
 _TAUGHT, _RIDGE = 0.004, 1e-5
 

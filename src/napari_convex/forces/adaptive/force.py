@@ -25,6 +25,7 @@ from .constants import TUNED
 from .fine_terms import colour_gain, edge_probe
 from .prior import MANY, ShapePrior, prior_along, prior_among, prior_for
 from .ranking import Ranking, rank
+from .settling import rank_settled
 from .template import Template, typical
 
 UNCLEAR = "No clear outline was found here. Check the result, and add landmarks where it is wrong."
@@ -68,7 +69,7 @@ class AdaptiveForce(Force):
             ranking = partners.rank_partner(starts, boundary, partners.constants_for(side))
             return self.evidence_of(prompt, prior, ranking)
         prior = prior_for(prompt, source.aspect)
-        return self.evidence_of(prompt, prior, rank(source, prior, boundary))
+        return self.evidence_of(prompt, prior, rank_settled(source, prior, boundary))
 
     def evidence_near(self, outline: np.ndarray) -> Evidence:
         prior = prior_along(outline, self.source.aspect)
@@ -164,7 +165,7 @@ class AdaptiveForce(Force):
         else:
             prior = prior_for(prompt, aspect)
             prior = prior._replace(outer=np.concatenate([prior.outer, others]))
-        return prior, rank(self.source, prior, self.settings.boundary, template)
+        return prior, rank_settled(self.source, prior, self.settings.boundary, template)
 
 
 def doubts(confidence: float) -> tuple[str, ...]:

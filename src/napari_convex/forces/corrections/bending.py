@@ -16,6 +16,7 @@ _CLEAR = 0.25
 """Pixels between a stroke and the outline."""
 _SLACK = 0.15
 """Marks that lie close together are averaged, not followed into a kink."""
+_DEEP = (0.25, 0.7)
 _MOST_MARKS, _MOST_PINS = 96, 12
 
 
@@ -23,19 +24,24 @@ class Marks(NamedTuple):
     landmarks: np.ndarray
     inside: np.ndarray
     outside: np.ndarray
+    click: np.ndarray
 
     @classmethod
     def of(cls, prompt: CheckedPrompt, aspect: np.ndarray) -> "Marks":
-        return cls(prompt.landmarks * aspect, prompt.inside * aspect, prompt.outside * aspect)
+        return cls(*(getattr(prompt, name) * aspect for name in cls._fields))
 
 
 class Polar:
     """Places as a direction and a logarithmic distance, in the frame where a body is round."""
 
-    def __init__(self, body: Polytope) -> None:
+    def __init__(self, body: Polytope, marks: Marks | None = None) -> None:
         self.body, (self.centre, self._frame) = body, body.ellipsoid()
         self._back = np.linalg.inv(self._frame)
         self.radius = float(np.linalg.det(self._frame) ** (1 / len(self.centre)))
+        if marks and len(marks.click) and body.holds(marks.click)[0]:
+            # A mark near the middle parts a clump, and only the click tells which side to keep.
+            deepest = self.misses(np.concatenate([marks.landmarks, marks.outside])).min(initial=0)
+            self.centre += np.interp(-deepest, _DEEP, (0, 0.95)) * (marks.click[0] - self.centre)
 
     def ways(self, points: np.ndarray) -> np.ndarray:
         units = (points - self.centre) @ self._back
@@ -75,7 +81,7 @@ class Polar:
 
 def bent(body: Polytope, marks: Marks) -> Polytope:
     """A smooth field moves the outline. Landmarks that are already met hold it in place."""
-    polar = Polar(body)
+    polar = Polar(body, marks)
     ways, misses = polar.pins(marks)
     if not len(misses):
         return body

@@ -10,7 +10,9 @@ import numpy as np
 from ...core.checking import CheckedPrompt
 from ...core.source import Source
 from ...geometry.ellipsoids import sphere
+from ...geometry.overlap import dice
 from ...geometry.polytope import Polytope
+from ...solver.constraints import constrain_body
 from ...solver.evidence import Reading
 from ..adaptive.prior import CURVE, prior_along, prior_for
 from ..adaptive.ranking import Ranking, rank, rank_as, reread, starts_for
@@ -39,7 +41,7 @@ def options(
         return one._replace(body=Polytope.hull(one.body.vertices * aspect))
 
     rows = [(even(taken), _KEPT)]
-    polar = Polar(rows[0][0].body)
+    polar = Polar(rows[0][0].body, marks)
     ways, misses = polar.pins(marks)
     if np.abs(misses).max(initial=0) > _SLIGHT or len(prompt.landmarks) > source.ndim:
         rows += [(even(one), _RIVAL) for one in islice(rivals, _RIVALS)]
@@ -48,22 +50,29 @@ def options(
         if not prompt.partner and (len(prompt.curve) or len(prompt.held) > 1):
             whole = prior_for(replace(prompt, chosen=None), aspect)
             rows.append((_best(rank(source, whole, boundary)), _ANEW))
-    bodies = [bent(one.body, marks) for one, _ in rows]
     readings = [
-        one._replace(body=Polytope.hull(body.vertices / aspect))
-        for (one, _), body in zip(rows, bodies, strict=True)
+        one._replace(body=Polytope.hull(bent(one.body, marks).vertices / aspect)) for one, _ in rows
     ]
     if len(rows) == 1:
         return Options(readings, {})
 
+    met = (constrain_body(one.body, prompt, True)[0] or one.body for one in readings)
+    bodies = [Polytope.hull(body.vertices * aspect) for body in met]
     origin = np.array([row[1] for row in rows])
     worst = np.log1p(np.array([_worst(one.body, marks) for one, _ in rows]) / _CLEAR_MISS)
     worse = np.array([one.energy - taken.energy for one, _ in rows]).clip(0, 12)
-    quality = np.array([reread(source, body.vertices, boundary).quality() for body in bodies])
+    seen = [reread(source, body.vertices, boundary) for body in bodies]
+    drift = [1 - dice(body, Polytope.hull(one.outline())) for body, one in zip(bodies, seen, strict=True)]
+    anchor = prompt.anchor[None] * aspect
+    depth = np.array([-body.distance(anchor)[0] / Polar(body).radius for body in bodies])
     sizes = np.log([body.moments()[0] for body in bodies]) / source.ndim
     enough = min(max(len(prompt.landmarks) - source.ndim + 1, 0), 4) * _spread(prompt, aspect)
     features = {
-        "quality": quality / 5,
+        "quality": np.array([one.quality() for one in seen]) / 5,
+        "unseen": np.array([one.feature("unseen") for one in seen]),
+        "drifts": 10 * np.array(drift),
+        "anchor_depth": np.log(depth.clip(0) + 0.05),
+        "smaller": 4 * np.clip(sizes[0] - sizes, 0, 0.3),
         "miss": worst,
         "larger": 4 * np.maximum(sizes - sizes[0], 0),
         "kept": 1.0 * (origin == _KEPT),
