@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..geometry.polytope import Polytope
 from .checking import CheckedPrompt
@@ -16,6 +15,8 @@ class Neighbours:
     """The prompts of one call."""
 
     def __init__(self, prompts: Sequence[CheckedPrompt], aspect: np.ndarray) -> None:
+        from scipy.spatial import KDTree  # a lone object is spared its import
+
         self.prompts, self._aspect = prompts, aspect
         self.anchors = np.array([one.anchor for one in prompts]).reshape(-1, len(aspect))
         self._sure = np.array([len(one.click) + len(one.inside) > 0 for one in prompts], bool)

@@ -78,8 +78,9 @@ def _average(
 @kernel
 def _standardise(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     n, channels = cells.shape
-    valid, level, count, largest = np.ones(n, np.bool_), np.zeros(channels), 0, 0.0
+    valid, level, count, largest = np.empty(n, np.bool_), np.zeros(channels), 0, 0.0
     for i in range(n):
+        valid[i] = True
         for c in range(channels):
             valid[i] &= np.isfinite(cells[i, c])
         count += valid[i]

@@ -9,8 +9,6 @@ from dataclasses import replace
 from threading import Event
 from typing import Any
 
-import numpy as np
-
 from ..api.one import evolve, segment
 from ..core.planes import PLANE_WORDS, Plane, moved
 from ..core.prompts import Prompt
@@ -18,7 +16,6 @@ from ..core.result import Segmentation
 from ..core.runs import complete
 from ..core.view import View
 from ..forces.network.model import Model
-from ..geometry.ellipsoids import sphere
 from .document import Document
 from .entry import Entry, plane_of, rows_by, together
 
@@ -162,16 +159,6 @@ def again(document: Document, entries: Sequence[Entry]) -> Run:
 def lacks_model(entry: Entry, model: Model | None) -> bool:
     """Whether it was made with a model, and this is not that one."""
     return entry.model not in (None, model and model.hash)
-
-
-def warm_up(dtype: Any, colour: bool, stop: Event) -> None:
-    """Compile the solver on a drawn disc, so that the user's first object need not wait."""
-    disc = (np.hypot(*np.mgrid[-24:24, -24:24]) < 12).astype(dtype)
-    pixels = View.of(np.stack([disc] * 3, axis=-1) if colour else disc)
-    document, ring = Document(pixels, (1.0, 1.0), "pixel", "YX", "disc"), 24 + 12 * sphere(2)
-    for prompt in (Prompt(curve=ring), Prompt(click=(24, 24)), Prompt(landmarks=ring[::16])):
-        if not stop.is_set():
-            document.prepare(complete(one(document, (None, None), prompt)))
 
 
 def key_frames(track: Sequence[Entry], axis: int) -> dict[int, Prompt]:

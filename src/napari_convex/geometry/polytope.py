@@ -262,7 +262,8 @@ def _moments(vertices: np.ndarray, faces: np.ndarray) -> tuple[float, np.ndarray
     """Sum over the simplices that join each face to the first vertex."""
     ndim = vertices.shape[1]
     size, first, second = 0.0, np.zeros(ndim), np.zeros((ndim, ndim))
-    v, total = np.eye(3), np.zeros(3)
+    v, total = np.zeros((3, 3)), np.zeros(3)
+    v[2, 2] = 1
     for face in faces:
         for i in range(ndim):
             total[i] = 0.0
@@ -317,7 +318,8 @@ def stations(vertices: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, 
 @short_kernel
 def _farthest_plane(normals: np.ndarray, offsets: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """The greatest height of each point over the planes. `columns` is (ndim, points)."""
-    result, solid = np.full(columns.shape[1], -1e300), len(columns) - 2
+    result, solid = np.empty(columns.shape[1]), len(columns) - 2
+    result[:] = -1e300
     z, y, x = columns[0], columns[-2], columns[-1]
     for face in range(len(offsets)):
         a, b, c, d = normals[face, 0] * solid, normals[face, -2], normals[face, -1], offsets[face]

@@ -1,26 +1,66 @@
 """The one way hot loops are compiled."""
 
+import os
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.core import event
+
+from . import progress
+from .fingerprints import package_fingerprint
+from .store import folder
+
+Function = Callable[..., Any]
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
-def kernel(function: Callable[..., Any], nogil: bool = True) -> Callable[..., Any]:
+def kernel(function: Function) -> Function:
     """Compile `function` on first call: serial, without the GIL, cached where that is possible.
 
-    There is no fast math: with it, a fresh compilation and its cached copy round differently.
-
-    numba's cache does not notice edits to a kernel that is called from another file. After such
-    an edit, delete the `__pycache__` folders.
+    There is no fast math, so the result does not depend on how the kernel was optimised.
     """
-    options: dict[str, Any] = {"nogil": nogil, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # a read-only install with no writable home
-        return numba.njit(**options)(function)
+    return _make(function, _OPTIONS)
 
 
-def short_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def short_kernel(function: Function) -> Function:
     """A kernel that keeps the GIL, because handing it to another thread would take longer."""
-    return kernel(function, nogil=False)
+    return _make(function, _OPTIONS | {"nogil": False})
+
+
+def _plain(function: Function, options: dict[str, Any]) -> Function:
+    """numba's cache misses an edit to another file, but it keeps functions apart by name."""
+    function.__qualname__ += f"_{package_fingerprint()}"
+    return numba.njit(cache=folder() is not None, **options)(function)
+
+
+def _maker() -> Callable[[Function, dict[str, Any]], Function]:
+    if not os.environ.get("NAPARI_CONVEX_PLAIN_NUMBA"):
+        try:
+            from .quick import dispatch
+
+            dispatch.check(_OPTIONS)
+            return dispatch.Kernel
+        except Exception as error:
+            warnings.warn(
+                f"napari-convex takes longer to start, because its shortcuts fail with this numba "
+                f"({type(error).__name__}). Upgrade napari-convex, or install an older numba.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+    return _plain
+
+
+class _Watcher(event.Listener):
+    def on_start(self, start: Any) -> None:
+        function = start.data["dispatcher"].py_func
+        if (function.__module__ or "").startswith("napari_convex."):
+            progress.tell(f"{function.__module__}.{function.__name__}")
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+_make = _maker()
+event.register("numba:compile", _Watcher())

@@ -30,6 +30,25 @@ def dot(a: np.ndarray, b: np.ndarray) -> float:
     return result
 
 
+@kernel
+def summed(values: np.ndarray) -> float:
+    """This and the next compile far faster than NumPy's `sum` and `argmax`."""
+    result = values.dtype.type(0)
+    for i in range(len(values)):
+        result += values[i]
+    return result
+
+
+@kernel
+def highest(values: np.ndarray) -> int:
+    """The place of the first greatest value, or of the first NaN."""
+    best = 0
+    for i in range(len(values)):
+        if values[best] == values[best] and not values[i] <= values[best]:
+            best = i
+    return best
+
+
 @short_kernel
 def determinant(m: np.ndarray) -> float:
     """Of a 2 × 2 or 3 × 3 matrix."""

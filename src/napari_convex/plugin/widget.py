@@ -10,7 +10,7 @@ from magicgui.widgets import Container
 from qtpy.QtWidgets import QLabel, QOpenGLWidget
 
 from ..document.entry import Labelled
-from ..document.solving import warm_up
+from ..document.warming import warm_up
 from . import many
 from .annotator import FIRST_STEP, Annotator
 from .controls import Scroller, SettingsForm, column, row, toggle

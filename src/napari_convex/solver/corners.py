@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..kernels.jit import kernel
+from ..kernels.linalg import summed
 
 _SMOOTHING = 5
 """Points on either side that smooth a point."""
@@ -18,7 +19,7 @@ def straighten(
 
     The points are `gap` apart, round an object of this `radius` whose edge is `width` wide.
     """
-    count, far, size = len(points), np.empty_like(points), 0
+    count, far, size = len(points), np.empty(points.shape), 0
     out, _, _, _, errors = _parabolas(points, _SMOOTHING)
     noise, run = _middle(errors), max(count // 18, 4)
     _, middles, tangents, sags, misses = _parabolas(points, run)
@@ -92,7 +93,7 @@ def _parabolas(points: np.ndarray, run: int) -> tuple[np.ndarray, ...]:
 @kernel
 def _middle(values: np.ndarray) -> float:
     """A median, by bisection, which compiles far faster than NumPy's."""
-    low, high = 0.0, values.sum() * 2 / len(values)
+    low, high = 0.0, summed(values) * 2 / len(values)
     for _ in range(10):
         below = 0
         for value in values:

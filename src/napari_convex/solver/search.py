@@ -89,7 +89,8 @@ def _branch(
     height, width = planes.shape[1:]
     best = np.empty(height * width, np.float32)
     no_history = np.empty((0, 0), np.float32)
-    bound, lift = np.full((height, width), -NEVER), np.empty(height)
+    bound, lift = np.empty((height, width)), np.empty(height)
+    bound[:] = -NEVER
     boxes, tops = np.empty((height * width, 4), np.int64), np.empty(height * width)
     boxes[0, 0], boxes[0, 1], boxes[0, 2], boxes[0, 3] = frame[0], frame[1], 0, frame[2]
     tops[0], count, winner, value = -NEVER, 1, -1, NEVER / 2

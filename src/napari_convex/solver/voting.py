@@ -129,8 +129,10 @@ def _vote(
     force: np.ndarray, origin: np.ndarray, axes: np.ndarray, chart: np.ndarray, weight: float
 ) -> None:
     """Add one candidate's vote. `origin + axes @ cell` is a cell's place in that one's frame."""
-    ndim, place = len(origin), np.zeros(3)
-    within, beyond = np.exp(2 * (chart.min() - _SOFTNESS)), np.exp(2 * (chart.max() + _SOFTNESS))
+    ndim, place, low, high = len(origin), np.zeros(3), np.inf, -np.inf
+    for t in chart.flat:
+        low, high = min(low, t), max(high, t)
+    within, beyond = np.exp(2 * (low - _SOFTNESS)), np.exp(2 * (high + _SOFTNESS))
     for z in range(force.shape[0]):
         for y in range(force.shape[1]):
             for x in range(force.shape[2]):

@@ -48,7 +48,7 @@ def learn(
     against the ground, or zeros if that is not known.
     """
     channels, rays, _ = colours.shape
-    count, numbers = rays * SAMPLES, _SAMPLE_NUMBERS.copy()
+    count, numbers = rays * SAMPLES, _SAMPLE_NUMBERS
     phases, gap = np.empty((2, count), f32), k.gap[turn]
     for i in range(rays):
         for j in range(0, SAMPLES, LANES):
@@ -58,8 +58,9 @@ def learn(
             store(phases, n, inside * load(known, n))
             store(phases, count + n, outside * load(known, n))
     means, scatters = _moments(colours, phases)
-    apart = means[0] - means[1]
-    towards = apart.copy()
+    apart, towards = np.empty(channels), np.empty(channels)
+    for c in range(channels):
+        apart[c] = towards[c] = means[0, c] - means[1, c]
     if mode == LINE:
         towards = _line_colour(colours, outline, numbers, k.line_reach[turn])
     against = max(-dot(towards, expected), 0.0)
@@ -140,12 +141,19 @@ def _discriminant(
         pooled[a, a] += damping * size
         towards[a] += 1e-30  # so that it has a direction
     axis = solve(pooled, towards)
-    axis /= np.sqrt(dot(axis, axis))
+    _divide(axis, np.sqrt(dot(axis, axis)))
     for phase in range(2):
         for a in range(n):
             variances[phase] += axis[a] * dot(scatters[phase, a], axis)
-    variance = variances.sum() / 2 + dot(axis, apart) ** 2 / 4 + 1e-8
-    return axis / np.sqrt(variance), variances / variance, np.sqrt(size)
+    variance = (variances[0] + variances[1]) / 2 + dot(axis, apart) ** 2 / 4 + 1e-8
+    return _divide(axis, np.sqrt(variance)), _divide(variances, variance), np.sqrt(size)
+
+
+@kernel
+def _divide(values: np.ndarray, by: float) -> np.ndarray:
+    for i in range(len(values)):
+        values[i] /= by
+    return values
 
 
 @kernel
@@ -153,11 +161,8 @@ def _belonging(
     tone: np.ndarray, phases: np.ndarray, known: np.ndarray, k: Any
 ) -> tuple[np.ndarray, float]:
     """Compare smoothed histograms of the two phases, with equal priors."""
-    tones, bins, counts = (
-        tone.ravel(),
-        np.empty(tone.size, np.uint32),
-        np.zeros((2, _BINS + 2), f32),
-    )
+    bins, counts = np.empty(tone.size, np.uint32), np.zeros((2, _BINS + 2), f32)
+    tones, seen = tone.reshape(tone.size), known.reshape(tone.size)
     scale, middle, top = f32(k.bins_per_sigma), f32(_BINS / 2 + 1), f32(_BINS)
     for s in range(len(bins)):
         bins[s] = np.int32(min(max(tones[s] * scale + middle, f32(1)), top))
@@ -170,7 +175,7 @@ def _belonging(
         outside = counts[1, b] + k.bin_blur * (counts[1, b - 1] + counts[1, b + 1])
         ratios[b] = (inside - outside) / (inside + outside + k.bin_floor)
         apart, mass = apart + (inside - outside) * ratios[b], mass + inside + outside
-    belonging = known.copy().ravel()
+    belonging = np.empty(tone.size, f32)
     for s in range(len(bins)):
-        belonging[s] *= ratios[bins[s]]
+        belonging[s] = seen[s] * ratios[bins[s]]
     return belonging.reshape(tone.shape), apart / mass

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...kernels.jit import kernel
-from ...kernels.linalg import determinant, dot
+from ...kernels.linalg import determinant, dot, summed
 from . import ray_prior, ring
 from .appearance import EDGE
 from .constants import Constants
@@ -68,12 +68,12 @@ def find_candidates(
         np.zeros((starts, len(IMAGE_FEATURES))),
         np.zeros((starts, ray_prior.COUNT)),
         np.zeros((starts, 2, len(patch.level))),
-        np.ones(starts),
+        np.empty(starts),
         np.zeros((starts, len(TEMPLATE_FEATURES))),
         np.zeros(starts),
     )
     for n in range(starts):
-        found.modes[n] = modes[n % len(modes)]
+        found.modes[n], found.radii[n] = modes[n % len(modes)], 1
         for a in range(ndim):
             found.centres[n, a] = centres[n // len(modes), a]
             for b in range(ndim):
@@ -153,7 +153,7 @@ def _turn(
     moved = _distance(middle, oval, found, n)
     strength = image_features_of(reading, outline, left, oval, moved, found.image_features[n])
     found.template_features[n, -1] = strength + np.log(max(patch.gain, 1e-300))
-    found.radii[n] = abs(determinant(frame)) ** (1 / ndim) * np.exp(outline.sum() / count)
+    found.radii[n] = abs(determinant(frame)) ** (1 / ndim) * np.exp(summed(outline) / count)
     for i in range(count):
         found.deviations[n, i] = reading.deviations[i]
         for a in range(ndim):

@@ -7,6 +7,7 @@ import numpy as np
 from ...geometry.rays import RING
 from ...kernels.jit import kernel
 from ...kernels.lanes import LANES, larger, load, magnitude, root, smaller, splat, store, total
+from ...kernels.linalg import summed
 from .appearance import Appearance
 from .patch import FIRST, PLACES, SAMPLES, ZERO
 
@@ -77,7 +78,7 @@ def measure(
     for i in range(rays):
         for j in range(i * SAMPLES + FIRST, i * SAMPLES + FIRST + PLACES, LANES):
             clutter[i] += total(magnitude(load(tone, j - 1) - load(tone, j + 1))) / PLACES
-    mean_clutter = clutter.sum() / rays
+    mean_clutter = summed(clutter) / rays
     common = k.scale_floor[mode] + k.scale_contrast[mode] * abs(appearance.contrast)
     common += k.scale_clutter[mode] * mean_clutter
     wide, rough = np.empty(SAMPLES, f32), np.empty(SAMPLES, f32)

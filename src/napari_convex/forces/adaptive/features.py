@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...kernels.jit import kernel
+from ...kernels.linalg import summed
 from . import cues
 from .patch import SAMPLES, ZERO
 from .reading import Reading
@@ -40,7 +41,7 @@ def image_features_of(
     """Fill `out`, each feature scaled to about 1. Return the outline's log change of colour."""
     (count, ndim), appearance = reading.spokes.shape, reading.appearance
     for cue in range(_CUES):
-        out[cue] = cues.expected(reading.cues, reading.probability, cue).sum() / count
+        out[cue] = summed(cues.expected(reading.cues, reading.probability, cue)) / count
     strength = gaps = not_oval = unseen = square = fourth = 0.0
     for i in range(count):
         j, change = min(max(round(outline[i] / reading.step) + ZERO, 2), SAMPLES - 3), 1e-12
@@ -62,8 +63,8 @@ def image_features_of(
         np.log((abs(appearance.contrast) + 0.1) / (reading.clutter + 0.05)),
         np.sqrt(max(appearance.unevenness[0], 0.0)),
         np.sqrt(max(appearance.unevenness[1], 0.0)),
-        10 * reading.deviations.sum() / count,
-        10 * reading.dents.sum() / count,
+        10 * summed(reading.deviations) / count,
+        10 * summed(reading.dents) / count,
         10 * not_oval / count,
         fourth / square**2 - 1,
         min(4 / np.sqrt(square), 3.0),

@@ -9,6 +9,7 @@ from ...core.source import Source
 from ...geometry.polytope import Polytope
 from ...geometry.windows import corner, extent, window_around
 from ...kernels.jit import kernel, short_kernel
+from ...kernels.linalg import highest
 from ...solver.evidence import EdgeProbe
 from .patch import cast, read_patch
 
@@ -35,7 +36,7 @@ def edge_probe(source: Source, body: Polytope) -> EdgeProbe:
         starts: np.ndarray, normals: np.ndarray, step: float, reach: float
     ) -> tuple[np.ndarray, np.ndarray, float]:
         starts, steps = (starts - corner(window)) / stride, normals * (step / stride)
-        offsets, clean, width = _find_steps(pixels, starts, steps, reach / step)
+        offsets, clean, width = _find_steps(_profiles(pixels, starts, steps), reach / step)
         return offsets * step, clean, width * step
 
     return probe
@@ -61,7 +62,7 @@ def colour_gain(
     return np.clip(2 * tone - 1, -1, 1) * known.reshape(tone.shape)
 
 
-@kernel
+@short_kernel
 def _profiles(pixels: np.ndarray, starts: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """(normals, channels, samples), interpolated from the image's own pixels, scaled to about 1."""
     rows, columns, channels = pixels.shape
@@ -90,11 +91,8 @@ def _profiles(pixels: np.ndarray, starts: np.ndarray, steps: np.ndarray) -> np.n
 
 
 @short_kernel
-def _find_steps(
-    pixels: np.ndarray, starts: np.ndarray, steps: np.ndarray, reach: float
-) -> tuple[np.ndarray, np.ndarray, float]:
+def _find_steps(profiles: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray, float]:
     """The offset of the step on each normal in samples; whether it is clean; the usual width."""
-    profiles = _profiles(pixels, starts, steps)
     count, channels, _ = profiles.shape
     jumps, scores = np.empty((count, _PLACES, channels)), np.zeros((count, _PLACES))
     explained, sizes = np.zeros((count, _PLACES)), np.zeros((count, _PLACES))
@@ -126,7 +124,7 @@ def _find_steps(
     offsets, clean = np.zeros(count), np.zeros(count, np.bool_)
     steepness = 0.0
     for i in range(count):
-        s = scores[i].argmax()
+        s = highest(scores[i])
         clean[i] = explained[i, s] > _CLEAN and sizes[i, s] > 0.25 * usual
         if not clean[i]:
             continue
@@ -141,20 +139,20 @@ def _find_steps(
                 area += (p[d] - (high + low) / 2) * jumps[i, s, c]
         offsets[i] = s - _PLACES // 2 + min(max(area / norm, -2.0), 2.0)
         steepness += slope / norm
-    _bridge(offsets, clean)
-    return offsets, clean, clean.sum() / max(steepness, 1e-9)
+    return offsets, clean, _bridge(offsets, clean) / max(steepness, 1e-9)
 
 
 @kernel
-def _bridge(offsets: np.ndarray, clean: np.ndarray) -> None:
-    """Drop steps that stand alone or far inside, then carry the offsets across the gaps."""
-    count, was = len(offsets), clean.copy()
+def _bridge(offsets: np.ndarray, clean: np.ndarray) -> int:
+    """Drop steps that stand alone, and carry the offsets across the gaps. Count those left."""
+    count, was, left = len(offsets), clean.copy(), 0
     for i in range(count):
         alike = 0
         for d in (-2, -1, 1, 2):
             j = (i + d + count) % count
             alike += was[j] and abs(offsets[j] - offsets[i]) < 1 + 2 * abs(d)
         clean[i] = was[i] and alike >= 2
+        left += clean[i]
     for i in range(count):
         if not clean[i]:
             offsets[i] = 0.0
@@ -164,3 +162,4 @@ def _bridge(offsets: np.ndarray, clean: np.ndarray) -> None:
                     if clean[j]:
                         offsets[i] += min(offsets[j], 0.0) * (6 - d) / 10
                         break
+    return left

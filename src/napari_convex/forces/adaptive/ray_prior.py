@@ -6,7 +6,7 @@ import numpy as np
 
 from ...kernels.jit import kernel
 from ...kernels.lanes import LANES, larger, load, magnitude, smaller, splat, store
-from ...kernels.linalg import solve
+from ...kernels.linalg import solve, summed
 from .patch import PLACES
 from .prior import FOLLOW, FREEHAND, ShapePrior
 
@@ -54,7 +54,8 @@ class RayPrior(NamedTuple):
 def _polar(points: np.ndarray, centre: np.ndarray, frame: np.ndarray) -> tuple[np.ndarray, ...]:
     """Each point's direction, as (3, points), and its t."""
     count, ndim = points.shape
-    m, inverse = np.eye(3), np.empty((3, 3))
+    m, inverse = np.zeros((3, 3)), np.empty((3, 3))
+    m[2, 2] = 1
     for a in range(ndim):
         for b in range(ndim):
             m[a, b] = frame[a, b]
@@ -183,7 +184,7 @@ def _slopes(walls: np.ndarray, centre: np.ndarray, frame: np.ndarray) -> np.ndar
 def _offsets(at: RayPrior, outline: np.ndarray) -> tuple[float, float]:
     """The mean and variance of the outline's t less the trace's."""
     mean = square = 0.0
-    total = at.traced.sum() + 1e-9
+    total = summed(at.traced) + 1e-9
     for i in range(len(outline)):
         mean += at.traced[i] * (outline[i] - at.trace[i]) / total
         square += at.traced[i] * (outline[i] - at.trace[i]) ** 2 / total
@@ -241,7 +242,7 @@ def fit_to_prompt(
         for b in range(ndim):
             size += frame[a, b] ** 2
             spread += prior.frame[a, b] ** 2
-    if at.traced.sum() < 0.9 * count and ndim == 2:  # the centre has left the trace
+    if summed(at.traced) < 0.9 * count and ndim == 2:  # the centre has left the trace
         mean, variance = np.log(size / spread) / 2, max(variance, 0.1)
     least, gaps, faced, trespass = _WIDEST_GAP, 0.0, 1e-9, 0.0
     for i in range(count):

@@ -7,7 +7,7 @@ import numpy as np
 from ...geometry.rays import RING
 from ...kernels.jit import kernel
 from ...kernels.lanes import LANES, larger, load, splat, store, total
-from ...kernels.linalg import solve
+from ...kernels.linalg import highest, solve
 from .patch import PLACES
 
 _JUMP = 5
@@ -27,7 +27,7 @@ def posterior(score: np.ndarray, stiffness: float, knee: float) -> np.ndarray:
     taps = np.empty(_JUMP + 1, f32)
     for d in range(_JUMP + 1):
         taps[d] = np.exp(-min(stiffness * d * d / (d + knee), 25.0))
-    probability = np.empty_like(score)
+    probability = np.empty(score.shape, f32)
     for i in range(len(score)):
         top = score[i, 0]
         for s in range(PLACES):
@@ -81,7 +81,7 @@ def dents(outline: np.ndarray) -> np.ndarray:
     depth, stack = np.zeros(len(outline)), np.empty(RING + 1, np.int64)
     inverse = np.empty(RING + 1)
     for ring in range(0, len(outline), RING):
-        top, size = outline[ring : ring + RING].argmax(), 0
+        top, size = highest(outline[ring : ring + RING]), 0
         for c in range(RING + 1):
             inverse[c] = np.exp(-outline[ring + (top + c) % RING])
             while size >= 2 and c - stack[size - 2] < RING // 2:
@@ -118,7 +118,9 @@ def refit(
     count, ndim = rays.shape
     size = 1 + ndim + ndim * (ndim + 1) // 2
     terms, wanted = np.empty((size + 1, count), f32), np.zeros(size)
-    ridge, square = np.full(size, k.fit_damping), 0.0
+    ridge, square = np.empty(size), 0.0
+    for a in range(size):
+        ridge[a] = k.fit_damping
     for a in range(ndim):
         for b in range(ndim):
             square += frame[a, b] ** 2 / ndim
