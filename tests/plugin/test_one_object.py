@@ -9,6 +9,7 @@ from scenes import box, circle, dent, dice, ellipse, noisy
 
 from napari_convex import Settings
 from napari_convex.document import solving
+from napari_convex.kernels import progress
 from napari_convex.plugin.placement import to_world
 from napari_convex.plugin.runner import Task
 
@@ -191,11 +192,14 @@ def test_a_fault_in_the_worker_is_shown_and_frees_the_widget(desk, scene, monkey
 
 def test_a_long_first_run_is_explained_and_can_be_cancelled(desk, scene, gate):
     status = desk.widget.status
-    status._very_slow.setInterval(300)
     desk.press("click", wait=False)
     desk.space.layers["click"].add(scene[0][0])
+    desk.until(lambda: status.bar.isVisibleTo(status.native))
+    assert not status._waiting.isVisibleTo(status.native)
+    progress.tell("a kernel")
     desk.until(lambda: status._waiting.isVisibleTo(status.native))
-    assert "compiles" in status._waiting.text() and status.bar.isVisibleTo(status.native)
+    assert "Compiling" in status._waiting.text()
+    assert (status.bar.value(), status.bar.maximum()) == progress.count()
     desk.press("cancel")
     desk.until(lambda: status.message.text() == "Cancelled.", patience=10)
     assert not status.bar.isVisibleTo(status.native) and not len(desk.outline)

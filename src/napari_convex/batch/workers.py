@@ -5,9 +5,10 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from multiprocessing.context import SpawnContext, SpawnProcess
@@ -16,6 +17,7 @@ from typing import Any
 
 from .. import __version__
 from ..io.image import optional
+from ..kernels import progress
 from .job import Job, Outcome, attempt
 
 Done = Callable[[int, Outcome], None]
@@ -62,7 +64,10 @@ def _until_a_crash(waiting: dict[int, Job], processes: int, done: Done) -> list[
     """Take finished jobs out of `waiting`. Return those that were running if a process died."""
     started: set[int] = set()
     others = set(multiprocessing.active_children())
-    with ProcessPoolExecutor(processes, _Context(), _start_worker) as pool:
+    with (
+        _news_of_compiling() as pipe,
+        ProcessPoolExecutor(processes, _Context(), _start_worker, (pipe,)) as pool,
+    ):
         try:
             _compute(waiting, done, started, pool)
         except BrokenProcessPool:
@@ -72,6 +77,21 @@ def _until_a_crash(waiting: dict[int, Job], processes: int, done: Done) -> list[
                 process.kill()
             raise
     return []
+
+
+@contextmanager
+def _news_of_compiling() -> Iterator[Any]:
+    """A pipe for the names of the kernels that workers compile. Each is compiled by only one."""
+    reader, writer = multiprocessing.Pipe(duplex=False)
+
+    def pass_on() -> None:
+        with reader, suppress(EOFError, OSError):
+            while True:
+                progress.tell(reader.recv())
+
+    threading.Thread(target=pass_on, daemon=True).start()
+    with writer:
+        yield writer
 
 
 def _compute(
@@ -92,13 +112,14 @@ def _compute(
     dask.multiprocessing.get(graph, list(graph), callbacks=callbacks, **options)
 
 
-def _start_worker() -> None:
+def _start_worker(pipe: Any) -> None:
     """Leave Ctrl+C to the parent, and end with it, so that no orphan writes into a resumed run."""
 
     def end_with(parent: Any) -> None:
         parent.join()
         os._exit(1)
 
+    progress.listeners.append(pipe.send)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")

@@ -6,6 +6,10 @@ from contextlib import contextmanager
 from typing import TextIO
 
 from ..batch.messages import Report
+from ..kernels import progress as compiled
+
+_KERNELS, _LOGGED = "kernels (compiled once after an installation)", 16
+"""A log gets a line for every so many."""
 
 
 def say(line: str, stream: TextIO | None = None) -> None:
@@ -26,30 +30,33 @@ def progress(noun: str) -> Iterator[Report]:
     from rich import progress as bars
     from rich.console import Console
 
-    class Hint(bars.ProgressColumn):
-        def render(self, task: bars.Task) -> str:
-            waiting = not task.completed and (task.elapsed or 0) > 10
-            return "(the first run compiles the solver)" * waiting
-
     console = Console(stderr=True)
     columns = (
         bars.SpinnerColumn(),
         bars.BarColumn(),
         bars.MofNCompleteColumn(),
-        bars.TextColumn(noun),
+        bars.TextColumn("{task.description}"),
         bars.TimeRemainingColumn(),
-        Hint(),
     )
     with bars.Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
         task = bar.add_task(noun, total=None)
+        kernels = bar.add_task(_KERNELS, start=False, visible=False)
         state = bar.tasks[0]
+
+        def compiling(_name: str) -> None:
+            done, total = compiled.count()
+            if not console.is_terminal and done // _LOGGED > bar.tasks[1].completed // _LOGGED:
+                warn(f"{done} of about {total} {_KERNELS}")
+            bar.update(kernels, completed=done, total=total, visible=True)
 
         def report(done: int, total: int) -> None:
             tenth = 10 * done // max(total, 1) > 10 * state.completed // max(total, 1)
             if tenth and not console.is_terminal and (state.elapsed or 0) > 5:
                 warn(f"{done:,} of {total:,} {noun}")
             bar.update(task, completed=done, total=total)
+            bar.update(kernels, visible=False)
 
-        yield report
+        with compiled.listening(compiling):
+            yield report

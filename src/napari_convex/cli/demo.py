@@ -17,7 +17,7 @@ from ..io.label_files import write_tiff_labels
 from ..io.marks import ellipse
 from ..io.overlay import captioned, montage, picture
 from ..io.samples import SAMPLES, Sample
-from .console import say
+from .console import progress, say
 
 _PROMPTS = ("curve", "landmarks", "scribbles")
 _FILES = (*(f"{kind}_labels.tif" for kind in _PROMPTS), "overlay.png", "run.json")
@@ -36,11 +36,12 @@ def run_demo(folder: Path | None, overwrite: bool) -> None:
         results.refuse_foreign(_FILES)
         if not (overwrite or _unchanged(results)):
             results.refuse_existing()
-    say("Segmenting three samples. The first run compiles the solver, which takes a while.")
+    say("Segmenting three samples.")
     shown = []
     for kind in _PROMPTS:
         sample = SAMPLES[kind]()
-        one = segment(sample.image, **vars(sample.prompt), settings=Settings(force="paper"))
+        with progress("samples"):
+            one = segment(sample.image, **vars(sample.prompt), settings=Settings(force="paper"))
         say(f"  {sample.name}, from {kind}: {one.model}, {one.window_mask.sum():,} pixels")
         shown.append((sample, one))
     if folder is None:

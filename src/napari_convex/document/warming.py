@@ -1,5 +1,6 @@
 """Solve drawn objects, so that the kernels are ready when the user's first object comes."""
 
+from collections.abc import Iterator
 from threading import Event
 from typing import Any
 
@@ -7,17 +8,51 @@ import numpy as np
 
 from ..core.prompts import Prompt
 from ..core.runs import complete
+from ..core.sampling import NATIVE
+from ..core.settings import DEFAULTS, Settings
 from ..core.view import View
 from ..geometry.ellipsoids import sphere
 from .document import Document
-from .solving import one
+from .solving import many
+
+_RADIUS = 12
 
 
 def warm_up(dtype: Any, colour: bool, stop: Event) -> None:
-    """Compile the solver on a drawn disc, so that the user's first object need not wait."""
-    disc = (np.hypot(*np.mgrid[-24:24, -24:24]) < 12).astype(dtype)
-    pixels = View.of(np.stack([disc] * 3, axis=-1) if colour else disc)
-    document, ring = Document(pixels, (1.0, 1.0), "pixel", "YX", "disc"), 24 + 12 * sphere(2)
-    for prompt in (Prompt(curve=ring), Prompt(click=(24, 24)), Prompt(landmarks=ring[::16])):
-        if not stop.is_set():
-            document.prepare(complete(one(document, (None, None), prompt)))
+    """Load, or compile, what a first outline on such an image needs."""
+    for _ in first_outlines(dtype, colour):
+        if stop.is_set():
+            return
+
+
+def first_outlines(dtype: Any, colour: bool) -> Iterator[None]:
+    """Yield after a click, after a curve and after landmarks."""
+    disc = _ball(2, 96).astype(dtype)
+    pixels, ring = np.stack([disc] * 3, axis=-1) if colour else disc, 48 + _RADIUS * sphere(2)
+    for prompt in (Prompt(click=(48, 48)), Prompt(curve=ring), Prompt(landmarks=ring[::16])):
+        _solve(pixels, 2, [prompt])
+        yield
+
+
+def all_else() -> None:
+    """Compile for the other pixel types, for many objects, the other models and volumes."""
+    disc, ring = _ball(2, 48), 24 + _RADIUS * sphere(2)
+    for dtype in NATIVE:
+        complete(first_outlines(dtype, False))
+        _solve(_ball(2, 28).astype(dtype), 2, [Prompt(click=(14, 14))])  # is read in one piece
+    _solve(np.tile(disc, 3), 2, [Prompt(click=(24, x)) for x in (24, 72, 120)])
+    _solve(disc, 2, [Prompt(curve=ring), Prompt(curve=ring + 4)])
+    for settings in (Settings(force="paper"), Settings(convex=False)):
+        _solve(disc, 2, [Prompt(curve=ring, landmarks=ring[::16])], settings)
+    _solve(_ball(3, 48), 3, [Prompt(click=(24, 24, 24))])
+
+
+def _ball(ndim: int, side: int) -> np.ndarray:
+    return 1.0 * (np.hypot.reduce(np.indices((side,) * ndim) - side / 2) < _RADIUS)
+
+
+def _solve(
+    pixels: np.ndarray, ndim: int, prompts: list[Prompt], settings: Settings = DEFAULTS
+) -> None:
+    document = Document(View.of(pixels), (1.0,) * ndim, "pixel", "ZYX"[-ndim:], "disc", settings)
+    document.prepare(complete(many(document, (None,) * ndim, dict(enumerate(prompts, 1)))))

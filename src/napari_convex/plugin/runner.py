@@ -8,9 +8,11 @@ from threading import Event
 from typing import Any
 
 import numpy as np
-from qtpy.QtCore import QObject, Qt, Signal
+from qtpy.QtCore import QCoreApplication, QObject, Qt, Signal
 
-from ..document.solving import complete
+from ..core.runs import complete
+from ..document.forerunner import forerunner
+from ..kernels import progress
 from .collector import collector
 
 Job = Callable[[Event], Any]
@@ -69,6 +71,8 @@ class Runner(QObject):
     called = Signal(object, object)
     """A task's callback and its argument, in the main thread."""
     failed = Signal(object)
+    compiling = Signal(int, int)
+    """The task waits for kernels: how many were begun, and of about how many."""
     _posted = Signal(object)
 
     def __init__(self) -> None:
@@ -77,6 +81,8 @@ class Runner(QObject):
         self._future: Future = Future()
         self._future.set_result(None)
         self._posted.connect(self._receive, Qt.ConnectionType.QueuedConnection)
+        if application := QCoreApplication.instance():
+            application.aboutToQuit.connect(self._drop_preview)
 
     @property
     def writing(self) -> bool:
@@ -117,9 +123,22 @@ class Runner(QObject):
         if self.task is not None and wait([self._future], seconds).done:
             self._receive(self._future.result())
 
+    def _drop_preview(self) -> None:
+        """Python's exit waits for the thread, which may be waiting for kernels."""
+        if not self.writing:
+            self.forget()
+
     def _work(self, task: Task) -> tuple:
+        def compiling(_name: str = "") -> None:
+            self._posted.emit((task, lambda counts: self.compiling.emit(*counts), progress.count()))
+
         try:
-            outcome = self._run(task) if task is self.task else None
+            with progress.listening(compiling):
+                if not forerunner.ready.is_set():
+                    compiling()
+                while not (forerunner.ready.wait(_NEWS_INTERVAL) or task.stop.is_set()):
+                    pass
+                outcome = self._run(task) if task is self.task else None
         except Exception as error:
             outcome = error
         self._posted.emit((task, None, outcome))

@@ -10,8 +10,7 @@ from .workspace import Workspace
 
 _BARS = {"hint": "#2a8fdd", "note": "#e3a008", "error": "#e5484d"}
 _COMPILING = (
-    "The first use of each model after an installation compiles it, which can take a minute. "
-    "You can draw meanwhile."
+    "Compiling the solver, which is needed once after an installation. You can draw meanwhile."
 )
 
 
@@ -30,6 +29,7 @@ class Status:
         self.message.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.message.setMinimumHeight(3 * self.message.fontMetrics().lineSpacing())
         self.bar, self._waiting = QProgressBar(), _paragraph()
+        self._waiting.setText(_COMPILING)
         self.cancel = button(space, "Cancel", "Stop. Finished objects are kept.", self._cancel)
         self._progress = column(row(self.bar, self.cancel), self._waiting)
         self._progress.hide()
@@ -38,9 +38,9 @@ class Status:
         self._soon = self._timer(60, self._show)
         # Most runs end within a blink, and a bar for them would only flicker.
         self._slow = self._timer(250, self._progress.show)
-        self._very_slow = self._timer(2000, self._explain)
         space.said.connect(self.say)
         space.progressed.connect(self._advance)
+        space.runner.compiling.connect(self._on_compiling)
         space.runner.changed.connect(self._on_task)
 
     def say(self, text: str, kind: str) -> None:
@@ -65,23 +65,22 @@ class Status:
         self._waiting.hide()
         if self._space.runner.task is None:
             self._slow.stop()
-            self._very_slow.stop()
             self._progress.hide()
             return
         self.bar.setRange(0, 0)
         self._slow.start()
-        self._very_slow.start()
 
     def _advance(self, done: int, total: int) -> None:
-        self._very_slow.stop()
+        self._count(done, total)
         self._waiting.hide()
+
+    def _on_compiling(self, done: int, total: int) -> None:
+        self._count(done, total)
+        self._waiting.show()
+
+    def _count(self, done: int, total: int) -> None:
         self.bar.setRange(0, total)
         self.bar.setValue(done)
-
-    def _explain(self) -> None:
-        if (task := self._space.runner.task) is not None:
-            self._waiting.setText(f"{task.title}… {_COMPILING}")
-            self._waiting.show()
 
     def _cancel(self) -> None:
         self._space.runner.cancel()
