@@ -61,35 +61,38 @@ def _average(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     nz, ny, nx = pixels.shape[0] // tz, pixels.shape[1] // ty, pixels.shape[2] // tx
     channels = pixels.shape[3]
-    sums, share = np.zeros((nz, ny, nx, channels)), 1 / (tz * ty * tx)
+    sums, share = np.zeros((channels, nz, ny, nx)), 1 / (tz * ty * tx)
     for z in range(nz * tz):
         for y in range(ny * ty):
-            row = sums[z // tz, y // ty]
             for c in range(channels):
+                row = sums[c, z // tz, y // ty]
                 for x in range(nx):
                     total = 0.0
                     for k in range(x * tx, x * tx + tx):
                         total += share * pixels[z, y, np.uint64(k), c]
-                    row[x, c] += total
-    values, valid, level, gain = _standardise(sums.reshape(-1, channels))
-    return values.reshape(sums.shape), valid.reshape((nz, ny, nx)), level, gain
+                    row[x] += total
+    values, valid, level, gain = _standardise(sums.reshape((channels, nz * ny * nx)))
+    return values.reshape((nz, ny, nx, channels)), valid.reshape((nz, ny, nx)), level, gain
 
 
 @kernel
 def _standardise(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-    n, channels = cells.shape
+    """Takes (channels, cells), and gives (cells, channels)."""
+    channels, n = cells.shape
     valid, level, count, largest = np.empty(n, np.bool_), np.zeros(channels), 0, 0.0
+    valid[:] = True
+    for c in range(channels):
+        for i in range(n):
+            valid[i] &= abs(cells[c, i]) < np.inf
     for i in range(n):
-        valid[i] = True
-        for c in range(channels):
-            valid[i] &= np.isfinite(cells[i, c])
         count += valid[i]
     share = 1 / max(count, 1)
     for c in range(channels):
+        mean = 0.0
         for i in range(n):
             if valid[i]:
-                level[c] += cells[i, c] * share
-                largest = max(largest, abs(cells[i, c]))
+                mean, largest = mean + cells[c, i] * share, max(largest, abs(cells[c, i]))
+        level[c] = mean
     values, variance = np.zeros((n, channels), np.float32), 0.0
     if largest < 1e-300:
         return values, valid, level, 0.0
@@ -97,12 +100,11 @@ def _standardise(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray,
     for c in range(channels):
         for i in range(n):
             if valid[i]:
-                variance += ((cells[i, c] - level[c]) * unit) ** 2  # in range for any float
+                variance += ((cells[c, i] - level[c]) * unit) ** 2  # in range for any float
     spread = np.sqrt(variance / (count * channels))
     if spread < 1e-11:  # rounding, not contrast
         return values, valid, level, 0.0
     for c in range(channels):
         for i in range(n):
-            if valid[i]:
-                values[i, c] = (cells[i, c] - level[c]) * unit * (1 / spread)
+            values[i, c] = (cells[c, i] - level[c]) * unit * (1 / spread) if valid[i] else 0.0
     return values, valid, level, spread * largest

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, fields
+from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any, Literal
 
@@ -101,6 +102,7 @@ def check_settings(settings: Settings) -> None:
         )
 
 
+@lru_cache(maxsize=8)
 def unused(settings: Settings) -> dict[str, str]:
     """The settings that were changed although the chosen force ignores them, and their force."""
     return {

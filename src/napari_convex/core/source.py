@@ -67,17 +67,19 @@ class Source:
     @cached_property
     def aspect(self) -> np.ndarray:
         """The spacing in units of the shortest pixel side, which is all that the solver needs."""
-        return self.spacing / self.spacing.min()
+        return self.spacing / min(self.spacing.tolist())
 
     @cached_property
     def length(self) -> float:
         """The image's longest side, in units of the shortest pixel side."""
-        return float((self.aspect * self.shape).max())
+        return max(side * n for side, n in zip(self.aspect.tolist(), self.shape, strict=True))
 
     def read(self, window: Window) -> np.ndarray:
         """Return the window's pixels in their own type, channels last. Never write to them."""
         if self.channel_axis is None:
             return np.asarray(self.data[window])[..., None]
+        if self.channel_axis == self.ndim:
+            return np.asarray(self.data[(*window, slice(None))])
         key = (*window[: self.channel_axis], slice(None), *window[self.channel_axis :])
         return np.moveaxis(np.asarray(self.data[key]), self.channel_axis, -1)
 
@@ -110,8 +112,10 @@ def _channel_axis(shape: tuple[int, ...], ndim: int, named: int | None) -> int |
 
 
 def _spacing(spacing: Any, ndim: int) -> np.ndarray:
+    if spacing is None:
+        return np.ones(ndim)
     try:
-        sizes = np.broadcast_to(np.asarray(1.0 if spacing is None else spacing, float), ndim).copy()
+        sizes = np.broadcast_to(np.asarray(spacing, float), ndim).copy()
     except (TypeError, ValueError):
         sizes = np.zeros(ndim)
     if not (np.isfinite(sizes).all() and sizes.min() > 0):

@@ -40,16 +40,15 @@ class Polytope:
 
     def distance(self, points: np.ndarray) -> np.ndarray:
         """Minus the depth of points inside; outside, a positive lower bound of the distance."""
-        return _farthest_plane(
-            self.normals, self.offsets, np.array(np.transpose(points), float, order="C")
-        )
+        columns = np.array(np.asarray(points).T, float, order="C")
+        return _farthest_plane(self.normals, self.offsets, columns)
 
     def holds(self, points: np.ndarray) -> np.ndarray:
         return self.distance(points) <= _TOLERANCE
 
     def bounds(self) -> np.ndarray:
         """The lowest and the highest corner of the box around it."""
-        return _bounds(self.vertices)
+        return bounds(self.vertices)
 
     def cut(self, normal: np.ndarray, offset: float) -> "Polytope | None":
         """The part where `normal @ x <= offset`, or None if there is none."""
@@ -191,14 +190,15 @@ def _monotone_chain(points: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, 
 
 
 @short_kernel
-def _bounds(vertices: np.ndarray) -> np.ndarray:
-    bounds = np.empty((2, vertices.shape[1]))
+def bounds(vertices: np.ndarray) -> np.ndarray:
+    """The lowest and the highest corner of the box around some points."""
+    corners = np.empty((2, vertices.shape[1]))
     for axis in range(vertices.shape[1]):
         low = high = vertices[0, axis]
         for n in range(len(vertices)):
             low, high = min(low, vertices[n, axis]), max(high, vertices[n, axis])
-        bounds[0, axis], bounds[1, axis] = low, high
-    return bounds
+        corners[0, axis], corners[1, axis] = low, high
+    return corners
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..kernels.jit import short_kernel
 from .polytope import Polytope
 
 _SLOPPY = 0.02
@@ -17,17 +18,43 @@ def rectangle(curve: np.ndarray) -> np.ndarray | None:
     how four points on an ellipse lie.
     """
     hull = Polytope.hull(curve)
-    heights = hull.vertices @ hull.normals.T
-    low, widths = heights.min(0), np.ptp(heights, axis=0)
-    sines = np.outer(*hull.normals.T) - np.outer(*hull.normals.T[::-1])
-    # The smallest parallelogram around a polygon lies against two of its sides.
-    a, b = divmod((np.maximum(sines, 0) / np.outer(widths, widths)).argmax(), len(widths))
-    offsets = low[[a, b]] + np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * widths[[a, b]]
-    corners = np.linalg.solve(hull.normals[[a, b]], offsets.T).T
-    diagonals = np.hypot(*(corners[:2] - corners[2:]).T)
-    shortest, sloppy = min(widths[a], widths[b]), _SLOPPY * diagonals.max()
-    tolerance = max(sloppy, min(_JAGGED, _JAGGED_SHARE * shortest))
-    if np.hypot(*(corners[:, None] - hull.vertices).T).min(0).max() > tolerance:
-        return None
-    diamond = abs(widths[a] - widths[b]) < sloppy and np.ptp(diagonals) > 2 * tolerance
-    return None if diamond or hull.distance(curve).min() < -tolerance else corners
+    corners, tolerance, fits = _parallelogram(hull.vertices, hull.normals)
+    return corners if fits and hull.distance(curve).min() >= -tolerance else None
+
+
+@short_kernel
+def _parallelogram(vertices: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, float, bool]:
+    """The smallest around a polygon; by how much it may be missed; and whether it is met."""
+    count = len(vertices)
+    low, widths = np.empty(count), np.empty(count)
+    for side in range(count):
+        low[side], high = np.inf, -np.inf
+        for n in range(count):
+            height = vertices[n, 0] * normals[side, 0] + vertices[n, 1] * normals[side, 1]
+            low[side], high = min(low[side], height), max(high, height)
+        widths[side] = high - low[side]
+    a, b, sine, most = 0, 0, 0.0, -1.0
+    for i in range(count):  # it lies against two of the sides
+        for j in range(count):
+            turn = normals[i, 0] * normals[j, 1] - normals[i, 1] * normals[j, 0]
+            if turn / (widths[i] * widths[j]) > most:
+                a, b, sine, most = i, j, turn, turn / (widths[i] * widths[j])
+    corners, missed = np.empty((4, 2)), 0.0
+    for k in range(4):
+        u, v = low[a] + widths[a] * (0 < k < 3), low[b] + widths[b] * (k > 1)
+        corners[k, 0] = (u * normals[b, 1] - v * normals[a, 1]) / sine
+        corners[k, 1] = (v * normals[a, 0] - u * normals[b, 0]) / sine
+        nearest = np.inf
+        for n in range(count):
+            nearest = min(nearest, _apart(corners[k], vertices[n]))
+        missed = max(missed, nearest)
+    first, second = _apart(corners[0], corners[2]), _apart(corners[1], corners[3])
+    sloppy = _SLOPPY * max(first, second)
+    tolerance = max(sloppy, min(_JAGGED, _JAGGED_SHARE * min(widths[a], widths[b])))
+    diamond = abs(widths[a] - widths[b]) < sloppy and abs(first - second) > 2 * tolerance
+    return corners, tolerance, missed <= tolerance and not diamond
+
+
+@short_kernel
+def _apart(a: np.ndarray, b: np.ndarray) -> float:
+    return np.hypot(a[0] - b[0], a[1] - b[1])

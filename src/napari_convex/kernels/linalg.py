@@ -50,6 +50,21 @@ def highest(values: np.ndarray) -> int:
 
 
 @short_kernel
+def inverse(m: np.ndarray) -> np.ndarray:
+    """Of a 2 × 2 or 3 × 3 matrix."""
+    n, size = len(m), determinant(m)
+    result = np.empty((n, n))
+    for a in range(n):
+        for b in range(n):
+            p, q, r, s = (a + 1) % n, (a + 2) % n, (b + 1) % n, (b + 2) % n
+            if n == 2:
+                result[b, a] = (1 if a == b else -1) * m[p, r] / size
+            else:
+                result[b, a] = (m[p, r] * m[q, s] - m[p, s] * m[q, r]) / size
+    return result
+
+
+@short_kernel
 def determinant(m: np.ndarray) -> float:
     """Of a 2 × 2 or 3 × 3 matrix."""
     if len(m) == 2:

@@ -136,7 +136,8 @@ def convex_prior(ndim: int) -> Prior:
 
 def level_set(points: np.ndarray, shape: tuple[int, ...], spacing: ArrayLike = 1.0) -> np.ndarray:
     """φ of the hull of points given in cells. Beyond its corners it is less than the distance."""
-    cells = np.indices(shape).reshape(len(shape), -1).T * np.asarray(spacing)
+    cells = np.indices(shape, float).reshape(len(shape), -1).T
+    cells *= spacing
     return Polytope.hull(points * spacing).distance(cells).reshape(shape).astype(np.float32)
 
 

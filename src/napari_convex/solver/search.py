@@ -17,7 +17,12 @@ Frame = tuple[int, int, int]
 
 
 def best_polygon(
-    gain: np.ndarray, cost: float | np.ndarray = 0.0, *, longest: int = 4, centres: bool = False
+    gain: np.ndarray,
+    cost: float | np.ndarray = 0.0,
+    *,
+    longest: int = 4,
+    centres: bool = False,
+    plump: bool = False,
 ) -> tuple[np.ndarray, float]:
     """Maximise ∫ gain over the inside minus ∫ cost along the outline. Return vertices and value.
 
@@ -25,6 +30,7 @@ def best_polygon(
     steps of at most `longest` cells along each axis, points and segments included. `gain` and
     `cost` are finite and constant on each cell, and `cost` is not negative. Sums are in float32.
     With `centres`, the gain is summed over the cells whose centres the polygon holds.
+    `plump` changes only the time: it halves it if the polygon is round and fills the grid.
     """
     shape, top, steps = padded(gain.shape, longest), margin(longest), directions(longest)
     planes, frame = np.zeros((COST + 1, *shape), np.float32), (top, top + len(gain), gain.shape[1])
@@ -33,7 +39,7 @@ def best_polygon(
     cells[SUMS], cells[WALL], cells[GAIN], cells[COST] = gain.cumsum(1, float), 0, gain, cost
     table = np.empty((len(steps), shape[0] * shape[1]), np.float32)
     price(table, planes, *stencil(shape, longest, centres), top)
-    start, value = _branch(table, planes, steps, frame, centres)
+    start, value = _branch(table, planes, steps, frame, centres, plump)
     return _trace(table, steps, frame, shape[1], start), value
 
 
@@ -83,7 +89,12 @@ def _walk(
 
 @kernel
 def _branch(
-    table: np.ndarray, planes: np.ndarray, steps: np.ndarray, frame: Frame, centres: bool
+    table: np.ndarray,
+    planes: np.ndarray,
+    steps: np.ndarray,
+    frame: Frame,
+    centres: bool,
+    plump: bool,
 ) -> tuple[int, float]:
     """The flat index of the best polygon's top left vertex and its value."""
     height, width = planes.shape[1:]
@@ -132,7 +143,7 @@ def _branch(
             if bound[y0, x0] > value:
                 winner, value = y0 * width + x0, float(bound[y0, x0])
             continue
-        tall = y1 - y0 >= x1 - x0
+        tall = y1 - y0 > 1 if plump else y1 - y0 >= x1 - x0
         ym, xm = (y0 + y1) // 2, (x0 + x1) // 2
         for half in range(2):
             a, b = (y0, y1) if not tall else (ym, y1) if half else (y0, ym)

@@ -29,14 +29,17 @@ def snap(body: Polytope, probe: EdgeProbe) -> Polytope:
     widest = max(_WIDEST + _WIDEST_SHARE * radius, _WIDEST_STEPS * step)
     starts, normals, _ = stations(body.vertices, _GLANCE)
     _, clean, width = probe(starts, normals, step, _REACH * radius + 2 * step)
-    if clean.mean() < 0.4 or width > 1.1 * widest:  # a glance settles it for most real objects
+    if (
+        np.count_nonzero(clean) < 0.4 * _GLANCE or width > 1.1 * widest
+    ):  # a glance settles it for most real objects
         return body
     for number in range(_MOST_PASSES):
         starts, normals, gap = stations(body.vertices, count)
         offsets, clean, width = probe(starts, normals, step, _REACH * radius + 2 * step)
         # Half of a large outline must be clean, and nearly all of a small one, where that is easy.
         wanted = 0 if number else min(0.5 + 10 / (radius + 14), 0.9)
-        if not clean.any() or clean.mean() < wanted or (not number and width > widest):
+        share = np.count_nonzero(clean) / count
+        if not share or share < wanted or (not number and width > widest):
             break
         found = starts + normals * offsets[:, None]
         points, corners = straighten(found, clean, gap, max(width, step), radius)

@@ -5,9 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from ..geometry.polytope import Polytope
+from ..geometry.polytope import Polytope, bounds
 from ..geometry.rays import RING, Outlines, directions
-from ..kernels.jit import kernel
+from ..kernels.jit import kernel, short_kernel
+from ..kernels.linalg import inverse, summed
 from .admm import Admm, Steps, convex_prior, level_set
 from .constraints import Constraints, Solution
 from .evidence import Votes
@@ -60,13 +61,38 @@ def best_supported(
 
 def _agreed(votes: Votes, aspect: np.ndarray) -> Polytope | None:
     """The quick exit: the best convex region under votes for one convex region is that region."""
-    points, shares = votes.outlines.points(), votes.odds / votes.odds.sum()
-    mean = (shares @ points.reshape(len(shares), -1)).reshape(-1, 2)
-    square = ((mean - mean.sum(0) / RING) ** 2).sum()
-    if shares @ ((points - mean) ** 2).sum((1, 2)) > _AGREED**2 * square:
+    mean, square, apart = _mean_outline(votes.outlines, votes.odds, directions(2))
+    if apart > _AGREED**2 * square:
         return None
     body = Polytope.hull(mean := mean / aspect)
     return body if -body.distance(mean).sum() < _UNDENTED * (square * RING) ** 0.5 else None
+
+
+@short_kernel
+def _mean_outline(
+    outlines: Outlines, odds: np.ndarray, rays: np.ndarray
+) -> tuple[np.ndarray, float, float]:
+    """Its points; their sum of squares about their middle; that of the voters about them."""
+    points, mean = np.empty((len(odds), RING, 2)), np.zeros((RING, 2))
+    total, middle, square, apart = summed(odds), np.zeros(2), 0.0, 0.0
+    for n in range(len(odds)):
+        for i in range(RING):
+            length = np.exp(outlines.t[n, i])
+            for a in range(2):
+                spoke = (
+                    outlines.frames[n, a, 0] * rays[i, 0] + outlines.frames[n, a, 1] * rays[i, 1]
+                )
+                points[n, i, a] = outlines.centres[n, a] + length * spoke
+                mean[i, a] += odds[n] / total * points[n, i, a]
+    for i in range(RING):
+        for a in range(2):
+            middle[a] += mean[i, a] / RING
+    for i in range(RING):
+        for a in range(2):
+            square += (mean[i, a] - middle[a]) ** 2
+            for n in range(len(odds)):
+                apart += odds[n] / total * (points[n, i, a] - mean[i, a]) ** 2
+    return mean, square, apart
 
 
 def _optimum(
@@ -77,9 +103,8 @@ def _optimum(
     rows = [row for row in (-odds).argsort()[:_VOTERS].tolist() if odds[row] > _LEAST_ODDS]
     landmarks, ndim = constraints.reachable_landmarks() * aspect, len(aspect)
     centre, frame = outlines.centres[rows[0]], outlines.frames[rows[0]]
-    inverse, voters = np.linalg.inv(frame), outlines.points()[rows]
-    units = (np.concatenate([*voters, landmarks]) - centre) @ inverse.T
-    low, high = units.min(0), units.max(0)
+    backs, voters = [inverse(outlines.frames[row]) for row in rows], outlines.points()[rows]
+    low, high = bounds((np.concatenate([*voters, landmarks]) - centre) @ backs[0].T)
     cell = (high - low) / _CELLS[ndim]
     origin, axes = centre + frame @ (low - (_MARGIN - 0.5) * cell), frame * cell
     shape = (_CELLS[ndim] + 2 * _MARGIN,) * ndim
@@ -88,22 +113,25 @@ def _optimum(
         return Polytope.hull((origin + cells @ axes.T) / aspect)
 
     f = np.zeros((1,) * (3 - ndim) + shape, np.float32)
-    for row in rows:
-        back = np.linalg.inv(outlines.frames[row])
+    for row, back in zip(rows, backs, strict=True):
         chart = outlines.t[row][None] if ndim == 2 else _chart(outlines, row)
         _vote(f, back @ (origin - outlines.centres[row]), back @ axes, chart, odds[row])
     f = f.reshape(shape) / np.float32(odds[rows].sum())
 
-    cells = best_polygon(f, longest=3)[0] if ndim == 2 else np.argwhere(f > _MAJORITY) * 1.0
+    if ndim == 2:  # all votes are against the outer part of the margin
+        rim = _MARGIN - 1
+        cells = best_polygon(f[rim:-rim, rim:-rim], longest=3, plump=True)[0] + rim
+    else:
+        cells = np.argwhere(f > _MAJORITY) * 1.0
     if len(cells) > ndim:
         if watch:
             yield Solution(on_image(cells))
-        landmarks = (
-            (landmarks[:: len(landmarks) // _MOST_LANDMARKS + 1] - origin) @ inverse.T / cell
-        )
+        if len(landmarks):
+            few = landmarks[:: len(landmarks) // _MOST_LANDMARKS + 1]
+            landmarks = (few - origin) @ backs[0].T / cell
         count = min(_ITERATIONS[ndim], constraints.max_iterations)
         admm = Admm(level_set(cells, shape), convex_prior(ndim), _SUPPLE, landmarks=landmarks)
-        admm.advance(f, np.zeros_like(f), count)
+        admm.advance(f, np.zeros(shape, np.float32), count)
         if len(cells := admm.points()) > ndim:
             return on_image(cells), count
     return Polytope.hull(voters[0] / aspect), 0  # the votes cancel out

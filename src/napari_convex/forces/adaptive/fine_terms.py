@@ -67,23 +67,22 @@ def _profiles(pixels: np.ndarray, starts: np.ndarray, steps: np.ndarray) -> np.n
     """(normals, channels, samples), interpolated from the image's own pixels, scaled to about 1."""
     rows, columns, channels = pixels.shape
     profiles, largest = np.empty((len(starts), channels, _SAMPLES)), 1e-300
+    ys, xs = np.empty(_SAMPLES), np.empty(_SAMPLES)
     for i in range(len(starts)):
         for j in range(_SAMPLES):
-            y = min(max(starts[i, 0] + (j - _SAMPLES // 2) * steps[i, 0], 0.0), rows - 1.0)
-            x = min(max(starts[i, 1] + (j - _SAMPLES // 2) * steps[i, 1], 0.0), columns - 1.0)
-            top, left = int(y), int(x)
-            bottom, right, y, x = (
-                min(top + 1, rows - 1),
-                min(left + 1, columns - 1),
-                y - top,
-                x - left,
-            )
-            for c in range(channels):
+            ys[j] = min(max(starts[i, 0] + (j - _SAMPLES // 2) * steps[i, 0], 0.0), rows - 1.0)
+            xs[j] = min(max(starts[i, 1] + (j - _SAMPLES // 2) * steps[i, 1], 0.0), columns - 1.0)
+        for c in range(channels):
+            for j in range(_SAMPLES):
+                above, before = int(ys[j]), int(xs[j])
+                y, x = ys[j] - above, xs[j] - before
+                top, bottom = np.uintp(above), np.uintp(min(above + 1, rows - 1))
+                left, right = np.uintp(before), np.uintp(min(before + 1, columns - 1))
                 upper = (1 - x) * pixels[top, left, c] + x * pixels[top, right, c]
                 lower = (1 - x) * pixels[bottom, left, c] + x * pixels[bottom, right, c]
                 profiles[i, c, j] = value = (1 - y) * upper + y * lower
-                if abs(value) < np.inf:
-                    largest = max(largest, abs(value))
+                if largest < abs(value) < np.inf:
+                    largest = abs(value)
     flat = profiles.reshape(-1)
     for n in range(len(flat)):
         flat[n] /= largest
@@ -94,28 +93,18 @@ def _profiles(pixels: np.ndarray, starts: np.ndarray, steps: np.ndarray) -> np.n
 def _find_steps(profiles: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray, float]:
     """The offset of the step on each normal in samples; whether it is clean; the usual width."""
     count, channels, _ = profiles.shape
-    jumps, scores = np.empty((count, _PLACES, channels)), np.zeros((count, _PLACES))
+    jumps, scores = np.empty((count, channels, _PLACES)), np.zeros((count, _PLACES))
     explained, sizes = np.zeros((count, _PLACES)), np.zeros((count, _PLACES))
     usual = 1e-300
     for i in range(count):
-        largest = 0.0
+        between, total, largest = sizes[i], explained[i], 0.0
+        for c in range(channels):
+            _compare_wings(profiles[i, c], jumps[i, c], between, total)
         for s in range(_PLACES):
-            between = total = 0.0
-            for c in range(channels):
-                middle = profiles[i, c, s + _WING]
-                before = after = square = 0.0
-                for d in range(_WING):
-                    a, b = (
-                        profiles[i, c, s + d] - middle,
-                        profiles[i, c, s + _WING + 1 + d] - middle,
-                    )
-                    before, after, square = before + a, after + b, square + a * a + b * b
-                jumps[i, s, c] = (before - after) / _WING
-                between += (before - after) ** 2 / (2 * _WING)
-                total += square - (before + after) ** 2 / (2 * _WING)
-            if total > 1e-24 and abs(s - _PLACES // 2) <= reach:  # false for NaN
-                explained[i, s], sizes[i, s] = between / total, np.sqrt(between)
-                largest = max(largest, sizes[i, s])
+            usable = (total[s] > 1e-24) & (abs(s - _PLACES // 2) <= reach)  # false for NaN
+            explained[i, s] = between[s] / total[s] if usable else 0.0
+            sizes[i, s] = np.sqrt(between[s]) if usable else 0.0
+            largest = max(largest, sizes[i, s])
         usual += largest / count
     for i in range(count):
         for s in range(_PLACES):
@@ -133,13 +122,29 @@ def _find_steps(profiles: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndar
         for c in range(channels):
             p, last = profiles[i, c, s:], 2 * _WING
             high, low = (p[0] + p[1] + p[2]) / 3, (p[last] + p[last - 1] + p[last - 2]) / 3
-            norm += (high - low) * jumps[i, s, c]
-            slope += (p[_WING - 1] - p[_WING + 1]) / 2 * jumps[i, s, c]
+            norm += (high - low) * jumps[i, c, s]
+            slope += (p[_WING - 1] - p[_WING + 1]) / 2 * jumps[i, c, s]
             for d in range(3, last - 2):
-                area += (p[d] - (high + low) / 2) * jumps[i, s, c]
+                area += (p[d] - (high + low) / 2) * jumps[i, c, s]
         offsets[i] = s - _PLACES // 2 + min(max(area / norm, -2.0), 2.0)
         steepness += slope / norm
     return offsets, clean, _bridge(offsets, clean) / max(steepness, 1e-9)
+
+
+@kernel
+def _compare_wings(
+    profile: np.ndarray, jumps: np.ndarray, between: np.ndarray, total: np.ndarray
+) -> None:
+    """At each place: set the jump, and add the squares between the two sides and in all."""
+    for s in range(_PLACES):
+        before = after = square = 0.0
+        for d in range(_WING):
+            middle = profile[s + _WING]
+            a, b = profile[s + d] - middle, profile[s + _WING + 1 + d] - middle
+            before, after, square = before + a, after + b, square + a * a + b * b
+        jumps[s] = (before - after) / _WING
+        between[s] += (before - after) ** 2 / (2 * _WING)
+        total[s] += square - (before + after) ** 2 / (2 * _WING)
 
 
 @kernel

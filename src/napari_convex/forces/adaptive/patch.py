@@ -72,7 +72,11 @@ def cast(
     share = np.zeros((3, samples), np.float32)
     right, down = np.uint32(channels * (nx > 1)), np.uint32(channels * nx * (ny > 1))
     deep, half = np.uint32(channels * nx * ny * (nz > 1)), np.float32(0.5)
+    gaps = False
+    for k in range(len(valid)):
+        gaps |= not valid[k]
     for i in range(rays):
+        off = gaps
         for j in range(samples):
             cell[j], near[j], known[i, j] = 0, 0, 1
         for axis in range(ndim):
@@ -85,6 +89,7 @@ def cast(
                 held = min(max(x, np.float32(0)), top)
                 whole = min(np.floor(held), last)
                 known[i, j] *= np.float32(abs(x - held) <= half)
+                off |= known[i, j] == 0
                 share[axis + 3 - ndim, j] = held - whole
                 cell[j] = cell[j] * n + np.uint32(np.int32(whole))
                 near[j] = near[j] * n + np.uint32(np.int32(held + half))
@@ -97,7 +102,7 @@ def cast(
                     at = np.uint64(cell[j] * channels + c + deep)
                     below = _bilinear(values, at, right, down, share[2, j], share[1, j])
                     colours[c, i, j] += share[0, j] * (below - colours[c, i, j])
-        for j in range(samples):
+        for j in range(samples if off else 0):
             if not (known[i, j] and valid[near[j]]):
                 known[i, j] = 0
                 for c in range(channels * (j > 0)):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...kernels.jit import kernel
 from ...kernels.lanes import LANES, larger, load, magnitude, smaller, splat, store
-from ...kernels.linalg import solve, summed
+from ...kernels.linalg import inverse, solve, summed
 from .patch import PLACES
 from .prior import FOLLOW, FREEHAND, ShapePrior
 
@@ -54,22 +54,13 @@ class RayPrior(NamedTuple):
 def _polar(points: np.ndarray, centre: np.ndarray, frame: np.ndarray) -> tuple[np.ndarray, ...]:
     """Each point's direction, as (3, points), and its t."""
     count, ndim = points.shape
-    m, inverse = np.zeros((3, 3)), np.empty((3, 3))
-    m[2, 2] = 1
-    for a in range(ndim):
-        for b in range(ndim):
-            m[a, b] = frame[a, b]
-    for a in range(3):
-        for b in range(3):
-            p, q, r, s = (a + 1) % 3, (a + 2) % 3, (b + 1) % 3, (b + 2) % 3
-            inverse[b, a] = m[p, r] * m[q, s] - m[p, s] * m[q, r]
-    determinant = m[0, 0] * inverse[0, 0] + m[0, 1] * inverse[1, 0] + m[0, 2] * inverse[2, 0]
+    back = inverse(frame)
     units, t = np.zeros((3, count), f32), np.empty(count, f32)
     for n in range(count):
         square = 1e-8
         for a in range(ndim):
             for b in range(ndim):
-                units[a, n] += inverse[a, b] * (points[n, b] - centre[b]) / determinant
+                units[a, n] += back[a, b] * (points[n, b] - centre[b])
             square += units[a, n] ** 2
         t[n] = np.log(square) / 2
         for a in range(ndim):

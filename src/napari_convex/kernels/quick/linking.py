@@ -69,7 +69,7 @@ class Whole(Part):
         self._hide_all_but_the_wrapper()
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_vectorization, tuning.slp_vectorization = True, False
-        tuning.loop_unrolling = tuning.loop_interleaving = False  # they gain nothing here
+        tuning.loop_interleaving = False  # it gains nothing here
         first = llvm.create_new_module_pass_manager()
         first.add_sroa_pass()
         first.add_instruction_combine_pass()
