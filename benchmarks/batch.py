@@ -1,4 +1,4 @@
-"""How much faster a batch is on two workers than on one. Floor: 1.6 times.
+"""How much faster a batch is on two workers than on one. Floor: 1.7 times.
 
 Times the whole command, start-up included, on drawn images of nuclei with a click in each.
 It needs two idle cores.
@@ -16,7 +16,7 @@ import tifffile
 from scipy import ndimage
 from skimage import draw
 
-FLOOR, PITCH = 1.6, 50
+FLOOR, PITCH = 1.7, 50
 
 
 def nuclei(side: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,6 @@
 """Time and memory of the default force, as ratios within one run.
 
-    python benchmarks/speed.py [grabcut] [size] [start] [many] [volume] [--quick]
+    python benchmarks/speed.py [grabcut] [size] [many] [volume] [--quick]
 
 Run it on an idle machine. `grabcut`, `size` and `many` need the data sets and OpenCV.
 """
@@ -9,8 +9,6 @@ import os
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
-import subprocess
-import sys
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -63,8 +61,12 @@ def run_grabcut(quick: bool) -> None:
 
     cv2.setNumThreads(1)
     peers, groups = data.reference("peers"), boxes(20 if quick else 1)
-    ours = box_time(groups)
-    theirs = mean_time(groups, lambda image, curve: peers.run(peers.grabcut, image, curve=curve))
+
+    def grabcut(image: np.ndarray, curve: np.ndarray) -> np.ndarray:
+        return peers.run(peers.grabcut, image, curve=curve)
+
+    # Set by set, so that a change of the machine's load reaches both.
+    ours, theirs = np.mean([(box_time([g]), mean_time([g], grabcut)) for g in groups], axis=0)
     print(
         f"box: {1e3 * ours:.2f} ms, GrabCut {1e3 * theirs:.1f} ms: {theirs / ours:.1f} times faster"
     )
@@ -89,27 +91,6 @@ def run_size(quick: bool) -> None:
         f"100 times the pixels: {wider / plain:.2f} times the time in a wider image, "
         f"{finer / plain:.2f} in a finer one; at most {peak:.1f} MB of arrays"
     )
-
-
-def run_start(quick: bool) -> None:
-    programs = {
-        "import numba, scipy and scikit-image": "import numba, scipy, skimage",
-        "with their image modules": "import numba, scipy.ndimage, scipy.spatial, skimage.measure,"
-        "skimage.segmentation",
-        "first result": "import numpy as np; from napari_convex import segment;"
-        "y, x = np.ogrid[-50:50, -50:50];"
-        "segment(1.0 * (y * y + x * x < 900), curve=[[9, 9], [9, 90], [90, 90], [90, 9]]).mask",
-    }
-    times = {
-        name: seconds(
-            lambda code=code: subprocess.run([sys.executable, "-c", code], check=True),
-            2 if quick else 7,
-        )
-        for name, code in programs.items()
-    }
-    for name, spent in times.items():
-        ratio = times["first result"] / spent
-        print(f"new process, {name}: {spent:.2f} s; the first result takes {ratio:.2f} times that")
 
 
 def nuclei(count: int) -> tuple[np.ndarray, list[Prompt]]:

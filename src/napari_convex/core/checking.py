@@ -1,5 +1,6 @@
 """A prompt checked against its image. Past this door every coordinate can be trusted."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -264,12 +265,17 @@ def _checked(
 
 
 def _check_curve(curve: np.ndarray, shape: tuple[int, ...]) -> None:
-    if len(curve) < 3 or np.linalg.svd(curve - curve.mean(0), compute_uv=False)[1] < 1e-3:
+    hull = Polytope.hull(curve)
+    low, high = hull.bounds().tolist()
+    wide = hull.moments()[0] > math.dist(low, high) ** (len(low) - 1)  # which spares the slow test
+    if len(curve) < 3 or not (
+        wide or np.linalg.svd(curve - curve.mean(0), compute_uv=False)[1] >= 1e-3
+    ):
         raise ValueError(
             "The curve encloses no area. Draw it with at least three points that are not on one "
             "line, or use a click or landmarks."
         )
-    if Polytope.hull(curve).within(shape) is None:
+    if hull.within(shape) is None:
         raise ValueError(
             f"The curve lies outside the image, whose shape is {shape}. Draw it on the object; "
             "coordinates are (row, column), not (x, y)."

@@ -8,6 +8,7 @@ from ..kernels.jit import kernel, short_kernel
 from .windows import Window, corner, extent
 
 _TOLERANCE = 1e-9
+_UNSORTED = np.empty(0, np.int64)
 THIN = 1e-3
 """The thickness given to points that span no area, so that every hull has an inside."""
 
@@ -48,7 +49,7 @@ class Polytope:
 
     def bounds(self) -> np.ndarray:
         """The lowest and the highest corner of the box around it."""
-        return bounds(self.vertices)
+        return _bounds(self.vertices)
 
     def cut(self, normal: np.ndarray, offset: float) -> "Polytope | None":
         """The part where `normal @ x <= offset`, or None if there is none."""
@@ -137,8 +138,7 @@ def _polyhedron(points: np.ndarray) -> tuple[np.ndarray, ...] | None:
 
 
 def _polygon(points: np.ndarray) -> tuple[np.ndarray, ...]:
-    order = _insertion_order(points) if len(points) <= 256 else np.lexsort(points.T[::-1])
-    return _monotone_chain(points, order)
+    return _monotone_chain(points, _UNSORTED if len(points) <= 256 else np.lexsort(points.T[::-1]))
 
 
 @short_kernel
@@ -155,6 +155,7 @@ def _insertion_order(points: np.ndarray) -> np.ndarray:
 
 @short_kernel
 def _monotone_chain(points: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, ...]:
+    order = order if len(order) else _insertion_order(points)
     chain, size = np.empty(2 * len(order) + 1, np.int64), 0
     for side in range(2):
         floor = size
@@ -190,15 +191,14 @@ def _monotone_chain(points: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, 
 
 
 @short_kernel
-def bounds(vertices: np.ndarray) -> np.ndarray:
-    """The lowest and the highest corner of the box around some points."""
-    corners = np.empty((2, vertices.shape[1]))
+def _bounds(vertices: np.ndarray) -> np.ndarray:
+    bounds = np.empty((2, vertices.shape[1]))
     for axis in range(vertices.shape[1]):
         low = high = vertices[0, axis]
         for n in range(len(vertices)):
             low, high = min(low, vertices[n, axis]), max(high, vertices[n, axis])
-        corners[0, axis], corners[1, axis] = low, high
-    return corners
+        bounds[0, axis], bounds[1, axis] = low, high
+    return bounds
 
 
 @kernel

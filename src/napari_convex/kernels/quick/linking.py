@@ -65,6 +65,11 @@ class Part(JITCodeLibrary):
 class Whole(Part):
     """A kernel that Python calls."""
 
+    def serialize_using_object_code(self) -> tuple:
+        """Nothing links with it, so in place of its IR, which is slow to load, only name it."""
+        stub = llvm.parse_assembly(f'define void @"{self._wrapper}"() {{ ret void }}')
+        return self.name, "object", (self._get_compiled_object(), stub.as_bitcode())
+
     def _optimize_final_module(self) -> None:
         self._hide_all_but_the_wrapper()
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
@@ -84,6 +89,7 @@ class Whole(Part):
         """LLVM may then change or drop the rest, and no two kernels share a symbol."""
         functions = [one for one in self._final_module.functions if not one.is_declaration]
         (wrapper,) = (one.name for one in functions if one.name.startswith(_WRAPPER))
+        self._wrapper = wrapper
         for one in functions:
             if one.name.startswith("_ZN") and one.name != wrapper:
                 one.linkage = "internal"

@@ -12,7 +12,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, lowering
+from numba.core import cgutils, lowering, pythonapi
 from numba.core.ir import Arg, Assign, Del, Expr, Var
 
 from .linking import Part
@@ -22,9 +22,25 @@ _PARTS = ("getattr", "getitem", "static_getitem", "exhaust_iter")
 _written: dict[Any, tuple[Any, Any, str]] = {}
 
 
+class _PythonApi(pythonapi.PythonAPI):
+    def unserialize(self, pickled: Any) -> Any:
+        """Keep a constant. numba looks up the class of every array that it returns, in Python."""
+        if not isinstance(pickled, ir.GlobalVariable):
+            return super().unserialize(pickled)
+        kept = cgutils.add_global_variable(self.module, self.pyobj, "kept")
+        kept.linkage, kept.initializer = "internal", self.pyobj(None)
+        with cgutils.if_unlikely(
+            self.builder, cgutils.is_null(self.builder, self.builder.load(kept))
+        ):
+            self.builder.store(super().unserialize(pickled), kept)
+        self.incref(value := self.builder.load(kept))
+        return value
+
+
 class Lower(lowering.Lower):
     def init(self) -> None:
         super().init()
+        self.context.get_python_api = partial(_PythonApi, self.context)
         self._lent = self._lent_variables()
         self.context.get_function = partial(self._get_function, self.context.get_function)
 
