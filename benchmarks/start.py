@@ -30,7 +30,6 @@ def first_result(source: Path, cache: Path | None, prompt: str) -> tuple[float, 
     """The seconds on the clock, and those of the processor. With no `cache`, the usual one."""
     environment = os.environ | {"PYTHONPATH": str(source)}
     if cache:
-        environment.pop("PYTHONDONTWRITEBYTECODE", None)
         environment |= {"NUMBA_CACHE_DIR": str(cache)}
     started = time.perf_counter()
     program = PROGRAM.format(PROMPTS[prompt])

@@ -12,6 +12,8 @@ from numba.core.codegen import JITCodeLibrary
 
 _MOST_INLINED = 12
 """Blocks. A longer kernel stays a call, since LLVM's time grows faster than a function's length."""
+_MOST_UNROLLED = 5
+"""Kernels. Unrolling the loops of a larger program takes seconds, and gains little."""
 _WRAPPER, _GLOBALS, _OURS = "_ZN7cpython", "_ZN08NumbaEnv", "_ZN13napari_convex"
 """How numba's symbols begin."""
 
@@ -74,7 +76,8 @@ class Whole(Part):
         self._hide_all_but_the_wrapper()
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_vectorization, tuning.slp_vectorization = True, False
-        tuning.loop_interleaving = False  # it gains nothing here
+        kernels = sum(one.name.startswith(_OURS) for one in self._final_module.functions)
+        tuning.loop_unrolling, tuning.loop_interleaving = kernels <= _MOST_UNROLLED, False
         first = llvm.create_new_module_pass_manager()
         first.add_sroa_pass()
         first.add_instruction_combine_pass()
