@@ -82,6 +82,14 @@ def test_the_core_loads_neither_napari_nor_qt_nor_pytorch():
     assert not {"napari", "qtpy", "PyQt6", "PySide6", "magicgui", "torch"} & set(loaded)
 
 
+def test_importing_the_package_and_asking_for_help_load_no_numba():
+    program = (
+        "import sys, napari_convex; from napari_convex.cli import main; main(['--help']);"
+        "assert not {'numba', 'llvmlite'} & set(sys.modules)"
+    )
+    assert "segment" in subprocess.check_output([sys.executable, "-c", program], text=True)
+
+
 def test_the_version_is_the_same_everywhere():
     root = Path(__file__).parents[1]
     assert f'version = "{nc.__version__}"' in (root / "pyproject.toml").read_text("utf-8")

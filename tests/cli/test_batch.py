@@ -22,6 +22,8 @@ from napari_convex.batch import workers
 from napari_convex.batch.job import Job
 from napari_convex.batch.options import Options
 from napari_convex.batch.results import Results
+from napari_convex.cli import console
+from napari_convex.kernels import progress as compiled
 
 BATCH = "batch images --workers 1 -o"
 
@@ -238,3 +240,24 @@ def test_records_that_lack_an_option_or_a_setting_resume_under_its_default(cli, 
     for other in ("--mesh stl", "--boundary edge"):
         assert "other options" in cli(f"batch images {other} --workers 1 -o out", status=1).err
     assert "(1 done before)" in cli("batch images --workers 1 -o out").out
+
+
+class Compiling:
+    """Has the worker that receives it begin a kernel."""
+
+    def __init__(self, number):
+        self.number = number
+
+    def __reduce__(self):
+        return compiled.tell, (f"kernel {self.number}",)
+
+
+def test_the_command_shows_how_far_its_workers_have_compiled(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(compiled, "_begun", set())
+    job = Job(tmp_path / "none.tif", {}, Options(), Settings(), Results(tmp_path, "a_"))
+    with console.progress("images"):
+        job = replace(job, reset=tuple(map(Compiling, range(33))))
+        workers.run_locally([job], 1, lambda *_: None)
+        wait_for(lambda: compiled.count()[0] == 33)
+    lines = capsys.readouterr().err.splitlines()
+    assert [line.split(" of about ")[0] for line in lines] == ["16", "32"]

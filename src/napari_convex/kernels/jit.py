@@ -10,10 +10,12 @@ from numba.core import event
 
 from . import progress
 from .fingerprints import package_fingerprint
+from .helper import Helper, has_spare_core
 from .store import folder
 
 Function = Callable[..., Any]
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
+_helpers: dict[Function, Helper] = {}
 
 
 def kernel(function: Function) -> Function:
@@ -27,6 +29,16 @@ def kernel(function: Function) -> Function:
 def short_kernel(function: Function) -> Function:
     """A kernel that keeps the GIL, because handing it to another thread would take longer."""
     return _make(function, _OPTIONS | {"nogil": False})
+
+
+def meanwhile(function: str) -> Callable[[Function], Function]:
+    """While this slow kernel is compiled, let a `Helper` run "module:function" on another core."""
+
+    def mark(slow: Any) -> Function:
+        _helpers[slow.py_func] = Helper(function)
+        return slow
+
+    return mark
 
 
 def _plain(function: Function, options: dict[str, Any]) -> Function:
@@ -57,6 +69,9 @@ class _Watcher(event.Listener):
         function = start.data["dispatcher"].py_func
         if (function.__module__ or "").startswith("napari_convex."):
             progress.tell(f"{function.__module__}.{function.__name__}")
+        # numba's own cache can mix up what two processes write to it at once.
+        if function in _helpers and _make is not _plain and has_spare_core():
+            _helpers[function].start()
 
     def on_end(self, _: Any) -> None:
         pass

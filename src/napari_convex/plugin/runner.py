@@ -11,7 +11,7 @@ import numpy as np
 from qtpy.QtCore import QCoreApplication, QObject, Qt, Signal
 
 from ..core.runs import complete
-from ..document.forerunner import forerunner
+from ..document.warming import forerunner
 from ..kernels import progress
 from .collector import collector
 

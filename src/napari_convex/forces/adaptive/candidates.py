@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.jit import kernel
+from ...kernels.jit import kernel, meanwhile
 from ...kernels.linalg import determinant, dot, summed
 from . import ray_prior, ring
 from .appearance import EDGE
@@ -41,6 +41,7 @@ class Candidates(NamedTuple):
     """Log odds of being the object; DROPPED for a start that met another on the way."""
 
 
+@meanwhile(f"{__package__}.rehearsal:rehearse")
 @kernel
 def find_candidates(
     patch: Patch,

@@ -62,7 +62,9 @@ class Kernel(CPUDispatcher):
                 self.add_overload(CompileResult._rebuild(self.targetctx, *stored))
             elif args not in self.overloads:
                 super().compile(args)
-                slot.write(self.overloads[args]._reduce())
+                built = self.overloads[args]._replace(type_annotation=None)
+                if not built.library.has_dynamic_globals:  # an address holds only in this process
+                    slot.write(built._reduce())
         return self.overloads[args].entry_point
 
 
