@@ -115,6 +115,13 @@ def test_plain_numba_takes_over_when_numba_changes_and_runs_no_stale_code_either
     assert toy.run(changed) == [*BOTH, "112"]
 
 
+def test_a_numba_that_is_new_is_first_tried_where_a_crash_does_no_harm(toy):
+    newer = "import numba; numba.version_info = (9, 0)" + PROGRAM
+    assert toy.run(newer) == [*BOTH, "111"] and not toy.errors
+    toy.edit("kernels/quick/light.py", "import sys", "import os, sys; os._exit(1)")
+    assert toy.run(newer) == [*BOTH, "111"] and "takes longer to start" in toy.errors
+
+
 def test_kernels_run_where_nothing_can_be_written(toy):
     (blocked := toy.package / "kernels" / "__pycache__").touch()
     toy.environment |= dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"], str(blocked))

@@ -52,12 +52,12 @@ def _maker() -> Callable[[Function, dict[str, Any]], Function]:
         try:
             from .quick import dispatch
 
-            dispatch.check(_OPTIONS)
+            dispatch.check()
             return dispatch.Kernel
         except Exception as error:
             warnings.warn(
                 f"napari-convex takes longer to start, because its shortcuts fail with this numba "
-                f"({type(error).__name__}). Upgrade napari-convex, or install an older numba.",
+                f"({type(error).__name__}). Upgrade napari-convex, or install numba 0.68.",
                 RuntimeWarning,
                 stacklevel=2,
             )

@@ -1,10 +1,11 @@
 """A kernel as Python calls it, and as other kernels do."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import cached_property
 from typing import Any
 
+import numba
 import numpy as np
 from numba import config, types
 from numba.core.compiler import CompileResult
@@ -13,7 +14,11 @@ from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 
 from ..fingerprints import digest, fingerprint
+from ..helper import Helper
 from ..store import Slot
+
+_TRIED = (0, 63), (0, 68)
+"""The oldest and the newest numba with which the shortcuts are known to work."""
 
 
 def _pipeline(*arguments: Any) -> Any:
@@ -75,10 +80,25 @@ def _spelt(kind: Any) -> Any:
     return str(kind)
 
 
-def check(options: dict[str, Any]) -> None:
-    """Raise an error unless a kernel compiles or loads, and works."""
-    if Kernel(_trial, options)((np.arange(3.0), 2)).tolist() != [[0, 1, 4], [0, 0, 0]]:
+def check() -> None:
+    """Raise an error unless a kernel compiles or loads, and works.
+
+    A numba that was never tried may crash outright, so there another process goes first, once.
+    """
+    if not _TRIED[0] <= numba.version_info[:2] <= _TRIED[1]:
+        verdict = Slot("trial", fingerprint(None))
+        if verdict.read() is None:
+            (helper := Helper(f"{__name__}:trial")).start()
+            verdict.write(helper.process is not None and helper.process.wait() == 0)
+        if not verdict.read():
+            raise RuntimeError("The trial failed.")
+    next(trial())
+
+
+def trial() -> Iterator[None]:
+    if Kernel(_trial, {"nogil": True})((np.arange(3.0), 2)).tolist() != [[0, 1, 4], [0, 0, 0]]:
         raise ArithmeticError("A kernel gave a wrong value.")
+    yield
 
 
 def _trial(pair: tuple[np.ndarray, int]) -> np.ndarray:

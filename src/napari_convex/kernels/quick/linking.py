@@ -25,6 +25,9 @@ class Part(JITCodeLibrary):
 
     def add_ir_module(self, module: Any) -> None:
         self.wrapped |= module.name.endswith("wrapper")
+        for one in module.functions:
+            if one.name.startswith(_OURS) and len(one.blocks) > _MOST_INLINED:
+                one.attributes.add("noinline")
         super().add_ir_module(module)
 
     def finalize(self) -> None:
@@ -96,8 +99,6 @@ class Whole(Part):
         for one in functions:
             if one.name.startswith("_ZN") and one.name != wrapper:
                 one.linkage = "internal"
-            if one.name.startswith(_OURS) and len(list(one.blocks)) > _MOST_INLINED:
-                one.add_function_attribute("noinline")
         for one in self._final_module.global_variables:
             if one.name.startswith(_GLOBALS) and one.name != wrapper.replace(_WRAPPER, _GLOBALS):
                 one.linkage = "internal"
