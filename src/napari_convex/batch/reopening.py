@@ -7,7 +7,8 @@ from typing import Any
 from ..core.prompts import Prompt
 from ..core.settings import Settings
 from ..document.entry import Entry
-from ..document.solving import lacks_model
+from ..document.pairs import with_partners
+from ..document.solving import lacks_model, released
 from ..document.work import Work, settled
 from ..forces.network.model import Model
 from ..io.image import Image
@@ -16,12 +17,12 @@ from .messages import count
 from .options import Options, changed
 
 
-def searched_in(image: Image, options: Options) -> tuple[int, ...]:
-    """The channels of --segment-on, which the image must have."""
+def searched_in(image: Image, options: Options, name: str = "segment_on") -> tuple[int, ...]:
+    """The channels of --segment-on or --partner-on, which the image must have."""
     total = 1 if image.channel_axis is None else image.data.shape[-1]
-    if (last := max(options.searched(), default=0)) >= total:
+    if (last := max(options.searched(name), default=0)) >= total:
         raise ValueError(f"{image.name} has no channel {last}. Choose from 0 to {total - 1}.")
-    return options.searched()
+    return options.searched(name)
 
 
 def fitted(image: Image, work: Work) -> Image:
@@ -69,18 +70,34 @@ def reopen(
     entries = [_retuned(entry, changes, moved, model) for entry in work.entries]
     work = replace(work, entries=entries, segment_on=searched or work.segment_on)
     work = work.solve(image.data, image.channel_axis, model=model)
-    return image, settled(work), _notes(entries, model)
+    notes = _notes(entries, model)
+    if (dropped := _chosen(entries) - _chosen(work.entries)) > 0:
+        notes.append(
+            f"Dropped {count(dropped, 'chosen outline')}, as the work was done on other pixels."
+        )
+    return image, settled(work), notes
+
+
+def _chosen(entries: Sequence[Entry]) -> int:
+    return sum(bool(one.prompt and one.prompt.chosen) for one in with_partners(entries))
 
 
 def _retuned(entry: Entry, changes: dict[str, Any], moved: bool, model: Model | None) -> Entry:
     """An entry with the changed settings, if it is to be solved. `moved`: to other channels."""
     settings, lacking = replace(entry.settings, **changes), lacks_model(entry, model)
+    if partner := entry.partner:
+        theirs = replace(partner.settings, **changes)
+        if partner.prompt and theirs != partner.settings:
+            partner = replace(partner, prompt=replace(partner.prompt, chosen=None))
+        entry = replace(entry, partner=replace(partner, settings=theirs))
     if entry.found and (moved or settings != entry.settings) and not entry.result.empty:
         one = entry.result
         prompt = entry.prompt or Prompt(curve=one.outline if one.convex else one.mask)
         entry = replace(entry, prompt=prompt, model=None if lacking else entry.model)
     elif lacking:
         return entry
+    elif entry.prompt and (moved or settings != entry.settings):
+        entry = replace(entry, prompt=released(entry.prompt))
     return replace(entry, settings=settings)
 
 

@@ -17,7 +17,7 @@ from ..fingerprints import digest, fingerprint
 from ..helper import Helper
 from ..store import Slot
 
-_TRIED = (0, 63), (0, 68)
+_TRIED = (0, 62), (0, 68)
 """The oldest and the newest numba with which the shortcuts are known to work."""
 
 
