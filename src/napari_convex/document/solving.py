@@ -9,6 +9,8 @@ from dataclasses import replace
 from threading import Event
 from typing import Any
 
+import numpy as np
+
 from ..api.examples import Example
 from ..api.one import evolve, segment
 from ..core.planes import PLANE_WORDS, Plane, moved

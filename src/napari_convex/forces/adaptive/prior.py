@@ -10,7 +10,7 @@ from ...core.checking import CheckedPrompt
 from ...geometry.ellipsoids import SMALLEST_RADIUS, in_plane, is_section, sphere
 from ...geometry.polytope import Polytope, stations
 from ...kernels.jit import short_kernel
-from ...kernels.linalg import determinant
+from ...kernels.linalg import determinant, inverse
 from ..first_guess import first_guess
 
 KINDS = ("curve", "box", "landmarks", "strokes", "click", "many", "follow", "freehand")
@@ -76,10 +76,10 @@ def prior_for(prompt: CheckedPrompt, aspect: np.ndarray) -> ShapePrior:
     elif prompt.is_box:
         kind, frame = BOX, frame * 0.75**0.5  # from the same moments to the inscribed ellipse
         sides = curve[1:3] - curve[:2]
-        normals = np.linalg.solve(sides @ sides.T, sides)
-        normals = np.vstack([normals, -normals])
+        normals = inverse(sides @ sides.T) @ sides
+        normals = np.concatenate([normals, -normals])
         normals /= np.hypot.reduce(normals, axis=1, keepdims=True)
-        walls = np.column_stack([normals, (normals @ curve.T).max(1)])
+        walls = np.concatenate([normals, (normals @ curve.T).max(1, keepdims=True)], axis=1)
         trace = centre + _ball(2)[1] @ sides / 2
     elif len(curve):
         flat = ndim == 2 or is_section(curve)
