@@ -90,6 +90,17 @@ def test_importing_the_package_and_asking_for_help_load_no_numba():
     assert "segment" in subprocess.check_output([sys.executable, "-c", program], text=True)
 
 
+def test_a_first_click_loads_none_of_the_slow_libraries():
+    program = (
+        "import sys, numpy as np; from napari_convex import segment;"
+        "segment(1.0 * (np.hypot(*np.mgrid[-40:40, -40:40]) < 12), click=(40, 40)).mask;"
+        "print(*sys.modules)"
+    )
+    for _ in range(2):  # compiling, which the first run may have to do, loads more
+        loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert not {"scipy.ndimage", "scipy.spatial", "scipy.linalg", "skimage", "pandas"} & set(loaded)
+
+
 def test_the_version_is_the_same_everywhere():
     root = Path(__file__).parents[1]
     assert f'version = "{nc.__version__}"' in (root / "pyproject.toml").read_text("utf-8")

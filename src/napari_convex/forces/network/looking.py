@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import ndimage
 
 from ...geometry.windows import corner
 from . import tone, unet
@@ -37,7 +36,7 @@ def look(picture: Picture, weights: Weights, kind: np.ndarray, tile: Tile) -> St
         levels = unet.compared(layers, levels, kind)
     features = unet.decode(layers, levels)
     nearness = 0.5 + 0.5 * np.tanh(layers.mix("centre", features)[..., 0] / 2)
-    peaks = np.argwhere((nearness > _FAINTEST) & (nearness == ndimage.maximum_filter(nearness, 3)))
+    peaks = np.argwhere((nearness > _FAINTEST) & (nearness == _highest_around(nearness)))
     places = corner(tile.whole) + unet.STRIDE * peaks
     ends = [part.stop for part in tile.core]
     peaks = peaks[((places >= corner(tile.core)) & (places < ends)).all(1)]
@@ -66,6 +65,8 @@ def describe(picture: Picture, stars: Stars) -> Stars:
 
 def kinds(picture: Picture, weights: Weights, zoom: float, examples: Stars) -> np.ndarray:
     """For each example, the encoder's mean features over it."""
+    from scipy import ndimage  # its import would add a third to the time of a first click
+
     layers, means = unet.NumpyLayers(weights), np.empty((examples.total, unet.KIND), np.float32)
     for row, outline in enumerate(examples.points()):
         tile = picture.tile_around(zoom, outline, _CONTEXT)
@@ -82,14 +83,34 @@ def kinds(picture: Picture, weights: Weights, zoom: float, examples: Stars) -> n
     return means
 
 
+def _highest_around(values: np.ndarray) -> np.ndarray:
+    """Within each 3 × 3 cells."""
+    padded = np.pad(values, 1, mode="edge")
+    rows = np.maximum(np.maximum(padded[:-2], padded[1:-1]), padded[2:])
+    return np.maximum(np.maximum(rows[:, :-2], rows[:, 1:-1]), rows[:, 2:])
+
+
+def _between(values: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Interpolate (rows, columns, n) values at (2, ...) places. Their border goes on outside."""
+    last = np.array(values.shape[:2]) - 1
+    places = np.clip(np.moveaxis(cells, 0, -1), 0, last)
+    low = places.astype(int)
+    (top, left), (bottom, right) = (
+        np.moveaxis(one, -1, 0) for one in (low, np.minimum(low + 1, last))
+    )
+    y, x = np.moveaxis(places - low, -1, 0)[..., None]
+    upper = (1 - x) * values[top, left] + x * values[top, right]
+    lower = (1 - x) * values[bottom, left] + x * values[bottom, right]
+    return ((1 - y) * upper + y * lower).astype(values.dtype)
+
+
 def _on_edges(centres: np.ndarray, rays: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """An output at the edge knows its place better than one at the centre, so rays move there."""
     moved = _INWARD * rays
     for _ in range(_PULLS):
         cells = (centres[:, None] + moved[..., None] * unet.SPOKES).T / unet.STRIDE
-        for axis, along in enumerate(unet.SPOKES.T):
-            step = ndimage.map_coordinates(steps[..., axis], cells, order=1, mode="nearest")
-            moved = moved + step.T * along
+        for step, along in zip(_between(steps, cells).T, unet.SPOKES.T, strict=True):
+            moved = moved + step * along
     return np.clip(moved, (1 - _FURTHEST) * rays, (1 + _FURTHEST) * rays)
 
 

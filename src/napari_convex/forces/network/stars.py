@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ...geometry.polytope import Polytope
 from .unet import RAYS, SPOKES
@@ -91,6 +90,8 @@ class Overlaps(NamedTuple):
 
 def overlaps(stars: Stars) -> Overlaps:
     """Pairs that barely touch may be left out. The time follows the number of pairs."""
+    from scipy.spatial import KDTree  # a lone click is spared its import
+
     if not stars.total:
         return Overlaps(*np.empty((4, 0), int))
     radii = stars.radii
