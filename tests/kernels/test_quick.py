@@ -8,6 +8,7 @@ from numba.core.runtime import _nrt_python, rtsys
 from scenes import ellipse, noisy
 
 from napari_convex import segment
+from napari_convex.geometry.ellipsoids import principal
 from napari_convex.kernels import linalg, store
 from napari_convex.kernels.jit import kernel
 from napari_convex.kernels.quick.dispatch import Kernel
@@ -71,6 +72,13 @@ def test_an_outline_leaves_no_array_behind(unfreed):
 def test_the_small_inverse_is_numpys(size):
     matrix = np.random.default_rng(size).normal(size=(size, size))
     assert linalg.inverse(matrix) == pytest.approx(np.linalg.inv(matrix))
+
+
+@pytest.mark.parametrize("matrix", [[[3, 1], [1, 2]], [[1, -2], [-2, 7]], [[1, 0], [0, 1]]])
+def test_the_principal_axes_are_numpys(matrix):
+    values, axes = principal(np.array(matrix, float))
+    assert values == pytest.approx(np.linalg.eigvalsh(matrix))
+    assert axes * values @ axes.T == pytest.approx(np.array(matrix))
 
 
 def test_the_highest_is_numpys_argmax():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core.checking import CheckedPrompt, hull_of
-from ..geometry.ellipsoids import SMALLEST_RADIUS, Ellipsoid, is_section, through
+from ..geometry.ellipsoids import SMALLEST_RADIUS, Ellipsoid, is_section, principal, through
 from ..geometry.polytope import Polytope
 
 _CLICK_RADIUS = 4.0
@@ -34,7 +34,7 @@ def first_guess(hints: CheckedPrompt, aspect: np.ndarray) -> Ellipsoid:
 def _like(curve: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The ellipsoid with the moments of the curve's hull; a section gets a depth like its width."""
     _, centre, covariance = Polytope.hull(curve, 0.01 if is_section(curve) else 0).moments()
-    variances, axes = np.linalg.eigh(covariance)
+    variances, axes = principal(covariance)
     radii = np.sqrt(np.maximum(variances, 0) * (curve.shape[1] + 2))
     if is_section(curve):
         radii *= np.sqrt(4 / 5)

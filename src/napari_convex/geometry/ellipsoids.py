@@ -1,11 +1,13 @@
 """Ellipses and ellipsoids, and the one that runs through a few points."""
 
+import math
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 SMALLEST_RADIUS = 1.5
+_FLAT = np.eye(2)
 _FIRMNESS = 0.2
 """How firmly an ellipse through few landmarks keeps the shape that it is expected to have."""
 
@@ -34,6 +36,16 @@ def sphere(ndim: int, count: int = 0) -> np.ndarray:
     height, angles = 1 - 2 * k / len(k), np.pi * (1 + 5**0.5) * k
     ring = np.sqrt(1 - height**2)
     return np.column_stack([height, ring * np.cos(angles), ring * np.sin(angles)])
+
+
+def principal(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`np.linalg.eigh`, which takes several times as long over a 2 × 2 matrix."""
+    if len(matrix) != 2:
+        return np.linalg.eigh(matrix)
+    (a, b), (_, d) = matrix.tolist()
+    half, angle = math.hypot((a - d) / 2, b), math.atan2(2 * b, a - d) / 2
+    cos, sin = math.cos(angle), math.sin(angle)
+    return np.array([(a + d) / 2 - half, (a + d) / 2 + half]), np.array([[-sin, cos], [cos, sin]])
 
 
 def is_section(points: np.ndarray) -> bool:
@@ -77,6 +89,6 @@ def _through(points: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, np.ndarr
 def in_plane(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """2D points, or those of a section, as `origin + flat @ axes`. Returns these three."""
     if points.shape[1] == 2:
-        return np.zeros(2), points, np.eye(2)
+        return np.zeros(2), points, _FLAT
     origin, axes = points.mean(0), np.linalg.eigh(np.cov(points.T))[1].T[1:]
     return origin, (points - origin) @ axes.T, axes

@@ -45,8 +45,9 @@ def sharp_force(
     plane = ny * nx * solid
     reach = 1.5 / min(per_step[0], hy, hx)
     size = square = slopes = steepest = 1e-30
+    taut = False  # votes have no g, which spares half the work
     for i in range(len(f)):
-        push[i] = 0
+        push[i], taut = 0, taut | (g[i] != 0)
     for z in range(solid, shape[0] - 1 if solid else 1):
         for y in range(1, ny - 1):
             row = (z * ny + y) * nx
@@ -67,8 +68,8 @@ def sharp_force(
                 dz, dy, dx = dz * hz, dy * hy, dx * hx
                 fz, fy, fx = z - depth * dz, y - depth * dy, x - depth * dx
                 dz, dy, dx = dz * width / 2, dy * width / 2, dx * width / 2
-                outer = _sample(g, ny, nx, fz + dz, fy + dy, fx + dx)
-                under = _sample(g, ny, nx, fz - dz, fy - dy, fx - dx)
+                outer = _sample(g, ny, nx, fz + dz, fy + dy, fx + dx) if taut else 0.0
+                under = _sample(g, ny, nx, fz - dz, fy - dy, fx - dx) if taut else 0.0
                 curvature = (phi[i + plane] + phi[i - plane] - 2 * here) * hz * hz
                 curvature += (phi[i + nx] + phi[i - nx] - 2 * here) * hy * hy
                 curvature += (phi[i + 1] + phi[i - 1] - 2 * here) * hx * hx
@@ -80,7 +81,7 @@ def sharp_force(
                 if measure:
                     slope = _sample(f, ny, nx, fz - dz, fy - dy, fx - dx)
                     slope -= _sample(f, ny, nx, fz + dz, fy + dy, fx + dx)
-                    bend = outer + under - 2 * _sample(g, ny, nx, fz, fy, fx)
+                    bend = outer + under - 2 * _sample(g, ny, nx, fz, fy, fx) if taut else 0.0
                     slope = abs(slope + 2 * bend / width) / width + tension * 0.1
                     slopes, steepest = slopes + delta * slope, steepest + delta * slope * slope
     return size, np.sqrt(square / size), steepest / slopes if measure else 0.0

@@ -161,14 +161,18 @@ def _belonging(
     tone: np.ndarray, phases: np.ndarray, known: np.ndarray, k: Any
 ) -> tuple[np.ndarray, float]:
     """Compare smoothed histograms of the two phases, with equal priors."""
-    bins, counts = np.empty(tone.size, np.uint32), np.zeros((2, _BINS + 2), f32)
+    bins, counts = np.empty(tone.size, np.uint32), np.zeros((8, _BINS + 2), f32)
     tones, seen = tone.reshape(tone.size), known.reshape(tone.size)
     scale, middle, top = f32(k.bins_per_sigma), f32(_BINS / 2 + 1), f32(_BINS)
     for s in range(len(bins)):
         bins[s] = np.int32(min(max(tones[s] * scale + middle, f32(1)), top))
     for s in range(len(bins)):
-        counts[0, bins[s]] += phases[0, s]
-        counts[1, bins[s]] += phases[1, s]
+        tally = np.uintp(2 * (s & 3))  # four tallies, so that no sum waits for the one before
+        counts[tally, bins[s]] += phases[0, s]
+        counts[tally + np.uintp(1), bins[s]] += phases[1, s]
+    for row in range(2, 8):
+        for b in range(_BINS + 2):
+            counts[row % 2, b] += counts[row, b]
     ratios, apart, mass = np.zeros(_BINS + 2, f32), 0.0, 1e-6
     for b in range(1, _BINS + 1):
         inside = counts[0, b] + k.bin_blur * (counts[0, b - 1] + counts[0, b + 1])
