@@ -53,7 +53,7 @@ def everything(first: str, look: str) -> Iterator[None]:
         os.nice(5)
     disc, ring = _ball(2, 48), 24 + _RADIUS * sphere(2)
     for dtype in NATIVE:
-        complete(_first_outlines(dtype, False))
+        list(_first_outlines(dtype, False))
         _solve(_ball(2, 28).astype(dtype), 2, [Prompt(click=(14, 14))])  # is read in one piece
     _solve(np.tile(disc, 3), 2, [Prompt(click=(24, x)) for x in (24, 72, 120)])
     _solve(disc, 2, [Prompt(curve=ring), Prompt(curve=ring + 4)])

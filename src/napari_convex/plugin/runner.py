@@ -81,7 +81,8 @@ class Runner(QObject):
         self._future: Future = Future()
         self._future.set_result(None)
         self._posted.connect(self._receive, Qt.ConnectionType.QueuedConnection)
-        if application := QCoreApplication.instance():
+        application: Any = QCoreApplication.instance()
+        if application is not None:
             application.aboutToQuit.connect(self._drop_preview)
 
     @property
