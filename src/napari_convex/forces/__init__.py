@@ -1,7 +1,7 @@
 """Forces: an image and a prompt become evidence. `core.settings.FORCES` lists them."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
@@ -13,13 +13,14 @@ if TYPE_CHECKING:
     from .network.model import Model
 
 __all__ = ["Force", "force_for", "force_for_prompts"]
+_class_named = cache(resolve_name)
 
 
 def force_for(
     source: Source, settings: Settings, model: "Model | None" = None, examples: Sequence[Any] = ()
 ) -> Force:
     check_settings(settings)
-    force = resolve_name(FORCES[settings.force])(source, settings)
+    force = _class_named(FORCES[settings.force])(source, settings)
     force.examples = examples
     if model is None:
         return force

@@ -8,6 +8,7 @@ from ..kernels.jit import kernel, short_kernel
 from .windows import Window, corner, extent
 
 _TOLERANCE = 1e-9
+_UNSORTED = np.empty(0, np.int64)
 THIN = 1e-3
 """The thickness given to points that span no area, so that every hull has an inside."""
 
@@ -40,9 +41,8 @@ class Polytope:
 
     def distance(self, points: np.ndarray) -> np.ndarray:
         """Minus the depth of points inside; outside, a positive lower bound of the distance."""
-        return _farthest_plane(
-            self.normals, self.offsets, np.array(np.transpose(points), float, order="C")
-        )
+        columns = np.array(np.asarray(points).T, float, order="C")
+        return _farthest_plane(self.normals, self.offsets, columns)
 
     def holds(self, points: np.ndarray) -> np.ndarray:
         return self.distance(points) <= _TOLERANCE
@@ -138,8 +138,7 @@ def _polyhedron(points: np.ndarray) -> tuple[np.ndarray, ...] | None:
 
 
 def _polygon(points: np.ndarray) -> tuple[np.ndarray, ...]:
-    order = _insertion_order(points) if len(points) <= 256 else np.lexsort(points.T[::-1])
-    return _monotone_chain(points, order)
+    return _monotone_chain(points, _UNSORTED if len(points) <= 256 else np.lexsort(points.T[::-1]))
 
 
 @short_kernel
@@ -156,6 +155,7 @@ def _insertion_order(points: np.ndarray) -> np.ndarray:
 
 @short_kernel
 def _monotone_chain(points: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, ...]:
+    order = order if len(order) else _insertion_order(points)
     chain, size = np.empty(2 * len(order) + 1, np.int64), 0
     for side in range(2):
         floor = size
@@ -262,7 +262,8 @@ def _moments(vertices: np.ndarray, faces: np.ndarray) -> tuple[float, np.ndarray
     """Sum over the simplices that join each face to the first vertex."""
     ndim = vertices.shape[1]
     size, first, second = 0.0, np.zeros(ndim), np.zeros((ndim, ndim))
-    v, total = np.eye(3), np.zeros(3)
+    v, total = np.zeros((3, 3)), np.zeros(3)
+    v[2, 2] = 1
     for face in faces:
         for i in range(ndim):
             total[i] = 0.0
@@ -317,7 +318,8 @@ def stations(vertices: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, 
 @short_kernel
 def _farthest_plane(normals: np.ndarray, offsets: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """The greatest height of each point over the planes. `columns` is (ndim, points)."""
-    result, solid = np.full(columns.shape[1], -1e300), len(columns) - 2
+    result, solid = np.empty(columns.shape[1]), len(columns) - 2
+    result[:] = -1e300
     z, y, x = columns[0], columns[-2], columns[-1]
     for face in range(len(offsets)):
         a, b, c, d = normals[face, 0] * solid, normals[face, -2], normals[face, -1], offsets[face]

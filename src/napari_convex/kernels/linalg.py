@@ -30,6 +30,40 @@ def dot(a: np.ndarray, b: np.ndarray) -> float:
     return result
 
 
+@kernel
+def summed(values: np.ndarray) -> float:
+    """This and the next compile far faster than NumPy's `sum` and `argmax`."""
+    result = values.dtype.type(0)
+    for i in range(len(values)):
+        result += values[i]
+    return result
+
+
+@kernel
+def highest(values: np.ndarray) -> int:
+    """The place of the first greatest value, or of the first NaN."""
+    best = 0
+    for i in range(len(values)):
+        if values[best] == values[best] and not values[i] <= values[best]:
+            best = i
+    return best
+
+
+@short_kernel
+def inverse(m: np.ndarray) -> np.ndarray:
+    """Of a 2 × 2 or 3 × 3 matrix."""
+    n, size = len(m), determinant(m)
+    result = np.empty((n, n))
+    for a in range(n):
+        for b in range(n):
+            p, q, r, s = (a + 1) % n, (a + 2) % n, (b + 1) % n, (b + 2) % n
+            if n == 2:
+                result[b, a] = (1 if a == b else -1) * m[p, r] / size
+            else:
+                result[b, a] = (m[p, r] * m[q, s] - m[p, s] * m[q, r]) / size
+    return result
+
+
 @short_kernel
 def determinant(m: np.ndarray) -> float:
     """Of a 2 × 2 or 3 × 3 matrix."""

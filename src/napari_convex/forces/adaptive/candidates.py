@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...geometry.rays import Outlines
-from ...kernels.jit import kernel
-from ...kernels.linalg import determinant, dot
+from ...kernels.jit import kernel, meanwhile
+from ...kernels.linalg import determinant, dot, summed
 from . import ray_prior, ring
 from .appearance import EDGE
 from .constants import Constants
@@ -54,6 +54,7 @@ class Candidates(NamedTuple):
         return Candidates(*(field[rows] for field in self))
 
 
+@meanwhile(f"{__package__}.rehearsal:rehearse")
 @kernel
 def find_candidates(
     patch: Patch,
@@ -81,12 +82,12 @@ def find_candidates(
         np.zeros((starts, len(IMAGE_FEATURES))),
         np.zeros((starts, ray_prior.COUNT)),
         np.zeros((starts, 2, len(patch.level))),
-        np.ones(starts),
+        np.empty(starts),
         np.zeros((starts, len(TEMPLATE_FEATURES))),
         np.zeros(starts),
     )
     for n in range(starts):
-        found.modes[n] = modes[n % len(modes)]
+        found.modes[n], found.radii[n] = modes[n % len(modes)], 1
         for a in range(ndim):
             found.centres[n, a] = centres[n // len(modes), a]
             for b in range(ndim):
@@ -166,7 +167,7 @@ def _turn(
     moved = _distance(middle, oval, found, n)
     strength = image_features_of(reading, outline, left, oval, moved, found.image_features[n])
     found.template_features[n, -1] = strength + np.log(max(patch.gain, 1e-300))
-    found.radii[n] = abs(determinant(frame)) ** (1 / ndim) * np.exp(outline.sum() / count)
+    found.radii[n] = abs(determinant(frame)) ** (1 / ndim) * np.exp(summed(outline) / count)
     for i in range(count):
         found.deviations[n, i] = reading.deviations[i]
         for a in range(ndim):

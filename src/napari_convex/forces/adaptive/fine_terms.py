@@ -9,6 +9,7 @@ from ...core.source import Source
 from ...geometry.polytope import Polytope
 from ...geometry.windows import corner, extent, window_around
 from ...kernels.jit import kernel, short_kernel
+from ...kernels.linalg import highest
 from ...solver.evidence import EdgeProbe
 from .patch import cast, read_patch
 
@@ -35,7 +36,7 @@ def edge_probe(source: Source, body: Polytope) -> EdgeProbe:
         starts: np.ndarray, normals: np.ndarray, step: float, reach: float
     ) -> tuple[np.ndarray, np.ndarray, float]:
         starts, steps = (starts - corner(window)) / stride, normals * (step / stride)
-        offsets, clean, width = _find_steps(pixels, starts, steps, reach / step)
+        offsets, clean, width = _find_steps(_profiles(pixels, starts, steps), reach / step)
         return offsets * step, clean, width * step
 
     return probe
@@ -61,28 +62,27 @@ def colour_gain(
     return np.clip(2 * tone - 1, -1, 1) * known.reshape(tone.shape)
 
 
-@kernel
+@short_kernel
 def _profiles(pixels: np.ndarray, starts: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """(normals, channels, samples), interpolated from the image's own pixels, scaled to about 1."""
     rows, columns, channels = pixels.shape
     profiles, largest = np.empty((len(starts), channels, _SAMPLES)), 1e-300
+    ys, xs = np.empty(_SAMPLES), np.empty(_SAMPLES)
     for i in range(len(starts)):
         for j in range(_SAMPLES):
-            y = min(max(starts[i, 0] + (j - _SAMPLES // 2) * steps[i, 0], 0.0), rows - 1.0)
-            x = min(max(starts[i, 1] + (j - _SAMPLES // 2) * steps[i, 1], 0.0), columns - 1.0)
-            top, left = int(y), int(x)
-            bottom, right, y, x = (
-                min(top + 1, rows - 1),
-                min(left + 1, columns - 1),
-                y - top,
-                x - left,
-            )
-            for c in range(channels):
+            ys[j] = min(max(starts[i, 0] + (j - _SAMPLES // 2) * steps[i, 0], 0.0), rows - 1.0)
+            xs[j] = min(max(starts[i, 1] + (j - _SAMPLES // 2) * steps[i, 1], 0.0), columns - 1.0)
+        for c in range(channels):
+            for j in range(_SAMPLES):
+                above, before = int(ys[j]), int(xs[j])
+                y, x = ys[j] - above, xs[j] - before
+                top, bottom = np.uintp(above), np.uintp(min(above + 1, rows - 1))
+                left, right = np.uintp(before), np.uintp(min(before + 1, columns - 1))
                 upper = (1 - x) * pixels[top, left, c] + x * pixels[top, right, c]
                 lower = (1 - x) * pixels[bottom, left, c] + x * pixels[bottom, right, c]
                 profiles[i, c, j] = value = (1 - y) * upper + y * lower
-                if abs(value) < np.inf:
-                    largest = max(largest, abs(value))
+                if largest < abs(value) < np.inf:
+                    largest = abs(value)
     flat = profiles.reshape(-1)
     for n in range(len(flat)):
         flat[n] /= largest
@@ -90,34 +90,21 @@ def _profiles(pixels: np.ndarray, starts: np.ndarray, steps: np.ndarray) -> np.n
 
 
 @short_kernel
-def _find_steps(
-    pixels: np.ndarray, starts: np.ndarray, steps: np.ndarray, reach: float
-) -> tuple[np.ndarray, np.ndarray, float]:
+def _find_steps(profiles: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray, float]:
     """The offset of the step on each normal in samples; whether it is clean; the usual width."""
-    profiles = _profiles(pixels, starts, steps)
     count, channels, _ = profiles.shape
-    jumps, scores = np.empty((count, _PLACES, channels)), np.zeros((count, _PLACES))
+    jumps, scores = np.empty((count, channels, _PLACES)), np.zeros((count, _PLACES))
     explained, sizes = np.zeros((count, _PLACES)), np.zeros((count, _PLACES))
     usual = 1e-300
     for i in range(count):
-        largest = 0.0
+        between, total, largest = sizes[i], explained[i], 0.0
+        for c in range(channels):
+            _compare_wings(profiles[i, c], jumps[i, c], between, total)
         for s in range(_PLACES):
-            between = total = 0.0
-            for c in range(channels):
-                middle = profiles[i, c, s + _WING]
-                before = after = square = 0.0
-                for d in range(_WING):
-                    a, b = (
-                        profiles[i, c, s + d] - middle,
-                        profiles[i, c, s + _WING + 1 + d] - middle,
-                    )
-                    before, after, square = before + a, after + b, square + a * a + b * b
-                jumps[i, s, c] = (before - after) / _WING
-                between += (before - after) ** 2 / (2 * _WING)
-                total += square - (before + after) ** 2 / (2 * _WING)
-            if total > 1e-24 and abs(s - _PLACES // 2) <= reach:  # false for NaN
-                explained[i, s], sizes[i, s] = between / total, np.sqrt(between)
-                largest = max(largest, sizes[i, s])
+            usable = (total[s] > 1e-24) & (abs(s - _PLACES // 2) <= reach)  # false for NaN
+            explained[i, s] = between[s] / total[s] if usable else 0.0
+            sizes[i, s] = np.sqrt(between[s]) if usable else 0.0
+            largest = max(largest, sizes[i, s])
         usual += largest / count
     for i in range(count):
         for s in range(_PLACES):
@@ -126,7 +113,7 @@ def _find_steps(
     offsets, clean = np.zeros(count), np.zeros(count, np.bool_)
     steepness = 0.0
     for i in range(count):
-        s = scores[i].argmax()
+        s = highest(scores[i])
         clean[i] = explained[i, s] > _CLEAN and sizes[i, s] > 0.25 * usual
         if not clean[i]:
             continue
@@ -135,26 +122,42 @@ def _find_steps(
         for c in range(channels):
             p, last = profiles[i, c, s:], 2 * _WING
             high, low = (p[0] + p[1] + p[2]) / 3, (p[last] + p[last - 1] + p[last - 2]) / 3
-            norm += (high - low) * jumps[i, s, c]
-            slope += (p[_WING - 1] - p[_WING + 1]) / 2 * jumps[i, s, c]
+            norm += (high - low) * jumps[i, c, s]
+            slope += (p[_WING - 1] - p[_WING + 1]) / 2 * jumps[i, c, s]
             for d in range(3, last - 2):
-                area += (p[d] - (high + low) / 2) * jumps[i, s, c]
+                area += (p[d] - (high + low) / 2) * jumps[i, c, s]
         offsets[i] = s - _PLACES // 2 + min(max(area / norm, -2.0), 2.0)
         steepness += slope / norm
-    _bridge(offsets, clean)
-    return offsets, clean, clean.sum() / max(steepness, 1e-9)
+    return offsets, clean, _bridge(offsets, clean) / max(steepness, 1e-9)
 
 
 @kernel
-def _bridge(offsets: np.ndarray, clean: np.ndarray) -> None:
-    """Drop steps that stand alone or far inside, then carry the offsets across the gaps."""
-    count, was = len(offsets), clean.copy()
+def _compare_wings(
+    profile: np.ndarray, jumps: np.ndarray, between: np.ndarray, total: np.ndarray
+) -> None:
+    """At each place: set the jump, and add the squares between the two sides and in all."""
+    for s in range(_PLACES):
+        before = after = square = 0.0
+        for d in range(_WING):
+            middle = profile[s + _WING]
+            a, b = profile[s + d] - middle, profile[s + _WING + 1 + d] - middle
+            before, after, square = before + a, after + b, square + a * a + b * b
+        jumps[s] = (before - after) / _WING
+        between[s] += (before - after) ** 2 / (2 * _WING)
+        total[s] += square - (before + after) ** 2 / (2 * _WING)
+
+
+@kernel
+def _bridge(offsets: np.ndarray, clean: np.ndarray) -> int:
+    """Drop steps that stand alone, and carry the offsets across the gaps. Count those left."""
+    count, was, left = len(offsets), clean.copy(), 0
     for i in range(count):
         alike = 0
         for d in (-2, -1, 1, 2):
             j = (i + d + count) % count
             alike += was[j] and abs(offsets[j] - offsets[i]) < 1 + 2 * abs(d)
         clean[i] = was[i] and alike >= 2
+        left += clean[i]
     for i in range(count):
         if not clean[i]:
             offsets[i] = 0.0
@@ -164,3 +167,4 @@ def _bridge(offsets: np.ndarray, clean: np.ndarray) -> None:
                     if clean[j]:
                         offsets[i] += min(offsets[j], 0.0) * (6 - d) / 10
                         break
+    return left
