@@ -23,7 +23,19 @@ from ..box import within_box
 from . import partners
 from .constants import TUNED
 from .fine_terms import colour_gain, edge_probe
-from .prior import MANY, ShapePrior, prior_along, prior_among, prior_for
+from .prior import (
+    BOX,
+    CURVE,
+    FREEHAND,
+    LANDMARKS,
+    MANY,
+    STROKES,
+    ShapePrior,
+    drawn_towards,
+    prior_along,
+    prior_among,
+    prior_for,
+)
 from .ranking import Ranking, rank
 from .settling import rank_settled
 from .template import Template, typical
@@ -37,6 +49,10 @@ _PLAIN = 0.55
 """The least separation of the colours inside and outside for colour alone to shape a surface."""
 _WITHOUT_PRIOR = {"steps": Steps(rho1=1.0), "coarsest": 24.0, "keeps_start": True}
 """A stiff ADMM or a coarse grid would hide the dents."""
+_HUMBLER = {BOX: 0.5, STROKES: 0.5}
+"""For these kinds of prompt, the mean of the likely candidates beats the likeliest."""
+_HEEDED, _NEGLIGIBLE = {CURVE: 0.7, FREEHAND: 0.7, LANDMARKS: 0.5}, 0.02
+"""How far an outline with no confidence is drawn back to the prompt."""
 _UNCHANGED = 0.9
 """With this Dice between the two, what was said of the convex result holds without the prior."""
 
@@ -102,10 +118,14 @@ class AdaptiveForce(Force):
         constants = TUNED
         if prompt.partner and not len(prompt.curve):
             constants = partners.constants_for(partners.side_of(prompt))
+        confidence, outlines = ranking.confidence(constants), ranking.outlines
+        odds = np.exp((ranking.found.scores - ranking.score) * _HUMBLER.get(prior.kind, 1.0))
+        if (share := _HEEDED.get(prior.kind, 0) * (1 - confidence)) > _NEGLIGIBLE:
+            outlines = drawn_towards(outlines, odds, prior, share)
         return Verdict(
-            ranking.outlines,
-            np.exp(ranking.found.scores - ranking.score),
-            ranking.confidence(constants),
+            outlines,
+            odds,
+            confidence,
             -ranking.score,
             partial(ranking.readings, self.source.aspect, constants),
         )

@@ -110,12 +110,16 @@ def move_to_foot(reading: Reading, outline: np.ndarray, scale: np.ndarray, k: An
     """On a calm ground people outline a blurred object at its foot, not halfway down."""
     count, ndim = reading.spokes.shape
     tails = cues.tails(reading.appearance.tone, outline, reading.step)
-    share = k.foot_share[ndim - 2]
+    share, finest = k.foot_share[ndim - 2], max(scale[0], scale[1], scale[ndim - 1])
     share /= 1 + (reading.appearance.unevenness[1] / k.foot_calm[ndim - 2]) ** 2
     for i in range(count):
-        cells = 0.0
+        cells = square = long = 0.0
         for a in range(ndim):
             cells += (reading.spokes[i, a] * scale[a]) ** 2
+            square += reading.spokes[i, a] ** 2
+            long += (reading.spokes[i, a] * finest / scale[a]) ** 2
         # Averaging into cells blurs even a sharp edge, so that much is allowed for.
         blur = max(tails[i] * reading.step - k.foot_allowance[ndim - 2] / np.sqrt(cells), 0.0)
-        outline[i] += min(share * blur, _FARTHEST_FOOT)
+        # A slice that shows any of the object is outlined, so across slices the foot is longer.
+        across = np.sqrt(long / square) if ndim == 3 else 1.0
+        outline[i] += min(share * across * blur, _FARTHEST_FOOT)

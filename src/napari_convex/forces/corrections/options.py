@@ -62,7 +62,9 @@ def options(
     worst = np.log1p(np.array([_worst(one.body, marks) for one, _ in rows]) / _CLEAR_MISS)
     worse = np.array([one.energy - taken.energy for one, _ in rows]).clip(0, 12)
     seen = [reread(source, body.vertices, boundary) for body in bodies]
-    drift = [1 - dice(body, Polytope.hull(one.outline())) for body, one in zip(bodies, seen, strict=True)]
+    drift = [
+        1 - dice(body, Polytope.hull(one.outline())) for body, one in zip(bodies, seen, strict=True)
+    ]
     anchor = prompt.anchor[None] * aspect
     depth = np.array([-body.distance(anchor)[0] / Polar(body).radius for body in bodies])
     sizes = np.log([body.moments()[0] for body in bodies]) / source.ndim
