@@ -32,7 +32,7 @@ from napari_convex.geometry.polytope import Polytope
 
 _NOISE, _WITH_EXAMPLES = 0.03, 0.5
 """The shares of the clicks that are on mere noise, and that come with examples."""
-_NEARLY, _RIDGE, _SURE_RIDGE = 0.04, 2e-4, 1e-3
+_NEARLY, _RIDGE, _SURE_RIDGE = 0.04, 2e-4, 5e-5
 """A candidate with this much less Dice than the best counts 1/e; and the pulls towards 0."""
 
 
@@ -99,9 +99,9 @@ def confidence_weights(kept: list[Trial]) -> dict:
     rows, wanted = [], []
     for target, offered, taste, _ in kept:
         pool = force.pool_of(offered, taste)
-        odds, expected = pool.best()
-        rows.append(force.assurance(offered, odds, expected))
-        wanted.append(tune.goodness(tune.dice_with(target, pool.mean(odds))) if target else 0.0)
+        rows.append(force.assurance(offered, pool))
+        outline = pool.mean(pool.best()[0])
+        wanted.append(tune.goodness(tune.dice_with(target, outline)) if target else 0.0)
     values, good = np.array([list(row.values()) for row in rows]), np.array(wanted)
 
     def loss(w: np.ndarray) -> tuple[float, np.ndarray]:
@@ -143,7 +143,7 @@ def started(about: str, count: int) -> tuple[argparse.Namespace, list, np.random
 
 
 def main() -> None:
-    args, groups, rng = started(__doc__, 130)
+    args, groups, rng = started(__doc__, 170)
     kept = [one for group in groups for one in trials(group, args.count, rng)]
     args.out.write_text(tune.lines(fit(kept), 1) + "\n")
 

@@ -27,7 +27,12 @@ from napari_convex import Prompt, segment
 from napari_convex.core.checking import check, hull_of
 from napari_convex.forces.adaptive import partners, ranking
 from napari_convex.forces.adaptive.appearance import MODES
-from napari_convex.forces.adaptive.constants import TUNED, Constants, for_partner
+from napari_convex.forces.adaptive.constants import (
+    CONFIDENCE_FEATURES,
+    TUNED,
+    Constants,
+    for_partner,
+)
 from napari_convex.forces.adaptive.features import IMAGE_FEATURES
 from napari_convex.forces.adaptive.prior import CURVE
 from napari_convex.forces.adaptive.ray_prior import PROMPT_FEATURES
@@ -39,7 +44,9 @@ _FORCE["around"] += ["inner_clear", "inner_push"]
 _FORCE["within"] += ["outer_clear", "outer_push"]
 _TRIALS, _BATCH, _SPREAD = 700, 48, 0.2
 Pair = tuple[Target, Target]
-Trial = tuple[Target, list[ranking.Starts]]
+_ALONE = 0.1
+"""The share of first objects that have no partner, which confidence must tell."""
+Trial = tuple[Target | None, list[ranking.Starts]]
 
 
 def real_pairs(without: list[str]) -> dict[str, list[Pair]]:
@@ -56,12 +63,14 @@ def real_pairs(without: list[str]) -> dict[str, list[Pair]]:
 
 
 def trials(groups: dict[str, list[Pair]], side: str, rng: np.random.Generator) -> Iterator[Trial]:
-    """The first object is solved from a box, or is given nearly as it is."""
+    """The first object is solved from a box or from landmarks."""
     while True:
         group = groups[rng.choice(list(groups))]
         given, wanted = group[rng.integers(len(group))][:: 1 if side == "around" else -1]
         if not all(one.label in one.labels for one in (given, wanted)):
             continue
+        if rng.random() < _ALONE:
+            given, wanted = drawn.scene(rng.integers(1000), plain=True), None
         curve = habits.box(given, rng.uniform(0.02, 0.2, (2, 2)))
         first = segment(given.image, **rng.choice([curve, habits.landmarks(given, rng, 5)]))
         if not first.empty:
@@ -76,7 +85,10 @@ def fit(side: str, kept: list[Trial], steps: int, rng: np.random.Generator) -> d
     start = np.log([TUNED.force[name].flat[CURVE] for name in names])
     force = tune.Adam(start.copy(), 0.1)
     image = tune.Adam(np.zeros_like(TUNED.image_features), 0.15)
-    prompt, sure = tune.Adam(np.zeros(len(PROMPT_FEATURES)), 0.3), tune.Adam(np.zeros(1), 0.05)
+    prompt, sure = (
+        tune.Adam(np.zeros(len(PROMPT_FEATURES)), 0.3),
+        tune.Adam(0 * TUNED.confidence, 0.08),
+    )
 
     def tables(logs: np.ndarray) -> dict:
         by_mode = (TUNED.image_features + image.values).T.tolist()
@@ -87,16 +99,22 @@ def fit(side: str, kept: list[Trial], steps: int, rng: np.random.Generator) -> d
                 for name, row in zip(IMAGE_FEATURES, by_mode, strict=True)
             },
             "prompt_features": dict(zip(PROMPT_FEATURES, prompt.values.tolist(), strict=True)),
-            "confidence": float(sure.values[0]),
+            "confidence": dict(
+                zip(CONFIDENCE_FEATURES, (TUNED.confidence + sure.values).tolist(), strict=True)
+            ),
         }
 
     def merit(trial: Trial, values: Constants) -> float:
         result = partners.rank_partner(trial[1], "auto", values)
-        found, dice = result.found, tune.dice_of(result, trial[0])
+        found, dice = result.found, trial[0] and tune.dice_of(result, trial[0])
+        good = tune.goodness(dice[result.best]) if trial[0] else 0.0
+        features = ranking.confidence_features(found, result.best)
+        sure.gradient += (good - result.confidence(values)) * features
+        if not trial[0]:
+            return 0.0
         push = tune.pushes(found.scores, dice)
         np.add.at(image.gradient, found.modes, push[:, None] * found.image_features)
         prompt.gradient += push @ found.prompt_features
-        sure.gradient += tune.goodness(dice[result.best]) - result.confidence(values)
         return softmax(2 * found.scores) @ dice * 0.9 + 0.1 * dice.max()
 
     for step in range(steps):
@@ -108,7 +126,7 @@ def fit(side: str, kept: list[Trial], steps: int, rng: np.random.Generator) -> d
             )
             force.gradient += np.arcsinh((more - less) / 0.02) * nudge
         pace = min(1.0, 1.5 * (1 - step / steps) + 0.02)
-        for table, decay in ((force, 0.0), (image, 0.06), (prompt, 0.01), (sure, 0.0)):
+        for table, decay in ((force, 0.0), (image, 0.06), (prompt, 0.01), (sure, 0.01)):
             table.step(pace, decay)
     return json.loads(
         json.dumps(tables(force.values)), parse_float=lambda x: float(f"{float(x):.3g}")

@@ -109,7 +109,8 @@ def _bulk(body: Polytope, prompt: CheckedPrompt) -> np.ndarray:
 
     To pass a dent next to a tip, a cut would have to slice through that. The dent is given up.
     """
-    rest = clear_of(body, np.concatenate([prompt.landmarks, prompt.outside]))
+    marks, anchor = np.concatenate([prompt.landmarks, prompt.outside]), prompt.anchor[None]
+    rest = cut_off(body, Polytope.hull(anchor), marks, True)[0]
     if rest is None:
         return body.vertices[:0]
     return _BULK * rest.vertices + (1 - _BULK) * rest.moments()[1]

@@ -66,7 +66,7 @@ def for_partner(tables: dict[str, Any], shared: Constants) -> Constants:
         slot[(0, CURVE) if slot.size == len(KINDS) else ...] = value
     own.image_features[:] = _array(tables["image_features"]).T
     own.prompt_features[CURVE] = _array(tables["prompt_features"])
-    own.confidence_by_kind[CURVE] = tables["confidence"]
+    own.confidence[:] = _array(tables["confidence"])
     return own
 
 

@@ -1,9 +1,7 @@
 """The adaptive force: candidate outlines from many starts vote on what belongs to the object."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,33 +10,21 @@ from ...core.checking import CheckedPrompt
 from ...core.neighbours import Neighbours
 from ...core.sampling import NoDataError
 from ...geometry.polytope import Polytope
-from ...geometry.rays import Outlines
 from ...geometry.regions import LevelSet
 from ...solver.admm import Steps
 from ...solver.constraints import Solution
-from ...solver.evidence import Assessment, Evidence, Reading, Votes
+from ...solver.evidence import Assessment, Evidence, Votes
 from ...solver.start import Start
 from ..base import NOTHING_FOUND, Force, Map, if_empty
 from ..box import within_box
 from . import partners
 from .constants import TUNED
 from .fine_terms import colour_gain, edge_probe
-from .prior import (
-    BOX,
-    CURVE,
-    FREEHAND,
-    LANDMARKS,
-    MANY,
-    STROKES,
-    ShapePrior,
-    drawn_towards,
-    prior_along,
-    prior_among,
-    prior_for,
-)
+from .prior import MANY, ShapePrior, prior_along, prior_among, prior_for
 from .ranking import Ranking, rank
 from .settling import rank_settled
 from .template import Template, typical
+from .verdict import Verdict, verdict_on
 
 UNCLEAR = "No clear outline was found here. Check the result, and add landmarks where it is wrong."
 _DOUBTFUL = 0.2
@@ -49,24 +35,8 @@ _PLAIN = 0.55
 """The least separation of the colours inside and outside for colour alone to shape a surface."""
 _WITHOUT_PRIOR = {"steps": Steps(rho1=1.0), "coarsest": 24.0, "keeps_start": True}
 """A stiff ADMM or a coarse grid would hide the dents."""
-_HUMBLER = {BOX: 0.5, STROKES: 0.5}
-"""For these kinds of prompt, the mean of the likely candidates beats the likeliest."""
-_HEEDED, _NEGLIGIBLE = {CURVE: 0.7, FREEHAND: 0.7, LANDMARKS: 0.5}, 0.02
-"""How far an outline with no confidence is drawn back to the prompt."""
 _UNCHANGED = 0.9
 """With this Dice between the two, what was said of the convex result holds without the prior."""
-
-
-class Verdict(NamedTuple):
-    """The outlines that vote, and what is said of the result."""
-
-    outlines: Outlines
-    odds: np.ndarray
-    confidence: float
-    energy: float
-    rivals: Callable[[], Iterable[Reading]]
-    snaps: bool = True
-    """Whether the outline may then move onto a clean edge."""
 
 
 class AdaptiveForce(Force):
@@ -79,7 +49,7 @@ class AdaptiveForce(Force):
 
     def evidence(self, prompt: CheckedPrompt) -> Evidence:
         source, boundary = self.source, self.settings.boundary
-        if prompt.partner and not len(prompt.curve):
+        if partners.is_only_prompt(prompt):
             prior, side = partners.partner_prior(prompt, source.aspect), partners.side_of(prompt)
             starts = partners.partner_starts(source, prior, side)
             ranking = partners.rank_partner(starts, boundary, partners.constants_for(side))
@@ -114,21 +84,9 @@ class AdaptiveForce(Force):
         return self.evidence_of(prompt, *self._rank_among(prompt, others))
 
     def verdict(self, prompt: CheckedPrompt, prior: ShapePrior, ranking: Ranking) -> Verdict:
-        """Each candidate votes by its odds."""
-        constants = TUNED
-        if prompt.partner and not len(prompt.curve):
-            constants = partners.constants_for(partners.side_of(prompt))
-        confidence, outlines = ranking.confidence(constants), ranking.outlines
-        odds = np.exp((ranking.found.scores - ranking.score) * _HUMBLER.get(prior.kind, 1.0))
-        if (share := _HEEDED.get(prior.kind, 0) * (1 - confidence)) > _NEGLIGIBLE:
-            outlines = drawn_towards(outlines, odds, prior, share)
-        return Verdict(
-            outlines,
-            odds,
-            confidence,
-            -ranking.score,
-            partial(ranking.readings, self.source.aspect, constants),
-        )
+        if partners.is_only_prompt(prompt):
+            return partners.partner_verdict(prompt, prior, ranking, self.source.aspect)
+        return verdict_on(ranking, prior, self.source.aspect, TUNED)
 
     def evidence_of(self, prompt: CheckedPrompt, prior: ShapePrior, ranking: Ranking) -> Evidence:
         """The candidates' votes. The image's own pixels give the finer terms."""
@@ -151,7 +109,7 @@ class AdaptiveForce(Force):
 
         def assess(answer: Solution) -> Assessment:
             confidence = verdict.confidence * (answer.region is not None)
-            unclear = () if answer.notes else doubts(confidence)
+            unclear = verdict.notes or (() if answer.notes else doubts(confidence))
             return Assessment(confidence, verdict.energy, if_empty(answer) or unclear)
 
         evidence = Evidence(votes, start, self.constraints(prompt), assess, verdict.rivals)

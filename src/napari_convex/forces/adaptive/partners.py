@@ -9,12 +9,21 @@ import numpy as np
 from ...core.checking import CheckedPrompt, hull_of
 from ...core.source import Source
 from ...geometry.ellipsoids import sphere
+from ...geometry.overlap import dice
 from ...geometry.polytope import Polytope
 from .constants import TUNED, Constants, for_partner
 from .prior import CURVE, ShapePrior
 from .ranking import Ranking, Starts, rank_as, starts_for
+from .ray_prior import PROMPT_FEATURES
+from .verdict import Verdict, verdict_on
 
 PATH = Path(__file__).with_name("partners.json")
+NO_PARTNER = "No second edge was found, so this outline repeats the first. Add landmarks on it."
+GUESSED = (
+    "The partner's edge is unclear, so its outline is a guess from the first object's shape. "
+    "Check it, and add landmarks before you use its ratios."
+)
+_THE_SAME, _OF_A_GUESS = 0.94, 0.5
 _WALL = 0.45
 """An object around another is first taken to be a wall this thick, in radii of the inner one."""
 _CORE = 0.72
@@ -23,8 +32,14 @@ _SIZES = {
     "around": ((0.8, 0.95, 1.15, 1.45), (2.0, 2.8), (4.0, 5.6)),
     "within": ((0.66, 0.88, 1.12), (0.24, 0.42)),
 }
+_PINS = 16
 _ASIDE, _SMALL = 0.62, 0.36
 """A nucleus need not lie in the middle: small starts are also tried this far off, in all ways."""
+
+
+def is_only_prompt(prompt: CheckedPrompt) -> bool:
+    """Whether the partner has to tell the object's size and shape."""
+    return bool(prompt.partner) and not len(prompt.curve)
 
 
 def side_of(prompt: CheckedPrompt) -> str:
@@ -58,10 +73,11 @@ def partner_prior(prompt: CheckedPrompt, aspect: np.ndarray) -> ShapePrior:
 
 
 def partner_starts(source: Source, prior: ShapePrior, side: str) -> list[Starts]:
-    """The first keeps to the first guess, for a partner that has no edge, such as an optic cup."""
+    """The first is pinned to the first guess, for a partner with no edge, such as an optic cup."""
     largest = max(0.75 * source.length / prior.radius, 1)
     starts = [starts_for(source, prior, group)[0] for group in _SIZES[side] if group[0] <= largest]
-    pinned = prior._replace(landmarks=prior.trace[:: 4 * source.ndim - 5].copy(), straight=True)
+    pins = prior.trace[:: len(prior.trace) // _PINS].copy()
+    pinned = prior._replace(landmarks=pins, straight=True)
     starts.insert(0, Starts(starts[0].patch, pinned, prior.centre[None], prior.frame[None]))
     if side == "around":
         return starts
@@ -73,3 +89,16 @@ def partner_starts(source: Source, prior: ShapePrior, side: str) -> list[Starts]
 
 def rank_partner(starts: list[Starts], boundary: str, constants: Constants) -> Ranking:
     return reduce(Ranking.joined, (rank_as(boundary, [one], constants=constants) for one in starts))
+
+
+def partner_verdict(
+    prompt: CheckedPrompt, prior: ShapePrior, ranking: Ranking, aspect: np.ndarray
+) -> Verdict:
+    """With a note where the image has not decided, since a ratio would then measure nothing."""
+    assert prompt.partner
+    verdict = verdict_on(ranking, prior, aspect, constants_for(side_of(prompt)))
+    if dice(Polytope.hull(ranking.outline() / aspect), hull_of(prompt.partner)) > _THE_SAME:
+        return verdict._replace(confidence=0.0, notes=(NO_PARTNER,))
+    if ranking.found.prompt_features[ranking.best, PROMPT_FEATURES.index("straight")]:
+        return verdict._replace(confidence=min(verdict.confidence, _OF_A_GUESS), notes=(GUESSED,))
+    return verdict

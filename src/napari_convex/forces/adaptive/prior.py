@@ -9,7 +9,6 @@ import numpy as np
 from ...core.checking import CheckedPrompt
 from ...geometry.ellipsoids import SMALLEST_RADIUS, in_plane, is_section, sphere
 from ...geometry.polytope import Polytope, stations
-from ...geometry.rays import Outlines, directions
 from ...kernels.jit import short_kernel
 from ...kernels.linalg import determinant, inverse
 from ..first_guess import first_guess
@@ -30,8 +29,6 @@ _OTHER_CONTRAST, _LARGEST_AMONG = 0.85, 12
 """Among many: the size at which the opposite contrast is tried, and the largest size."""
 _OVAL = 0.008
 """A curve that strays less than this from its own ellipse, in radii, was drawn as one."""
-_FAR_OFF = 0.7
-"""A logarithm of sizes. A curve that is off by more only points at its object."""
 _FARTHEST = 1000
 """A small prompt looks for radii up to about this many pixels, which bounds what is read."""
 _SIZES = {
@@ -128,18 +125,6 @@ def prior_among(click: np.ndarray, others: np.ndarray, radius: float) -> ShapePr
     frame, trace = radius * ball[0], click + radius * ball[1]
     walls = _halfway(click, others, 4 * radius)
     return ShapePrior(MANY, click, frame, radius, trace, points[:0], points, others, walls, False)
-
-
-def drawn_towards(
-    outlines: Outlines, odds: np.ndarray, prior: ShapePrior, share: float
-) -> Outlines:
-    """The outlines that matter, moved a share of the way to the trace unless that is far off."""
-    trace, t = Polytope.hull(prior.trace), outlines.t.copy()
-    for row in np.flatnonzero((odds > 0.05) & trace.holds(outlines.centres)):
-        spokes = directions(len(prior.centre)) @ outlines.frames[row].T
-        way = np.log(trace.exits(outlines.centres[row], spokes)) - t[row]
-        t[row] += share * way.clip(-_FAR_OFF, _FAR_OFF) / (1 + (way.mean() / _FAR_OFF) ** 8)
-    return outlines._replace(t=t)
 
 
 @cache

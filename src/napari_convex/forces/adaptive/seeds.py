@@ -23,7 +23,7 @@ _TILE = 192
 """The side of what is read at once."""
 _SAMPLE = 12
 """This many objects show what to look for."""
-_FAINTEST = 0.2
+_FAINTEST = 0.15
 """The weakest contrast that is kept, as a share of the typical object's."""
 _LEAST_CONFIDENCE, _LEAST_SEPARATION = 0.15, 0.2
 _SURE = 0.3

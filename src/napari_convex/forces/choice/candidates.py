@@ -15,7 +15,7 @@ from .examples import Taste
 from .pool import dices, nearness, radii_of
 from .weights import Features
 
-_REREAD, _SAME = 4, 0.96
+_REREAD, _SAME = 4, 0.95
 """So many of the force's best are read again; and none that has this Dice with one that was."""
 _NEAR_TASTE = (0.7, 1.0, 1.4)
 _BEYOND = 2.5
@@ -38,12 +38,14 @@ def suggestions(
 ) -> Suggestions:
     """The force's candidates and the network's, as they are and read again from where they lie."""
     from ..network.merging import focus_at
+    from ..network.stars import joined
     from .sightings import sightings
 
     scores = first.found.scores
     rows = np.argsort(-scores)[: np.count_nonzero(scores > DROPPED)]
     own = first.found.where(rows)
-    stars, zooms = sightings(source, click, _BEYOND * own.radii[:_REREAD].max())
+    views = sightings(source, click, _BEYOND * own.radii[:_REREAD].max())
+    stars = joined([view for _, view in views])
     seen = radii_of(stars.points(), click)
     starts = [*own.shapes.points()[:_REREAD]]
     if taste:
@@ -64,8 +66,9 @@ def suggestions(
     size, quality = np.sqrt((radii**2).mean(1)), qualities(found)
     dice, sure = dices(radii, seen), stars.scores * focus_at(stars.radii * stars.zooms)
     votes = nearness(dice, 0.6) * sure
-    support = sum(votes[:, stars.zooms == zoom].max(1, initial=0) for zoom in zooms)
-    support /= np.maximum(focus_at(np.outer(size, zooms)).sum(1), 0.7)
+    ends = np.cumsum([view.total for _, view in views])
+    support = sum(part.max(1, initial=0) for part in np.split(votes, ends[:-1], axis=1))
+    support /= np.maximum(focus_at(np.outer(size, [zoom for zoom, _ in views])).sum(1), 1.4)
     origin = np.repeat([0, 1, 2], [len(rows), len(starts), stars.total])
     features = {
         "quality": quality / 5,

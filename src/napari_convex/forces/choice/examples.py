@@ -15,6 +15,8 @@ from ..adaptive.ranking import reread
 from ..adaptive.template import TEMPLATE_FEATURES, Template, compare, typical
 from .weights import Features
 
+_RELAXED = 3
+"""The outline is read again this often, until it lies where the force would have put it."""
 _SAME_EDGE = 0.7
 """With less Dice between an example and the force's outline there, they are two structures."""
 _UNNOTICED = 0.03
@@ -35,6 +37,8 @@ class Example(NamedTuple):
         body = Polytope.hull(body.vertices * source.aspect)
         try:
             found = reread(source, body.vertices, "auto")
+            for _ in range(_RELAXED):
+                found = reread(source, found.outline(), "auto")
         except NoDataError:
             return None
         if found.blank:

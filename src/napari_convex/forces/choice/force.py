@@ -8,9 +8,10 @@ import numpy as np
 from ...core.checking import CheckedPrompt
 from ...solver.evidence import Reading
 from ..adaptive.features import IMAGE_FEATURES
-from ..adaptive.force import AdaptiveForce, Verdict
+from ..adaptive.force import AdaptiveForce
 from ..adaptive.prior import CLICK, ShapePrior
 from ..adaptive.ranking import Ranking
+from ..adaptive.verdict import Verdict
 from .candidates import Suggestions, suggestions
 from .examples import Taste
 from .pool import Pool
@@ -18,19 +19,23 @@ from .weights import Features, shares_of, weighed
 
 _SOFT = 0.95
 """An edge that parts its colours less well than this may also be drawn further out or in."""
+_RIVAL, _NEAR = 0.75, 0.6
+"""With less Dice than the first, an outline is a rival; with more than the second, it is near."""
+_OF_CHOICE = ("size", "network_at_all_zooms", "network_at_best_zoom")
+_OF_IMAGE = ("change", "sideways", "rough_after", "not_oval", "deviation", "constant")
 _SEPARATION = IMAGE_FEATURES.index("separation")
 
 
 class ChoiceForce(AdaptiveForce):
     def verdict(self, prompt: CheckedPrompt, prior: ShapePrior, ranking: Ranking) -> Verdict:
         source = self.source
-        if prior.kind != CLICK or source.ndim != 2 or prompt.partner:
+        if prior.kind != CLICK or source.ndim != 2:
             return super().verdict(prompt, prior, ranking)
         taste = Taste.of(self.examples, source)
         offered = suggestions(source, prior.centre, ranking, self.settings.boundary, taste)
         pool = pool_of(offered, taste)
-        odds, expected = pool.best()
-        confidence = 0.5 + 0.5 * np.tanh(weighed(assurance(offered, odds, expected), "sure") / 2)
+        odds = pool.best()[0]
+        confidence = 0.5 + 0.5 * np.tanh(weighed(assurance(offered, pool), "sure") / 2)
         soft = odds @ offered.found.image_features[:, _SEPARATION] < _SOFT * odds.sum()
         rivals = partial(_readings, pool, source.aspect, bool(soft), float(confidence))
         drawn = not taste or not taste.wider
@@ -46,14 +51,22 @@ def pool_of(offered: Suggestions, taste: Taste | None) -> Pool:
     return Pool(outlines, offered.centre, radii, shares_of(scores))
 
 
-def assurance(offered: Suggestions, odds: np.ndarray, expected: float) -> Features:
-    """The features that foretell a reading's accuracy. `expected` is low where readings compete."""
-    shares = odds / odds.sum()
-    features = offered.features | dict(
-        zip(IMAGE_FEATURES, offered.found.image_features.T, strict=True)
-    )
-    means = {name: shares @ values for name, values in features.items()}
-    return means | {"agreement": -np.log(1.01 - expected)}
+def assurance(offered: Suggestions, pool: Pool) -> Features:
+    """The features that foretell the best reading's accuracy. Three tell of its rivals."""
+    (odds, expected), features = pool.best(), offered.features
+    shares, dice = odds / odds.sum(), pool.dices_with(odds)
+    image = dict(zip(IMAGE_FEATURES, shares @ offered.found.image_features, strict=True))
+    rivals, seen = dice < _RIVAL, (features["only_the_network"] > 0) & (dice > _NEAR)
+    own = {name: shares @ features[name] for name in _OF_CHOICE}
+    return {
+        "agreement": -np.log(1.01 - expected),
+        "lead": np.log(pool.shares.max() / (pool.shares[rivals].max(initial=0) + 1e-4)) / 3,
+        "network_for_a_rival": features["network_at_best_zoom"][rivals].max(initial=0),
+        "network_is_larger": 5 * (features["size"][seen] - own["size"]).sum() / max(seen.sum(), 1),
+        "evenness": -np.log(image["uneven_inside"] + 0.05),
+        **own,
+        **{name: image[name] for name in _OF_IMAGE},
+    }
 
 
 def _readings(pool: Pool, aspect: np.ndarray, soft: bool, sure: float) -> Iterator[Reading]:

@@ -39,6 +39,10 @@ class Pool(NamedTuple):
         """The points of the mean outline under these odds."""
         return self.centre + _mean(odds[None], self.radii).T * ways(len(self.centre))
 
+    def dices_with(self, odds: np.ndarray) -> np.ndarray:
+        """Of each row with that mean."""
+        return dices(_mean(odds[None], self.radii), self.radii)[0]
+
     def others(self, soft: bool) -> Iterator[tuple[np.ndarray, float]]:
         """Each gains the most, given all before it. With each comes its share of the odds."""
         scales = np.array([1, _WIDER, 1 / _WIDER][: 3 if soft else 1])[:, None, None]

@@ -17,6 +17,7 @@ _CLEAR = 0.25
 _SLACK = 0.15
 """Marks that lie close together are averaged, not followed into a kink."""
 _DEEP = (0.25, 0.7)
+"""Between these depths of a mark, the pole moves from the body's centre to the anchor."""
 _MOST_MARKS, _MOST_PINS = 96, 12
 
 
@@ -24,7 +25,7 @@ class Marks(NamedTuple):
     landmarks: np.ndarray
     inside: np.ndarray
     outside: np.ndarray
-    click: np.ndarray
+    anchor: np.ndarray
 
     @classmethod
     def of(cls, prompt: CheckedPrompt, aspect: np.ndarray) -> "Marks":
@@ -38,10 +39,10 @@ class Polar:
         self.body, (self.centre, self._frame) = body, body.ellipsoid()
         self._back = np.linalg.inv(self._frame)
         self.radius = float(np.linalg.det(self._frame) ** (1 / len(self.centre)))
-        if marks and len(marks.click) and body.holds(marks.click)[0]:
-            # A mark near the middle parts a clump, and only the click tells which side to keep.
+        if marks and body.holds(marks.anchor[None])[0]:
+            # A mark near the middle parts a clump, and only the anchor tells which side to keep.
             deepest = self.misses(np.concatenate([marks.landmarks, marks.outside])).min(initial=0)
-            self.centre += np.interp(-deepest, _DEEP, (0, 0.95)) * (marks.click[0] - self.centre)
+            self.centre += np.interp(-deepest, _DEEP, (0, 0.95)) * (marks.anchor - self.centre)
 
     def ways(self, points: np.ndarray) -> np.ndarray:
         units = (points - self.centre) @ self._back

@@ -65,24 +65,22 @@ def options(
     drift = [
         1 - dice(body, Polytope.hull(one.outline())) for body, one in zip(bodies, seen, strict=True)
     ]
-    anchor = prompt.anchor[None] * aspect
-    depth = np.array([-body.distance(anchor)[0] / Polar(body).radius for body in bodies])
+    depth = np.array(
+        [-body.distance(marks.anchor[None])[0] / Polar(body).radius for body in bodies]
+    )
     sizes = np.log([body.moments()[0] for body in bodies]) / source.ndim
     enough = min(max(len(prompt.landmarks) - source.ndim + 1, 0), 4) * _spread(prompt, aspect)
     features = {
         "quality": np.array([one.quality() for one in seen]) / 5,
-        "unseen": np.array([one.feature("unseen") for one in seen]),
         "drifts": 10 * np.array(drift),
         "anchor_depth": np.log(depth.clip(0) + 0.05),
         "smaller": 4 * np.clip(sizes[0] - sizes, 0, 0.3),
         "miss": worst,
+        "unmet": np.log1p(np.array([_worst(body, marks) for body in bodies]) / _CLEAR_MISS),
         "larger": 4 * np.maximum(sizes - sizes[0], 0),
         "kept": 1.0 * (origin == _KEPT),
         "kept_misses": worst * (origin == _KEPT),
-        "kept_is_pinned": np.log1p(len(misses)) * (origin == _KEPT),
-        "kept_from_click": 1.0 * len(prompt.click) * (origin == _KEPT),
         "rival_is_worse": worse / 4 * (origin == _RIVAL),
-        "anew": 1.0 * (origin == _ANEW),
         "anew_from_all_round": enough * (origin == _ANEW),
     }
     return Options(readings, features)

@@ -1,7 +1,9 @@
 """The network's outlines as evidence: on the objects that it found, and on prompted ones."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import chain, islice
 from threading import Lock
 
 import numpy as np
@@ -12,7 +14,7 @@ from ...core.neighbours import Neighbours
 from ...geometry.polytope import Polytope
 from ...geometry.rays import RING, Outlines
 from ...solver.constraints import Solution
-from ...solver.evidence import Assessment, Evidence, Votes
+from ...solver.evidence import Assessment, Evidence, Reading, Votes
 from ...solver.start import Start
 from ..base import Force, Map, if_empty
 from . import likeness, merging
@@ -27,6 +29,8 @@ _FINER = np.fft.irfft(np.fft.rfft(np.eye(RAYS))[:, :-1], RING) * RING / RAYS
 """From the network's rays to the solver's."""
 _PLAUSIBLE = 0.25
 """The least score of an object at a prompt."""
+_AT_CLICK, _RIVALS = (0.12, 0.68), 4
+"""At a click it must beat the other force's readings, which count this much by their confidence."""
 _SAME, _IN_CURVE = 0.55, 0.35
 """Its least overlap with what the other force makes of the prompt, or else with a rough curve."""
 _AGREED = 0.75
@@ -84,32 +88,44 @@ class NetworkForce(Force):
             return unaided
         convex = replace(unaided, constraints=replace(unaided.constraints, convex=True))
         (answer,) = solver.solve(convex)
-        if answer.region is None:
+        if not isinstance(answer.region, Polytope):
             return unaided
         aspect, channels = self.source.aspect, self.source.channels
-        own = Stars.around([answer.region.vertices * aspect], channels)  # type: ignore[union-attr]
-        seen = self._seen_at(prompt.anchor * aspect, float(own.radii[0]))
-        if len(prompt.click) and not len(prompt.curve):
-            fit = seen.holding(prompt.click[0] * aspect)
+        readings = [Reading(answer.region, *unaided.assess(answer)[:2])]
+        own = Stars.around([answer.region.vertices * aspect], channels)
+        clicked = len(prompt.click) > 0 and not len(prompt.curve)
+        seen = self._seen_at(prompt.anchor * aspect, float(own.radii[0]), clicked)
+        if clicked:
+            readings += [] if self._many else islice(unaided.rivals(), _RIVALS)
+            own = Stars.around([one.body.vertices * aspect for one in readings], channels)
+            merit = seen.scores * seen.holding(prompt.click[0] * aspect)
+            bars = np.interp([one.confidence**2 for one in readings], (0, 1), _AT_CLICK)
+            bars *= np.r_[1, 0.5 * 0.9 ** np.arange(own.total - 1)]
+            bars *= self._of_size(own, strict=True)
         else:
             fit = (shares := shared_with(seen, own)) * (shares > _SAME)
             if len(prompt.curve):
                 shares = shared_with(seen, Stars.around([prompt.curve * aspect], channels))
                 fit = np.maximum(fit, shares * (shares > _IN_CURVE))
-        merit = fit * seen.scores * (seen.scores > _PLAUSIBLE)
-        if not merit.any():
+            merit, bars = fit * seen.scores * (seen.scores > _PLAUSIBLE), np.zeros(1)
+        if merit.max(initial=0) > bars.max():
+            star = seen.where([merit.argmax()])
+            if (shares := shared_with(own, star)).max() > _AGREED:
+                rays = Polytope.hull(own.points()[shares.argmax()]).exits(star.centres[0], SPOKES)
+                star = star._replace(rays=(star.rays + rays) / 2)
+            evidence = self.evidence_on(star, prompt)
+        elif row := int(bars.argmax()):
+            evidence = self._other.evidence_near(readings[row].body.vertices)
+            evidence = replace(evidence, constraints=unaided.constraints)
+        else:
             return unaided
-        star = seen.where([merit.argmax()])
-        if shared_with(star, own)[0] > _AGREED:
-            rays = Polytope.hull(own.points()[0]).exits(star.centres[0], SPOKES)
-            star = star._replace(rays=(star.rays + rays) / 2)
-        return self.evidence_on(star, prompt)
+        return replace(evidence, rivals=partial(_after, readings[0], unaided.rivals))
 
     @cached_property
     def _sweep(self) -> Sweep:
         return Sweep(Picture.of(self.source), self._weights, self._wanted)
 
-    def _seen_at(self, place: np.ndarray, radius: float) -> Stars:
+    def _seen_at(self, place: np.ndarray, radius: float, clicked: bool) -> Stars:
         """The candidates near a place, at the model's own zoom and at one that suits `radius`."""
         usual = zoom_for(self._wanted.radii[1]) if self._wanted else 1.0
         suited = usual * 2.0 ** np.trunc(np.log2(zoom_for(radius) / usual))
@@ -118,9 +134,10 @@ class NetworkForce(Force):
             seen = joined([self._sweep.at(self._tile(zoom, place)) for zoom in zooms])
         near = np.linalg.norm(seen.centres - place, axis=1) < 1.5 * seen.rays.max(1)
         seen = merging.pooled(seen.where(near), zooms)
-        if self._wanted is None:
-            return seen
-        return seen._replace(scores=seen.scores * likeness.of_size(seen, self._wanted.radii))
+        return seen._replace(scores=seen.scores * self._of_size(seen, strict=clicked))
+
+    def _of_size(self, stars: Stars, strict: bool) -> np.ndarray | float:
+        return likeness.of_size(stars, self._wanted.radii, strict) if self._wanted else 1.0
 
     def _tile(self, zoom: float, place: np.ndarray) -> Tile:
         picture = self._sweep.picture
@@ -130,3 +147,7 @@ class NetworkForce(Force):
             else picture.tile_around(zoom, place[None], _CONTEXT)
         )
         return tile._replace(core=tile.whole)
+
+
+def _after(first: Reading, others: Callable[[], Iterable[Reading]]) -> Iterable[Reading]:
+    return chain([first], others())
