@@ -144,7 +144,7 @@ def started(about: str, count: int) -> tuple[argparse.Namespace, list, np.random
 
 def main() -> None:
     args, groups, rng = started(__doc__, 170)
-    kept = [one for group in groups for one in trials(group, args.count, rng)]
+    kept = [one for pair in zip(groups, rng.spawn(len(groups)), strict=True) for one in trials(pair[0], args.count, pair[1])]
     args.out.write_text(tune.lines(fit(kept), 1) + "\n")
 
 

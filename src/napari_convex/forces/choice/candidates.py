@@ -18,6 +18,8 @@ from .weights import Features
 _REREAD, _SAME = 4, 0.95
 """So many of the force's best are read again; and none that has this Dice with one that was."""
 _NEAR_TASTE = (0.7, 1.0, 1.4)
+_FAR_SMALLER = np.e
+"""A click on so small an object within another, such as a nucleus, is hardly chance."""
 _BEYOND = 2.5
 """The network looks for objects up to this many times as large as the force's best few."""
 
@@ -78,6 +80,7 @@ def suggestions(
         "unseen": found.image_features[:, IMAGE_FEATURES.index("unseen")],
         "network_at_all_zooms": np.log(support + 0.03),
         "network_at_best_zoom": 3 * (nearness(dice, 0.75) * sure).max(1, initial=0),
+        "holds_an_object": 3 * ((_FAR_SMALLER * size < size[:, None]) * (support + 0.03)).max(1),
         "only_the_force": 1.0 * (origin == 0),
         "only_the_network": 1.0 * (origin == 2),
     }
