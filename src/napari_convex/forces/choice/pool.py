@@ -13,7 +13,7 @@ _ALIKE, _VERY_ALIKE = 0.75, 0.85
 """Outlines with more Dice than this are averaged: for the best reading, and for the others."""
 _WIDER, _AS_DRAWN = 1.08, 0.15
 """People also put a soft edge this much further out or in, with these odds."""
-_HUMBLER = 0.7
+_HUMBLER = 0.6
 """Someone who asks for another reading shows that the odds were too sure."""
 _MOST_READINGS = 8
 
