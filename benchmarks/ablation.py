@@ -9,18 +9,22 @@ import argparse
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
+from pathlib import Path
 from unittest.mock import patch
 
 import data
-import habits
 import numpy as np
+from accuracy import clicks_in
 
-from napari_convex import Prompt, Segmentation, Strokes, segment, segment_many
+from napari_convex import Prompt, Segmentation, segment, segment_many
 from napari_convex.forces.adaptive import force, prior, ranking
 from napari_convex.forces.adaptive.constants import TUNED
 from napari_convex.forces.adaptive.cues import CUES
 from napari_convex.forces.adaptive.features import IMAGE_FEATURES
 from napari_convex.geometry.polytope import Polytope
+from napari_convex.scoring import habits
+from napari_convex.scoring.attempts import first_prompt, hidden_image
+from napari_convex.scoring.habits import Target
 from napari_convex.solver import sharpen, voting
 
 
@@ -77,58 +81,54 @@ def _dice(window: tuple, mask: np.ndarray, truth: np.ndarray, label: int, area: 
     return 2 * np.count_nonzero(mask & (truth[window] == label)) / (mask.sum() + area)
 
 
-def _one(image: np.ndarray, prompt: dict, truth: np.ndarray) -> Callable[[], list[float]]:
-    area = truth.sum()
-    if isinstance(prompt.get("scribbles"), np.ndarray):
-        prompt = {"scribbles": Strokes.from_array(prompt["scribbles"])}
+def _one(
+    target: Target, prompt: dict, image: np.ndarray | None = None
+) -> Callable[[], list[float]]:
+    area = target.piece[0].sum()
 
     def score(one: Segmentation) -> list[float]:
-        return [_dice(one.window, one.window_mask, truth, 1, area)]
+        return [_dice(one.window, one.window_mask, target.labels, target.label, area)]
 
-    return lambda: score(segment(image, **prompt))
+    return lambda: score(segment(target.image if image is None else image, **prompt))
 
 
-def _many(image: np.ndarray, truth: np.ndarray, name: str) -> Callable[[], list[float]]:
-    ids, points = data.reference("cases").clicks(truth, name)
+def _many(path: Path, image: np.ndarray, truth: np.ndarray) -> Callable[[], list[float]]:
+    ids, points = clicks_in(path.name, image, truth)
     areas, prompts = np.bincount(truth.ravel()), [Prompt(click=point) for point in points]
-    spacing = data.reference("score").VOLUME_SPACING if truth.ndim == 3 else None
+    spacing = data.EMBRYO_SPACING if truth.ndim == 3 else None
     return lambda: [
         _dice(window, mask, truth, ids[n - 1], areas[ids[n - 1]])
         for n, window, mask in segment_many(image, prompts, spacing=spacing, workers=1).pieces()
     ]
 
 
-def tasks(every: int) -> dict[str, list[list[Callable[[], list[float]]]]]:
+def tasks(quick: bool) -> dict[str, list[list[Callable[[], list[float]]]]]:
     """For each task and data set, calls that give the Dice of some objects."""
-    cases = data.reference("cases")
-    groups = [list(cases.cases(domain))[::every] for domain in cases.domains()]
+    groups, rng = data.targets(quick).values(), np.random.default_rng(0)
     found = {
-        task: [[_one(*case.task(task), case.truth) for case in group] for group in groups]
-        for task in cases.TASKS
+        kind: [[_one(one, first_prompt(kind, one)) for one in group] for group in groups]
+        for kind in ("curve", "box", "landmarks", "scribbles")
     }
-    for task, domains in data.reference("score").CLICK_DOMAINS.items():
-        found[task] = [
-            [
-                _many(image, truth, f"{domain}/{path.name.split('_')[0]}")
-                for path, image, truth in list(cases.images(domain))[:: 2 * every]
-            ]
-            for domain in domains
-        ]
-    rng, targets = np.random.default_rng(0), data.targets().values()
+    if quick:
+        return {"box": found["box"]}
+    found["hidden"] = [
+        [_one(one, first_prompt("box", one), hidden_image(one)) for one in group]
+        for group in groups
+    ]
+    for task, names in {"clicks": ["nuclei_fluo", "nuclei_he"], "volumes": ["nuclei_3d"]}.items():
+        found[task] = [[_many(*one) for one in list(data.images(name))[::2]] for name in names]
     for name in ("curve a third of the size", "perfect outline"):
-        found[name] = [
-            [_one(one.image, habits.HABITS[name](one, rng), one.labels) for one in group[::every]]
-            for group in targets
-        ]
+        habit = habits.HABITS[name]
+        found[name] = [[_one(one, habit(one, rng)) for one in group] for group in groups]
     return found
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("steps", nargs="*", default=STEPS)
-    parser.add_argument("--quick", action="store_true", help="one box a data set, to see it run")
+    parser.add_argument("--quick", action="store_true", help="three boxes, to see it run")
     args = parser.parse_args()
-    calls = {"box": tasks(100)["box"]} if args.quick else tasks(1)
+    calls = tasks(args.quick)
 
     def scores() -> np.ndarray:
         means = [

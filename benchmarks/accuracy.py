@@ -1,94 +1,180 @@
-"""Accuracy under habits that the reference benchmark lacks, and what `confidence` is worth.
+"""The measures of accuracy that `napari-convex score` does not give, on the objects that it takes.
 
-python benchmarks/accuracy.py [habits] [confidence] [circumference] [simulated] [--quick]
+    python benchmarks/accuracy.py [PART ...] [--quick]
+
+The parts are habits, corrections, confidence, examples, ratios, circumference and many.
 """
 
 import csv
-import zlib
+from collections.abc import Iterator
 
 import data
-import habits
 import numpy as np
+import peers
 from scipy import stats
 
-from napari_convex import Prompt, segment, segment_many
+from napari_convex import Prompt, Segmentation, Segmentations, segment, segment_many
+from napari_convex.api.examples import example_of
+from napari_convex.scoring import habits
+from napari_convex.scoring.attempts import FIRST_PROMPTS, Attempts, first_prompt
+from napari_convex.scoring.habits import Target
+from napari_convex.scoring.measures import dice
+from napari_convex.scoring.names import PER_IMAGE
+from napari_convex.scoring.objects import partner_in, picked, seeded
+
+_WORSE, _GOOD, _EXAMPLES = 0.02, 0.8, 3
 
 
-def _some(quick: bool) -> slice:
-    return slice(None, None, 20 if quick else 1)
+def _all(quick: bool) -> list[Target]:
+    return [target for group in data.targets(quick).values() for target in group]
+
+
+def _dice(result: Segmentation, target: Target) -> float:
+    return dice(result.mask, target.labels == target.label)
+
+
+def _print_means(title: str, groups: list[list[float]]) -> None:
+    means = [np.mean(scores) for scores in groups]
+    print(f"{title:28}", *(f"{mean:11.3f}" for mean in means), f"{np.mean(means):7.3f}")
+
+
+def _print_heading(quick: bool) -> None:
+    print(f"{'Mean Dice':28}", *(f"{name[:11]:>11}" for name in data.targets(quick)), "   mean")
 
 
 def run_habits(quick: bool) -> None:
-    dice, groups = data.reference("cases").dice, data.targets()
-    print(f"{'Mean Dice':28}", *(f"{name[:11]:>11}" for name in groups), "   mean")
+    _print_heading(quick)
     for name, habit in habits.HABITS.items():
-        means = []
-        for group in groups.values():
-            scores = []
-            for target in group[_some(quick)]:
-                prompt = habit(target, np.random.default_rng(zlib.crc32(target.name.encode())))
-                scores.append(dice(segment(target.image, **prompt).mask, target.labels))
-            means.append(np.mean(scores))
-        print(f"{name:28}", *(f"{mean:11.3f}" for mean in means), f"{np.mean(means):7.3f}")
+        scores = [
+            [_dice(segment(one.image, **habit(one, seeded(one.name))), one) for one in group]
+            for group in data.targets(quick).values()
+        ]
+        _print_means(name, scores)
+
+
+def run_corrections(quick: bool) -> None:
+    print(f"Share of true corrections, two in a row, that lower Dice by more than {_WORSE}")
+    print(f"{'after':10}", *(f"{how:>12}" for how in (*habits.CORRECTIONS, "all")))
+    for kind in FIRST_PROMPTS:
+        worse: dict[str, list[bool]] = {how: [] for how in habits.CORRECTIONS}
+        for target in _all(quick):
+            first = Attempts(target).result(kind)
+            for how, some in worse.items():
+                some += [gain < -_WORSE for gain in _gains(target, kind, first, how)]
+        every = np.concatenate(list(worse.values()))
+        shares = (f"{np.mean(some):12.1%}" for some in (*worse.values(), every))
+        print(f"{kind:10}", *shares, f"of {len(every)}", flush=True)
+
+
+def _gains(target: Target, kind: str, shown: Segmentation, how: str) -> Iterator[float]:
+    prompt, truth = first_prompt(kind, target), target.labels == target.label
+    rng, before = seeded(f"{target.name}/{how}"), _dice(shown, target)
+    for _ in range(2):
+        prompt = habits.corrected(prompt, truth, shown.mask, how, rng)
+        shown = segment(target.image, **prompt)
+        after = _dice(shown, target)
+        yield after - before
+        before = after
 
 
 def run_confidence(quick: bool) -> None:
-    cases, rows = data.reference("cases"), []
-    for domain in cases.domains():
-        for case in list(cases.cases(domain))[_some(quick)]:
-            for task in cases.TASKS:
-                image, prompt = case.task(task)
-                one = segment(image, **prompt)
-                rows.append((one.confidence, cases.dice(one.mask, case.truth)))
-    _print_auc("the five tasks", rows)
-    rows = []
-    for domain in ("nuclei_fluo", "nuclei_he"):
-        for path, image, truth in list(cases.images(domain))[_some(quick)]:
-            ids, points = cases.clicks(truth, f"{domain}/{path.name[:3]}")
-            many = segment_many(image, [Prompt(click=point) for point in points])
-            for n, one in enumerate(many):
-                rows.append((one.confidence, cases.dice(many.labels == n + 1, truth == ids[n])))
-    _print_auc("clicks", rows)
+    others = ["curve", "box", "landmarks", "scribbles", "hidden"]
+    for title, kinds in {"lone clicks": ["click"], ", ".join(others): others}.items():
+        results = [(Attempts(one).result(kind), one) for one in _all(quick) for kind in kinds]
+        confidence, scores = np.array([(k.confidence, _dice(k, one)) for k, one in results]).T
+        good, poor = confidence[scores >= _GOOD], confidence[scores < _GOOD]
+        pairs = len(good) * len(poor)
+        auc = stats.mannwhitneyu(good, poor).statistic / pairs if pairs else np.nan
+        print(
+            f"Confidence on {title}: AUC {auc:.3f}; {len(poor)} of {len(scores)} are below "
+            f"Dice {_GOOD}"
+        )
 
 
-def _print_auc(name: str, rows: list[tuple[float, float]]) -> None:
-    confidence, dice = np.array(rows).T
-    good, poor = confidence[dice >= 0.8], confidence[dice < 0.8]
-    auc = (
-        stats.mannwhitneyu(good, poor).statistic / (len(good) * len(poor)) if len(poor) else np.nan
+def run_examples(quick: bool) -> None:
+    """Examples are true outlines: of the same image, or if it has too few, of its data set."""
+    without, helped = [], []
+    for group in data.targets(quick).values():
+        without.append([_dice(Attempts(one).result("click"), one) for one in group])
+        helped.append([])
+        for one in group:
+            attempts = Attempts(one, examples=_examples_for(one, group))
+            helped[-1].append(_dice(attempts.result("click"), one))
+    _print_heading(quick)
+    _print_means("a click", without)
+    _print_means(f"a click with {_EXAMPLES} examples", helped)
+
+
+def _examples_for(target: Target, group: list[Target]) -> list:
+    near = picked(target.name, target.image, target.labels, _EXAMPLES + 1)
+    far = [group[n] for n in seeded(target.name).permutation(len(group))]
+    others = [one for one in near if one.label != target.label]
+    others += [one for one in far if one.labels is not target.labels]
+    examples = (
+        example_of(one.image, Segmentation.from_outline(one.outline, one.labels.shape, model=""))
+        for one in others[:_EXAMPLES]
     )
-    print(f"Confidence on {name}: AUC {auc:.3f}; {len(poor)} of {len(dice)} are below Dice 0.8")
+    return [one for one in examples if one]
+
+
+def run_ratios(quick: bool) -> None:
+    """The true ratios are counted in the label images' pixels."""
+    ratios = {
+        "g-ratio": ("axons_sem", "diameter_ratio", lambda mask: np.sqrt(mask.sum())),
+        "Cup-to-disc ratio": ("optic_disc_fundus", "height_ratio", lambda mask: mask.any(1).sum()),
+    }
+    for title, (name, column, size) in ratios.items():
+        errors = []
+        for path, image, labels in data.images(name, 1 if quick else None):
+            nested = data.nested(path)
+            for target in picked(path.name, image, labels, 1 if quick else 10 * PER_IMAGE):
+                attempts = Attempts(target)
+                if (partner := partner_in(nested, attempts.truth)) is not None:
+                    inner, outer = sorted(map(size, (attempts.truth, partner)))
+                    table = Segmentations([attempts.nested(partner)], image).table()
+                    errors.append(table.get(column, [np.nan])[0] - inner / outer)
+        _print_errors(f"{title} from a box and its unprompted partner", errors, "{:.3f}")
+
+
+def _print_errors(title: str, errors: list[float], form: str) -> None:
+    known = np.array(errors)[np.isfinite(errors)]
+    mean, bias, largest = map(form.format, (abs(known).mean(), known.mean(), abs(known).max()))
+    print(
+        f"{title}, {len(errors)} objects: mean absolute error {mean}, bias {bias}, "
+        f"largest {largest}; {len(errors) - len(known)} gave no value"
+    )
 
 
 def run_circumference(quick: bool) -> None:
-    cases, errors = data.reference("cases"), []
-    with (cases.DATA / "fetal_head_us" / "index.csv").open() as file:
-        index = list(csv.DictReader(file))
-    for row, case in list(zip(index, cases.cases("fetal_head_us"), strict=True))[_some(quick)]:
-        image, prompt = case.task("landmarks")
-        many = segment_many(image, [Prompt(**prompt)], spacing=[float(row["pixel_size_mm"])] * 2)
+    heads, errors = list(data.images("fetal_head_us", 1 if quick else None)), []
+    with (data.FOLDER / "fetal_head_us" / "index.csv").open() as file:
+        index = {row["id"]: row for row in csv.DictReader(file)}
+    for path, image, labels in heads:
+        row, (target,) = index[path.name.split("_")[0]], picked(path.name, image, labels, 1)
+        prompt = Prompt(**first_prompt("landmarks", target))
+        many = segment_many(image, [prompt], spacing=[float(row["pixel_size_mm"])] * 2)
         errors.append(many.table()["perimeter"][0] - float(row["head_circumference_mm"]))
-    print(
-        f"Head circumference from landmarks, {len(errors)} heads: mean absolute error "
-        f"{np.abs(errors).mean():.2f} mm, bias {np.mean(errors):+.2f} mm, "
-        f"largest {np.abs(errors).max():.2f} mm"
-    )
+    _print_errors("Head circumference from landmarks", errors, "{:.2f} mm")
 
 
-def _clicked(image: np.ndarray, points: np.ndarray, **options) -> np.ndarray:
-    return segment_many(image, [Prompt(click=point) for point in points], **options).labels
+def clicks_in(name: str, image: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every id, however small or cut off its object, and a click for each."""
+    ids, rng = np.unique(labels[labels > 0]), seeded(name)
+    return ids, np.array([habits.click(Target(name, image, labels, n), rng)["click"] for n in ids])
 
 
-def run_simulated(_: bool) -> None:
-    from tifffile import imread
-
-    cases, peers = data.reference("cases"), data.reference("peers")
-    image, truth = map(imread, sorted((cases.DATA / "formats").glob("SYNTHETIC_*3d.tif")))
-    ids, points = cases.clicks(truth, "simulated")
-    for name, method in {"seeded watershed": peers.seeded_watershed, "clicks": _clicked}.items():
-        labels = method(image, points)
-        dice = np.mean([cases.dice(labels == n + 1, truth == label) for n, label in enumerate(ids)])
-        print(f"Simulated volume, {len(ids)} nuclei, {name}: Dice {dice:.3f}")
+def run_many(quick: bool) -> None:
+    """A click in every object of an image, all solved together."""
+    sets = {"nuclei_fluo": None, "nuclei_he": None, "nuclei_3d": data.EMBRYO_SPACING}
+    for name, spacing in list(sets.items())[: 1 if quick else None]:
+        scores = []
+        for path, image, truth in data.images(name, 1 if quick else None):
+            ids, points = clicks_in(path.name, image, truth)
+            ours = segment_many(image, [Prompt(click=point) for point in points], spacing=spacing)
+            both = ours.labels, peers.watershed(image, points)
+            scores += [[dice(k == n, truth == at) for k in both] for n, at in enumerate(ids, 1)]
+        ours, theirs = np.mean(scores, axis=0)
+        print(f"{name}, a click in each of {len(scores)}: Dice {ours:.3f}, watershed {theirs:.3f}")
 
 
 if __name__ == "__main__":

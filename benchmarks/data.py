@@ -1,33 +1,64 @@
-"""The public data sets and the reference benchmark, which live beside the checkout; and the
-command line of the scripts that use them.
+"""The public data sets, and the command line of the scripts that use them.
+
+The sets are the subfolders of the folder that NAPARI_CONVEX_DATA names. docs/benchmarks.md says
+where they can be had, and how they are laid out.
 """
 
 import argparse
-import importlib
+import os
 import sys
+from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
-from types import ModuleType
 
-from habits import Target
+import imageio.v3 as iio
+import numpy as np
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+from napari_convex.scoring.habits import Target
+from napari_convex.scoring.names import PER_IMAGE
+from napari_convex.scoring.objects import picked
+
+FOLDER = Path(
+    os.environ.get("NAPARI_CONVEX_DATA") or Path(__file__).resolve().parents[2] / "shared" / "data"
+)
+EMBRYO_SPACING = (1.75, 0.8, 0.8)
+"""That of nuclei_3d, whose file does not state it."""
 
 
-def reference(name: str) -> ModuleType:
-    """Import `cases`, `peers` or `score` from the reference benchmark."""
-    if not (SHARED / "bench").is_dir():
-        sys.exit(f"This benchmark needs the data sets in {SHARED}. See docs/benchmarks.md.")
-    sys.dont_write_bytecode = True
-    sys.path.append(str(SHARED / "bench"))
-    return importlib.import_module(name)
+def names() -> list[str]:
+    """The 2D sets."""
+    if not (found := sorted({path.parent.name for path in FOLDER.glob("*/*_image.png")})):
+        sys.exit(f"{FOLDER} holds no data set. Set NAPARI_CONVEX_DATA: see docs/benchmarks.md.")
+    return found
 
 
-def targets() -> dict[str, list[Target]]:
-    """The reference benchmark's objects, by data set."""
-    cases = reference("cases")
+def images(name: str, most: int | None = None) -> Iterator[tuple[Path, np.ndarray, np.ndarray]]:
+    """The path, the pixels and the labels of a set's first images."""
+    if not (paths := sorted((FOLDER / name).glob("*_image.*"))):
+        sys.exit(f"{FOLDER} lacks the data set {name}. See docs/benchmarks.md.")
+    for path in paths[:most]:
+        yield path, iio.imread(path), iio.imread(_beside(path, "labels"))
+
+
+def nested(image: Path) -> np.ndarray | None:
+    """The labels of the partners, if the image has them."""
+    return iio.imread(path) if (path := _beside(image, "nested")).exists() else None
+
+
+def _beside(image: Path, role: str) -> Path:
+    return image.with_name(image.name.replace("_image.", f"_{role}."))
+
+
+@cache
+def targets(quick: bool) -> dict[str, list[Target]]:
+    """The objects that `napari-convex score` takes of each 2D set; or one of each of three."""
     return {
-        domain: [Target(case.name, case.image, case.truth) for case in cases.cases(domain)]
-        for domain in cases.domains()
+        name: [
+            target
+            for path, image, labels in images(name, 1 if quick else None)
+            for target in picked(path.name, image, labels, 1 if quick else PER_IMAGE)
+        ]
+        for name in names()[: 3 if quick else None]
     }
 
 

@@ -2,7 +2,7 @@
 
     python benchmarks/find.py [growth] [noise] [--quick]
 
-Time per pixel and memory should stay level. Accuracy is scored by the reference benchmark.
+Time per pixel and memory should stay level. `napari-convex score` gives the accuracy.
 """
 
 import os

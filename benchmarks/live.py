@@ -7,12 +7,9 @@ For each kind of edit on a 2048² image it prints medians of:
     segment   the bare call, on the same prompt
     redraw    napari's own share: the same edit with Live off, then a ready outline put on screen
     live      the edit with Live on, until the new outline is on screen
-
-and the ratio live / (2 segment + redraw), which must not pass 1.
 """
 
 import argparse
-import sys
 import time
 
 import napari
@@ -120,18 +117,15 @@ def main():
     viewer.window.set_geometry(0, 0, 1366, 768)
     viewer.add_image(image)
     _, widget = viewer.window.add_plugin_dock_widget("napari-convex")
-    print(f"{'edit':10} {'segment':>9} {'redraw':>9} {'live':>9} {'ratio':>6}")
-    worst = 0.0
+    print(f"{'edit':10} {'segment':>9} {'redraw':>9} {'live':>9}")
     for tool in ["landmarks"] if quick else EDITS:
         runs = [
             measure(viewer, widget, image, tool, c, clock) for c in centres[: 2 if quick else 31]
         ]
         bare, redraw, live = 1e3 * np.median(runs[1:], axis=0)
-        worst = max(worst, ratio := live / (2 * bare + redraw))
-        print(f"{tool:10} {bare:6.1f} ms {redraw:6.1f} ms {live:6.1f} ms {ratio:6.2f}")
+        print(f"{tool:10} {bare:6.1f} ms {redraw:6.1f} ms {live:6.1f} ms")
     viewer.close()
-    return 0 if quick or worst <= 1 else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -2,7 +2,7 @@
 
     python benchmarks/speed.py [grabcut] [size] [many] [volume] [--quick]
 
-Run it on an idle machine. `grabcut`, `size` and `many` need the data sets and OpenCV.
+Run it on an idle machine. `grabcut` and `size` need the data sets, and `grabcut` OpenCV.
 """
 
 import os
@@ -15,9 +15,11 @@ from collections.abc import Callable
 
 import data
 import numpy as np
+from peers import grabcut
 from scipy import ndimage
 
 from napari_convex import Prompt, segment, segment_many
+from napari_convex.scoring.attempts import first_prompt
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
@@ -37,12 +39,11 @@ def peak_megabytes(work: Callable[[], object]) -> float:
     return peak / 1e6
 
 
-def boxes(every: int) -> list[list[tuple[np.ndarray, np.ndarray]]]:
-    """The images and rectangles of the `box` task, by data set, with the kernels warm."""
-    cases = data.reference("cases")
+def boxes(quick: bool) -> list[list[tuple[np.ndarray, np.ndarray]]]:
+    """The images and boxes that `napari-convex score` takes, by data set, with the kernels warm."""
     groups = [
-        [(case.image, case.task("box")[1]["curve"]) for case in list(cases.cases(name))[::every]]
-        for name in cases.domains()
+        [(target.image, first_prompt("box", target)["curve"]) for target in group]
+        for group in data.targets(quick).values()
     ]
     mean_time(groups, lambda image, curve: segment(image, curve=curve))
     return groups
@@ -60,11 +61,7 @@ def run_grabcut(quick: bool) -> None:
     import cv2
 
     cv2.setNumThreads(1)
-    peers, groups = data.reference("peers"), boxes(20 if quick else 1)
-
-    def grabcut(image: np.ndarray, curve: np.ndarray) -> np.ndarray:
-        return peers.run(peers.grabcut, image, curve=curve)
-
+    groups = boxes(quick)
     # Set by set, so that a change of the machine's load reaches both.
     ours, theirs = np.mean([(box_time([g]), mean_time([g], grabcut)) for g in groups], axis=0)
     print(
@@ -74,7 +71,7 @@ def run_grabcut(quick: bool) -> None:
 
 def run_size(quick: bool) -> None:
     times, peak = [], 0.0
-    for image, curve in (case for group in boxes(60 if quick else 8) for case in group):
+    for image, curve in (case for group in boxes(quick) for case in group[::8]):
         rows, columns = image.shape[:2]
         extra = [(0, 0)] * (image.ndim - 2)
         versions = [
@@ -110,17 +107,17 @@ def nuclei(count: int) -> tuple[np.ndarray, list[Prompt]]:
 
 
 def run_many(quick: bool) -> None:
-    few, many = (nuclei(count) for count in ((20, 200) if quick else (500, 5000)))
+    few, many = (nuclei(count) for count in ((10, 40) if quick else (500, 5000)))
     segment_many(*few)
 
     def each(scene: tuple, workers: int) -> float:
         return seconds(lambda: segment_many(*scene, workers=workers), 3) / len(scene[1])
 
     small, large, threaded = each(few, 1), each(many, 1), each(many, 2)
-    peak, box = peak_megabytes(lambda: segment_many(*many)), box_time(boxes(20 if quick else 1))
+    peak = peak_megabytes(lambda: segment_many(*many))
     print(
         f"{len(many[1])} clicks: {1e3 * large:.2f} ms each, {large / small:.2f} times that among "
-        f"{len(few[1])}, {large / box:.2f} times a box; {large / threaded:.2f} times faster on two "
+        f"{len(few[1])}; {large / threaded:.2f} times faster on two "
         f"threads; {1e3 * peak / len(many[1]):.1f} kB each"
     )
 

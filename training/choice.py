@@ -14,9 +14,7 @@ from typing import NamedTuple
 import tune  # first: it finds the benchmarks' modules
 
 # isort: split
-import habits
 import numpy as np
-from habits import Target
 from scipy import ndimage, optimize, special
 from trials import drawn_objects, outlined_alone, real_objects
 
@@ -29,6 +27,8 @@ from napari_convex.forces.choice import force, weights
 from napari_convex.forces.choice.candidates import Suggestions, suggestions
 from napari_convex.forces.choice.examples import Example, Taste
 from napari_convex.geometry.polytope import Polytope
+from napari_convex.scoring import habits
+from napari_convex.scoring.habits import Target
 
 _NOISE, _WITH_EXAMPLES = 0.03, 0.5
 """The shares of the clicks that are on mere noise, and that come with examples."""

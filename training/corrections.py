@@ -13,10 +13,8 @@ from typing import NamedTuple
 import choice  # first: it finds the benchmarks' modules
 
 # isort: split
-import habits
 import numpy as np
 import tune
-from habits import Target
 from scipy.special import softmax
 from trials import outlined_alone, prompt_for
 
@@ -26,6 +24,8 @@ from napari_convex.core.checking import CheckedPrompt, check
 from napari_convex.core.settings import DEFAULTS
 from napari_convex.forces import Force, force_for, force_for_prompts
 from napari_convex.forces.choice import weights
+from napari_convex.scoring import habits
+from napari_convex.scoring.habits import Target
 from napari_convex.solver.constraints import constrain_body
 from napari_convex.solver.evidence import Evidence
 

@@ -1,10 +1,10 @@
 """Drawn scenes of the kinds that the real data sets lack: walls, droplets, lesions, crystals."""
 
 import numpy as np
-from habits import Target
 from scipy import ndimage
 
 from napari_convex.geometry.polytope import Polytope
+from napari_convex.scoring.habits import Target
 
 LOOKS = (
     "flat",

@@ -17,10 +17,7 @@ import tune  # first: it finds the benchmarks' modules
 # isort: split
 import data
 import drawn
-import habits
-import imageio.v3 as iio
 import numpy as np
-from habits import Target
 from scipy.special import softmax
 
 from napari_convex import Prompt, segment
@@ -32,6 +29,8 @@ from napari_convex.forces.adaptive.features import IMAGE_FEATURES
 from napari_convex.forces.adaptive.prior import CURVE
 from napari_convex.forces.adaptive.ray_prior import PROMPT_FEATURES
 from napari_convex.forces.hiding import hiding
+from napari_convex.scoring import habits
+from napari_convex.scoring.habits import Target
 
 _OWN = "kind_gain roundness trace_weight shape_weight oval_weight foot_share small_step"
 _FORCE = {side: _OWN.split() for side in ("around", "within")}
@@ -44,11 +43,11 @@ Trial = tuple[Target, list[ranking.Starts]]
 
 def real_pairs(without: list[str]) -> dict[str, list[Pair]]:
     """The inner and the outer object."""
-    cases, found = data.reference("cases"), {}
-    for domain in sorted(set(cases.domains()) - set(without)):
-        for path, image, labels in cases.images(domain):
-            if (second := path.with_name(path.name.replace("image", "nested"))).exists():
-                both = sorted([labels, iio.imread(second)], key=np.count_nonzero)
+    found = {}
+    for domain in sorted(set(data.names()) - set(without)):
+        for path, image, labels in data.images(domain):
+            if (second := data.nested(path)) is not None:
+                both = sorted([labels, second], key=np.count_nonzero)
                 for label in np.flatnonzero(np.bincount(both[0].ravel())[1:] >= 60) + 1:
                     pair = tuple(Target(domain, image, one, label) for one in both)
                     found.setdefault(domain, []).extend([pair] * (label in both[1]))

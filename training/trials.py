@@ -12,9 +12,7 @@ from typing import NamedTuple
 
 import data
 import drawn
-import habits
 import numpy as np
-from habits import Target
 from scipy import ndimage
 
 from napari_convex import Prompt
@@ -24,6 +22,8 @@ from napari_convex.forces.adaptive.appearance import EDGE, LINE
 from napari_convex.forces.adaptive.constants import Constants
 from napari_convex.forces.adaptive.prior import FOLLOW, ShapePrior, prior_among, prior_for, sizes
 from napari_convex.forces.adaptive.template import Template
+from napari_convex.scoring import habits
+from napari_convex.scoring.habits import Target
 
 TASKS = {
     "oval": 5,
@@ -55,11 +55,11 @@ class Trial(NamedTuple):
 
 def real_objects(without: list[str]) -> dict[str, list[Target]]:
     """The objects of each public data set."""
-    cases, found = data.reference("cases"), {}
-    for domain in sorted(set(cases.domains()) - set(without)):
+    found = {}
+    for domain in sorted(set(data.names()) - set(without)):
         found[domain] = [
             Target(f"{domain}/{path.name[:3]}/{label}", image, labels, label)
-            for path, image, labels in cases.images(domain)
+            for path, image, labels in data.images(domain)
             for label in np.random.default_rng(0).permutation(
                 np.flatnonzero(np.bincount(labels.ravel())[1:] >= _LEAST_AREA) + 1
             )[:_MOST_IN_AN_IMAGE]

@@ -23,7 +23,6 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 sys.path.append(str(Path(__file__).resolve().parents[1] / "benchmarks"))
 
 import numpy as np
-from habits import Target
 from numba import njit
 from scipy.special import softmax
 from trials import TASKS, Trial, drawn_objects, real_objects, trials
@@ -33,6 +32,7 @@ from napari_convex.forces.adaptive.appearance import EDGE
 from napari_convex.forces.adaptive.candidates import DROPPED
 from napari_convex.forces.adaptive.constants import Constants
 from napari_convex.forces.adaptive.prior import KINDS
+from napari_convex.scoring.habits import Target
 
 UNTUNED = Path(__file__).with_name("untuned.json")
 _BATCH = 160

@@ -62,7 +62,7 @@ def paired(
     chosen = {k: value for k, value in vars(options).items() if value != getattr(Options, k)}
     pairs, unlabelled = [], []
     for image, name in zip(images, result_names(images), strict=True):
-        with _about(image):
+        with about(image):
             finished = pairing.file(FINISHED, image, name)
             if not roles and (pair := corrections.get(image.resolve())):
                 pairs.append(Pair(image, pair.labels, replace(pair.options, **chosen), finished))
@@ -80,7 +80,7 @@ def gather(pairs: list[Pair], report: Report = lambda done, total: None) -> Gath
     for done, pair in enumerate(pairs):
         report(done, len(pairs))
         notes: list[str] = []
-        with _about(pair.image):
+        with about(pair.image):
             taught = _read(pair, notes)
         gathered.taught += taught
         gathered.empty += [pair.image] * (not taught)
@@ -142,7 +142,7 @@ def _read(pair: Pair, notes: list[str]) -> list[Taught]:
 
 
 @contextmanager
-def _about(image: Path) -> Iterator[None]:
+def about(image: Path) -> Iterator[None]:
     """Name the image in an error that does not."""
     try:
         yield

@@ -22,6 +22,8 @@ _ENDINGS = {role: (f"_{role}", f"_{role.removesuffix('s')}") for role in PROMPTS
 }
 FINISHED = "finished"
 """The role of a file that marks where an image is wholly labelled. Only training has it."""
+NESTED = "nested"
+"""The role of a label image of the objects' partners. Only scoring has it."""
 
 
 class Unpaired(ValueError):
@@ -169,7 +171,7 @@ class Pairing:
         for start, ending in product(stems, endings):
             paths = self._listing(folder.absolute()).get(start.casefold() + ending, [])
             painted = role in ("labels", "scribbles") or (role == "curve" and ending != "")
-            painted |= role == FINISHED
+            painted |= role in (FINISHED, NESTED)
             paths = [
                 path
                 for path in paths

@@ -6,9 +6,16 @@ from typing import Annotated, Any
 import typer
 
 from .. import __version__
-from ..batch.options import Options
+from ..scoring import names
 from .console import say
-from .options import FLAG, parse, plain_values, with_options, with_shared_options
+from .options import (
+    FLAG,
+    options_and_settings,
+    parse,
+    refuse_unused,
+    with_options,
+    with_shared_options,
+)
 
 app = typer.Typer(
     add_completion=False,
@@ -45,6 +52,7 @@ def _napari_convex(
       napari-convex segment nuclei.tif --auto -o results
       napari-convex batch images --clicks '{stem}.csv' -o results
       napari-convex train labelled -o cells.model
+      napari-convex score labelled
     """
 
 
@@ -166,8 +174,52 @@ def train(
       napari-convex train images --labels masks --finished regions -o cells.model
       napari-convex train results -o cells.model
     """
-    options = Options(**plain_values(values))
+    options, _ = options_and_settings(values)
     given = {"labels": labels, "work": work, "finished": finished}
     from .train import run_train
 
     run_train(images, {k: place for k, place in given.items() if place}, options, output)
+
+
+@app.command()
+@with_options("model axes channel scene segment_on spacing unit", settings=True)
+def score(
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="FOLDER", help="Each is one data set, with its labels.")
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="A CSV row an object and prompt."),
+    ] = None,
+    overwrite: Overwrite = False,
+    prompts: Annotated[
+        str | None, typer.Option(metavar="NAMES", help=f"Some of: {', '.join(names.PROMPTS)}.")
+    ] = None,
+    per_image: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Prompt at most so many objects of an image.")
+    ] = names.PER_IMAGE,
+    images: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Use at most so many images of a folder.")
+    ] = None,
+    labels: Annotated[str | None, _where("Label images, if not beside the images.")] = None,
+    **values: Any,
+) -> int:
+    """Measure how well your labelled images are segmented, from simulated prompts.
+
+    cells.tif takes cells_labels.tif from beside it, and cells_nested.tif for the partners if there
+    is one. WHERE is as in batch.
+
+    \b
+    Examples:
+      napari-convex score labelled
+      napari-convex score nuclei axons --prompts click,box --per-image 20 -o scores.csv
+      napari-convex score images --labels masks --model cells.model
+    """
+    options, settings = options_and_settings(values)
+    refuse_unused(settings)
+    asked = None if prompts is None else names.prompts_in(prompts)
+    from ..scoring.scores import Scorer
+    from .score import run_score
+
+    scorer = Scorer(options, settings, options.load_model(), per_image)
+    return run_score(folders, labels, images, asked, scorer, output, overwrite)

@@ -27,13 +27,26 @@ def with_shared_options(metavar: str) -> _Decorator:
     return _with(prompts + [_derived(one) for one in (*fields(Options), *fields(Settings))])
 
 
-def with_options(names: str) -> _Decorator:
-    """Give a command's `**values` these fields of `Options`."""
-    return _with([_derived(one) for one in fields(Options) if one.name in names.split()])
+def with_options(names: str, settings: bool = False) -> _Decorator:
+    """Give a command's `**values` these fields of `Options`, and perhaps all `Settings`."""
+    chosen = [one for one in fields(Options) if one.name in names.split()]
+    return _with([_derived(one) for one in (*chosen, *fields(Settings) * settings)])
 
 
-def plain_values(values: dict[str, Any]) -> dict[str, Any]:
-    return {k: v.value if isinstance(v, StrEnum) else v for k, v in values.items()}
+def options_and_settings(values: dict[str, Any]) -> tuple[Options, Settings]:
+    """What a command lacks is at its default."""
+    plain = {k: v.value if isinstance(v, StrEnum) else v for k, v in values.items()}
+    options, settings = (
+        {one.name: plain[one.name] for one in fields(kind) if one.name in plain}
+        for kind in (Options, Settings)
+    )
+    return Options(**options), Settings(**settings)
+
+
+def refuse_unused(settings: Settings) -> None:
+    for name, force in unused(settings).items():
+        if force == "paper":
+            raise ValueError(f"--{name} belongs to the paper's force. Add --force paper.")
 
 
 def _with(added: list[inspect.Parameter]) -> _Decorator:
@@ -48,19 +61,16 @@ def _with(added: list[inspect.Parameter]) -> _Decorator:
 
 def parse(context: typer.Context, values: dict[str, Any]) -> Parsed:
     """Sort what typer passed into prompt files, options and settings."""
-    plain = plain_values(values)
-    prompts = {role: plain[role] for role in PROMPTS if plain[role] is not None}
-    options = Options(**{one.name: plain[one.name] for one in fields(Options)})
-    settings = Settings(**{one.name: plain[one.name] for one in fields(Settings)})
+    prompts = {role: values[role] for role in PROMPTS if values[role] is not None}
+    options, settings = options_and_settings(values)
     if options.auto and prompts:
         raise ValueError(f"--auto needs no prompt. Leave out --auto or --{next(iter(prompts))}.")
     if options.diameter is not None and not options.auto:
         raise ValueError("--diameter tells --auto what to find. Add --auto, or leave it out.")
     if "work" in prompts and len(prompts) > 1:
         raise ValueError("Saved work holds its own prompts. Pass --work without other prompts.")
-    for name, force in unused(settings).items() if "work" not in prompts else ():
-        if force == "paper":
-            raise ValueError(f"--{name} belongs to the paper's force. Add --force paper.")
+    if "work" not in prompts:
+        refuse_unused(settings)
     sources = {one.name: context.get_parameter_source(one.name) for one in fields(Settings)}
     passed = {name for name, source in sources.items() if source and source.name != "DEFAULT"}
     return prompts, options, settings, tuple(sorted(passed - changed(settings).keys()))

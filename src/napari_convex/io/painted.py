@@ -40,7 +40,7 @@ def painted(
                 if len(points := np.asarray(getattr(strokes, name), float)):
                     yield Part(name, plane, points, None)
         else:
-            pixels, numbered = _numbered(lossy.restored(np.asarray(pixels), smeared))
+            pixels, numbered = separated(lossy.restored(np.asarray(pixels), smeared))
             for label, prompt in prompts_from_labels(pixels).items():
                 yield Part("curve", plane, np.asarray(prompt.curve), label if numbered else None)
 
@@ -71,7 +71,7 @@ def on_image(path: Path, image: Image, notes: list[str]) -> tuple[View, str]:
     )
 
 
-def _numbered(labels: np.ndarray) -> tuple[np.ndarray, bool]:
+def separated(labels: np.ndarray) -> tuple[np.ndarray, bool]:
     """A mask of one value has an object in each separate piece. Also: whether it had ids."""
     from scipy import ndimage
 

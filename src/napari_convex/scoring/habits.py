@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 from skimage import measure
 
-from napari_convex import Strokes
-from napari_convex.geometry.polytope import Polytope
+from ..core.prompts import Strokes
+from ..geometry.polytope import Polytope
 
 
 @dataclass(eq=False)
@@ -149,7 +149,9 @@ def click(target: Target, rng: np.random.Generator) -> dict:
     return {"click": rng.choice(target.core).astype(float)}
 
 
-def corrected(prompt: dict, truth: np.ndarray, mask: np.ndarray, how: str, rng) -> dict:
+def corrected(
+    prompt: dict, truth: np.ndarray, mask: np.ndarray, how: str, rng: np.random.Generator
+) -> dict:
     """With one more true mark: a landmark "anywhere", one "where worst", or a "stroke" there."""
     both = ndimage.find_objects((truth | mask).view(np.uint8))[0]
     corner = np.array([part.start - 1 for part in both])
