@@ -1,18 +1,17 @@
 """Accuracy on real images, with floors a little under what was measured."""
 
-import importlib
-from pathlib import Path
-
 import numpy as np
+import pandas as pd
 import pytest
 import tifffile
+from public_data import DATA, needs_data
 from scenes import box, circle, dice
 from scipy import ndimage
 from skimage import data, filters, measure, segmentation
 
 from napari_convex import Prompt, find_seeds, segment, segment_many
-
-BENCH = Path(__file__).parents[2] / "shared" / "bench"
+from napari_convex.cli import main
+from napari_convex.scoring import habits
 
 
 @pytest.fixture(scope="module")
@@ -47,37 +46,42 @@ def test_all_coins_at_once(coins):
     assert min(dice(found == k.label, labels == k.label) for k in regions) > 0.9
 
 
-@pytest.mark.skipif(not BENCH.is_dir(), reason="no public data sets")
-@pytest.mark.parametrize(
-    ("task", "floor"),
-    [
-        *{"curve": 0.9, "box": 0.9, "landmarks": 0.93, "scribbles": 0.91, "occluded": 0.88}.items(),
-        ("clicks", 0.81),
-        ("volumes", 0.81),
-    ],
-)
-def test_peoples_outlines_are_matched(task, floor, monkeypatch):
-    monkeypatch.syspath_prepend(BENCH)
-    monkeypatch.setattr("sys.dont_write_bytecode", True)
-    scorer = importlib.import_module("score")
-    scores = scorer.score(task, every=4)
-    assert scorer.overall(scores, scorer.PRODUCT) > floor
-    assert not any(one.dent for one in scores)
+def scored(tmp_path, folders, options):
+    """Each prompt's mean over the folders."""
+    path = tmp_path / "scores.csv"
+    assert main(["score", *map(str, folders), "-o", str(path), *options.split()]) == 0
+    return pd.read_csv(path).pivot_table("score", "folder", "prompt").mean().to_dict()
 
 
-@pytest.mark.skipif(not BENCH.is_dir(), reason="no public data sets")
-@pytest.mark.parametrize(("task", "floor"), [("unprompted", 0.6), ("examples", 0.7)])
-def test_peoples_objects_are_found(task, floor, monkeypatch):
-    monkeypatch.syspath_prepend(BENCH)
-    monkeypatch.setattr("sys.dont_write_bytecode", True)
-    scorer = importlib.import_module("finding")
-    scores = list(scorer.score(task, {scorer.PRODUCT: scorer.product}, every=8))
-    assert scorer.overall(scores, scorer.PRODUCT) > floor
+@needs_data
+def test_peoples_outlines_are_matched(tmp_path):
+    floors = {"curve": 0.9, "box": 0.9, "landmarks": 0.93, "scribbles": 0.91, "hidden": 0.87}
+    floors |= {"click": 0.85, "corrected": 0.91, "best3": 0.88, "nested": 0.85}
+    folders = {path.parent for path in DATA.glob("*/*_image.png")}
+    means = scored(
+        tmp_path, sorted(folders), f"--images 4 --per-image 1 --prompts {','.join(floors)}"
+    )
+    assert not {kind: means[kind] for kind, floor in floors.items() if means[kind] < floor}
 
 
-@pytest.mark.skipif(not BENCH.is_dir(), reason="no public data sets")
+@needs_data
+def test_peoples_objects_are_found(tmp_path):
+    folders = [DATA / name for name in ("axons_sem", "corneal_endothelium", "nuclei_fluo")]
+    assert scored(tmp_path, folders, "--images 2 --prompts find")["find"] > 0.75
+
+
+@needs_data
+def test_a_click_in_each_nucleus_of_a_real_volume():
+    image, truth = map(tifffile.imread, sorted((DATA / "nuclei_3d").glob("*.tif")))
+    rng, ids = np.random.default_rng(0), range(1, 9)
+    clicks = [Prompt(**habits.click(habits.Target("", image, truth, n), rng)) for n in ids]
+    found = segment_many(image, clicks, spacing=(1.75, 0.8, 0.8)).labels
+    assert np.mean([dice(found == n, truth == n) for n in ids]) > 0.81
+
+
+@needs_data
 def test_the_nuclei_of_a_real_volume_are_found():
-    image, truth = map(tifffile.imread, sorted((BENCH.parent / "data/nuclei_3d").glob("*.tif")))
+    image, truth = map(tifffile.imread, sorted((DATA / "nuclei_3d").glob("*.tif")))
     seeds = find_seeds(image, spacing=(1.75, 0.8, 0.8))
     assert set(truth[tuple(np.rint(seeds).astype(int).T)]) >= set(range(1, 9))
     assert len(seeds) <= 10

@@ -1,5 +1,6 @@
-"""The benchmarks and the tuner run. What they measure is not judged here."""
+"""The benchmarks and the fitting scripts run. What they measure is not judged here."""
 
+import json
 import os
 import re
 import subprocess
@@ -7,16 +8,15 @@ import sys
 from pathlib import Path
 
 import pytest
+from public_data import needs_data
 
-from napari_convex.forces.adaptive import constants
+from napari_convex.forces.adaptive import constants, partners
+from napari_convex.forces.choice import weights
 
 ROOT = Path(__file__).parents[1]
-needs_data = pytest.mark.skipif(not (ROOT.parent / "shared").is_dir(), reason="no public data sets")
 BENCHMARKS = [
     pytest.param("ablation.py", r"sharpening +[+-]0\.\d+", marks=needs_data),
-    pytest.param(
-        "accuracy.py", r"Simulated volume, 51 nuclei, clicks: Dice 0\.\d", marks=needs_data
-    ),
+    pytest.param("accuracy.py", r"a click in each of \d+: Dice 0\.\d", marks=needs_data),
     pytest.param("speed.py", r"morphological Chan-Vese", marks=needs_data),
     pytest.param("batch.py", r"\d"),
     pytest.param("composite_roi.py", r"times the pieces take \d"),
@@ -62,6 +62,24 @@ def test_the_tuner_gives_the_same_file_for_the_same_seed(tmp_path):
     first, again, other = (path.read_text() for path in paths)
     assert first == again != other
     assert constants.load(paths[0]).force.dtype == constants.TUNED.force.dtype
+
+
+@pytest.mark.parametrize(
+    ("script", "size", "shipped"),
+    [
+        ("choice.py", ["--count", 3], weights.PATH),
+        ("corrections.py", ["--count", 3], weights.PATH),
+        ("partners.py", ["--steps", 1], partners.PATH),
+    ],
+    ids=["choice", "corrections", "partners"],
+)
+def test_a_fitting_script_writes_new_values_for_the_shipped_names(tmp_path, script, size, shipped):
+    run(f"training/{script}", "--out", tmp_path / "new.json", "--without", "all", *size)
+    new, old = (json.loads(path.read_text()) for path in (tmp_path / "new.json", shipped))
+    assert new != old
+    assert {k: set(table) for k, table in new.items()} == {
+        k: set(table) for k, table in old.items()
+    }
 
 
 def test_the_networks_script_gives_the_same_weights_each_time():
