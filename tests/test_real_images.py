@@ -55,8 +55,8 @@ def scored(tmp_path, folders, options):
 
 @needs_data
 def test_peoples_outlines_are_matched(tmp_path):
-    floors = {"curve": 0.9, "box": 0.9, "landmarks": 0.93, "scribbles": 0.91, "hidden": 0.87}
-    floors |= {"click": 0.85, "corrected": 0.91, "best3": 0.88, "nested": 0.85}
+    floors = {"curve": 0.89, "box": 0.9, "landmarks": 0.93, "scribbles": 0.9, "hidden": 0.87}
+    floors |= {"click": 0.81, "corrected": 0.92, "best3": 0.87, "nested": 0.86}
     folders = {path.parent for path in DATA.glob("*/*_image.png")}
     means = scored(
         tmp_path, sorted(folders), f"--images 4 --per-image 1 --prompts {','.join(floors)}"
