@@ -35,7 +35,7 @@ def with_options(names: str, settings: bool = False) -> _Decorator:
 
 def options_and_settings(values: dict[str, Any]) -> tuple[Options, Settings]:
     """What a command lacks is at its default."""
-    plain = {k: v.value if isinstance(v, StrEnum) else v for k, v in values.items()}
+    plain: dict[str, Any] = {k: v.value if isinstance(v, StrEnum) else v for k, v in values.items()}
     options, settings = (
         {one.name: plain[one.name] for one in fields(kind) if one.name in plain}
         for kind in (Options, Settings)

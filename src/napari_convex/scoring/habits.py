@@ -67,7 +67,7 @@ class Target:
         return np.clip(points, 0, np.array(self.labels.shape) - 1)
 
 
-def _round(turns: np.ndarray) -> np.ndarray:
+def _round(turns: float | np.ndarray) -> np.ndarray:
     return np.stack([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)], axis=-1)
 
 
