@@ -41,6 +41,8 @@ def test_the_options_are_kept_and_every_setting_is_one():
         name: {flag for p in command.params for flag in p.opts + p.secondary_opts if flag[0] == "-"}
         for name, command in commands.items()
     }
+    own = "-o --output --overwrite --prompts --per-image --images --labels --model --force"
+    assert set(own.split()) <= flags.pop("score")
     assert flags == {
         "demo": {"-o", "--output", "--overwrite"},
         "segment": set(SHARED_OPTIONS.split()),
