@@ -16,6 +16,10 @@ nav:
       - how-to/train.md
       - how-to/volumes-and-time.md
       - how-to/folders.md
+  - Recipes:
+      - recipes/nuclei.md
+      - recipes/millimetres.md
+      - recipes/layers.md
   - Reference:
       - widget.md
       - python.md

@@ -1,4 +1,4 @@
-"""Every Python example in the README and the manual runs."""
+"""Every Python example in the README and the manual runs. The recipes have their own tests."""
 
 import re
 from pathlib import Path
@@ -9,7 +9,8 @@ ROOT = Path(__file__).parents[1]
 EXAMPLES = {
     str(page.relative_to(ROOT)): blocks
     for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-    if (blocks := re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))
+    if page.parent.name != "recipes"
+    and (blocks := re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))
 }
 
 

@@ -1,0 +1,107 @@
+"""Each recipe runs as its page shows it, on drawn files, and its table matches what was drawn."""
+
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+from batch.inline import run_inline
+from scenes import ellipse, field, noisy
+from scipy.ndimage import gaussian_filter
+from scipy.special import ellipe
+
+from napari_convex.cli import main
+
+RECIPES = Path(__file__).parents[1] / "docs" / "recipes"
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def follow(recipe):
+    """Run the page's blocks in order. A CSV block is saved under the name last given before it."""
+    page = (RECIPES / recipe).read_text("utf-8")
+    for block in re.finditer(r"^```(\w+)\n(.*?)^```", page, re.M | re.S):
+        language, text = block.groups()
+        if language == "csv":
+            Path(re.findall(r"`(\w+\.csv)`", page[: block.start()])[-1]).write_text(text)
+        elif language == "sh":
+            for program, *arguments in map(shlex.split, text.splitlines()):
+                assert (program, main(arguments)) == ("napari-convex", 0)
+        elif language == "python":
+            exec(compile(text, recipe, "exec"), {"__name__": "__main__"})
+
+
+def perimeter(long, short):
+    return 4 * long * ellipe(1 - (short / long) ** 2)
+
+
+def well(path, seed, count, gfp):
+    """Speckled nuclei among smooth debris that is as bright. Returns the nuclei's labels."""
+    rng, (labels, _) = np.random.default_rng(seed), field(seed=seed)
+    nuclei = labels * np.isin(labels, 1 + rng.permutation(25)[:count])
+    speckle = 1 + 1.4 * gaussian_filter(rng.normal(size=labels.shape), 1.2)
+    dapi = gaussian_filter(np.where(nuclei, speckle, labels > 0), 0.8)
+    channels = noisy(np.stack([1000 * dapi, gfp * (nuclei > 0)]), 40, seed) + 200
+    about = {"axes": "CYX", "Channel": {"Name": ["DAPI", "GFP"]}}
+    about |= {"PhysicalSizeX": 0.5, "PhysicalSizeY": 0.5}
+    Path(path).parent.mkdir(exist_ok=True)
+    tifffile.imwrite(path, channels.clip(0).astype(np.uint16), ome=True, metadata=about)
+    return nuclei.astype(np.uint16)
+
+
+def test_nuclei_are_counted_and_measured_without_the_debris(monkeypatch):
+    pytest.importorskip("torch")
+    monkeypatch.setattr("napari_convex.forces.network.learning.teaching.STEPS", 120)
+    monkeypatch.setattr("napari_convex.cli.batch.run_locally", run_inline)
+    tifffile.imwrite("labelled/B1_labels.tif", well("labelled/B1.tif", 0, 15, 500))
+    counts, gfps = [10, 14, 18], [300, 900, 1500]
+    drawn = [well(f"wells/A{k + 1}.tif", k + 1, counts[k], gfps[k]) for k in range(3)]
+    follow("nuclei.md")
+    table = pd.read_csv("wells.csv")
+    assert table["image"].tolist() == ["A1.tif", "A2.tif", "A3.tif"]
+    assert set(table["unit"]) == {"µm"}
+    assert table["nuclei"].tolist() == pytest.approx(counts, abs=1)
+    areas = np.count_nonzero(drawn, axis=(1, 2)) * 0.5**2 / counts
+    assert table["area"].tolist() == pytest.approx(areas, rel=0.08)
+    assert table["gfp"].tolist() == pytest.approx(np.add(gfps, 200), rel=0.1)
+
+
+def test_a_circumference_and_a_volume_come_in_millimetres():
+    pydicom, nibabel = pytest.importorskip("pydicom"), pytest.importorskip("nibabel")
+    outer, inner = (ellipse((200, 240), (100, 120), (60 - k, 80 - k)) for k in (0, 4))
+    head = pydicom.Dataset()
+    head.SOPClassUID, head.PixelSpacing = pydicom.uid.UltrasoundImageStorage, [0.4, 0.4]
+    pixels = noisy(60 + 140 * gaussian_filter(1.0 * (outer & ~inner), 0.8), 12)
+    head.set_pixel_data(pixels.clip(0, 255).astype(np.uint8), "MONOCHROME2", 8)
+    head.save_as("head.dcm", enforce_file_format=True)
+
+    voxel, radii = np.array([0.8, 0.8, 2.0]), np.array([18.0, 13.0, 15.0])
+    lesion = ellipse((80, 72, 32), (40, 34, 16), radii / voxel)
+    scan = noisy(100 + 80 * lesion, 8).astype(np.float32)
+    nibabel.save(nibabel.Nifti1Image(scan, np.diag([*voxel, 1])), "scan.nii.gz")
+
+    follow("millimetres.md")
+    circumference, diameter, volume = pd.read_csv("sizes.csv", header=None)[1]
+    assert circumference == pytest.approx(0.4 * perimeter(80, 60), rel=0.01)
+    assert diameter == pytest.approx(2 * radii.max(), rel=0.03)
+    assert volume == pytest.approx(4 / 3 * np.pi * radii.prod() / 1000, rel=0.05)
+
+
+def test_the_script_measures_the_cell_without_its_neighbour(make_napari_viewer, monkeypatch):
+    viewer = make_napari_viewer()
+    monkeypatch.setattr("napari.Viewer", lambda: viewer)
+    monkeypatch.setattr("napari.run", lambda: None)
+    cell, neighbour = (ellipse((120, 170), (60, x), (25, 34)) for x in (60, 126))
+    tifffile.imwrite("cell.tif", noisy(1.0 * (cell | neighbour)).astype(np.float32))
+    follow("layers.md")
+    (row,) = pd.read_csv("cell.csv").dropna(subset="area").itertuples()
+    assert row.unit == "µm"
+    assert row.area == pytest.approx(np.pi * 25 * 34 * 0.5**2, rel=0.03)
+    assert row.perimeter == pytest.approx(0.5 * perimeter(34, 25), rel=0.02)
+    assert np.count_nonzero((viewer.layers[-1].data > 0) != cell) < 0.04 * cell.sum()
