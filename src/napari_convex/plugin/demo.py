@@ -19,12 +19,13 @@ from .sample_data import layers_of
 _GAP = 20
 """Pixels between two samples."""
 
-
 def show(results: Sequence[tuple[Sample, Segmentation]]) -> None:
     """Open the viewer on the samples and their results, and return when it is closed."""
-    fill(napari.Viewer(title="napari-convex demo"), results)
+    viewer = napari.Viewer(title="napari-convex demo")
+    if screen := QApplication.primaryScreen():  # napari's first window leaves the samples no room
+        viewer.window.set_geometry(*screen.availableGeometry().adjusted(40, 40, -40, -40).getRect())
+    fill(viewer, results)
     napari.run()
-
 
 def fill(viewer: napari.Viewer, results: Sequence[tuple[Sample, Segmentation]]) -> None:
     """Lay the samples side by side, each with its prompts and result, and dock the widget."""
