@@ -144,7 +144,8 @@ def started(about: str, count: int) -> tuple[argparse.Namespace, list, np.random
 
 def main() -> None:
     args, groups, rng = started(__doc__, 170)
-    kept = [one for pair in zip(groups, rng.spawn(len(groups)), strict=True) for one in trials(pair[0], args.count, pair[1])]
+    streams = zip(groups, rng.spawn(len(groups)), strict=True)
+    kept = [one for group, own in streams for one in trials(group, args.count, own)]
     args.out.write_text(tune.lines(fit(kept), 1) + "\n")
 
 

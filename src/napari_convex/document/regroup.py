@@ -56,7 +56,7 @@ def split_along(document: Document, whole: Labelled, line: np.ndarray, label: in
     for number, half in zip((whole.id, label), halves, strict=True):
         # Landmarks on the cut alone would tell of an object with no width.
         farthest = half.vertices[np.abs((half.vertices - start) @ normal).argmax()]
-        prompt = Prompt(half.vertices, np.vstack([landmarks, farthest]), _cores([half], whole))
+        prompt = Prompt(landmarks=np.vstack([landmarks, farthest]), scribbles=_cores([half], whole))
         solved += _solved(document, whole, {number: prompt})
     return _paired(document, solved, [whole])
 

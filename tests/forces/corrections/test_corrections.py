@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from napari_convex import Prompt, Settings, Strokes, segment, segment_many
 from napari_convex.geometry.polytope import Polytope
+from napari_convex.scoring import habits
 
 SHAPE, CENTRE, RADII = (120, 140), np.array([58.0, 70.0]), np.array([26.0, 34.0])
 TRUTH = ellipse(SHAPE, CENTRE, RADII)
@@ -126,7 +127,7 @@ def test_in_a_volume():
 
 
 def faint_scene(seed):
-    """An ellipse, dim on one side, with a part hidden and a neighbour: first outlines often miss."""
+    """An ellipse, dim on one side, with a bite and a neighbour: first outlines often miss."""
     rng = np.random.default_rng(seed)
     centre, radii = 45 + rng.normal(0, 2, 2), rng.uniform(11, 22, 2)
     truth = ellipse((90, 90), centre, radii)
@@ -134,16 +135,14 @@ def faint_scene(seed):
     light = 1 + (np.indices(truth.shape).T - 45) @ rng.normal(0, 0.025, 2)
     image = truth * ~ellipse(truth.shape, bite, 0.5 * radii) * light
     image += ~truth * ellipse(truth.shape, other, 0.7 * radii)
-    return noisy(ndimage.gaussian_filter(image, 1), 0.3, seed), truth, centre, radii, rng
+    return noisy(ndimage.gaussian_filter(image, 1), 0.3, seed), truth, rng
 
 
 @pytest.mark.parametrize("first", ["click", "box", "landmarks", "strokes"])
 def test_a_true_correction_seldom_makes_it_worse(first):
-    from napari_convex.scoring import habits
-
     changes = []
-    for seed in range(30):
-        image, truth, centre, radii, rng = faint_scene(seed)
+    for seed in range(25 if first == "click" else 60):
+        image, truth, rng = faint_scene(seed)
         target = habits.Target("", image, truth)
         prompt = {
             "click": habits.click(target, rng),

@@ -23,7 +23,10 @@ GUESSED = (
     "The partner's edge is unclear, so its outline is a guess from the first object's shape. "
     "Check it, and add landmarks before you use its ratios."
 )
-_THE_SAME, _OF_A_GUESS = 0.94, 0.5
+_THE_SAME = 0.94
+"""An outline with more Dice than this with the first object has found that one's edge again."""
+_UNCLEAR, _OF_A_GUESS = 0.35, 0.5
+"""With less confidence than the first it is a guess, and no guess has more than the second."""
 _WALL = 0.45
 """An object around another is first taken to be a wall this thick, in radii of the inner one."""
 _CORE = 0.72
@@ -99,6 +102,7 @@ def partner_verdict(
     verdict = verdict_on(ranking, prior, aspect, constants_for(side_of(prompt)))
     if dice(Polytope.hull(ranking.outline() / aspect), hull_of(prompt.partner)) > _THE_SAME:
         return verdict._replace(confidence=0.0, notes=(NO_PARTNER,))
-    if ranking.found.prompt_features[ranking.best, PROMPT_FEATURES.index("straight")]:
+    pinned = ranking.found.prompt_features[ranking.best, PROMPT_FEATURES.index("straight")]
+    if pinned or verdict.confidence < _UNCLEAR:
         return verdict._replace(confidence=min(verdict.confidence, _OF_A_GUESS), notes=(GUESSED,))
     return verdict

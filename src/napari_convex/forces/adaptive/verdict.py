@@ -13,11 +13,13 @@ from .constants import Constants
 from .prior import BOX, CURVE, FREEHAND, LANDMARKS, STROKES, ShapePrior
 from .ranking import Ranking
 
-_HUMBLER, _SURE = {BOX: 0.5, STROKES: 0.5}, (0.95, 0.99)
-"""For these kinds of prompt, a mean of the likely candidates beats the likeliest, unless that has
-such a confidence."""
+_HUMBLER, _CLEAN = {BOX: 0.5, STROKES: 0.5}, 0.9
+"""For these kinds of prompt, a mean of the likely candidates beats the likeliest, unless that
+parts the colours as well as this."""
 _HEEDED, _NEGLIGIBLE = {CURVE: 0.7, FREEHAND: 0.7, LANDMARKS: 0.5}, 0.02
 """How far an outline with no confidence is drawn back to the prompt."""
+_SHAVED = 0.15
+"""The pixels by which the outlines from these prompts otherwise lie too far in, on average."""
 _FAR_OFF = 0.7
 """A logarithm of sizes. A curve that is off by more only points at its object."""
 
@@ -40,10 +42,12 @@ def verdict_on(
 ) -> Verdict:
     """Each candidate votes by its odds."""
     confidence, outlines = ranking.confidence(constants), ranking.outlines
-    sharpness = np.interp(confidence, _SURE, (_HUMBLER.get(prior.kind, 1.0), 1.0))
+    sharpness = 1.0 if ranking.feature("separation") > _CLEAN else _HUMBLER.get(prior.kind, 1.0)
     odds = np.exp((ranking.found.scores - ranking.score) * sharpness)
     if (share := _HEEDED.get(prior.kind, 0) * (1 - confidence)) > _NEGLIGIBLE:
         outlines = _drawn_towards(outlines, odds, prior, share)
+    if prior.kind in _HEEDED:
+        outlines = outlines._replace(t=outlines.t + _SHAVED / ranking.found.radii[:, None])
     rivals = partial(ranking.readings, aspect, constants)
     return Verdict(outlines, odds, confidence, -ranking.score, rivals)
 

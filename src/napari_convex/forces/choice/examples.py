@@ -11,12 +11,11 @@ from ...core.source import Source
 from ...geometry.overlap import dice
 from ...geometry.polytope import Polytope
 from ..adaptive.candidates import Candidates
-from ..adaptive.ranking import reread
+from ..adaptive.prior import CLICK, prior_along
+from ..adaptive.ranking import rank_as, reread, starts_for
 from ..adaptive.template import TEMPLATE_FEATURES, Template, compare, typical
 from .weights import Features
 
-_RELAXED = 3
-"""The outline is read again this often, until it lies where the force would have put it."""
 _SAME_EDGE = 0.7
 """With less Dice between an example and the force's outline there, they are two structures."""
 _UNNOTICED = 0.03
@@ -37,13 +36,14 @@ class Example(NamedTuple):
         body = Polytope.hull(body.vertices * source.aspect)
         try:
             found = reread(source, body.vertices, "auto")
-            for _ in range(_RELAXED):
-                found = reread(source, found.outline(), "auto")
         except NoDataError:
             return None
         if found.blank:
             return None
-        own = Polytope.hull(found.outline())
+        # As a click would: with hardly a pull towards the example, and then once more.
+        free = prior_along(body.vertices, np.ones(source.ndim))._replace(kind=CLICK)
+        own = Polytope.hull(rank_as("auto", starts_for(source, free, (1.0,))).outline())
+        own = Polytope.hull(reread(source, own.vertices, "auto").outline())
         wider = np.log(body.moments()[0] / own.moments()[0]) / source.ndim
         radius = np.linalg.det(body.ellipsoid()[1]) ** (1 / source.ndim) * source.spacing.min()
         template = replace(found.template(), radius=float(radius))

@@ -38,17 +38,17 @@ class ChoiceForce(AdaptiveForce):
         confidence = 0.5 + 0.5 * np.tanh(weighed(assurance(offered, pool), "sure") / 2)
         soft = odds @ offered.found.image_features[:, _SEPARATION] < _SOFT * odds.sum()
         rivals = partial(_readings, pool, source.aspect, bool(soft), float(confidence))
-        drawn = not taste or not taste.wider
-        return Verdict(pool.outlines, odds, float(confidence), -ranking.score, rivals, drawn)
+        wider = taste.wider if taste else 0.0
+        outlines = offered.outlines._replace(t=offered.outlines.t + wider)
+        return Verdict(outlines, odds, float(confidence), -ranking.score, rivals, not wider)
 
 
 def pool_of(offered: Suggestions, taste: Taste | None) -> Pool:
-    scores, outlines, radii = weighed(offered.features, "click"), offered.outlines, offered.radii
+    scores, radii = weighed(offered.features, "click"), offered.radii
     if taste:
         scores += weighed(taste.features(offered.found), "examples")
-        outlines = outlines._replace(t=outlines.t + taste.wider)
-        radii = radii * np.exp(taste.wider)
-    return Pool(outlines, offered.centre, radii, shares_of(scores))
+        radii = radii * np.exp(taste.wider, dtype="f4")
+    return Pool(offered.centre, radii, shares_of(scores))
 
 
 def assurance(offered: Suggestions, pool: Pool) -> Features:

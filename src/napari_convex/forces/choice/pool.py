@@ -7,7 +7,6 @@ import numpy as np
 
 from ...geometry.ellipsoids import sphere
 from ...geometry.polytope import Polytope
-from ...geometry.rays import Outlines
 
 _ALIKE, _VERY_ALIKE = 0.75, 0.85
 """Outlines with more Dice than this are averaged: for the best reading, and for the others."""
@@ -21,7 +20,6 @@ _MOST_READINGS = 8
 class Pool(NamedTuple):
     """One row for each outline, in units of the shortest pixel side."""
 
-    outlines: Outlines
     centre: np.ndarray
     radii: np.ndarray
     """(rows, ways) from `centre`, which all of them hold."""
@@ -73,7 +71,7 @@ def radii_of(outlines: np.ndarray, centre: np.ndarray) -> np.ndarray:
     """(rows, ways) from `centre` to the hull of each outline, which is made to hold its pixel."""
     rays, pixel = ways(len(centre)), centre + 0.6 * sphere(len(centre), 8)
     hulls = (Polytope.hull(np.concatenate([points, pixel])) for points in outlines)
-    return np.array([hull.exits(centre, rays) for hull in hulls]).reshape(-1, len(rays))
+    return np.array([hull.exits(centre, rays) for hull in hulls], "f4").reshape(-1, len(rays))
 
 
 def dices(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -77,7 +77,7 @@ class CorrectedForce(Force):
 
     def offered(self, source: Source, prompt: CheckedPrompt, read: Read) -> Options | Evidence:
         """The ways to meet the corrections; or, if there is nothing to correct, the evidence."""
-        rivals: Iterable[Reading] = ()
+        taken: Reading | None
         if chosen := prompt.chosen:
             taken = Reading(hull_of(chosen), chosen.confidence, chosen.energy)
             rivals = _readings(read, replace(prompt.unmarked(), chosen=None))

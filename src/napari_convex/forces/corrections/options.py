@@ -74,7 +74,7 @@ def options(
         "quality": np.array([one.quality() for one in seen]) / 5,
         "drifts": 10 * np.array(drift),
         "anchor_depth": np.log(depth.clip(0) + 0.05),
-        "smaller": 4 * np.clip(sizes[0] - sizes, 0, 0.3),
+        "smaller": 4 * np.clip(sizes[0] - sizes, 0, 0.6),
         "miss": worst,
         "unmet": np.log1p(np.array([_worst(body, marks) for body in bodies]) / _CLEAR_MISS),
         "larger": 4 * np.maximum(sizes - sizes[0], 0),
