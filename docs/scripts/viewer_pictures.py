@@ -51,6 +51,7 @@ class Studio(Hands):
         self.widget.prompts.native.setCurrentIndex(0)
         self.viewer.add_image(image, name=name)
         self.settle()
+        self.viewer.reset_view(margin=0.12)  # the dock widens once it has a table
 
 
 def _narrowed(picture, width):
