@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 from skimage import measure
 
-from napari_convex import Strokes
-from napari_convex.geometry.polytope import Polytope
+from ..core.prompts import Strokes
+from ..geometry.polytope import Polytope
 
 
 @dataclass(eq=False)
@@ -67,7 +67,7 @@ class Target:
         return np.clip(points, 0, np.array(self.labels.shape) - 1)
 
 
-def _round(turns: np.ndarray) -> np.ndarray:
+def _round(turns: float | np.ndarray) -> np.ndarray:
     return np.stack([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)], axis=-1)
 
 
@@ -149,7 +149,9 @@ def click(target: Target, rng: np.random.Generator) -> dict:
     return {"click": rng.choice(target.core).astype(float)}
 
 
-def corrected(prompt: dict, truth: np.ndarray, mask: np.ndarray, how: str, rng) -> dict:
+def corrected(
+    prompt: dict, truth: np.ndarray, mask: np.ndarray, how: str, rng: np.random.Generator
+) -> dict:
     """With one more true mark: a landmark "anywhere", one "where worst", or a "stroke" there."""
     both = ndimage.find_objects((truth | mask).view(np.uint8))[0]
     corner = np.array([part.start - 1 for part in both])
