@@ -19,6 +19,7 @@ from .sample_data import layers_of
 _GAP = 20
 """Pixels between two samples."""
 
+
 def show(results: Sequence[tuple[Sample, Segmentation]]) -> None:
     """Open the viewer on the samples and their results, and return when it is closed."""
     viewer = napari.Viewer(title="napari-convex demo")
@@ -26,6 +27,7 @@ def show(results: Sequence[tuple[Sample, Segmentation]]) -> None:
         viewer.window.set_geometry(*screen.availableGeometry().adjusted(40, 40, -40, -40).getRect())
     fill(viewer, results)
     napari.run()
+
 
 def fill(viewer: napari.Viewer, results: Sequence[tuple[Sample, Segmentation]]) -> None:
     """Lay the samples side by side, each with its prompts and result, and dock the widget."""
