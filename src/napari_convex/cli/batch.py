@@ -47,9 +47,14 @@ def _report(outcomes: list[Outcome], failures: list[str], batch: Batch) -> None:
     if "unread" in batch.record:
         warn(f"Note: {unread_note(batch.record['unread'])}")
     summaries = [outcome.summary for outcome in outcomes if not outcome.failure]
-    notes = Counter(note for summary in summaries for note in summary["image_notes"])
-    for note, images in notes.most_common(_NOTES_SHOWN):
-        warn(f"Note on {count(images, 'image')}: {note}")
+    noted = [
+        (note, Path(str(image)).name)
+        for image, outcome in zip(batch.sets, outcomes, strict=True)
+        for note in outcome.summary.get("image_notes", ())
+    ]
+    for note, images in Counter(note for note, _ in noted).most_common(_NOTES_SHOWN):
+        first = next(name for said, name in noted if said == note)
+        warn(f"Note on {count(images, 'image')} ({first}{', ...' * (images > 1)}): {note}")
     if summaries:
         objects = count(sum(summary["objects"] for summary in summaries), "object")
         resumed = sum(outcome.resumed for outcome in outcomes)

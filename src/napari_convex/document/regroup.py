@@ -56,7 +56,9 @@ def split_along(document: Document, whole: Labelled, line: np.ndarray, label: in
     for number, half in zip((whole.id, label), halves, strict=True):
         # Landmarks on the cut alone would tell of an object with no width.
         farthest = half.vertices[np.abs((half.vertices - start) @ normal).argmax()]
-        prompt = Prompt(landmarks=np.vstack([landmarks, farthest]), scribbles=_cores([half], whole))
+        # The paper's force starts from the curve. The default would take the landmarks to mend it.
+        curve = half.vertices if whole.settings.force == "paper" else None
+        prompt = Prompt(curve, np.vstack([landmarks, farthest]), _cores([half], whole))
         solved += _solved(document, whole, {number: prompt})
     return _paired(document, solved, [whole])
 

@@ -18,6 +18,8 @@ from ..geometry.regions import LevelSet, Region
 
 _SLACK = 0.1
 """A cut passes this far outside a landmark, so that it can turn freely about it."""
+_SLIP = 1.2
+"""Pixels. A landmark that is missed by less may cost the outline only this much more elsewhere."""
 _SLICED, _BULK = 0.98, 0.96
 """Cuts that leave less than this share of a body must spare this share of its radius."""
 UNSETTLED = "The outline was still moving at the last iteration. Raise max_iterations."
@@ -132,7 +134,7 @@ def _grow_and_cut(
     for number, depth in enumerate(-core.distance(prompt.landmarks), start=1):
         landmark = prompt.landmarks[number - 1]
         if body and depth <= LANDMARK_TOLERANCE and body.distance(landmark[None])[0] < -_SLACK:
-            body = cut_at(body, core, landmark, -max(depth, _SLACK))
+            body = _cut_to_meet(body, core, landmark, max(depth, _SLACK))
     if body and len(prompt.outside):
         body, trapped = cut_off(body, core, prompt.outside, False)
         if len(trapped):
@@ -150,6 +152,18 @@ def _grow_and_cut(
                     "holds the other prompts. Move or delete it, or turn the convex prior off."
                 )
     return body, tuple(notes)
+
+
+def _cut_to_meet(
+    body: Polytope, core: Polytope, landmark: np.ndarray, slack: float
+) -> Polytope | None:
+    """Two landmarks side by side disagree by a slip of the hand, which is not worth a slice."""
+    miss = -body.distance(landmark[None])[0]
+    for gap in (slack, max(slack, 0.9 * LANDMARK_TOLERANCE)):
+        cut = cut_at(body, core, landmark, -gap) if miss > gap else body
+        if not cut or cut.distance(body.vertices).max() < miss + _SLIP:
+            return cut
+    return body if miss < _SLIP else cut
 
 
 def _keep_clear(region: Region, others: np.ndarray, constraints: Constraints) -> Region | None:

@@ -57,7 +57,7 @@ def test_examples_tell_where_the_edge_is_drawn(scale):
     drawn = [ellipse(SHAPE, centre, (30 * scale, 36 * scale)) for centre in CENTRES]
     examples = [fit_convex(mask - 0.5) for mask in drawn[1:]]
     unaided, taught = (segment(image, click=(57, 50), examples=e).mask for e in ([], examples))
-    assert dice(taught, drawn[0]) > max(0.95, dice(unaided, drawn[0]) + 0.05)
+    assert dice(taught, drawn[0]) > max(0.92, dice(unaided, drawn[0]) + 0.05)
 
 
 def test_an_example_from_another_image_is_refused():

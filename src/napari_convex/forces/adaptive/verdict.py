@@ -13,9 +13,9 @@ from .constants import Constants
 from .prior import BOX, CURVE, FREEHAND, LANDMARKS, STROKES, ShapePrior
 from .ranking import Ranking
 
-_HUMBLER, _CLEAN = {BOX: 0.5, STROKES: 0.5}, 0.9
-"""For these kinds of prompt, a mean of the likely candidates beats the likeliest, unless that
-parts the colours as well as this."""
+_LIFTED = 0.65
+"""For a box or strokes a mean of several candidates beats the likeliest, so lesser odds are lifted
+to their root, but not past this."""
 _HEEDED, _NEGLIGIBLE = {CURVE: 0.7, FREEHAND: 0.7, LANDMARKS: 0.5}, 0.02
 """How far an outline with no confidence is drawn back to the prompt."""
 _SHAVED = 0.15
@@ -42,8 +42,9 @@ def verdict_on(
 ) -> Verdict:
     """Each candidate votes by its odds."""
     confidence, outlines = ranking.confidence(constants), ranking.outlines
-    sharpness = 1.0 if ranking.feature("separation") > _CLEAN else _HUMBLER.get(prior.kind, 1.0)
-    odds = np.exp((ranking.found.scores - ranking.score) * sharpness)
+    odds = np.exp(ranking.found.scores - ranking.score)
+    if prior.kind in (BOX, STROKES):
+        odds = np.maximum(odds, np.minimum(np.sqrt(odds), _LIFTED))
     if (share := _HEEDED.get(prior.kind, 0) * (1 - confidence)) > _NEGLIGIBLE:
         outlines = _drawn_towards(outlines, odds, prior, share)
     if prior.kind in _HEEDED:
