@@ -135,7 +135,7 @@ def fit(side: str, kept: list[Trial], steps: int, rng: np.random.Generator) -> d
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=partners.PATH)
-    parser.add_argument("--steps", type=int, default=120)
+    parser.add_argument("--steps", type=int, default=100)
     parser.add_argument("--without", nargs="*", default=[], help="data sets to hold out, or 'all'")
     args = parser.parse_args()
     groups = {} if args.without == ["all"] else real_pairs(args.without)

@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QFileDialog, QScrollArea
 from scenes import circle, dent, dice, ellipse
 from skimage import data
 
-from napari_convex import segment
+from napari_convex import Settings, segment
 from napari_convex.io.samples import SAMPLES
 from napari_convex.plugin import demo
 
@@ -43,7 +43,8 @@ def test_a_sample_needs_only_accept(desk, key):
 
 def test_the_demo_shows_every_result_and_fits_a_laptop(make_napari_viewer):
     samples = [make() for make in SAMPLES.values()]
-    results = [(sample, segment(sample.image, **vars(sample.prompt))) for sample in samples]
+    paper = Settings(force="paper")
+    results = [(one, segment(one.image, **vars(one.prompt), settings=paper)) for one in samples]
     viewer = make_napari_viewer(show=True)
     viewer.window.set_geometry(0, 0, 1366, 768)
     demo.fill(viewer, results)
@@ -52,6 +53,7 @@ def test_the_demo_shows_every_result_and_fits_a_laptop(make_napari_viewer):
     for sample, result in results:
         assert np.array_equal(viewer.layers[f"{sample.name} objects"].data, result.mask)
     assert "Correcting object 1" in widget.status.text
+    assert widget.space.settings == paper
     pause(0.1)
     scroll = widget.native.findChild(QScrollArea)
     assert scroll.verticalScrollBar().maximum() == scroll.horizontalScrollBar().maximum() == 0
@@ -61,6 +63,7 @@ def test_the_demo_shows_every_result_and_fits_a_laptop(make_napari_viewer):
     pause(0.1)
     Hands(viewer, widget).press("object")
     assert viewer.screenshot(flash=False)[..., :3].any()
+    assert widget.space.settings == Settings()
 
 
 def test_accept_and_the_next_step_stay_in_view_on_a_laptop(docked, discs):

@@ -48,7 +48,7 @@ def _report(outcomes: list[Outcome], failures: list[str], batch: Batch) -> None:
         warn(f"Note: {unread_note(batch.record['unread'])}")
     summaries = [outcome.summary for outcome in outcomes if not outcome.failure]
     noted = [
-        (note, Path(str(image)).name)
+        (note, image.name)
         for image, outcome in zip(batch.sets, outcomes, strict=True)
         for note in outcome.summary.get("image_notes", ())
     ]

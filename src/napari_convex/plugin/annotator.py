@@ -12,6 +12,7 @@ from psygnal import Signal
 from ..core.planes import Plane
 from ..core.prompts import Prompt
 from ..core.result import Segmentation
+from ..core.settings import Settings
 from ..document.entry import Entry, Key, Labelled
 from .asking import Asking, Elsewhere
 from .drawing import draw, erase, is_among, lies_in, parts_of
@@ -69,6 +70,8 @@ class Annotator:
         self._asked: tuple | None = None
         self._solved: tuple[tuple, Entry] | None = None
         self._readings = _Readings((), [], 0)
+        self._lent: tuple[Settings, Settings] | None = None
+        """The user's settings, and those of a resumed object, which hold only for its image."""
 
     def reset(self) -> None:
         """Forget the present object, because the image or the result layer is another."""
@@ -77,6 +80,9 @@ class Annotator:
         self._fresh = True
         self._asked = self._solved = None
         self.preview.clear()
+        lent, self._lent = self._lent, None
+        if lent and lent[1] == self._space.settings:
+            self._space.configure(lent[0], self._space.volume)
 
     def set_live(self, live: bool, paused: bool) -> None:
         """While `paused`, the prompt layers are left alone: they may hold many objects."""
@@ -214,6 +220,7 @@ class Annotator:
             for one in filter(None, (entry, entry.partner)):
                 same = entry.plane == drawn.plane.at and not one.edited
                 if same and contents(one.prompt) == contents(drawn.prompt):
+                    self._lent = self._space.settings, one.settings
                     self._space.configure(one.settings, self._space.volume)
                     self._reopen(drawn.plane, entry, held_for(entry, one is not entry))
                     return True

@@ -1,5 +1,7 @@
 """A kernel as Python calls it, and as other kernels do."""
 
+import platform
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import cached_property
@@ -19,6 +21,7 @@ from ..store import Slot
 
 _TRIED = (0, 62), (0, 68)
 """The oldest and the newest numba with which the shortcuts are known to work."""
+_TRIED_ON = "linux", "x86_64"
 
 
 def _pipeline(*arguments: Any) -> Any:
@@ -83,9 +86,11 @@ def _spelt(kind: Any) -> Any:
 def check() -> None:
     """Raise an error unless a kernel compiles or loads, and works.
 
-    A numba that was never tried may crash outright, so there another process goes first, once.
+    A numba or a system that was never tried may crash outright, so there another process goes
+    first, once.
     """
-    if not _TRIED[0] <= numba.version_info[:2] <= _TRIED[1]:
+    known = (sys.platform, platform.machine()) == _TRIED_ON
+    if not (known and _TRIED[0] <= numba.version_info[:2] <= _TRIED[1]):
         verdict = Slot("trial", fingerprint(None))
         if verdict.read() is None:
             (helper := Helper(f"{__name__}:trial")).start()
