@@ -54,6 +54,8 @@ def test_a_partner_that_does_not_show_is_not_trusted():
             one = segment(noisy(disc, sigma), **{side: fit_convex(disc - 0.5)})
             assert one.notes
             assert one.confidence < 0.5
+            mended = segment(noisy(disc, sigma), **{side: one.partner}, landmarks=one.outline[:1])
+            assert mended.notes == one.notes
 
 
 @settings(max_examples=30, deadline=None, derandomize=True)
@@ -78,6 +80,14 @@ def test_containment_is_exact_whatever_the_image_and_prompt(seed, ndim, side, pa
     inner, outer = (first.mask, one.mask) if side == "around" else (one.mask, first.mask)
     assert not (inner & ~outer).any()
     assert dent(one.mask) == 0 or "convex" in options
+
+
+@pytest.mark.parametrize("force", ["adaptive", "paper"])
+def test_on_a_constant_image_the_outer_object_still_holds_the_inner(force):
+    inner = drawn("sheath")[1]
+    one = segment(np.ones(SHAPE), around=fit_convex(inner - 0.5), settings=Settings(force=force))
+    assert nests(inner, one.mask)
+    assert "no contrast" in one.notes[0]
 
 
 def test_a_convex_object_stays_within_one_with_a_dent():

@@ -40,8 +40,8 @@ def _others(
 ) -> tuple[Segmentation, ...]:
     """The rivals that meet the constraints, and then still differ from all before them."""
     seen, others = [taken], []
-    for body, confidence, energy in rivals():
-        evidence = settled(body, constraints, Assessment(confidence, energy))
+    for body, confidence, energy, notes in rivals():
+        evidence = settled(body, constraints, Assessment(confidence, energy, notes))
         one = last(results(evidence, model))
         region = region_of(one)
         if isinstance(region, Polytope) and all(dice(region, old) < _SAME for old in seen):

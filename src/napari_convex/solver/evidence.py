@@ -80,6 +80,7 @@ class Reading(NamedTuple):
     body: Polytope
     confidence: float
     energy: float
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, points: np.ndarray, confidence: float, energy: float) -> "Reading":

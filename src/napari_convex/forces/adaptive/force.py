@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ... import solver
-from ...core.checking import CheckedPrompt
+from ...core.checking import CheckedPrompt, hull_of
 from ...core.neighbours import Neighbours
 from ...core.sampling import NoDataError
 from ...geometry.polytope import Polytope
@@ -91,7 +91,9 @@ class AdaptiveForce(Force):
     def evidence_of(self, prompt: CheckedPrompt, prior: ShapePrior, ranking: Ranking) -> Evidence:
         """The candidates' votes. The image's own pixels give the finer terms."""
         source, start = self.source, Start.hull(prior.trace / self.source.aspect)
-        if ranking.blank:  # landmarks and strokes are met on any image
+        if ranking.blank:  # landmarks, strokes and a partner are met on any image
+            if prompt.around:
+                return self.prompt_alone(prompt, Start.hull(hull_of(prompt.around).vertices))
             if len(prompt.landmarks) or len(prompt.inside):
                 return self.prompt_alone(
                     prompt, start if len(prompt.landmarks) else Start.hull(prompt.held)

@@ -16,14 +16,14 @@ from ...geometry.polytope import Polytope
 from ...geometry.regions import LevelSet, phi_on
 from ...geometry.windows import window_for
 from ...solver.evidence import Assessment, Evidence, Reading, settled
-from ..adaptive.force import AdaptiveForce, doubts
+from ..adaptive.force import UNCLEAR, AdaptiveForce, doubts
 from ..base import Force, Map
 from ..choice.weights import weighed
 from .gesture import first_gesture, is_plain
 from .options import Options, options
 
-_LESS_DOUBT = 0.7
-"""What is left of the doubt about an outline once it is corrected."""
+_SURER = 2.0
+"""The odds that an outline is good rise by this factor once it is corrected. It is set by hand."""
 _ROOM = 6
 """Pixels around an outline without the prior and its marks."""
 Read = Callable[[CheckedPrompt], Evidence]
@@ -70,8 +70,11 @@ class CorrectedForce(Force):
             return offered
         scores = weighed(offered.features, "corrections") if offered.features else np.zeros(1)
         best, *others = (offered.readings[row] for row in np.argsort(-scores, kind="stable"))
-        confidence = 1 - _LESS_DOUBT * (1 - best.confidence)
-        said = Assessment(confidence, best.energy, doubts(confidence))
+        confidence = _SURER * best.confidence / (1 + (_SURER - 1) * best.confidence)
+        # A guess stays a guess until landmarks all round have replaced it.
+        kept = best.notes if len(prompt.landmarks) <= source.ndim else ()
+        notes = tuple(note for note in kept if note != UNCLEAR) or doubts(confidence)
+        said = Assessment(confidence, best.energy, notes)
         evidence = settled(best.body, replace(self.constraints(prompt), firm=True), said)
         return replace(evidence, rivals=partial(iter, others))
 
@@ -115,7 +118,7 @@ def _solved(evidence: Evidence) -> Reading | None:
     (answer,) = solver.solve(evidence)
     if not isinstance(answer.region, Polytope):
         return None
-    return Reading(answer.region, *evidence.assess(answer)[:2])
+    return Reading(answer.region, *evidence.assess(answer))
 
 
 def _readings(read: Read, prompt: CheckedPrompt) -> Iterable[Reading]:
