@@ -14,6 +14,7 @@ from typing import NamedTuple
 import tune  # first: it finds the benchmarks' modules
 
 # isort: split
+import drawn
 import numpy as np
 from scipy import ndimage, optimize, special
 from trials import drawn_objects, outlined_alone, real_objects
@@ -122,7 +123,7 @@ def fit(kept: list[Trial]) -> dict:
     tables, real = weights.tables(), [one for one in kept if one.target]
     tables["click"] = ranking_weights([(t.offered.features, 0 * t.dice, t.dice) for t in real])
     rows = [
-        (t.taste.features(t.offered.found), weights.weighed(t.offered.features, "click"), t.dice)
+        (t.taste.features(t.offered.found), force.scores_of(t.offered, t.taste), t.dice)
         for t in real
         if t.taste
     ]
@@ -139,7 +140,9 @@ def started(about: str, count: int) -> tuple[argparse.Namespace, list, np.random
     parser.add_argument("--without", nargs="*", default=[], help="data sets to hold out, or 'all'")
     args = parser.parse_args()
     groups = {} if args.without == ["all"] else real_objects(args.without)
-    return args, [*(groups | drawn_objects(args.count)).values()], np.random.default_rng(0)
+    groups |= drawn_objects(args.count)
+    groups["inner"] = [drawn.pair(5000 + n)[0] for n in range(args.count)]
+    return args, [*groups.values()], np.random.default_rng(0)
 
 
 def main() -> None:

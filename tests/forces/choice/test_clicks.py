@@ -19,8 +19,8 @@ IMAGE = noisy(0.5 * sum(CELLS) + 0.5 * sum(NUCLEI), 0.08)
 def test_the_nucleus_and_its_cell_are_the_first_two_readings():
     one = segment(IMAGE, click=(57, 50))
     readings = [one, *one.alternatives]
-    for truth in (NUCLEI[0], CELLS[0]):
-        assert max(dice(reading.mask, truth) for reading in readings[:2]) > 0.96
+    for truth, reading in zip((NUCLEI[0], CELLS[0]), readings, strict=False):
+        assert dice(reading.mask, truth) > 0.96
     for n, reading in enumerate(readings):
         assert reading.mask[57, 50]
         assert dent(reading.mask) == 0
@@ -35,8 +35,8 @@ def test_alternatives_hold_no_image_and_survive_pickling():
 
 def test_confidence_is_low_when_readings_compete():
     alone = segment(noisy(1.0 * NUCLEI[0], 0.08), click=(57, 50))
-    assert alone.confidence > 0.85
-    assert segment(IMAGE, click=(57, 50)).confidence < alone.confidence - 0.03
+    assert alone.confidence > 0.8
+    assert segment(IMAGE, click=(57, 50)).confidence < alone.confidence - 0.15
     assert segment(noisy(np.zeros(SHAPE)), click=(57, 50)).confidence < 0.4
 
 

@@ -18,8 +18,9 @@ from .weights import Features
 _REREAD, _SAME = 4, 0.95
 """So many of the force's best are read again; and none that has this Dice with one that was."""
 _NEAR_TASTE = (0.7, 1.0, 1.4)
-_FAR_SMALLER = np.e
-"""A click on so small an object within another, such as a nucleus, is hardly chance."""
+_FAR_SMALLER, _SMALLER, _CLEAR = np.e, np.exp(0.3), 5.0
+"""A click on an object within another, such as a nucleus, is hardly chance if that is far smaller,
+or is smaller and has this quality."""
 _BEYOND = 2.5
 """The network looks for objects up to this many times as large as the force's best few."""
 
@@ -72,6 +73,7 @@ def suggestions(
     support = sum(part.max(1, initial=0) for part in np.split(votes, ends[:-1], axis=1))
     support /= np.maximum(focus_at(np.outer(size, [zoom for zoom, _ in views])).sum(1), 1.4)
     origin = np.repeat([0, 1, 2], [len(rows), len(starts), stars.total])
+    clear = (support + 0.03) * (origin < 2) / (1 + np.exp(_CLEAR - quality))
     features = {
         "quality": quality / 5,
         "high_quality": np.logaddexp(0, quality / 2.5 - 0.5),
@@ -81,6 +83,7 @@ def suggestions(
         "network_at_all_zooms": np.log(support + 0.03),
         "network_at_best_zoom": 3 * (nearness(dice, 0.75) * sure).max(1, initial=0),
         "holds_an_object": 3 * ((_FAR_SMALLER * size < size[:, None]) * (support + 0.03)).max(1),
+        "holds_a_clear_one": 3 * ((_SMALLER * size < size[:, None]) * clear).max(1),
         "only_the_force": 1.0 * (origin == 0),
         "only_the_network": 1.0 * (origin == 2),
     }

@@ -21,6 +21,8 @@ _SOFT = 0.95
 """An edge that parts its colours less well than this may also be drawn further out or in."""
 _RIVAL, _NEAR = 0.75, 0.6
 """With less Dice than the first, an outline is a rival; with more than the second, it is near."""
+_CONTESTED = 0.35
+"""The share of its confidence that a reading loses to such a rival at most."""
 _OF_CHOICE = ("size", "network_at_all_zooms", "network_at_best_zoom")
 _OF_IMAGE = ("change", "sideways", "rough_after", "not_oval", "deviation", "constant")
 _SEPARATION = IMAGE_FEATURES.index("separation")
@@ -36,6 +38,7 @@ class ChoiceForce(AdaptiveForce):
         pool = pool_of(offered, taste)
         odds = pool.best()[0]
         confidence = 0.5 + 0.5 * np.tanh(weighed(assurance(offered, pool), "sure") / 2)
+        confidence *= 1 - (not taste) * _CONTESTED * _best_rival(offered, pool, odds)
         soft = odds @ offered.found.image_features[:, _SEPARATION] < _SOFT * odds.sum()
         rivals = partial(_readings, pool, source.aspect, bool(soft), float(confidence))
         wider = taste.wider if taste else 0.0
@@ -43,8 +46,15 @@ class ChoiceForce(AdaptiveForce):
         return Verdict(outlines, odds, float(confidence), -ranking.score, rivals, not wider)
 
 
+def scores_of(offered: Suggestions, taste: Taste | None) -> np.ndarray:
+    """Before any likeness. Examples show which of two nested objects is meant, so neither leads."""
+    features = offered.features
+    kept = {name: features[name] for name in features if not (taste and name.startswith("holds"))}
+    return weighed(kept, "click")
+
+
 def pool_of(offered: Suggestions, taste: Taste | None) -> Pool:
-    scores, radii = weighed(offered.features, "click"), offered.radii
+    scores, radii = scores_of(offered, taste), offered.radii
     if taste:
         scores += weighed(taste.features(offered.found), "examples")
         radii = radii * np.exp(taste.wider, dtype="f4")
@@ -67,6 +77,13 @@ def assurance(offered: Suggestions, pool: Pool) -> Features:
         **own,
         **{name: image[name] for name in _OF_IMAGE},
     }
+
+
+def _best_rival(offered: Suggestions, pool: Pool, odds: np.ndarray) -> float:
+    """From 0 to 1: whether another structure is seen as well, even if it is less likely meant."""
+    quality, support = (offered.features[name] for name in ("quality", "network_at_all_zooms"))
+    as_good = 0.5 + 0.5 * np.tanh(2 * (quality - odds @ quality / odds.sum()) + 1)
+    return float((np.exp(support) * as_good)[pool.dices_with(odds) < _RIVAL].max(initial=0))
 
 
 def _readings(pool: Pool, aspect: np.ndarray, soft: bool, sure: float) -> Iterator[Reading]:

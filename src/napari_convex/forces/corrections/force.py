@@ -20,7 +20,7 @@ from ..adaptive.force import UNCLEAR, AdaptiveForce, doubts
 from ..base import Force, Map
 from ..choice.weights import weighed
 from .gesture import first_gesture, is_plain
-from .options import Options, options
+from .options import Options, head_start, options
 
 _SURER = 2.0
 """The odds that an outline is good rise by this factor once it is corrected. It is set by hand."""
@@ -69,6 +69,7 @@ class CorrectedForce(Force):
         if isinstance(offered, Evidence):
             return offered
         scores = weighed(offered.features, "corrections") if offered.features else np.zeros(1)
+        scores[0] += head_start(prompt, source.aspect)
         best, *others = (offered.readings[row] for row in np.argsort(-scores, kind="stable"))
         confidence = _SURER * best.confidence / (1 + (_SURER - 1) * best.confidence)
         # A guess stays a guess until landmarks all round have replaced it.

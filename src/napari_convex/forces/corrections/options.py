@@ -22,6 +22,8 @@ from .bending import Marks, Polar, bent
 _RIVALS = 5
 _SLIGHT, _CLEAR_MISS = 0.12, 0.15
 """Marks that all miss by less than the first, as a logarithm of the radius, only mend."""
+_AFTER_CLICK, _AFTER_MORE = 4.5, 6.5
+"""Head starts. A click takes the wrong structure more often than the other prompts."""
 _KEPT, _RIVAL, _ANEW, _GROWN = range(4)
 
 
@@ -84,6 +86,13 @@ def options(
         "anew_from_all_round": enough * (origin == _ANEW),
     }
     return Options(readings, features)
+
+
+def head_start(prompt: CheckedPrompt, aspect: np.ndarray) -> float:
+    """What another option must score above the kept outline, since a jump surprises the user."""
+    if len(prompt.landmarks) > len(aspect) + 1 and _spread(prompt, aspect) > 0.5:
+        return 0.0
+    return _AFTER_CLICK if len(prompt.click) and not len(prompt.curve) else _AFTER_MORE
 
 
 def _grown(
