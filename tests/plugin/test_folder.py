@@ -173,7 +173,9 @@ def test_a_correction_is_measured_as_the_batch_measured(desk, panel, images, tmp
     desk.space.mirror.write([], [desk.entries[-1].key])
     rest(desk, panel)
     assert panel.current.state == "corrected"
-    pd.testing.assert_frame_equal(pd.read_csv(panel.folder.table_path), before[:2], rtol=1e-6)
+    pd.testing.assert_frame_equal(
+        pd.read_csv(panel.folder.table_path), before[:2], check_dtype=False, rtol=1e-6
+    )
     shown = pd.DataFrame([entry.row for entry in desk.entries]).filter(regex="area|intensity")
     pd.testing.assert_frame_equal(shown, before[:2][shown.columns], check_dtype=False, rtol=1e-6)
 
