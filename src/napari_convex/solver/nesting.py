@@ -15,7 +15,7 @@ def nested(
 ) -> tuple[Region | None, tuple[str, ...]]:
     """The region grown to hold `around` and cut to lie `within`, and notes on what that breaks."""
     inner, outer = prompt.around, prompt.within
-    region = region or (inner and hull_of(inner))
+    region = region or (hull_of(inner) if inner else None)
     if isinstance(region, LevelSet):
         region = _level_set(region, inner, outer, shape)
     elif region:

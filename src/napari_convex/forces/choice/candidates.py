@@ -18,7 +18,7 @@ from .weights import Features
 _REREAD, _SAME = 4, 0.95
 """So many of the force's best are read again; and none that has this Dice with one that was."""
 _NEAR_TASTE = (0.7, 1.0, 1.4)
-_FAR_SMALLER, _SMALLER, _CLEAR = np.e, np.exp(0.3), 5.0
+_FAR_SMALLER, _SMALLER, _CLEAR = 2.718, 1.35, 5.0
 """A click on an object within another, such as a nucleus, is hardly chance if that is far smaller,
 or is smaller and has this quality."""
 _BEYOND = 2.5
