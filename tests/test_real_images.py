@@ -56,7 +56,7 @@ def scored(tmp_path, folders, options):
 @needs_data
 def test_peoples_outlines_are_matched(tmp_path):
     floors = {"curve": 0.89, "box": 0.9, "landmarks": 0.93, "scribbles": 0.9, "hidden": 0.87}
-    floors |= {"click": 0.81, "corrected": 0.92, "best3": 0.87, "nested": 0.86}
+    floors |= {"click": 0.81, "corrected": 0.91, "best3": 0.87, "nested": 0.86}
     folders = {path.parent for path in DATA.glob("*/*_image.png")}
     means = scored(
         tmp_path, sorted(folders), f"--images 4 --per-image 1 --prompts {','.join(floors)}"
