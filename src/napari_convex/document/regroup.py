@@ -9,6 +9,7 @@ from itertools import count
 
 import numpy as np
 
+from ..core.checking import hull_of
 from ..core.prompts import Prompt, Strokes
 from ..geometry.polytope import Polytope
 from ..geometry.windows import corner, window_around
@@ -30,7 +31,7 @@ def merge(document: Document, parts: Sequence[Labelled]) -> list[Entry]:
         raise ValueError("The objects lie on different slices. Select objects of one slice.")
     _refuse_followed(parts)
     first = min(parts, key=lambda part: part.id)
-    bodies = [_body(part) for part in parts]
+    bodies = [hull_of(part.result) for part in parts]
     hull = Polytope.hull(np.concatenate([body.vertices for body in bodies]))
     prompt = Prompt(hull.vertices, scribbles=_cores(bodies, first))
     return _paired(document, _solved(document, first, {first.id: prompt}), parts)
@@ -41,7 +42,7 @@ def split_along(document: Document, whole: Labelled, line: np.ndarray, label: in
     _refuse_followed([whole])
     if len(whole.result.shape) != 2:
         raise ValueError("A line does not say how to cut a 3D object. Click once in each part.")
-    body, (start, end) = _body(whole), np.asarray(line, float)
+    body, (start, end) = hull_of(whole.result), np.asarray(line, float)
     along = (end - start) / (np.linalg.norm(end - start) or 1.0)
     normal = np.array([along[1], -along[0]])
     cuts = [body.cut(side, side @ start) for side in (normal, -normal)] if along.any() else []
@@ -97,12 +98,6 @@ def _refuse_followed(parts: Sequence[Labelled]) -> None:
                 f"Object {part.id} is followed through frames. Correct it with a key frame, or "
                 "delete it and follow each object anew."
             )
-
-
-def _body(one: Labelled) -> Polytope:
-    if one.result.convex:
-        return Polytope.hull(one.result.outline)
-    return Polytope.hull(np.argwhere(one.result.window_mask) + corner(one.result.window), pad=0.5)
 
 
 def _cores(bodies: Sequence[Polytope], like: Labelled) -> Strokes:

@@ -15,13 +15,8 @@ def dice(a: Polytope, b: Polytope) -> float:
     return 2 * size * _share(a, centre, b) / (size + other)
 
 
-def share_within(a: Polytope, b: Polytope) -> float:
-    """The share of `a` that lies in `b`."""
-    return _share(a, a.moments()[1], b)
-
-
 def _share(a: Polytope, centre: np.ndarray, b: Polytope) -> float:
-    """Along each ray from a's centre, both bodies hold one stretch."""
+    """The share of `a` that lies in `b`. Along each ray from a's centre, both hold one stretch."""
     ndim = len(centre)
     rays = _rays(ndim) @ a.ellipsoid(least=0.01)[1]
     ends = a.exits(centre, rays)
