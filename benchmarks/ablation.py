@@ -17,7 +17,7 @@ import numpy as np
 from accuracy import clicks_in
 
 from napari_convex import Prompt, Segmentation, segment, segment_many
-from napari_convex.forces.adaptive import force, prior, ranking
+from napari_convex.forces.adaptive import force, prior, ranking, starts
 from napari_convex.forces.adaptive.constants import TUNED
 from napari_convex.forces.adaptive.cues import CUES
 from napari_convex.forces.adaptive.features import IMAGE_FEATURES
@@ -41,9 +41,9 @@ def zeroed(*names: str) -> Iterator[None]:
     TUNED.force[:], TUNED.image_features[:] = before
 
 
-def _one_size(shape: prior.ShapePrior, extent: float) -> list:
-    group, _ = next(prior.sizes(shape, extent))
-    return [(group[len(group) // 2 :][:1], False)]
+def _middle_size(shape: prior.ShapePrior) -> tuple[float, ...]:
+    group = prior.first_sizes(shape)
+    return group[len(group) // 2 :][:1]
 
 
 def _best_alone(votes: voting.Votes, constraints: voting.Constraints, watch: bool) -> Iterator:
@@ -52,11 +52,13 @@ def _best_alone(votes: voting.Votes, constraints: voting.Constraints, watch: boo
 
 
 STEPS: dict[str, Callable[[], AbstractContextManager]] = {
-    "several starts": partial(patch.object, ranking, "sizes", _one_size),
-    "larger starts": partial(patch.object, ranking, "sizes", lambda *k: [next(prior.sizes(*k))]),
+    "several starts": partial(
+        patch.multiple, ranking, first_sizes=_middle_size, other_sizes=lambda *_: []
+    ),
+    "larger starts": partial(patch.object, ranking, "other_sizes", lambda *_: []),
     "thin lines": partial(patch.dict, ranking._MODES, auto=ranking.BOTH[:1]),
     "freehand curves": partial(patch.object, prior, "_OVAL", np.inf),
-    "landmarks as corners": partial(patch.object, ranking, "as_corners", lambda _: None),
+    "landmarks as corners": partial(patch.object, starts, "as_corners", lambda _: None),
     "a box inside its object": partial(patch.object, ranking, "BOX", -1),
     "wider samples on small objects": partial(zeroed, "small_step"),
     "edge cues": partial(zeroed, "fall", "wide_fall", "change", "sideways"),

@@ -33,6 +33,7 @@ from napari_convex.forces.adaptive.constants import (
 from napari_convex.forces.adaptive.features import IMAGE_FEATURES
 from napari_convex.forces.adaptive.prior import CURVE
 from napari_convex.forces.adaptive.ray_prior import PROMPT_FEATURES
+from napari_convex.forces.adaptive.starts import Starts
 from napari_convex.forces.hiding import hiding
 from napari_convex.scoring import habits
 from napari_convex.scoring.habits import Target
@@ -45,7 +46,7 @@ _TRIALS, _BATCH, _SPREAD = 700, 48, 0.2
 Pair = tuple[Target, Target]
 _ALONE = 0.1
 """The share of first objects that have no partner, which confidence must tell."""
-Trial = tuple[Target | None, list[ranking.Starts]]
+Trial = tuple[Target | None, list[Starts]]
 
 
 def real_pairs(without: list[str]) -> dict[str, list[Pair]]:

@@ -20,7 +20,15 @@ from napari_convex.core.checking import check
 from napari_convex.forces.adaptive import ranking
 from napari_convex.forces.adaptive.appearance import EDGE, LINE
 from napari_convex.forces.adaptive.constants import Constants
-from napari_convex.forces.adaptive.prior import FOLLOW, ShapePrior, prior_among, prior_for, sizes
+from napari_convex.forces.adaptive.prior import (
+    FOLLOW,
+    ShapePrior,
+    first_sizes,
+    other_sizes,
+    prior_among,
+    prior_for,
+)
+from napari_convex.forces.adaptive.starts import Starts, starts_for
 from napari_convex.forces.adaptive.template import Template
 from napari_convex.scoring import habits
 from napari_convex.scoring.habits import Target
@@ -49,7 +57,7 @@ class Trial(NamedTuple):
     task: str
     target: Target
     prior: ShapePrior
-    starts: list[list[ranking.Starts]]
+    starts: list[list[Starts]]
     template: Template | None
 
 
@@ -154,9 +162,9 @@ def trials(
         if task == "follow":
             prior, template = prior._replace(kind=FOLLOW), _before(target, constants, rng)
         spares = rng.choice([0, 0, 0, 1, 2]) if task == "many" else 0
-        ladder = enumerate(sizes(prior, max(source.shape)))
+        ladder = enumerate([(first_sizes(prior), False), *other_sizes(prior, max(source.shape))])
         groups_of_sizes = [some for n, (some, spare) in ladder if not spare or n <= spares]
-        starts = [ranking.starts_for(source, prior, some) for some in groups_of_sizes]
+        starts = [starts_for(source, prior, some) for some in groups_of_sizes]
         yield Trial(task, target, prior, starts, template)
 
 
@@ -180,8 +188,10 @@ def _by_image(group: tuple[Target, ...]) -> list[list[Target]]:
 def _before(target: Target, constants: Constants, rng: np.random.Generator) -> Template:
     """What solving the frame before would have taught."""
     source, (prompt,) = check(target.image, [Prompt(curve=target.outline)])
-    starts = ranking.starts_for(source, prior_for(prompt, source.aspect), (1.0,))
-    found = ranking.rank_starts(starts, ranking.BOTH, np.zeros(source.channels), None, constants)
+    starts = starts_for(source, prior_for(prompt, source.aspect), (1.0,))
+    (found,) = ranking.rank_starts(
+        [starts], ranking.BOTH, np.zeros(source.channels), None, constants
+    )
     template = found.template()
     colours = template.colours + rng.normal(0, 0.1, (2, 1)) * template.contrast
     return replace(template, radius=target.radius * rng.lognormal(0, 0.08), colours=colours)

@@ -70,7 +70,7 @@ def attempt(trial: Trial, values: Constants) -> tuple[ranking.Ranking, np.ndarra
     for starts in trial.starts:
         known = template and template.mode == EDGE and not result
         colour = template.contrast if known else np.zeros(len(starts[0].patch.level))
-        part = ranking.rank_starts(starts, modes, colour, template, values)
+        (part,) = ranking.rank_starts([starts], modes, colour, template, values)
         result = result.joined(part) if result else part
     return result, dice_of(result, target)
 

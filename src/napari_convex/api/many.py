@@ -32,8 +32,10 @@ _BLOCK = 1024
 """Objects are visited block by block, so that a lazy image's chunks are reused."""
 _MOST_THREADS = 4
 """The Python around each object holds the GIL, so more gain nothing."""
-_AT_ONCE = 8
-"""Quick objects go this many at a time, which spares the threads most of their hand-overs."""
+_AT_ONCE = 16
+"""Quick objects go this many at a time, so one thread's Python runs beside another's kernel."""
+_LEAST_TURNS = 4
+"""For each thread, so that they end at about the same time."""
 
 
 class Segmentations(Sequence[Segmentation]):
@@ -157,22 +159,27 @@ def _solve_all(
 ) -> Iterator[tuple[int, Segmentation]]:
     force.learn(neighbours, partial(_in_threads, workers=workers))
     order = np.lexsort((neighbours.anchors // _BLOCK).T[::-1]).tolist()
-    size = max(min(_AT_ONCE, len(order) // (_AT_ONCE * workers)), 1) if force.quick else 1
-
-    def solve_some(first: int) -> list[tuple[int, Segmentation]]:
-        return [(n, _solve_one(force, neighbours, n)) for n in order[first : first + size]]
-
-    for solved in _in_threads(solve_some, range(0, len(order), size), workers):
+    size = max(min(_AT_ONCE, len(order) // (_LEAST_TURNS * workers)), 1) if force.quick else 1
+    shares = (order[first : first + size] for first in range(0, len(order), size))
+    for solved in _in_threads(partial(_solve_some, force, neighbours), shares, workers):
         yield from solved
 
 
-def _solve_one(force: Force, neighbours: Neighbours, index: int) -> Segmentation:
+def _solve_some(
+    force: Force, neighbours: Neighbours, indices: list[int]
+) -> list[tuple[int, Segmentation]]:
     try:
-        evidence = force.evidence_among(neighbours.prompts[index], neighbours.nearest(index))
+        found = force.evidence_among([neighbours.among(n) for n in indices])
     except NoDataError as error:  # one click on missing data must not cost the others
-        evidence = force.nothing(str(error))
-    constraints = replace(evidence.constraints, others=partial(neighbours.reached, index))
-    return last(segmented(replace(evidence, constraints=constraints), force.settings))
+        if len(indices) > 1:
+            return [pair for n in indices for pair in _solve_some(force, neighbours, [n])]
+        found = [force.nothing(str(error))]
+    solved = []
+    for n, evidence in zip(indices, found, strict=True):
+        constraints = replace(evidence.constraints, others=partial(neighbours.reached, n))
+        answers = segmented(replace(evidence, constraints=constraints), force.settings)
+        solved.append((n, last(answers)))
+    return solved
 
 
 def _in_threads(work: Callable[[Any], Any], items: Iterable[Any], workers: int) -> Iterator[Any]:

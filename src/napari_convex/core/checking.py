@@ -74,7 +74,7 @@ class CheckedPrompt:
     def unmarked(self) -> "CheckedPrompt":
         """Without landmarks and strokes."""
         none = self.landmarks[:0]
-        return replace(self, landmarks=none, inside=none, outside=none)
+        return replace(self, landmarks=none, inside=none, outside=none) if self.has_marks else self
 
     @property
     def partner(self) -> Segmentation | None:

@@ -2,16 +2,26 @@
 
 from collections.abc import Sequence
 from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 
 from ..geometry.polytope import Polytope
 from ..geometry.windows import corner
+from ..kernels.jit import short_kernel
 from .checking import CheckedPrompt, hull_of
 from .result import Segmentation
 
 _NEAREST = {2: 8, 3: 14}
 """How many neighbours an object has at most, by dimension: a few more than in a dense packing."""
+
+
+class Among(NamedTuple):
+    """One of many objects."""
+
+    prompt: CheckedPrompt
+    others: np.ndarray
+    """A point in each of the objects around it."""
 
 
 class Neighbours:
@@ -34,9 +44,8 @@ class Neighbours:
         other.prompts = prompts
         return other
 
-    def nearest(self, index: int) -> np.ndarray:
-        """The anchors of the objects around this one."""
-        return self._unclaimed(index, self._near[index])
+    def among(self, index: int) -> Among:
+        return Among(self.prompts[index], self._unclaimed(index, self._near[index]))
 
     def reached(self, index: int, bounds: np.ndarray) -> np.ndarray:
         """The clicks, and points on the strokes, of others that a box of these bounds may hold."""
@@ -62,7 +71,7 @@ class Neighbours:
     def _unclaimed(self, index: int, near: np.ndarray) -> np.ndarray:
         """The anchors that lie neither on this object's own points nor deep in its curve."""
         prompt = self.prompts[index]
-        others = self.anchors[near[self._pixels[near] != self._pixels[index]]]
+        others = _elsewhere(self.anchors, near, self._pixels, index)
         if prompt.is_click:
             return others
         if len(others) and len(held := prompt.held) > 1:
@@ -71,6 +80,17 @@ class Neighbours:
             inner_half = Polytope.hull((prompt.curve + self.anchors[index]) / 2)
             others = others[inner_half.distance(others) > 0]
         return others
+
+
+@short_kernel
+def _elsewhere(anchors: np.ndarray, rows: np.ndarray, pixels: np.ndarray, own: int) -> np.ndarray:
+    """These rows of the anchors, but for any on the same pixel as row `own`."""
+    kept, count = np.empty((len(rows), anchors.shape[1])), 0
+    for row in rows:
+        for axis in range(anchors.shape[1]):
+            kept[count, axis] = anchors[row, axis]
+        count += pixels[row] != pixels[own]
+    return kept[:count]
 
 
 def _rim(result: Segmentation) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.checking import CheckedPrompt
-from ..core.neighbours import Neighbours
+from ..core.neighbours import Among, Neighbours
 from ..core.sampling import Samples, sample
 from ..core.settings import Settings
 from ..core.source import Source
@@ -57,9 +57,9 @@ class Force(ABC):
     def learn(self, neighbours: Neighbours, in_threads: Map) -> None:  # noqa: B027
         """Called before many objects are solved, to find out what they have in common."""
 
-    def evidence_among(self, prompt: CheckedPrompt, others: np.ndarray) -> Evidence:
-        """On one of many, given a point in each neighbour. The solver keeps it off their clicks."""
-        return self.evidence(prompt)
+    def evidence_among(self, objects: Sequence[Among]) -> list[Evidence]:
+        """On a few of many, each as if asked alone. The solver keeps them off others' clicks."""
+        return [self.evidence(one.prompt) for one in objects]
 
     def constraints(self, prompt: CheckedPrompt) -> Constraints:
         source, settings = self.source, self.settings

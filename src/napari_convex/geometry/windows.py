@@ -1,5 +1,7 @@
 """A window is a box of whole pixels, as a tuple of slices."""
 
+import math
+
 import numpy as np
 
 Window = tuple[slice, ...]
@@ -9,8 +11,8 @@ def window_around(low: np.ndarray, high: np.ndarray, shape: tuple[int, ...]) -> 
     """The pixels that cover the box from `low` to `high`, cut to the image but never empty."""
     window = []
     for first, last, n in zip(low.tolist(), high.tolist(), shape, strict=True):
-        start = min(max(int(first // 1), 0), n - 1)
-        window.append(slice(start, min(max(1 - int(-last // 1), start + 1), n)))
+        start = min(max(math.floor(first), 0), n - 1)
+        window.append(slice(start, min(max(math.ceil(last), start) + 1, n)))
     return tuple(window)
 
 

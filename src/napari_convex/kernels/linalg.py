@@ -39,7 +39,7 @@ def summed(values: np.ndarray) -> float:
     return result
 
 
-@kernel
+@short_kernel
 def highest(values: np.ndarray) -> int:
     """The place of the first greatest value, or of the first NaN."""
     best = 0

@@ -15,6 +15,7 @@ from .features import IMAGE_FEATURES, image_features_of
 from .patch import Patch
 from .prior import ShapePrior
 from .reading import move_to_foot, read
+from .starts import Pack, unpacked
 from .template import TEMPLATE_FEATURES, compare
 
 DROPPED = -1e30
@@ -50,67 +51,76 @@ class Candidates(NamedTuple):
     def shapes(self) -> Outlines:
         return Outlines(self.centres, self.frames, self.outlines, self.deviations)
 
-    def where(self, rows: np.ndarray) -> "Candidates":
-        return Candidates(*(field[rows] for field in self))
+    def where(self, rows: np.ndarray | slice) -> "Candidates":
+        return Candidates(*[field[rows] for field in self])
 
 
 @meanwhile(f"{__package__}.rehearsal:rehearse")
 @kernel
 def find_candidates(
-    patch: Patch,
-    prior: ShapePrior,
+    pack: Pack,
     rays: np.ndarray,
-    centres: np.ndarray,
-    frames: np.ndarray,
     modes: np.ndarray,
     expected: np.ndarray,
     template: np.ndarray,
     constants: Constants,
 ) -> Candidates:
-    """Settle each ellipse in each mode, and score the outcomes.
+    """Settle each ellipse in each mode, and score the outcomes. The rows are in that order.
 
     `expected` is the colour of the object or its line less the ground's, or zeros if that is not
     known. `template` is a packed Template, or empty.
     """
-    starts, (count, ndim), k = len(centres) * len(modes), rays.shape, constants.force[0]
+    total, (count, ndim), k = pack.ellipses * len(modes), rays.shape, constants.force[0]
     found = Candidates(
-        np.empty(starts, np.int64),
-        np.empty((starts, ndim)),
-        np.empty((starts, ndim, ndim)),
-        np.zeros((starts, count)),
-        np.zeros((starts, count)),
-        np.zeros((starts, len(IMAGE_FEATURES))),
-        np.zeros((starts, ray_prior.COUNT)),
-        np.zeros((starts, 2, len(patch.level))),
-        np.empty(starts),
-        np.zeros((starts, len(TEMPLATE_FEATURES))),
-        np.zeros(starts),
+        np.empty(total, np.int64),
+        np.empty((total, ndim)),
+        np.empty((total, ndim, ndim)),
+        np.zeros((total, count)),
+        np.zeros((total, count)),
+        np.zeros((total, len(IMAGE_FEATURES))),
+        np.zeros((total, ray_prior.COUNT)),
+        np.zeros((total, 2, len(expected))),
+        np.empty(total),
+        np.zeros((total, len(TEMPLATE_FEATURES))),
+        np.zeros(total),
     )
-    for n in range(starts):
-        found.modes[n], found.radii[n] = modes[n % len(modes)], 1
-        for a in range(ndim):
-            found.centres[n, a] = centres[n // len(modes), a]
-            for b in range(ndim):
-                found.frames[n, a, b] = frames[n // len(modes), a, b]
-    tint = _in_patch_colours(patch, expected)
-    for turn in range(TURNS):
-        for n in range(starts):
-            for other in range(n * (turn > 0)):
-                alike = found.scores[other] > DROPPED and found.modes[other] == found.modes[n]
-                if alike and _distance(found.centres[n], found.frames[n], found, other) < _MERGED:
+    end = 0
+    for number in range(len(pack.rows)):
+        patch, prior, centres, frames = unpacked(pack, number)
+        first, end = end, end + len(centres) * len(modes)
+        for n in range(first, end):
+            found.modes[n], found.radii[n] = modes[n % len(modes)], 1
+            for a in range(ndim):
+                found.centres[n, a] = centres[(n - first) // len(modes), a]
+                for b in range(ndim):
+                    found.frames[n, a, b] = frames[(n - first) // len(modes), a, b]
+        tint = _in_patch_colours(patch, expected)
+        for turn in range(TURNS):
+            for n in range(first, end):
+                if turn and _meets_another(found, first, n):
                     found.scores[n] = DROPPED
+                if found.scores[n] > DROPPED:
+                    _turn(patch, prior, rays, found, n, tint, turn, k)
+        for n in range(first, end):
             if found.scores[n] > DROPPED:
-                _turn(patch, prior, rays, found, n, tint, turn, k)
-    for n in range(starts):
-        if found.scores[n] > DROPPED:
-            if len(template):
-                compare(found.radii[n], found.colours[n], template, found.template_features[n])
-            found.scores[n] = (
-                dot(found.image_features[n], constants.image_features[found.modes[n]])
-                + dot(found.prompt_features[n], constants.prompt_features[prior.kind])
-                + dot(found.template_features[n], constants.template_features)
-            )
+                if len(template):
+                    compare(found.radii[n], found.colours[n], template, found.template_features[n])
+                found.scores[n] = (
+                    dot(found.image_features[n], constants.image_features[found.modes[n]])
+                    + dot(found.prompt_features[n], constants.prompt_features[prior.kind])
+                    + dot(found.template_features[n], constants.template_features)
+                )
     return found
+
+
+@kernel
+def _meets_another(found: Candidates, first: int, n: int) -> bool:
+    """Whether one of the candidates from `first` up to n would end as n does."""
+    for other in range(first, n):
+        alike = found.scores[other] > DROPPED and found.modes[other] == found.modes[n]
+        if alike and _distance(found.centres[n], found.frames[n], found, other) < _MERGED:
+            return True
+    return False
 
 
 @kernel

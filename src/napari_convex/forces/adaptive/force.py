@@ -1,5 +1,6 @@
 """The adaptive force: candidate outlines from many starts vote on what belongs to the object."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from ... import solver
 from ...core.checking import CheckedPrompt, hull_of
-from ...core.neighbours import Neighbours
+from ...core.neighbours import Among, Neighbours
 from ...core.sampling import NoDataError
 from ...geometry.polytope import Polytope
 from ...geometry.regions import LevelSet
@@ -55,7 +56,7 @@ class AdaptiveForce(Force):
             ranking = partners.rank_partner(starts, boundary, partners.constants_for(side))
             return self.evidence_of(prompt, prior, ranking)
         prior = prior_for(prompt, source.aspect)
-        return self.evidence_of(prompt, prior, rank_settled(source, prior, boundary))
+        return self.evidence_of(prompt, prior, rank_settled(source, [prior], boundary)[0])
 
     def evidence_near(self, outline: np.ndarray) -> Evidence:
         prior = prior_along(outline, self.source.aspect)
@@ -67,7 +68,7 @@ class AdaptiveForce(Force):
 
         def teach(index: int) -> Template | None:
             try:
-                ranking = self._rank_among(neighbours.prompts[index], neighbours.nearest(index))[1]
+                ((_, ranking),) = self._rank_among([neighbours.among(index)])
             except NoDataError:  # its own turn reports that
                 return None
             return None if ranking.blank else ranking.template()
@@ -80,8 +81,9 @@ class AdaptiveForce(Force):
             if len(taught) >= _FEWEST:
                 self._template = typical(taught)
 
-    def evidence_among(self, prompt: CheckedPrompt, others: np.ndarray) -> Evidence:
-        return self.evidence_of(prompt, *self._rank_among(prompt, others))
+    def evidence_among(self, objects: Sequence[Among]) -> list[Evidence]:
+        ranked = zip(objects, self._rank_among(objects), strict=True)
+        return [self.evidence_of(one.prompt, *ranking) for one, ranking in ranked]
 
     def verdict(self, prompt: CheckedPrompt, prior: ShapePrior, ranking: Ranking) -> Verdict:
         if partners.is_only_prompt(prompt):
@@ -137,15 +139,20 @@ class AdaptiveForce(Force):
 
         return replace(free, assess=assess)
 
-    def _rank_among(self, prompt: CheckedPrompt, others: np.ndarray) -> tuple[ShapePrior, Ranking]:
-        aspect = self.source.aspect
-        others, template = others * aspect, None
-        if prompt.is_click and (template := self._template):
-            prior = prior_among(prompt.click[0] * aspect, others, template.radius)
-        else:
-            prior = prior_for(prompt, aspect)
-            prior = prior._replace(outer=np.concatenate([prior.outer, others]))
-        return prior, rank_settled(self.source, prior, self.settings.boundary, template)
+    def _rank_among(self, objects: Sequence[Among]) -> list[tuple[ShapePrior, Ranking]]:
+        template = self._template if all(one.prompt.is_click for one in objects) else None
+        if not template and len(objects) > 1:
+            return [pair for one in objects for pair in self._rank_among([one])]
+        aspect, priors = self.source.aspect, []
+        for prompt, others in objects:
+            if template:
+                prior = prior_among(prompt.click[0] * aspect, others * aspect, template.radius)
+            else:
+                prior = prior_for(prompt, aspect)
+                prior = prior._replace(outer=np.concatenate([prior.outer, others * aspect]))
+            priors.append(prior)
+        rankings = rank_settled(self.source, priors, self.settings.boundary, template)
+        return list(zip(priors, rankings, strict=True))
 
 
 def doubts(confidence: float) -> tuple[str, ...]:

@@ -13,8 +13,9 @@ from ...geometry.overlap import dice
 from ...geometry.polytope import Polytope
 from .constants import TUNED, Constants, for_partner
 from .prior import CURVE, ShapePrior
-from .ranking import Ranking, Starts, rank_as, starts_for
+from .ranking import Ranking, rank_as
 from .ray_prior import PROMPT_FEATURES
+from .starts import Starts, starts_for
 from .verdict import Verdict, verdict_on
 
 PATH = Path(__file__).with_name("partners.json")

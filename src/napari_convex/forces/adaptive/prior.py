@@ -148,10 +148,13 @@ def _halfway(point: np.ndarray, others: np.ndarray, reach: float) -> np.ndarray:
     return walls[:count]
 
 
-def sizes(prior: ShapePrior, extent: float) -> Iterator[tuple[tuple[float, ...], bool]]:
-    """Groups of starting sizes, and whether each is a last resort for when nothing is found."""
+def first_sizes(prior: ShapePrior) -> tuple[float, ...]:
+    return _SIZES[prior.kind][0]
+
+
+def other_sizes(prior: ShapePrior, extent: float) -> Iterator[tuple[tuple[float, ...], bool]]:
+    """Further groups of sizes, and whether each is a last resort for when nothing is found."""
     first, *others = _SIZES[prior.kind]
-    yield first, False
     size, limit = first[-1], min(0.75 * extent / prior.radius, max(_FARTHEST / prior.radius, 4))
     if len(prior.outer) > 2 and prior.kind in (STROKES, CLICK):
         farthest = np.linalg.norm(prior.outer - prior.centre, axis=1).max()

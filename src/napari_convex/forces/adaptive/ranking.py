@@ -1,24 +1,22 @@
 """Look for the object at every plausible size, and rank what is found."""
 
 import math
-from collections.abc import Iterator
-from functools import reduce
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core.source import Source
-from ...geometry.ellipsoids import through
 from ...geometry.rays import Outlines, directions
 from ...kernels.jit import short_kernel
-from ...kernels.linalg import dot
+from ...kernels.linalg import dot, highest
 from ...solver.evidence import Reading
 from .appearance import EDGE, LINE
 from .candidates import DROPPED, Candidates, find_candidates
 from .constants import CONFIDENCE_FEATURES, TUNED, Constants
 from .features import IMAGE_FEATURES
-from .patch import Patch, read_patch
-from .prior import BOX, CURVE, LANDMARKS, ShapePrior, as_corners, prior_along, sizes
+from .prior import BOX, CURVE, ShapePrior, first_sizes, other_sizes, prior_along
+from .starts import Starts, packed, starts_for
 from .template import LEAST_SPREAD, TEMPLATE_FEATURES, Template
 
 BOTH = np.array([EDGE, LINE])
@@ -26,10 +24,6 @@ _MODES = {"auto": BOTH, "edge": BOTH[:1], "bright_line": BOTH[1:], "dark_line": 
 _POLARITY = {"bright_line": 1.0, "dark_line": -1.0}
 _NAMED_LINE, _LINE = 6.0, IMAGE_FEATURES.index("line")
 """The added weight of a line that was asked for. The flank of an opposite one mimics it."""
-_CELLS_PER_RADIUS = {2: 22, 3: 12}
-"""By dimension. The image is averaged down to this, so cost does not follow size."""
-_REACH = 2.0
-"""How far the samples reach, in radii of a start."""
 _FAINT = 0.8
 """With less clarity than this, other sizes are tried as a last resort."""
 _BELOW_TYPICAL = 5.0
@@ -98,34 +92,41 @@ class Ranking(NamedTuple):
         return Ranking(found, self.kind, int(found.scores.argmax()), self.blank and other.blank)
 
 
-class Starts(NamedTuple):
-    """One read of the image, one reading of the prompt, and the ellipses that start there."""
-
-    patch: Patch
-    prior: ShapePrior
-    centres: np.ndarray
-    frames: np.ndarray
-
-
 def rank(
     source: Source, prior: ShapePrior, boundary: str = "auto", template: Template | None = None
 ) -> Ranking:
     """The candidates from all the starts that are worth trying."""
-    result, grown = None, False
-    for group, last_resort in sizes(prior, source.length):
-        if last_resort and result and not grown and not _is_unclear(result, template):
+    return rank_each(source, [prior], boundary, template)[0]
+
+
+def rank_each(
+    source: Source, priors: Sequence[ShapePrior], boundary: str, template: Template | None
+) -> list[Ranking]:
+    """`rank` for several objects. Their first sizes, which often suffice, are tried together."""
+    starts = [starts_for(source, prior, first_sizes(prior)) for prior in priors]
+    firsts = _rank_each_as(boundary, starts, template, True, TUNED)
+    return [
+        _with_other_sizes(first, source, prior, boundary, template)
+        for first, prior in zip(firsts, priors, strict=True)
+    ]
+
+
+def _with_other_sizes(
+    result: Ranking, source: Source, prior: ShapePrior, boundary: str, template: Template | None
+) -> Ranking:
+    grown = False
+    for group, last_resort in other_sizes(prior, source.length):
+        if last_resort and not grown and not _is_unclear(result, template):
             break
-        far_larger = result and group[0] * prior.radius > _FAR_LARGER * result.template().radius
-        if result and far_larger and result.confidence() > _CLEAR:
+        far_larger = group[0] * prior.radius > _FAR_LARGER * result.template().radius
+        if far_larger and result.confidence() > _CLEAR:
             break
         part = rank_as(boundary, starts_for(source, prior, group), template, not last_resort)
-        if last_resort and result and template:
+        if last_resort and template:
             grown = False
             if part.score < result.score + _CLEARLY or part.confidence() < _FAIR:
                 continue
-        grown = result is not None and part.score > result.score
-        result = result.joined(part) if result else part
-    assert result is not None  # the first group is always tried
+        grown, result = part.score > result.score, result.joined(part)
     if prior.kind == BOX and (result.blank or _is_unclear(result, None)):
         # Nothing shows in the rectangle, so it may have been drawn inside the object.
         wider = rank(source, prior._replace(kind=CURVE, walls=prior.walls[:0]), boundary)
@@ -156,6 +157,16 @@ def rank_as(
     constants: Constants = TUNED,
 ) -> Ranking:
     """With the boundary that the user named, or else the template's; if `alike`, its contrast."""
+    return _rank_each_as(boundary, [starts], template, alike, constants)[0]
+
+
+def _rank_each_as(
+    boundary: str,
+    objects: list[list[Starts]],
+    template: Template | None,
+    alike: bool,
+    constants: Constants,
+) -> list[Ranking]:
     modes = (
         BOTH[template.mode : template.mode + 1]
         if template and boundary == "auto"
@@ -164,47 +175,33 @@ def rank_as(
     if template and modes[0] == EDGE and alike:
         expected = template.contrast
     else:
-        expected = np.full(len(starts[0].patch.level), _POLARITY.get(boundary, 0.0))
-    part = rank_starts(starts, modes, expected, template, constants)
-    if boundary in _POLARITY:
-        part.found.scores[:] += _NAMED_LINE * part.found.image_features[:, _LINE]
-        part = part._replace(best=int(part.found.scores.argmax()))
-    return part
-
-
-def starts_for(source: Source, prior: ShapePrior, group: tuple[float, ...]) -> list[Starts]:
-    """The starts of these sizes, on one read of the image."""
-    reach = _REACH * group[-1] * np.hypot.reduce(prior.frame, axis=1)
-    cell = prior.radius * (group[0] * group[-1]) ** 0.5 / _CELLS_PER_RADIUS[source.ndim]
-    patch = read_patch(source, prior.centre - reach, prior.centre + reach, cell)
-    if prior.kind != LANDMARKS or len(prior.landmarks) <= source.ndim:
-        centres = prior.centre[None].repeat(len(group), 0)
-        return [Starts(patch, prior, centres, np.multiply.outer(group, prior.frame))]
-    readings = [through(prior.landmarks, prior.landmarks, long) for long in (0.0, 1.0)]
-    starts = [Starts(patch, prior, *map(np.array, zip(*readings, strict=True)))]
-    if polygon := as_corners(prior):
-        starts.append(Starts(patch, polygon, polygon.centre[None], polygon.frame[None]))
-    return starts
+        expected = np.full(len(objects[0][0].patch.level), _POLARITY.get(boundary, 0.0))
+    rankings = rank_starts(objects, modes, expected, template, constants)
+    if boundary not in _POLARITY:
+        return rankings
+    for found, *_ in rankings:
+        found.scores[:] += _NAMED_LINE * found.image_features[:, _LINE]
+    return [one._replace(best=int(one.found.scores.argmax())) for one in rankings]
 
 
 def rank_starts(
-    starts: list[Starts],
+    objects: list[list[Starts]],
     modes: np.ndarray,
     expected: np.ndarray,
     template: Template | None,
     constants: Constants,
-) -> Ranking:
-    rays, packed = (
-        directions(len(starts[0].prior.centre)),
-        template.packed if template else _UNKNOWN,
-    )
-    parts = []
-    for patch, prior, centres, frames in starts:
-        found = find_candidates(
-            patch, prior, rays, centres, frames, modes, expected, packed, constants
-        )
-        parts.append(Ranking(found, prior.kind, int(found.scores.argmax()), patch.gain == 0))
-    return reduce(Ranking.joined, parts)
+) -> list[Ranking]:
+    """One ranking for each object's starts."""
+    pack = packed([one for starts in objects for one in starts])
+    rays = directions(len(objects[0][0].prior.centre))
+    known = template.packed if template else _UNKNOWN
+    found = find_candidates(pack, rays, modes, expected, known, constants)
+    rankings, end = [], 0
+    for starts in objects:
+        first, end = end, end + len(modes) * sum(len(one.centres) for one in starts)
+        own, blank = found.where(slice(first, end)), not any(one.patch.gain for one in starts)
+        rankings.append(Ranking(own, starts[0].prior.kind, highest(own.scores), blank))
+    return rankings
 
 
 def _is_unclear(result: Ranking, template: Template | None) -> bool:

@@ -1,5 +1,7 @@
 """In a volume, rays from a click near one end of a long or flat object never reach the other."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...core.source import Source
@@ -7,7 +9,8 @@ from ...geometry.ellipsoids import sphere
 from ...geometry.overlap import dice
 from ...geometry.polytope import Polytope
 from .prior import CLICK, MANY, ShapePrior
-from .ranking import Ranking, rank, rank_as, starts_for
+from .ranking import Ranking, rank, rank_as, rank_each
+from .starts import starts_for
 from .template import Template
 
 _MOST_STEPS, _STILL = 6, 0.95
@@ -19,10 +22,16 @@ _SIZES = (1.0, 1.3)
 
 
 def rank_settled(
-    source: Source, prior: ShapePrior, boundary: str, template: Template | None = None
+    source: Source, priors: Sequence[ShapePrior], boundary: str, template: Template | None = None
+) -> list[Ranking]:
+    """`rank_each`; and for a click in a volume, again from each outline until that stands still."""
+    firsts = zip(priors, rank_each(source, priors, boundary, template), strict=True)
+    return [_best_settled(source, prior, first, boundary, template) for prior, first in firsts]
+
+
+def _best_settled(
+    source: Source, prior: ShapePrior, first: Ranking, boundary: str, template: Template | None
 ) -> Ranking:
-    """`rank`; and for a click in a volume, again from each outline until that stands still."""
-    first = rank(source, prior, boundary, template)
     if source.ndim == 2 or prior.kind not in (CLICK, MANY) or first.blank:
         return first
     best = _settled(source, prior, first, boundary, template)

@@ -10,7 +10,8 @@ from ...geometry.rays import Outlines
 from ..adaptive.candidates import DROPPED, Candidates
 from ..adaptive.features import IMAGE_FEATURES
 from ..adaptive.prior import prior_among
-from ..adaptive.ranking import Ranking, qualities, rank_as, reread, starts_for
+from ..adaptive.ranking import Ranking, qualities, rank_as, reread
+from ..adaptive.starts import starts_for
 from .examples import Taste
 from .pool import dices, nearness, radii_of
 from .weights import Features

@@ -12,7 +12,8 @@ from ...geometry.overlap import dice
 from ...geometry.polytope import Polytope
 from ..adaptive.candidates import Candidates
 from ..adaptive.prior import CLICK, prior_along
-from ..adaptive.ranking import rank_as, reread, starts_for
+from ..adaptive.ranking import rank_as, reread
+from ..adaptive.starts import starts_for
 from ..adaptive.template import TEMPLATE_FEATURES, Template, compare, typical
 from .weights import Features
 

@@ -1,6 +1,6 @@
 """Any force, with what a prompt adds to its first gesture: corrections, a partner, a choice."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import solver
 from ...core.checking import CheckedPrompt, hull_of
-from ...core.neighbours import Neighbours
+from ...core.neighbours import Among, Neighbours
 from ...core.result import region_of
 from ...core.settings import Settings
 from ...core.source import Source
@@ -47,8 +47,14 @@ class CorrectedForce(Force):
     def evidence(self, prompt: CheckedPrompt) -> Evidence:
         return self._evidence(prompt, self._force.evidence)
 
-    def evidence_among(self, prompt: CheckedPrompt, others: np.ndarray) -> Evidence:
-        return self._evidence(prompt, partial(self._force.evidence_among, others=others))
+    def evidence_among(self, objects: Sequence[Among]) -> list[Evidence]:
+        if all(one.prompt.is_click for one in objects):
+            return self._force.evidence_among(objects)
+
+        def read(others: np.ndarray, prompt: CheckedPrompt) -> Evidence:
+            return self._force.evidence_among([Among(prompt, others)])[0]
+
+        return [self._evidence(prompt, partial(read, others)) for prompt, others in objects]
 
     def _evidence(self, prompt: CheckedPrompt, read: Read) -> Evidence:
         source, settings = self.source, self.settings

@@ -15,7 +15,8 @@ from ...geometry.polytope import Polytope
 from ...solver.constraints import constrain_body
 from ...solver.evidence import Reading
 from ..adaptive.prior import CURVE, prior_along, prior_for
-from ..adaptive.ranking import Ranking, rank, rank_as, reread, starts_for
+from ..adaptive.ranking import Ranking, rank, rank_as, reread
+from ..adaptive.starts import starts_for
 from ..choice.weights import Features
 from .bending import Marks, Polar, bent
 

@@ -1,6 +1,6 @@
 """The network's outlines as evidence: on the objects that it found, and on prompted ones."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import chain, islice
@@ -10,7 +10,7 @@ import numpy as np
 
 from ... import solver
 from ...core.checking import CheckedPrompt
-from ...core.neighbours import Neighbours
+from ...core.neighbours import Among, Neighbours
 from ...geometry.polytope import Polytope
 from ...geometry.rays import RING, Outlines
 from ...solver.constraints import Solution
@@ -57,8 +57,9 @@ class NetworkForce(Force):
         self._many = len(neighbours.prompts) >= _MANY
         self._other.learn(neighbours, in_threads)
 
-    def evidence_among(self, prompt: CheckedPrompt, others: np.ndarray) -> Evidence:
-        return self._preferred(prompt, self._other.evidence_among(prompt, others))
+    def evidence_among(self, objects: Sequence[Among]) -> list[Evidence]:
+        unaided = zip(objects, self._other.evidence_among(objects), strict=True)
+        return [self._preferred(one.prompt, evidence) for one, evidence in unaided]
 
     def evidence_on(self, star: Stars, prompt: CheckedPrompt | None = None) -> Evidence:
         """On one row of stars. Its score is the confidence.
