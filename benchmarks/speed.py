@@ -111,9 +111,11 @@ def run_many(quick: bool) -> None:
     segment_many(*few)
 
     def each(scene: tuple, workers: int) -> float:
-        return seconds(lambda: segment_many(*scene, workers=workers), 3) / len(scene[1])
+        return seconds(lambda: segment_many(*scene, workers=workers)) / len(scene[1])
 
-    small, large, threaded = each(few, 1), each(many, 1), each(many, 2)
+    # In turns, so that a change of the machine's load reaches all three.
+    turns = [(each(few, 1), each(many, 1), each(many, 2)) for _ in range(1 if quick else 9)]
+    small, large, threaded = np.mean(turns, axis=0)
     peak = peak_megabytes(lambda: segment_many(*many))
     print(
         f"{len(many[1])} clicks: {1e3 * large:.2f} ms each, {large / small:.2f} times that among "

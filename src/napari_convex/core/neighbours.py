@@ -60,8 +60,7 @@ class Neighbours:
         return [rim[hull_of(own).distance(rim) > 0] for rim in rims]
 
     def _clicks_in(self, index: int, bounds: np.ndarray) -> np.ndarray:
-        near, offsets = self._near[index], (bounds - self.anchors[index]) * self._aspect
-        reach = np.hypot.reduce(np.abs(offsets).max(0)) + self._aspect.max()
+        near, reach = self._near[index], _reach(self.anchors[index], bounds, self._aspect)
         if reach < self._gaps[index, min(1, len(near) - 1)]:
             return self.anchors[:0]
         if reach > self._gaps[index, -1]:
@@ -83,8 +82,18 @@ class Neighbours:
 
 
 @short_kernel
+def _reach(anchor: np.ndarray, bounds: np.ndarray, aspect: np.ndarray) -> float:
+    """From the anchor to a pixel beyond the box's farthest corner."""
+    length = pixel = 0.0
+    for a in range(len(anchor)):
+        along = max(abs(bounds[0, a] - anchor[a]), abs(bounds[1, a] - anchor[a]))
+        length, pixel = np.hypot(length, along * aspect[a]), max(pixel, aspect[a])
+    return length + pixel
+
+
+@short_kernel
 def _elsewhere(anchors: np.ndarray, rows: np.ndarray, pixels: np.ndarray, own: int) -> np.ndarray:
-    """These rows of the anchors, but for any on the same pixel as row `own`."""
+    """These rows of the anchors, but for any on the pixel of `own`. NumPy would give up the GIL."""
     kept, count = np.empty((len(rows), anchors.shape[1])), 0
     for row in rows:
         for axis in range(anchors.shape[1]):

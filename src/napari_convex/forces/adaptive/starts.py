@@ -6,7 +6,7 @@ two threads half of their gain.
 
 from collections.abc import Sequence
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -84,8 +84,8 @@ def packed(starts: Sequence[Starts]) -> Pack:
 
 def _end_to_end(arrays: list[np.ndarray], kind: type) -> np.ndarray:
     """`np.concatenate` would give up the GIL for each."""
-    joined = bytearray().join([np.ascontiguousarray(one, kind) for one in arrays])
-    return np.frombuffer(joined, kind)
+    buffers: list[Any] = [np.ascontiguousarray(one, kind) for one in arrays]
+    return np.frombuffer(bytearray().join(buffers), kind)
 
 
 @kernel
