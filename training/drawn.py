@@ -66,11 +66,16 @@ def scene(number: int, plain: bool = False) -> Target:
     return Target(f"drawn/{look}/{number}", image.squeeze().astype(np.float32), labels)
 
 
-def pair(number: int) -> tuple[Target, Target]:
-    """An object and one around it, among other pairs: a wall or sheath, or a cell's nucleus."""
+def pair(number: int, embedded: bool = False) -> tuple[Target, Target]:
+    """An object and one around it, among other pairs: a wall or sheath, or a cell's nucleus.
+
+    If `embedded`, they lie in a wider field of larger bodies, whose edges may be the clearer.
+    """
     rng = np.random.default_rng([number, 2])
     wall, radius = number % 2, 14 * 4 ** rng.random()
-    shape, channels = (int(radius * rng.uniform(3.5, 5)),) * 2, rng.choice([1, 1, 3])
+    radius = min(radius, 14 + radius / 4) if embedded else radius
+    shape = (int(radius * rng.uniform(3.5, 5) * (2 if embedded else 1)),) * 2
+    channels = rng.choice([1, 1, 3])
     places = np.indices(shape).reshape(2, -1).T
     ring, core = rng.normal(size=(2, channels)) * 0.4 + rng.choice([-1, 1], (2, 1))
     core = 0 * core if wall and rng.random() < 0.5 else ring + core * rng.uniform(0.3, 1.5)
@@ -79,6 +84,8 @@ def pair(number: int) -> tuple[Target, Target]:
     ]
     grains = [(0.35 * rng.random() ** 2 * one / one.std())[..., None] for one in grains]
     image, labels, placed = grains[0] * np.ones(channels), np.zeros((2, *shape), np.uint8), 0
+    if embedded:
+        image += _bodies(shape, radius, ring, rng)
     for attempt in range(rng.choice([1, 6, 40])):
         centre = rng.uniform(0, shape[0], 2) if attempt else np.array(shape) / 2
         size = radius * (rng.uniform(0.6, 1.1) if attempt else 1)
@@ -104,6 +111,17 @@ def pair(number: int) -> tuple[Target, Target]:
     return tuple(
         Target(f"drawn/{'wall' if wall else 'cell'}/{number}", image, one) for one in labels
     )
+
+
+def _bodies(shape: tuple, radius: float, ring: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Overlapping flat bodies around the middle. Some are nearly as bright as the `ring`."""
+    ground, places = np.zeros((*shape, len(ring))), np.indices(shape).reshape(2, -1).T
+    for size in np.sort(radius * 5 ** rng.random(rng.integers(2, 9)))[::-1]:
+        centre = np.array(shape) / 2 + rng.normal(0, max(size / 2, 2.2 * radius - size), 2)
+        body = Polytope.hull(centre + size * _shape(rng, rng.choice([4, 6, 40, 40])))
+        tone = 1 + rng.choice([-1, -1, 1]) * rng.uniform(0.2, 1.5)
+        ground[body.holds(places).reshape(shape)] = tone * ring + rng.normal(0, 0.1, len(ring))
+    return ground
 
 
 def _shape(rng: np.random.Generator, corners: int) -> np.ndarray:

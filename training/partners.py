@@ -10,6 +10,7 @@ in both directions, beside drawn ones.
 import argparse
 import json
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 
 import tune  # first: it finds the benchmarks' modules
@@ -42,7 +43,7 @@ _OWN = "kind_gain roundness trace_weight shape_weight oval_weight foot_share sma
 _FORCE = {side: _OWN.split() for side in ("around", "within")}
 _FORCE["around"] += ["inner_clear", "inner_push"]
 _FORCE["within"] += ["outer_clear", "outer_push"]
-_TRIALS, _BATCH, _SPREAD = 700, 48, 0.2
+_TRIALS, _BATCH, _SPREAD = 1200, 48, 0.2
 Pair = tuple[Target, Target]
 _ALONE = 0.1
 """The share of first objects that have no partner, which confidence must tell."""
@@ -136,12 +137,14 @@ def fit(side: str, kept: list[Trial], steps: int, rng: np.random.Generator) -> d
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=partners.PATH)
-    parser.add_argument("--steps", type=int, default=100)
+    parser.add_argument("--steps", type=int, default=150)
     parser.add_argument("--without", nargs="*", default=[], help="data sets to hold out, or 'all'")
     args = parser.parse_args()
     groups = {} if args.without == ["all"] else real_pairs(args.without)
     count = min(args.steps, 80)
-    groups |= {f"drawn {k}": [drawn.pair(2 * n + k) for n in range(count)] for k in (0, 1)}
+    for embedded, wall in product((False, True), (0, 1)):
+        numbers = 1000 * embedded + wall + 2 * np.arange(count)
+        groups[f"drawn {embedded} {wall}"] = [drawn.pair(n, embedded) for n in numbers]
     rng, fitted = np.random.default_rng(0), {}
     for side in _FORCE:
         source = trials(groups, side, rng)

@@ -8,7 +8,7 @@ import numpy as np
 
 SMALLEST_RADIUS = 1.5
 _FLAT = np.eye(2)
-_FIRMNESS = 0.2
+_FIRMNESS = 0.5
 """How firmly an ellipse through few landmarks keeps the shape that it is expected to have."""
 
 
