@@ -5,6 +5,7 @@ from threading import Event
 import numpy as np
 import pytest
 from plugin.folders import BRIGHT, DARK, PLACES, delete, errors, two_kinds
+from qtpy.QtWidgets import QFileDialog
 from scenes import dice, ellipse, noisy
 
 from napari_convex.api import find
@@ -128,3 +129,28 @@ def test_a_volume_and_one_slice_of_it(desk):
     desk.widget.images.scope.value = True
     desk.press("find all")
     assert len(desk.entries) == 2 and dice(desk.labels > 0, np.any(balls, axis=0)) > 0.85
+
+
+@pytest.mark.parametrize("deleted", [1, 3])
+def test_deletions_are_saved_with_a_lone_image(docked, discs, tmp_path, monkeypatch, deleted):
+    for dialog in ("getSaveFileName", "getOpenFileName"):
+        monkeypatch.setattr(QFileDialog, dialog, lambda *_: (str(tmp_path / "work.json"), ""))
+    docked.viewer.add_image(discs[0])
+    docked.press("find all")
+    gone = docked.entries[:deleted]
+    delete(docked, gone)
+    assert docked.widget.folder._guard.unsaved(docked.viewer.layers)
+    docked.press("save")
+    assert [path.name for path in tmp_path.glob("*.json")] == ["work.json"]
+    docked.viewer.layers.clear()
+    docked.viewer.add_image(discs[0])
+    docked.press("reopen")
+    assert len(docked.entries) == 3 - deleted
+    assert not docked.widget.folder._guard.unsaved(docked.viewer.layers)
+    docked.press("find all")
+    assert not any(docked.labels[one.index][one.piece].any() for one in gone)
+    assert len(docked.space.mirror.rejected()) == deleted
+    docked.widget.prompts.native.setCurrentIndex(1)
+    docked.press("discard")
+    docked.press("find all")
+    assert len(docked.entries) == 3

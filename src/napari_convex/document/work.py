@@ -46,6 +46,8 @@ class Work:
     """The channels, counted from 0, in which `solve` looks for objects. None given means all."""
     _settled: bool = field(default=False, repr=False)
     """Whether all that was painted is among the entries, so that `edits` holds only cuts."""
+    _rejected: Sequence[Entry] = field(default=(), repr=False)
+    """The objects of Find all that the user deleted. They have no pixels, and may share ids."""
 
     def __post_init__(self) -> None:
         ndim = len(self.shape)
@@ -63,7 +65,7 @@ class Work:
         object.__setattr__(self, "segment_on", tuple(self.segment_on))
         if len(set(self.channels)) < len(self.channels):
             raise ValueError(f"channels is {self.channels}. Give each channel a name of its own.")
-        for entry in self.entries:
+        for entry in (*self.entries, *self._rejected):
             self._check(entry)
 
     @classmethod
@@ -177,10 +179,17 @@ def has_pairs(work: Work) -> bool:
     return any(entry.partner for entry in work.entries)
 
 
-def work_of(document: Document) -> Work:
+def work_of(document: Document, rejected: Sequence[Entry] = ()) -> Work:
     """Work whose `labels()` give each object the pixels that it has in the document."""
     edits = cuts(document.objects, document.shape, document.spacing)
-    return replace(_work(document, document.objects), edits=edits, _settled=True)
+    work = _work(document, document.objects)
+    return replace(work, edits=edits, _settled=True, _rejected=_plain(rejected))
+
+
+def rejected_of(work: Work, labels: np.ndarray) -> list[Labelled]:
+    """The work's deleted objects, with the pixels that they leave free in its `labels()`."""
+    wholes = (Labelled.of(entry, entry.result.window_mask) for entry in work._rejected)
+    return [replace(one, piece=one.piece & (labels[one.index] == 0)) for one in wholes]
 
 
 def objects_of(work: Work, labels: np.ndarray) -> tuple[Labelled, ...]:

@@ -28,7 +28,8 @@ _SINCE_VERSION_1 = {"channels": [], "segment_on": [], "edits_are_cuts": False}
 
 def save_work(path: PathLike, work: Work) -> None:
     """Write `work` as JSON. An earlier file at `path` is replaced whole, or not at all."""
-    every = [*work.entries, *(entry.partner for entry in work.entries if entry.partner)]
+    every = [*work.entries, *work._rejected]
+    every += [entry.partner for entry in every if entry.partner]
     settings = list(dict.fromkeys(entry.settings for entry in every))
     head = {
         "format": FORMAT,
@@ -41,6 +42,8 @@ def save_work(path: PathLike, work: Work) -> None:
         "edits": work.edits.tolist(),
         "edits_are_cuts": work._settled,
     }
+    if work._rejected:
+        head["rejected"] = [_record(entry, settings) for entry in work._rejected]
     with atomic(path) as file:
         file.write(_dump(head)[:-1] + b',"objects":[')
         for row, entry in enumerate(work.entries):
@@ -66,9 +69,11 @@ def _work(document: Any) -> Work:
         )
     shape = tuple(_whole(n, 1) for n in document["shape"])
     limits.check(len(shape), limits.AXES, "axes")
-    limits.check(len(document["objects"]), limits.OBJECTS, "objects")
+    rejected = document.get("rejected", [])
+    records = [*document["objects"], *rejected]
+    limits.check(len(records), limits.OBJECTS, "objects")
     settings = [_settings(values) for values in document["settings"]]
-    unpacked = sum(_level_set_size(one) for record in document["objects"] for one in _all(record))
+    unpacked = sum(_level_set_size(one) for record in records for one in _all(record))
     limits.check(unpacked, limits.PIXELS, "pixels of non-convex objects")
     entries = [_entry(record, shape, settings) for record in document["objects"]]
     edits = np.array(document["edits"], np.int64).reshape(len(document["edits"]), 3)
@@ -78,6 +83,7 @@ def _work(document: Any) -> Work:
     details["channels"] = [str(name) for name in document["channels"]]
     details["segment_on"] = [_whole(channel) for channel in document["segment_on"]]
     details["_settled"] = document["edits_are_cuts"] is True
+    details["_rejected"] = [_entry(record, shape, settings) for record in rejected]
     return Work(shape, entries, document["spacing"], edits=edits, **details)
 
 

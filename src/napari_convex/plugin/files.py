@@ -10,7 +10,7 @@ from napari.layers import Labels
 
 from .. import io
 from ..document.document import Document
-from ..document.work import objects_of, work_of
+from ..document.work import objects_of, rejected_of, work_of
 from ..io.disk import PathLike, atomic
 from ..io.exports import EXPORTS
 from ..io.label_files import write_tiff_labels
@@ -81,8 +81,11 @@ def _export_labels(space: Workspace, document: Document, path: Path, write: Call
 
 
 def save(space: Workspace, path: str | Path) -> None:
-    document, saved = _finished(space), partial(space.saved.emit, space.layers["objects"])
-    _write(space, path, lambda _: io.save_work(path, work_of(document)), saved)
+    """Save the objects, and those of Find all that were deleted. Either is enough."""
+    rejected = mirror.rejected() if (mirror := space.mirror) else []
+    document = space.document() if rejected else _finished(space)
+    saved = partial(space.saved.emit, space.layers["objects"])
+    _write(space, path, lambda _: io.save_work(path, work_of(document, rejected)), saved)
 
 
 def reopen(space: Workspace, path: str | Path) -> None:
@@ -111,7 +114,9 @@ def take_up_saved_work(space: Workspace) -> None:
     _describe_as_saved(space, work)
     place_on(layer, image)
     entries = [one for one in objects_of(work, full_data(layer)) if one.piece.any()]
-    space.open_mirror().load(entries)
+    mirror = space.open_mirror()
+    mirror.load(entries)
+    mirror.reject(rejected_of(work, full_data(layer)))
     space.chosen.emit("objects")
     if entries:
         space.configure(entries[-1].settings, space.volume)

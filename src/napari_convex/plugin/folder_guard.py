@@ -25,6 +25,13 @@ def fingerprint(objects: Iterable[Labelled]) -> int:
     return hash(frozenset(map(hash, parts)))
 
 
+def _state(mirror: Mirror) -> tuple[int, int]:
+    return fingerprint(mirror.document.objects), fingerprint(mirror.rejected())
+
+
+_NOTHING = fingerprint(()), fingerprint(())
+
+
 def ask(parent: QWidget, names: list[str], remedy: str) -> bool:
     """Whether the user gives up this work."""
     buttons = QMessageBox.StandardButton
@@ -60,16 +67,12 @@ class Guard(QObject):
 
     def mark(self, layer: Layer | None, saved: bool = True) -> None:
         if (mirror := Mirror.find(layer)) is not None:
-            _SAVED[layer] = fingerprint(mirror.entries()) if saved else None
+            _SAVED[layer] = _state(mirror) if saved else None
 
     def unsaved(self, layers: Iterable[Layer]) -> list[Layer]:
         self.refresh()
         mirrors = filter(None, map(Mirror.find, layers))
-        return [
-            mirror.layer
-            for mirror in mirrors
-            if (objects := mirror.entries()) and fingerprint(objects) != _SAVED.get(mirror.layer)
-        ]
+        return [k.layer for k in mirrors if _state(k) not in (_NOTHING, _SAVED.get(k.layer))]
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
         if event.type() == QEvent.Type.Close and self.attached and not self._may_close():
@@ -82,5 +85,5 @@ class Guard(QObject):
             self._reopened.add(event.value)
 
 
-_SAVED: "WeakKeyDictionary[Layer, int | None]" = WeakKeyDictionary()
-"""Each layer's fingerprint when it was saved. It outlives a closed widget, as the layer does."""
+_SAVED: "WeakKeyDictionary[Layer, tuple[int, int] | None]" = WeakKeyDictionary()
+"""Each layer's state when it was saved. It outlives a closed widget, as the layer does."""

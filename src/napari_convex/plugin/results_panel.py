@@ -107,8 +107,8 @@ class ResultsPanel:
         self._show_track()
         self._tools.setVisible(bool(entries))
         self.review.filter.fill(self.table.entries)
-        for name in ("export", "save"):
-            self.buttons[name].enabled = bool(entries)
+        self.buttons["export"].enabled = bool(entries)
+        self.buttons["save"].enabled = bool(entries or (mirror and mirror.rejected()))
         self.buttons["surfaces"].visible = any(e.plane.count(None) == 3 for e in entries)
         self._put_off = space.runner.task is not None
         if not space.runner.writing and space.layers["image"] is not None:
