@@ -38,6 +38,26 @@ def unsaved_work_is_given_up(monkeypatch):
 
 
 @pytest.fixture
+def asked(monkeypatch):
+    """The questions that were put to the user, who answers `asked.discard`.
+
+    Name it after the viewer's fixture, so that the user gives way before that closes the window.
+    """
+
+    class Questions(list):
+        discard = False
+
+    def ask(_parent, text):
+        questions.append(text)
+        return questions.discard
+
+    questions = Questions()
+    monkeypatch.setattr("napari_convex.plugin.folder_guard.ask", ask)
+    yield questions
+    questions.discard = True
+
+
+@pytest.fixture
 def discs():
     """Three bright discs: the image, their centres and their masks."""
     centres = np.array([(30, 30), (32, 85), (72, 55)])

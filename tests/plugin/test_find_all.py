@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QFileDialog
 from scenes import dice, ellipse, noisy
 
 from napari_convex.api import find
+from napari_convex.plugin.folder_guard import unsaved
 
 
 @pytest.fixture
@@ -139,14 +140,15 @@ def test_deletions_are_saved_with_a_lone_image(docked, discs, tmp_path, monkeypa
     docked.press("find all")
     gone = docked.entries[:deleted]
     delete(docked, gone)
-    assert docked.widget.folder._guard.unsaved(docked.viewer.layers)
+    assert unsaved(docked.viewer.layers)
     docked.press("save")
     assert [path.name for path in tmp_path.glob("*.json")] == ["work.json"]
     docked.viewer.layers.clear()
     docked.viewer.add_image(discs[0])
     docked.press("reopen")
     assert len(docked.entries) == 3 - deleted
-    assert not docked.widget.folder._guard.unsaved(docked.viewer.layers)
+    docked.until(lambda: docked.widget.folder.idle)
+    assert not unsaved(docked.viewer.layers)
     docked.press("find all")
     assert not any(docked.labels[one.index][one.piece].any() for one in gone)
     assert len(docked.space.mirror.rejected()) == deleted

@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QFileDialog
 from napari_convex import io
 from napari_convex.batch import corrections
 from napari_convex.cli import main
-from napari_convex.plugin import files, folder_guard, folder_panel, folder_saving
+from napari_convex.plugin import files, folder_panel, folder_saving
 
 
 @pytest.fixture
@@ -21,35 +21,15 @@ def images(tmp_path):
 
 
 @pytest.fixture
-def asked(monkeypatch):
-    """The questions that were put to the user, who answers `asked.discard`."""
-
-    class Questions(list):
-        discard = False
-
-    def ask(_parent, names, remedy):
-        questions.append(f"{names} {remedy}")
-        return questions.discard
-
-    questions = Questions()
-    monkeypatch.setattr(folder_guard, "ask", ask)
-    return questions
-
-
-def panel_of(desk, asked, monkeypatch):
-    monkeypatch.setattr(folder_saving, "_QUIET_MS", 50)
-    yield desk.widget.folder
-    asked.discard = True
-
-
-@pytest.fixture
 def panel(desk, asked, monkeypatch):
-    yield from panel_of(desk, asked, monkeypatch)
+    monkeypatch.setattr(folder_saving, "_QUIET_MS", 50)
+    return desk.widget.folder
 
 
 @pytest.fixture
 def docked_panel(docked, asked, monkeypatch):
-    yield from panel_of(docked, asked, monkeypatch)
+    monkeypatch.setattr(folder_saving, "_QUIET_MS", 50)
+    return docked.widget.folder
 
 
 def rest(desk, panel):

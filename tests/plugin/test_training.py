@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 import tifffile
+from plugin.desk import Hands
 from plugin.folders import BRIGHT, DARK, PLACES, correct, delete, errors, two_kinds, write_two_kinds
 from qtpy.QtWidgets import QFileDialog
 from scenes import box
@@ -14,7 +15,7 @@ from napari_convex.api import training
 from napari_convex.api.find import Shown, model_like
 from napari_convex.cli import main
 from napari_convex.forces.network.model import Model
-from napari_convex.plugin import folder_saving, trainer
+from napari_convex.plugin import files, folder_saving, trainer
 
 STEPS = "napari_convex.forces.network.learning.teaching.STEPS"
 
@@ -228,6 +229,59 @@ def test_a_lone_image_teaches_its_finished_region_and_the_model_can_be_saved(
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "mine"), ""))
     choose(desk, "Save this model…")
     assert in_use(desk) == "mine.model" and Model.load(tmp_path / "mine.model").hash == model.hash
+
+
+@pytest.fixture
+def trained(docked, discs, tmp_path, monkeypatch):
+    """A window whose objects are saved, and whose model is not."""
+    monkeypatch.setattr(STEPS, 2)
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "mine"), ""))
+    docked.viewer.add_image(discs[0])
+    docked.press("find all")
+    files.save(docked.space, tmp_path / "work.json")
+    docked.settle()
+    train(docked)
+    window = docked.viewer.window._qt_window
+    with monkeypatch.context() as patch:  # `docked` closes the window for good
+        patch.setattr(type(window), "closeEvent", lambda _, event: event.ignore())
+        yield docked
+
+
+def test_an_unsaved_model_outlasts_the_next_and_the_window_asks_about_it(trained, asked, tmp_path):
+    first, window = trained.space.model, trained.viewer.window._qt_window
+    train(trained)
+    assert trained.space.model is not first
+    choose(trained, "Save this model…")
+    window.close()
+    assert len(asked) == 1 and "Save this model" in asked[0] and "The work" not in asked[0]
+    choose(trained, "trained, not saved")
+    assert trained.space.model is first
+    (tmp_path / "mine.model").unlink()
+    choose(trained, "Save this model…")
+    window.close()
+    assert len(asked) == 1
+
+
+def test_unsaved_things_outlast_the_panel_and_the_window_still_asks(trained, asked):
+    model, viewer = trained.space.model, trained.viewer
+    delete(trained, trained.entries[:1])
+    viewer.window.remove_dock_widget(trained.widget.native)
+    viewer.window._qt_window.close()
+    assert len(asked) == 1 and "The work on" in asked[0] and "Save this model" in asked[0]
+    again = Hands(viewer, viewer.window.add_plugin_dock_widget("napari-convex")[1])
+    choose(again, "trained, not saved")
+    assert again.space.model is model
+    choose(again, "Save this model…")
+    viewer.window._qt_window.close()
+    assert len(asked) == 2 and "model" not in asked[1]
+
+
+def test_a_script_closes_the_viewer_without_a_question(docked, dark_model, asked):
+    docked.viewer.add_image(two_kinds()[0])
+    docked.widget.trainer.menu.add(Model.load(dark_model), None)
+    docked.settle()
+    docked.viewer.close()
+    assert not asked
 
 
 def test_without_the_framework_the_message_has_the_command(desk, discs, monkeypatch):

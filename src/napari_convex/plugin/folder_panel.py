@@ -1,7 +1,7 @@
 """A folder as one job: go through its images, find their objects, and review them."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack
 from dataclasses import replace
@@ -31,7 +31,7 @@ from .image_panel import ImagePanel
 from .lane import Lane
 from .layers import role_of
 from .model_menu import ModelMenu
-from .network_menu import require_fit
+from .network_menu import Trained, require_fit, unsaved_models
 from .runner import Later
 from .workspace import Workspace, listen
 
@@ -74,7 +74,7 @@ class FolderPanel:
         self.view = FolderView(buttons["cancel"], buttons["find"], buttons["review"])
         self.view.images.chosen.connect(lambda row: space.attempt(self._on_image, row))
         self.view.objects.chosen.connect(lambda row: space.attempt(self._on_object, row))
-        self._guard = folder_guard.Guard(space, self.native, self._may_close)
+        self._guard = folder_guard.Guard(space, self.native, self._may_close, self._finish)
         self._later = Later(self.native, lambda: space.attempt(self._notice))
 
     @property
@@ -293,23 +293,21 @@ class FolderPanel:
         if self.saver is not None:
             self.saver.finish()
 
-    def _may_leave(self, layers: list[Layer]) -> bool:
+    def _may_leave(self, layers: list[Layer], models: Sequence[Trained] = ()) -> bool:
         self._flush()
-        names = [f"'{layer.name}'" for layer in self._guard.unsaved(layers)]
-        remedy = "To keep it, press Cancel and then Save."
+        names, cause = folder_guard.unsaved(layers), ""
         if self.saver is not None and self.saver.waiting is not None:
             names.insert(0, self.saver.waiting.item.title)
-            remedy = f"{_cause(self.saver.error)} {remedy}"
-        if names and not folder_guard.ask(self.native, names, remedy):
+            cause = _cause(self.saver.error)
+        if not folder_guard.may_lose(self.native, names, models, cause):
             return False
         if self.saver is not None:
             self.saver.waiting = self.saver.error = None
         return True
 
     def _may_close(self) -> bool:
-        if allowed := self._may_leave(list(self._space.viewer.layers)):
-            self._finish()
-        return allowed
+        viewer = self._space.viewer
+        return self._may_leave(list(viewer.layers), unsaved_models(viewer))
 
     def _detach(self) -> None:
         self._flush()

@@ -1,7 +1,8 @@
 """The Network menu: the built-in network, or a trained model in its place."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 from qtpy.QtWidgets import QComboBox, QFileDialog
 
@@ -17,10 +18,22 @@ class Trained(NamedTuple):
     model: Model
     path: Path | None
     """None until it is saved."""
+    number: int = 1
+    """Tells the unsaved ones apart."""
 
     @property
     def name(self) -> str:
-        return self.path.name if self.path else "trained, not saved"
+        if self.path is not None:
+            return self.path.name
+        return f"trained {self.number}, not saved" if self.number > 1 else "trained, not saved"
+
+
+_UNSAVED: WeakKeyDictionary[Any, list[Trained]] = WeakKeyDictionary()
+
+
+def unsaved_models(viewer: Any) -> list[Trained]:
+    """Those that were trained in this viewer. They outlive a closed widget, as its layers do."""
+    return _UNSAVED.get(viewer, [])
 
 
 def require_fit(space: Workspace) -> None:
@@ -36,7 +49,7 @@ class NetworkMenu:
 
     def __init__(self, space: Workspace) -> None:
         self._space = space
-        self._known: list[Trained] = []
+        self._known = unsaved_models(space.viewer)
         self.chosen: Trained | None = None
         self.native = narrowed(QComboBox())  # magicgui would empty its own menu when it is docked
         self.native.activated.connect(lambda row: space.attempt(self._on_row, row))
@@ -46,10 +59,9 @@ class NetworkMenu:
         """Put a model to use. Of those from one file, only the newest stays in the menu."""
         space, self.chosen = self._space, trained
         if trained is not None and trained not in self._known:
-            replaced = [
-                k for k in self._known if k.path == trained.path or k.model is trained.model
-            ]
-            self._known = [*(k for k in self._known if k not in replaced), trained]
+            others = [k for k in self._known if k.model is not trained.model]
+            self._known = [*(k for k in others if not k.path or k.path != trained.path), trained]
+            _UNSAVED[space.viewer] = [k for k in self._known if not k.path]
         space.model = trained.model if trained else None
         space.options_changed.emit()
         self._show()
@@ -63,6 +75,11 @@ class NetworkMenu:
             )
         except ValueError as error:
             space.say(str(error), "note")
+
+    def add(self, model: Model, path: Path | None) -> None:
+        """Put a model to use that was just trained."""
+        last = max((k.number for k in self._known if not k.path), default=0)
+        self.use(Trained(model, path, last + 1))
 
     def open(self, path: str | Path) -> None:
         self.use(Trained(Model.load(path), Path(path)))

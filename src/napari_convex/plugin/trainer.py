@@ -20,7 +20,7 @@ from .controls import button, row
 from .finished import finished_region
 from .folder_panel import FolderPanel
 from .lane import Lane
-from .network_menu import NetworkMenu, Trained
+from .network_menu import NetworkMenu
 from .workspace import Workspace
 
 _TRAIN = "Learn from the folder's corrected images, or from this image if there is no folder."
@@ -109,10 +109,10 @@ class Trainer:
         try:
             path = models.keep_trained(folder, model) if folder else None
         except (OSError, ValueError) as error:
-            self.menu.use(Trained(model, None))
+            self.menu.add(model, None)
             space.say(f"{model.summary} It is in use, but not saved. {error}", "error")
             return
-        self.menu.use(Trained(model, path))
+        self.menu.add(model, path)
         step = "Find all in the rest" if folder else "Find all. The Network menu saves the model"
         space.say(f"{model.summary} Now press {step}.")
         self._folder.tell_set_aside()
