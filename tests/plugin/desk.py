@@ -4,7 +4,7 @@ import subprocess
 import time
 
 import numpy as np
-from qtpy.QtCore import QEventLoop, QPoint, QTimer
+from qtpy.QtCore import QEvent, QEventLoop, QObject, QPoint, QTimer
 from qtpy.QtWidgets import QApplication
 
 from napari_convex.plugin.placement import full_data
@@ -15,6 +15,23 @@ def pause(seconds):
     loop = QEventLoop()
     QTimer.singleShot(int(seconds * 1000), loop.quit)
     loop.exec()
+
+
+class _Layouts(QObject):
+    moving = True
+
+    def eventFilter(self, _watched, event):
+        self.moving |= event.type() == QEvent.Type.LayoutRequest
+        return False
+
+
+def finish_layouts():
+    """Qt lays out one level of nested widgets in each turn of its loop. Do them all now."""
+    QApplication.instance().installEventFilter(layouts := _Layouts())
+    while layouts.moving:
+        layouts.moving = False
+        QApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
+    QApplication.instance().removeEventFilter(layouts)
 
 
 class Desk:
@@ -113,10 +130,12 @@ class Hands(Desk):
     def push(self, widget, offset=None):
         """Click on a Qt widget, or on the button of this name."""
         widget = self.button(widget) if isinstance(widget, str) else widget
+        self._hold_still()
         spot = widget.mapToGlobal(offset or widget.rect().center())
         self._do("mousemove", spot.x(), spot.y(), "click", 1)
 
     def on_screen(self, point):
+        self._hold_still()
         canvas, camera = self.viewer.window._qt_viewer.canvas.native, self.viewer.scene.camera
         world = np.array(self.space.image.data_to_world(point))[-2:]
         y, x = (world - camera.center[-2:]) * camera.zoom
@@ -124,6 +143,12 @@ class Hands(Desk):
             QPoint(round(canvas.width() / 2 + x), round(canvas.height() / 2 + y))
         )
         return spot.x(), spot.y()
+
+    def _hold_still(self):
+        """Wait before taking aim. A new message, or the end of a progress bar, moves buttons."""
+        status = self.widget.status
+        self.until(lambda: status.message.text() == status.text)
+        finish_layouts()
 
     def _do(self, *words):
         subprocess.run(["xdotool", *map(str, words)], check=True)
