@@ -162,7 +162,7 @@ class ResultsPanel:
         self._space.require_idle()
         if (mirror := self._space.mirror) is not None:
             mirror.undo(redo)
-            self._annotator.hide_unprompted()
+            self._annotator.outliner.hide_unprompted()
             self._space.say("Redone." if redo else "Undone. Ctrl+Shift+Z does it again.")
 
     def surfaces(self) -> None:

@@ -64,7 +64,7 @@ class Review:
 
     def make_convex(self) -> None:
         editing.make_convex(self._space, [one.key for one in self._table.selection if one.painted])
-        self._annotator.hide_unprompted()
+        self._annotator.outliner.hide_unprompted()
 
     def find_partners(self, side: str, every: bool) -> None:
         """Of the selected objects, or of `every` one that has none on this side."""
@@ -72,7 +72,7 @@ class Review:
         objects = [one for one in self._space.document().objects if not one.has_partner(side)]
         if every and not objects:
             raise ValueError("Each object has its partner. To find some anew, select those.")
-        self._annotator.hide_unprompted()
+        self._annotator.outliner.hide_unprompted()
         partners.find(self._space, side, objects if every else self._selection())
 
     def delete_partners(self) -> None:
@@ -129,18 +129,18 @@ class Review:
 
     def _delete(self, entries: list[Labelled]) -> None:
         regrouping.delete(self._space, entries)
-        self._annotator.hide_unprompted()
+        self._annotator.outliner.hide_unprompted()
 
     def _on_delete_key(self) -> None:
         if self.pointer.tool == "select":
             self.delete()
 
     def _on_made(self, entries: list[Labelled]) -> None:
-        self._annotator.hide_unprompted()
+        self._annotator.outliner.hide_unprompted()
         self._table.select(entries[0])
 
     def _take(self, tool: str, down: bool) -> None:
-        self._annotator.hide_unprompted()
+        self._annotator.outliner.hide_unprompted()
         if down:
             self._space.attempt(self.pointer.take, tool)
         else:
@@ -152,7 +152,7 @@ class Review:
         now = before | {entry.key: entry for entry in entries}
         if len(entries) == 1 and entries[0].key in before:
             del now[entries[0].key]
-        self._annotator.hide_unprompted()
+        self._annotator.outliner.hide_unprompted()
         self._table.select(*now.values())
         step = "Delete them, or Merge (U)." if len(now) > 1 else INSTRUCTIONS["select"]
         self._space.say(f"{len(now)} selected. {step}")

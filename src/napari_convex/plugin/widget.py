@@ -226,7 +226,7 @@ class ConvexWidget(Container):
         self._on_mode()
 
     def _on_mode(self, *_: Any) -> None:
-        self.annotator.watch = self.prompts.watch.value
+        self.annotator.outliner.watch = self.prompts.watch.value
         self.annotator.set_live(self.prompts.live.value, paused=self.prompts.many or self._held_up)
         self._schedule()
 
