@@ -1,34 +1,31 @@
-"""A folder as one job: go through its images, find their objects, and review them."""
+"""A folder as one job: its controls, and going from image to image with the work saved."""
 
-import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from threading import Event
 from typing import Any
 
+import pandas as pd
 from napari.layers import Image, Layer
 from psygnal import Signal
-from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 
-from ..batch import examples, learning, rest
+from ..batch import examples, learning
 from ..batch.folder import Folder, Item, State
 from ..batch.locating import writable
 from ..batch.messages import count, explain
-from ..batch.tour import Tour
-from . import folder_guard, partners
+from . import folder_guard
 from .asking import Elsewhere
 from .controls import button, row
 from .diameter import Diameter
+from .folder_finding import FolderFinding, scope_of
 from .folder_image import Shown, close
+from .folder_review import FolderReview
 from .folder_saving import Saver
 from .folder_view import FolderView
 from .image_panel import ImagePanel
-from .lane import Lane
 from .layers import role_of
 from .model_menu import ModelMenu
 from .network_menu import Trained, require_fit, unsaved_models
@@ -54,8 +51,6 @@ class FolderPanel:
         self._space, self._images, self._model, self._diameter = space, images, model, diameter
         self.saver: Saver | None = None
         self._shown: Shown | None = None
-        self._finding, self._stop = Lane(), Event()
-        self._tour: Tour | None = None
         self._mirror_links = ExitStack()
         actions: dict[str, tuple[str, str, Callable[[], None]]] = {
             "open": ("Open folder…", "Work through a folder, or a batch's results.", self._ask),
@@ -72,8 +67,10 @@ class FolderPanel:
         self._stepper.hide()
         self.native = row(buttons["open"], self._stepper)
         self.view = FolderView(buttons["cancel"], buttons["find"], buttons["review"])
+        self._finding = FolderFinding(space, self.view.bar, self._on_found, self._on_all_found)
+        self._review = FolderReview(space, self._table, self._reach, self.chosen_object.emit)
         self.view.images.chosen.connect(lambda row: space.attempt(self._on_image, row))
-        self.view.objects.chosen.connect(lambda row: space.attempt(self._on_object, row))
+        self.view.objects.chosen.connect(lambda row: space.attempt(self._review.go_to, row))
         self._guard = folder_guard.Guard(space, self.native, self._may_close, self._finish)
         self._later = Later(self.native, lambda: space.attempt(self._notice))
 
@@ -132,7 +129,8 @@ class FolderPanel:
         self._finish()
         folder = Folder(path, results)  # again, because it may be the one that was just written
         close(self._space, layers)
-        self._shown = self._tour = None
+        self._shown = None
+        self._review.restart()
         self.saver = Saver(folder, lambda: self._space.runner.task is not None)
         self.saver.changed.connect(self._on_saved)
         self.saver.failed.connect(self._on_failure)
@@ -203,78 +201,33 @@ class FolderPanel:
         return partial(examples.accepted_in, self.folder, items)
 
     def find_all(self) -> None:
-        """Segment the images that have no results or outdated ones, while the user works on."""
         self._model.require_for_many()
         folder, space, diameter = self.folder, self._space, self._diameter.value
         if not self._finding.idle:
             raise ValueError("The images are being segmented. Wait for that, or press Cancel.")
         if self.in_use:
             require_fit(space)
-        scope, settings = self._scope() | {"diameter": diameter}, space.settings
-        plan = partial(rest.plan, folder, space.model, self.corrected(), scope)
-        stop = self._stop = Event()
-        threads = max((os.cpu_count() or 1) - 1, 1)  # one core stays with the viewer
-
-        def job() -> str:
-            options, total, how = plan()
-            self._finding.post(partial(self.view.bar.setRange, 0, total))
-            for done, item in enumerate(folder.find(settings, stop, threads, **options), 1):
-                self._finding.post(partial(space.attempt, self._on_found, item, done))
-            return how
-
-        self.view.bar.setRange(0, 0)
-        self.view.bar.setValue(0)
-        self._finding.run(job, self._on_all_found)
+        scope = scope_of(space) if self._shown and self._shown.chosen else {}
+        self._finding.start(folder, self.corrected(), scope | {"diameter": diameter})
         self._list()
 
     def cancel(self) -> None:
-        self._stop.set()
+        self._finding.cancel()
 
     def review(self, by: int = 1) -> None:
-        """Go to the next object. The order is kept to the end, whatever is corrected meanwhile."""
-        if self._tour is None:
-            self._flush()
-            if self.folder.having(State.FOUND, State.CORRECTED) and self.saver is not None:
-                self.saver.finish()
-            self._tour = Tour(self.folder.table())
-        tour = self._tour
-        for place, title, label in tour.onward(by):
-            if not self._reach(title):
-                return
-            if (confidence := self._point_at(label)) is not None:
-                where = f"{title}, label {label}, confidence {confidence:.2f}"
-                self._space.say(f"{place}: {where}. J goes on, and Shift+J back.")
-                return
-        if by > 0:
-            self._tour = None
-        end = f"That was the {'first' if by < 0 else 'last'} object to review."
-        self._space.say(end if tour.order else "There is no object to review yet.", "note")
+        self._review.step(by)
+
+    def _table(self) -> pd.DataFrame:
+        """The folder's objects, with the last edit."""
+        self._flush()
+        if self.folder.having(State.FOUND, State.CORRECTED) and self.saver is not None:
+            self.saver.finish()
+        return self.folder.table()
 
     def _reach(self, title: str) -> bool:
         if self._shown is not None and self._shown.item.title == title and self._shown.chosen:
             return True
         return self.show(next(item for item in self.folder.items if item.title == title))
-
-    def _point_at(self, label: int, confidence: float = 0) -> float | None:
-        """Show an object, on the plane with the nearest confidence. None if it is gone."""
-        if not (rows := [one for one in self._space.document().objects if one.id == label]):
-            return None
-        one = min(rows, key=lambda one: abs(one.result.confidence - confidence))
-        self.chosen_object.emit(label, one.plane)
-        return one.result.confidence
-
-    def _scope(self) -> dict[str, Any]:
-        """The options under which the engine works as the widget is set to."""
-        if self._shown is None or not self._shown.chosen:
-            return {}
-        document = self._space.document()
-        scope: dict[str, Any] = (
-            {"per_slice": not self._space.volume, "volume": False} if "Z" in document.axes else {}
-        )
-        scope |= partners.scope_of(document)
-        if len(self._space.channels) < 2:  # nothing to choose from, so a batch's choice stands
-            return scope
-        return scope | {"segment_on": ",".join(map(str, document.segment_on)) or None}
 
     def _notice(self) -> None:
         self._guard.refresh()
@@ -289,7 +242,7 @@ class FolderPanel:
     def _finish(self) -> None:
         self.cancel()
         self.leaving.emit()
-        self._finding.finish()
+        self._finding.wait()
         if self.saver is not None:
             self.saver.finish()
 
@@ -314,41 +267,19 @@ class FolderPanel:
         self._finish()
         self._later.stop()
         self._mirror_links.close()
-        if (dock := self.view.native.parentWidget()) is not None:
-            dock.hide()
+        self.view.hide()
 
     def _show_dock(self) -> None:
         window = getattr(self._space.viewer, "window", None)
-        if self.saver is None or window is None:
-            return
-        if self.view.native.parent() is None:
-            dock = window.add_dock_widget(self.view.native, name="Folder", area="bottom")
-            # Under the canvas alone: on a laptop, the widget and the layers need the whole height.
-            frame, area = dock.parentWidget(), Qt.DockWidgetArea
-            frame.setCorner(Qt.Corner.BottomLeftCorner, area.LeftDockWidgetArea)
-            frame.setCorner(Qt.Corner.BottomRightCorner, area.RightDockWidgetArea)
-        self.view.native.parentWidget().show()
+        if self.saver is not None and window is not None:
+            self.view.show_in(window)
 
     def _list(self) -> None:
-        folder, saver, finding = self.folder, self.saver, not self._finding.idle
-        assert saver is not None
-        self.view.list_images(folder.items, self.current)
-        at = folder.items.index(self.current) + 1 if self.current else 0
-        self.buttons["list"].text = f"{at} of {len(folder.items)}"
-        self.view.bar.setVisible(finding)
-        self.buttons["cancel"].native.setVisible(finding)
-        self.buttons["find"].native.setHidden(finding)
-        self.buttons["find"].enabled = len(folder.having(State.CORRECTED)) < len(folder.items)
-        objects = count(sum(item.objects or 0 for item in folder.items), "object")
-        if saver.error is not None:
-            files = "NOT SAVED." if saver.waiting else "The table is NOT up to date."
-        elif not saver.complete or finding:
-            files = "Saving…" if saver.waiting else "Saved. The table follows…"
-        else:
-            files = f"Saved in {folder.results.name}/{folder.table_path.name}"
-        started = folder.having(State.FOUND, State.CORRECTED) or saver.waiting
-        self.view.summary.setText(f" {objects}. {files}" if started else "")
-        self.view.summary.setToolTip(str(folder.table_path))
+        items, current = self.folder.items, self.current
+        assert self.saver is not None
+        self.view.list_images(items, current)
+        self.view.show_state(self.saver, finding=not self._finding.idle)
+        self.buttons["list"].text = f"{items.index(current) + 1 if current else 0} of {len(items)}"
         self.listed.emit()
 
     def _on_chosen(self, role: str) -> None:
@@ -374,8 +305,7 @@ class FolderPanel:
         else:
             self._space.report(error)
 
-    def _on_found(self, item: Item, done: int) -> None:
-        self.view.bar.setValue(done)
+    def _on_found(self, item: Item) -> None:
         self._list()
         shown, space = self._shown, self._space
         fresh = shown and shown.item is item and shown.chosen and item.state == State.FOUND
@@ -384,25 +314,14 @@ class FolderPanel:
             if item.state == State.FOUND and self.saver and self.saver.waiting is None:
                 shown.renew()
 
-    def _on_all_found(self, future: Future) -> None:
-        self._tour = None
+    def _on_all_found(self) -> None:
+        self._review.restart()
         if self.saver is not None:
             self.saver.write()
         self._list()
-        found, failed = (len(self.folder.having(k)) for k in (State.FOUND, State.FAILED))
-        how = "" if future.exception() else future.result()
-        text = "Cancelled. " * self._stop.is_set()
-        text += f"Objects are found in {count(found, 'image')}{how}."
-        text += f" {failed} failed: see the list." * bool(failed)
-        self._space.say(f"{text} Press J to review them.", "note" if failed else "hint")
-        self._space.attempt(future.result)
 
     def _on_image(self, row: Any) -> None:
         self.show(self.folder.items[row.name])
-
-    def _on_object(self, row: Any) -> None:
-        if self._reach(row["image"]):
-            self._point_at(int(row["label"]), row["confidence"])
 
     def _ask(self) -> None:
         if path := QFileDialog.getExistingDirectory(self.native, "Open a folder"):

@@ -7,8 +7,10 @@ import pandas as pd
 from qtpy.QtCore import QAbstractTableModel, QSize, Qt, Signal
 from qtpy.QtWidgets import QAbstractItemView, QLabel, QProgressBar, QSizePolicy, QTableView, QWidget
 
-from ..batch.folder import Item
+from ..batch.folder import Item, State
+from ..batch.messages import count
 from .controls import column, row
+from .folder_saving import Saver
 
 _DISPLAY = Qt.ItemDataRole.DisplayRole
 _FIRST = ("image", "label", "frame", "slice", "confidence", "area", "volume", "unit")
@@ -89,7 +91,8 @@ class Sheet(QTableView):
 
 
 class FolderView:
-    def __init__(self, *buttons: Any) -> None:
+    def __init__(self, cancel: Any, find: Any, review: Any) -> None:
+        self._cancel, self._find = cancel, find
         self.images, self.objects = Sheet(sortable=False), Sheet(sortable=True)
         self.summary, self.bar = QLabel(), QProgressBar()
         self.summary.setTextFormat(Qt.TextFormat.PlainText)
@@ -97,11 +100,43 @@ class FolderView:
         self.bar.setFormat("%v of %m images")
         self.bar.setFixedWidth(160)
         self.bar.hide()
-        top, sheets = row(self.bar, *buttons, self.summary), row(self.images, self.objects)
+        top = row(self.bar, cancel, find, review, self.summary)
+        sheets = row(self.images, self.objects)
         top.layout().setStretch(top.layout().count() - 1, 1)
         sheets.layout().setStretch(0, 2)
         sheets.layout().setStretch(1, 3)
         self.native = column(top, sheets)
+
+    def show_in(self, window: Any) -> None:
+        if self.native.parent() is None:
+            dock = window.add_dock_widget(self.native, name="Folder", area="bottom")
+            # Under the canvas alone: on a laptop, the widget and the layers need the whole height.
+            frame, area = dock.parentWidget(), Qt.DockWidgetArea
+            frame.setCorner(Qt.Corner.BottomLeftCorner, area.LeftDockWidgetArea)
+            frame.setCorner(Qt.Corner.BottomRightCorner, area.RightDockWidgetArea)
+        self.native.parentWidget().show()
+
+    def hide(self) -> None:
+        if (dock := self.native.parentWidget()) is not None:
+            dock.hide()
+
+    def show_state(self, saver: Saver, finding: bool) -> None:
+        """Say how many objects there are and whether they are saved, and offer what can be done."""
+        folder = saver.folder
+        self.bar.setVisible(finding)
+        self._cancel.native.setVisible(finding)
+        self._find.native.setHidden(finding)
+        self._find.enabled = len(folder.having(State.CORRECTED)) < len(folder.items)
+        objects = count(sum(item.objects or 0 for item in folder.items), "object")
+        if saver.error is not None:
+            files = "NOT SAVED." if saver.waiting else "The table is NOT up to date."
+        elif not saver.complete or finding:
+            files = "Saving…" if saver.waiting else "Saved. The table follows…"
+        else:
+            files = f"Saved in {folder.results.name}/{folder.table_path.name}"
+        started = folder.having(State.FOUND, State.CORRECTED) or saver.waiting
+        self.summary.setText(f" {objects}. {files}" if started else "")
+        self.summary.setToolTip(str(folder.table_path))
 
     def list_images(self, items: Sequence[Item], current: Item | None) -> None:
         rows = [
