@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..core.planes import Plane
 from . import lossy
 from .coordinate_tables import TableOptions
 from .disk import reading
@@ -15,6 +16,15 @@ from .positions import unplaced
 from .prompt_files import read_parts
 
 
+def fill(labels: np.ndarray, plane: Plane, outline: np.ndarray, label: int) -> None:
+    """Give `label` to the pixels inside an outline on one 2D plane. It may have dents."""
+    from skimage.draw import polygon
+
+    flat = labels[tuple(slice(None) if index is None else index for index in plane)]
+    rows, columns = outline.T
+    flat[polygon(rows, columns, flat.shape)] = label
+
+
 def read_regions(
     path: Path, image: Image, held: Mapping[str, int | None], tables: TableOptions, notes: list[str]
 ) -> np.ndarray:
@@ -23,12 +33,9 @@ def read_regions(
     `held` maps each axis but Y and X to the index on which a file with no such axis lies, or None.
     """
     if not is_image(path):
-        from skimage.draw import polygon
-
         labels = np.zeros(image.shape, np.int32)
         for label, part in enumerate(read_parts(image, {"curve": path}, held, tables, notes), 1):
-            rows, columns = part.points.T
-            labels[part.plane[:-2]][polygon(rows, columns, image.shape[-2:])] = label
+            fill(labels, part.plane, part.points, label)
         return labels
     with reading(path, "a label image"):
         view, axes = on_image(path, image, notes)

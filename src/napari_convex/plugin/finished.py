@@ -4,17 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.planes import embedded
 from ..document.labels import blank
 from ..io.marks import curve_of
+from ..io.regions import fill
 from .placement import LayerPlane, grid_shape
 from .workspace import Workspace
 
 
 def finished_region(space: Workspace) -> np.ndarray | None:
     """The pixels under the shapes that mark it, on any slice. None if there is no shape."""
-    from skimage.draw import polygon
-
     if (layer := space.layers["finished"]) is None or not len(layer.data):
         return None
     shown = LayerPlane.shown(space.viewer, space.image)
@@ -28,7 +26,5 @@ def finished_region(space: Workspace) -> np.ndarray | None:
                 f"A shape in '{layer.name}' lies on no slice of this view. Delete it, or roll the "
                 "axes to it."
             )
-        rows, columns = curve_of(kind, points).T
-        inside = np.column_stack(polygon(rows, columns, plane.shape))
-        mask[tuple(embedded(plane.at, inside).T)] = True
+        fill(mask, plane.at, curve_of(kind, points), True)
     return mask
