@@ -239,13 +239,13 @@ def test_closing_the_window_writes_every_file(docked, docked_panel, images, aske
 
 def test_work_that_cannot_be_read_is_never_replaced(desk, panel, images, asked):
     (images / "results").mkdir()
-    (images / "results/0_work.json").write_text("{")
+    (images / "results/0_work.json").write_text("{", encoding="utf-8")
     with pytest.raises(ValueError, match="not valid JSON"):
         panel.open(images)
     accept(desk, 0)
     panel.step(1)
     assert len(asked) == 1
-    assert (images / "results/0_work.json").read_text() == "{"
+    assert (images / "results/0_work.json").read_text(encoding="utf-8") == "{"
 
 
 def test_the_window_asks_before_it_closes_on_a_lone_image(

@@ -130,7 +130,7 @@ def test_within_the_selected_and_k_takes_the_inner_one(desk, tmp_path):
         desk.widget.results.pick_at(CENTRES[2] + (0, offset))
         assert words in desk.message
         desk.press("accept")
-    (tmp_path / "a_partners.tif").write_text("mine")
+    (tmp_path / "a_partners.tif").write_text("mine", encoding="utf-8")
     with pytest.raises(ValueError, match="would replace"):
         files.export(desk.space, tmp_path / "a.tif")
 

@@ -73,7 +73,7 @@ def test_readings_wrap_round_and_the_choice_is_saved(desk, tmp_path, monkeypatch
     assert io.load_work("o/a_work.json").entries[0].prompt.chosen is None
     tifffile.imwrite("b.tif", IMAGE + 1)
     assert main(["segment", "b.tif", "--work", work, "--solve", "-o", "o"]) == 0
-    assert "Dropped 1 chosen outline" in Path("o/b_run.json").read_text()
+    assert "Dropped 1 chosen outline" in Path("o/b_run.json").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("change", ["click", "settings", "frame"])

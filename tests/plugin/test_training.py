@@ -72,7 +72,8 @@ def errors_in(images, kinds, kind):
 
 
 def recorded_model(images, k):
-    return json.loads((images / f"results/{k}_run.json").read_text())["input"]["options"]["model"]
+    record = (images / f"results/{k}_run.json").read_text(encoding="utf-8")
+    return json.loads(record)["input"]["options"]["model"]
 
 
 def test_find_correct_one_image_train_and_run_the_rest_with_fewer_errors(
@@ -168,7 +169,7 @@ def test_find_all_alone_is_no_correction_but_an_erasure_is(desk, images):
 
 def test_a_batch_from_prompts_or_from_another_model_is_not_redone(desk, images, dark_model):
     kinds = write_two_kinds(images, 4)
-    (clicks := images.with_name("clicks.csv")).write_text("x,y\n22,22\n")
+    (clicks := images.with_name("clicks.csv")).write_text("x,y\n22,22\n", encoding="utf-8")
     for name, options in (
         ("1", ["--clicks", clicks]),
         ("2", ["--auto", "--model", dark_model]),

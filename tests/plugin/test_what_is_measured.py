@@ -76,7 +76,8 @@ def test_hand_edits_count_everywhere_and_can_be_undone(docked, discs, tmp_path):
     grid = np.argwhere(np.ones_like(desk.labels))
     inside = points_in_poly(grid[:, ::-1] + 0.5, rois[0].coordinates())
     assert np.array_equal(inside, desk.labels.ravel() == 1)
-    found = json.loads(written(desk, files.export, tmp_path / "a.geojson").read_text())["features"]
+    exported = written(desk, files.export, tmp_path / "a.geojson")
+    found = json.loads(exported.read_text(encoding="utf-8"))["features"]
     assert [len(one["geometry"]["coordinates"]) for one in found] == [1, 2, 1]  # one has a hole
 
     editing.make_convex(desk.space, [entry.key for entry in desk.entries])

@@ -20,7 +20,7 @@ def drop(desk, tmp_path, monkeypatch):
 
     def drop(name, data, affine=AFFINE):
         if isinstance(data, str):
-            (tmp_path / name).write_text(data)
+            (tmp_path / name).write_text(data, encoding="utf-8")
         else:
             nibabel.save(nibabel.Nifti1Image(data, affine), tmp_path / name)
         return desk.viewer.open(tmp_path / name, plugin="napari-convex")[0]
