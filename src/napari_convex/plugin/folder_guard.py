@@ -68,7 +68,7 @@ def ask(parent: QWidget, text: str) -> bool:
 class _Closing(QObject):
     """Keeps a window open for what is not saved. It is the window's, and so outlives a widget."""
 
-    def __init__(self, window: QWidget, viewer: Any) -> None:
+    def __init__(self, window: Any, viewer: Any) -> None:
         super().__init__(window)
         self._viewer = viewer
         self.guards: set[Guard] = set()
