@@ -29,7 +29,9 @@ def follow(recipe):
     for block in re.finditer(r"^```(\w+)\n(.*?)^```", page, re.M | re.S):
         language, text = block.groups()
         if language == "csv":
-            Path(re.findall(r"`(\w+\.csv)`", page[: block.start()])[-1]).write_text(text)
+            Path(re.findall(r"`(\w+\.csv)`", page[: block.start()])[-1]).write_text(
+                text, encoding="utf-8"
+            )
         elif language == "sh":
             for program, *arguments in map(shlex.split, text.splitlines()):
                 assert (program, main(arguments)) == ("napari-convex", 0)
@@ -62,8 +64,12 @@ def test_nuclei_are_counted_and_measured_without_the_debris(monkeypatch):
     tifffile.imwrite("labelled/B1_labels.tif", well("labelled/B1.tif", 0, 15, 500))
     counts, gfps = [10, 14, 18], [300, 900, 1500]
     drawn = [well(f"wells/A{k + 1}.tif", k + 1, counts[k], gfps[k]) for k in range(3)]
+    blank = np.full((2, 64, 64), 200, np.uint16)
+    tifffile.imwrite("wells/A4.tif", blank, ome=True, metadata={"axes": "CYX"})
     follow("nuclei.md")
     table = pd.read_csv("wells.csv")
+    assert table[["image", "nuclei"]].iloc[3].tolist() == ["A4.tif", 0]
+    table = table[:3]
     assert table["image"].tolist() == ["A1.tif", "A2.tif", "A3.tif"]
     assert set(table["unit"]) == {"µm"}
     assert table["nuclei"].tolist() == pytest.approx(counts, abs=1)

@@ -46,7 +46,7 @@ def counts(folder="out"):
         own = pd.read_csv(f"{folder}/{k}_measurements.csv")
         assert own.area.tolist() == table.area[table.image == f"{k}.tif"].tolist()
         assert len(np.unique(tifffile.imread(f"{folder}/{k}_labels.tif"))) == len(own) + 1
-        outlines = json.loads(Path(f"{folder}/{k}_outlines.geojson").read_text())
+        outlines = json.loads(Path(f"{folder}/{k}_outlines.geojson").read_text(encoding="utf-8"))
         assert len(outlines["features"]) == len(own)
         counted.append(len(own))
     assert Path(f"{folder}/review.html").read_text("utf-8").count("<figure") == sum(counted)
@@ -105,11 +105,14 @@ def test_a_correction_made_while_results_are_made_wins(batch, monkeypatch, step)
 
 
 def test_files_of_the_user_are_set_aside(batch):
-    Path("out/measurements.csv").write_text("my notes")
-    Path("out/0_surfaces.stl").write_text("my mesh")
+    Path("out/measurements.csv").write_text("my notes", encoding="utf-8")
+    Path("out/0_surfaces.stl").write_text("my mesh", encoding="utf-8")
     correct(folder := Folder("out"))
     folder.complete()
-    assert [path.read_text() for path in folder.set_aside] == ["my notes", "my mesh"]
+    assert [path.read_text(encoding="utf-8") for path in folder.set_aside] == [
+        "my notes",
+        "my mesh",
+    ]
     assert counts() == [1, 3, 3]
 
 
@@ -159,9 +162,9 @@ def test_images_and_results_can_move_together(batch, tmp_path, chosen):
 
 
 def test_a_record_of_the_first_release_leads_to_its_images(batch, tmp_path):
-    record = json.loads(Path("out/batch.json").read_text())
+    record = json.loads(Path("out/batch.json").read_text(encoding="utf-8"))
     del record["root"], record["corrected"]
-    Path("out/batch.json").write_text(json.dumps(record))
+    Path("out/batch.json").write_text(json.dumps(record), encoding="utf-8")
     assert [item.image for item in Folder("out").items] == sorted(tmp_path.glob("images/*"))
 
 

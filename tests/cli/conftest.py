@@ -1,3 +1,4 @@
+import re
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +12,8 @@ from scenes import ellipse, noisy
 from napari_convex.cli import main
 
 CENTRES = ((20, 22), (42, 60))
+PROGRESS = re.compile(r"^[\d,]+ of (about .*|[\d,]+ \w+)\n", re.M)
+"""Lines that appear only with a cold cache or on a slow machine."""
 
 
 class Run(NamedTuple):
@@ -26,7 +29,8 @@ def cli(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("napari_convex.cli.batch.run_locally", run_inline)
 
     def cli(line, status=0):
-        run = Run(main(line.split()), *capsys.readouterr())
+        ended, (out, err) = main(line.split()), capsys.readouterr()
+        run = Run(ended, out, PROGRESS.sub("", err))
         assert run.status == status, run
         return run
 
@@ -45,7 +49,9 @@ def cells(tmp_path):
         tifffile.imwrite(path, data, imagej=True, resolution=(2, 2), metadata={"unit": "um"})
         if clicks:
             rows = "".join(f"{k},{y},{x}\n" for k, (y, x) in enumerate(CENTRES))
-            (path.parent / clicks.format(stem=path.stem)).write_text("index,axis-0,axis-1\n" + rows)
+            (path.parent / clicks.format(stem=path.stem)).write_text(
+                "index,axis-0,axis-1\n" + rows, encoding="utf-8"
+            )
         return truth
 
     return cells

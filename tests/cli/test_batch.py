@@ -97,7 +97,7 @@ def test_only_overwrite_replaces_what_other_input_or_a_person_made(cli, cells, f
     assert contents(Path("out")) == before
     cells("images/1.tif", seed=9)
     assert "1_labels.tif exists, made from other input" in cli(f"{BATCH} out", 1).err
-    Path("out/measurements.csv").write_text("my notes")
+    Path("out/measurements.csv").write_text("my notes", encoding="utf-8")
     assert "has been edited" in cli(f"{BATCH} out", 1).err
     cli(f"{BATCH} out --overwrite")
     assert Path("out/1_work.json").read_bytes() != before["1_work.json"]
@@ -232,11 +232,11 @@ def test_records_that_lack_an_option_or_a_setting_resume_under_its_default(cli, 
     cells("images/a.tif")
     cli("batch images --workers 1 -o out")
     for name in ("batch.json", "a_run.json"):
-        record = json.loads((tmp_path / "out" / name).read_text())
+        record = json.loads((tmp_path / "out" / name).read_text(encoding="utf-8"))
         chosen = record.get("input", record)
         del chosen["options"]["mesh"], chosen["settings"]["boundary"]
         del chosen["options"]["model"], chosen["options"]["diameter"]
-        (tmp_path / "out" / name).write_text(json.dumps(record))
+        (tmp_path / "out" / name).write_text(json.dumps(record), encoding="utf-8")
     for other in ("--mesh stl", "--boundary edge"):
         assert "other options" in cli(f"batch images {other} --workers 1 -o out", status=1).err
     assert "(1 done before)" in cli("batch images --workers 1 -o out").out

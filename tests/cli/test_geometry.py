@@ -114,7 +114,8 @@ def markups(name, points, kind="Fiducial", **fields):
     listed = [{"position": list(point)} for point in points]
     listed += [{"position": [0, 0, 0], "positionStatus": "undefined"}]
     Path(name).write_text(
-        json.dumps({"markups": [{"type": kind, "controlPoints": listed} | fields]})
+        json.dumps({"markups": [{"type": kind, "controlPoints": listed} | fields]}),
+        encoding="utf-8",
     )
     return name
 
@@ -301,7 +302,7 @@ def test_a_mask_that_lies_elsewhere_or_nowhere_is_reported(cli):
     [("LPS", "41,14,8"), ("RAS", "-41,-14,8"), ("1", "41,14,8"), ("0", "-41,-14,8")],
 )
 def test_slicer_s_points_are_millimetres_in_the_system_that_they_name(cli, system, point):
-    Path("p.fcsv").write_text(FCSV.format(system, point))
+    Path("p.fcsv").write_text(FCSV.format(system, point), encoding="utf-8")
     assert middle(nifti("a.nii", grey(BALL), PLACE), clicks="p.fcsv").tolist() == [8, 14, 14]
     tifffile.imwrite("a.tif", grey(BALL).T)
     with pytest.raises(ValueError, match="does not say where it lies"):
@@ -309,7 +310,7 @@ def test_slicer_s_points_are_millimetres_in_the_system_that_they_name(cli, syste
 
 
 def test_a_batch_pairs_slicer_s_files_by_name(cli):
-    Path("a_clicks.fcsv").write_text(FCSV.format("LPS", "41,14,8"))
+    Path("a_clicks.fcsv").write_text(FCSV.format("LPS", "41,14,8"), encoding="utf-8")
     markups("b_clicks.mrk.json", np.array([(41.0, 14, 8)]), "Fiducial")
     names = [nifti(f"{name}.nii", grey(BALL), PLACE) for name in "ab"]
     cli(f"batch {names[0]} {names[1]} --workers 1 -o out")

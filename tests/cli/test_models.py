@@ -33,7 +33,9 @@ def hashes(cells, tmp_path):
 
 
 def recorded(name="0"):
-    return json.loads(Path(f"out/{name}_run.json").read_text())["input"]["options"]["model"]
+    return json.loads(Path(f"out/{name}_run.json").read_text(encoding="utf-8"))["input"]["options"][
+        "model"
+    ]
 
 
 def entries(path="out/0_work.json"):
@@ -102,7 +104,10 @@ def test_prompts_that_a_model_solved_wait_for_that_model(cli, hashes):
 
 def test_a_batch_knows_its_model_by_the_hash_and_keeps_corrections(cli, hashes):
     cli(f"{AUTO} --model a.model")
-    assert json.loads(Path("out/batch.json").read_text())["options"]["model"] == hashes["a"]
+    assert (
+        json.loads(Path("out/batch.json").read_text(encoding="utf-8"))["options"]["model"]
+        == hashes["a"]
+    )
     shutil.move("a.model", "moved.model")
     assert "(2 done before)" in cli(f"{AUTO} --model moved.model").out
     folder, work = Folder("out"), io.load_work("out/0_work.json")

@@ -18,7 +18,7 @@ from PIL import Image
 from napari_convex import io
 from napari_convex.batch import segmenting
 from napari_convex.batch.folder import Folder, State
-from napari_convex.io import limits
+from napari_convex.io import limits, painted
 from napari_convex.io.counting import refuse_too_many
 
 SEGMENT = "segment cells.tif --clicks cells_clicks.csv -o out"
@@ -62,7 +62,9 @@ def test_the_pixels_beside_a_header_belong_to_its_image(cli, cells):
     pixels = (cells(clicks=None) > 0).astype(np.uint8) * 99
     Path("images").mkdir()
     fields = "NDims = 2", "DimSize = 84 64", "ElementType = MET_UCHAR", "ElementDataFile = a.raw"
-    Path("images/a.mhd").write_text("ObjectType = Image\n" + "\n".join(fields) + "\n")
+    Path("images/a.mhd").write_text(
+        "ObjectType = Image\n" + "\n".join(fields) + "\n", encoding="utf-8"
+    )
     pixels.tofile("images/a.raw")
     assert "a.raw" not in cli(f"{BATCH} --auto").err
     pixels[::-1].tofile("images/a.raw")
@@ -87,9 +89,9 @@ def test_overwrite_removes_only_what_the_record_lists(cli, cells, contents, line
     Path("out/cells_labels.zarr").mkdir()
     mine = ("cells_surfaces.stl", "cells_labels.nii.gz", "cells_labels.zarr/notes")
     for name in mine:
-        Path("out", name).write_text("mine")
+        Path("out", name).write_text("mine", encoding="utf-8")
     cli(f"{line} --overwrite --no-convex")
-    assert [Path("out", name).read_text() for name in mine] == ["mine"] * 3
+    assert [Path("out", name).read_text(encoding="utf-8") for name in mine] == ["mine"] * 3
     before = contents(Path("out"))
     assert "replace cells_labels.zarr," in cli(f"{line} --overwrite --zarr", 1).err
     assert contents(Path("out")) == before
@@ -105,7 +107,7 @@ def test_overwrite_removes_only_what_the_record_lists(cli, cells, contents, line
 def test_a_file_that_no_record_lists_is_never_replaced(cli, cells, contents, name):
     cells()
     Path("out").mkdir()
-    Path("out", name).write_text("mine")
+    Path("out", name).write_text("mine", encoding="utf-8")
     assert f"replace {name}," in cli("batch . -o out --overwrite", 1).err
     assert contents(Path("out")) == {name: b"mine"}
 
@@ -115,7 +117,7 @@ def test_a_run_on_some_images_keeps_the_rows_of_the_others(cli, cells):
         cells(name)
     Path("day2/c.tif").write_bytes(b"")
     cli("batch day1 day2 -o out", 1)
-    Path("day1/a_clicks.csv").write_text("x,y\n22,20\n")
+    Path("day1/a_clicks.csv").write_text("x,y\n22,20\n", encoding="utf-8")
     assert "keeps the rows of 2 other images" in cli("batch day1/a.tif -o out --overwrite").out
     assert rows() == {"day1/a.tif": 1, "day2/a.tif": 2, "day2/b.tif": 2}
     sheet = Path("out/review.html").read_text("utf-8")
@@ -210,7 +212,8 @@ def test_a_script_with_no_main_guard_can_run_a_batch(cli, cells):
     cells()
     Path("script.py").write_text(
         "from napari_convex.cli import main\nprint('started')\n"
-        "raise SystemExit(main('batch . --workers 1 -o out'.split()))\n"
+        "raise SystemExit(main('batch . --workers 1 -o out'.split()))\n",
+        encoding="utf-8",
     )
     done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
     assert (done.returncode, done.stdout.count("started"), rows()) == (0, 1, {"cells.tif": 2})
@@ -225,7 +228,8 @@ def test_the_overlay_and_the_sheet_show_paint_in_version_1_work(cli, cells):
     labels[48:60, 6:20] = 7
     io.save_work("old.json", work.with_labels(labels))
     Path("old.json").write_text(
-        json.dumps(json.loads(Path("old.json").read_text()) | {"version": 1})
+        json.dumps(json.loads(Path("old.json").read_text(encoding="utf-8")) | {"version": 1}),
+        encoding="utf-8",
     )
     cli("segment cells.tif --work old.json -o again")
     assert (tifffile.imread("again/cells_labels.tif") == labels).all()
@@ -238,11 +242,7 @@ def test_the_overlay_and_the_sheet_show_paint_in_version_1_work(cli, cells):
 
 
 def write_objects(kind, count):
-    if kind.endswith(".tif"):
-        labels = np.zeros((8, 2 * count), np.uint8)
-        labels[2:5, ::2] = 255 if kind == "mask.tif" else np.arange(count) * 3 + 1
-        tifffile.imwrite(kind, labels)
-    elif kind.endswith(".csv"):
+    if kind.endswith(".csv"):
         text = "# 2 columns\r\nindex,axis-0,axis-1\r\n" + "0,1.5,2\r\n" * count + "\r\n" * 9
         Path(kind).write_bytes(text.encode(kind[:-4]))
     elif kind == "rois.zip":
@@ -253,7 +253,7 @@ def write_objects(kind, count):
     elif kind == "cells.geojson":
         shape = {"type": "Point", "coordinates": [1, 2]}
         cell = {"type": "Feature", "geometry": shape, "nucleusGeometry": shape}
-        Path(kind).write_text(json.dumps([cell] * count))
+        Path(kind).write_text(json.dumps([cell] * count), encoding="utf-8")
     else:
         work = io.load_work("out/cells_work.json")
         entries = [replace(work.entries[0], id=k + 1) for k in range(count)]
@@ -264,7 +264,6 @@ def write_objects(kind, count):
     ("role", "kind"),
     [
         *(("clicks", kind) for kind in ("utf-8.csv", "utf-16.csv", "cells.geojson")),
-        *(("labels", kind) for kind in ("mask.tif", "ids.tif")),
         ("curve", "rois.zip"),
         ("work", "work.json"),
     ],
@@ -279,3 +278,50 @@ def test_too_many_objects_are_refused_before_the_image_is_read(cli, cells, monke
     monkeypatch.setattr(segmenting, "read_image", lambda *_, **__: pytest.fail("It was read."))
     error = cli(f"segment cells.tif --{role} {kind} -o many", 1).err
     assert f"{kind}: It holds 11 objects or more, and the limit is 10." in error
+
+
+@pytest.mark.parametrize("ids", [np.full(11, 255), np.arange(11) * 3 + 1])
+def test_too_many_labels_are_refused_before_any_is_outlined(cli, cells, monkeypatch, ids):
+    labels = np.zeros(cells().shape, np.uint8)
+    labels[2:5, :22:2] = ids
+    tifffile.imwrite("many.tif", labels)
+    monkeypatch.setattr(limits, "OBJECTS", 10)
+    monkeypatch.setattr(painted, "prompts_from_labels", lambda _: pytest.fail("It was outlined."))
+    error = cli("segment cells.tif --labels many.tif -o out", 1).err
+    assert "many.tif: It holds 11 objects or more, and the limit is 10." in error
+
+
+def hold(monkeypatch, name, times):
+    """Refuse so many times to replace or remove a file, as Windows does while it is open."""
+    left = iter(range(times))
+    monkeypatch.setattr("napari_convex.io.disk._WAITS", (0, 0, 0))
+    changes = {method: getattr(Path, method) for method in ("replace", "rename", "unlink")}
+    for method in changes:
+
+        def refusing(path, *target, method=method, **keywords):
+            if Path(name).absolute() in [k.absolute() for k in (path, *target)] and (
+                next(left, None) is not None
+            ):
+                raise PermissionError(errno.EACCES, "In use", str(path), None, *map(str, target))
+            return changes[method](path, *target, **keywords)
+
+        monkeypatch.setattr(Path, method, refusing)
+
+
+@pytest.mark.parametrize("name", ["out/a_overlay.png", "out/a_labels.tif", "out/measurements.csv"])
+def test_a_file_that_is_held_for_a_moment_is_waited_for(cli, cells, monkeypatch, name):
+    cells("images/a.tif")
+    cli(BATCH)
+    hold(monkeypatch, name, 3)
+    cli(f"{BATCH} --overwrite --zarr")
+    assert (rows(), Path("out/a_labels.tif").exists()) == ({"a.tif": 2}, False)
+
+
+def test_a_table_that_stays_open_is_named_and_written_later(cli, cells, monkeypatch):
+    cells("images/a.tif")
+    cli(BATCH)
+    cells("images/b.tif", seed=1)
+    hold(monkeypatch, "out/measurements.csv", 4)
+    assert f"{Path('out/measurements.csv')}: In use. Close it" in cli(BATCH, 1).err
+    assert "(2 done before)" in cli(BATCH).out
+    assert rows() == {"a.tif": 2, "b.tif": 2}

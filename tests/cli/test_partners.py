@@ -36,10 +36,13 @@ def test_partners_get_a_label_file_and_columns(cli, fibres, side):
     run = cli(f"segment images/a.tif --labels {given}.tif --partner {side} -o out")
     ours, theirs = read("out/a_labels", "out/a_partners")
     assert nests(ours, theirs) if side == "around" else nests(theirs, ours)
+    truth = fibres[2 if side == "around" else 1]
+    assert min(dice(theirs == label, truth == label) for label in (5, 10)) > 0.93
     inner, outer = sorted(np.count_nonzero(labels == 10) for labels in (ours, theirs))
     table = pd.read_csv("out/a_measurements.csv")
     assert list(table.label) == [5, 10] and "diameter ratio" in run.out
     assert table.area_ratio[1] == pytest.approx(inner / outer, rel=0.05)
+    assert list(table.diameter_ratio) == pytest.approx([9 / 15] * 2, abs=0.04)
     for more in ("", "--solve"):
         cli(f"segment images/a.tif --work out/a_work.json {more} -o again --overwrite")
         assert np.array_equal(read("again/a_partners")[0], theirs)
@@ -59,7 +62,9 @@ def test_saved_work_gains_partners_and_a_rerun_without_removes_their_file(cli, f
 def test_a_batch_resumes_only_with_the_same_side(cli, fibres):
     line = "batch images --labels cores.tif -o images"
     cli(f"{line} --partner around")
-    assert json.loads(Path("images/a_run.json").read_text())["input"]["options"]["partner"]
+    assert json.loads(Path("images/a_run.json").read_text(encoding="utf-8"))["input"]["options"][
+        "partner"
+    ]
     Path("images/b_partners.tif").unlink()
     assert "2 images (1 done before)" in cli(f"{line} --partner around").out
     assert nests(*read("images/b_labels", "images/b_partners"))
@@ -92,6 +97,7 @@ def test_other_models_and_frames(cli, fibres, more):
     cli(f"segment t.tif --labels wholes.tif --partner within {more} {plane} -o out")
     ours, theirs = read("out/t_labels", "out/t_partners")
     assert nests(theirs, ours) and np.array_equal(theirs.max((1, 2)), ours.max((1, 2)))
+    assert dice(theirs[1] > 0, fibres[1] > 0) > 0.9
     assert np.array_equal(io.load_work("out/t_work.json").partners().labels(), theirs)
 
 

@@ -154,7 +154,7 @@ def test_bad_input_is_refused_and_nothing_is_changed(cli, contents, tmp_path, li
     write("discs/a"), write("bare/a", labels=None), write("cropped/a", labels=DISCS[:60])
     write("odds/a", labels=IMAGE.clip(0, 1))
     write("movie/a", np.stack([IMAGE] * 5), np.stack([DISCS] * 5))
-    Path("old.csv").write_text("mine")
+    Path("old.csv").write_text("mine", encoding="utf-8")
     before = contents(tmp_path)
     assert message in cli(f"score {line}", 1).err
     assert contents(tmp_path) == before

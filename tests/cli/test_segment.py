@@ -75,7 +75,7 @@ def test_clicks_give_labels_measurements_outlines_and_a_record(cli, cells):
     image = read_image("cells.tif")
     prompts = nc.io.read_prompts(image, clicks="cells_clicks.csv")
     assert np.array_equal(labels.data, nc.segment_many(image.data, prompts).labels)
-    record = json.loads(Path("out/cells_run.json").read_text())
+    record = json.loads(Path("out/cells_run.json").read_text(encoding="utf-8"))
     assert (record["version"], record["input"]["settings"]["force"]) == (1, "adaptive")
 
 
@@ -129,7 +129,7 @@ def test_a_curve_on_one_slice_gives_a_volume_or_that_slice(cli):
     truth = ellipse((14, 44, 48), (7, 22, 24), (4.5, 13, 15))
     nibabel.save(nibabel.Nifti1Image(noisy(truth).T, np.diag([1, 1, 3, 1])), "organ.nii.gz")
     Path("box.csv").write_text(
-        "y,x,z\n" + "".join(f"{y},{x},7\n" for y, x in box((6, 6), (38, 42)))
+        "y,x,z\n" + "".join(f"{y},{x},7\n" for y, x in box((6, 6), (38, 42))), encoding="utf-8"
     )
     cli("segment organ.nii.gz --curve box.csv --mesh stl -o out")
     labels = nibabel.load("out/organ_labels.nii.gz")
@@ -155,7 +155,7 @@ def test_objects_are_followed_from_their_key_frames(cli):
     )
     tifffile.imwrite("movie.tif", noisy(truth > 0), metadata={"axes": "TYX"})
     rows = [f"{t},{paths[k](t)[0]},{paths[k](t)[1]},{k}\n" for k, t in ((4, 0), (9, 2), (4, 2))]
-    Path("keys.csv").write_text("t,y,x,object\n" + "".join(rows))
+    Path("keys.csv").write_text("t,y,x,object\n" + "".join(rows), encoding="utf-8")
     assert (
         "followed through 6 frames"
         in cli("segment movie.tif --clicks keys.csv --follow -o out").out
@@ -165,9 +165,9 @@ def test_objects_are_followed_from_their_key_frames(cli):
     assert table("movie").frame.tolist() == [*range(6)] * 2
     keys = [(e.id, e.plane[0]) for e in load_work("out/movie_work.json").entries if e.prompt]
     assert keys == [(4, 0), (4, 2), (9, 2)]
-    Path("keys.csv").write_text("t,y,x,other\n" + "".join(rows))
+    Path("keys.csv").write_text("t,y,x,other\n" + "".join(rows), encoding="utf-8")
     assert "column 'object'" in cli("segment movie.tif --clicks keys.csv --follow -o b", 1).err
-    Path("flat.csv").write_text("x,y\n26,18\n")
+    Path("flat.csv").write_text("x,y\n26,18\n", encoding="utf-8")
     assert "--frame" in cli("segment movie.tif --clicks flat.csv --follow -o b", 1).err
     cli("segment movie.tif --clicks flat.csv --follow --frame 3 -o b")
     assert dice(tifffile.imread("b/movie_labels.tif") > 0, truth == 4) > 0.9
@@ -176,7 +176,7 @@ def test_objects_are_followed_from_their_key_frames(cli):
 def test_following_through_slices_stops_with_a_note_where_the_object_ends(cli):
     stack = np.array([ellipse((50, 50), (25, 25), (12, 12)) * (z < 3) for z in range(6)])
     tifffile.imwrite("stack.tif", noisy(stack))
-    Path("click.csv").write_text("x,y,z\n25,25,1\n")
+    Path("click.csv").write_text("x,y,z\n25,25,1\n", encoding="utf-8")
     assert "On slice 3:" in cli("segment stack.tif --clicks click.csv --follow -o out").err
     assert table("stack").frame.tolist() == [0, 1, 2]
 
@@ -225,7 +225,7 @@ def test_earlier_results_need_overwrite_and_inputs_are_never_replaced(cli, cells
     assert "--overwrite" in cli(f"{CLICKED} --no-convex", 1).err
     line = "segment cells.tif --labels out/../out/cells_labels.tif -o out --overwrite"
     assert "would be replaced" in cli(line, 1).err
-    Path("far.csv").write_text("x,y\n999,9\n")
+    Path("far.csv").write_text("x,y\n999,9\n", encoding="utf-8")
     assert "outside" in cli("segment cells.tif --clicks far.csv -o out --overwrite", 1).err
     assert contents(Path("out")) == before
     cells("cells.tiff")
@@ -270,5 +270,5 @@ def test_the_demo_writes_all_three_models_when_there_is_no_display(cli, monkeypa
     masks = [tifffile.imread(path) > 0 for path in Path("napari-convex-demo").glob("*_labels.tif")]
     assert [(mask.sum() > 1000, dent(mask)) for mask in masks] == [(True, 0)] * 3
     cli("demo -o napari-convex-demo")
-    Path("napari-convex-demo/demo_overlay.png").write_text("mine")
+    Path("napari-convex-demo/demo_overlay.png").write_text("mine", encoding="utf-8")
     assert "--overwrite" in cli("demo", 1).err

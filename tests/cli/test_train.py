@@ -59,7 +59,10 @@ def test_a_trained_model_gives_the_same_files_in_workers_and_on_a_cluster(
     batch = "batch images --auto --model models/cells.model"
     cli(f"{batch} --workers 2 -o here")
     assert {one.model for one in io.load_work("here/2_work.json").entries} == {model.hash}
-    assert json.loads(Path("here/batch.json").read_text())["options"]["model"] == model.hash
+    assert (
+        json.loads(Path("here/batch.json").read_text(encoding="utf-8"))["options"]["model"]
+        == model.hash
+    )
     distributed, home = pytest.importorskip("distributed"), Path.cwd()
     monkeypatch.chdir("images")
     with local_cluster(distributed, 1) as cluster:

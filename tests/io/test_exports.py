@@ -38,7 +38,7 @@ def filled(rings, shape):
 
 def features(work, folder):
     write_geojson(folder / "out.geojson", work)
-    return json.loads((folder / "out.geojson").read_text())["features"]
+    return json.loads((folder / "out.geojson").read_text(encoding="utf-8"))["features"]
 
 
 def rois(work, folder):

@@ -80,7 +80,7 @@ def test_an_enhanced_file_keeps_its_geometry_in_functional_groups(tmp_path):
 
 def test_a_folder_is_sorted_by_position_and_steps_by_it(tmp_path):
     slices(tmp_path, [2, 4, 6, 8])
-    (tmp_path / "notes.txt").write_text("scanned on Monday")
+    (tmp_path / "notes.txt").write_text("scanned on Monday", encoding="utf-8")
     image = read_image(tmp_path)
     assert (image.axes, image.spacing, image.notes) == ("ZYX", (2, 0.5, 0.5), ())
     assert image.data[:, 0, 0].tolist() == [2, 4, 6, 8]

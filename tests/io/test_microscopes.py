@@ -224,7 +224,7 @@ def test_the_command_line_measures_the_chosen_scene(tmp_path):
     for plane, radius in zip(pixels[:, 0, 0], (8, 16), strict=True):
         plane[disk((32, 32), radius)] = 900
     path = write_czi(tmp_path / "a.czi", mosaic(pixels))
-    (tmp_path / "clicks.csv").write_text("x,y\n32,32\n")
+    (tmp_path / "clicks.csv").write_text("x,y\n32,32\n", encoding="utf-8")
     words = ["segment", path, "--scene", 1, "--clicks", tmp_path / "clicks.csv", "-o", tmp_path]
     done = CliRunner().invoke(app, list(map(str, words)))
     assert done.exit_code == 0, done.output

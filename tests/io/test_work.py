@@ -61,7 +61,9 @@ def test_reopening_gives_the_same_labels_prompts_settings_and_table(tmp_path):
 def test_the_saved_format_of_version_1_is_kept(tmp_path):
     assert np.array_equal(load_work(VERSION_1).labels(), every_kind().labels())
     save_work(tmp_path / "new.json", every_kind())
-    old, new = (json.loads(path.read_text()) for path in (VERSION_1, tmp_path / "new.json"))
+    old, new = (
+        json.loads(path.read_text(encoding="utf-8")) for path in (VERSION_1, tmp_path / "new.json")
+    )
     assert list(old) == [name for name in new if name in old] and new["version"] == 2
     assert [list(record) for record in new["objects"]] == [list(r) for r in old["objects"]]
 
@@ -128,7 +130,9 @@ def test_a_failed_save_leaves_the_earlier_file(tmp_path):
     ids=lambda text: text[:20],
 )
 def test_a_damaged_file_is_refused_by_name(tmp_path, old, new, message):
-    (tmp_path / "bad.json").write_text(VERSION_1.read_text().replace(old, new))
+    (tmp_path / "bad.json").write_text(
+        VERSION_1.read_text(encoding="utf-8").replace(old, new), encoding="utf-8"
+    )
     with pytest.raises(ValueError, match=f"bad.json.*{message}"):
         load_work(tmp_path / "bad.json")
 

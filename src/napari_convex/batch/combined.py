@@ -10,6 +10,7 @@ from ..io.tables import as_text
 from . import review
 from .corrections import is_corrected
 from .messages import count
+from .notes import Notes, Rows, lines, notes_on
 from .options import with_defaults
 from .results import Results, digest, set_aside
 
@@ -54,23 +55,26 @@ def combine(
     good: dict[str, Results],
     failures: list[str],
     wanted: Callable[[], bool] = lambda: True,
-) -> None:
+) -> Notes:
     """Write the table and the sheet from those of the `good` images, which are given by title."""
     with combined.staged(record, wanted=wanted) as stage:
         tables = {title: results.path("measurements.csv") for title, results in good.items()}
-        rows = _join_tables(stage.path("measurements.csv"), tables)
+        total, rows = _join_tables(stage.path("measurements.csv"), tables)
+        notes = notes_on(good, rows)
         cards = review.least_confident(results.path("review.html") for results in good.values())
         review.write_sheet(
             stage.path("review.html"),
             count(len(good), "image"),
             cards,
-            rows,
+            total,
             failures,
             record.get("unread", ()),
+            lines(notes, named=len(good)),
         )
         corrected = [title for title, one in good.items() if is_corrected(one, one.record())]
         record |= {"segmented": list(good), "corrected": corrected, "failures": failures}
         record["digests"] = {ending: digest(stage.path(ending)) for ending in _ENDINGS[:-1]}
+    return notes
 
 
 def _edited(combined: Results) -> tuple[str, ...]:
@@ -79,9 +83,9 @@ def _edited(combined: Results) -> tuple[str, ...]:
     return tuple(ending for ending in there if digest(combined.path(ending)) != known.get(ending))
 
 
-def _join_tables(path: Path, tables: dict[str, Path]) -> int:
-    """Put the tables under each other, one in memory at a time, and count the rows."""
-    columns, rows = {"image": None}, 0
+def _join_tables(path: Path, tables: dict[str, Path]) -> tuple[int, dict[str, Rows]]:
+    """Put the tables under each other, one in memory at a time. Count and describe the rows."""
+    columns, total, rows = {"image": None}, 0, {}
     for table in tables.values():
         with table.open(encoding="utf-8-sig", errors="replace", newline="") as file:
             header = next(csv.reader(file), [])
@@ -95,5 +99,7 @@ def _join_tables(path: Path, tables: dict[str, Path]) -> int:
             with table.open(encoding="utf-8-sig", errors="replace", newline="") as file:
                 some = [{**row, "image": as_text(title)} for row in csv.DictReader(file)]
             writer.writerows(some)
-            rows += len(some)
-    return rows
+            total += len(some)
+            if some:
+                rows[title] = Rows(some[0].get("unit", ""), "volume" in some[0])
+    return total, rows

@@ -18,7 +18,7 @@ from . import corrections
 from .combined import combine, combined_in, withdraw
 from .job import Job, attempt
 from .locating import locate
-from .messages import explain
+from .messages import cause, explain
 from .options import Options, choices, options_of
 from .plan import listing, result_sets
 from .results import PUBLISHING, Outdated, Results
@@ -156,7 +156,7 @@ class Folder:
                     item.look()
                     written.append(item.results.path("run.json").stat().st_mtime_ns)
                 except ValueError as error:
-                    item.failure = explain(error)
+                    item.failure = cause(explain(error), item.image)
             failures = [f"{item.title}: {item.failure}" for item in self.items if item.failure]
             record = self.combined.record()
             if (good or failures) and (
@@ -217,7 +217,7 @@ class Folder:
                     (),
                     model,
                 )
-                item.failure = attempt(job, report).failure.removeprefix(f"{item.image}: ")
+                item.failure = cause(attempt(job, report).failure, item.image)
                 item.look()
                 self._withdraw()
                 yield item

@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from .combined import combined_in
+from .others import real
 from .pairing import find_images
 from .results import Results, recover_all
 
@@ -59,8 +60,7 @@ def recorded(results: Path) -> list[Path]:
     batch = combined_in(results).record()
     titles = batch.get("images", [])
     records = (Results(results, "", (path.name,)).record() for path in results.glob("*_run.json"))
-    paths = [Path(record["image"]) for record in records if "image" in record]
-    named = [path.parent.resolve() / path.name for path in paths]
+    named = {real(Path(record["image"])): record for record in records if "image" in record}
     roots = [results / batch["root"]] if "root" in batch else []
     roots += {
         image.parents[title.count("/")]
@@ -72,8 +72,10 @@ def recorded(results: Path) -> list[Path]:
     root = next((k for k in roots if any((k / title).exists() for title in titles)), roots[0])
     images = [root.resolve() / title for title in titles]
     listed = {image.name for image in images}
-    for image in named:
+    for image, record in named.items():
         if image.name not in listed:
             places = (image, results.parent / image.name, results / image.name)
-            images.append(next((place for place in places if place.exists()), image))
+            there = next((place for place in places if place.exists()), None)
+            if there or not titles or record.get("corrected"):  # else it was renamed or removed
+                images.append(there or image)
     return images

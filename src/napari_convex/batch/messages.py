@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 Report = Callable[[int, int], None]
 """Called with how many are done and how many there are."""
@@ -12,8 +13,15 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
+def listed(names: Sequence[str], most: int = _NAMED) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+
+
+def cause(failure: str, image: Path) -> str:
+    """A failure without the image's path, for a list that names the image itself."""
+    if failure.startswith(f"{image} "):
+        return "It" + failure.removeprefix(str(image))
+    return failure.removeprefix(f"{image}: ")
 
 
 def explain(error: BaseException) -> str:
@@ -24,7 +32,12 @@ def explain(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return "There is not enough memory. Use fewer --workers, or convert the image to OME-Zarr."
     if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename or 'A file'}: {error.strerror}. Check the path and the disk."
+        staged = ".napari-convex-" in str(error.filename)  # the user knows only where it goes
+        path = (staged and error.filename2) or error.filename or "A file"
+        remedy = "Check the path and the disk."
+        if isinstance(error, PermissionError):
+            remedy = "Close it in other programs, such as a spreadsheet, or check its permissions."
+        return f"{path}: {error.strerror}. {remedy}"
     return (
         f"{type(error).__name__}: {error}. This is a fault in napari-convex: please report it with "
         "the traceback that setting NAPARI_CONVEX_TRACEBACK=1 shows."

@@ -31,7 +31,7 @@ class Options:
     auto: bool = _option(_PROMPTS, "Find all objects, with no prompt.", False)
     diameter: float | None = _option(
         _PROMPTS,
-        "With --auto, that of a typical object: in the image's unit, or in pixels if it has none.",
+        "With --auto, a typical object's diameter: in the image's unit, or else in pixels.",
         metavar="SIZE",
     )
     model: str | None = _option(
@@ -76,7 +76,11 @@ class Options:
     zarr: bool = _option("Results", "Write labels as OME-Zarr, as for very large images.", False)
 
     def __post_init__(self) -> None:
-        self.sizes()
+        if (sizes := self.sizes()) and (len(sizes) > 3 or not all(0 < n < math.inf for n in sizes)):
+            raise ValueError(
+                f"--spacing is {self.spacing!r}. Give one to three positive sizes, with a decimal "
+                "point, such as 0.5 or 2,0.5,0.5."
+            )
         if self.diameter is not None and not 0 < self.diameter < math.inf:
             raise ValueError(f"--diameter is {self.diameter:g}. Give a positive number.")
         if self.searched() and self.channel is not None:

@@ -1,11 +1,12 @@
 """The images of an earlier batch that a run leaves out. Their rows stay in the table."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from .corrections import complete, is_corrected
 from .messages import explain
-from .results import Results
+from .results import Results, digest
 
 
 class Other(NamedTuple):
@@ -27,13 +28,27 @@ def left_out(earlier: dict[Path, Other], sets: dict[Path, Results]) -> dict[Path
     """Those that have results or a failure, and whose place no image of this run takes."""
     again = set(map(real, sets))
     moved = {(image.name, sets[image]) for image in sets if real(image) not in earlier}
-    return {
+    others = {
         image: other
         for image, other in earlier.items()
         if image not in again
         and (image.name, other.results) not in moved
         and (image.exists() if other.failure else other.results.record())
     }
+    renamed = _renamed(others, [image for image in sets if real(image) not in earlier])
+    return {image: other for image, other in others.items() if image not in renamed}
+
+
+def _renamed(others: dict[Path, Other], new: list[Path]) -> set[Path]:
+    """Those that are gone, and whose contents a `new` image has. Corrections keep their rows."""
+    gone, contents = {}, set()
+    for image, (results, _) in others.items():
+        if not image.exists() and not is_corrected(results, record := results.record()):
+            gone[image] = record.get("input", {}).get("digests", {}).get("image")
+    for image in new if gone else ():
+        with suppress(OSError):  # its job will report it
+            contents.add(digest(image))
+    return {image for image, known in gone.items() if known in contents}
 
 
 def completed(image: Path, other: Other) -> Other:

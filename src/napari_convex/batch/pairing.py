@@ -9,11 +9,12 @@ from functools import cache
 from itertools import product
 from pathlib import Path
 
+from ..io.dicom import is_dicom
 from ..io.image_files import is_image, stem
 from ..io.zarrs import is_zarr
 from .options import PROMPTS
-from .results import IMAGE_RESULTS
-from .unread import unread_images, unread_note
+from .results import is_result
+from .unread import subfolder_hint, unread_images, unread_note
 
 _DRAWN = (".csv", ".tsv", ".txt", ".roi", ".zip", ".geojson", ".json", ".fcsv")
 _ENDINGS = {role: (f"_{role}", f"_{role.removesuffix('s')}") for role in PROMPTS} | {
@@ -40,29 +41,32 @@ def find_images(places: list[str]) -> list[Path]:
         elif path.is_dir():
             listed += sorted(p for p in path.iterdir() if p.name[0] != "." and is_image(p))
         elif matches := sorted(glob.glob(place, recursive=True)):  # noqa: PTH207
-            listed += [path for path in map(Path, matches) if is_image(path)]
+            listed += _outermost([path for path in map(Path, matches) if is_image(path)])
         else:
             raise ValueError(f"{place} does not exist and matches nothing. Check the path.")
     images = sorted({Path(os.path.abspath(path)) for path in named + listed})  # noqa: PTH100
     endings = ["_overlay", *(ending for some in _ENDINGS.values() for ending in some)]
     derived = {(p.parent, s.lower() + end) for p in images for s in _stems(p) for end in endings}
-    images = [p for p in images if (p.parent, stem(p).lower()) not in derived and not _is_result(p)]
+    images = [p for p in images if (p.parent, stem(p).lower()) not in derived and not is_result(p)]
     if not images and (unread := unread_images(places)):
         raise ValueError(unread_note([path.name for path in unread]))
     if not images:
         raise ValueError(
-            f"There is no image in {', '.join(places)}. For subfolders, quote a pattern such as "
-            "'folder/**/*.tif'."
+            f"There is no image in {', '.join(places)}. "
+            + subfolder_hint(places[0] if Path(places[0]).is_dir() else "folder")
         )
     return images
 
 
-def _is_result(path: Path) -> bool:
-    return any(
-        path.name.endswith(f"_{ending}")
-        and path.with_name(path.name.removesuffix(ending) + IMAGE_RESULTS[-1]).exists()
-        for ending in IMAGE_RESULTS
-    )
+def _outermost(images: list[Path]) -> list[Path]:
+    """Without the levels of a Zarr image and the slices of a DICOM folder that is among them."""
+    whole = {path for path in images if path.is_dir()}
+    zarrs = set(filter(is_zarr, whole))
+    return [
+        path
+        for path in images
+        if zarrs.isdisjoint(path.parents) and not (path.parent in whole and is_dicom(path))
+    ]
 
 
 def _stems(image: Path) -> list[str]:
@@ -102,7 +106,7 @@ class Pairing:
             if "{stem}" not in place and not Path(place).exists():
                 raise ValueError(
                     f"--{role} {place} does not exist. Give a folder, a file, or a pattern such "
-                    "as '{stem}.csv'."
+                    'as "{stem}.csv".'
                 )
         self._places, self._listing = places, cache(_listing)
 
@@ -121,7 +125,7 @@ class Pairing:
         """The prompt files that lie next to an image."""
         beside = image.parent, image, [with_ending(image), *_stems(image)]
         found = {role: self._named(*beside, role, _ENDINGS[role]) for role in PROMPTS}
-        files = {role: path for role, path in found.items() if path and not _is_result(path)}
+        files = {role: path for role, path in found.items() if path and not is_result(path)}
         if "work" in files:
             return {"work": files["work"]}
         if files:
@@ -142,7 +146,7 @@ class Pairing:
                 return None
         stems = [with_ending(image), *_stems(image)]
         path = self._named(image.parent, image, stems, role, _endings(role))
-        return path if path and not _is_result(path) else None
+        return path if path and not is_result(path) else None
 
     def _given(self, role: str, image: Path, name: str) -> Path:
         place = self._places[role]
@@ -181,7 +185,7 @@ class Pairing:
             if len(paths) > 1:
                 raise ValueError(
                     f"Both {paths[0].name} and {paths[1].name} could be its prompt. Choose with a "
-                    f"pattern, as in --{role} '{{stem}}{ending}{paths[0].suffix}'."
+                    f'pattern, as in --{role} "{{stem}}{ending}{paths[0].suffix}".'
                 )
             if paths:
                 return paths[0]
@@ -212,5 +216,5 @@ def _role_of(path: Path) -> str:
         return "curve"
     raise ValueError(
         f"The points in {path.name} could be clicks or landmarks. Say which with --clicks "
-        f"'{{stem}}{path.suffix}' or --landmarks '{{stem}}{path.suffix}'."
+        f'"{{stem}}{path.suffix}" or --landmarks "{{stem}}{path.suffix}".'
     )

@@ -11,11 +11,13 @@ from .combined import check_resumable, combine, combined_in
 from .corrections import is_corrected
 from .job import Job, Outcome
 from .locating import recorded
+from .messages import cause
+from .notes import Notes
 from .options import Options, choices
 from .others import Other, completed, left_out, real, written_in
 from .pairing import Pairing, find_images, result_names
 from .results import Results, prepare_folder, recover_all, sweep
-from .unread import unread_images
+from .unread import subfolders_with_images, unread_images
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,11 @@ class Batch:
     titles: dict[Path, str]
     """The name in the table of each image, be it of this run or one of the `others`."""
     others: dict[Path, Other]
+    unsearched: list[Path]
+    """The subfolders whose images are left out."""
 
-    def finish(self) -> list[str]:
-        """Write the combined files, and return a line for each image of this run that failed."""
+    def finish(self) -> tuple[dict[str, str], Notes]:
+        """Write the combined files. Return why images of this run failed, by title, and notes."""
         good, failures = {}, {}
         for image, title in self.titles.items():
             results, failure = self.others.get(image) or (
@@ -39,13 +43,13 @@ class Batch:
                 self.outcomes[image].failure,
             )
             if failure:
-                failures[image] = f"{title}: {failure.removeprefix(f'{image}: ')}"
+                failures[image] = cause(failure, image)
             else:
                 good[title] = results
-        if good:
-            combine(self.combined, self.record, good, list(failures.values()))
+        lines = [f"{self.titles[image]}: {why}" for image, why in failures.items()]
+        notes = combine(self.combined, self.record, good, lines) if good else {}
         sweep(self.combined.folder, [self.combined, *self.sets.values()])
-        return [line for image, line in failures.items() if image in self.sets]
+        return {self.titles[k]: why for k, why in failures.items() if k in self.sets}, notes
 
 
 def plan(
@@ -91,7 +95,8 @@ def plan(
     outcomes = {image: outcome for image, outcome in outcomes.items() if image in sets}
     titles = dict(zip(everyone, record["images"], strict=True))
     others = {image: completed(image, other) for image, other in others.items()}
-    return Batch(combined, record, sets, jobs, outcomes, titles, others)
+    unsearched = subfolders_with_images(places, [*everyone, *used])
+    return Batch(combined, record, sets, jobs, outcomes, titles, others, unsearched)
 
 
 def _earlier(combined: Results) -> dict[Path, Other]:

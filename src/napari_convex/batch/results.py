@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from ..io.disk import patiently
 from ..io.exports import EXPORTS
 
 FORMAT, VERSION = "napari-convex run", 1
@@ -103,7 +104,7 @@ class Results:
             head = {"format": FORMAT, "version": VERSION, "program": f"napari-convex {__version__}"}
             files = [path.name for path in stage.existing()]
             text = json.dumps({**head, **record, "files": files}, indent=1)
-            stage.path(self.endings[-1]).write_text(text + "\n")
+            stage.path(self.endings[-1]).write_text(text + "\n", "utf-8")
             for path in filter(Path.is_file, stage.existing()):
                 with path.open("rb+") as file:
                     os.fsync(file.fileno())
@@ -120,7 +121,7 @@ class Results:
                     self.refuse_foreign(written)
                     for path in set(self.ours()) - set(map(self.path, written)):
                         self.discard(path)
-                stage.folder.rename(self.hidden("ready"))
+                patiently(stage.folder.rename, self.hidden("ready"))
                 self.recover()
         finally:
             shutil.rmtree(stage.folder, ignore_errors=True)
@@ -142,10 +143,18 @@ class Results:
         """A folder is first moved aside, so that no half of it is ever left under its name."""
         if path.is_dir() and not path.is_symlink():
             scratch = self._scratch()
-            path.rename(scratch / "old")
-            shutil.rmtree(scratch)
+            patiently(path.rename, scratch / "old")
+            patiently(shutil.rmtree, scratch)
         else:
-            path.unlink(missing_ok=True)
+            patiently(path.unlink, missing_ok=True)
+
+
+def is_result(path: Path) -> bool:
+    return any(
+        path.name.endswith(f"_{ending}")
+        and path.with_name(path.name.removesuffix(ending) + IMAGE_RESULTS[-1]).exists()
+        for ending in IMAGE_RESULTS
+    )
 
 
 def recover_all(folder: Path) -> None:
@@ -162,9 +171,9 @@ def _move_out(ready: Path) -> None:
         if path.name.startswith(_REPLACED):
             continue
         if os.path.lexists(target) and (path.is_dir() or target.is_dir()):
-            target.rename(ready / f"{_REPLACED}{secrets.token_hex(4)}")
-        path.replace(target)
-    shutil.rmtree(ready)
+            patiently(target.rename, ready / f"{_REPLACED}{secrets.token_hex(4)}")
+        patiently(path.replace, target)
+    patiently(shutil.rmtree, ready)
 
 
 def prepare_folder(folder: Path, sets: Sequence[Results], inputs: Iterable[Path]) -> None:
@@ -201,7 +210,7 @@ def prepare_folder(folder: Path, sets: Sequence[Results], inputs: Iterable[Path]
 def set_aside(path: Path) -> Path:
     """Rename a file of the user's that is in the way of a result."""
     names = (path.with_stem(f"{path.stem} (yours{f' {n}' * (n > 1)})") for n in itertools.count(1))
-    return path.rename(next(name for name in names if not os.path.lexists(name)))
+    return patiently(path.rename, next(name for name in names if not os.path.lexists(name)))
 
 
 def sweep(folder: Path, sets: Iterable[Results]) -> None:

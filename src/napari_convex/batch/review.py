@@ -56,10 +56,11 @@ def write_sheet(
     total: int,
     failures: Sequence[str] = (),
     unread: Sequence[str] = (),
+    notes: Sequence[str] = (),
 ) -> None:
     lists = [
         f"<h2>{heading}</h2><ul>{''.join(f'<li>{escape(line)}</li>' for line in some)}</ul>"
-        for heading, some in (("Failed", failures), ("Not read", unread))
+        for heading, some in (("Failed", failures), ("Not read", unread), ("Notes", notes))
         if some
     ]
     lines = [

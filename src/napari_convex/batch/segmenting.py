@@ -1,5 +1,6 @@
 """From a job's options and files to what is asked of a document: which prompts, on which planes."""
 
+import math
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -23,14 +24,14 @@ from ..io.image import NO_Z_STEP, Image
 from ..io.image_files import read_image
 from ..io.objects import Part, assemble
 from ..io.prompt_files import holds_work, read_parts
+from ..io.units import spelled_out, unit_name, unit_ratio
 from ..io.work_file import load_work
 from .messages import Report
 from .options import Options
 from .reopening import reopen, searched_in
 
-_NOTHING_FOUND = (
-    "No object was found. Check the channel, or say what to look for with --diameter or --model."
-)
+_FEW_SLICES = 4
+"""A stack of no more planes is more often a set of channels than a volume."""
 
 
 def segment(
@@ -60,12 +61,12 @@ def segment(
             f"{image.name} has the axes {image.axes}, which leave none for depth. Leave out "
             "--volume or --follow, or name the axes with --axes."
         )
-    notes = [note for note in image.notes if note != NO_Z_STEP or "Z" not in held or options.volume]
+    notes = _notes_on(image, options, solid="Z" not in held or options.volume)
     document = replace(document_on(image, options), settings=settings, model=model)
     if options.auto:
         found = _find(document, _planes(document, held, along), options.diameter, report)
         if not found:
-            notes.append(_NOTHING_FOUND)
+            notes.append(_nothing_found(image, options.diameter))
         if not found or not (options.follow or options.volume):
             return image, accepted(document, found), notes
         parts = [_click_in(entry) for entry in found]
@@ -85,6 +86,45 @@ def segment(
         entries = _complete(runs, [image.shape[along]] * len(runs), report)
         entries = [replace(entry, group=0) for entry in entries]  # split where they touch
     return image, accepted(document, entries), notes
+
+
+def _notes_on(image: Image, options: Options, solid: bool) -> list[str]:
+    """What may make its sizes wrong. `solid` says whether objects span any slices."""
+    notes = [note for note in image.notes if note != NO_Z_STEP or solid]
+    plain = image.axes == "ZYX" and image.channel_axis is None and "C" not in image.stored.axes
+    if solid and plain and options.axes is None and image.shape[0] <= _FEW_SLICES:
+        notes.append(
+            f"Its {image.shape[0]} planes are taken for the slices of a volume. If they are "
+            "channels, pass --axes CYX."
+        )
+    own, unit = image.stored.sizes.get("X", math.nan), unit_name(image.stored.unit)
+    if unit == "inch" and own > 0 and not options.spacing:
+        notes.append(
+            f"Its pixel size is {1 / own:.4g} to the inch, which is probably a setting for print. "
+            "Give the true one with --spacing and --unit."
+        )
+    elif options.spacing and spelled_out(unit) and own > 0:
+        used = image.spacing[-1] * unit_ratio(image.unit, unit)
+        if not math.isclose(used, own, rel_tol=0.01):
+            notes.append(
+                f"The file gives a pixel width of {own:.4g} {unit}, but the given "
+                f"{image.spacing[-1]:.4g} {image.unit} is used."
+            )
+    return notes
+
+
+def _nothing_found(image: Image, diameter: float | None) -> str:
+    if diameter is None:
+        return (
+            "No object was found, so the table has no row for it. Check the channel, or say what "
+            "to look for with --diameter or --model."
+        )
+    pixels = f"{diameter / image.spacing[-1]:,.0f} pixels"
+    size = pixels if image.unit == "pixel" else f"{diameter:g} {image.unit} ({pixels})"
+    return (
+        f"No object of about {size} was found, so the table has no row for it. Check the channel "
+        "and --diameter."
+    )
 
 
 def _complete(runs: list[solving.Run], sizes: list[int], report: Report) -> list[Entry]:

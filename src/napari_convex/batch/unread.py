@@ -1,12 +1,16 @@
 """Files that look like images, but that a batch does not read. They must not go unmentioned."""
 
 import glob
+import os
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
-from ..io.image_files import is_image
+from ..io.image_files import ENDINGS, is_image
+from ..io.zarrs import is_zarr
 from .messages import count, listed
+from .results import is_result
 
 _ENDINGS = """czi lsm zvi nd2 lif lof xlef lei oib oif oir vsi ims ics ids dv r3d stk ipl pic sld
     ndpi vms scn mrxs bif qptiff isyntax tf2 tf8 flex nrrd nhdr mha mhd hdr img mgh mgz mnc gipl
@@ -16,6 +20,8 @@ _ENDINGS = """czi lsm zvi nd2 lif lof xlef lei oib oif oir vsi ims ics ids dv r3
 _PIXEL_FILES = (".raw", ".img", ".ids", ".rec")
 """These hold the pixels of a header with the same stem."""
 _STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"\xff\xd8\xff", b"ZISRAW", b"NRRD")
+_GLANCE = 10_000
+"""How many files of a subfolder are looked at, to tell whether it holds images."""
 
 
 def unread_images(places: Sequence[str]) -> list[Path]:
@@ -39,6 +45,31 @@ def unread_note(names: Sequence[str]) -> str:
     return (
         f"Did not read {count(len(names), 'file')} of an unknown image format or ending: "
         f"{listed(names)}. Convert such files to OME-TIFF."
+    )
+
+
+def subfolders_with_images(places: list[str], used: list[Path]) -> list[Path]:
+    """Those of the folders among `places` that hold images, but none of the `used` files."""
+    taken = {folder for path in used for folder in (path, *path.resolve().parents)}
+    inner = (path for place in map(Path, places) if place.is_dir() for path in place.glob("[!.]*"))
+    return sorted(
+        path
+        for path in inner
+        if path.is_dir() and path.resolve() not in taken and not is_image(path)
+        if not is_zarr(path.parent) and _holds_images(path)
+    )
+
+
+def subfolder_hint(folder: str | Path) -> str:
+    pattern = Path(glob.escape(str(folder)), "**", "*").as_posix()
+    return f'To search subfolders too, pass the pattern "{pattern}", with its quotes.'
+
+
+def _holds_images(folder: Path) -> bool:
+    paths = (Path(at, name) for at, inner, names in os.walk(folder) for name in names + inner)
+    return any(
+        path.name[0] != "." and path.name.lower().endswith(ENDINGS) and not is_result(path)
+        for path in islice(paths, _GLANCE)
     )
 
 

@@ -1,17 +1,17 @@
 """`napari-convex batch`."""
 
-from collections import Counter
 from pathlib import Path
 
 from ..batch.job import Outcome
-from ..batch.messages import count
+from ..batch.messages import count, listed
+from ..batch.notes import Notes, lines
 from ..batch.plan import Batch, plan
-from ..batch.unread import unread_note
+from ..batch.unread import subfolder_hint, unread_note
 from ..batch.workers import run_locally, run_on_cluster
 from .console import progress, say, warn
 from .options import Parsed
 
-_NOTES_SHOWN = 5  # more would push the failures off the screen
+_NOTES_SHOWN, _NAMED = 8, 3  # more would push the failures off the screen. The sheet has them all
 
 
 def run_batch(
@@ -24,6 +24,28 @@ def run_batch(
 ) -> int:
     """Return the exit status: 1 if any image failed."""
     batch = plan(places, *parsed, folder, overwrite)
+    if batch.unsearched:
+        warn(
+            f"Note: Left out the images in {listed([str(k) for k in batch.unsearched], _NAMED)}. "
+            + subfolder_hint(batch.unsearched[0].parent)
+        )
+    try:
+        _run(batch, workers, scheduler)
+        failures, notes = batch.finish()
+    except KeyboardInterrupt:
+        again = "start afresh" if overwrite else "go on from there"
+        warn(f"Stopped. The finished images are saved. Run the same command to {again}.")
+        raise
+    _warn_of(batch, notes)
+    _sum_up(batch)
+    if failures:
+        warn(f"{len(failures):,} of {count(len(batch.sets), 'image')} failed:")
+        for why in dict.fromkeys(failures.values()):
+            warn(f"  {listed([title for title in failures if failures[title] == why])}: {why}")
+    return int(bool(failures))
+
+
+def _run(batch: Batch, workers: int | None, scheduler: str | None) -> None:
     jobs, outcomes = batch.jobs, batch.outcomes
     with progress("images") as report:
 
@@ -37,43 +59,35 @@ def run_batch(
         elif jobs:
             run_locally(jobs, workers, done)
 
-    failures = batch.finish()
-    _report([outcomes[image] for image in batch.sets], failures, batch)
-    return int(bool(failures))
 
-
-def _report(outcomes: list[Outcome], failures: list[str], batch: Batch) -> None:
-    combined = batch.combined
+def _warn_of(batch: Batch, notes: Notes) -> None:
     if "unread" in batch.record:
         warn(f"Note: {unread_note(batch.record['unread'])}")
-    summaries = [outcome.summary for outcome in outcomes if not outcome.failure]
-    noted = [
-        (note, image.name)
-        for image, outcome in zip(batch.sets, outcomes, strict=True)
-        for note in outcome.summary.get("image_notes", ())
-    ]
-    for note, images in Counter(note for note, _ in noted).most_common(_NOTES_SHOWN):
-        first = next(name for said, name in noted if said == note)
-        warn(f"Note on {count(images, 'image')} ({first}{', ...' * (images > 1)}): {note}")
-    if summaries:
-        objects = count(sum(summary["objects"] for summary in summaries), "object")
-        resumed = sum(outcome.resumed for outcome in outcomes)
+    for line in lines(notes, _NAMED)[:_NOTES_SHOWN]:
+        warn(line)
+    if len(notes) > _NOTES_SHOWN:
+        warn(f"review.html has {count(len(notes) - _NOTES_SHOWN, 'more note')}.")
+
+
+def _sum_up(batch: Batch) -> None:
+    outcomes, combined = batch.outcomes.values(), batch.combined
+    if not (summaries := [outcome.summary for outcome in outcomes if not outcome.failure]):
+        return
+    objects = count(sum(summary["objects"] for summary in summaries), "object")
+    resumed = sum(outcome.resumed for outcome in outcomes)
+    say(
+        f"{objects} in {count(len(summaries), 'image')}"
+        + f" ({resumed} done before)" * bool(resumed)
+    )
+    if corrected := sum(outcome.corrected for outcome in outcomes):
         say(
-            f"{objects} in {count(len(summaries), 'image')}"
-            + f" ({resumed} done before)" * bool(resumed)
+            f"Kept the corrections to {count(corrected, 'image')}. To segment one afresh, "
+            "delete its _work.json."
         )
-        if corrected := sum(outcome.corrected for outcome in outcomes):
-            say(
-                f"Kept the corrections to {count(corrected, 'image')}. To segment one afresh, "
-                "delete its _work.json."
-            )
-        if kept := sum(not other.failure for other in batch.others.values()):
-            say(
-                f"The table keeps the rows of {count(kept, 'other image')}, as segmented before. "
-                "To drop an image, delete its results."
-            )
-        say(f"Wrote {combined.path('measurements.csv')}; check {combined.path('review.html')}.")
-    if failures:
-        warn(f"{len(failures):,} of {count(len(outcomes), 'image')} failed:")
-        for failure in failures:
-            warn(f"  {failure}")
+    if kept := {batch.titles[k]: one for k, one in batch.others.items() if not one.failure}:
+        say(
+            f"The table also keeps the rows of {count(len(kept), 'other image')}, as segmented "
+            f"before: {listed(list(kept), _NAMED)}. To drop one, delete its results, such as "
+            f"{next(iter(kept.values())).results.prefix}*, and run this again."
+        )
+    say(f"Wrote {combined.path('measurements.csv')}; check {combined.path('review.html')}.")

@@ -50,7 +50,7 @@ def _napari_convex(
     Examples:
       napari-convex demo
       napari-convex segment nuclei.tif --auto -o results
-      napari-convex batch images --clicks '{stem}.csv' -o results
+      napari-convex batch images --clicks "{stem}.csv" -o results
       napari-convex train labelled -o cells.model
       napari-convex score labelled
     """
@@ -77,7 +77,7 @@ def segment(
     image: Annotated[
         Path,
         typer.Argument(
-            metavar="IMAGE", help="TIFF, PNG, JPEG, OME-Zarr, DICOM (or a folder), NIfTI."
+            metavar="IMAGE", help="TIFF, PNG, JPEG, CZI, ND2, LIF, OME-Zarr, DICOM, NIfTI, NRRD."
         ),
     ],
     output: Output,
@@ -129,8 +129,8 @@ def batch(
     Examples:
       napari-convex batch images --auto -o results
       napari-convex batch images --auto --model cells.model -o results
-      napari-convex batch images --clicks '{stem}_points.csv' -o results
-      napari-convex batch 'plates/**/*.tif' --labels masks -o results --workers 8
+      napari-convex batch images --clicks "{stem}_points.csv" -o results
+      napari-convex batch "plates/**/*" --labels masks -o results --workers 8
     """
     parsed = parse(context, values)
     if workers and scheduler:

@@ -1,6 +1,7 @@
 """The options that the commands share, as typer's parameters."""
 
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import Field, fields
 from enum import StrEnum
@@ -10,6 +11,7 @@ import typer
 
 from ..batch.options import PROMPTS, Options, changed
 from ..core.settings import Settings, unused
+from .console import warn
 
 FLAG = " "
 """The metavar of an option that takes no value, for which typer would print <bool>."""
@@ -40,7 +42,11 @@ def options_and_settings(values: dict[str, Any]) -> tuple[Options, Settings]:
         {one.name: plain[one.name] for one in fields(kind) if one.name in plain}
         for kind in (Options, Settings)
     )
-    return Options(**options), Settings(**settings)
+    chosen = Options(**options), Settings(**settings)
+    if whole := re.fullmatch(r"(\d+),(\d+)", spacing := options.get("spacing") or ""):
+        y, x = whole.groups()
+        warn(f"Note: --spacing {spacing} means {y} along Y and {x} along X, not {y}.{x}.")
+    return chosen
 
 
 def refuse_unused(settings: Settings) -> None:

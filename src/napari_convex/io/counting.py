@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ..core.view import View
 from . import limits
 from .disk import reading
-from .image_files import is_image, read_stored
+from .image_files import is_image
 
 _BLOCK = 1 << 20
 _LINE_ENDS, _ENCODING = bytes.maketrans(b"\r", b"\n"), b"\0\xef\xbb\xbf\xfe\xff"
@@ -20,27 +21,33 @@ _LARGEST_LABELS = 1 << 27
 
 
 def refuse_too_many(role: str, path: Path, all_planes: bool) -> None:
-    """Unless `all_planes` are used, the points and labels on the others do not count."""
+    """For files other than images. Unless `all_planes` are used, points are not counted."""
     with reading(path, "a prompt file"):
-        count = 0
-        if is_image(path):
-            if all_planes and role in ("labels", "curve"):
-                count = _labels(path)
-        elif path.is_file() and limits.OBJECTS < path.stat().st_size <= limits.WORK_BYTES:
-            count = _drawn(path, rows=all_planes and role == "clicks")
-        limits.check(count, limits.OBJECTS, "objects or more")
+        large = path.is_file() and limits.OBJECTS < path.stat().st_size <= limits.WORK_BYTES
+        if large and not is_image(path):
+            _check(_drawn(path, rows=all_planes and role == "clicks"))
+
+
+def refuse_too_many_labels(labels: View) -> None:
+    _check(_labels(labels))
+
+
+def _check(count: int) -> None:
+    limits.check(count, limits.OBJECTS, "objects or more")
 
 
 def _drawn(path: Path, rows: bool) -> int:
     """By what each format writes once for an object. With `rows`, each row of a table is one."""
     start = next(_blocks(path))[:200].lstrip()
     if start.startswith(b"PK"):
-        return _occurrences(path, b"PK\1\2") - _occurrences(path, b"__MACOSX/") // 2
+        entries, hidden = _occurrences(path, b"PK\1\2", b"__MACOSX/")
+        return entries - hidden // 2
     if b'"napari-convex work"' in start:
-        return _occurrences(path, b'"confidence"')
+        return _occurrences(path, b'"confidence"')[0]
     if start.startswith(b"{") or path.suffix.lower() in (".json", ".geojson"):
-        return _occurrences(path, b'"coordinates"') - _occurrences(path, b'"nucleusGeometry"')
-    if rows and not start.startswith(b"Iout") and _occurrences(path, b"\n") >= limits.OBJECTS:
+        shapes, nuclei = _occurrences(path, b'"coordinates"', b'"nucleusGeometry"')
+        return shapes - nuclei
+    if rows and not start.startswith(b"Iout") and _occurrences(path, b"\n")[0] >= limits.OBJECTS:
         counts = accumulate(len(_ROW.findall(b"\n" + block)) for block in _blocks(path))
         return next((count for count in counts if count > limits.OBJECTS), 0)
     return 0
@@ -53,13 +60,13 @@ def _blocks(path: Path) -> Iterator[bytes]:
             yield block.translate(_LINE_ENDS, _ENCODING)
 
 
-def _occurrences(path: Path, word: bytes) -> int:
-    return sum(block.count(word) for block in _blocks(path))
+def _occurrences(path: Path, *words: bytes) -> list[int]:
+    counts = ([block.count(word) for word in words] for block in _blocks(path))
+    return [sum(some) for some in zip(*counts, strict=True)]
 
 
-def _labels(path: Path) -> int:
+def _labels(data: View) -> int:
     """The ids of a label image, or the pieces of a mask."""
-    data = read_stored(path, indexed=True).data
     if not limits.OBJECTS < np.prod(data.shape, dtype=float) <= _LARGEST_LABELS:
         return 0
     labels = np.asarray(data).squeeze()

@@ -7,10 +7,11 @@ import os
 import re
 import secrets
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeVar
 
 import numpy as np
 
@@ -24,6 +25,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WAITS = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8) if os.name == "nt" else ()
+"""The seconds between attempts at a file that is in use. Only Windows refuses those."""
+_T = TypeVar("_T")
 
 
 class FileError(ValueError):
@@ -50,7 +54,8 @@ def reading(path: PathLike, kind: str) -> Iterator[Path]:
     except Exception as error:
         if type(error) is ValueError and _raised_here(error):
             raise FileError(f"{path}: {error}") from None
-        detail = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
+        said = str(error).replace(repr(str(path)), "")
+        detail = " ".join(said.split())[:200].rstrip(".") or type(error).__name__
         raise FileError(
             f"{path} is damaged, cut short or not {kind} ({detail}). Copy or export it again."
         ) from error
@@ -82,6 +87,15 @@ def complaints(logger: str) -> Iterator[list[str]]:
         logging.getLogger(logger).removeFilter(listen)
 
 
+def patiently(change: Callable[..., _T], *arguments: Any, **keywords: Any) -> _T:
+    """Rename or remove a file that a virus scanner or a viewer may hold for a moment."""
+    for seconds in _WAITS:
+        with suppress(PermissionError):
+            return change(*arguments, **keywords)
+        time.sleep(seconds)
+    return change(*arguments, **keywords)
+
+
 @contextmanager
 def atomic(path: PathLike) -> Iterator[BinaryIO]:
     """Open a file that replaces `path` only once it is complete and on the disk."""
@@ -94,7 +108,7 @@ def atomic(path: PathLike) -> Iterator[BinaryIO]:
             os.fsync(file.fileno())
         if path.exists():
             partial.chmod(path.stat().st_mode & 0o777)
-        partial.replace(path)
+        patiently(partial.replace, path)
     except OSError as error:
         raise FileError(
             f"{path} cannot be written: {error.strerror or error}. Choose a folder that exists, "

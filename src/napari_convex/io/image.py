@@ -111,7 +111,8 @@ def arrange(
     if channel is not None:
         count = shape[colours[0]] if colours else 1
         if not 0 <= channel < count:
-            raise ValueError(f"It has no channel {channel}. Choose one from 0 to {count - 1}.")
+            remedy = f"Choose one from 0 to {count - 1}." if colours else "Its only one is 0."
+            raise ValueError(f"It has no channel {channel}. {remedy}")
         if colours:
             at[colours.pop(0)] = channel
     if len(colours) > 1:

@@ -100,8 +100,11 @@ def _only_image(path: Path, indexed: bool) -> Stored:
 
 def is_image(path: Path) -> bool:
     """Whether `path` looks like an image, by its name or, if that has no ending, as DICOM."""
-    if path.is_dir():
-        return is_zarr(path) or any(map(is_dicom, path.iterdir()))
+    try:
+        if path.is_dir():
+            return is_zarr(path) or any(map(is_dicom, path.iterdir()))
+    except PermissionError:  # such as a drive's lost+found
+        return False
     return path.name.lower().endswith(ENDINGS) or is_dicom(path)
 
 

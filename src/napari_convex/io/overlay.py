@@ -24,6 +24,8 @@ _SMOOTHING = 2
 """Outlines are drawn this much larger and then reduced, because Pillow's lines are jagged."""
 _WHOLE, _WIDEST = 8192, 50_000
 """The longest side of a plane, and of its objects' extent, that is quick enough to read."""
+_NUMBERED = 1000
+"""On a plane with more outlines, numbers would be slow to draw and of no use."""
 _AT_ONCE = 1 << 17
 """The pixels that are coloured at a time, and about as many as set the contrast."""
 _CHANNEL_COLOURS = np.array([[0, 1, 0], [1, 0, 1], [0, 0.5, 1], [1, 0.6, 0], [0.7, 0.7, 0.7]])
@@ -44,6 +46,7 @@ def overlay(image: Image, work: Work) -> Pillow.Image:
     for index in (indices[k] for k in chosen):
         outlines = [(_colour(e.id), slice_at(e.result, at)) for e, at in planes.get(index, ())]
         panel = picture(image.data, index, window, side, outlines, image.rgb)
+        _number(panel, window, [e.id for e, _ in planes.get(index, ())], outlines)
         panels.append(captioned(panel, plane_name(work.axes, index)))
     return montage(panels, math.ceil(math.sqrt(len(panels))))
 
@@ -91,6 +94,27 @@ def picture(
             points = (ring - start + 0.5) * (size * _SMOOTHING / extent)
             pen.line(np.concatenate([points, points[:1]])[:, ::-1].ravel().tolist(), colour, 3)
     return canvas.reduce(_SMOOTHING)
+
+
+def _number(
+    panel: Pillow.Image,
+    window: tuple[slice, ...],
+    labels: Sequence[int],
+    outlines: Sequence[tuple[Colour, list[np.ndarray]]],
+) -> None:
+    """Write each label once, in its first outline that has room, so that its row can be found."""
+    pen, font, done = ImageDraw.Draw(panel), ImageFont.load_default(12), set()
+    start, scale = [part.start for part in window], panel.width / (window[1].stop - window[1].start)
+    for label, (_, rings) in zip(labels, outlines, strict=True) if len(labels) <= _NUMBERED else ():
+        if rings and label not in done:
+            ring = (max(rings, key=len) - start + 0.5) * scale
+            low, high = ring.min(0), ring.max(0)
+            if (high - low >= (16, 7 * len(str(label)) + 8)).all():
+                done.add(label)
+                y, x = (low + high) / 2
+                pen.text(
+                    (x, y), str(label), "white", font, "mm", stroke_width=1, stroke_fill="black"
+                )
 
 
 def captioned(panel: Pillow.Image, text: str) -> Pillow.Image:

@@ -8,6 +8,7 @@ import numpy as np
 from ..core.prompts import Strokes, prompts_from_labels
 from ..core.view import View
 from . import lossy
+from .counting import refuse_too_many_labels
 from .image import Image, world_of
 from .image_files import read_stored
 from .masks import on_grid
@@ -27,6 +28,8 @@ def painted(
     for letter in image.axes:
         if letter not in axes and held.get(letter) is None:
             raise ValueError(unplaced(letter, image))
+    if role != "scribbles" and all(at is None for at in held.values()):
+        refuse_too_many_labels(view)
     fixed = [axis for axis, letter in enumerate(image.axes) if letter in held]
     own = [k for k, letter in enumerate(axes) if letter not in held]
     for index in np.ndindex(*(image.shape[axis] for axis in fixed)):

@@ -131,5 +131,5 @@ def _decimal_mark(cells: list[tuple[int, str]], separator: str, bound: float) ->
         return mark
     raise ValueError(
         f"Line {line} has {text}, which could be {text[:-4] + text[-3:]} or a number with three "
-        f"decimals. Name the decimal mark with --decimal, as in --decimal '{mark}'."
+        f'decimals. Name the decimal mark with --decimal, as in --decimal "{mark}".'
     )

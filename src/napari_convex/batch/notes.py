@@ -1,0 +1,70 @@
+"""What someone must know of a folder's table before its rows are counted or pooled."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ..io.units import spelled_out
+from .messages import count, listed
+from .results import Results
+
+Notes = dict[str, list[str]]
+"""Each note, with the titles of the images that it is about."""
+
+
+class Rows(NamedTuple):
+    """What the rows of one image are like."""
+
+    unit: str
+    solid: bool
+
+
+def notes_on(good: dict[str, Results], rows: dict[str, Rows]) -> Notes:
+    """First how the images differ from each other, then what was noted on each by itself."""
+    records = {title: results.record() for title, results in good.items()}
+    inputs = {title: records[title].get("input", {}).get("digests") for title in rows}
+    own = (
+        (note, title)
+        for title, record in records.items()
+        for note in record.get("summary", {}).get("image_notes", ())
+    )
+    notes: Notes = {}
+    for note, title in (*_mixed_units(rows), *_mixed_dimensions(rows), *_copies(inputs), *own):
+        notes.setdefault(note, []).append(title)
+    return notes
+
+
+def lines(notes: Notes, named: int) -> list[str]:
+    """A line for each note, which names at most so many images."""
+    return [
+        f"Note on {count(len(titles), 'image')} ({listed(titles, named)}): {note}"
+        for note, titles in notes.items()
+    ]
+
+
+def _mixed_units(rows: dict[str, Rows]) -> Iterator[tuple[str, str]]:
+    uses = Counter(one.unit for one in rows.values())
+    usual = max(uses, key=lambda unit: (bool(spelled_out(unit)), uses[unit]), default="")
+    for title, (unit, _) in rows.items():
+        if unit != usual:
+            remedy = (
+                f"convert all with --unit {usual.replace('µ', 'u')}"
+                if spelled_out(unit)
+                else "run these images alone with --spacing, --unit and --overwrite"
+            )
+            note = f"The unit is {unit}, but that of other images is {usual}."
+            yield f"{note} Do not pool their sizes, or {remedy}.", title
+
+
+def _mixed_dimensions(rows: dict[str, Rows]) -> Iterator[tuple[str, str]]:
+    solid = [title for title, one in rows.items() if one.solid]
+    note = "The objects are 3D, so their rows have a volume where the others have an area."
+    if len(solid) < len(rows):
+        yield from ((note, title) for title in solid)
+
+
+def _copies(inputs: dict[str, dict[str, str] | None]) -> Iterator[tuple[str, str]]:
+    first: dict[str, str] = {}
+    for title, digests in inputs.items():
+        if digests and first.setdefault(str(digests), title) != title:
+            yield "It is an exact copy of another image, so its objects count twice.", title
