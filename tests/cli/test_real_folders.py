@@ -109,7 +109,7 @@ def test_a_renamed_image_counts_once_and_a_copy_or_a_deleted_one_is_named(cli):
     shutil.copy("images/control.tif", "images/copy.tif")
     run = cli(AUTO)
     assert "before: b.tif. To drop one, delete its results, such as b_*," in run.out
-    assert "(copy.tif): It is an exact copy" in run.err
+    assert "(copy.tif): It is an exact copy of control.tif" in run.err
 
 
 def test_subfolders_with_images_are_named_and_the_pattern_takes_them(cli):

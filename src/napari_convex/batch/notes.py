@@ -20,7 +20,7 @@ class Rows(NamedTuple):
 
 
 def notes_on(good: dict[str, Results], rows: dict[str, Rows]) -> Notes:
-    """First how the images differ from each other, then what was noted on each by itself."""
+    """How the images differ from each other, what was noted on each, and which are copies."""
     records = {title: results.record() for title, results in good.items()}
     inputs = {title: records[title].get("input", {}).get("digests") for title in rows}
     own = (
@@ -29,7 +29,7 @@ def notes_on(good: dict[str, Results], rows: dict[str, Rows]) -> Notes:
         for note in record.get("summary", {}).get("image_notes", ())
     )
     notes: Notes = {}
-    for note, title in (*_mixed_units(rows), *_mixed_dimensions(rows), *_copies(inputs), *own):
+    for note, title in (*_mixed_units(rows), *_mixed_dimensions(rows), *own, *_copies(inputs)):
         notes.setdefault(note, []).append(title)
     return notes
 
@@ -53,7 +53,7 @@ def _mixed_units(rows: dict[str, Rows]) -> Iterator[tuple[str, str]]:
                 else "run these images alone with --spacing, --unit and --overwrite"
             )
             note = f"The unit is {unit}, but that of other images is {usual}."
-            yield f"{note} Do not pool their sizes, or {remedy}.", title
+            yield f"{note} Before you pool their sizes, {remedy}.", title
 
 
 def _mixed_dimensions(rows: dict[str, Rows]) -> Iterator[tuple[str, str]]:
@@ -66,5 +66,5 @@ def _mixed_dimensions(rows: dict[str, Rows]) -> Iterator[tuple[str, str]]:
 def _copies(inputs: dict[str, dict[str, str] | None]) -> Iterator[tuple[str, str]]:
     first: dict[str, str] = {}
     for title, digests in inputs.items():
-        if digests and first.setdefault(str(digests), title) != title:
-            yield "It is an exact copy of another image, so its objects count twice.", title
+        if digests and (other := first.setdefault(str(digests), title)) != title:
+            yield f"It is an exact copy of {other}, so its objects count twice.", title

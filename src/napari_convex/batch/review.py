@@ -17,6 +17,7 @@ _STYLE = f"""
 figure {{ display: inline-block; width: {SIDE}px; margin: 0 12px 16px 0; vertical-align: top }}
 figure a {{ display: block; height: {SIDE}px; text-align: center; background: #8883 }}
 figcaption {{ overflow-wrap: anywhere }}
+li {{ max-height: 9em; overflow-y: auto; margin-bottom: 4px }}
 small {{ display: block; opacity: 0.75 }}
 """
 

@@ -11,7 +11,7 @@ from ..batch.workers import run_locally, run_on_cluster
 from .console import progress, say, warn
 from .options import Parsed
 
-_NOTES_SHOWN, _NAMED = 8, 3  # more would push the failures off the screen. The sheet has them all
+_NOTES_SHOWN, _NAMED = 12, 3  # more would push the failures off the screen. The sheet has them all
 
 
 def run_batch(
