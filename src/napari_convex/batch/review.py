@@ -17,6 +17,7 @@ _STYLE = f"""
 figure {{ display: inline-block; width: {SIDE}px; margin: 0 12px 16px 0; vertical-align: top }}
 figure a {{ display: block; height: {SIDE}px; text-align: center; background: #8883 }}
 figcaption {{ overflow-wrap: anywhere }}
+li {{ max-height: 9em; overflow-y: auto; margin-bottom: 4px }}
 small {{ display: block; opacity: 0.75 }}
 """
 
@@ -56,10 +57,11 @@ def write_sheet(
     total: int,
     failures: Sequence[str] = (),
     unread: Sequence[str] = (),
+    notes: Sequence[str] = (),
 ) -> None:
     lists = [
         f"<h2>{heading}</h2><ul>{''.join(f'<li>{escape(line)}</li>' for line in some)}</ul>"
-        for heading, some in (("Failed", failures), ("Not read", unread))
+        for heading, some in (("Failed", failures), ("Not read", unread), ("Notes", notes))
         if some
     ]
     lines = [
