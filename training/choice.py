@@ -101,7 +101,7 @@ def confidence_weights(kept: list[Trial]) -> dict:
     for target, offered, taste, _ in kept:
         pool = force.pool_of(offered, taste)
         rows.append(force.assurance(offered, pool))
-        outline = pool.mean(pool.best()[0])
+        outline = pool.mean(pool.best[0])
         wanted.append(tune.goodness(tune.dice_with(target, outline)) if target else 0.0)
     values, good = np.array([list(row.values()) for row in rows]), np.array(wanted)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from .result import Segmentation
 
 _NEAREST = {2: 8, 3: 14}
 """How many neighbours an object has at most, by dimension: a few more than in a dense packing."""
+_RIMS = 256
+"""How many rims are remembered, since each is asked for by all its neighbours."""
 
 
 class Among(NamedTuple):
@@ -36,6 +39,7 @@ class Neighbours:
         count, places = min(_NEAREST[len(aspect)] + 1, len(prompts)), self.anchors * aspect
         self._tree = KDTree(places)
         self._gaps, self._near = self._tree.query(places, range(1, max(count, 1) + 1))
+        self._rim = lru_cache(_RIMS)(_rim)
         self._pixels = np.unique(np.rint(self.anchors), axis=0, return_inverse=True)[1].ravel()
 
     def with_prompts(self, prompts: Sequence[CheckedPrompt]) -> "Neighbours":
@@ -56,7 +60,7 @@ class Neighbours:
         if not (own := self.prompts[index].around):
             return []
         others = [one.around for one in map(self.prompts.__getitem__, self._near[index])]
-        rims = [_rim(other) for other in others if other and other is not own]
+        rims = [self._rim(other) for other in others if other and other is not own]
         return [rim[hull_of(own).distance(rim) > 0] for rim in rims]
 
     def _clicks_in(self, index: int, bounds: np.ndarray) -> np.ndarray:

@@ -2,20 +2,23 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
+from .. import solver
 from ..core.checking import CheckedPrompt
 from ..core.neighbours import Among, Neighbours
 from ..core.sampling import Samples, sample
 from ..core.settings import Settings
 from ..core.source import Source
 from ..geometry.grids import Grid
+from ..geometry.polytope import Polytope
 from ..geometry.windows import Window, extent
 from ..solver.constraints import Constraints, Solution
-from ..solver.evidence import Assessment, Evidence, Field, Fields
+from ..solver.evidence import Assessment, Evidence, Field, Fields, Reading
 from ..solver.start import Start
 
 Terms = Callable[[Samples], Field]
@@ -110,6 +113,18 @@ class Force(ABC):
         return sample(
             self.source, Grid.over(window, (aspect * extent(window)).max() / cells, aspect)
         )
+
+
+def convex_reading(evidence: Evidence) -> Reading | None:
+    """What the solver makes of the evidence under the convex prior, unless that is nothing."""
+    (answer,) = solver.solve(under_prior(evidence))
+    if not isinstance(answer.region, Polytope):
+        return None
+    return Reading(answer.region, *evidence.assess(answer))
+
+
+def under_prior(evidence: Evidence) -> Evidence:
+    return replace(evidence, constraints=replace(evidence.constraints, convex=True))
 
 
 def if_empty(answer: Solution) -> tuple[str, ...]:

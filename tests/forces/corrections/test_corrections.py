@@ -138,7 +138,14 @@ def faint_scene(seed):
     return noisy(ndimage.gaussian_filter(image, 1), 0.3, seed), truth, rng
 
 
-@pytest.mark.parametrize("first", ["click", "box", "landmarks", "strokes"])
+def gains_of_corrections(image, truth, prompt, rng):
+    mask = segment(image, **prompt).mask
+    for how in rng.permutation(habits.CORRECTIONS):
+        prompt, before = habits.corrected(prompt, truth, mask, how, rng), dice(mask, truth)
+        yield dice(mask := segment(image, **prompt).mask, truth) - before
+
+
+@pytest.mark.parametrize("first", ["click", "box", "curve", "landmarks", "strokes"])
 def test_a_true_correction_seldom_makes_it_worse(first):
     changes = []
     for seed in range(25 if first == "click" else 60):
@@ -149,10 +156,20 @@ def test_a_true_correction_seldom_makes_it_worse(first):
             "box": habits.box(target, 0.1),
             "landmarks": habits.landmarks(target, rng, 4),
             "strokes": habits.strokes(target, rng, 3),
-        }[first]
-        mask = segment(image, **prompt).mask
-        for how in rng.permutation(habits.CORRECTIONS):
-            prompt, before = habits.corrected(prompt, truth, mask, how, rng), dice(mask, truth)
-            changes.append(dice(mask := segment(image, **prompt).mask, truth) - before)
+        }.get(first) or habits.oval(target, rng, 1.2)
+        changes += gains_of_corrections(image, truth, prompt, rng)
     assert np.mean(np.array(changes) < -0.02) < 0.02
+    assert np.mean(changes) > 0.003
+
+
+def test_a_true_correction_seldom_makes_a_volume_worse():
+    changes = []
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        centre, radii, way = 20 + rng.normal(0, 1, 3), rng.uniform(7, 12, 3), rng.normal(size=3)
+        truth = ellipse((40, 40, 40), centre, radii)
+        bite = ellipse(truth.shape, centre + radii * way / np.linalg.norm(way), 0.8 * radii)
+        image = noisy(ndimage.gaussian_filter(1.0 * (truth & ~bite), 1), 0.3, seed)
+        changes += gains_of_corrections(image, truth, {"click": centre}, rng)
+    assert min(changes) > -0.02
     assert np.mean(changes) > 0.003

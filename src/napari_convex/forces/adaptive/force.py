@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from ... import solver
 from ...core.checking import CheckedPrompt, hull_of
 from ...core.neighbours import Among, Neighbours
 from ...core.sampling import NoDataError
@@ -16,7 +15,7 @@ from ...solver.admm import Steps
 from ...solver.constraints import Solution
 from ...solver.evidence import Assessment, Evidence, Votes
 from ...solver.start import Start
-from ..base import NOTHING_FOUND, Force, Map, if_empty
+from ..base import NOTHING_FOUND, Force, Map, convex_reading, if_empty, under_prior
 from ..box import within_box
 from . import partners
 from .constants import TUNED
@@ -123,11 +122,9 @@ class AdaptiveForce(Force):
         """Let the convex answer move, as far as the image's colours support it."""
         from .histograms import Histograms  # spares a first click the import of scipy.ndimage
 
-        prompt = evidence.constraints.prompt
-        convex = replace(evidence, constraints=replace(evidence.constraints, convex=True))
-        (answer,) = solver.solve(convex)
-        if not isinstance(body := answer.region, Polytope):
-            return convex
+        if not (convex := convex_reading(evidence)):
+            return under_prior(evidence)
+        prompt, body = evidence.constraints.prompt, convex.body
         start = Start.hull(body.vertices)
         free = self.fields(prompt, start, within_box(Histograms(start), prompt), **_WITHOUT_PRIOR)
 

@@ -36,7 +36,7 @@ class ChoiceForce(AdaptiveForce):
         taste = Taste.of(self.examples, source)
         offered = suggestions(source, prior.centre, ranking, self.settings.boundary, taste)
         pool = pool_of(offered, taste)
-        odds = pool.best()[0]
+        odds = pool.best[0]
         confidence = 0.5 + 0.5 * np.tanh(weighed(assurance(offered, pool), "sure") / 2)
         confidence *= 1 - (not taste) * _CONTESTED * _best_rival(offered, pool, odds)
         soft = odds @ offered.found.image_features[:, _SEPARATION] < _SOFT * odds.sum()
@@ -63,7 +63,7 @@ def pool_of(offered: Suggestions, taste: Taste | None) -> Pool:
 
 def assurance(offered: Suggestions, pool: Pool) -> Features:
     """The features that foretell the best reading's accuracy. Three tell of its rivals."""
-    (odds, expected), features = pool.best(), offered.features
+    (odds, expected), features = pool.best, offered.features
     shares, dice = odds / odds.sum(), pool.dices_with(odds)
     image = dict(zip(IMAGE_FEATURES, shares @ offered.found.image_features, strict=True))
     rivals, seen = dice < _RIVAL, (features["only_the_network"] > 0) & (dice > _NEAR)

@@ -1,7 +1,8 @@
 """Outlines that one prompt may mean, with their odds; and the few readings that sum them up."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +18,8 @@ _HUMBLER = 0.6
 _MOST_READINGS = 8
 
 
-class Pool(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Pool:
     """One row for each outline, in units of the shortest pixel side."""
 
     centre: np.ndarray
@@ -26,6 +28,7 @@ class Pool(NamedTuple):
     shares: np.ndarray
     """The probability of each."""
 
+    @cached_property
     def best(self) -> tuple[np.ndarray, float]:
         """The odds of the rows in the reading with the most expected Dice, and that Dice."""
         odds = self._odds(_ALIKE)
@@ -50,7 +53,7 @@ class Pool(NamedTuple):
         )
         shares = np.concatenate(self.shares**_HUMBLER * np.where(scales[:, 0] == 1, 1, _AS_DRAWN))
         dice, shares = dices(means, truths), shares / shares.sum()
-        reached = dices(_mean(self.best()[0][None], self.radii), truths)[0]
+        reached = dices(_mean(self.best[0][None], self.radii), truths)[0]
         for _ in range(_MOST_READINGS):
             row = (np.maximum(dice, reached) @ shares).argmax()
             if not (gained := dice[row] > reached).any():

@@ -6,18 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from ... import solver
 from ...core.checking import CheckedPrompt, hull_of
 from ...core.neighbours import Among, Neighbours
 from ...core.result import region_of
 from ...core.settings import Settings
 from ...core.source import Source
-from ...geometry.polytope import Polytope
 from ...geometry.regions import LevelSet, phi_on
 from ...geometry.windows import window_for
 from ...solver.evidence import Assessment, Evidence, Reading, settled
 from ..adaptive.force import UNCLEAR, AdaptiveForce, doubts
-from ..base import Force, Map
+from ..base import Force, Map, convex_reading
 from ..choice.weights import weighed
 from .gesture import first_gesture, is_plain
 from .options import Options, head_start, options
@@ -95,7 +93,7 @@ class CorrectedForce(Force):
             first, evidence = first_gesture(prompt, read)
             if first is prompt:
                 return evidence
-            if not (taken := _solved(evidence)):
+            if not (taken := convex_reading(evidence)):
                 return read(prompt)
             rivals = evidence.rivals()
         return options(source, prompt, taken, rivals, self.settings.boundary)
@@ -121,15 +119,8 @@ def _without_partners(source: Source, prompt: CheckedPrompt) -> Source:
     return source
 
 
-def _solved(evidence: Evidence) -> Reading | None:
-    (answer,) = solver.solve(evidence)
-    if not isinstance(answer.region, Polytope):
-        return None
-    return Reading(answer.region, *evidence.assess(answer))
-
-
 def _readings(read: Read, prompt: CheckedPrompt) -> Iterable[Reading]:
     """All that a first gesture may mean. It is read only if they are asked for."""
-    if is_plain(prompt) and (best := _solved(evidence := read(prompt))):
+    if is_plain(prompt) and (best := convex_reading(evidence := read(prompt))):
         yield best
         yield from evidence.rivals()

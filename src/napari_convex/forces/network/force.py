@@ -8,7 +8,6 @@ from threading import Lock
 
 import numpy as np
 
-from ... import solver
 from ...core.checking import CheckedPrompt
 from ...core.neighbours import Among, Neighbours
 from ...geometry.polytope import Polytope
@@ -16,7 +15,7 @@ from ...geometry.rays import RING, Outlines
 from ...solver.constraints import Solution
 from ...solver.evidence import Assessment, Evidence, Reading, Votes
 from ...solver.start import Start
-from ..base import Force, Map, if_empty
+from ..base import Force, Map, convex_reading, if_empty
 from . import likeness, merging
 from .looking import zoom_for
 from .model import Model, check_model, parts_of
@@ -87,40 +86,50 @@ class NetworkForce(Force):
     def _preferred(self, prompt: CheckedPrompt, unaided: Evidence) -> Evidence:
         if len(prompt.landmarks) > 2 and not len(prompt.click):  # they say more than a model can
             return unaided
-        convex = replace(unaided, constraints=replace(unaided.constraints, convex=True))
-        (answer,) = solver.solve(convex)
-        if not isinstance(answer.region, Polytope):
+        if not (first := convex_reading(unaided)):
             return unaided
-        aspect, channels = self.source.aspect, self.source.channels
-        readings = [Reading(answer.region, *unaided.assess(answer)[:2])]
-        own = Stars.around([answer.region.vertices * aspect], channels)
         clicked = len(prompt.click) > 0 and not len(prompt.curve)
-        seen = self._seen_at(prompt.anchor * aspect, float(own.radii[0]), clicked)
-        if clicked:
-            readings += [] if self._many else islice(unaided.rivals(), _RIVALS)
-            own = Stars.around([one.body.vertices * aspect for one in readings], channels)
-            merit = seen.scores * seen.holding(prompt.click[0] * aspect)
-            bars = np.interp([one.confidence**2 for one in readings], (0, 1), _AT_CLICK)
-            bars *= np.r_[1, 0.5 * 0.9 ** np.arange(own.total - 1)]
-            bars *= self._of_size(own, strict=True)
-        else:
-            fit = (shares := shared_with(seen, own)) * (shares > _SAME)
-            if len(prompt.curve):
-                shares = shared_with(seen, Stars.around([prompt.curve * aspect], channels))
-                fit = np.maximum(fit, shares * (shares > _IN_CURVE))
-            merit, bars = fit * seen.scores * (seen.scores > _PLAUSIBLE), np.zeros(1)
+        better = (self._at_click if clicked else self._in_outline)(prompt, first, unaided)
+        return replace(better, rivals=partial(_after, first, unaided.rivals)) if better else unaided
+
+    def _at_click(
+        self, prompt: CheckedPrompt, first: Reading, unaided: Evidence
+    ) -> Evidence | None:
+        """The network's object, or else another reading that has more nearly the model's size."""
+        readings = [first, *(() if self._many else islice(unaided.rivals(), _RIVALS))]
+        own, click = self._stars([one.body.vertices for one in readings]), prompt.click[0]
+        seen = self._seen_at(click * self.source.aspect, float(own.radii[0]), True)
+        merit = seen.scores * seen.holding(click * self.source.aspect)
+        bars = np.interp([one.confidence**2 for one in readings], (0, 1), _AT_CLICK)
+        bars *= np.r_[1, 0.5 * 0.9 ** np.arange(own.total - 1)]
+        bars *= self._of_size(own, strict=True)
         if merit.max(initial=0) > bars.max():
-            star = seen.where([merit.argmax()])
-            if (shares := shared_with(own, star)).max() > _AGREED:
-                rays = Polytope.hull(own.points()[shares.argmax()]).exits(star.centres[0], SPOKES)
-                star = star._replace(rays=(star.rays + rays) / 2)
-            evidence = self.evidence_on(star, prompt)
-        elif row := int(bars.argmax()):
+            return self._agreed(seen.where([merit.argmax()]), own, prompt)
+        if row := int(bars.argmax()):
             evidence = self._other.evidence_near(readings[row].body.vertices)
-            evidence = replace(evidence, constraints=unaided.constraints)
-        else:
-            return unaided
-        return replace(evidence, rivals=partial(_after, readings[0], unaided.rivals))
+            return replace(evidence, constraints=unaided.constraints)
+        return None
+
+    def _in_outline(self, prompt: CheckedPrompt, first: Reading, _: Evidence) -> Evidence | None:
+        """The network's object that is most like the other force's, or like the curve."""
+        own = self._stars([first.body.vertices])
+        seen = self._seen_at(prompt.anchor * self.source.aspect, float(own.radii[0]), False)
+        fit = (shares := shared_with(seen, own)) * (shares > _SAME)
+        if len(prompt.curve):
+            shares = shared_with(seen, self._stars([prompt.curve]))
+            fit = np.maximum(fit, shares * (shares > _IN_CURVE))
+        merit = fit * seen.scores * (seen.scores > _PLAUSIBLE)
+        return self._agreed(seen.where([merit.argmax()]), own, prompt) if merit.any() else None
+
+    def _agreed(self, star: Stars, own: Stars, prompt: CheckedPrompt) -> Evidence:
+        """On the network's outline, or on its mean with one of the other force's `own`."""
+        if (shares := shared_with(own, star)).max() > _AGREED:
+            rays = Polytope.hull(own.points()[shares.argmax()]).exits(star.centres[0], SPOKES)
+            star = star._replace(rays=(star.rays + rays) / 2)
+        return self.evidence_on(star, prompt)
+
+    def _stars(self, outlines: list[np.ndarray]) -> Stars:
+        return Stars.around([one * self.source.aspect for one in outlines], self.source.channels)
 
     @cached_property
     def _sweep(self) -> Sweep:
