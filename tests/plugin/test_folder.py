@@ -266,3 +266,16 @@ def test_the_window_asks_before_it_closes_on_a_lone_image(
     docked_panel.open(images)
     assert len(asked) == 2
     assert [layer.name for layer in docked.viewer.layers] == ["0.tif"]
+
+
+def test_images_that_are_left_out_are_named(desk, panel, images):
+    panel.open(images)
+    accept(desk, 0)
+    rest(desk, panel)
+    panel.open(images)
+    assert "Did not" not in desk.message  # the results are no subfolder of images
+    write_images(images / "day 2", [None])
+    (images / "scan.vsi").write_bytes(b"\0" * 64)
+    panel.open(images)
+    rest(desk, panel)
+    assert "scan.vsi" in desk.message and "1 subfolder with images: day 2" in desk.message

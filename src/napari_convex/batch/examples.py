@@ -4,48 +4,24 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
-from pathlib import Path
 
 from ..api.examples import Example
 from ..api.find import Shown, model_like
 from ..document import choosing
 from ..document.document import Document
-from ..document.entry import Entry, Labelled, plane_of
-from ..document.work import Work, document_for, settled, work_of
+from ..document.entry import plane_of
+from ..document.work import Work, document_for, settled
 from ..forces.network.model import Model
 from ..io.image_files import read_image
-from ..io.prompt_files import holds_work
-from ..io.work_file import load_work, save_work
+from ..io.work_file import load_work
 from .folder import Folder, Item
 from .learning import Pair
 from .reopening import fitted, searched_in
-from .results import set_aside
 
 _MOST_PLANES = 12
 """More would only take longer, and training makes better use of them."""
 _MOST_IMAGES = 3
 """That are read for a click, which has to wait for them once."""
-
-
-def keep_rejected(work: Path, document: Document, rejected: Sequence[Labelled]) -> None:
-    """Save the deleted objects of Find all beside the `work`, in the same format."""
-    path = _rejected_file(work)
-    if rejected:
-        if path.exists() and not holds_work(path):
-            set_aside(path)
-        # Labels are given out again, and each object must keep its whole outline.
-        apart = (
-            replace(one, id=label, group=None, partner=None, piece=one.result.window_mask)
-            for label, one in enumerate(rejected, 1)
-        )
-        save_work(path, work_of(replace(document, objects=tuple(apart))))
-    elif path.exists() and holds_work(path):
-        path.unlink()
-
-
-def rejected_beside(work: Path) -> Sequence[Entry]:
-    path = _rejected_file(work)
-    return load_work(path).entries if path.exists() and holds_work(path) else ()
 
 
 def model_from(pairs: Sequence[Pair]) -> Model | None:
@@ -98,8 +74,8 @@ def _document(pair: Pair, work: Work) -> Document:
 
 def _shown(pair: Pair) -> list[Shown]:
     """Each 2D plane with examples. Where the user only deleted, those are what was left."""
-    work, rejected = settled(load_work(pair.labels)), rejected_beside(pair.labels)
-    own = [one for one in work.entries if not one.found]
+    work = settled(load_work(pair.labels))
+    own, rejected = [one for one in work.entries if not one.found], work._rejected
     planes = [k for k in dict.fromkeys(map(plane_of, [*own, *rejected])) if k.count(None) == 2]
     if not planes:
         return []
@@ -114,7 +90,3 @@ def _shown(pair: Pair) -> list[Shown]:
                 Shown(document.view(plane), liked or left, disliked, **document.grid(plane))
             )
     return shown
-
-
-def _rejected_file(work: Path) -> Path:
-    return work.with_name(work.name.removesuffix("work.json") + "rejected.json")

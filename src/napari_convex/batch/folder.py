@@ -18,11 +18,11 @@ from . import corrections
 from .combined import combine, combined_in, withdraw
 from .job import Job, attempt
 from .locating import locate
-from .messages import cause, explain
+from .messages import cause, count, explain, listed
 from .options import Options, choices, options_of
 from .plan import listing, result_sets
 from .results import PUBLISHING, Outdated, Results
-from .unread import unread_images
+from .unread import subfolders_with_images, unread_images, unread_note
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -101,6 +101,7 @@ class Folder:
         unread = [*record.get("unread", ()), *map(str, unread_images([str(path)]))]
         if unread := list({Path(name).name: name for name in unread}.values()):
             self._listing["unread"] = unread
+        self._unsearched = subfolders_with_images([str(path)], [*images, self.results])
         self._checked: set[Item] = set()
         failures = record.get("failures", ())
         for item in self.items:
@@ -111,6 +112,17 @@ class Folder:
     @property
     def table_path(self) -> Path:
         return self.combined.path("measurements.csv")
+
+    def left_out(self) -> str:
+        """A note on the images that are not among the `items`, or "" if there are none."""
+        unread = [Path(name).name for name in self._listing.get("unread", ())]
+        notes = [unread_note(unread)] if unread else []
+        if names := [path.name for path in self._unsearched]:
+            notes.append(
+                f"Did not search {count(len(names), 'subfolder')} with images: {listed(names, 3)}. "
+                "Open each by itself."
+            )
+        return " ".join(notes)
 
     def having(self, *states: State) -> list[Item]:
         return [item for item in self.items if item.state in states]

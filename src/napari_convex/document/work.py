@@ -147,7 +147,7 @@ class Work:
         document = replace(document_for(self, image, channel_axis), model=model)
         solved = solving.complete(solving.again(document, self.entries))
         solved = solving.complete(pairs.solve(document, pairs.handed_on(solved, self.entries)))
-        return accepted(document, solved)
+        return replace(accepted(document, solved), _rejected=self._rejected)
 
     def _check(self, entry: Entry) -> None:
         plane, along = plane_of(entry), entry.followed_along

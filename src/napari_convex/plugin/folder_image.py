@@ -6,8 +6,7 @@ from dataclasses import replace
 
 from napari.layers import Image, Layer
 
-from ..batch.examples import rejected_beside
-from ..batch.folder import Item, State
+from ..batch.folder import Item
 from ..batch.options import Options
 from ..core.result import Segmentation
 from ..document.document import Document
@@ -61,9 +60,6 @@ class Shown:
             if work.unit == "pixel" and space.empty_document().unit != "pixel":
                 units = units_for(work.axes, work.unit)
                 calibrate(space.viewer, space.image, work.spacing, units, "from the saved work")
-        if self.item.state == State.CORRECTED:
-            rejected = rejected_beside(self.item.work)
-            space.open_mirror().reject([Labelled.of(k, k.result.window_mask) for k in rejected])
         self._loaded = document = space.document()
         self._unit = document.unit if work is None else work.unit
         self._remember(replace(document, unit=self._unit))

@@ -147,6 +147,8 @@ class FolderPanel:
             )
         finally:
             self.opened.emit()
+        if note := folder.left_out():
+            self._space.say(note, "note")
 
     def show(self, item: Item) -> bool:
         """Put an image in the place of the present one, unless the user stays for unsaved work."""

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from qtpy.QtCore import QObject, QTimer, Signal
 
-from ..batch.examples import keep_rejected
 from ..batch.folder import Folder, Item
 from ..document.document import Document
 from ..document.entry import Labelled
@@ -91,8 +90,7 @@ class Saver(QObject):
         item, document, rejected, found = saving
 
         def job() -> None:
-            self.folder.save(item, work_of(document), found)
-            keep_rejected(item.work, document, rejected)
+            self.folder.save(item, work_of(document, rejected), found)
 
         def done(future: Future) -> None:
             self._report(future.exception())
