@@ -12,7 +12,6 @@ from collections.abc import Mapping
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 WIDTHS = (32, 48, 64, 96)
 """The features of each level. Each has half the resolution of the one before."""
@@ -93,8 +92,7 @@ class NumpyLayers:
     def convolve(self, name: str, x: np.ndarray, stride: int = 1) -> np.ndarray:
         weights, bias = self._weights[name], self._weights[f"{name}.bias"]
         side, matrix = len(weights), weights.reshape(-1, len(bias))
-        padded = np.pad(x, ((side // 2,) * 2, (side // 2,) * 2, (0, 0)))
-        patches = sliding_window_view(padded, weights.shape[:3])[::stride, ::stride, 0]
+        patches = _patches(x, side)[::stride, ::stride]
         out = np.empty((*patches.shape[:2], len(bias)), np.float32)
         rows = max(_BYTES_AT_ONCE // patches[0].nbytes, 1)
         for first in range(0, len(out), rows):
@@ -111,3 +109,12 @@ class NumpyLayers:
 
     def enlarge(self, x: np.ndarray, like: np.ndarray) -> np.ndarray:
         return x.repeat(2, 0).repeat(2, 1)[: like.shape[0], : like.shape[1]]
+
+
+def _patches(x: np.ndarray, side: int) -> np.ndarray:
+    """A view of the square around each pixel. NumPy's `pad` would cost a click a tenth more."""
+    (rows, columns, features), rim = x.shape, side // 2
+    padded = np.zeros((rows + 2 * rim, columns + 2 * rim, features), x.dtype)
+    padded[rim : rim + rows, rim : rim + columns] = x
+    shape, strides = (rows, columns, side, side, features), padded.strides[:2] + padded.strides
+    return np.ndarray(shape, x.dtype, padded, strides=strides)
