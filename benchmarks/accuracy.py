@@ -2,7 +2,7 @@
 
     python benchmarks/accuracy.py [PART ...] [--quick]
 
-The parts are habits, corrections, confidence, examples, ratios, circumference and many.
+The parts are habits, corrections, confidence, examples, ratios, circumference, edges and many.
 """
 
 import csv
@@ -11,9 +11,9 @@ from collections.abc import Iterator
 import data
 import numpy as np
 import peers
-from scipy import stats
+from scipy import ndimage, stats
 
-from napari_convex import Prompt, Segmentation, Segmentations, segment, segment_many
+from napari_convex import Prompt, Segmentation, Segmentations, find_objects, segment, segment_many
 from napari_convex.api.examples import example_of
 from napari_convex.scoring import habits
 from napari_convex.scoring.attempts import FIRST_PROMPTS, Attempts, first_prompt
@@ -155,6 +155,34 @@ def run_circumference(quick: bool) -> None:
         many = segment_many(image, [prompt], spacing=[float(row["pixel_size_mm"])] * 2)
         errors.append(many.table()["perimeter"][0] - float(row["head_circumference_mm"]))
     _print_errors("Head circumference from landmarks", errors, "{:.2f} mm")
+
+
+def run_edges(quick: bool) -> None:
+    """Drawn discs, whose edges are known exactly: how far outside those each way to ask ends."""
+    rng, radii = (
+        np.random.default_rng(0),
+        np.repeat([5, 7, 10, 13, 16, 25], 3)[:: 6 if quick else 1],
+    )
+    centres = 40 + 80 * np.indices((len(radii) // 3, 3)).reshape(2, -1).T
+    centres = centres + rng.uniform(-0.5, 0.5, centres.shape)
+    y, x = (np.indices((320 * len(radii) // 3, 960)) - 1.5) / 4
+    fine = sum(np.hypot(y - a, x - b) < r for (a, b), r in zip(centres, radii, strict=True))
+    discs = fine.reshape(-1, 4, 240, 4).mean((1, 3))
+    boxes = centres[:, None] + 1.25 * np.multiply.outer(radii, [(1, 1), (1, -1), (-1, -1), (-1, 1)])
+    for blur in (0, 0.7, 1.5)[: 1 if quick else None]:
+        image = ndimage.gaussian_filter(discs, blur) + rng.normal(0, 0.05, discs.shape)
+        found = find_objects(image)
+        ways = {
+            "a click": [segment(image, click=centre) for centre in centres],
+            "a box": [segment(image, curve=box) for box in boxes],
+            "clicks together": segment_many(image, [Prompt(click=centre) for centre in centres]),
+            "Find all": [found[found.labels[tuple(at)] - 1] for at in centres.astype(int)],
+        }
+        areas = {k: Segmentations(v, image).table()["area"] for k, v in ways.items()}
+        errors = (
+            f"{name} {np.mean((area / np.pi) ** 0.5 - radii):+.2f}" for name, area in areas.items()
+        )
+        print(f"Mean error of the radius in pixels, under a blur of {blur}:", ", ".join(errors))
 
 
 def clicks_in(name: str, image: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

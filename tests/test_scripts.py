@@ -18,6 +18,7 @@ BENCHMARKS = [
     pytest.param("ablation.py", r"sharpening +[+-]0\.\d+", marks=needs_data),
     pytest.param("accuracy.py", r"a click in each of \d+: Dice 0\.\d", marks=needs_data),
     pytest.param("speed.py", r"morphological Chan-Vese", marks=needs_data),
+    pytest.param("taught.py", r"other images: mean F1 \d", marks=needs_data),
     pytest.param("batch.py", r"\d"),
     pytest.param("composite_roi.py", r"times the pieces take \d"),
     pytest.param("find.py", r"objects in 0 of 1 images"),
