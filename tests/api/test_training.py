@@ -6,6 +6,7 @@ from scenes import box, dice, field, hits, noisy
 from scipy import ndimage
 
 from napari_convex import Model, Prompt, find_objects, follow, segment, segment_many, train
+from napari_convex.forces.network.model import parts_of
 
 ODD = list(range(1, 26, 2))
 STEPS = "napari_convex.forces.network.learning.teaching.STEPS"
@@ -97,6 +98,18 @@ def test_training_repeats_and_takes_a_plain_mask(monkeypatch):
     assert heard == [(n, 3) for n in range(4)]
     assert first.f1 is None
     assert "too few" in first.summary
+
+
+@pytest.mark.parametrize("place", [np.s_[:2, 34:52], np.s_[78:81, 38:41]], ids=["sliver", "dab"])
+def test_a_scrap_of_label_is_not_taken_for_a_small_object(monkeypatch, place):
+    monkeypatch.setattr(STEPS, 1)
+    truth, _ = field((18, 22), side=3, pitch=80)
+    image, marred = noisy(truth > 0), truth.copy()
+    assert not truth[place].any()
+    marred[place] = 99
+    monkeypatch.setattr("napari_convex.forces.network.exams._FEWEST", 99)
+    clean, other = (parts_of(train([image], [one]))[1].radii for one in (truth, marred))
+    np.testing.assert_array_equal(other, clean)
 
 
 def test_the_held_out_f1_shows_labels_that_cannot_be_learnt(monkeypatch):

@@ -11,7 +11,7 @@ from .model import Model, Wanted, parts_of
 from .picture import Picture
 from .stars import Stars, joined, matched, overlaps_between
 from .sweep import Search, Sweep
-from .wanted import commonest, wanted_from
+from .wanted import are_cut, commonest, wanted_from
 
 LEAST_SCORE = 0.52
 _SURVEYED = 3
@@ -92,9 +92,7 @@ def _obvious(sweep: Sweep, disliked: Stars, radius: float | None) -> Search:
     """Examples, where the user gave none."""
     seen = yield from sweep.over([zoom_for(radius)] if radius else sweep.down_from(1.0), _SURVEYED)
     seen = seen.where(seen.scores > LEAST_SCORE)
-    points, extent = seen.points(), sweep.picture.extent
-    cut = ((points.min(1) < 1) | (points.max(1) > extent - 2)).any(1)
-    if not (seen.scores - _CUT * cut > _BEYOND_NOISE).any():
+    if not (seen.scores - _CUT * are_cut(sweep.picture, seen) > _BEYOND_NOISE).any():
         return seen.where([])
     if radius:
         seen = seen.where(np.abs(np.log(seen.radii / radius)) < _ABOUT)

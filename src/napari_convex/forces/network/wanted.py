@@ -16,6 +16,8 @@ _SURE, _CHOSEN, _LEAST_RANK = 0.55, 8, 0.3
 """Of the candidates above this score, so many become examples, if they rank near the best."""
 _ONE_SIZE = 0.45
 """The deviation of the logarithm of the radius among objects that support each other."""
+_STRAY_GAP, _STRAY_SHARE = 2.5, 0.15
+"""Strays are this many times smaller than all the rest, and at most this share of the objects."""
 _MOST_EXAMPLES, _MOST_TRAITS, _MOST_SEEN = 24, 200, 1000
 
 
@@ -23,7 +25,7 @@ def wanted_from(
     weights: Weights, pictures: Sequence[Picture], liked: Sequence[Stars], disliked: Sequence[Stars]
 ) -> Wanted:
     """From examples on one image or several, and from what the user deleted there."""
-    radii, colours = sizes_of(liked), colours_for(pictures, liked)
+    radii, colours = sizes_of(pictures, liked), colours_for(pictures, liked)
     means = [
         kinds(picture.mixed(colours), weights, zoom_for(radii[1]), some)
         for picture, some in zip(pictures, _few(liked, _MOST_EXAMPLES), strict=True)
@@ -32,8 +34,23 @@ def wanted_from(
     return Wanted(colours, np.concatenate(means).mean(0), radii, *traits)
 
 
-def sizes_of(objects: Sequence[Stars]) -> np.ndarray:
-    return np.quantile(np.concatenate([some.radii for some in objects]), [0.05, 0.5, 0.95])
+def sizes_of(pictures: Sequence[Picture], objects: Sequence[Stars]) -> np.ndarray:
+    """A small, a typical and a large radius.
+
+    Neither a sliver at the image's edge nor a stray dab of paint is a small object. Either would
+    send the search to a zoom at which the image's grain passes for objects.
+    """
+    radii = np.concatenate([some.radii for some in objects])
+    cut = np.concatenate(list(map(are_cut, pictures, objects)))
+    radii = np.sort(radii if cut.all() else radii[radii >= radii[~cut].min()])
+    gaps = np.flatnonzero(radii[1:] > _STRAY_GAP * radii[:-1]) + 1
+    strays = gaps[gaps <= _STRAY_SHARE * len(radii)].max(initial=0)
+    return np.quantile(radii[strays:], [0.05, 0.5, 0.95])
+
+
+def are_cut(picture: Picture, objects: Stars) -> np.ndarray:
+    points = objects.points()
+    return ((points.min(1) < 1) | (points.max(1) > picture.extent - 2)).any(1)
 
 
 def traits_of(pictures: Sequence[Picture], objects: Sequence[Stars]) -> np.ndarray:

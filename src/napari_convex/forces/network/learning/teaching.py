@@ -24,11 +24,11 @@ def teach(lessons: Sequence[Lesson]) -> Generator[tuple[int, int], None, Model]:
     lessons, exams = held_out(lessons)
     total = STEPS + 1
     yield 0, total
-    objects = [one.objects for one in lessons]
-    colours = _all_colours(colours_for([one.picture for one in lessons], objects))
+    pictures, objects = [one.picture for one in lessons], [one.objects for one in lessons]
+    colours, radii = _all_colours(colours_for(pictures, objects)), sizes_of(pictures, objects)
     lessons = [replace(one, picture=one.picture.mixed(colours)) for one in lessons]
     nothing = np.empty((0, 3 * len(colours) + 2))
-    wanted = Wanted(colours, np.empty(0), sizes_of(objects), nothing, nothing)
+    wanted = Wanted(colours, np.empty(0), radii, nothing, nothing)
 
     # The further inputs start with no weight, so that the first answers are the shipped network's.
     weights = dict(parts_of(shipped())[0])
