@@ -100,13 +100,17 @@ def test_training_repeats_and_takes_a_plain_mask(monkeypatch):
     assert "too few" in first.summary
 
 
-@pytest.mark.parametrize("place", [np.s_[:2, 34:52], np.s_[78:81, 38:41]], ids=["sliver", "dab"])
-def test_a_scrap_of_label_is_not_taken_for_a_small_object(monkeypatch, place):
+SLIVER, DAB = np.s_[:4, 20:60], np.s_[78:82, 38:42]
+
+
+@pytest.mark.parametrize("scraps", [[SLIVER], [DAB], [SLIVER, DAB]], ids=["sliver", "dab", "both"])
+def test_a_scrap_of_label_is_not_taken_for_a_small_object(monkeypatch, scraps):
     monkeypatch.setattr(STEPS, 1)
     truth, _ = field((18, 22), side=3, pitch=80)
     image, marred = noisy(truth > 0), truth.copy()
-    assert not truth[place].any()
-    marred[place] = 99
+    for place in scraps:
+        assert not truth[place].any()
+        marred[place] = 99
     monkeypatch.setattr("napari_convex.forces.network.exams._FEWEST", 99)
     clean, other = (parts_of(train([image], [one]))[1].radii for one in (truth, marred))
     np.testing.assert_array_equal(other, clean)

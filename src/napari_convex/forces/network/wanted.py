@@ -42,10 +42,10 @@ def sizes_of(pictures: Sequence[Picture], objects: Sequence[Stars]) -> np.ndarra
     """
     radii = np.concatenate([some.radii for some in objects])
     cut = np.concatenate(list(map(are_cut, pictures, objects)))
-    radii = np.sort(radii if cut.all() else radii[radii >= radii[~cut].min()])
-    gaps = np.flatnonzero(radii[1:] > _STRAY_GAP * radii[:-1]) + 1
-    strays = gaps[gaps <= _STRAY_SHARE * len(radii)].max(initial=0)
-    return np.quantile(radii[strays:], [0.05, 0.5, 0.95])
+    whole = np.sort(radii if cut.all() else radii[~cut])
+    gaps = np.flatnonzero(whole[1:] > _STRAY_GAP * whole[:-1]) + 1
+    least = whole[gaps[gaps <= _STRAY_SHARE * len(radii)].max(initial=0)]
+    return np.quantile(radii[radii >= least], [0.05, 0.5, 0.95])
 
 
 def are_cut(picture: Picture, objects: Stars) -> np.ndarray:
