@@ -119,7 +119,9 @@ def test_a_folder_goes_through_a_kill_to_one_table(hands, tmp_path, monkeypatch)
 
     def row(name, centre):
         rows = table[table.image == name]
-        off = np.hypot(*(rows[["centroid_y", "centroid_x"]] / SIZES[name] - centre).to_numpy().T)
+        off = np.hypot(
+            *(rows[["centroid_y", "centroid_x"]] / SIZES[name] - np.array(centre)).to_numpy().T
+        )
         assert off.min() < 1
         return rows.iloc[off.argmin()]
 
