@@ -101,7 +101,7 @@ class Folder:
         unread = [*record.get("unread", ()), *map(str, unread_images([str(path)]))]
         if unread := list({Path(name).name: name for name in unread}.values()):
             self._listing["unread"] = unread
-        self._unsearched = subfolders_with_images([str(path)], [*images, self.results])
+        self._place = str(path)
         self._checked: set[Item] = set()
         failures = record.get("failures", ())
         for item in self.items:
@@ -117,7 +117,8 @@ class Folder:
         """A note on the images that are not among the `items`, or "" if there are none."""
         unread = [Path(name).name for name in self._listing.get("unread", ())]
         notes = [unread_note(unread)] if unread else []
-        if names := [path.name for path in self._unsearched]:
+        used = [*(item.image for item in self.items), self.results]
+        if names := [path.name for path in subfolders_with_images([self._place], used)]:
             notes.append(
                 f"Did not search {count(len(names), 'subfolder')} with images: {listed(names, 3)}. "
                 "Open each by itself."
