@@ -11,7 +11,7 @@ import data
 import numpy as np
 
 from napari_convex import Prompt, find_objects, train
-from napari_convex.forces.network.learning import teaching
+from napari_convex.networks.learning import teaching
 from napari_convex.scoring.attempts import first_prompt
 from napari_convex.scoring.measures import f1
 from napari_convex.scoring.objects import picked, whole

@@ -17,6 +17,6 @@ from .core.prompts import Strokes as Strokes
 from .core.prompts import prompts_from_labels as prompts_from_labels
 from .core.result import Segmentation as Segmentation
 from .core.settings import Settings as Settings
-from .forces.network.model import Model as Model
+from .networks.model import Model as Model
 
 __version__: str

@@ -133,7 +133,7 @@ def test_tiles_leave_no_seams(monkeypatch):
     truth, _ = field(side=12, pitch=30)
     image = noisy(truth > 0, 0.2)
     whole = find_objects(image, examples=boxes(truth, [1, 2, 3]))
-    monkeypatch.setattr("napari_convex.forces.network.picture.TILE", 128)
+    monkeypatch.setattr("napari_convex.networks.finder.picture.TILE", 128)
     tiled = find_objects(image, examples=boxes(truth, [1, 2, 3]))
     assert len(whole) == len(tiled) == 144
     assert ((whole.labels > 0) != (tiled.labels > 0)).sum() < 0.003 * (truth > 0).sum()

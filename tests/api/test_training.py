@@ -6,10 +6,10 @@ from scenes import box, dice, field, hits, noisy
 from scipy import ndimage
 
 from napari_convex import Model, Prompt, find_objects, follow, segment, segment_many, train
-from napari_convex.forces.network.model import parts_of
+from napari_convex.networks.model import parts_of
 
 ODD = list(range(1, 26, 2))
-STEPS = "napari_convex.forces.network.learning.teaching.STEPS"
+STEPS = "napari_convex.networks.learning.teaching.STEPS"
 
 
 def cells(seed):
@@ -111,7 +111,7 @@ def test_a_scrap_of_label_is_not_taken_for_a_small_object(monkeypatch, scraps):
     for place in scraps:
         assert not truth[place].any()
         marred[place] = 99
-    monkeypatch.setattr("napari_convex.forces.network.exams._FEWEST", 99)
+    monkeypatch.setattr("napari_convex.networks.learning.validation._FEWEST", 99)
     clean, other = (parts_of(train([image], [one]))[1].radii for one in (truth, marred))
     np.testing.assert_array_equal(other, clean)
 

@@ -14,11 +14,11 @@ from napari_convex import Model, io
 from napari_convex.batch import learning, workers
 from napari_convex.batch.folder import Folder
 from napari_convex.batch.options import Options
-from napari_convex.forces.network.model import shipped
+from napari_convex.networks.model import shipped
 
 pytest.importorskip("torch")
 TRAIN = "train images -o cells.model"
-TEACHING = "napari_convex.forces.network.learning.teaching"
+TEACHING = "napari_convex.networks.learning.teaching"
 
 
 @pytest.fixture

@@ -14,10 +14,10 @@ from napari_convex import segment
 from napari_convex.api import training
 from napari_convex.api.find import Shown, model_like
 from napari_convex.cli import main
-from napari_convex.forces.network.model import Model
+from napari_convex.networks.model import Model
 from napari_convex.plugin import files, folder_saving, trainer
 
-STEPS = "napari_convex.forces.network.learning.teaching.STEPS"
+STEPS = "napari_convex.networks.learning.teaching.STEPS"
 
 
 @pytest.fixture(autouse=True)

@@ -6,15 +6,18 @@ from dataclasses import replace
 from functools import partial
 
 from .. import solver
+from ..core.neighbours import Finished
 from ..core.result import Segmentation, region_of, result_of
 from ..core.settings import Settings, model_name, unused
 from ..geometry.overlap import dice
 from ..geometry.polytope import Polytope
-from ..solver.constraints import Constraints
-from ..solver.evidence import Assessment, Evidence, Reading, settled
+from ..solver.constraints import Constraints, Solution
+from ..solver.evidence import Assessment, Evidence, Rival
 
 _SAME, _MOST_OTHERS = 0.94, 5
 """Two readings with this Dice are one."""
+_AROUND = 4
+"""Other readings keep off the finished objects within this many diameters."""
 
 
 def results(
@@ -30,19 +33,20 @@ def results(
             details |= {"converged": state.converged, "confidence": confidence, "energy": energy}
             details["notes"] = (*state.notes, *remarks, *notes)
             if evidence.rivals is not tuple and isinstance(state.region, Polytope):
-                alone = replace(evidence.constraints, others=None)
+                low, high = state.region.bounds()  # a result must not keep all others alive
+                near = Finished(evidence.constraints.finished.near((low + high) / 2, _AROUND * (high - low)))
+                alone = replace(evidence.constraints, others=None, finished=near)
                 details["_others"] = partial(_others, evidence.rivals, state.region, alone, model)
         yield result_of(state.region, shape, **details)
 
 
 def _others(
-    rivals: Callable[[], Iterable[Reading]], taken: Polytope, constraints: Constraints, model: str
+    rivals: Callable[[], Iterable[Rival]], taken: Polytope, constraints: Constraints, model: str
 ) -> tuple[Segmentation, ...]:
     """The rivals that meet the constraints, and then still differ from all before them."""
     seen, others = [taken], []
-    for body, confidence, energy, notes in rivals():
-        evidence = settled(body, constraints, Assessment(confidence, energy, notes))
-        one = last(results(evidence, model))
+    for terms, confidence in rivals():
+        one = last(results(Evidence(terms, None, constraints, partial(_said, confidence)), model))
         region = region_of(one)
         if isinstance(region, Polytope) and all(dice(region, old) < _SAME for old in seen):
             seen.append(region)
@@ -50,6 +54,10 @@ def _others(
             if len(others) == _MOST_OTHERS:
                 break
     return tuple(others)
+
+
+def _said(confidence: float, answer: Solution) -> Assessment:
+    return Assessment(confidence, answer.energy)
 
 
 def segmented(

@@ -5,8 +5,10 @@ from typing import Any
 
 from ..core.checking import hull_of
 from ..core.result import Segmentation
+from ..core.settings import DEFAULTS
 from ..core.source import Source
-from ..forces.choice.examples import Example
+from ..forces.outliner.force import OutlinerForce
+from ..forces.outliner.preference import Example
 
 
 def example_of(
@@ -30,8 +32,9 @@ def learnt(source: Source, examples: Sequence[Segmentation | Example]) -> list[E
                 "An example is not an object of this image. Pass results of segment on it; for "
                 "other images, use train."
             )
+    force = OutlinerForce(source, DEFAULTS)
     found = (
-        one if isinstance(one, Example) else not one.empty and Example.of(source, hull_of(one))
+        one if isinstance(one, Example) else not one.empty and force.example(hull_of(one))
         for one in examples
     )
     return [one for one in found if one]

@@ -13,13 +13,13 @@ from ..core.runs import complete
 from ..core.settings import DEFAULTS, Settings
 from ..core.source import Source
 from ..forces import force_for
-from ..forces.network import finder, merging
-from ..forces.network.force import NetworkForce
-from ..forces.network.model import Model, check_model, model_of, parts_of, shipped
-from ..forces.network.picture import Picture
-from ..forces.network.stars import Stars
-from ..forces.network.sweep import Search
-from ..forces.network.wanted import wanted_from
+from ..networks.finder import merging, search
+from ..forces.outliner.force import OutlinerForce
+from ..networks.model import Model, finder_of, model_of, own_outliner, parts_of, shipped
+from ..networks.finder.picture import Picture
+from ..networks.finder.stars import Stars
+from ..networks.finder.sweep import Search
+from ..networks.finder.wanted import wanted_from
 from .answers import last, segmented
 from .many import Segmentations, iter_many
 from .one import segment
@@ -112,15 +112,19 @@ def finding(
 ) -> Finding:
     """The objects that are neither shown nor `taken`. Input is checked at the call."""
     source = _source(shown)
-    force, radius = force_for(source, settings), _radius(source, diameter)
-    if model is not None:
-        check_model(model, source.ndim, source.channels)
+    force, radius = force_for(source, settings, model), _radius(source, diameter)
 
     def in_plane() -> Finding:
         stars = yield from _stars(source, shown, model, radius, taken)
-        network, found = NetworkForce(force, model or shipped()), []
-        for row in range(stars.total):
-            found.append(last(segmented(network.evidence_on(stars.where([row])), settings)))
+        outlines, found = list(stars.points() / source.aspect), []
+        if isinstance(force, OutlinerForce):
+            # A model without an outliner of its own knows through its finder where edges are drawn.
+            shown_edges = [one.outline for one in shown.examples if not one.empty]
+            if model is None or not own_outliner(model):
+                force.draw_like(outlines if model else shown_edges)
+        for outline, score in zip(outlines, stars.scores.tolist(), strict=True):
+            one = last(segmented(force.evidence_near(outline), settings))
+            found.append(one)
             yield len(found), stars.total
         # Two candidates may have moved onto one object, which must not be counted twice.
         found = [one for one in found if not one.empty]
@@ -151,7 +155,7 @@ def model_like(images: Sequence[Shown]) -> Model:
         [_as_stars(source, getattr(one, side)) for source, one in zip(sources, images, strict=True)]
         for side in ("examples", "rejected")
     )
-    wanted = wanted_from(weights, [Picture.of(one) for one in sources], liked, disliked)
+    wanted = wanted_from(finder_of(shipped()), [Picture.of(one) for one in sources], liked, disliked)
     return model_of(weights, wanted, summary=f"Like {sum(s.total for s in liked)} examples.")
 
 
@@ -163,14 +167,14 @@ def _stars(
     taken: Sequence[Segmentation] = (),
 ) -> Search:
     objects = (shown.examples, shown.rejected, taken)
-    known = finder.Known(*(_as_stars(source, some) for some in objects))
-    return finder.find(Picture.of(source), model or shipped(), known, radius)
+    known = search.Known(*(_as_stars(source, some) for some in objects))
+    return search.find(Picture.of(source), model or shipped(), known, radius)
 
 
 def _seeds_in_volume(
     source: Source, shown: Shown, radius: float | None, taken: Sequence[Segmentation] = ()
 ) -> np.ndarray:
-    from ..forces.adaptive.seeds import propose
+    from ..forces.outliner.seeds import propose
 
     examples = [one.outline for one in shown.examples if not one.empty]
     others = [one.outline for one in (*shown.rejected, *taken) if not one.empty]

@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.checking import CheckedPrompt, check
+from ..core.neighbours import Among
 from ..core.prompts import Prompt
 from ..core.result import Segmentation
 from ..core.settings import DEFAULTS, Settings, check_settings
 from ..core.source import Source
 from ..core.view import View
-from ..forces import Force, force_for, force_for_prompts
-from ..forces.adaptive.follower import Follower
-from ..forces.network.model import Model, check_model
+from ..forces import Force, force_for
+from ..forces.outliner.follower import Follower
+from ..networks.model import Model, check_model
 from .answers import last, segmented
 
 if TYPE_CHECKING:
@@ -141,7 +142,7 @@ def _follow(
 ) -> Iterator[tuple[int, Segmentation]]:
     def force(frame: int) -> Force:
         source = Source.of(stack[frame], first.ndim, first.spacing, first.channel_axis)
-        return (force_for_prompts if frame in keys else force_for)(source, settings, model)
+        return force_for(source, settings, model)
 
     def run(follower: Follower | None, frames: range) -> Iterator[tuple[int, Segmentation]]:
         for frame in frames if follower else ():
@@ -152,7 +153,7 @@ def _follow(
 
     followers = {}
     for frame, prompt in keys.items():
-        one = last(segmented((here := force(frame)).evidence(prompt), settings))
+        one = last(segmented((here := force(frame)).evidence_among(Among.alone(prompt)), settings))
         followers[frame] = None if one.empty else Follower.start(here, one.outline)
         yield frame, one
     yield from run(followers[max(keys)], range(max(keys) + 1, stack.shape[0]))
@@ -176,13 +177,10 @@ def _follow(
 
 
 def _step(follower: Follower, force: Force) -> tuple[Segmentation, Follower | None]:
-    """Solve the next frame; and again, nearer to the remembered shape, if it looks occluded."""
-    sighting = follower.look(force)
-    one = sighting and last(segmented(sighting.evidence, force.settings))
-    if not sighting or not one or one.empty:
-        return last(segmented(force.nothing(_GONE), force.settings)), None
-    follower, steadier = follower.update(sighting, one.outline)
-    return last(segmented(steadier, force.settings)) if steadier else one, follower
+    evidence, next_follower = follower.step(force) or (None, None)
+    if evidence and not (one := last(segmented(evidence, force.settings))).empty:
+        return one, next_follower
+    return last(segmented(force.nothing(_GONE), force.settings)), None
 
 
 def _checked_stack(stack: Any) -> Any:

@@ -14,14 +14,14 @@ import numpy as np
 
 from ..core import split
 from ..core.checking import check
-from ..core.neighbours import Neighbours
+from ..core.neighbours import Finished, Neighbours
 from ..core.prompts import Prompt
 from ..core.result import Segmentation
 from ..core.sampling import NoDataError
 from ..core.settings import DEFAULTS, Settings
 from ..core.source import Source
-from ..forces import Force, force_for_prompts
-from ..forces.network.model import Model
+from ..forces import Force, force_for
+from ..networks.model import Model
 from ..geometry.windows import Window
 from .answers import last, segmented
 
@@ -32,10 +32,6 @@ _BLOCK = 1024
 """Objects are visited block by block, so that a lazy image's chunks are reused."""
 _MOST_THREADS = 4
 """The Python around each object holds the GIL, so more gain nothing."""
-_AT_ONCE = 16
-"""Quick objects go this many at a time, so one thread's Python runs beside another's kernel."""
-_LEAST_TURNS = 4
-"""For each thread, so that they end at about the same time."""
 
 
 class Segmentations(Sequence[Segmentation]):
@@ -100,6 +96,7 @@ def segment_many(
     image: Any,
     prompts: Iterable[Prompt] | Mapping[int, Prompt],
     *,
+    neighbours: Iterable[Segmentation] = (),
     settings: Settings = DEFAULTS,
     model: Model | None = None,
     spacing: Sequence[float] | None = None,
@@ -113,7 +110,7 @@ def segment_many(
 
     Parameters
     ----------
-    image, settings, model, spacing, channel_axis
+    image, neighbours, settings, model, spacing, channel_axis
         As for `segment`.
     prompts
         Prompts that get the labels 1, 2, ..., or a mapping from label to prompt.
@@ -122,7 +119,7 @@ def segment_many(
     """
     ids = _checked_ids(prompts) if isinstance(prompts, Mapping) else None
     options: dict[str, Any] = {"spacing": spacing, "channel_axis": channel_axis}
-    run = iter_many(image, prompts, settings=settings, model=model, workers=workers, **options)
+    run = iter_many(image, prompts, neighbours=neighbours, settings=settings, model=model, workers=workers, **options)
     found = dict(run)
     return Segmentations((found[n] for n in range(len(found))), image, ids=ids, **options)
 
@@ -131,6 +128,7 @@ def iter_many(
     image: Any,
     prompts: Iterable[Prompt] | Mapping[int, Prompt],
     *,
+    neighbours: Iterable[Segmentation] = (),
     settings: Settings = DEFAULTS,
     model: Model | None = None,
     spacing: Sequence[float] | None = None,
@@ -149,9 +147,8 @@ def iter_many(
         raise ValueError(f"workers is {workers!r}. Use a whole number of threads, 1 or more.")
     listed = list(prompts.values() if isinstance(prompts, Mapping) else prompts)
     source, checked = check(image, listed, spacing, channel_axis)
-    return _solve_all(
-        force_for_prompts(source, settings, model), Neighbours(checked, source.aspect), workers
-    )
+    force = force_for(source, settings, model, (), Finished.checked(neighbours, source.shape, checked))
+    return _solve_all(force, Neighbours(checked, source.aspect), workers)
 
 
 def _solve_all(
@@ -159,27 +156,16 @@ def _solve_all(
 ) -> Iterator[tuple[int, Segmentation]]:
     force.learn(neighbours, partial(_in_threads, workers=workers))
     order = np.lexsort((neighbours.anchors // _BLOCK).T[::-1]).tolist()
-    size = max(min(_AT_ONCE, len(order) // (_LEAST_TURNS * workers)), 1) if force.quick else 1
-    shares = (order[first : first + size] for first in range(0, len(order), size))
-    for solved in _in_threads(partial(_solve_some, force, neighbours), shares, workers):
-        yield from solved
+    yield from _in_threads(partial(_solve_one, force, neighbours), order, workers)
 
 
-def _solve_some(
-    force: Force, neighbours: Neighbours, indices: list[int]
-) -> list[tuple[int, Segmentation]]:
+def _solve_one(force: Force, neighbours: Neighbours, index: int) -> tuple[int, Segmentation]:
     try:
-        found = force.evidence_among([neighbours.among(n) for n in indices])
+        evidence = force.evidence_among(neighbours.among(index))
     except NoDataError as error:  # one click on missing data must not cost the others
-        if len(indices) > 1:
-            return [pair for n in indices for pair in _solve_some(force, neighbours, [n])]
-        found = [force.nothing(str(error))]
-    solved = []
-    for n, evidence in zip(indices, found, strict=True):
-        constraints = replace(evidence.constraints, others=partial(neighbours.reached, n))
-        answers = segmented(replace(evidence, constraints=constraints), force.settings)
-        solved.append((n, last(answers)))
-    return solved
+        evidence = force.nothing(str(error))
+    constraints = replace(evidence.constraints, others=partial(neighbours.reached, index))
+    return index, last(segmented(replace(evidence, constraints=constraints), force.settings))
 
 
 def _in_threads(work: Callable[[Any], Any], items: Iterable[Any], workers: int) -> Iterator[Any]:

@@ -1,16 +1,17 @@
 """One object: from an image and a prompt to a result."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ..core.checking import check
+from ..core.neighbours import Among, Finished
 from ..core.prompts import Prompt, Strokes
 from ..core.result import Segmentation
 from ..core.settings import DEFAULTS, Settings
-from ..forces import force_for_prompts
-from ..forces.network.model import Model
+from ..forces import force_for
+from ..networks.model import Model
 from .answers import last, segmented
 from .examples import learnt
 
@@ -26,6 +27,7 @@ def segment(
     within: Segmentation | None = None,
     chosen: Segmentation | None = None,
     examples: Sequence[Segmentation] = (),
+    neighbours: Iterable[Segmentation] = (),
     settings: Settings = DEFAULTS,
     model: Model | None = None,
     spacing: Sequence[float] | None = None,
@@ -53,10 +55,12 @@ def segment(
         An outline to keep, such as one of `alternatives`. Landmarks and strokes mend it.
     examples
         Finished objects of the wanted kind. A click prefers their look, size and edge.
+    neighbours
+        Finished objects of this image. The result shares no pixel with them.
     settings
         The force and its parameters.
     model
-        From `train`. Where it sees an object at the prompt, that is taken, as it would draw it.
+        From `train`. Objects are outlined as in its labels, and a click prefers their sizes.
     spacing
         The pixel size along each spatial axis.
     channel_axis
@@ -69,8 +73,9 @@ def segment(
     """
     prompt = Prompt(curve, landmarks, scribbles, click, around, within, chosen)
     source, (checked,) = check(image, [prompt], spacing, channel_axis)
-    force = force_for_prompts(source, settings, model, learnt(source, examples))
-    return last(segmented(force.evidence(checked), settings))
+    finished = Finished.checked(neighbours, source.shape, [checked])
+    force = force_for(source, settings, model, learnt(source, examples), finished)
+    return last(segmented(force.evidence_among(Among.alone(checked)), settings))
 
 
 def evolve(
@@ -84,6 +89,7 @@ def evolve(
     within: Segmentation | None = None,
     chosen: Segmentation | None = None,
     examples: Sequence[Segmentation] = (),
+    neighbours: Iterable[Segmentation] = (),
     settings: Settings = DEFAULTS,
     model: Model | None = None,
     spacing: Sequence[float] | None = None,
@@ -95,9 +101,10 @@ def evolve(
     """
     prompt = Prompt(curve, landmarks, scribbles, click, around, within, chosen)
     source, (checked,) = check(image, [prompt], spacing, channel_axis)
-    force = force_for_prompts(source, settings, model, learnt(source, examples))
+    finished = Finished.checked(neighbours, source.shape, [checked])
+    force = force_for(source, settings, model, learnt(source, examples), finished)
 
     def states() -> Iterator[Segmentation]:
-        yield from segmented(force.evidence(checked), settings, watch=True)
+        yield from segmented(force.evidence_among(Among.alone(checked)), settings, watch=True)
 
     return states()

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..core.runs import complete
 from ..core.source import Source
-from ..forces.network.lessons import Lesson, lesson
-from ..forces.network.model import Model
+from ..networks.learning.lessons import Lesson, lesson
+from ..networks.model import Model
 
 Training = Generator[tuple[int, int], None, Model]
 """Yields how many steps are done, and of how many."""
@@ -90,7 +90,7 @@ def training(
         raise ValueError("The labels hold no object. Outline or correct some objects first.")
 
     def steps() -> Training:
-        from ..forces.network.learning.teaching import teach
+        from ..networks.learning.teaching import teach
 
         return (yield from teach(lessons))
 

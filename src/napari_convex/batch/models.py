@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..forces.network.model import Model
+from ..networks.model import Model
 from .folder import Folder, Item
 from .results import set_aside
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ..core.settings import Settings
 
 if TYPE_CHECKING:
-    from ..forces.network.model import Model
+    from ..networks.model import Model
 
 PROMPTS = {
     "curve": "Rough outlines or boxes, one an object: napari Shapes CSV, ImageJ ROI, GeoJSON.",
@@ -119,7 +119,7 @@ class Options:
         """Call it once for a run, because the file may be replaced meanwhile."""
         if self.model is None:
             return None
-        from ..forces.network.model import Model
+        from ..networks.model import Model
 
         return Model.load(self.model)
 

@@ -10,7 +10,7 @@ from ..document.entry import Entry
 from ..document.pairs import with_partners
 from ..document.solving import lacks_model, released
 from ..document.work import Work, settled
-from ..forces.network.model import Model
+from ..networks.model import Model
 from ..io.image import Image
 from ..io.scenes import require_same_scene
 from .messages import count

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ..forces.network.model import Model
+from ..networks.model import Model
 from . import examples, models
 from .folder import Folder
 from .learning import Pair

@@ -16,7 +16,7 @@ from ..document import solving
 from ..document.document import Document
 from ..document.entry import Entry, plane_of
 from ..document.work import Work, accepted
-from ..forces.network.model import Model
+from ..networks.model import Model
 from ..geometry.windows import corner
 from ..io.coordinate_tables import TableOptions
 from ..io.counting import refuse_too_many

@@ -11,7 +11,7 @@ from ..batch.pairing import FINISHED
 from ..batch.unread import unread_images, unread_note
 from ..core.runs import complete
 from ..document.teaching import training_on
-from ..forces.network.model import Model
+from ..networks.model import Model
 from .console import progress, say, warn
 
 

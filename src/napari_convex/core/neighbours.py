@@ -1,7 +1,6 @@
-"""Which of the objects that are solved together lie next to each other."""
+"""The objects around one that is solved: those that are finished, and those solved with it."""
 
-from collections.abc import Sequence
-from copy import copy
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,12 +10,48 @@ from ..geometry.polytope import Polytope
 from ..geometry.windows import corner
 from ..kernels.jit import short_kernel
 from .checking import CheckedPrompt, hull_of
-from .result import Segmentation
+from .result import Segmentation, region_of
 
 _NEAREST = {2: 8, 3: 14}
 """How many neighbours an object has at most, by dimension: a few more than in a dense packing."""
 _RIMS = 256
 """How many rims are remembered, since each is asked for by all its neighbours."""
+
+
+class Finished:
+    """Earlier results, which a new object must not cover."""
+
+    def __init__(self, objects: Sequence[Segmentation] = ()) -> None:
+        self.objects = objects
+        self._bounds = np.array([region_of(one).bounds() for one in objects])  # type: ignore[union-attr]
+
+    @classmethod
+    def checked(
+        cls, given: Iterable[Segmentation] | None, shape: tuple[int, ...], prompts: Sequence[CheckedPrompt]
+    ) -> "Finished":
+        """Without the empty ones, and without those that the prompts name as partner or choice."""
+        listed = [] if given is None else list(given) if isinstance(given, Iterable) else [None]
+        if not all(isinstance(one, Segmentation) and one.shape == shape for one in listed):
+            raise ValueError(
+                f"neighbours is not a list of objects of this image, whose shape is {shape}. Pass "
+                "results of segment on it; to make one from a mask, use fit_convex(mask - 0.5)."
+            )
+        named = {id(one) for k in prompts for one in (k.around, k.within, k.chosen)}
+        return cls([one for one in listed if one and region_of(one) and id(one) not in named])
+
+    def near(self, centre: np.ndarray, reach: np.ndarray) -> list[Segmentation]:
+        """Those whose bounds meet the box that reaches this far from the centre."""
+        if not self.objects:
+            return []
+        meet = (self._bounds[:, 0] <= centre + reach) & (self._bounds[:, 1] >= centre - reach)
+        return [self.objects[n] for n in np.flatnonzero(meet.all(1))]
+
+    def hulls_near(self, centre: np.ndarray, reach: np.ndarray) -> list[Polytope]:
+        """Of the convex ones among them. The hull of any other may hold what is free."""
+        return [hull_of(one) for one in self.near(centre, reach) if one.convex]
+
+
+NOTHING_FINISHED = Finished()
 
 
 class Among(NamedTuple):
@@ -25,6 +60,10 @@ class Among(NamedTuple):
     prompt: CheckedPrompt
     others: np.ndarray
     """A point in each of the objects around it."""
+
+    @classmethod
+    def alone(cls, prompt: CheckedPrompt) -> "Among":
+        return cls(prompt, prompt.click[:0])
 
 
 class Neighbours:
@@ -41,12 +80,6 @@ class Neighbours:
         self._gaps, self._near = self._tree.query(places, range(1, max(count, 1) + 1))
         self._rim = lru_cache(_RIMS)(_rim)
         self._pixels = np.unique(np.rint(self.anchors), axis=0, return_inverse=True)[1].ravel()
-
-    def with_prompts(self, prompts: Sequence[CheckedPrompt]) -> "Neighbours":
-        """The same objects, under other prompts."""
-        other = copy(self)
-        other.prompts = prompts
-        return other
 
     def among(self, index: int) -> Among:
         return Among(self.prompts[index], self._unclaimed(index, self._near[index]))

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from typing import Any, Literal
 
 FORCES = {
-    "adaptive": "napari_convex.forces.choice.force:ChoiceForce",
+    "adaptive": "napari_convex.forces.outliner.force:OutlinerForce",
     "paper": "napari_convex.forces.paper.force:PaperForce",
 }
 """The registry: each choice of `Settings.force`, and the class that is loaded for it."""

@@ -12,7 +12,7 @@ from ..core.planes import PLANE_WORDS, Plane, own_axes
 from ..core.settings import DEFAULTS, Settings
 from ..core.source import Source
 from ..core.view import Channels, View
-from ..forces.network.model import Model
+from ..networks.model import Model
 from .entry import Entry, Key, Labelled, plane_of, rows_by
 from .labels import blank, give_way, split
 

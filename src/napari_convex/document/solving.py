@@ -18,7 +18,7 @@ from ..core.prompts import Prompt
 from ..core.result import Segmentation
 from ..core.runs import complete
 from ..core.view import View
-from ..forces.network.model import Model
+from ..networks.model import Model
 from .document import Document
 from .entry import Entry, plane_of, rows_by, together
 

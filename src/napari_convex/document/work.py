@@ -12,7 +12,7 @@ from ..core.prompts import Prompt
 from ..core.result import Segmentation
 from ..core.settings import DEFAULTS, Settings
 from ..core.view import View
-from ..forces.network.model import Model
+from ..networks.model import Model
 from . import pairs, solving
 from .document import Document
 from .entry import Entry, Labelled, Partner, plane_of, together, values_of

@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from .. import solver
-from ..core.checking import CheckedPrompt
-from ..core.neighbours import Among, Neighbours
+from ..core.checking import CheckedPrompt, hull_of
+from ..core.neighbours import NOTHING_FINISHED, Among, Finished, Neighbours
+from ..core.result import region_of
 from ..core.sampling import Samples, sample
 from ..core.settings import Settings
 from ..core.source import Source
 from ..geometry.grids import Grid
-from ..geometry.polytope import Polytope
-from ..geometry.windows import Window, extent
+from ..geometry.regions import LevelSet, phi_on
+from ..geometry.windows import Window, extent, window_for
+from ..networks.model import Model
 from ..solver.constraints import Constraints, Solution
-from ..solver.evidence import Assessment, Evidence, Field, Fields, Reading
+from ..solver.evidence import Assessment, Evidence, Field, Fields
 from ..solver.start import Start
 
 Terms = Callable[[Samples], Field]
@@ -31,6 +32,8 @@ NOTHING_FOUND = (
 NO_CONTRAST = "The image has no contrast here, so the outline follows the prompt alone."
 _GLANCE = {2: 128, 3: 32}
 """The cells along a window in which it is first checked for data and contrast."""
+_ROOM = 6
+"""Pixels around a chosen outline without the prior, and around its marks."""
 _BAND = 3
 """The cells on each side of an outline whose colours give its confidence."""
 
@@ -38,16 +41,17 @@ _BAND = 3
 class Force(ABC):
     """One force on one image. It says what image and prompt suggest, and makes no outline."""
 
-    examples: Sequence[Any] = ()
-    """Of the wanted kind of object, for a force that can use them."""
-
-    def __init__(self, source: Source, settings: Settings) -> None:
+    def __init__(
+        self,
+        source: Source,
+        settings: Settings,
+        model: Model | None = None,
+        examples: Sequence[Any] = (),
+        finished: Finished = NOTHING_FINISHED,
+    ) -> None:
+        """The `model` and the `examples` of the wanted kind are for a force that can use them."""
         self.source, self.settings = source, settings
-
-    @property
-    def quick(self) -> bool:
-        """Whether an object takes only about a millisecond among many."""
-        return False
+        self.model, self.examples, self.finished = model, examples, finished
 
     @abstractmethod
     def evidence(self, prompt: CheckedPrompt) -> Evidence:
@@ -60,14 +64,25 @@ class Force(ABC):
     def learn(self, neighbours: Neighbours, in_threads: Map) -> None:  # noqa: B027
         """Called before many objects are solved, to find out what they have in common."""
 
-    def evidence_among(self, objects: Sequence[Among]) -> list[Evidence]:
-        """On a few of many, each as if asked alone. The solver keeps them off others' clicks."""
-        return [self.evidence(one.prompt) for one in objects]
+    def evidence_among(self, one: Among) -> Evidence:
+        """On one of many. The solver keeps it off the others' clicks."""
+        return self.as_chosen(one.prompt) if one.prompt.chosen else self.evidence(one.prompt)
+
+    def as_chosen(self, prompt: CheckedPrompt) -> Evidence:
+        """The outline that the user chose, which has only the constraints left to meet."""
+        assert prompt.chosen
+        chosen = prompt.chosen
+        region = hull_of(chosen) if self.settings.convex else region_of(chosen)
+        if prompt.has_marks and not self.settings.convex:
+            window = window_for(np.vstack([hull_of(chosen).bounds(), prompt.held]), _ROOM, chosen.shape)
+            region = LevelSet(window, phi_on(window, region))
+        constraints = replace(self.constraints(prompt), firm=True)
+        return Evidence(region, None, constraints, lambda _: Assessment(chosen.confidence, chosen.energy))
 
     def constraints(self, prompt: CheckedPrompt) -> Constraints:
         source, settings = self.source, self.settings
         return Constraints(
-            prompt, source.shape, source.aspect, settings.convex, settings.max_iterations
+            prompt, source.shape, source.aspect, settings.convex, settings.max_iterations, finished=self.finished
         )
 
     def nothing(self, note: str) -> Evidence:
@@ -113,18 +128,6 @@ class Force(ABC):
         return sample(
             self.source, Grid.over(window, (aspect * extent(window)).max() / cells, aspect)
         )
-
-
-def convex_reading(evidence: Evidence) -> Reading | None:
-    """What the solver makes of the evidence under the convex prior, unless that is nothing."""
-    (answer,) = solver.solve(under_prior(evidence))
-    if not isinstance(answer.region, Polytope):
-        return None
-    return Reading(answer.region, *evidence.assess(answer))
-
-
-def under_prior(evidence: Evidence) -> Evidence:
-    return replace(evidence, constraints=replace(evidence.constraints, convex=True))
 
 
 def if_empty(answer: Solution) -> tuple[str, ...]:

@@ -25,6 +25,18 @@ class Ellipsoid(NamedTuple):
         """Half the size of its bounding box."""
         return np.sqrt((self.frame**2).sum(1))
 
+    @property
+    def radius(self) -> float:
+        """That of a ball of the same size."""
+        return abs(determinant(self.frame)) ** (1 / len(self.frame))
+
+    def scaled(self, factor: float) -> "Ellipsoid":
+        return Ellipsoid(self.centre, self.frame * factor)
+
+    def gauge(self, points: np.ndarray) -> np.ndarray:
+        """How many radii from the centre the points lie."""
+        return np.sqrt((((points - self.centre) @ inverse(self.frame).T) ** 2).sum(1))
+
 
 @cache
 def sphere(ndim: int, count: int = 0) -> np.ndarray:
@@ -46,6 +58,20 @@ def principal(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     half, angle = math.hypot((a - d) / 2, b), math.atan2(2 * b, a - d) / 2
     cos, sin = math.cos(angle), math.sin(angle)
     return np.array([(a + d) / 2 - half, (a + d) / 2 + half]), np.array([[-sin, cos], [cos, sin]])
+
+
+def determinant(matrix: np.ndarray) -> float:
+    if len(matrix) != 2:
+        return float(np.linalg.det(matrix))
+    (a, b), (c, d) = matrix.tolist()
+    return a * d - b * c
+
+
+def inverse(matrix: np.ndarray) -> np.ndarray:
+    if len(matrix) != 2:
+        return np.linalg.inv(matrix)
+    (a, b), (c, d) = matrix.tolist()
+    return np.array([[d, -b], [-c, a]]) / (a * d - b * c)
 
 
 def is_section(points: np.ndarray) -> bool:

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from .ellipsoids import determinant, inverse
 from .windows import Window
 
 _TAPS = 3
@@ -70,3 +72,32 @@ class Grid:
 
         zoom, first = self.step / source.step, source.to_cells(self.origin)
         return ndimage.affine_transform(values, zoom, first, self.shape, order=1, cval=beyond)
+
+
+class Frame(NamedTuple):
+    """A grid at any angle and shear. Cell `i` is centred on `origin + axes @ i`."""
+
+    origin: np.ndarray
+    axes: np.ndarray
+
+    @classmethod
+    def around(cls, centre: np.ndarray, axes: np.ndarray, side: int) -> "Frame":
+        """The one with `side` cells along each axis and this centre."""
+        return cls(centre - axes.sum(1) * ((side - 1) / 2), axes)
+
+    def to_image(self, cells: np.ndarray | float) -> np.ndarray:
+        if isinstance(cells, float):
+            return self.origin + self.axes.sum(1) * cells
+        return self.origin + cells @ self.axes.T
+
+    def to_cells(self, points: np.ndarray) -> np.ndarray:
+        return (points - self.origin) @ inverse(self.axes).T
+
+    def of(self, inner: "Frame") -> "Frame":
+        """A frame that is given in this one's cells, in image coordinates."""
+        return Frame(self.to_image(inner.origin), self.axes @ inner.axes)
+
+    @property
+    def cell(self) -> float:
+        """The side of a square cell of the same size, in pixels."""
+        return abs(determinant(self.axes)) ** (1 / len(self.axes))

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 from qtpy.QtWidgets import QComboBox, QFileDialog
 
-from ..forces.network.model import Model, check_model
+from ..networks.model import Model, check_model
 from .controls import narrowed, with_suffix
 from .workspace import Workspace
 

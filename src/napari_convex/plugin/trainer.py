@@ -15,7 +15,7 @@ from ..batch.folder import Folder
 from ..batch.messages import count
 from ..core.runs import complete
 from ..document.teaching import Taught, taught_by, training_on
-from ..forces.network.model import Model
+from ..networks.model import Model
 from .controls import button, row
 from .finished import finished_region
 from .folder_panel import FolderPanel

@@ -13,7 +13,7 @@ from psygnal import Signal
 from ..core.planes import Plane
 from ..core.settings import Settings
 from ..document.document import Document
-from ..forces.network.model import Model
+from ..networks.model import Model
 from . import channels
 from .calibration import slice_again, take_from_file
 from .covering import reveal

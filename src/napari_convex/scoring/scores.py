@@ -13,7 +13,7 @@ from ..batch.learning import about
 from ..batch.messages import Report, count, explain, listed
 from ..batch.options import Options
 from ..core.settings import Settings
-from ..forces.network.model import Model, check_model
+from ..networks.model import Model, check_model
 from .attempts import Attempts
 from .folders import DataSet, Files, Sample, read
 from .measures import dice, f1

@@ -1,33 +1,45 @@
 """Evidence in, a convex region out. `solve` is the one entrance. Nothing here reads an image."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from dataclasses import replace
 
+from ..core.runs import complete
+from ..geometry.polytope import Polytope
 from ..geometry.regions import Region
 from .constraints import Solution, constrain
-from .evidence import Evidence, Fields, Gains, Votes
+from .evidence import Evidence, Fields, Gains, Logits
 
 
 def solve(evidence: Evidence, watch: bool = False) -> Iterator[Solution]:
-    """Yield the outline as it moves if someone is to `watch`, and then the answer.
+    """Yield the outline as it moves if someone is to `watch`, and then the answer."""
+    answer, constraints = (yield from _minimised(evidence, watch)), evidence.constraints
+    if first := evidence.before:
+        from .locality import localised
 
-    Each kind of terms is minimised in its own way. Every answer then meets the constraints. The
-    methods are imported when first used, which spares a first click most of SciPy.
-    """
+        before = constrain(complete(_minimised(first, False)), first.constraints).region
+        if isinstance(before, Polytope):
+            constraints = replace(constraints, firm=True)
+            if isinstance(after := answer.region if evidence.terms else before, Polytope):
+                before = localised(before, after, first.constraints.prompt, constraints.prompt)
+            answer = answer._replace(region=before)
+    yield constrain(answer, constraints)
+
+
+def _minimised(evidence: Evidence, watch: bool) -> Generator[Solution, None, Solution]:
+    """Each kind of terms has its method, imported when first used to spare a first click SciPy."""
     terms, constraints, start = evidence.terms, evidence.constraints, evidence.start
-    if start and isinstance(terms, Votes):
-        from .voting import best_supported
+    if isinstance(terms, Logits):
+        from .logits import most_likely
 
-        answer = yield from best_supported(terms, start, constraints, watch)
-    elif start and isinstance(terms, Fields):
+        return (yield from most_likely(terms, start, constraints, watch))
+    if start and isinstance(terms, Fields):
         from .evolution import evolve
 
-        answer = yield from evolve(terms, start, constraints, watch)
-    elif isinstance(terms, Gains):
+        return (yield from evolve(terms, start, constraints, watch))
+    if isinstance(terms, Gains):
         from .gains import most_gainful
 
-        answer = most_gainful(terms)
-    elif isinstance(terms, Region):
-        answer = Solution(terms)
-    else:
-        answer = Solution(start.region(constraints) if start else None)
-    yield constrain(answer, constraints)
+        return most_gainful(terms)
+    if isinstance(terms, Region):
+        return Solution(terms)
+    return Solution(start.region(constraints) if start else None)

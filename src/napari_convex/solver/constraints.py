@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.checking import LANDMARK_TOLERANCE, CheckedPrompt, describe, hull_of
+from ..core.neighbours import NOTHING_FINISHED, Finished
 from ..geometry.cuts import clear_of, cut_at, cut_off
 from ..geometry.grids import Grid
 from ..geometry.polytope import THIN, Polytope
@@ -38,6 +39,8 @@ class Constraints:
     """The points of other objects that may lie within some bounds. It must leave them out."""
     firm: bool = False
     """Whether the outline is mostly right, so that no mark is worth slicing through it."""
+    finished: Finished = NOTHING_FINISHED
+    """The objects that it must not cover."""
 
     def reachable_landmarks(self) -> np.ndarray:
         """A landmark that no convex outline meets would only fight it."""
@@ -72,6 +75,11 @@ def constrain(answer: Solution, constraints: Constraints) -> Solution:
         region, unmet = constrain_body(region, prompt, constraints.firm)
     if region and constraints.others and len(others := constraints.others(region.bounds())):
         region = _keep_clear(region, others, constraints)
+    if region and constraints.finished.objects:
+        from .apart import kept_off
+
+        region, covered = kept_off(region, constraints.finished, prompt)
+        unmet += covered
     if prompt.partner:
         from .nesting import nested
 

@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.grids import Grid
+from ..geometry.grids import Frame, Grid
 from ..geometry.polytope import Polytope
-from ..geometry.rays import Outlines
 from ..geometry.regions import Region
 from ..geometry.windows import Window
 from .admm import Steps
@@ -40,23 +39,13 @@ class Fields:
     """Whether the start is the answer if the region vanishes."""
 
 
-@dataclass(frozen=True)
-class Votes:
-    """f as weighted votes of rough outlines. The exact search and ADMM find the best region.
+class Logits(NamedTuple):
+    """A fixed f on the cells of a frame. The exact search and ADMM find the best region."""
 
-    Either of the two finer terms then lets the solver go past the votes' resolution.
-    """
-
-    outlines: Outlines
-    """In units of the shortest pixel side. They need not be convex."""
-    odds: np.ndarray
-    """The weight of each, 1 for the heaviest."""
+    f: np.ndarray
+    frame: Frame
     edges: Callable[[Polytope], EdgeProbe] | None = None
-    """In 2D: g at full resolution, around this body."""
-    gain: Callable[[np.ndarray, np.ndarray, int], np.ndarray | None] | None = None
-    """In 3D: f from -1 to 1 on the n³ cells `origin + axes @ i`, or None if nothing shows."""
-    one_of_many: bool = False
-    """Allows the quick exit, where the votes are all for nearly one convex region."""
+    """In 2D: g at full resolution around a body, which takes the outline past the cells' size."""
 
 
 class Gains(NamedTuple):
@@ -74,32 +63,23 @@ class Assessment(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-class Reading(NamedTuple):
-    """One structure that a prompt may mean."""
+class Rival(NamedTuple):
+    """Another structure that a prompt may mean."""
 
-    body: Polytope
+    terms: Logits
     confidence: float
-    energy: float
-    notes: tuple[str, ...] = ()
-
-    @classmethod
-    def of(cls, points: np.ndarray, confidence: float, energy: float) -> "Reading":
-        return cls(Polytope.hull(points), float(confidence), float(energy))
 
 
 @dataclass(frozen=True)
 class Evidence:
-    terms: Fields | Votes | Gains | Region | None
-    """A region is an outline that is already known. None, where the image says nothing, leaves
+    terms: Fields | Logits | Gains | Region | None
+    """A region is an outline that the user has chosen. None, where the image says nothing, leaves
     the start."""
     start: Start | None
     """Where the prompt alone puts the outline."""
     constraints: Constraints
     assess: Callable[[Solution], Assessment]
-    rivals: Callable[[], Iterable[Reading]] = tuple
+    rivals: Callable[[], Iterable[Rival]] = tuple
     """Other readings of the prompt, best first. It holds no image, and can be pickled."""
-
-
-def settled(region: Region, constraints: Constraints, assessment: Assessment) -> Evidence:
-    """The evidence for an outline that has only the constraints left to meet."""
-    return Evidence(region, None, constraints, lambda _: assessment)
+    before: "Evidence | None" = None
+    """On the prompt without its corrections. The outline stays there, far from them."""

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 from napari_convex import Model
-from napari_convex.forces.network.model import shipped
+from napari_convex.networks.model import shipped
 
-CONTENT = (resources.files("napari_convex.forces.network") / "shipped.npz").read_bytes()
+CONTENT = (resources.files("napari_convex.networks.finder") / "shipped.npz").read_bytes()
 
 
 def changed(**arrays):

@@ -8,14 +8,14 @@ from hypothesis import strategies as st
 from scenes import circle, ellipse, field, noisy
 
 from napari_convex.core.source import Source
-from napari_convex.forces.network import unet
-from napari_convex.forces.network.exams import held_out
-from napari_convex.forces.network.learning import crops
-from napari_convex.forces.network.learning.layers import TorchLayers
-from napari_convex.forces.network.lessons import UNKNOWN, lesson
-from napari_convex.forces.network.model import parts_of, shipped
-from napari_convex.forces.network.picture import Picture, image_places
-from napari_convex.forces.network.stars import Stars, shared_with
+from napari_convex.networks.finder import unet
+from napari_convex.networks.learning.validation import held_out
+from napari_convex.networks.learning import crops
+from napari_convex.networks.learning.layers import TorchLayers
+from napari_convex.networks.learning.lessons import UNKNOWN, lesson
+from napari_convex.networks.model import parts_of, shipped
+from napari_convex.networks.finder.picture import Picture, image_places
+from napari_convex.networks.finder.stars import Stars, shared_with
 
 
 @pytest.mark.parametrize("shape", [(48, 64), (37, 51), (1, 3)])

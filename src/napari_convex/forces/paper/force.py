@@ -4,7 +4,7 @@ without the prior. The departures are `Settings.repairs`, which docs/method.md l
 
 import numpy as np
 
-from ...core.checking import CheckedPrompt
+from ...core.checking import CheckedPrompt, hull_of
 from ...geometry.ellipsoids import Ellipsoid, is_section
 from ...geometry.polytope import Polytope
 from ...geometry.windows import Window, corner, extent
@@ -16,6 +16,7 @@ from ..base import Force
 from ..box import within_box
 from ..first_guess import first_guess
 from .gaussians import Gaussians, divergence
+from .hiding import hiding
 from .similarity import Similarity
 from .sketch import sketch
 from .terms import SUREST, OddsOn, paper_terms
@@ -35,6 +36,12 @@ _IN_BOX = 0.75
 
 class PaperForce(Force):
     def evidence(self, prompt: CheckedPrompt) -> Evidence:
+        source = self.source
+        for partner, inside in ((prompt.around, True), (prompt.within, False)):
+            source = hiding(source, hull_of(partner), inside) if partner else source
+        return PaperForce(source, self.settings, finished=self.finished)._evidence(prompt)
+
+    def _evidence(self, prompt: CheckedPrompt) -> Evidence:
         settings, start, sketched = self.settings, self._start(prompt), None
         if settings.repairs and settings.convex and self.source.ndim == 2:
             sketched = sketch(self.source, prompt, self._guess(prompt, start))

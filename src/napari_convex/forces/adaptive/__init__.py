@@ -1,1 +1,0 @@
-"""The adaptive force, which needs no tuning. docs/adaptive.md describes it."""

@@ -1,1 +1,0 @@
-"""The network force: a small U-Net finds every object, and says roughly where its edge lies."""

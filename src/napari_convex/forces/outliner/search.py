@@ -1,0 +1,120 @@
+"""Which questions the outliner is asked about a 2D prompt, and which of its readings is best."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.checking import CheckedPrompt, hull_of
+from ...core.neighbours import NOTHING_FINISHED, Finished
+from ...geometry.ellipsoids import Ellipsoid, sphere
+from ...networks.outliner.question import Basis, Question, own_ellipse, unit_trial
+from ...networks.outliner.reader import Reader, Reading
+from .preference import ANY, Preference
+
+_SMALLEST, _STEP, _LARGEST = 4.0, 1.4, 1500.0
+"""The radii on trial, in pixels."""
+_BEYOND, _COSTLY = 4.0, 200.0
+"""Past this many times a sure reading's radius, no size is tried that is also costly to read."""
+_SURE, _DOUBTFUL = 0.8, 0.55
+"""Predicted Dice. Below the second, a curve or a usual size is no longer taken at its word."""
+_OFF_CENTRE = 0.3
+"""A reading that is this many radii off its question's ellipse is read again around itself."""
+_MOST_READINGS, _SAME = 4, 0.2
+"""How many readings are kept, and within how many radii two of them are one."""
+_REACH = 2.7
+"""No crop reaches further, in radii of its ellipse."""
+
+
+@dataclass(frozen=True)
+class Search:
+    reader: Reader
+    length: float
+    """The image's longest side, in pixels."""
+    boundary: str = "auto"
+    finished: Finished = NOTHING_FINISHED
+    preference: Preference = ANY
+
+    def readings(self, prompt: CheckedPrompt) -> list[Reading]:
+        """What the prompt may mean, best first."""
+        if prompt.chosen:
+            return self._best([self.near(prompt, Ellipsoid(*hull_of(prompt.chosen).ellipsoid()))])
+        if not (own := own_ellipse(prompt, self.reader.aspect)):
+            return self._on_trial(prompt)
+        first = self._centred(prompt, own, "prompt")
+        if not len(prompt.curve) or (first and first.dice > _DOUBTFUL):
+            return self._best([first])
+        # A curve may be far smaller than its object, and then says no more than a click.
+        click = replace(prompt, curve=prompt.curve[:0], is_box=False, click=prompt.anchor[None])
+        around = [one for one in self._on_trial(click, own.radius) if one.dice > _SURE]
+        return self._best([first, *around])
+
+    def of_usual_size(self, prompt: CheckedPrompt, radius: float, least: float) -> list[Reading]:
+        """For one of many clicks: other sizes are tried only if this one scores under `least`."""
+        first = self._centred(prompt, unit_trial(prompt, self.reader.aspect).scaled(radius), "trial")
+        return [first] if first and first.dice > least else self.readings(prompt)
+
+    def near(self, prompt: CheckedPrompt, ellipse: Ellipsoid) -> Reading | None:
+        """The object that is known to lie about in this ellipse."""
+        return self._centred(prompt, ellipse, "estimate")
+
+    def ask(self, prompt: CheckedPrompt, ellipse: Ellipsoid, basis: Basis) -> Reading | None:
+        neighbours = self.finished.hulls_near(ellipse.centre, _REACH * ellipse.reach())
+        return self.reader.ask(Question(prompt, ellipse, basis, neighbours, self.boundary))
+
+    def trials(self, prompt: CheckedPrompt, least: float = 0.0) -> list[Reading]:
+        """One reading of each structure that shows at any size, best first."""
+        unit = unit_trial(prompt, self.reader.aspect)
+        found: list[Reading | None] = []
+        enough = math.inf
+        for radius in self._radii(prompt, unit, least):
+            if radius > enough:
+                break
+            found.append(one := self.ask(prompt, unit.scaled(radius), "trial"))
+            if one and one.dice > _SURE:
+                enough = max(_BEYOND * one.ellipse.radius, _COSTLY)
+        return self._best(found)
+
+    def _on_trial(self, prompt: CheckedPrompt, least: float = 0.0) -> list[Reading]:
+        """Each trial's outline is read again around itself, and keeps the lower of its two scores."""
+        again: list[Reading | None] = []
+        for trial in self.trials(prompt, least):
+            if one := self.ask(prompt, trial.ellipse, "estimate"):
+                again.append(replace(one, dice=math.sqrt(one.dice * trial.dice)))
+        return self._best(again)
+
+    def _centred(self, prompt: CheckedPrompt, ellipse: Ellipsoid, basis: Basis) -> Reading | None:
+        first = self.ask(prompt, ellipse, basis)
+        if not first or apart(ellipse, first.ellipse) < _OFF_CENTRE:
+            return first
+        again = self.ask(prompt, first.ellipse, "estimate")
+        return again and replace(again, dice=math.sqrt(again.dice * first.dice))
+
+    def _radii(self, prompt: CheckedPrompt, unit: Ellipsoid, least: float) -> Iterator[float]:
+        """From the least that holds what the object must hold, to the most that there is room for."""
+        most = min(0.7 * self.length, _LARGEST)
+        radius = max(_SMALLEST, least, 0.7 * unit.gauge(prompt.held).max(initial=0))
+        if prompt.around:
+            radius = max(radius, 1.2 * unit.gauge(hull_of(prompt.around).vertices).mean())
+            most = min(most, _BEYOND * radius)
+        if prompt.within:
+            most = min(most, unit.gauge(hull_of(prompt.within).vertices).max())
+        if len(prompt.landmarks):
+            most = min(most, _BEYOND * unit.gauge(prompt.landmarks).max())
+        yield radius
+        while (radius := radius * _STEP) < most:
+            yield radius
+
+    def _best(self, readings: list[Reading | None]) -> list[Reading]:
+        kept: list[Reading] = []
+        for one in sorted(filter(None, readings), key=self.preference.merit, reverse=True):
+            if len(kept) < _MOST_READINGS and all(apart(k.ellipse, one.ellipse) > _SAME for k in kept):
+                kept.append(one)
+        return kept
+
+
+def apart(a: Ellipsoid, b: Ellipsoid) -> float:
+    """How far the outline of `b` strays from that of `a`, as a logarithm of the radius."""
+    rim = b.centre + sphere(len(b.centre), 12) @ b.frame.T
+    return float(np.abs(np.log(a.gauge(rim) + 1e-9)).max())

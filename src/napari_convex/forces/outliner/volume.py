@@ -1,0 +1,180 @@
+"""A body in a volume, read through its sections. Every section of a convex body is convex.
+
+Three planes through the prompt tell about where the body lies. The logits on many planes through
+its centre are then spread over the cells between them.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from itertools import combinations, product
+
+import numpy as np
+from scipy import ndimage
+
+from ...core.checking import CheckedPrompt, hull_of
+from ...core.neighbours import NOTHING_FINISHED
+from ...core.source import Source
+from ...geometry.ellipsoids import Ellipsoid, is_section, principal, through
+from ...geometry.grids import Frame
+from ...networks.outliner.reader import Reader, Reading
+from ..first_guess import first_guess
+from .search import Search
+from .sections import Plane, Slicer, prompt_on
+
+_CELLS, _REACH = 34, 1.75
+"""The grid of the logits, which reaches this many radii from the centre."""
+_NORMALS = np.array([n for n in product((0, 1, -1), repeat=3) if n > (0, 0, 0)], float)
+_NORMALS /= np.linalg.norm(_NORMALS, axis=1, keepdims=True)
+"""Thirteen planes: across the axes of a cube, and across the diagonals of its faces and its body."""
+_BETWEEN = 0.2
+"""How far a plane speaks for the cells beside it, in radians."""
+_TRUST = 6
+"""A section counts with this power of its predicted Dice."""
+_MISMATCH = 0.25
+"""What three sections lose in mean Dice if their common chords do not overlap at all."""
+_ROUNDS, _SETTLED = 3, 0.12
+"""The planes are laid anew through the body at most this often, until it moves less, in radii."""
+
+
+@dataclass(frozen=True)
+class VolumeSearch:
+    source: Source
+    flat: Search
+    """The search on a plane, but for its pixels."""
+
+    def readings(self, prompt: CheckedPrompt, radius: float | None = None) -> list[Reading]:
+        """What the prompt may mean. With a `radius`, no other size is tried."""
+        slicer = Slicer(self.source, prompt.anchor * self.source.aspect)
+        guess = self._located(prompt, slicer, radius)
+        one = guess and self._refined(prompt, guess[0], slicer)
+        return [replace(one, dice=math.sqrt(one.dice * guess[1]))] if guess and one else []
+
+    def of_usual_size(self, prompt: CheckedPrompt, radius: float, least: float) -> list[Reading]:
+        found = self.readings(prompt, radius)
+        return found if found and found[0].dice > least else self.readings(prompt)
+
+    def near(self, prompt: CheckedPrompt, ellipsoid: Ellipsoid) -> Reading | None:
+        aspect = self.source.aspect
+        even = Ellipsoid(ellipsoid.centre * aspect, ellipsoid.frame * aspect[:, None])
+        return self._refined(prompt, even, Slicer(self.source, even.centre))
+
+    def _located(
+        self, prompt: CheckedPrompt, slicer: Slicer, radius: float | None
+    ) -> tuple[Ellipsoid, float] | None:
+        """The ellipsoid through the three sections that agree best, and their predicted Dice."""
+        aspect, marks = self.source.aspect, prompt.landmarks
+        if prompt.chosen:
+            centre, frame = hull_of(prompt.chosen).ellipsoid()
+            return Ellipsoid(centre * aspect, frame * aspect[:, None]), 1.0
+        if len(marks) > 3 and not is_section(marks) and not len(prompt.click) + len(prompt.curve):
+            centre, frame = first_guess(prompt, aspect)
+            return Ellipsoid(centre * aspect, frame * aspect[:, None]), 1.0
+        basis, offers = _basis(prompt, aspect), []
+        planes = [Plane(slicer.centre, np.delete(basis, k, axis=1)) for k in range(3)]
+        for plane in planes:
+            search, flat = self._on(plane, slicer), prompt_on(plane, prompt, aspect)
+            if not (len(flat.curve) or flat.partner or (plane is planes[0] and len(flat.held) > 1)):
+                flat = replace(flat, click=np.zeros((1, 2)))
+            if radius:
+                offers.append(search.of_usual_size(flat, radius * aspect.prod() ** (1 / 3), -1))
+            else:
+                offers.append(search.trials(flat) if flat.is_click else search.readings(flat))
+        seen = [(k, some) for k, some in enumerate(offers) if some]
+        if not seen:
+            return None
+
+        def merit(choice: tuple[Reading, ...]) -> float:
+            chosen = [(k, one) for (k, _), one in zip(seen, choice, strict=True)]
+            misses = [_mismatch(*a, *b) for a, b in combinations(chosen, 2)]
+            return sum(map(self.flat.preference.merit, choice)) - _MISMATCH * 3 * sum(misses)
+
+        choice = max(product(*(some for _, some in seen)), key=merit)
+        surest = max(one.dice for one in choice)
+        rims = [
+            planes[k].origin + one.ellipse.outline() @ planes[k].axes.T
+            for (k, _), one in zip(seen, choice, strict=True)
+            if one.dice > 0.6 * surest
+        ]
+        points = np.concatenate(rims)
+        return through(points, points), float(np.mean([one.dice for one in choice]))
+
+    def _refined(self, prompt: CheckedPrompt, body: Ellipsoid, slicer: Slicer) -> Reading | None:
+        aspect = self.source.aspect
+        for _ in range(_ROUNDS):
+            squares, axes = principal(body.frame @ body.frame.T)
+            body = Ellipsoid(body.centre, (axes * np.sqrt(squares)) @ axes.T)
+            if not (one := self._fused(prompt, body, slicer)):
+                return None
+            moves = body.gauge(one.ellipse.outline()) - 1
+            if np.abs(moves).max() < _SETTLED:
+                break
+            body = one.ellipse
+        assert one
+        return replace(one, frame=Frame(one.frame.origin / aspect, one.frame.axes / aspect[:, None]))
+
+    def _fused(self, prompt: CheckedPrompt, body: Ellipsoid, slicer: Slicer) -> Reading | None:
+        """Each cell takes the logits at its own distance from the centre, on the planes near it."""
+        total, weights, readings = np.zeros(_CELLS**3), np.full(_CELLS**3, 1e-12), []
+        for spans, cells, places, nearness in _spreading():
+            axes, frame = np.linalg.qr(body.frame @ spans)
+            plane = Plane(body.centre, axes)
+            flat = prompt_on(plane, prompt, self.source.aspect)
+            one = self._on(plane, slicer).ask(flat, Ellipsoid(np.zeros(2), frame), "estimate")
+            if one:
+                samples = one.frame.to_cells(places @ frame.T).T
+                logits = ndimage.map_coordinates(one.logits, samples, order=1, cval=-_SUREST)
+                total[cells] += nearness * one.dice**_TRUST * np.clip(logits, -_SUREST, _SUREST)
+                weights[cells] += nearness * one.dice**_TRUST
+                readings.append(one)
+        logits = np.where(weights > 1e-12, total / weights, -_SUREST).reshape((_CELLS,) * 3)
+        if np.count_nonzero(logits > 0) < 8:
+            return None
+        frame = Frame.around(body.centre, body.frame * (2 * _REACH / (_CELLS - 1)), _CELLS)
+        dice = sum(one.dice for one in readings) / len(_NORMALS)
+        contrast = np.mean([one.contrast for one in readings], axis=0)
+        return Reading(logits.astype(np.float32), frame, dice, contrast)
+
+    def _on(self, plane: Plane, slicer: Slicer) -> Search:
+        reader = Reader(self.flat.reader.network, partial(slicer.pixels, plane), np.ones(2))
+        return replace(self.flat, reader=reader, finished=NOTHING_FINISHED)
+
+
+_SUREST = 8.0
+
+
+def _basis(prompt: CheckedPrompt, aspect: np.ndarray) -> np.ndarray:
+    """Three directions at right angles. The first is normal to the plane that holds the prompt."""
+    points = prompt.curve if len(prompt.curve) else np.concatenate([prompt.held, prompt.outside])
+    offsets = (points - prompt.anchor) * aspect
+    if (np.abs(offsets).max(0, initial=0) < 1e-6).any():  # on a slice, or a single point
+        return np.roll(np.eye(3), -np.abs(offsets).max(0, initial=0).argmin(), axis=1)
+    return np.linalg.eigh(offsets.T @ offsets)[1]
+
+
+def _mismatch(first: int, a: Reading, second: int, b: Reading) -> float:
+    """Planes `first` and `second` share a line. How far two readings differ along it, from 0 to 1."""
+    line = 3 - first - second
+    ends = np.array([_chord(a.ellipse, line - (line > first)), _chord(b.ellipse, line - (line > second))])
+    return float(np.abs(ends[0] - ends[1]).sum() / (np.ptp(ends) + 1e-9))
+
+
+def _chord(ellipse: Ellipsoid, axis: int) -> np.ndarray:
+    """Where the ellipse cuts this axis."""
+    way, start = np.linalg.solve(ellipse.frame, np.column_stack([np.eye(2)[axis], -ellipse.centre])).T
+    middle = -(way @ start) / (way @ way)
+    half = math.sqrt(max(middle**2 - (start @ start - 1) / (way @ way), 0))
+    return np.array([middle - half, middle + half])
+
+
+@cache
+def _spreading() -> list[tuple[np.ndarray, ...]]:
+    """For each plane: its axes, the cells near it, their places when turned onto it, and weights."""
+    points = (np.indices((_CELLS,) * 3).reshape(3, -1).T / (_CELLS - 1) * 2 - 1) * _REACH
+    lengths, planes = np.linalg.norm(points, axis=1), []
+    for normal in _NORMALS:
+        spans, sines = np.linalg.svd(normal[None])[2][1:].T, points @ normal / lengths
+        cells = np.flatnonzero((np.abs(sines) < 2.2 * _BETWEEN) & (lengths < 1.2 * _REACH))
+        places = points[cells] @ spans / np.sqrt(1 - sines[cells, None] ** 2)
+        planes.append((spans, cells, places, np.exp(-((sines[cells] / _BETWEEN) ** 2))))
+    return planes

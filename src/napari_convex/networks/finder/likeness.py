@@ -1,0 +1,114 @@
+"""Whether candidates have the size and look of what is wanted, and not of what was deleted."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..model import Wanted
+from .stars import Stars
+
+_FREE, _FALL = 0.45, 0.3
+"""A score falls once the logarithm of the size is this far off the wanted ones, at this rate."""
+_STRICT = 0.2, 3.0
+"""The same at a click, which says nothing of size."""
+_SAME_HUE = 0.5
+"""The least cosine between a candidate's contrast and an example's."""
+_GAPS = (0.35, 0.3, 0.3, 0.5)
+"""What parts two kinds, in the logarithms of radius, elongation, contrast and texture."""
+_GROUP, _GROUP_SHARE = 3, 0.15
+"""Fewer objects than these are strays, not a kind."""
+_STEPS = (0.25, 0.2, 0.25)
+"""A clear difference in a tone, over the contrast, and in log radius and log elongation."""
+_CLEARLY = 1.5
+"""Objects this many such differences apart are of two kinds."""
+_NEARER = 0.7
+"""A candidate goes if it is this much nearer to a deleted object than to a wanted one."""
+
+
+def of_size(stars: Stars, radii: np.ndarray, strict: bool = False) -> np.ndarray:
+    """1 for the wanted sizes and those near them, and less the further off."""
+    low, high = np.log(radii[[0, -1]])
+    free, fall = _STRICT if strict else (_FREE, _FALL)
+    off = np.maximum(low - np.log(stars.radii), np.log(stars.radii) - high) - free
+    return np.exp(-fall * np.maximum(off, 0) ** 2)
+
+
+def of_colour(stars: Stars, wanted: Wanted) -> np.ndarray:
+    """False where both the examples and a candidate stand out by their colour, in other ways."""
+    shown, grain = _tones(wanted.liked)
+    if not len(shown) or np.median(_length(shown) / _length(grain)) < 1:
+        return np.ones(stars.total, bool)
+    own, grain = _tones(stars.traits())
+    cosines = own @ shown.T / np.outer(_length(own), _length(shown))
+    return (cosines.max(1) > _SAME_HUE) | (_length(own) < _length(grain))
+
+
+def of_kind(stars: Stars, wanted: Wanted) -> np.ndarray:
+    """False for a group that a gap in size, shape, contrast or texture parts from the examples.
+
+    Three examples cannot tell how much one kind varies, but the image shows where another begins.
+    """
+    own, liked = stars.traits(), wanted.liked
+    measures = [(own[:, -2], np.log(wanted.radii))]
+    if len(liked):
+        measures += zip(_looks(own), _looks(liked), strict=True)
+    like = np.ones(stars.total, bool)
+    for (values, shown), gap in zip(measures, _GAPS, strict=False):
+        like &= _before_gap(values, shown.max(), gap) & _before_gap(-values, -shown.min(), gap)
+    return like
+
+
+def far_from(stars: Stars, disliked: np.ndarray) -> np.ndarray:
+    """Those clearly unlike all deleted objects; or if there are none, the less alike half."""
+    own = stars.traits()
+    apart = _distances(own, disliked, _units(own))
+    return apart >= (_CLEARLY if apart.max() >= _CLEARLY else np.median(apart))
+
+
+def not_deleted(stars: Stars, wanted: Wanted) -> np.ndarray:
+    """False for the like of a deleted object, unless that was itself like a wanted one."""
+    if not stars.total:
+        return np.ones(0, bool)
+    own = stars.traits()
+    liked = wanted.liked if len(wanted.liked) else own[far_from(stars, wanted.disliked)]
+    units = _units(liked)
+    disliked = wanted.disliked[_distances(wanted.disliked, liked, units) > _CLEARLY]
+    return _distances(own, disliked, units) > _NEARER * _distances(own, liked, units)
+
+
+def _looks(traits: np.ndarray) -> list[np.ndarray]:
+    strength, grain = _strength(traits), _length(_tones(traits)[1])
+    return [traits[:, -1], np.log(strength), np.log(0.1 + grain / strength)]
+
+
+def _before_gap(values: np.ndarray, start: float, gap: float) -> np.ndarray:
+    """A gap is measured over two steps, so that one stray object does not bridge it."""
+    beyond = np.sort(np.r_[start, values[values > start]])
+    for first in np.flatnonzero(beyond[2:] - beyond[:-2] > gap)[:1]:
+        last = first + np.diff(beyond[first : first + 3]).argmax()
+        if len(beyond) - last > max(_GROUP, _GROUP_SHARE * len(values)):
+            return values <= beyond[last]
+    return np.ones(len(values), bool)
+
+
+def _units(traits: np.ndarray) -> np.ndarray:
+    tone = _STEPS[0] * np.median(_strength(traits))
+    return np.r_[np.full(traits.shape[1] - 2, tone), _STEPS[1:]]
+
+
+def _distances(traits: np.ndarray, others: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """From each row to the nearest of the others, in clear differences."""
+    return KDTree(others / units).query(traits / units)[0]
+
+
+def _tones(traits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The colour inside less that around, and its deviation inside."""
+    inside, grain, outside = np.split(traits[:, :-2], 3, axis=1)
+    return inside - outside, grain
+
+
+def _strength(traits: np.ndarray) -> np.ndarray:
+    return _length(np.hstack(_tones(traits)))
+
+
+def _length(rows: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(rows, axis=1) + 1e-9

@@ -1,0 +1,117 @@
+"""One run of the network on one tile."""
+
+import numpy as np
+
+from ...geometry.windows import corner
+from . import tone, unet
+from .picture import Picture, Tile, image_places, zoomed_places
+from .stars import Stars
+
+RADIUS, FINEST = 9.0, 2.0
+"""An image is zoomed until its objects have this radius, but enlarged by no more than this."""
+_PULLS, _INWARD, _FURTHEST = 2, 0.97, 0.3
+"""How often a ray moves to the edge, from which share of its length, and by how much at most."""
+_FAINTEST = 0.15
+"""Lower peaks are not even candidates."""
+_AROUND = np.indices((3, 3)).reshape(2, -1).T - 1
+_INSIDE, _OUTSIDE = 0.85, 1.3
+"""How far tones are read, in radii."""
+_CONTEXT = 48
+"""The zoomed pixels around an example that are read with it."""
+
+
+def zoom_for(radius: float) -> float:
+    return float(min(RADIUS / radius, FINEST))
+
+
+def look(picture: Picture, network: unet.Finder, kind: np.ndarray, tile: Tile) -> Stars:
+    """A candidate at each peak in the tile's core: of that `kind`, or if it is empty, any."""
+    channels = picture.read(tile)
+    centre, lengths, steps = network.outputs(tone.softened(picture.inputs(channels)), kind)
+    nearness = 0.5 + 0.5 * np.tanh(centre[..., 0] / 2)
+    peaks = np.argwhere((nearness > _FAINTEST) & (nearness == _highest_around(nearness)))
+    places = corner(tile.whole) + unet.STRIDE * peaks
+    ends = [part.stop for part in tile.core]
+    peaks = peaks[((places >= corner(tile.core)) & (places < ends)).all(1)]
+    # The outputs around a peak each give an outline, and their weighted mean is steadier.
+    cells = np.clip(peaks[:, None] + _AROUND, 0, np.array(nearness.shape) - 1)
+    near = nearness[cells[..., 0], cells[..., 1]]
+    shares = (near**3 / (near**3).sum(1, keepdims=True))[..., None]
+    lengths = np.clip(lengths[cells[..., 0], cells[..., 1]], -3, 3)
+    rays = (shares * unet.UNIT * np.exp(lengths)).sum(1)
+    centres = unet.STRIDE * (shares * cells).sum(1)
+    rays = _on_edges(centres, rays, steps) / tile.zoom
+    centres, zooms = centres + corner(tile.whole), np.full(len(peaks), tile.zoom)
+    stars = Stars(image_places(picture, tile.zoom, centres), rays, near.max(1), zooms, np.empty(0))
+    return stars._replace(tones=_tones(picture, tile, channels, stars))
+
+
+def describe(picture: Picture, stars: Stars) -> Stars:
+    """Known outlines, with their tones."""
+    tones = np.empty_like(stars.tones)
+    for row in range(stars.total):
+        star = stars.where([row])
+        tile = picture.tile_around(zoom_for(star.radii[0]), star.points(_OUTSIDE)[0], 2)
+        tones[row] = _tones(picture, tile, picture.read(tile), star)[0]
+    return stars._replace(tones=tones)
+
+
+def kinds(picture: Picture, network: unet.Finder, zoom: float, examples: Stars) -> np.ndarray:
+    """For each example, the encoder's mean features over it."""
+    from scipy import ndimage  # its import would add a third to the time of a first click
+
+    means = np.empty((examples.total, unet.KIND), np.float32)
+    for row, outline in enumerate(examples.points()):
+        tile = picture.tile_around(zoom, outline, _CONTEXT)
+        levels = network.levels(tone.softened(picture.inputs(picture.read(tile))))
+        cells = np.indices(levels[0].shape[:2]).reshape(2, -1).T
+        places = image_places(picture, zoom, corner(tile.whole) + unet.STRIDE * cells)
+        depth = examples.where(slice(row, row + 1)).depth(places[None])
+        mask = (depth >= min(depth.max(), 0)).reshape(levels[0].shape[:2]).astype(np.float32)
+        parts = []
+        for features in levels:
+            parts.append(np.tensordot(mask / mask.sum(), features))
+            mask = ndimage.uniform_filter(mask, 3, mode="constant")[::2, ::2]
+        means[row] = np.concatenate(parts)
+    return means
+
+
+def _highest_around(values: np.ndarray) -> np.ndarray:
+    """Within each 3 × 3 cells."""
+    padded = np.pad(values, 1, mode="edge")
+    rows = np.maximum(np.maximum(padded[:-2], padded[1:-1]), padded[2:])
+    return np.maximum(np.maximum(rows[:, :-2], rows[:, 1:-1]), rows[:, 2:])
+
+
+def _between(values: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Interpolate (rows, columns, n) values at (2, ...) places. Their border goes on outside."""
+    last = np.array(values.shape[:2]) - 1
+    places = np.clip(np.moveaxis(cells, 0, -1), 0, last)
+    low = places.astype(int)
+    (top, left), (bottom, right) = (
+        np.moveaxis(one, -1, 0) for one in (low, np.minimum(low + 1, last))
+    )
+    y, x = np.moveaxis(places - low, -1, 0)[..., None]
+    upper = (1 - x) * values[top, left] + x * values[top, right]
+    lower = (1 - x) * values[bottom, left] + x * values[bottom, right]
+    return ((1 - y) * upper + y * lower).astype(values.dtype)
+
+
+def _on_edges(centres: np.ndarray, rays: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """An output at the edge knows its place better than one at the centre, so rays move there."""
+    moved = _INWARD * rays
+    for _ in range(_PULLS):
+        cells = (centres[:, None] + moved[..., None] * unet.SPOKES).T / unet.STRIDE
+        for step, along in zip(_between(steps, cells).T, unet.SPOKES.T, strict=True):
+            moved = moved + step * along
+    return np.clip(moved, (1 - _FURTHEST) * rays, (1 + _FURTHEST) * rays)
+
+
+def _tones(picture: Picture, tile: Tile, channels: np.ndarray, stars: Stars) -> np.ndarray:
+    def at(places: np.ndarray) -> np.ndarray:
+        cells = np.rint(zoomed_places(picture, tile.zoom, places) - corner(tile.whole)).astype(int)
+        cells = np.clip(cells, 0, np.array(channels.shape[:2]) - 1)
+        return channels[cells[..., 0], cells[..., 1]]
+
+    inside = at(stars._replace(rays=_INSIDE * stars.rays).probes()[0])
+    return np.stack([inside.mean(1), inside.std(1), at(stars.points(_OUTSIDE)).mean(1)], 1)

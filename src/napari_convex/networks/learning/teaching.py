@@ -1,0 +1,66 @@
+"""Fit the shipped network to a user's labelled images."""
+
+from collections.abc import Generator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from ..finder import unet
+from .validation import f1_of, held_out
+from .lessons import Lesson
+from ..model import Model, Wanted, model_of, parts_of, shipped
+from ..finder.wanted import colours_for, sizes_of
+from . import descent
+from .layers import TorchLayers
+from .views import Views
+
+STEPS = 600
+_BATCH, _RATE = 6, 5e-4
+
+
+def teach(lessons: Sequence[Lesson]) -> Generator[tuple[int, int], None, Model]:
+    """Yields how many steps are done, and of how many."""
+    lessons, exams = held_out(lessons)
+    total = STEPS + 1
+    yield 0, total
+    pictures, objects = [one.picture for one in lessons], [one.objects for one in lessons]
+    colours, radii = _all_colours(colours_for(pictures, objects)), sizes_of(pictures, objects)
+    lessons = [replace(one, picture=one.picture.mixed(colours)) for one in lessons]
+    nothing = np.empty((0, 3 * len(colours) + 2))
+    wanted = Wanted(colours, np.empty(0), radii, nothing, nothing)
+
+    # The further inputs start with no weight, so that the first answers are the shipped network's.
+    weights = dict(parts_of(shipped())[0])
+    weights["encode00"] = np.pad(
+        weights["encode00"], [(0, 0), (0, 0), (0, len(colours) - 1), (0, 0)]
+    )
+    views, layers = Views(np.random.default_rng(0), lessons), TorchLayers(weights)
+
+    def next_loss() -> torch.Tensor:
+        batch = descent.stacked([views.next() for _ in range(_BATCH)])
+        return descent.loss(layers, unet.decode(layers, unet.encode(layers, batch.pixels)), batch)
+
+    tensors = [v for k, v in layers.tensors.items() if not k.startswith(("compare", "recall"))]
+    for step, _ in enumerate(descent.descend(tensors, next_loss, STEPS, _RATE), 1):
+        yield step, total
+    weights = layers.weights()
+    f1 = f1_of(model_of(weights, wanted), exams) if exams else None
+    yield total, total
+    counts = (sum(some.total for some in objects), len(lessons), sum(e.truth.total for e in exams))
+    return model_of(weights, wanted, f1=f1, summary=_summary(*counts, f1))
+
+
+def _all_colours(first: np.ndarray) -> np.ndarray:
+    """Then the mixtures at right angles to it, which are fainter and so count double."""
+    return np.hstack([first, 2 * np.linalg.svd(first)[0][:, 1:]])
+
+
+def _summary(objects: int, images: int, held: int, f1: float | None) -> str:
+    learnt = (
+        f"Trained on {objects} object{'s' * (objects != 1)} in {images} image{'s' * (images != 1)}."
+    )
+    if f1 is None:
+        return f"{learnt} These are too few to hold some out, so there is no F1. Label more."
+    rough = " With so few, that figure is rough." * (held < 20)
+    return f"{learnt} F1 is {f1:.2f} on {held} more that were held out.{rough}"

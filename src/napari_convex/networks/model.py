@@ -1,0 +1,243 @@
+"""A model, and its file: a NumPy archive of numbers and one JSON text, which is never executed."""
+
+import hashlib
+import io
+import json
+import os
+import secrets
+import zipfile
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from importlib import resources
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .finder import unet
+from .layers import Weights, with_biases
+from .outliner import unet as outliner_unet
+from .outliner.reader import outliner
+from .runner import Run
+
+FORMAT, VERSION = "napari-convex model", 2
+"""Version 1 has no outliner, and is still written for a model that has none."""
+_MOST_BYTES = 64 << 20
+"""No model is near this size, packed or unpacked."""
+
+
+class Wanted(NamedTuple):
+    colours: np.ndarray
+    """(image channels, network inputs)"""
+    kind: np.ndarray
+    """See `unet`. Empty if the weights themselves were fitted to these objects."""
+    radii: np.ndarray
+    """A small, a typical and a large one, in pixels."""
+    liked: np.ndarray
+    disliked: np.ndarray
+    """The `Stars.traits` of the examples, and of the objects that the user deleted."""
+
+    def sized(self, radius: float) -> "Wanted":
+        """The same objects under another magnification."""
+        factor = radius / self.radii[1]
+        shift = np.log(factor) * (np.arange(self.liked.shape[1])[::-1] == 1)
+        liked, disliked = self.liked + shift, self.disliked + shift
+        return self._replace(radii=self.radii * factor, liked=liked, disliked=disliked)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """What to look for, as `train` learnt it. Make one with `train` or `Model.load`."""
+
+    _weights: Weights
+    """The finder's."""
+    _wanted: Wanted | None = None
+    _facts: Mapping[str, Any] = field(default_factory=dict)
+    _outliner: Weights | None = None
+    """The outliner's weights, if it has its own."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _parsed, (self._bytes, "The model")
+
+    @property
+    def channels(self) -> int | None:
+        """The number of channels that its images must have."""
+        return self._wanted and len(self._wanted.colours)
+
+    @property
+    def f1(self) -> float | None:
+        """F1 on labelled objects that it was not fitted to. None if there were too few."""
+        return self._facts.get("f1")
+
+    @property
+    def summary(self) -> str:
+        """What it learnt from and how well it does, in a sentence or two."""
+        return str(self._facts.get("summary", ""))
+
+    @cached_property
+    def hash(self) -> str:
+        """The SHA-256 of its file."""
+        return hashlib.sha256(self._bytes).hexdigest()
+
+    def __repr__(self) -> str:
+        return f"<Model {self.hash[:12]}: {self.summary}>"
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one file. An earlier file there stays whole until the new one is."""
+        path = Path(path)
+        partial = path.with_name(f".{secrets.token_hex(6)}.partial")
+        try:
+            with partial.open("wb") as file:
+                file.write(self._bytes)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+        except OSError as error:
+            raise ValueError(
+                f"{path} cannot be written: {error.strerror}. Choose another file or folder."
+            ) from None
+        finally:
+            if partial.exists():
+                partial.unlink()
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Model":
+        """Read a file that `save` wrote. Any other raises ValueError."""
+        try:
+            with Path(path).open("rb") as file:
+                content = file.read(_MOST_BYTES)
+        except OSError as error:
+            raise ValueError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+        return _parsed(content, str(path))
+
+    @cached_property
+    def _finder(self) -> unet.Finder:
+        return unet.Finder(self._weights)
+
+    @cached_property
+    def _own_outliner(self) -> Run | None:
+        return outliner(self._outliner) if self._outliner else None
+
+    @cached_property
+    def _bytes(self) -> bytes:
+        version = VERSION if self._outliner else 1
+        text = json.dumps({"format": FORMAT, "version": version, **self._facts})
+        arrays = {"about": np.frombuffer(text.encode(), np.uint8)}
+        arrays |= {name: value.astype("<f2") for name, value in self._weights.items()}
+        arrays |= {f"outliner.{k}": v.astype("<f2") for k, v in (self._outliner or {}).items()}
+        if self._wanted:
+            arrays |= {f"wanted.{k}": v.astype("<f4") for k, v in self._wanted._asdict().items()}
+        with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+            for name in sorted(arrays):
+                member = zipfile.ZipInfo(f"{name}.npy")  # undated, so the hash repeats
+                member.create_system = 3
+                with archive.open(member, "w") as file:
+                    np.save(file, np.ascontiguousarray(arrays[name]))
+        return buffer.getvalue()
+
+
+def model_of(weights: Weights, wanted: Wanted | None, outlining: Weights | None = None, **facts: Any) -> Model:
+    """Rounded as its file would be, so that saving changes no result."""
+    return _parsed(Model(weights, wanted, facts, outlining)._bytes, "The new model")
+
+
+def parts_of(model: Model) -> tuple[Weights, Wanted | None]:
+    """For this package's own use."""
+    return model._weights, model._wanted
+
+
+def finder_of(model: Model) -> unet.Finder:
+    return model._finder
+
+
+def own_outliner(model: Model | None) -> Run | None:
+    """The outliner that `train` fitted. A model from examples, or of version 1, has none."""
+    return model._own_outliner if model else None
+
+
+@cache
+def shipped_outliner() -> Run:
+    return outliner(outliner_weights())
+
+
+def outliner_weights() -> Weights:
+    """Those that training/outliner.py fits to drawn scenes."""
+    with (resources.files(__package__) / "outliner.npz").open("rb") as file, np.load(file) as saved:
+        return {name: saved[name].astype(np.float32) for name in saved}
+
+
+@cache
+def shipped() -> Model:
+    """The finder that training/finder.py fits to drawn scenes."""
+    return _parsed((resources.files(__package__) / "finder.npz").read_bytes(), "finder.npz")
+
+
+def check_model(model: Any, ndim: int, channels: int) -> None:
+    """Refuse a model that cannot read such an image."""
+    if not isinstance(model, Model):
+        raise ValueError(
+            f"model is a {type(model).__name__}. Pass the result of train, or of Model.load(path)."
+        )
+    if ndim != 2:
+        raise ValueError(
+            "A model reads 2D images, and this is a volume. Work slice by slice, or leave out the "
+            "model. If the extra axis holds channels, say so."
+        )
+    if model.channels not in (None, channels):
+        raise ValueError(
+            f"The model learnt from images with {model.channels} channel(s), but this one has "
+            f"{channels}. Choose the same channels as in training, or train a model on these."
+        )
+
+
+def _parsed(content: bytes, name: str) -> Model:
+    foreign = ValueError(
+        f"{name} is cut short, damaged or not a model of napari-convex. Copy it again, or make "
+        "one with Train or `napari-convex train`."
+    )
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > _MOST_BYTES:
+                raise foreign
+            facts = json.loads(_array(archive, "about").tobytes())
+            known, version = facts.pop("format") == FORMAT, int(facts.pop("version"))
+            model = _assembled(archive, facts, version) if known and 0 < version <= VERSION else None
+    except Exception:  # zipfile and NumPy raise nearly any type on a damaged file
+        raise foreign from None
+    if known and version > VERSION:
+        raise ValueError(f"{name} was made by a newer napari-convex. Upgrade to use it.")
+    if model is None:
+        raise foreign
+    vars(model)["_bytes"] = content
+    return model
+
+
+def _assembled(archive: zipfile.ZipFile, facts: dict[str, Any], version: int) -> Model | None:
+    """None unless every array has its shape, and holds numbers."""
+    wanted, inputs, fits = None, 1, True
+    if "wanted.kind.npy" in archive.namelist():
+        wanted = Wanted(*(_numbers(archive, f"wanted.{name}") for name in Wanted._fields))
+        channels, inputs = wanted.colours.shape
+        fits = wanted.kind.shape in ((0,), (unet.KIND,)) and wanted.radii.shape == (3,)
+        fits &= wanted.liked.shape[1:] == wanted.disliked.shape[1:] == (3 * channels + 2,)
+        fits &= bool((wanted.radii > 0).all())
+    weights = _layers(archive, "", unet.shapes(inputs))
+    outlining = _layers(archive, "outliner.", outliner_unet.shapes()) if version > 1 else None
+    fits &= isinstance(facts.get("f1"), float | None)
+    return Model(weights, wanted, facts, outlining) if fits else None
+
+
+def _layers(archive: zipfile.ZipFile, prefix: str, shapes: dict[str, tuple[int, ...]]) -> Weights:
+    weights = {name: _numbers(archive, prefix + name) for name in with_biases(shapes)}
+    if any(weights[name].shape != shape for name, shape in with_biases(shapes).items()):
+        raise ValueError("A layer has the wrong shape.")
+    return weights
+
+
+def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    return np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
+
+
+def _numbers(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    return np.asarray_chkfinite(_array(archive, name), np.float32)

@@ -1,0 +1,1 @@
+"""The prompted network whose logit is the default region force."""

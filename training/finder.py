@@ -1,0 +1,138 @@
+"""Fit the shipped finder to drawn scenes. It sees no real image.
+
+python training/finder.py            about an hour on one core with bfloat16
+python training/finder.py --quick    a few steps, written nowhere
+"""
+
+import argparse
+import time
+from pathlib import Path
+
+import numpy as np
+import torch
+from scenes import SIDE, Scene, scene
+from scipy import ndimage
+
+from napari_convex.networks.finder import tone, unet
+from napari_convex.networks.learning import crops, descent
+from napari_convex.networks.learning.layers import TorchLayers, kind_within, untrained
+from napari_convex.networks.model import model_of
+
+SCENES, STEPS = 8_000, 24_000
+CROP, PAIRS, SINGLES = 112, 3, 2
+"""A step has pairs of crops that are each other's examples, and single ones that have none."""
+RATE, DECAY = 4e-3, 0.05
+
+
+class Sheet:
+    """A scene, ready to be cropped."""
+
+    def __init__(self, drawn: Scene) -> None:
+        level, step = tone.span(drawn.image)
+        self.image = ((drawn.image - level) / step)[..., None]
+        self.obvious, self.kinds = drawn.obvious, [one for one in drawn.kinds if one.any()]
+
+
+class Pool:
+    """The scenes, each drawn when it is first needed."""
+
+    def __init__(self, rng: np.random.Generator, count: int) -> None:
+        self.rng, self.count = rng, count
+        self.sheets: dict[int, Sheet] = {}
+
+    def any(self) -> Sheet:
+        if (number := int(self.rng.integers(self.count))) not in self.sheets:
+            self.sheets[number] = Sheet(scene(number))
+        return self.sheets[number]
+
+    def single(self) -> crops.Crop:
+        sheet = self.any()
+        return self.views(sheet, sheet.obvious, 1)[0][0]
+
+    def pair(self) -> list[tuple[crops.Crop, np.ndarray]]:
+        """Two crops of one kind, each with a mask of a few of its objects."""
+        while True:
+            if kinds := (sheet := self.any()).kinds:
+                views = self.views(
+                    sheet, kinds[self.rng.integers(len(kinds)) * (self.rng.random() < 0.7)], 2
+                )
+                pair = [(crop, self.examples(crop, labels)) for crop, labels in views]
+                if all(mask.any() for _, mask in pair):
+                    return pair
+
+    def views(self, sheet: Sheet, labels: np.ndarray, count: int) -> list:
+        rng, views = self.rng, []
+        radii = np.sqrt(np.bincount(labels.ravel()) / np.pi)
+        typical = np.median(radii[1:][radii[1:] > 0]) if labels.any() else 10
+        enlarged = 1.8 if typical < 8 and rng.random() < 0.6 else 1.0
+        frame, gain = crops.turned(rng, 0.06), rng.choice([-1, 1]) * np.exp(0.45 * rng.normal())
+        level, bend = 0.3 * rng.normal(), 0.12 * rng.normal()
+        for _ in range(count):
+            zoom = enlarged * np.exp(rng.uniform(-0.25, 0.3))
+            if views and rng.random() < 0.3:  # examples also speak for objects of another size
+                zoom *= rng.uniform(1, 1.8) if typical * zoom < 12 else rng.uniform(0.6, 1)
+            reach = min(np.abs(frame).sum(1).max() * CROP / 2 / zoom, SIDE / 2)
+            where = crops.places(rng.uniform(reach, SIDE - reach, 2) - 0.5, frame / zoom, CROP)
+            pixels, own = crops.pixels_at(sheet.image, where), crops.labels_at(labels, where)
+            pixels = gain * (pixels + bend * np.hypot(pixels, 1) - bend) + level
+            pixels = tone.softened(pixels * np.exp(0.1 * rng.normal())).astype(np.float32)
+            views.append((crops.crop(rng, pixels, own, radii * zoom), own))
+        return views
+
+    def examples(self, crop: crops.Crop, labels: np.ndarray) -> np.ndarray:
+        owner = labels[:: unet.STRIDE, :: unet.STRIDE]
+        mask = np.zeros(owner.shape, np.float32)
+        if crop.counts.any():
+            for label in owner.ravel()[crop.probes[: self.rng.integers(1, 6)]]:
+                one = owner == label
+                if self.rng.random() < 0.15:  # an outline is never exact
+                    one = ndimage.binary_dilation(one)
+                mask += one / one.sum()
+        return mask
+
+
+def fit(scenes: int, steps: int, seed: int = 0, report=lambda step, loss, layers: None):
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    rng = np.random.default_rng(seed)
+    weights = untrained(rng, unet.shapes(1))
+    weights["centre.bias"] -= 2  # most pixels are no centre
+    layers, pool = TorchLayers(weights, normalised=True), Pool(rng, scenes)
+    paired, partners = 2 * PAIRS, torch.arange(2 * PAIRS) ^ 1
+
+    def next_loss() -> torch.Tensor:
+        shown, masks = zip(*(view for _ in range(PAIRS) for view in pool.pair()), strict=True)
+        batch = descent.stacked([*shown, *(pool.single() for _ in range(SINGLES))])
+        with torch.autocast("cpu"):
+            levels = unet.encode(layers, batch.pixels)
+            kinds = kind_within([one[:paired] for one in levels], torch.tensor(np.array(masks)))
+            told = unet.compared(layers, [one[:paired] for one in levels], kinds[partners])
+            levels = [torch.cat([a, b[paired:]]) for a, b in zip(told, levels, strict=True)]
+            return descent.loss(layers, unet.decode(layers, levels), batch)
+
+    tensors = list(layers.tensors.values())
+    for step, loss in enumerate(descent.descend(tensors, next_loss, steps, RATE, DECAY), 1):
+        report(step, loss, layers)
+    return layers.weights()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true")
+    quick, start, losses = parser.parse_args().quick, time.perf_counter(), []
+
+    def report(step: int, loss: float, layers: TorchLayers) -> None:
+        losses.append(loss)
+        if quick or step % 500 == 0:
+            seconds = time.perf_counter() - start
+            print(f"step {step}: loss {np.mean(losses[-500:]):.4f}, {seconds:.0f} s", flush=True)
+
+    weights = fit(*((6, 2) if quick else (SCENES, STEPS)), report=report)
+    fitted = model_of(weights, None, summary="The built-in network, fitted to drawn scenes alone.")
+    print(fitted)
+    if not quick:
+        fitted.save(Path(unet.__file__).parents[1] / "finder.npz")
+
+
+if __name__ == "__main__":
+    main()
