@@ -3,8 +3,6 @@
     python benchmarks/start.py [--against OTHER/src] [--quick]
 
 `--against` names the source folder of another checkout, which is timed in the same run.
-Processor times leave out the helper process, which compiles a part of the kernels if there is a
-second core. To time one core alone, start this with `taskset -c 0`.
 """
 
 import argparse

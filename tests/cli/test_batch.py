@@ -256,8 +256,8 @@ def test_the_command_shows_how_far_its_workers_have_compiled(tmp_path, monkeypat
     monkeypatch.setattr(compiled, "_begun", set())
     job = Job(tmp_path / "none.tif", {}, Options(), Settings(), Results(tmp_path, "a_"))
     with console.progress("images"):
-        job = replace(job, reset=tuple(map(Compiling, range(33))))
+        job = replace(job, reset=tuple(map(Compiling, range(17))))
         workers.run_locally([job], 1, lambda *_: None)
-        wait_for(lambda: compiled.count()[0] == 33)
+        wait_for(lambda: compiled.count()[0] == 17)
     lines = capsys.readouterr().err.splitlines()
-    assert [line.split(" of about ")[0] for line in lines] == ["16", "32"]
+    assert [line.split(" of about ")[0] for line in lines] == ["8", "16"]

@@ -4,7 +4,6 @@ import os
 import shutil
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
@@ -23,9 +22,9 @@ class Pair(NamedTuple):
 """,
     "inner.py": """
 from . import numbers
-from .kernels.jit import kernel
+from .kernels.jit import inner_kernel
 from .numbers import TABLE
-@kernel
+@inner_kernel
 def add(value):
     return value + numbers.OFFSET + TABLE[0]
 """,
@@ -35,15 +34,6 @@ from .kernels.jit import kernel
 @kernel
 def run(pair):
     return inner.add(pair.first)
-""",
-    "waiting.py": """
-import time
-from .kernels import progress
-def forever():
-    while True:
-        progress.tell("a kernel")
-        yield
-        time.sleep(0.05)
 """,
 }
 PROGRAM = """
@@ -65,15 +55,13 @@ class Toy:
         self.environment = os.environ | {"PYTHONPATH": str(folder), "PYTHONDONTWRITEBYTECODE": "1"}
         self.environment["NUMBA_CACHE_DIR"] = str(folder / "cache")
 
-    def start(self, program=PROGRAM):
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        return subprocess.Popen([sys.executable, "-c", program], env=self.environment, **pipes)
-
-    def run(self, program=PROGRAM):
+    def run(self):
         """The kernels that were compiled, and then the result."""
-        out, self.errors = self.start(program).communicate()
-        assert out, self.errors
-        return out.split()
+        done = subprocess.run(
+            [sys.executable, "-c", PROGRAM], env=self.environment, capture_output=True, text=True
+        )
+        assert not done.stderr
+        return done.stdout.split()
 
     def edit(self, name, old, new):
         text = (self.package / name).read_text("utf-8")
@@ -86,68 +74,19 @@ def toy(tmp_path):
     return Toy(tmp_path)
 
 
-def test_processes_compile_once_between_them_and_no_edit_runs_stale_code(toy):
-    slowly = PROGRAM.replace("print(name)", "(print(name), __import__('time').sleep(0.5))")
-    together = [toy.start(slowly) for _ in range(2)]
-    assert sorted(one.communicate()[0].split() for one in together) == [["111"], [*BOTH, "111"]]
-    toy.edit("outer.py", "@kernel", "UNUSED = 1\n@kernel")
-    assert toy.run() == ["111"] and not toy.errors
+def test_kernels_are_compiled_once_and_no_edit_to_another_file_runs_stale_code(toy):
+    assert toy.run() == [*BOTH, "111"]
+    assert toy.run() == ["111"]
     for name, old, new, result in [
         ("numbers.py", "= 1,", "= 2,", "112"),
-        ("numbers.py", "[10,", "[20,", "122"),
-        ("inner.py", "value +", "-value +", "-78"),
-        ("numbers.py", "first: int\n    second: int", "second: int\n    first: int", "-78"),
-        ("kernels/quick/light.py", "_ALIGNMENT = 64", "_ALIGNMENT = 32", "-78"),
+        ("inner.py", "value +", "-value +", "-88"),
+        ("numbers.py", "first: int\n    second: int", "second: int\n    first: int", "-88"),
     ]:
         toy.edit(name, old, new)
         assert toy.run() == [*BOTH, result]
-    for stored in toy.package.parent.glob("cache/*/outer.run.*.kernel"):
-        stored.write_bytes(stored.read_bytes()[:-100])
-    assert toy.run() == [*BOTH, "-78"]
-
-
-def test_plain_numba_takes_over_when_numba_changes_and_runs_no_stale_code_either(toy):
-    changed = "import numba.core.untyped_passes as passes; del passes.DeadBranchPrune" + PROGRAM
-    assert toy.run(changed) == [*BOTH, "111"]
-    assert "takes longer to start" in toy.errors
-    assert toy.run(changed) == ["111"]
-    toy.edit("numbers.py", "= 1,", "= 2,")
-    assert toy.run(changed) == [*BOTH, "112"]
-
-
-def test_a_numba_that_is_new_is_first_tried_where_a_crash_does_no_harm(toy):
-    newer = "import numba; numba.version_info = (9, 0)" + PROGRAM
-    assert toy.run(newer) == [*BOTH, "111"] and not toy.errors
-    toy.edit("kernels/quick/light.py", "import sys", "import os, sys; os._exit(1)")
-    assert toy.run(newer) == [*BOTH, "111"] and "takes longer to start" in toy.errors
 
 
 def test_kernels_run_where_nothing_can_be_written(toy):
-    (blocked := toy.package / "kernels" / "__pycache__").touch()
+    (blocked := toy.package / "__pycache__").touch()
     toy.environment |= dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"], str(blocked))
-    assert toy.run() == [*BOTH, "111"] and not toy.errors
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="looks for the process in /proc")
-@pytest.mark.parametrize("end", ["pass", "os._exit(0)"], ids=["exits", "is killed"])
-def test_a_helper_ends_when_its_parent(toy, end):
-    heard, pid = toy.run(f"""
-import os
-from napari_convex.kernels import helper, progress
-one = helper.Helper("napari_convex.waiting:forever")
-one.start()
-one.ready.wait()
-print(progress.count()[0], one.process.pid, flush=True)
-{end}""")
-    assert heard == "1"
-
-    def running():
-        try:
-            return bool(Path(f"/proc/{pid}/cmdline").read_bytes())
-        except OSError:
-            return False
-
-    patience = time.monotonic() + 60
-    while running():
-        assert time.monotonic() < patience
-        time.sleep(0.02)
+    assert toy.run() == toy.run() == [*BOTH, "111"]

@@ -81,7 +81,7 @@ def _until_a_crash(waiting: dict[int, Job], processes: int, done: Done) -> list[
 
 @contextmanager
 def _news_of_compiling() -> Iterator[Any]:
-    """A pipe for the names of the kernels that workers compile. Each is compiled by only one."""
+    """A pipe for the names of the kernels that workers compile."""
     reader, writer = multiprocessing.Pipe(duplex=False)
 
     def pass_on() -> None:

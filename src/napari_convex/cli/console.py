@@ -8,7 +8,7 @@ from typing import TextIO
 from ..batch.messages import Report
 from ..kernels import progress as compiled
 
-_KERNELS, _LOGGED = "steps to compile the solver, once after an installation", 16
+_KERNELS, _LOGGED = "steps to compile the solver, once after an installation", 8
 """A log gets a line for every so many."""
 
 

@@ -11,7 +11,6 @@ import numpy as np
 from qtpy.QtCore import QCoreApplication, QObject, Qt, Signal
 
 from ..core.runs import complete
-from ..document.warming import forerunner
 from ..kernels import progress
 from .collector import collector
 
@@ -130,15 +129,11 @@ class Runner(QObject):
             self.forget()
 
     def _work(self, task: Task) -> tuple:
-        def compiling(_name: str = "") -> None:
+        def compiling(_name: str) -> None:
             self._posted.emit((task, lambda counts: self.compiling.emit(*counts), progress.count()))
 
         try:
             with progress.listening(compiling):
-                if not forerunner.ready.is_set():
-                    compiling()
-                while not (forerunner.ready.wait(_NEWS_INTERVAL) or task.stop.is_set()):
-                    pass
                 outcome = self._run(task) if task is self.task else None
         except Exception as error:
             outcome = error

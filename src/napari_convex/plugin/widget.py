@@ -10,7 +10,7 @@ from magicgui.widgets import Container
 from qtpy.QtWidgets import QLabel, QOpenGLWidget
 
 from ..document.entry import Entry
-from ..document.warming import compile_ahead, warm_up
+from ..document.warming import warm_up
 from . import many
 from .annotator import FIRST_STEP, Annotator
 from .controls import Scroller, SettingsForm, column, row, toggle
@@ -150,7 +150,6 @@ class ConvexWidget(Container):
         self.folder.attach(links)
         image = space.layers["image"]
         kind = ("uint8", False) if image is None else (full_data(image).dtype, image.rgb)
-        compile_ahead(*kind)
         space.run(Task("Preparing", partial(warm_up, *kind), lambda _: None))
 
     def _keys(self) -> dict[str, Callable[[], None]]:
