@@ -1,3 +1,6 @@
+from functools import cache
+
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,7 +10,7 @@ from scipy import fft, ndimage
 
 from napari_convex.geometry.ellipsoids import sphere
 from napari_convex.geometry.polytope import Polytope
-from napari_convex.solver import dct, projections
+from napari_convex.solver import dct, front, projections
 from napari_convex.solver.admm import Admm, Steps, convex_prior, level_set
 from napari_convex.solver.reshape import leap, redistance
 from napari_convex.solver.search import best_polygon
@@ -30,6 +33,11 @@ def distance_from(centre, shape, spacing=1):
     return np.linalg.norm((np.moveaxis(np.indices(shape), 0, -1) - centre) * spacing, axis=-1)
 
 
+@cache
+def callable_from_python(inner_kernel):
+    return numba.njit(error_model="numpy")(inner_kernel.py_func)
+
+
 def split(kernel, phi, spacing, rows):
     """Run one split's kernel from zero multipliers, with ρ = 1: its residuals and its term."""
     low, n = 1000, phi.size
@@ -37,12 +45,12 @@ def split(kernel, phi, spacing, rows):
     residual, cells = np.zeros((rows, n + 2 * low), np.float32), slice(low, low + n)
     bar[cells] = phi.ravel()
     inner[cells].reshape(phi.shape)[(slice(1, -1),) * phi.ndim] = 1
-    strides = np.array(phi.strides) // phi.itemsize
-    layout = projections.Layout(inner, strides, np.float32(1 / spacing), low, low + n)
+    strides = np.array(phi.strides, np.uintp) // phi.itemsize
+    layout = projections.Layout(inner, strides, np.float32(1 / spacing), *np.uintp([low, low + n]))
     if kernel is projections.unit_gradient:
-        kernel(bar, residual, right, excess, layout, 1.0, False)
+        callable_from_python(kernel)(bar, residual, right, excess, layout, 1.0, False)
     else:
-        kernel(bar, residual, right, layout, 1.0)
+        callable_from_python(kernel)(bar, residual, right, layout, 1.0)
     return residual[:, cells].reshape(rows, *phi.shape), right[cells].reshape(phi.shape)
 
 
@@ -77,10 +85,10 @@ def test_the_dct_solve_inverts_the_operator(shape, seed):
     u = rng.normal(size=shape)
     once = rho1**0.5 * laplacian(u, spacing) - rho0**0.5 * u
     twice = rho1**0.5 * laplacian(once, spacing) - rho0**0.5 * once
-    values, spare = np.zeros((2, u.size + dct.overhang(shape)), np.float32)
-    values[: u.size] = twice.ravel()
+    values, spare = np.zeros((2, u.size), np.float32)
+    values[:] = twice.ravel()
     dct.solve(values, spare, np.array(shape), *dct.plan(shape, tuple(spacing), rho0, rho1))
-    assert values[: u.size] == pytest.approx(u.ravel(), abs=1e-3)
+    assert values == pytest.approx(u.ravel(), abs=1e-3)
 
 
 @quick
@@ -231,6 +239,13 @@ def test_states_are_copies_and_stop_at_the_limit():
     areas = [np.sum(phi <= 0) for phi in (start, *states)]
     assert len(set(areas)) == 4
     assert areas == sorted(areas)
+
+
+def test_zero_points_finds_every_crossing_however_many_there_are():
+    board = np.float32(np.indices((6, 6)).sum(0) % 2 - 0.5)
+    points = front.zero_points(board.ravel(), np.array(board.shape))
+    assert len(points) == 4 * 18
+    assert np.sum(points.sum(1) % 1 == 0.5) == 2 * 5 * 6
 
 
 def test_redistance_keeps_the_outline_and_restores_the_slope():

@@ -18,15 +18,13 @@ from numpy.typing import ArrayLike
 
 from ..geometry.polytope import Polytope
 from ..kernels.jit import kernel
-from ..kernels.lanes import LANES, load, store
 from . import dct, front
 from .cells import writable
 from .projections import Layout, positive_hessian, positive_laplacian, unit_gradient
 
 Prior = Literal["none", "laplacian", "hessian"]
-_PRIORS = ("none", "laplacian", "hessian")
+_PRIOR_ROWS = {"none": 0, "laplacian": 1, "hessian": 6}
 _PHI, _BAR, _INNER, _RIGHT, _SPARE, _EXCESS, _RESIDUALS = range(7)
-_NOTHING = np.empty((0, 0), np.float32)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,18 +61,18 @@ class Admm:
     ) -> None:
         self.shape, self.steps, self.iterations = phi.shape, steps, 0
         self.spacing = (1.0,) * phi.ndim if spacing is None else tuple(map(float, spacing))
-        self._prior = _PRIORS.index(prior)
+        self._prior = prior == "laplacian", True if prior == "hessian" else None
         self._shape, per_step = np.array(phi.shape), 1 / np.array(self.spacing, np.float32)
         self._plan = dct.plan(phi.shape, self.spacing, steps.rho0, steps.rho1)
-        guard = max(2 * phi[0].size + LANES, dct.overhang(phi.shape)) // LANES * LANES + LANES
-        rows = _RESIDUALS + phi.ndim + (0, 1, 6)[self._prior]
-        self._work = np.zeros((rows, 2 * guard + phi.size // LANES * LANES + LANES), np.float32)
+        guard, rows = 2 * phi[0].size, _RESIDUALS + phi.ndim + _PRIOR_ROWS[prior]
+        self._work = np.zeros((rows, phi.size + 2 * guard), np.float32)
         self._low = guard
         grids = self._work[:_RIGHT, guard : guard + phi.size].reshape(_RIGHT, *phi.shape)
         grids[:_INNER] = phi
         grids[_INNER][(slice(1, -1),) * phi.ndim] = 1
-        self._phi, strides = grids[_PHI], np.array(grids.strides[1:]) // grids.itemsize
-        self._layout = Layout(self._work[_INNER], strides, per_step, guard, guard + phi.size)
+        self._phi, strides = grids[_PHI], np.array(grids.strides[1:], np.uintp) // grids.itemsize
+        low, high = np.uintp(guard), np.uintp(guard + phi.size)
+        self._layout = Layout(self._work[_INNER], strides, per_step, low, high)
         self._pins = self._pin(np.empty((0, phi.ndim)) if landmarks is None else landmarks)
 
     @property
@@ -86,7 +84,7 @@ class Admm:
         """Run `count` iterations under a fixed force."""
         steps, grid = self.steps, (self._layout, self._shape, self._plan)
         numbers = float(steps.rho0), float(steps.rho1), float(steps.pace), steps.published
-        _iterate(self._work, *grid, _flat(f), _flat(g), self._pins, numbers, self._prior, count)
+        _iterate(self._work, *grid, _flat(f), _flat(g), self._pins, numbers, *self._prior, count)
         self.iterations += count
 
     def states(
@@ -117,16 +115,21 @@ class Admm:
         The paper adds +θφ to the right-hand side, after eq. (71). That sign repels the outline, and
         an explicit term diverges for a large θ.
 
-        With B interpolating φ at the landmarks, return B's cells and weights, A⁻¹Bᵀ, and
-        (1/θ + B A⁻¹ Bᵀ)⁻¹.
+        With B interpolating φ at the landmarks, return B's cells and weights, A⁻¹Bᵀ,
+        (1/θ + B A⁻¹ Bᵀ)⁻¹, and room for how far each landmark is missed.
         """
-        if not len(landmarks) or not self.steps.theta:
-            return np.empty((0, 0), np.int64), np.empty((0, 0)), _NOTHING, np.empty((0, 0))
-        responses = np.zeros((len(landmarks) + 1, self._work.shape[1] - self._low), np.float32)
-        points = writable(landmarks, np.float64)
-        cells, weights, coupling = _respond(points, responses, self._shape, self._plan)
+        count, corners = len(landmarks) if self.steps.theta else 0, 2 ** len(self.shape)
+        cells, weights = np.empty((count, corners), np.int64), np.empty((count, corners))
+        responses = np.zeros((count, self._phi.size), np.float32)
+        if not count:
+            return cells, weights, responses, np.empty((0, 0)), np.empty(0)
+        _interpolate(writable(landmarks, np.float64), self._shape, cells, weights, responses)
+        for response in responses:
+            dct.solve(response, self._work[_SPARE], self._shape, *self._plan)
+        coupling = (responses[:, cells] * weights).sum(2)
         softness = 1 / self.steps.theta + 1e-5 * coupling[0, 0]  # float32 cannot pin harder
-        return cells, weights, responses, np.linalg.inv(coupling + softness * np.eye(len(points)))
+        stiffness = np.linalg.inv(coupling + softness * np.eye(count))
+        return cells, weights, responses, stiffness, np.empty(count)
 
 
 def convex_prior(ndim: int) -> Prior:
@@ -146,28 +149,19 @@ def _flat(values: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _respond(
-    points: np.ndarray, responses: np.ndarray, shape: np.ndarray, plan: tuple
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    count, corners = len(points), 1 << len(shape)
-    cells, weights = np.empty((count, corners), np.int64), np.empty((count, corners))
-    coupling = np.empty((count, count))
-    for k in range(count):
-        for corner in range(corners):
+def _interpolate(
+    points: np.ndarray, shape: np.ndarray, cells: np.ndarray, weights: np.ndarray, rows: np.ndarray
+) -> None:
+    """Fill in the cells around each point and their weights, and the same as the `rows` of B."""
+    for k in range(len(points)):
+        for corner in range(cells.shape[1]):
             cell, weight = 0, 1.0
             for axis in range(len(shape)):
                 place = min(max(points[k, axis], 0.0), shape[axis] - 1.000001)
                 upper, share = corner >> axis & 1, place - int(place)
                 cell = cell * shape[axis] + int(place) + upper
                 weight *= share if upper else 1 - share
-            cells[k, corner], weights[k, corner], responses[k, cell] = cell, weight, weight
-        dct.solve(responses[k], responses[count], shape, *plan)
-        for j in range(k + 1):
-            total = 0.0
-            for corner in range(corners):
-                total += weights[j, corner] * responses[k, cells[j, corner]]
-            coupling[j, k] = coupling[k, j] = total
-    return cells, weights, coupling
+            cells[k, corner], weights[k, corner], rows[k, cell] = cell, weight, weight
 
 
 @kernel
@@ -180,17 +174,19 @@ def _iterate(
     g: np.ndarray,
     pins: tuple[np.ndarray, ...],
     steps: tuple[float, float, float, bool],
-    prior: int,
+    laplacian: bool,
+    hessian: Literal[True] | None,
     count: int,
 ) -> None:
     """Algorithm 1, solved for the change of φ so that float32 is enough.
 
     ρ₂ is 2√(ρ₀ρ₁), which eq. (47) needs; Algorithms 2 and 3 print half of that. Unless `published`,
-    the force is scaled down wherever a step would overshoot, which allows a small ρ₀.
+    the force is scaled down wherever a step would overshoot, which allows a small ρ₀. Where
+    `hessian` is None, numba does not compile its branch.
     """
-    (cells, weights, responses, stiffness), (rho0, rho1, pace, published) = pins, steps
+    (cells, weights, responses, stiffness, misses), (rho0, rho1, pace, published) = pins, steps
     ndim, size, low, per_step = len(shape), len(f), layout.low, layout.per_step
-    bar, right, misses = work[_BAR], work[_RIGHT], np.empty(len(cells))
+    bar, right = work[_BAR], work[_RIGHT]
     slopes, bends = work[_RESIDUALS:], work[_RESIDUALS + ndim :]
     phi, change, spare = work[_PHI][low:], right[low:], work[_SPARE][low:]
     slope = 0.0
@@ -198,9 +194,9 @@ def _iterate(
         unit_gradient(
             bar, slopes, right, work[_EXCESS], layout, 2 * np.sqrt(rho0 * rho1), published
         )
-        if prior == 1:
+        if laplacian:
             positive_laplacian(bar, bends, right, layout, rho1)
-        elif prior == 2:
+        if hessian is not None:
             positive_hessian(bar, bends, right, layout, rho1)
         if published:
             front.published_force(phi, f, g, spare)
@@ -212,8 +208,8 @@ def _iterate(
             # How far a unit force moves the outline: alone in the plane, and with the whole grid.
             mobility = max(0.25 * (rho0 / rho1) ** 0.25, length / size) / rho0
             factor = min(pace, 1 / (mobility * max(slope, 2 * speed, 1e-30)))
-        for i in range(0, size, LANES):
-            store(change, i, load(change, i) - factor * load(spare, i))
+        for i in range(size):
+            change[i] -= np.float32(factor) * spare[i]
         dct.solve(change, spare, shape, *plan)
         for k in range(len(cells)):
             misses[k] = 0.0
@@ -224,11 +220,8 @@ def _iterate(
             pull = 0.0
             for j in range(len(cells)):
                 pull += stiffness[k, j] * misses[j]
-            for i in range(0, size, LANES):
-                store(change, i, load(change, i) - pull * load(responses, k * len(change) + i))
-        for i in range(0, size, LANES):
-            moved = load(phi, i) + load(change, i)
-            store(phi, i, moved)
-            store(bar, low + i, moved + load(change, i))
-        for i in range(size, size + LANES):  # the last vector's spare lanes must not build up
-            phi[i] = bar[low + i] = change[i] = spare[i] = 0
+            for i in range(size):
+                change[i] -= np.float32(pull) * responses[k, i]
+        for i in range(size):
+            phi[i] += change[i]
+            bar[low + np.uintp(i)] = phi[i] + change[i]

@@ -9,24 +9,25 @@ from functools import lru_cache
 import numpy as np
 
 from ..kernels.jit import kernel
-from ..kernels.lanes import LANES, load, splat, store
 
 
 @lru_cache(maxsize=16)
 def plan(
     shape: tuple[int, ...], spacing: tuple[float, ...], rho0: float, rho1: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each axis's forward and then inverse matrix, and 1 / r² of eq. (70). Read only."""
-    ndim, longest = len(shape), max(shape)
-    matrices = np.zeros((2 * ndim, longest, -(-longest // LANES) * LANES), np.float32)
+    """Each axis's forward and then inverse matrix, flat, and 1 / r² of eq. (70). Read only."""
+    ndim = len(shape)
+    matrices = np.zeros((2 * ndim, max(shape) ** 2), np.float32)
     minus_laplacian = np.zeros(())
     for axis, (n, h) in enumerate(zip(shape, spacing, strict=True)):
-        matrices[axis, :n, :n], matrices[ndim + axis, :n, :n] = _basis(n), _basis(n).T
+        matrices[axis, : n * n], matrices[ndim + axis, : n * n] = (
+            _basis(n).ravel(),
+            _basis(n).T.ravel(),
+        )
         along = (2 - 2 * np.cos(np.pi / n * np.arange(n))) / h**2  # eq. (64)
         minus_laplacian = minus_laplacian[..., None] + along
-    scale = np.zeros(minus_laplacian.size + LANES, np.float32)
-    scale[:-LANES] = 1 / (rho0**0.5 + rho1**0.5 * minus_laplacian.ravel()) ** 2
-    return matrices, scale
+    scale = 1 / (rho0**0.5 + rho1**0.5 * minus_laplacian.ravel()) ** 2
+    return matrices, scale.astype(np.float32)
 
 
 @lru_cache(maxsize=128)
@@ -35,11 +36,6 @@ def _basis(n: int) -> np.ndarray:
     basis = np.cos(np.pi / n * np.outer(np.arange(n) + 0.5, np.arange(n))) * (2 / n) ** 0.5
     basis[:, 0] = n**-0.5
     return basis.astype(np.float32)
-
-
-def overhang(shape: tuple[int, ...]) -> int:
-    """How far past the grid's last cell `solve` may read and write."""
-    return 8 * max(shape) + LANES
 
 
 @kernel
@@ -51,34 +47,13 @@ def solve(
     scale: np.ndarray,
 ) -> None:
     """Replace the flat right-hand side `values` by the solution."""
-    size, ndim = len(scale) - LANES, len(shape)
+    size, ndim = len(scale), len(shape)
     for step in range(2 * ndim):
         if step == ndim:
-            for i in range(0, size, LANES):
-                store(values, i, load(values, i) * load(scale, i))
+            for i in range(size):
+                values[i] *= scale[i]
         n = shape[step % ndim]
-        _transform(values, spare, matrices[step], n, size // n)
+        # Transform the first axis and make it the last.
+        source, out = values[:size].reshape(n, size // n), spare[:size].reshape(size // n, n)
+        np.dot(source.T, matrices[step, : n * n].reshape(n, n), out)
         values, spare = spare, values
-
-
-@kernel
-def _transform(source: np.ndarray, out: np.ndarray, matrix: np.ndarray, n: int, rest: int) -> None:
-    """Transform the first axis and make it the last: out[r, j] = Σₖ source[k, r] matrix[k, j]."""
-    for r in range(0, rest, 8):
-        # Last block first, so that what it writes past the end of a row is overwritten.
-        for j in range((n - 1) // LANES * LANES, -1, -LANES):
-            a = b = c = d = e = f = g = h = splat(0)
-            for k in range(n):
-                row, at = load(matrix, k * matrix.shape[1] + j), np.uintp(k * rest + r)
-                a += row * source[at]
-                b += row * source[at + np.uintp(1)]
-                c += row * source[at + np.uintp(2)]
-                d += row * source[at + np.uintp(3)]
-                e += row * source[at + np.uintp(4)]
-                f += row * source[at + np.uintp(5)]
-                g += row * source[at + np.uintp(6)]
-                h += row * source[at + np.uintp(7)]
-            place = r * n + j
-            for total in (a, b, c, d, e, f, g, h):
-                store(out, place, total)
-                place += n

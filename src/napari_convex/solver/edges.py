@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.jit import kernel
-from ..kernels.lanes import LANES, load, splat, store
 
 NEVER = -1e30
 """The value of what is not allowed."""
@@ -39,14 +38,13 @@ def directions(longest: int) -> np.ndarray:
 
 
 def padded(shape: tuple[int, ...], longest: int) -> tuple[int, int]:
-    """A plane's shape. Its walls catch every step, and no step is shorter than a vector."""
-    width = max(shape[1], LANES) + longest
-    return shape[0] + 2 * margin(longest), width
+    """A plane's shape, with walls that catch every step. Only steps along a row are 1 cell long."""
+    return shape[0] + 2 * margin(longest), max(shape[1], 2) + longest
 
 
 def margin(longest: int) -> int:
-    """The rows of wall above and below, which also take what a sweep writes past its end."""
-    return longest + 7
+    """The rows of wall above and below."""
+    return longest + 1
 
 
 @lru_cache(maxsize=256)
@@ -96,18 +94,15 @@ def price(
     first: np.ndarray,
     offsets: np.ndarray,
     weights: np.ndarray,
-    top: int,
+    low: int,
+    high: int,
 ) -> None:
-    """Set `table[d, i]` to the value of the edge in direction d that ends at cell i."""
-    width, size = planes.shape[2], table.shape[1]
+    """Add to `table[d, i]` the value of the edge in direction d that ends at cell i.
+
+    `planes` is flat, and the cells are those from `low` to `high`.
+    """
     for d in range(len(table)):
-        for i in range(top * width, size - top * width + LANES, 4 * LANES):
-            a = b = c = e = splat(0)
-            for k in range(first[d], first[d + 1]):
-                weight, j = splat(weights[k]), i + offsets[k]
-                a += weight * load(planes, j)
-                b += weight * load(planes, j + LANES)
-                c += weight * load(planes, j + 2 * LANES)
-                e += weight * load(planes, j + 3 * LANES)
-            for k, value in enumerate((a, b, c, e)):
-                store(table, d * size + i + k * LANES, value)
+        for k in range(first[d], first[d + 1]):
+            weight, offset = weights[k], offsets[k]
+            for i in range(low, high):
+                table[d, np.uintp(i)] += weight * planes[np.uintp(i + offset)]

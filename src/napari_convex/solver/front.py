@@ -5,14 +5,18 @@ Grids are flat here. `shape` and `strides` count cells, and `per_step` is 1 / a 
 
 import numpy as np
 
-from ..kernels.jit import kernel
+from ..kernels.jit import inner_kernel, kernel
 
 
-@kernel
+@inner_kernel
 def _sample(values: np.ndarray, ny: int, nx: int, z: float, y: float, x: float) -> float:
     """Interpolate linearly. A plane has z = 0."""
     nz = len(values) // (ny * nx)
-    z, y, x = min(max(z, 0), nz - 1.001), min(max(y, 0), ny - 1.001), min(max(x, 0), nx - 1.001)
+    z, y, x = (
+        min(max(z, 0.0), nz - 1.001),
+        min(max(y, 0.0), ny - 1.001),
+        min(max(x, 0.0), nx - 1.001),
+    )
     k, j, i = int(z), int(y), int(x)
     at, total = np.uintp((k * ny + j) * nx + i), 0.0
     one, row, share = np.uintp(1), np.uintp(nx), 1 - (z - k) if nz > 1 else 1.0
@@ -24,7 +28,7 @@ def _sample(values: np.ndarray, ny: int, nx: int, z: float, y: float, x: float) 
     return total
 
 
-@kernel
+@inner_kernel
 def sharp_force(
     phi: np.ndarray,
     f: np.ndarray,
@@ -87,7 +91,7 @@ def sharp_force(
     return size, np.sqrt(square / size), steepest / slopes if measure else 0.0
 
 
-@kernel
+@inner_kernel
 def published_force(phi: np.ndarray, f: np.ndarray, g: np.ndarray, push: np.ndarray) -> None:
     """Set `push` to F′(φ) = δ f + δ′ g, eq. (71), with ε = 1 and the 1/π that eq. (51) omits."""
     one = np.float32(1)
@@ -96,33 +100,40 @@ def published_force(phi: np.ndarray, f: np.ndarray, g: np.ndarray, push: np.ndar
         push[i] = bell * (f[i] - (phi[i] + phi[i]) * bell * g[i]) * np.float32(1 / np.pi)
 
 
-@kernel
 def zero_points(phi: np.ndarray, shape: np.ndarray) -> np.ndarray:
     """Where φ changes sign between neighbours, and the outermost cells that are inside."""
-    ndim, count, points = len(shape), 0, np.empty((0, len(shape)))
-    ny, nx = shape[-2], shape[-1]
-    for filling in range(2):
-        points, count = np.empty((count, ndim)), 0
-        for row in range(len(phi) // nx):
-            for x in range(nx):
-                i = row * nx + x
-                if phi[np.uintp(i)] > 0:
-                    continue
-                cell, strides = (row // ny, row % ny, x), (ny * nx, nx, 1)
-                for axis in range(ndim):
-                    for side in (-1, 1):
-                        share = 0.0
-                        if 0 <= cell[axis + 3 - ndim] + side < shape[axis]:
-                            beyond = phi[i + side * strides[axis + 3 - ndim]]
-                            if beyond <= 0:
-                                continue
-                            share = phi[i] / (phi[i] - beyond)
-                        if filling:
-                            for k in range(ndim):
-                                points[count, k] = cell[k + 3 - ndim]
-                            points[count, axis] += side * share
-                        count += 1
-    return points
+    points = np.empty((len(phi) // 4, len(shape)))
+    count = _crossings(phi, shape, points)
+    if count > len(points):
+        points = np.empty((count, len(shape)))
+        _crossings(phi, shape, points)
+    return points[:count].copy()
+
+
+@kernel
+def _crossings(phi: np.ndarray, shape: np.ndarray, points: np.ndarray) -> int:
+    """Write as many of the zero points as there is room for, and count them all."""
+    ndim, count, ny, nx = len(shape), 0, shape[-2], shape[-1]
+    strides = ny * nx, nx, 1
+    for row in range(len(phi) // nx):
+        z, y = row // ny, row % ny
+        for x in range(nx):
+            i, cell = row * nx + x, (z, y, x)
+            here = phi[np.uintp(i)]
+            if here > 0:
+                continue
+            for neighbour in range(2 * ndim):
+                axis, side, share = neighbour >> 1, 2 * (neighbour & 1) - 1, 0.0
+                if 0 <= cell[axis + 3 - ndim] + side < shape[axis]:
+                    beyond = phi[np.uintp(i + side * strides[axis + 3 - ndim])]
+                    if beyond <= 0:
+                        continue
+                    share = here / (here - beyond)
+                if count < len(points):
+                    points[count, 0], points[count, -2], points[count, -1] = z, y, x
+                    points[count, axis] += side * share
+                count += 1
+    return count
 
 
 @kernel

@@ -8,36 +8,37 @@ is what the projection takes away from Aφ + γ/ρ. Substituting the multiplier'
 and the φ step sees the term −ρ Aᵀr. Each function here does both for one split.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.jit import kernel
-from ..kernels.lanes import (
-    LANES,
-    any_negative,
-    if_negative,
-    larger,
-    load,
-    root,
-    smaller,
-    splat,
-    store,
+from ..kernels.jit import inner_kernel
+
+_ZERO, _HALF, _ONE, _TWO = (np.float32(number) for number in (0, 0.5, 1, 2))
+"""A plain number would turn the arithmetic into float64, which takes twice as long."""
+_FIT = tuple(
+    np.array(
+        [0.50000016, 0.40823645, -0.05541173, 0.01822536, -0.00663495, 0.00187808, -0.00026796],
+        np.float32,
+    )
 )
 
 
 class Layout(NamedTuple):
-    """Every array holds the grid from index `low` to `high`, between guards."""
+    """Every array holds the grid from index `low` to `high`, between guards.
+
+    The indices and strides are unsigned, because an index that may be negative slows a loop.
+    """
 
     inner: np.ndarray
     """1 on Ω₁, which leaves out the outermost cells, so that no stencil needs a boundary case."""
     strides: np.ndarray
     per_step: np.ndarray
-    low: int
-    high: int
+    low: np.uintp
+    high: np.uintp
 
 
-@kernel
+@inner_kernel
 def unit_gradient(
     bar: np.ndarray,
     residual: np.ndarray,
@@ -52,61 +53,47 @@ def unit_gradient(
     The paper measures |ξ| by forward differences, eq. (56) and `one_sided`, which drags an outline
     along the diagonal. Otherwise a cell's |ξ|² is the mean over the differences on its two sides.
     """
-    (inner, strides, per_step, low, high), n = layout, residual.shape[1]
-    ahead = 1.0 if one_sided else 0.5
-    for i in range(low, high, LANES):
-        store(excess, i, splat(1e-12))
-        store(right, i, splat(0))
+    inner, strides, per_step, low, high = layout
+    ahead, behind = (_ONE, _ZERO) if one_sided else (_HALF, _HALF)
+    for i in range(low, high):
+        excess[i], right[i] = 1e-12, 0
     for axis in range(len(strides)):
-        s, own, over_h = strides[axis], axis * n, per_step[axis]
-        for i in range(low, high, LANES):
-            slope = (load(bar, i + s) - load(bar, i)) * over_h
-            store(residual, own + i, load(residual, own + i) + slope)
-        for i in range(low, high, LANES):
-            after, before = load(residual, own + i), load(residual, own + i - s)
-            square = ahead * after * after + (1 - ahead) * before * before
-            store(excess, i, load(excess, i) + square)
-    for i in range(low, high, LANES):
-        store(excess, i, load(inner, i) * (1 - 1 / root(load(excess, i))))
+        s, over_h = strides[axis], per_step[axis]
+        for i in range(low, high):
+            residual[axis, i] += (bar[i + s] - bar[i]) * over_h
+        for i in range(low, high):
+            after, before = residual[axis, i], residual[axis, i - s]
+            excess[i] += ahead * after * after + behind * before * before
+    for i in range(low, high):
+        excess[i] = inner[i] * (_ONE - _ONE / np.sqrt(excess[i]))
     for axis in range(len(strides)):
-        s, own, weight = strides[axis], axis * n, rho2 * per_step[axis]
-        for i in range(low, high, LANES):
-            share = ahead * load(excess, i) + (1 - ahead) * load(excess, i + s)
-            store(residual, own + i, load(residual, own + i) * share)
-        for i in range(low, high, LANES):
-            outflow = load(residual, own + i) - load(residual, own + i - s)
-            store(right, i, load(right, i) + weight * outflow)
+        s, weight = strides[axis], np.float32(rho2 * per_step[axis])
+        for i in range(low, high):
+            residual[axis, i] *= ahead * excess[i] + behind * excess[i + s]
+        for i in range(low, high):
+            right[i] += weight * (residual[axis, i] - residual[axis, i - s])
 
 
-@kernel
-def _second(values: np.ndarray, i: int, s: int) -> Any:
-    return load(values, i + s) + load(values, i - s) - 2 * load(values, i)
-
-
-@kernel
-def _mixed(values: np.ndarray, i: int, s: int, t: int) -> Any:
-    same = load(values, i + s + t) + load(values, i - s - t)
-    return same - load(values, i + s - t) - load(values, i - s + t)
-
-
-@kernel
+@inner_kernel
 def positive_laplacian(
     bar: np.ndarray, residual: np.ndarray, right: np.ndarray, layout: Layout, rho1: float
 ) -> None:
     """ζ = Δφ with ζ ≥ 0, eqs. (42) and (58), in the first row of `residual`. Adds to `right`."""
     inner, strides, per_step, low, high = layout
-    for i in range(low, high, LANES):
-        total = load(residual, i)
-        for axis in range(len(strides)):
-            total += _second(bar, i, strides[axis]) * (per_step[axis] * per_step[axis])
-        store(residual, i, smaller(total, 0) * load(inner, i))
     for axis in range(len(strides)):
-        s, weight = strides[axis], rho1 * per_step[axis] * per_step[axis]
-        for i in range(low, high, LANES):
-            store(right, i, load(right, i) - weight * _second(residual, i, s))
+        s, weight = strides[axis], per_step[axis] * per_step[axis]
+        for i in range(low, high):
+            residual[0, i] += weight * (bar[i + s] + bar[i - s] - _TWO * bar[i])
+    for i in range(low, high):
+        total = residual[0, i]
+        residual[0, i] = inner[i] * (total if total < _ZERO else _ZERO)
+    for axis in range(len(strides)):
+        s, weight = strides[axis], np.float32(rho1 * per_step[axis] * per_step[axis])
+        for i in range(low, high):
+            right[i] -= weight * (residual[0, i + s] + residual[0, i - s] - _TWO * residual[0, i])
 
 
-@kernel
+@inner_kernel
 def positive_hessian(
     bar: np.ndarray, residual: np.ndarray, right: np.ndarray, layout: Layout, rho1: float
 ) -> None:
@@ -115,68 +102,67 @@ def positive_hessian(
     The mixed differences are central, so that no direction is favoured. Then HᵀH ≤ Δ², and the
     DCT solve serves unchanged: it only damps the finest ripples a little more than it needs to.
     """
-    inner, strides, per_step, low, high = layout
-    n, z, y, x = residual.shape[1], strides[0], strides[1], strides[2]
-    hz, hy, hx = per_step[0], per_step[1], per_step[2]
-    zz, yy, xx, zy, zx, yx = hz * hz, hy * hy, hx * hx, hz * hy / 4, hz * hx / 4, hy * hx / 4
-    for i in range(low, high, LANES):
-        keep = load(inner, i)
-        parts = negative_part(
-            keep * (load(residual, i) + zz * _second(bar, i, z)),
-            keep * (load(residual, n + i) + yy * _second(bar, i, y)),
-            keep * (load(residual, 2 * n + i) + xx * _second(bar, i, x)),
-            keep * (load(residual, 3 * n + i) + zy * _mixed(bar, i, z, y)),
-            keep * (load(residual, 4 * n + i) + zx * _mixed(bar, i, z, x)),
-            keep * (load(residual, 5 * n + i) + yx * _mixed(bar, i, y, x)),
-        )
-        for k in range(6):
-            store(residual, k * n + i, parts[k])
-    for i in range(low, high, LANES):
-        total = zz * _second(residual, i, z) + yy * _second(residual, n + i, y)
-        total += xx * _second(residual, 2 * n + i, x)
-        twice = zy * _mixed(residual, 3 * n + i, z, y) + zx * _mixed(residual, 4 * n + i, z, x)
-        twice += yx * _mixed(residual, 5 * n + i, y, x)
-        store(right, i, load(right, i) - rho1 * (total + 2 * twice))
+    for entry in range(6):
+        _add_derivative(residual[entry], bar, entry, 1.0, layout)
+    _keep_negative_part(residual, layout)
+    for entry in range(6):
+        _add_derivative(right, residual[entry], entry, -rho1 if entry < 3 else -2 * rho1, layout)
 
 
-@kernel
-def negative_part(a: Any, b: Any, c: Any, d: Any, e: Any, f: Any) -> tuple[Any, ...]:
-    """What clipping its eigenvalues at 0 takes from A = [[a, d, e], [d, b, f], [e, f, c]].
+@inner_kernel
+def _add_derivative(
+    out: np.ndarray, values: np.ndarray, entry: int, factor: float, layout: Layout
+) -> None:
+    """Add a multiple of one entry of the Hessian of `values`: zz, yy, xx, zy, zx or yx."""
+    _, strides, per_step, low, high = layout
+    a, b = (0, 1, 2, 0, 0, 1)[entry], (0, 1, 2, 1, 2, 2)[entry]
+    s, t = strides[a], strides[b]
+    weight = np.float32(factor * per_step[a] * per_step[b] / (1 if a == b else 4))
+    if a == b:
+        for i in range(low, high):
+            out[i] += weight * (values[i + s] + values[i - s] - _TWO * values[i])
+    else:
+        for i in range(low, high):
+            same = values[i + s + t] + values[i - s - t]
+            out[i] += weight * (same - values[i + s - t] - values[i - s + t])
 
-    The result is a polynomial in A, so no eigenvector is needed.
+
+@inner_kernel
+def _keep_negative_part(entries: np.ndarray, layout: Layout) -> None:
+    """Keep what clipping its eigenvalues at 0 takes from A = [[a, d, e], [d, b, f], [e, f, c]].
+
+    The result is a polynomial in A, so no eigenvector is needed. It is 0 outside Ω₁.
     """
-    mean = (a + b + c) * (1 / 3)
-    u, v, w = a - mean, b - mean, c - mean
-    spread = root((u * u + v * v + w * w + 2 * (d * d + e * e + f * f)) * (1 / 6) + 1e-16)
-    determinant = u * (v * w - f * f) - d * (d * w - e * f) + e * (d * f - v * e)
-    r = larger(smaller(determinant / (2 * spread * spread * spread), 1), -1)
-    least = mean - 2 * spread * _cosine_of_third(0 - r)
-    if not any_negative(least):
-        zero = splat(0)
-        return zero, zero, zero, zero, zero, zero
-    most = mean + 2 * spread * _cosine_of_third(r)
-    middle = 3 * mean - least - most
-    # Take the one negative eigenvalue's share, or else all but the one positive eigenvalue's.
-    lone, other = if_negative(middle, most, least), if_negative(middle, least, most)
-    amount = if_negative(middle, 0 - larger(most, 0), smaller(least, 0))
-    square = amount / larger((lone - middle) * (lone - other), 1e-20)
-    linear, constant = (
-        if_negative(middle, 1, 0) - square * (middle + other),
-        square * middle * other,
-    )
-    return (
-        square * (a * a + d * d + e * e) + linear * a + constant,
-        square * (d * d + b * b + f * f) + linear * b + constant,
-        square * (e * e + f * f + c * c) + linear * c + constant,
-        square * (d * (a + b) + e * f) + linear * d,
-        square * (e * (a + c) + d * f) + linear * e,
-        square * (f * (b + c) + d * e) + linear * f,
-    )
+    inner, three = layout.inner, np.float32(3)
+    for i in range(layout.low, layout.high):
+        a, b, c = inner[i] * entries[0, i], inner[i] * entries[1, i], inner[i] * entries[2, i]
+        d, e, f = inner[i] * entries[3, i], inner[i] * entries[4, i], inner[i] * entries[5, i]
+        mean = (a + b + c) * np.float32(1 / 3)
+        u, v, w = a - mean, b - mean, c - mean
+        squares = u * u + v * v + w * w + _TWO * (d * d + e * e + f * f)
+        spread = np.sqrt(squares * np.float32(1 / 6) + np.float32(1e-16))
+        determinant = u * (v * w - f * f) - d * (d * w - e * f) + e * (d * f - v * e)
+        r = max(min(determinant / (_TWO * spread * spread * spread), _ONE), -_ONE)
+        least = mean - _TWO * spread * _cosine_of_third(-r)
+        most = mean + _TWO * spread * _cosine_of_third(r)
+        middle = three * mean - least - most
+        # Take the one negative eigenvalue's share, or else all but the one positive eigenvalue's.
+        if middle < _ZERO:
+            lone, other, amount, whole = most, least, -max(most, _ZERO), _ONE
+        else:
+            lone, other, amount, whole = least, most, min(least, _ZERO), _ZERO
+        square = amount / max((lone - middle) * (lone - other), np.float32(1e-20))
+        linear, constant = whole - square * (middle + other), square * middle * other
+        entries[0, i] = square * (a * a + d * d + e * e) + linear * a + constant
+        entries[1, i] = square * (d * d + b * b + f * f) + linear * b + constant
+        entries[2, i] = square * (e * e + f * f + c * c) + linear * c + constant
+        entries[3, i] = square * (d * (a + b) + e * f) + linear * d
+        entries[4, i] = square * (e * (a + c) + d * f) + linear * e
+        entries[5, i] = square * (f * (b + c) + d * e) + linear * f
 
 
-@kernel
-def _cosine_of_third(r: Any) -> Any:
+@inner_kernel
+def _cosine_of_third(r: np.float32) -> np.float32:
     """cos(arccos(r) / 3) to 1e-6. It is smooth in s = √(1 + r), and this is its fit there."""
-    s = root(1 + r)
-    tail = 0.01822536 + s * (-0.00663495 + s * (0.00187808 + s * -0.00026796))
-    return 0.50000016 + s * (0.40823645 + s * (-0.05541173 + s * tail))
+    s, (a, b, c, d, e, f, g) = np.sqrt(_ONE + r), _FIT
+    return a + s * (b + s * (c + s * (d + s * (e + s * (f + s * g)))))
