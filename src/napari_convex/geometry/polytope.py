@@ -8,7 +8,6 @@ from ..kernels.jit import kernel, short_kernel
 from .windows import Window, corner, extent
 
 _TOLERANCE = 1e-9
-_UNSORTED = np.empty(0, np.int64)
 THIN = 1e-3
 """The thickness given to points that span no area, so that every hull has an inside."""
 
@@ -42,14 +41,19 @@ class Polytope:
     def distance(self, points: np.ndarray) -> np.ndarray:
         """Minus the depth of points inside; outside, a positive lower bound of the distance."""
         columns = np.array(np.asarray(points).T, float, order="C")
-        return _farthest_plane(self.normals, self.offsets, columns)
+        heights = np.empty(columns.shape[1])
+        heights.fill(-1e300)
+        _farthest_plane(self.normals, self.offsets, columns, heights)
+        return heights
 
     def holds(self, points: np.ndarray) -> np.ndarray:
         return self.distance(points) <= _TOLERANCE
 
     def bounds(self) -> np.ndarray:
         """The lowest and the highest corner of the box around it."""
-        return _bounds(self.vertices)
+        bounds = np.empty((2, self.vertices.shape[1]))
+        _bounds(self.vertices, bounds)
+        return bounds
 
     def cut(self, normal: np.ndarray, offset: float) -> "Polytope | None":
         """The part where `normal @ x <= offset`, or None if there is none."""
@@ -90,7 +94,10 @@ class Polytope:
 
     def moments(self) -> tuple[float, np.ndarray, np.ndarray]:
         """The area or volume, the centroid, and the covariance of the points inside."""
-        return _moments(self.vertices, self.faces)
+        ndim = self.vertices.shape[1]
+        centre, covariance = np.zeros(ndim), np.zeros((ndim, ndim))
+        size = _moments(self.vertices, self.faces, centre, covariance, np.zeros((4, 3)))
+        return size, centre, covariance
 
     def ellipsoid(self, least: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
         """The centre and frame of the one with the same moments. No radius is below `least`."""
@@ -138,25 +145,19 @@ def _polyhedron(points: np.ndarray) -> tuple[np.ndarray, ...] | None:
 
 
 def _polygon(points: np.ndarray) -> tuple[np.ndarray, ...]:
-    return _monotone_chain(points, _UNSORTED if len(points) <= 256 else np.lexsort(points.T[::-1]))
+    order = points.view(complex).ravel().argsort()  # by row and then column, sooner than lexsort
+    chain = np.empty(2 * len(points) + 1, np.int64)
+    count = _monotone_chain(points, order, chain)
+    vertices, faces = np.empty((count, 2)), np.empty((count, 2), np.int64)
+    parts = vertices, faces, np.empty((count, 2)), np.empty(count)
+    _sides(points, chain, *parts)
+    return parts
 
 
 @short_kernel
-def _insertion_order(points: np.ndarray) -> np.ndarray:
-    """By row and then column, as `np.lexsort` gives it at several times the cost for few points."""
-    order = np.empty(len(points), np.int64)
-    for n in range(len(points)):
-        k, point = n, (points[n, 0], points[n, 1])
-        while k and (points[order[k - 1], 0], points[order[k - 1], 1]) > point:
-            order[k], k = order[k - 1], k - 1
-        order[k] = n
-    return order
-
-
-@short_kernel
-def _monotone_chain(points: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, ...]:
-    order = order if len(order) else _insertion_order(points)
-    chain, size = np.empty(2 * len(order) + 1, np.int64), 0
+def _monotone_chain(points: np.ndarray, order: np.ndarray, chain: np.ndarray) -> int:
+    """Begin `chain` with the numbers of the points that are vertices, and return their count."""
+    size = 0
     for side in range(2):
         floor = size
         for k in range(len(order)):
@@ -177,28 +178,37 @@ def _monotone_chain(points: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, 
         if abs(points[a, 0] - points[b, 0]) + abs(points[a, 1] - points[b, 1]) > 1e-5:
             chain[kept] = a
             kept += 1
-    vertices, faces = np.empty((kept, 2)), np.empty((kept, 2), np.int64)
-    normals, offsets = np.empty((kept, 2)), np.empty(kept)
-    for k in range(kept):
-        a, b = chain[k], chain[(k + 1) % kept]
-        dy, dx = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1]
-        length = np.sqrt(dy * dy + dx * dx)
-        vertices[k, 0], vertices[k, 1] = points[a, 0], points[a, 1]
-        faces[k, 0], faces[k, 1] = k, (k + 1) % kept
-        normals[k, 0], normals[k, 1] = dx / length, -dy / length
-        offsets[k] = normals[k, 0] * points[a, 0] + normals[k, 1] * points[a, 1]
-    return vertices, faces, normals, offsets
+    return kept
 
 
 @short_kernel
-def _bounds(vertices: np.ndarray) -> np.ndarray:
-    bounds = np.empty((2, vertices.shape[1]))
+def _sides(
+    points: np.ndarray,
+    chain: np.ndarray,
+    vertices: np.ndarray,
+    faces: np.ndarray,
+    normals: np.ndarray,
+    offsets: np.ndarray,
+) -> None:
+    """Fill in the fields of the polygon through the points that `chain` numbers."""
+    for k in range(len(offsets)):
+        following = k + 1 if k + 1 < len(offsets) else 0
+        a, b = chain[k], chain[following]
+        dy, dx = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1]
+        length = np.sqrt(dy * dy + dx * dx)
+        vertices[k, 0], vertices[k, 1] = points[a, 0], points[a, 1]
+        faces[k, 0], faces[k, 1] = k, following
+        normals[k, 0], normals[k, 1] = dx / length, -dy / length
+        offsets[k] = normals[k, 0] * points[a, 0] + normals[k, 1] * points[a, 1]
+
+
+@short_kernel
+def _bounds(vertices: np.ndarray, bounds: np.ndarray) -> None:
     for axis in range(vertices.shape[1]):
         low = high = vertices[0, axis]
         for n in range(len(vertices)):
             low, high = min(low, vertices[n, axis]), max(high, vertices[n, axis])
         bounds[0, axis], bounds[1, axis] = low, high
-    return bounds
 
 
 @kernel
@@ -253,23 +263,27 @@ def _fill(normals: np.ndarray, offsets: np.ndarray, mask: np.ndarray) -> None:
                 elif room < 0:
                     last = -1.0
             if first <= last:
-                for x in range(int(np.ceil(first)), int(last) + 1):
+                for x in range(np.intp(np.ceil(first)), np.intp(last) + 1):
                     mask[z, y, x] = True
 
 
 @short_kernel
-def _moments(vertices: np.ndarray, faces: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-    """Sum over the simplices that join each face to the first vertex."""
-    ndim = vertices.shape[1]
-    size, first, second = 0.0, np.zeros(ndim), np.zeros((ndim, ndim))
-    v, total = np.zeros((3, 3)), np.zeros(3)
+def _moments(
+    vertices: np.ndarray, faces: np.ndarray, first: np.ndarray, second: np.ndarray, v: np.ndarray
+) -> float:
+    """Sum over the simplices that join each face to the first vertex, and return their size.
+
+    The other arrays come as zeros. `first` takes the centroid and `second` the covariance. `v` is
+    room for a simplex's edges and, in its last row, their sum.
+    """
+    ndim, size = vertices.shape[1], 0.0
     v[2, 2] = 1
-    for face in faces:
+    for face in range(len(faces)):
         for i in range(ndim):
-            total[i] = 0.0
+            v[3, i] = 0.0
             for k in range(ndim):
-                v[k, i] = vertices[face[k], i] - vertices[0, i]
-                total[i] += v[k, i]
+                v[k, i] = vertices[faces[face, k], i] - vertices[0, i]
+                v[3, i] += v[k, i]
         part = 0.0
         for i in range(3):
             j, k = (i + 1) % 3, (i + 2) % 3
@@ -277,30 +291,36 @@ def _moments(vertices: np.ndarray, faces: np.ndarray) -> tuple[float, np.ndarray
         part = abs(part) / (2 if ndim == 2 else 6)
         size += part
         for i in range(ndim):
-            first[i] += part * total[i] / (ndim + 1)
+            first[i] += part * v[3, i] / (ndim + 1)
             for j in range(ndim):
-                products = total[i] * total[j]
+                products = v[3, i] * v[3, j]
                 for k in range(ndim):
                     products += v[k, i] * v[k, j]
                 second[i, j] += part * products / ((ndim + 1) * (ndim + 2))
-    mass, centre = max(size, 1e-300), np.empty(ndim)
-    for i in range(ndim):
-        centre[i] = vertices[0, i] + first[i] / mass
-        for j in range(ndim):
-            second[i, j] = second[i, j] / mass - (first[i] / mass) * (first[j] / mass)
-    return size, centre, second
+    mass = max(size, 1e-300)
+    for i in range(ndim):  # the later entries of `first` are still sums
+        for j in range(i, ndim):
+            second[i, j] = second[j, i] = second[i, j] / mass - first[i] / mass * (first[j] / mass)
+        first[i] = vertices[0, i] + first[i] / mass
+    return size
+
+
+def stations(vertices: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, float]:
+    """Evenly spaced points round a polygon, their outward normals, and their spacing."""
+    points, normals = np.empty((count, 2)), np.empty((count, 2))
+    return points, normals, _stations(vertices, np.empty(len(vertices)), points, normals)
 
 
 @short_kernel
-def stations(vertices: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, float]:
-    """Evenly spaced points round a polygon, their outward normals, and their spacing."""
-    n, total = len(vertices), 0.0
-    lengths = np.empty(n)
+def _stations(
+    vertices: np.ndarray, lengths: np.ndarray, points: np.ndarray, normals: np.ndarray
+) -> float:
+    n, count, total = len(vertices), len(points), 0.0
     for a in range(n):
         b = (a + 1) % n
         lengths[a] = np.hypot(vertices[b, 0] - vertices[a, 0], vertices[b, 1] - vertices[a, 1])
         total += lengths[a]
-    points, normals, a, walked = np.empty((count, 2)), np.empty((count, 2)), 0, 0.0
+    a, walked = 0, 0.0
     for i in range(count):
         while a < n - 1 and walked + lengths[a] < i * total / count:
             a, walked = a + 1, walked + lengths[a]
@@ -312,18 +332,17 @@ def stations(vertices: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, 
         dx = points[(i + 1) % count, 1] - points[i - 1, 1]
         length = np.hypot(dy, dx) + 1e-12
         normals[i, 0], normals[i, 1] = dx / length, -dy / length
-    return points, normals, total / count
+    return total / count
 
 
 @short_kernel
-def _farthest_plane(normals: np.ndarray, offsets: np.ndarray, columns: np.ndarray) -> np.ndarray:
+def _farthest_plane(
+    normals: np.ndarray, offsets: np.ndarray, columns: np.ndarray, result: np.ndarray
+) -> None:
     """The greatest height of each point over the planes. `columns` is (ndim, points)."""
-    result, solid = np.empty(columns.shape[1]), len(columns) - 2
-    result[:] = -1e300
-    z, y, x = columns[0], columns[-2], columns[-1]
+    solid = len(columns) - 2
     for face in range(len(offsets)):
         a, b, c, d = normals[face, 0] * solid, normals[face, -2], normals[face, -1], offsets[face]
         for p in range(len(result)):
-            height = a * z[p] + b * y[p] + c * x[p] - d
+            height = a * columns[0, p] + b * columns[-2, p] + c * columns[-1, p] - d
             result[p] = height if height > result[p] else result[p]
-    return result

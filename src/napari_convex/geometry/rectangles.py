@@ -18,15 +18,25 @@ def rectangle(curve: np.ndarray) -> np.ndarray | None:
     how four points on an ellipse lie.
     """
     hull = Polytope.hull(curve)
-    corners, tolerance, fits = _parallelogram(hull.vertices, hull.normals)
+    corners, low, widths = np.empty((4, 2)), np.empty(len(hull.faces)), np.empty(len(hull.faces))
+    tolerance, fits = _parallelogram(hull.vertices, hull.normals, low, widths, corners)
     return corners if fits and hull.distance(curve).min() >= -tolerance else None
 
 
 @short_kernel
-def _parallelogram(vertices: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, float, bool]:
-    """The smallest around a polygon; by how much it may be missed; and whether it is met."""
+def _parallelogram(
+    vertices: np.ndarray,
+    normals: np.ndarray,
+    low: np.ndarray,
+    widths: np.ndarray,
+    corners: np.ndarray,
+) -> tuple[float, bool]:
+    """Fill in the `corners` of the smallest around a polygon.
+
+    Returns by how much it may be missed, and whether it is met. `low` and `widths` are room for the
+    polygon's extent along each normal.
+    """
     count = len(vertices)
-    low, widths = np.empty(count), np.empty(count)
     for side in range(count):
         low[side], high = np.inf, -np.inf
         for n in range(count):
@@ -39,22 +49,19 @@ def _parallelogram(vertices: np.ndarray, normals: np.ndarray) -> tuple[np.ndarra
             turn = normals[i, 0] * normals[j, 1] - normals[i, 1] * normals[j, 0]
             if turn / (widths[i] * widths[j]) > most:
                 a, b, sine, most = i, j, turn, turn / (widths[i] * widths[j])
-    corners, missed = np.empty((4, 2)), 0.0
+    missed = 0.0
     for k in range(4):
         u, v = low[a] + widths[a] * (0 < k < 3), low[b] + widths[b] * (k > 1)
         corners[k, 0] = (u * normals[b, 1] - v * normals[a, 1]) / sine
         corners[k, 1] = (v * normals[a, 0] - u * normals[b, 0]) / sine
         nearest = np.inf
         for n in range(count):
-            nearest = min(nearest, _apart(corners[k], vertices[n]))
+            apart = np.hypot(corners[k, 0] - vertices[n, 0], corners[k, 1] - vertices[n, 1])
+            nearest = min(nearest, apart)
         missed = max(missed, nearest)
-    first, second = _apart(corners[0], corners[2]), _apart(corners[1], corners[3])
+    first = np.hypot(corners[0, 0] - corners[2, 0], corners[0, 1] - corners[2, 1])
+    second = np.hypot(corners[1, 0] - corners[3, 0], corners[1, 1] - corners[3, 1])
     sloppy = _SLOPPY * max(first, second)
     tolerance = max(sloppy, min(_JAGGED, _JAGGED_SHARE * min(widths[a], widths[b])))
     diamond = abs(widths[a] - widths[b]) < sloppy and abs(first - second) > 2 * tolerance
-    return corners, tolerance, missed <= tolerance and not diamond
-
-
-@short_kernel
-def _apart(a: np.ndarray, b: np.ndarray) -> float:
-    return np.hypot(a[0] - b[0], a[1] - b[1])
+    return tolerance, missed <= tolerance and not diamond

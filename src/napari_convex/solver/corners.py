@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..kernels.jit import kernel
-from ..kernels.linalg import summed
 
 _SMOOTHING = 5
 """Points on either side that smooth a point."""
@@ -11,7 +10,6 @@ _CLEAR = 8
 """Unless a circle's sag is this many times the noise, a straight run cannot be told from an arc."""
 
 
-@kernel
 def straighten(
     points: np.ndarray, clean: np.ndarray, gap: float, width: float, radius: float
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -19,16 +17,55 @@ def straighten(
 
     The points are `gap` apart, round an object of this `radius` whose edge is `width` wide.
     """
-    count, far, size = len(points), np.empty(points.shape), 0
-    out, _, _, _, errors = _parabolas(points, _SMOOTHING)
-    noise, run = _middle(errors), max(count // 18, 4)
-    _, middles, tangents, sags, misses = _parabolas(points, run)
-    straight, circle = np.empty(count, np.bool_), (run * gap) ** 2 / (2 * radius)
-    for i in range(count):
-        flat = abs(sags[i]) < min(0.2 + 2 * noise, 0.4 * circle) and misses[i] < 0.1 + 2 * noise
-        straight[i] = clean[i] and flat and circle > _CLEAR * noise
-        if errors[i] > 0.1 + 2 * noise:
+    count, run = len(points), max(len(points) // 18, 4)
+    out, far, middles, tangents = (np.empty((count, 2)) for _ in range(4))
+    sags, errors, misses = np.empty(count), np.empty(count), np.empty(count)
+    _parabolas(points, _SMOOTHING, out, middles, tangents, sags, errors)
+    _parabolas(points, run, far, middles, tangents, sags, misses)  # these apexes are not needed
+    noise, circle = float(np.sort(errors)[(count - 1) // 2]), (run * gap) ** 2 / (2 * radius)
+    straight, flat = clean & (circle > _CLEAR * noise), min(0.2 + 2 * noise, 0.4 * circle)
+    _reject(points, errors, sags, misses, 0.1 + 2 * noise, flat, out, straight)
+    near = float(1.5 * width + min(1.2 * gap, 5 * width))
+    size = _join(points, straight, middles, tangents, run, near, float(radius), out, far)
+    return out, far[:size]
+
+
+@kernel
+def _reject(
+    points: np.ndarray,
+    errors: np.ndarray,
+    sags: np.ndarray,
+    misses: np.ndarray,
+    tolerance: float,
+    flat: float,
+    out: np.ndarray,
+    straight: np.ndarray,
+) -> None:
+    """Where its parabola fits badly, a point is not smoothed, or its run is not straight."""
+    for i in range(len(points)):
+        straight[i] &= abs(sags[i]) < flat and misses[i] < tolerance
+        if errors[i] > tolerance:
             out[i, 0], out[i, 1] = points[i, 0], points[i, 1]
+
+
+@kernel
+def _join(
+    points: np.ndarray,
+    straight: np.ndarray,
+    middles: np.ndarray,
+    tangents: np.ndarray,
+    run: int,
+    near: float,
+    radius: float,
+    out: np.ndarray,
+    far: np.ndarray,
+) -> int:
+    """Find where each straight run meets the next one.
+
+    A corner `near` the points replaces those between the runs in `out`. One that is further, but
+    within the `radius`, goes into `far`. Returns how many those are.
+    """
+    count, size = len(points), 0
     for a in range(count):
         if not straight[a] or straight[(a + 1) % count]:
             continue
@@ -47,56 +84,46 @@ def straighten(
         for d in range(span):
             j = (a + d) % count
             nearest = min(nearest, np.hypot(points[j, 0] - y, points[j, 1] - x))
-        if along > 0 and span <= 2 * run + 8 and nearest < 1.5 * width + min(1.2 * gap, 5 * width):
+        if along > 0 and span <= 2 * run + 8 and nearest < near:
             for d in range(1, span):
                 out[(a + d) % count, 0], out[(a + d) % count, 1] = y, x
         elif along > 0 and nearest < radius:
             far[size, 0], far[size, 1], size = y, x, size + 1
-    return out, far[:size]
+    return size
 
 
 @kernel
-def _parabolas(points: np.ndarray, run: int) -> tuple[np.ndarray, ...]:
+def _parabolas(
+    points: np.ndarray,
+    run: int,
+    apexes: np.ndarray,
+    middles: np.ndarray,
+    tangents: np.ndarray,
+    sags: np.ndarray,
+    errors: np.ndarray,
+) -> None:
     """Fit one through each point and `run` on either side.
 
-    Returns its apex, the points' mean, its unit tangent, its sag at the ends, and the RMS error.
+    Fills in its apex, the points' mean, its unit tangent, its sag at the ends, and the RMS error.
     """
-    count, mean_square = len(points), run * (run + 1) / 3
-    apexes, middles, tangents = np.zeros((count, 2)), np.zeros((count, 2)), np.zeros((count, 2))
-    sags, errors, norm = np.zeros(count), np.zeros(count), 0.0
-    for d in range(-run, run + 1):
-        norm += (d * d - mean_square) ** 2
+    count, terms, mean_square = len(points), 2 * run + 1, run * (run + 1) / 3
+    norm = terms * mean_square * (2 * run - 1) * (2 * run + 3) / 15  # Σ (d² − mean_square)²
     for i in range(count):
-        y = x = 0.0
+        my = mx = ty = tx = y = x = 0.0
         for d in range(-run, run + 1):
             j = i + d - count * (i + d >= count)
-            for axis in range(2):
-                middles[i, axis] += points[j, axis] / (2 * run + 1)
-                tangents[i, axis] += points[j, axis] * d
-            y += points[j, 0] * (d * d - mean_square) / norm
-            x += points[j, 1] * (d * d - mean_square) / norm
-        length = np.hypot(tangents[i, 0], tangents[i, 1]) + 1e-12
-        tangents[i, 0], tangents[i, 1] = ty, tx = tangents[i, 0] / length, tangents[i, 1] / length
+            py, px, curve = points[j, 0], points[j, 1], d * d - mean_square
+            my, mx, ty, tx = my + py, mx + px, ty + py * d, tx + px * d
+            y, x = y + py * curve, x + px * curve
+        length = np.hypot(ty, tx) + 1e-12
+        my, mx, ty, tx, y, x = my / terms, mx / terms, ty / length, tx / length, y / norm, x / norm
         bend, square = y * tx - x * ty, 0.0
         for d in range(-run, run + 1):
             j = i + d - count * (i + d >= count)
-            height = (points[j, 0] - middles[i, 0]) * tx - (points[j, 1] - middles[i, 1]) * ty
-            square += (height - bend * (d * d - mean_square)) ** 2
-        sags[i], errors[i] = bend * run * run, np.sqrt(square / (2 * run + 1))
-        apexes[i, 0], apexes[i, 1] = (
-            middles[i, 0] - y * mean_square,
-            middles[i, 1] - x * mean_square,
-        )
-    return apexes, middles, tangents, sags, errors
-
-
-@kernel
-def _middle(values: np.ndarray) -> float:
-    """A median, by bisection, which compiles far faster than NumPy's."""
-    low, high = 0.0, summed(values) * 2 / len(values)
-    for _ in range(10):
-        below = 0
-        for value in values:
-            below += value < (low + high) / 2
-        low, high = ((low + high) / 2, high) if 2 * below < len(values) else (low, (low + high) / 2)
-    return high
+            miss = (
+                (points[j, 0] - my) * tx - (points[j, 1] - mx) * ty - bend * (d * d - mean_square)
+            )
+            square += miss * miss
+        apexes[i, 0], apexes[i, 1] = my - y * mean_square, mx - x * mean_square
+        middles[i, 0], middles[i, 1], tangents[i, 0], tangents[i, 1] = my, mx, ty, tx
+        sags[i], errors[i] = bend * run * run, np.sqrt(square / terms)
