@@ -7,7 +7,7 @@ python training/outliner.py --quick    a few steps, written nowhere
 import argparse
 import time
 from dataclasses import replace
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -26,10 +26,12 @@ from napari_convex.networks.learning.samples import Sample, Target, any_gesture,
 from napari_convex.networks.outliner import unet
 from napari_convex.networks.outliner.question import OWN_FACTS
 
-STEPS, BATCH, RATE, DECAY = 30_000, 32, 4e-3, 0.05
+STEPS, BATCH, RATE, DECAY = 25_000, 32, 4e-3, 0.05
 USES = {"crowd": 90, "portrait": 14}
 """How many samples each scene gives, on average."""
-CROWDS, COLOURED, ABSENT = 0.45, 0.25, 0.05
+POOLS = {"crowd": 1000, "portrait": 5000}
+"""Samples come from so many of the latest scenes."""
+CROWDS, COLOURED, ABSENT = 0.45, 0.25, 0.055
 """The shares of samples from crowds, of scenes in colour, and of prompts on no object."""
 LEAST_AREA = 30
 
@@ -40,25 +42,25 @@ def source_of(rng: np.random.Generator, image: np.ndarray, layers: list[np.ndarr
     return Source.of(image.astype(np.float32), 2)
 
 
-@cache
+@lru_cache(POOLS["crowd"])
 def crowd(number: int) -> list[list[Target]]:
     """The objects that a person would outline unasked, and then those of each kind."""
     drawn, rng = scene(number), np.random.default_rng([number, 2])
     layers = [drawn.obvious, *(k for k in drawn.kinds if not np.array_equal(k, drawn.obvious))]
     source, kinds = source_of(rng, drawn.image, layers), []
     for labels in layers:
-        found = targets_in(source, labels, LEAST_AREA) if labels.any() else []
+        found = targets_in(source, labels, LEAST_AREA, beyond_doubt=False) if labels.any() else []
         kinds.append([found[n] for n in rng.permutation(len(found))[:60]])
     return [some for some in kinds if some]
 
 
-@cache
+@lru_cache(POOLS["portrait"])
 def close_up(number: int) -> dict[str, Target]:
     drawn, rng = portrait(number), np.random.default_rng([number, 3])
     masks = {name: mask.view(np.uint8) for name, mask in drawn.masks.items()}
     source = source_of(rng, drawn.image, list(masks.values()))
     return {
-        name: targets_in(source, mask, 0, boundary=drawn.boundaries[name])[0]
+        name: targets_in(source, mask, 0, boundary=drawn.boundaries[name], beyond_doubt=drawn.plain)[0]
         for name, mask in masks.items()
         if LEAST_AREA <= mask.sum() < 0.8 * mask.size
     }
@@ -86,24 +88,25 @@ def from_portrait(rng: np.random.Generator, number: int, gesture: str) -> Sample
     if "object" not in (parts := close_up(number)):
         return None
     if gesture == "partner":
-        pairs = [("host", "object")] * 3 + [("object", "host"), ("core", "object"), ("core", "object")]
+        pairs = [("host", "object")] * 3 + [("object", "host")] + [("core", "object")] * 4
         wanted, known = pairs[rng.integers(len(pairs))]
         if wanted not in parts or known not in parts:
             return None
         return sample(rng, replace(parts[wanted], partner=parts[known]), gesture)
-    odds = {"click": 0.08, "landmarks": 0.3, "none": 0.3}.get(gesture, 0.22)
-    name = "host" if rng.random() < odds else "core" if rng.random() < odds / 2 else "object"
+    rings = len({one.boundary for one in parts.values()} - {"edge"}) > 1
+    odds = 0.45 if rings and gesture != "click" else {"click": 0.06, "landmarks": 0.3, "none": 0.3}.get(gesture, 0.22)
+    name = "host" if rng.random() < odds else "core" if rng.random() < odds / 3 else "object"
     target = parts.get(name, parts["object"])
-    return sample(rng, target, gesture, exact=target is not parts["object"] and rng.random() < 0.6)
+    return sample(rng, target, gesture, exact=target is not parts["object"] and not rings and rng.random() < 0.6)
 
 
 def from_nothing(rng: np.random.Generator, number: int) -> Sample | None:
     """A prompt on the ground or deep within a large object, or a partner that does not show."""
     if not (parts := close_up(number)) or "object" not in parts:
         return None
-    target, gesture = parts["object"], rng.choice(["click", "click", "curve", "box", "none", "partner"])
+    target, gesture = parts["object"], rng.choice(["click", "click", "curve", "box", "none", "partner", "partner"])
     if gesture == "partner":
-        size, needed = (1.4, "host") if rng.random() < 0.6 else (0.6, "core")
+        size, needed = (1.4, "host") if rng.random() < 0.5 else (0.6, "core")
         ghost = replace(target, ellipse=target.ellipse.scaled(size), partner=target)
         return None if needed in parts else sample(rng, ghost, gesture, absent=True)
     edges = sum(one.labels for one in parts.values())
@@ -137,19 +140,24 @@ class Batches(torch.utils.data.Dataset):
         rng, samples = np.random.default_rng([step, 4]), []
 
         def drawn(kind: str, share: float) -> int:
-            return int(rng.integers((step + 60) * BATCH * share / USES[kind]))
+            count = int((step + 60) * BATCH * share / USES[kind])
+            return int(rng.integers(max(count - POOLS[kind] // 2, 0), count))
 
         while len(samples) < BATCH:
             gesture, absent, one = any_gesture(rng), rng.random() < ABSENT, None
             while one is None:
-                if absent:
-                    one = from_nothing(rng, drawn("portrait", 1 - CROWDS))
-                elif rng.random() < CROWDS:
-                    one = from_crowd(rng, drawn("crowd", CROWDS), gesture)
-                else:
-                    one = from_portrait(rng, drawn("portrait", 1 - CROWDS), gesture)
+                try:
+                    if absent:
+                        one = from_nothing(rng, drawn("portrait", 1 - CROWDS))
+                    elif rng.random() < CROWDS:
+                        one = from_crowd(rng, drawn("crowd", CROWDS), gesture)
+                    else:
+                        one = from_portrait(rng, drawn("portrait", 1 - CROWDS), gesture)
+                except (ValueError, ArithmeticError, IndexError) as error:  # a degenerate shape
+                    print(f"step {step}: a sample is left out: {error!r}", flush=True)
             one.facts[-OWN_FACTS:] = 0
-            samples.append(one)
+            if np.isfinite(one.planes.sum() + one.facts.sum() + one.truth.sum() + one.unseen):
+                samples.append(one)
         return outlining.stacked(samples)
 
 

@@ -20,6 +20,7 @@ class Portrait(NamedTuple):
     """The "object", and perhaps a "host" around it and a "core" within it."""
     boundaries: dict[str, str]
     """The setting that describes each one's edge."""
+    plain: bool
 
 
 class Painter:
@@ -62,7 +63,7 @@ class Painter:
         turns = (np.arange(count) + rng.normal(0, rng.choice([0, 0.12]), count)) * 2 * np.pi / count
         bumps = rng.choice([0, 0.02, 0.05, 0.08]) * rng.normal(size=3) / [1, 1.5, 2]
         radii = 1 + np.cos(turns[:, None] * [3, 4, 5] + rng.uniform(0, 7, 3)) @ bumps
-        stretch = np.exp(min(abs(rng.normal()) * long, 1.8) / 2)
+        stretch = np.exp(min(abs(rng.normal()) * long, 2.3) / 2)
         z = radii * (np.cos(turns) * stretch + 1j * np.sin(turns) / stretch)
         z *= np.exp(1j * rng.uniform(0, 7) * self.chance(0.85)) * radius * (1 + 3 / count**2)
         body = Polytope.hull(centre + np.column_stack([z.real, z.imag]))
@@ -85,19 +86,21 @@ class Painter:
 
 def portrait(number: int) -> Portrait:
     painter = Painter(np.random.default_rng([number, 1]))
-    depths, lines = (_plain if painter.chance(0.14) else _natural)(painter)
+    plain = painter.chance(0.15)
+    depths, lines = (_plain if plain else _natural)(painter)
     names = {0: "edge", 1: "bright_line", -1: "dark_line"}
     return Portrait(
         painter.canvas.astype(np.float32),
         {name: depth > 0 for name, depth in depths.items()},
         {name: names[int(np.sign(lines.get(name, 0)))] for name in depths},
+        plain,
     )
 
 
 def _host(p: Painter, depth: np.ndarray, wall: bool) -> np.ndarray:
     """A wall or sheath of nearly even thickness, or a larger body in which the object lies."""
     if wall:
-        thickness = max(p.radius * between(p.rng, 0.13, 0.9), 1.8)
+        thickness = max(p.radius * between(p.rng, 0.09, 0.9), 1.8)
         rounded = ndimage.gaussian_filter(depth, 0.4 * thickness, mode="nearest", truncate=2)
         host = rounded + thickness * (1 + p.sometimes(0.8, 0, 0.25) * np.tanh(p.smooth(0.7)))
         return np.maximum(host, depth + 1.5)
@@ -114,11 +117,12 @@ def _plain(p: Painter) -> tuple[dict, dict]:
         turn, size = rng.uniform(0, 7), rng.uniform(0.5, 1.3)
         place = (1 + size) * rng.uniform(0.8, 1.3) * p.radius * np.array([np.cos(turn), np.sin(turn)])
         p.cover(p.body(p.centre + place, size * p.radius), rng.uniform(0.6, 1.2))
-    if p.chance(0.45):
-        depths["host"] = _host(p, depths["object"], p.chance(0.5))
+    if p.chance(0.5):
+        depths["host"] = _host(p, depths["object"], p.chance(0.6))
+    drawn, sign = p.chance(0.22), p.sign()
     for name in reversed(depths):
-        if p.chance(0.15):
-            lines[name] = p.sign() * 1.5
+        if p.chance(0.85 if drawn else 0.05):
+            lines[name] = 1.5 * (sign := sign * (-1 if p.chance(0.75) else 1))
             p.line(depths[name], lines[name], False)
         else:
             level += between(rng, 0.3, 1.2) * (p.sign() if level else 1)
@@ -138,6 +142,8 @@ def _natural(p: Painter) -> tuple[dict, dict]:
         depth = depth + between(rng, 0.015, 0.07) * p.radius * p.smooth(between(rng, 0.12, 0.35))
     depths, busy = {"object": depth}, between(rng, 0.25, 1.5)
     _surroundings(p, busy)
+    if p.chance(0.4):
+        _organ(p)
     around = np.median(p.canvas[(depth < 0) & (depth > -0.5 * p.radius)])
     if p.chance(0.45):
         wall = p.chance(0.6)
@@ -163,7 +169,7 @@ def _natural(p: Painter) -> tuple[dict, dict]:
         side = np.clip(0.6 + p.sometimes(0.6, 0.4, 1) * p.slope(), 0, 1)
         fade = np.exp(np.minimum(depth, 0) / (p.radius * between(rng, 0.08, 0.5))) * (depth < 0)
         p.canvas += rng.uniform(-0.7, 0.35) * fade * side
-    _in_front(p)
+    _in_front(p, 0.45 if "core" in depths else 0.15)
     _camera(p, outlined)
     return depths, lines
 
@@ -185,6 +191,17 @@ def _surroundings(p: Painter, busy: float) -> None:
         p.canvas += busy * between(rng, 0.04, 0.3) * p.texture(0.03, 0.35)
 
 
+def _organ(p: Painter) -> None:
+    """All of this lies in a far larger body, whose edge may be the clearest in the image."""
+    rng, size = p.rng, between(p.rng, 1.8, max(0.5 * p.side / p.radius, 2.2))
+    depth = p.body(p.centre + rng.normal(0, 0.35 * (size - 1.4) * p.radius, 2), size * p.radius, 0.15)
+    depth += p.sometimes(0.6, 0, 0.12) * p.radius * p.smooth(0.5)
+    beyond = between(rng, 0.3, 1.8) * (-1 if p.chance(0.7) else 1)
+    p.cover(-depth, beyond + p.sometimes(0.5, 0, 0.25) * p.texture(0.05, 0.5))
+    if p.chance(0.4):
+        p.line(depth / between(rng, 1, 3), rng.uniform(0.3, 1.5) * p.sign())
+
+
 def _interior(p: Painter, depth: np.ndarray, step: float, busy: float, depths: dict) -> np.ndarray:
     """The object's difference from what lies around it. Adds any core to `depths`."""
     rng, height = p.rng, np.clip(depth / max(depth.max(), 1), 0, 1)
@@ -194,25 +211,27 @@ def _interior(p: Painter, depth: np.ndarray, step: float, busy: float, depths: d
     if p.chance(0.15):  # parts of different tones
         parts = np.tanh(rough(rng, p.side, p.radius * between(rng, 0.15, 0.6)) * between(rng, 2, 20))
         value = value + rng.uniform(0.15, 0.6) * parts
-    if p.chance(0.22):  # lumps that grow in from the wall
+    if p.chance(0.4 if "host" in depths else 0.15):  # lumps that grow in from the wall
         lumps = p.smooth(between(rng, 0.07, 0.2)) - rng.uniform(0, 1.2) - between(rng, 0.5, 4) * height
         lumps += p.sometimes(0.6, 0.3, 1) * p.slope()
         value = value * (1 - rng.uniform(0.5, 1) * np.clip(2 * lumps, 0, 1))
     if p.chance(0.35):
-        faint = p.chance(0.55)
-        size = rng.uniform(0.35, 0.8) if faint else between(rng, 0.1, 0.3)
-        centre = p.centre + rng.normal(0, 0.25 * (0.9 - size) * depth.max(), 2)
+        faint = p.chance(0.65)
+        size = rng.uniform(0.5, 0.95) if faint else between(rng, 0.1, 0.3)
+        centre = p.centre + rng.normal(0, 0.25 * (1 - size) * max(depth.max(), 1), 2)
         core = np.minimum(p.body(centre, size * depth.max() * 1.05 + 0.5, 0, 0.15), depth - 1.5)
         soft = 1 + p.radius * (rng.uniform(0.15, 0.5) if faint else p.sometimes(0.5, 0, 0.1))
-        tone = rng.uniform(0.2, 0.9) * rng.choice([1, 1, 1, -0.6]) if faint else rng.uniform(0.4, 1.2) * p.sign()
-        value, depths["core"] = value + tone * (0.5 + 0.5 * np.tanh(2.4 * core / soft)), core
+        tone = between(rng, 0.08, 0.8) * rng.choice([1, 1, 1, -0.6]) if faint else rng.uniform(0.4, 1.2) * p.sign()
+        value = value + tone * (0.5 + 0.5 * np.tanh(2.4 * core / soft))
+        if faint:  # a speck is part of the texture
+            depths["core"] = core
     return value
 
 
-def _in_front(p: Painter) -> None:
+def _in_front(p: Painter, vessels: float) -> None:
     """Vessels, fibres and shadows that cross the object."""
     rng = p.rng
-    if p.chance(0.2):
+    if p.chance(vessels):
         tone = np.quantile(p.canvas, 0.3) - rng.uniform(-0.1, 0.6) if p.chance(0.8) else p.canvas.max()
         hub, bends = rng.normal(0, 0.3, 2), [0.12 * p.smooth(0.3) for _ in "yx"]
         y, x = p.y - hub[0] + bends[0], p.x - hub[1] + bends[1]

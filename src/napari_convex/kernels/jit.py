@@ -48,9 +48,10 @@ def _compiled(function: Function, nogil: bool) -> Function:
 
 @cache
 def _fingerprint() -> str:
-    """A digest that changes with any source file of the package."""
+    """A digest that changes with any file that holds a kernel. Their constants lie there too."""
     files = sorted(Path(__file__).parents[1].rglob("[!.]*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:12]
+    sources = (path.read_bytes() for path in files)
+    return hashlib.sha256(b"".join(text for text in sources if b"kernel\n" in text)).hexdigest()[:12]
 
 
 class _Watcher(event.Listener):

@@ -9,7 +9,6 @@ from ...core.source import Source
 from ...geometry.polytope import Polytope
 from ...geometry.windows import corner, extent, window_around
 from ...kernels.jit import kernel, short_kernel
-from ...kernels.linalg import highest
 from ...solver.evidence import EdgeProbe
 
 _PLACES, _WING = 33, 5
@@ -92,7 +91,9 @@ def _find_steps(profiles: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndar
     offsets, clean = np.zeros(count), np.zeros(count, np.bool_)
     steepness = 0.0
     for i in range(count):
-        s = highest(scores[i])
+        s = 0
+        for place in range(_PLACES):
+            s = place if scores[i, place] > scores[i, s] else s
         clean[i] = explained[i, s] > _CLEAN and sizes[i, s] > 0.25 * usual
         if not clean[i]:
             continue

@@ -126,6 +126,8 @@ def _box(rng: np.random.Generator, outline: Outline, exact: bool) -> np.ndarray:
 
 def _landmarks(rng: np.random.Generator, outline: Outline) -> np.ndarray:
     count, radii = rng.choice([3, 3, 4, 4, 4, 5, 5, 5, 6, 7, 8, 12]), outline.radii
+    if rng.random() < 0.05:  # a diameter
+        return _slipped(rng, outline, outline.at(rng.random() + np.array([0, rng.normal(0.5, 0.03)])))
     tips = (radii > np.roll(radii, 1)) & (radii >= np.roll(radii, -1)) & (radii > 1.08)
     if tips.sum() > 2 and rng.random() < 0.5:
         return _slipped(rng, outline, outline.at(_TURNS[tips]))
@@ -143,11 +145,11 @@ def _inner_stroke(rng: np.random.Generator, outline: Outline) -> np.ndarray:
         turns = rng.random() + np.linspace(0, rng.uniform(0.4, 1), 16)
         return _painted(rng, outline.at(turns, rng.uniform(0.25, 0.8) + 0.05 * _wave(rng, turns)))
     turns = rng.random() + np.r_[0, rng.normal(0.5, 0.06), rng.random(3)][: 2 if habit < 0.75 else rng.integers(3, 6)]
-    return _painted(rng, outline.at(turns, rng.uniform(0.15 if rng.random() < 0.25 else 0.5, 0.88, len(turns))))
+    return _painted(rng, outline.at(turns, rng.uniform(0.15 if rng.random() < 0.2 else 0.5, 0.88, len(turns))))
 
 
 def _outer_strokes(rng: np.random.Generator, outline: Outline) -> np.ndarray:
-    count, start = rng.choice([0, 1, 1, 2, 3, 3, 3, 4]), rng.random()
+    count, start = rng.choice([0, 1, 1, 2, 2, 3, 3, 3, 4, 4]), rng.random()
     far = 1.7 if rng.random() < 0.75 else 2.5
     strokes = [np.empty((0, 2))]
     for n in range(count):

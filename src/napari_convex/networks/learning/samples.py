@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -21,8 +21,8 @@ from . import gestures
 from .gestures import Outline
 
 _SAMPLES = np.indices((crop.SIDE, crop.SIDE)).reshape(2, -1) * 1.0
-_GESTURES = {"click": 0.3, "curve": 0.19, "box": 0.14, "landmarks": 0.09, "strokes": 0.1, "none": 0.07, "partner": 0.11}
-_NEAR, _FAR = math.log(1.8), math.log(6)
+_GESTURES = {"click": 0.29, "curve": 0.17, "box": 0.15, "landmarks": 0.08, "strokes": 0.14, "none": 0.05, "partner": 0.12}
+_NEAR, _FAR = math.log(1.8), math.log(7)
 """A size on trial that is within the first factor must give the outline, and within the second
 the predicted Dice."""
 _SHARE_NEAR = 0.5
@@ -41,6 +41,8 @@ class Target:
     partner: "Target | None" = None
     boundary: str = "auto"
     """The setting that describes its edge."""
+    beyond_doubt: bool = True
+    """If not, other people would draw its edge a little elsewhere, and prompt accordingly."""
 
     @cached_property
     def piece(self) -> tuple[np.ndarray, np.ndarray]:
@@ -66,7 +68,7 @@ class Target:
         return result_of(Polytope.hull(self.outline.points), self.source.shape, model="")
 
 
-def targets_in(source: Source, labels: np.ndarray, least: float, **details: str) -> list[Target]:
+def targets_in(source: Source, labels: np.ndarray, least: float, **details: Any) -> list[Target]:
     """The objects of at least `least` pixels."""
     where = np.nonzero(labels > 0)
     owners, (y, x) = labels[where], where
@@ -105,9 +107,11 @@ def sample(
 ) -> Sample | None:
     """`absent` says that the target is not in the image, and `exact` that a curve must trace it."""
     outline, source = target.outline, target.source
-    marked = gesture == "landmarks" or (gesture != "none" and not absent and rng.random() < 0.2)
-    restyled = marked and rng.random() < 0.5
-    if restyled:  # landmarks overrule the image
+    corrected = gesture != "none" and not absent and rng.random() < 0.2
+    marked = corrected or gesture == "landmarks"
+    doubtful = gesture in ("box", "curve", "strokes") and not target.beyond_doubt
+    restyled = rng.random() < (0.5 if marked else 0.3 * doubtful)  # landmarks overrule any image
+    if restyled:
         outline = outline.disturbed(rng)
     prompt = gestures.first(rng, outline, gesture, exact)
     if gesture == "partner":
@@ -116,11 +120,11 @@ def sample(
         if rng.random() < 0.15:
             prompt = gestures.first(rng, outline, rng.choice(["click", "box", "curve"]), False)
         prompt = replace(prompt, **{side: target.partner.result()})  # type: ignore[arg-type]
-    if marked and gesture != "landmarks":
+    if corrected:
         prompt = gestures.corrected(rng, outline, prompt)
     prompt, neighbours = _among_others(rng, target, prompt)
     ellipse, basis, weights = _expected(rng, target, prompt, gesture)
-    boundary = target.boundary if rng.random() < 0.2 else "auto"
+    boundary = target.boundary if rng.random() < (0.12 if target.boundary == "edge" else 0.4) else "auto"
     question = Question(prompt, ellipse, basis, neighbours, boundary)
 
     upright = crop.frame_around(ellipse, source.aspect)
@@ -129,7 +133,7 @@ def sample(
     back, step = inverse(target.ellipse.frame), frame.cell / target.ellipse.radius
     unit = back @ frame.axes @ _SAMPLES + (back @ (frame.origin - target.ellipse.centre))[:, None]
     truth = (outline.cover(unit, step) if restyled else target.cover(frame)) * (not absent)
-    if rng.random() < (0.06 if basis == "trial" else 0.22):
+    if rng.random() < (0.1 if basis == "trial" else 0.24):
         colours = _hidden(rng, colours, unit, step)
     counts = valid.copy()
     if (seen := crop.tones(*_photographed(rng, colours, valid))) is None:
@@ -146,17 +150,17 @@ def _expected(
     """The ellipse of the question, its basis, and the weights of the two losses."""
     aspect, (centre, frame) = target.source.aspect, target.ellipse
     if gesture == "none" or rng.random() < 0.25:
-        slip = gestures.between(rng, 0.03, 0.17)
+        slip = gestures.between(rng, 0.035, 0.22)
         stretch = np.eye(2) + 0.6 * slip * rng.normal(size=(2, 2))
         centre = centre + frame @ rng.normal(0, 0.7 * slip, 2)
         return Ellipsoid(centre, frame @ stretch * math.exp(0.6 * slip * rng.normal())), "estimate", (1, 1)
     if own := own_ellipse(prompt, aspect):
         return own, "prompt", (1, 1)
-    near, far = rng.random() < _SHARE_NEAR, _FAR if gesture == "click" else 1.5 * _NEAR
+    near, far = rng.random() < _SHARE_NEAR, _FAR if gesture in ("click", "partner") else 1.5 * _NEAR
     error = rng.uniform(-1, 1) * (_NEAR if near else far)
     least = math.log((target.partner.ellipse.radius if target.partner and prompt.around else 2.5) / target.ellipse.radius)
     if error < least:
-        error = rng.uniform(min(least, 0), _NEAR)
+        error = rng.uniform(min(least, 0), _NEAR if near else far)
     ellipse = unit_trial(prompt, aspect).scaled(target.ellipse.radius * math.exp(error))
     if abs(error) > _NEAR:
         return ellipse, "trial", (0, 2)
@@ -196,7 +200,7 @@ def _hidden(rng: np.random.Generator, colours: np.ndarray, unit: np.ndarray, ste
     """With a bar or a bite over the object. `unit` are the samples' places, in its radii."""
     (across, bite), depth = sphere(2)[rng.integers(64, size=2)], np.full(unit.shape[1], -1.0)
     if rng.random() < 0.7:
-        depth = rng.uniform(0.05, 0.25) - np.abs(across @ unit - rng.uniform(0, 0.7))
+        depth = gestures.between(rng, 0.06, 0.32) - np.abs(across @ unit - rng.uniform(0, 0.7))
     if rng.random() < 0.7:
         gaps = np.linalg.norm(unit - bite[:, None] * rng.uniform(0.85, 1.15), axis=0)
         depth = np.maximum(depth, rng.uniform(0.25, 0.65) - gaps)

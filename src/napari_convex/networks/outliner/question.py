@@ -23,7 +23,8 @@ _CELLS = np.indices((_HALF, _HALF)).reshape(2, -1).T * 2 + 0.5
 _FROM_THE_CENTRE = _CELLS.T - (SIDE - 1) / 2
 _BOX, _WITHIN = 0.74, 0.8
 """The expected object's size, relative to a box's ellipse and to a partner around it."""
-_MOST_LANDMARKS = 48
+_AROUND_STROKES = 1.25
+_MOST_POINTS = 60
 
 
 class Question(NamedTuple):
@@ -40,9 +41,12 @@ def own_ellipse(prompt: CheckedPrompt, aspect: np.ndarray) -> Ellipsoid | None:
     """Where the prompt alone puts the object. None if it leaves the size open."""
     if len(prompt.curve):
         return ellipse_of(Polytope.hull(prompt.curve)).scaled(_BOX if prompt.is_box else 1)
-    if len(prompt.landmarks) > 2 and not (len(prompt.click) or len(prompt.inside) or prompt.partner):
+    if len(prompt.landmarks) > 2 and not (len(prompt.click) or prompt.partner):
         centre, frame = through(points := prompt.landmarks * aspect, points)
-        return Ellipsoid(centre / aspect, frame / aspect[:, None])
+        ellipse = Ellipsoid(centre / aspect, frame / aspect[:, None])
+        # Landmarks that do not go round the strokes only correct them.
+        if ellipse.gauge(prompt.inside).max(initial=0) < _AROUND_STROKES:
+            return ellipse
     if prompt.within and not (prompt.around or len(prompt.click) or len(prompt.inside)):
         return ellipse_of(hull_of(prompt.within)).scaled(_WITHIN)
     return None
@@ -77,11 +81,13 @@ def inputs(
     if len(prompt.curve):
         planes[10] = depth(frame.to_cells(prompt.curve))
     if len(prompt.landmarks):
-        marks = frame.to_cells(prompt.landmarks[:: len(prompt.landmarks) // _MOST_LANDMARKS + 1])
-        nearest = np.sqrt(((_CELLS.T - marks[..., None]) ** 2).sum(1).min(0))
-        planes[11] = 3 * np.exp(-nearest / 3)
-        if len(marks) > 2:
-            planes[12] = depth(_spline(marks))
+        marks = frame.to_cells(_few(prompt.landmarks))
+        planes[11] = 3 * np.exp(_gaps(marks) / -3)
+    if len(prompt.landmarks) > 2:
+        planes[12] = depth(_spline(marks))
+    elif len(own := np.concatenate([prompt.click, prompt.inside])) and len(prompt.outside):
+        near, far = (_gaps(frame.to_cells(_few(points))) for points in (own, prompt.outside))
+        planes[12] = (far - near) / (far + near + 1)
     for plane, pixels in ((13, prompt.click), (13, prompt.inside), (14, prompt.outside)):
         if len(pixels):
             cells = np.floor(frame.to_cells(pixels) / 2 + 0.25).astype(int)
@@ -114,6 +120,19 @@ def inputs(
 def unfolded(logits: np.ndarray) -> np.ndarray:
     """From the network's (4, cells, cells) to (samples, samples)."""
     return logits.reshape(2, 2, _HALF, _HALF).transpose(2, 0, 3, 1).reshape(SIDE, SIDE)
+
+
+def _few(points: np.ndarray) -> np.ndarray:
+    """A sample that does not depend on their order."""
+    if len(points) <= _MOST_POINTS:
+        return points
+    return points[np.lexsort(points.T)[:: len(points) // _MOST_POINTS + 1]]
+
+
+def _gaps(points: np.ndarray) -> np.ndarray:
+    """From each cell to the nearest of the points, in samples."""
+    y, x = ((_CELLS[:_HALF, 1] - points.T[..., None]) ** 2).astype(np.float32)
+    return np.sqrt((y[:, :, None] + x[:, None]).min(0)).ravel()
 
 
 def _complex(points: np.ndarray) -> np.ndarray:

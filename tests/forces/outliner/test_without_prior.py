@@ -1,16 +1,11 @@
-"""The level-set driver under the histogram force, from convex starts given by hand."""
+"""The default force with `convex=False`."""
 
 import numpy as np
 import pytest
 from scenes import circle, dice, ellipse, noisy
 from skimage import data
 
-from napari_convex import Prompt, Settings, fit_convex, segment
-from napari_convex.api.answers import last, segmented
-from napari_convex.core.checking import check
-from napari_convex.forces.adaptive.force import AdaptiveForce
-from napari_convex.solver.evidence import Assessment, Evidence
-from napari_convex.solver.start import Start
+from napari_convex import Settings, fit_convex, segment
 
 FREE = Settings(convex=False)
 HORSE = np.pad(~data.horse(), 20)
@@ -20,12 +15,7 @@ GEAR = np.where(np.cos(8 * np.arctan2(Y, X)) > 0, RADIUS < 55, RADIUS < 38) & (R
 
 
 def freed(image, start, **prompt):
-    source, (checked,) = check(image, [Prompt(curve=start, **prompt)])
-    force = AdaptiveForce(source, FREE)
-    given = Evidence(
-        None, Start.hull(start), force.constraints(checked), lambda _: Assessment(0.25, 0)
-    )
-    return last(segmented(force.without_prior(given), FREE))
+    return segment(image, curve=start, settings=FREE, **prompt)
 
 
 @pytest.mark.parametrize("sigma", [0, 0.3])
@@ -49,7 +39,7 @@ def test_keeps_the_start_where_colours_say_nothing():
     wall = noisy(np.exp(-((RADIUS - 40) ** 2) / 4), 0.2)
     result = freed(wall, circle((70, 70), 40))
     assert dice(result.mask, RADIUS < 40) > 0.98
-    assert result.confidence == 0.25
+    assert result.confidence == segment(wall, curve=circle((70, 70), 40)).confidence
 
 
 def test_obeys_landmarks_and_strokes():
