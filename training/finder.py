@@ -14,7 +14,7 @@ from scenes import SIDE, Scene, scene
 from scipy import ndimage
 
 from napari_convex.networks.finder import tone, unet
-from napari_convex.networks.learning import crops, descent
+from napari_convex.networks.learning import crops, descent, finding
 from napari_convex.networks.learning.layers import TorchLayers, kind_within, untrained
 from napari_convex.networks.model import model_of
 
@@ -102,13 +102,13 @@ def fit(scenes: int, steps: int, seed: int = 0, report=lambda step, loss, layers
 
     def next_loss() -> torch.Tensor:
         shown, masks = zip(*(view for _ in range(PAIRS) for view in pool.pair()), strict=True)
-        batch = descent.stacked([*shown, *(pool.single() for _ in range(SINGLES))])
+        batch = finding.stacked([*shown, *(pool.single() for _ in range(SINGLES))])
         with torch.autocast("cpu"):
             levels = unet.encode(layers, batch.pixels)
             kinds = kind_within([one[:paired] for one in levels], torch.tensor(np.array(masks)))
             told = unet.compared(layers, [one[:paired] for one in levels], kinds[partners])
             levels = [torch.cat([a, b[paired:]]) for a, b in zip(told, levels, strict=True)]
-            return descent.loss(layers, unet.decode(layers, levels), batch)
+            return finding.loss(layers, unet.decode(layers, levels), batch)
 
     tensors = list(layers.tensors.values())
     for step, loss in enumerate(descent.descend(tensors, next_loss, steps, RATE, DECAY), 1):

@@ -19,8 +19,8 @@ _BEYOND, _COSTLY = 4.0, 200.0
 """Past this many times a sure reading's radius, no size is tried that is also costly to read."""
 _SURE, _DOUBTFUL = 0.8, 0.55
 """Predicted Dice. Below the second, a curve or a usual size is no longer taken at its word."""
-_OFF_CENTRE = 0.3
-"""A reading that is this many radii off its question's ellipse is read again around itself."""
+_OFF_CENTRE, _MOST_AGAIN = 0.3, 3
+"""A reading that is this many radii off its question's ellipse is read again, at most so often."""
 _MOST_READINGS, _SAME = 4, 0.2
 """How many readings are kept, and within how many radii two of them are one."""
 _REACH = 2.7
@@ -63,33 +63,35 @@ class Search:
         neighbours = self.finished.hulls_near(ellipse.centre, _REACH * ellipse.reach())
         return self.reader.ask(Question(prompt, ellipse, basis, neighbours, self.boundary))
 
-    def trials(self, prompt: CheckedPrompt, least: float = 0.0) -> list[Reading]:
-        """One reading of each structure that shows at any size, best first."""
+    def _on_trial(self, prompt: CheckedPrompt, least: float = 0.0) -> list[Reading]:
+        """Try all sizes, and read the best again around themselves."""
         unit = unit_trial(prompt, self.reader.aspect)
-        found: list[Reading | None] = []
+        trials: list[Reading | None] = []
         enough = math.inf
         for radius in self._radii(prompt, unit, least):
             if radius > enough:
                 break
-            found.append(one := self.ask(prompt, unit.scaled(radius), "trial"))
+            trials.append(one := self.ask(prompt, unit.scaled(radius), "trial"))
             if one and one.dice > _SURE:
                 enough = max(_BEYOND * one.ellipse.radius, _COSTLY)
-        return self._best(found)
-
-    def _on_trial(self, prompt: CheckedPrompt, least: float = 0.0) -> list[Reading]:
-        """Each trial's outline is read again around itself, and keeps the lower of its two scores."""
-        again: list[Reading | None] = []
-        for trial in self.trials(prompt, least):
-            if one := self.ask(prompt, trial.ellipse, "estimate"):
-                again.append(replace(one, dice=math.sqrt(one.dice * trial.dice)))
-        return self._best(again)
+        return self._best([self._again(prompt, one) for one in self._best(trials)])
 
     def _centred(self, prompt: CheckedPrompt, ellipse: Ellipsoid, basis: Basis) -> Reading | None:
         first = self.ask(prompt, ellipse, basis)
         if not first or apart(ellipse, first.ellipse) < _OFF_CENTRE:
             return first
-        again = self.ask(prompt, first.ellipse, "estimate")
-        return again and replace(again, dice=math.sqrt(again.dice * first.dice))
+        return self._again(prompt, first)
+
+    def _again(self, prompt: CheckedPrompt, first: Reading) -> Reading | None:
+        """Read around the last outline until it stays. Its score is the mean with the first's."""
+        last = first
+        for _ in range(_MOST_AGAIN):
+            before = last.ellipse
+            if not (one := self.ask(prompt, before, "estimate")):
+                return None
+            if apart(before, (last := one).ellipse) < _OFF_CENTRE:
+                break
+        return replace(last, dice=math.sqrt(last.dice * first.dice))
 
     def _radii(self, prompt: CheckedPrompt, unit: Ellipsoid, least: float) -> Iterator[float]:
         """From the least that holds what the object must hold, to the most that there is room for."""

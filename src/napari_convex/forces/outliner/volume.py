@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import combinations, product
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -29,12 +30,23 @@ _NORMALS /= np.linalg.norm(_NORMALS, axis=1, keepdims=True)
 """Thirteen planes: across the axes of a cube, and across the diagonals of its faces and its body."""
 _BETWEEN = 0.2
 """How far a plane speaks for the cells beside it, in radians."""
+_SUREST = 8.0
+"""Logits are cut off here."""
 _TRUST = 6
 """A section counts with this power of its predicted Dice."""
 _MISMATCH = 0.25
 """What three sections lose in mean Dice if their common chords do not overlap at all."""
-_ROUNDS, _SETTLED = 3, 0.12
+_ROUNDS, _SETTLED = 5, 0.12
 """The planes are laid anew through the body at most this often, until it moves less, in radii."""
+
+
+class Sighting(NamedTuple):
+    """What three sections show of a body."""
+
+    body: Ellipsoid
+    """In units of the shortest voxel side."""
+    dice: float
+    contrast: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -45,10 +57,17 @@ class VolumeSearch:
 
     def readings(self, prompt: CheckedPrompt, radius: float | None = None) -> list[Reading]:
         """What the prompt may mean. With a `radius`, no other size is tried."""
-        slicer = Slicer(self.source, prompt.anchor * self.source.aspect)
-        guess = self._located(prompt, slicer, radius)
-        one = guess and self._refined(prompt, guess[0], slicer)
-        return [replace(one, dice=math.sqrt(one.dice * guess[1]))] if guess and one else []
+        aspect, marks = self.source.aspect, prompt.landmarks
+        if prompt.chosen:
+            one = self.near(prompt, Ellipsoid(*hull_of(prompt.chosen).ellipsoid()))
+        elif len(marks) > 3 and not is_section(marks) and not len(prompt.click) + len(prompt.curve):
+            one = self.near(prompt, first_guess(prompt, aspect))
+        elif seen := self.sighting(prompt, radius):
+            one = self._refined(prompt, seen.body)
+            one = one and replace(one, dice=math.sqrt(one.dice * seen.dice))
+        else:
+            one = None
+        return [one] if one else []
 
     def of_usual_size(self, prompt: CheckedPrompt, radius: float, least: float) -> list[Reading]:
         found = self.readings(prompt, radius)
@@ -57,19 +76,12 @@ class VolumeSearch:
     def near(self, prompt: CheckedPrompt, ellipsoid: Ellipsoid) -> Reading | None:
         aspect = self.source.aspect
         even = Ellipsoid(ellipsoid.centre * aspect, ellipsoid.frame * aspect[:, None])
-        return self._refined(prompt, even, Slicer(self.source, even.centre))
+        return self._refined(prompt, even)
 
-    def _located(
-        self, prompt: CheckedPrompt, slicer: Slicer, radius: float | None
-    ) -> tuple[Ellipsoid, float] | None:
-        """The ellipsoid through the three sections that agree best, and their predicted Dice."""
-        aspect, marks = self.source.aspect, prompt.landmarks
-        if prompt.chosen:
-            centre, frame = hull_of(prompt.chosen).ellipsoid()
-            return Ellipsoid(centre * aspect, frame * aspect[:, None]), 1.0
-        if len(marks) > 3 and not is_section(marks) and not len(prompt.click) + len(prompt.curve):
-            centre, frame = first_guess(prompt, aspect)
-            return Ellipsoid(centre * aspect, frame * aspect[:, None]), 1.0
+    def sighting(self, prompt: CheckedPrompt, radius: float | None = None) -> Sighting | None:
+        """From the three sections through the prompt that agree best."""
+        aspect = self.source.aspect
+        slicer = Slicer(self.source, prompt.anchor * aspect)
         basis, offers = _basis(prompt, aspect), []
         planes = [Plane(slicer.centre, np.delete(basis, k, axis=1)) for k in range(3)]
         for plane in planes:
@@ -79,7 +91,7 @@ class VolumeSearch:
             if radius:
                 offers.append(search.of_usual_size(flat, radius * aspect.prod() ** (1 / 3), -1))
             else:
-                offers.append(search.trials(flat) if flat.is_click else search.readings(flat))
+                offers.append(search.readings(flat))
         seen = [(k, some) for k, some in enumerate(offers) if some]
         if not seen:
             return None
@@ -97,10 +109,11 @@ class VolumeSearch:
             if one.dice > 0.6 * surest
         ]
         points = np.concatenate(rims)
-        return through(points, points), float(np.mean([one.dice for one in choice]))
+        dice, contrast = sum(one.dice for one in choice) / 3, np.mean([k.contrast for k in choice], 0)
+        return Sighting(through(points, points, 1.0), dice, contrast)
 
-    def _refined(self, prompt: CheckedPrompt, body: Ellipsoid, slicer: Slicer) -> Reading | None:
-        aspect = self.source.aspect
+    def _refined(self, prompt: CheckedPrompt, body: Ellipsoid) -> Reading | None:
+        aspect, slicer = self.source.aspect, Slicer(self.source, body.centre)
         for _ in range(_ROUNDS):
             squares, axes = principal(body.frame @ body.frame.T)
             body = Ellipsoid(body.centre, (axes * np.sqrt(squares)) @ axes.T)
@@ -138,9 +151,6 @@ class VolumeSearch:
     def _on(self, plane: Plane, slicer: Slicer) -> Search:
         reader = Reader(self.flat.reader.network, partial(slicer.pixels, plane), np.ones(2))
         return replace(self.flat, reader=reader, finished=NOTHING_FINISHED)
-
-
-_SUREST = 8.0
 
 
 def _basis(prompt: CheckedPrompt, aspect: np.ndarray) -> np.ndarray:

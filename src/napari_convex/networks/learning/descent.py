@@ -1,35 +1,12 @@
-"""The loss, and the steps that lower it."""
+"""The steps that lower a loss."""
 
 from collections.abc import Callable, Iterator, Sequence
 
-import numpy as np
 import torch
-from torch.nn import functional
 
-from .crops import Crop
-from .layers import TorchLayers
-
-_CENTRES, _EDGES = 3.0, 0.4
-"""The weights of these losses against the rays'."""
 _WARMING = 0.05
 _NARROW = 16
 """A matrix with fewer inputs or outputs is not orthogonalised."""
-
-
-def stacked(crops: Sequence[Crop]) -> Crop:
-    """The same fields, as tensors with a row for each crop."""
-    return Crop(*(torch.from_numpy(np.stack(field)) for field in zip(*crops, strict=True)))
-
-
-def loss(layers: TorchLayers, features: torch.Tensor, batch: Crop) -> torch.Tensor:
-    centre, known, edge, near, probes, rays, counts = map(torch.as_tensor, batch[1:])
-    said = layers.mix("centre", features)[..., 0].float()
-    wrong = functional.binary_cross_entropy_with_logits(said, centre, known.float())
-    probed = features.flatten(1, 2)[torch.arange(len(probes))[:, None], probes]
-    with torch.autocast("cpu", enabled=False):
-        off = (layers.mix("rays", probed.float()) - rays).abs()
-        astray = (layers.mix("edge", features[near].float()) - edge[near]).abs().sum()
-    return _CENTRES * wrong + (off * counts).mean() + _EDGES * astray / near.numel()
 
 
 def descend(

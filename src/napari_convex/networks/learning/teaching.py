@@ -1,6 +1,6 @@
-"""Fit the shipped network to a user's labelled images."""
+"""Fit both shipped networks to a user's labelled images."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,14 +9,16 @@ import torch
 from ..finder import unet
 from .validation import f1_of, held_out
 from .lessons import Lesson
-from ..model import Model, Wanted, model_of, parts_of, shipped
+from ..model import Model, Wanted, model_of, outliner_weights, parts_of, shipped
 from ..finder.wanted import colours_for, sizes_of
-from . import descent
+from . import descent, finding, outlining
 from .layers import TorchLayers
+from .samples import Sample, any_gesture, sample, targets_in
 from .views import Views
 
 STEPS = 600
 _BATCH, _RATE = 6, 5e-4
+_OUTLINER_BATCH, _OUTLINER_RATE = 12, 4e-4
 
 
 def teach(lessons: Sequence[Lesson]) -> Generator[tuple[int, int], None, Model]:
@@ -38,17 +40,38 @@ def teach(lessons: Sequence[Lesson]) -> Generator[tuple[int, int], None, Model]:
     views, layers = Views(np.random.default_rng(0), lessons), TorchLayers(weights)
 
     def next_loss() -> torch.Tensor:
-        batch = descent.stacked([views.next() for _ in range(_BATCH)])
-        return descent.loss(layers, unet.decode(layers, unet.encode(layers, batch.pixels)), batch)
+        batch = finding.stacked([views.next() for _ in range(_BATCH)])
+        return finding.loss(layers, unet.decode(layers, unet.encode(layers, batch.pixels)), batch)
 
     tensors = [v for k, v in layers.tensors.items() if not k.startswith(("compare", "recall"))]
+    outliner = TorchLayers(outliner_weights())
+    outlined = _outliner_steps(outliner, lessons, (STEPS + 1) // 2)
     for step, _ in enumerate(descent.descend(tensors, next_loss, STEPS, _RATE), 1):
+        if step % 2:
+            next(outlined)
         yield step, total
     weights = layers.weights()
     f1 = f1_of(model_of(weights, wanted), exams) if exams else None
     yield total, total
     counts = (sum(some.total for some in objects), len(lessons), sum(e.truth.total for e in exams))
-    return model_of(weights, wanted, f1=f1, summary=_summary(*counts, f1))
+    return model_of(weights, wanted, outliner.weights(), f1=f1, summary=_summary(*counts, f1))
+
+
+def _outliner_steps(layers: TorchLayers, lessons: Sequence[Lesson], steps: int) -> Iterator[float]:
+    """On the labelled objects, under simulated prompts."""
+    rng = np.random.default_rng(1)
+    images = [targets_in(k.picture.source, k.labels, 0) for k in lessons if k.objects.total]
+    odds = np.sqrt([len(targets) for targets in images])
+
+    def next_loss() -> torch.Tensor:
+        samples: list[Sample] = []
+        while len(samples) < _OUTLINER_BATCH:
+            targets = images[rng.choice(len(images), p=odds / odds.sum())]
+            gesture = any_gesture(rng).replace("partner", "none")  # which Find all asks with
+            samples += filter(None, [sample(rng, targets[rng.integers(len(targets))], gesture)])
+        return outlining.loss(layers, outlining.stacked(samples))
+
+    return descent.descend(list(layers.tensors.values()), next_loss, steps, _OUTLINER_RATE)
 
 
 def _all_colours(first: np.ndarray) -> np.ndarray:

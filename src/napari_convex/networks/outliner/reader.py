@@ -62,7 +62,7 @@ class Reader:
         """None where the image is flat, or the network sees no object."""
         frame = crop.frame_around(question.ellipse, self.aspect)
         colours, valid = self.pixels(frame)
-        if (seen := crop.tones(colours, valid)) is None:
+        if not valid.any() or (seen := crop.tones(colours, valid)) is None:
             return None
         logits, predicted = self.network(*inputs(question, frame, seen[0], valid, seen[1]))
         if not logits.max() > 0:
