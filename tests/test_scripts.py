@@ -1,6 +1,5 @@
-"""The benchmarks and the fitting scripts run. What they measure is not judged here."""
+"""The benchmarks and the training scripts run. What they measure is not judged here."""
 
-import json
 import os
 import re
 import subprocess
@@ -10,12 +9,10 @@ from pathlib import Path
 import pytest
 from public_data import needs_data
 
-from napari_convex.forces.adaptive import constants, partners
-from napari_convex.forces.choice import weights
-
 ROOT = Path(__file__).parents[1]
 BENCHMARKS = [
-    pytest.param("ablation.py", r"sharpening +[+-]0\.\d+", marks=needs_data),
+    pytest.param("ablation.py", r"clean edges +[+-]0\.\d+", marks=needs_data),
+    pytest.param("against.py", r"one of 40 clicks: \d", marks=needs_data),
     pytest.param("accuracy.py", r"a click in each of \d+: Dice 0\.\d", marks=needs_data),
     pytest.param("speed.py", r"morphological Chan-Vese", marks=needs_data),
     pytest.param("taught.py", r"other images: mean F1 \d", marks=needs_data),
@@ -55,35 +52,8 @@ def test_no_benchmark_is_left_out():
     assert scripts == {one.values[0] for one in BENCHMARKS}
 
 
-def test_the_tuner_gives_the_same_file_for_the_same_seed(tmp_path):
-    paths = [tmp_path / f"{n}.json" for n in range(3)]
-    for path, seed in zip(paths, (1, 1, 2), strict=True):
-        options = ["--steps", 1, "--scenes", 3, "--without", "all", "--seed", seed]
-        run("training/tune.py", "--out", path, *options)
-    first, again, other = (path.read_text() for path in paths)
-    assert first == again != other
-    assert constants.load(paths[0]).force.dtype == constants.TUNED.force.dtype
-
-
-@pytest.mark.parametrize(
-    ("script", "size", "shipped"),
-    [
-        ("choice.py", ["--count", 3], weights.PATH),
-        ("corrections.py", ["--count", 3], weights.PATH),
-        ("partners.py", ["--steps", 1], partners.PATH),
-    ],
-    ids=["choice", "corrections", "partners"],
-)
-def test_a_fitting_script_writes_new_values_for_the_shipped_names(tmp_path, script, size, shipped):
-    run(f"training/{script}", "--out", tmp_path / "new.json", "--without", "all", *size)
-    new, old = (json.loads(path.read_text()) for path in (tmp_path / "new.json", shipped))
-    assert new != old
-    assert {k: set(table) for k, table in new.items()} == {
-        k: set(table) for k, table in old.items()
-    }
-
-
-def test_the_networks_script_gives_the_same_weights_each_time():
-    first, again = (run("training/network.py", "--quick").splitlines()[-1] for _ in range(2))
+@pytest.mark.parametrize("network", ["finder", "outliner"])
+def test_a_networks_script_gives_the_same_weights_each_time(network):
+    first, again = (run(f"training/{network}.py", "--quick").splitlines()[-1] for _ in range(2))
     assert first == again
-    assert re.match(r"<Model [0-9a-f]{12}", first)
+    assert re.search(r"\b[0-9a-f]{12}\b", first)

@@ -5,6 +5,7 @@ python training/outliner.py --quick    a few steps, written nowhere
 """
 
 import argparse
+import hashlib
 import time
 from dataclasses import replace
 from functools import lru_cache
@@ -60,7 +61,9 @@ def close_up(number: int) -> dict[str, Target]:
     masks = {name: mask.view(np.uint8) for name, mask in drawn.masks.items()}
     source = source_of(rng, drawn.image, list(masks.values()))
     return {
-        name: targets_in(source, mask, 0, boundary=drawn.boundaries[name], beyond_doubt=drawn.plain)[0]
+        name: targets_in(
+            source, mask, 0, boundary=drawn.boundaries[name], beyond_doubt=drawn.plain
+        )[0]
         for name, mask in masks.items()
         if LEAST_AREA <= mask.sum() < 0.8 * mask.size
     }
@@ -94,17 +97,29 @@ def from_portrait(rng: np.random.Generator, number: int, gesture: str) -> Sample
             return None
         return sample(rng, replace(parts[wanted], partner=parts[known]), gesture)
     rings = len({one.boundary for one in parts.values()} - {"edge"}) > 1
-    odds = 0.45 if rings and gesture != "click" else {"click": 0.06, "landmarks": 0.3, "none": 0.3}.get(gesture, 0.22)
+    odds = (
+        0.45
+        if rings and gesture != "click"
+        else {"click": 0.06, "landmarks": 0.3, "none": 0.3}.get(gesture, 0.22)
+    )
     name = "host" if rng.random() < odds else "core" if rng.random() < odds / 3 else "object"
     target = parts.get(name, parts["object"])
-    return sample(rng, target, gesture, exact=target is not parts["object"] and not rings and rng.random() < 0.6)
+    return sample(
+        rng,
+        target,
+        gesture,
+        exact=target is not parts["object"] and not rings and rng.random() < 0.6,
+    )
 
 
 def from_nothing(rng: np.random.Generator, number: int) -> Sample | None:
     """A prompt on the ground or deep within a large object, or a partner that does not show."""
     if not (parts := close_up(number)) or "object" not in parts:
         return None
-    target, gesture = parts["object"], rng.choice(["click", "click", "curve", "box", "none", "partner", "partner"])
+    target, gesture = (
+        parts["object"],
+        rng.choice(["click", "click", "curve", "box", "none", "partner", "partner"]),
+    )
     if gesture == "partner":
         size, needed = (1.4, "host") if rng.random() < 0.5 else (0.6, "core")
         ghost = replace(target, ellipse=target.ellipse.scaled(size), partner=target)
@@ -175,9 +190,13 @@ def main() -> None:
         if name.startswith("facts") and weights[name].ndim == 2:
             weights[name][-OWN_FACTS:] = 0
     layers = TorchLayers(weights, normalised=True)
-    batches = iter(torch.utils.data.DataLoader(Batches(steps), None, num_workers=1, prefetch_factor=40))
+    batches = iter(
+        torch.utils.data.DataLoader(Batches(steps), None, num_workers=1, prefetch_factor=40)
+    )
     tensors = list(layers.tensors.values())
-    descending = descent.descend(tensors, lambda: outlining.loss(layers, next(batches)), steps, RATE, DECAY)
+    descending = descent.descend(
+        tensors, lambda: outlining.loss(layers, next(batches)), steps, RATE, DECAY
+    )
     for step, loss in enumerate(descending, 1):
         losses.append(loss)
         if step % 250 == 0 or step == steps:
@@ -185,6 +204,8 @@ def main() -> None:
             print(f"step {step}: loss {np.mean(losses[-250:]):.4f}, {seconds:.0f} s", flush=True)
             if not options.quick:  # a checkpoint, which can be used as it is
                 np.savez(options.o, **{k: v.astype("<f2") for k, v in layers.weights().items()})
+    digest = hashlib.sha256(b"".join(one.tobytes() for one in layers.weights().values()))
+    print(f"Weights {digest.hexdigest()[:12]}")
 
 
 if __name__ == "__main__":

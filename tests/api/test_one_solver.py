@@ -1,5 +1,8 @@
 """Every outline is the solver's answer, as a recorder at its entrance shows."""
 
+import traceback
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scenes import circle, ellipse, noisy
@@ -8,18 +11,23 @@ import napari_convex as nc
 from napari_convex import Prompt, Settings, solver
 from napari_convex.core.result import region_of
 from napari_convex.geometry.polytope import Polytope
+from napari_convex.solver.evidence import Fields, Logits
 
 CENTRES = [(20, 20), (20, 47), (50, 22), (52, 55)]
 FLAT = noisy(np.any([ellipse((72, 76), centre, (12, 14)) for centre in CENTRES], axis=0))
 SOLID = noisy(ellipse((24, 40, 70), (12, 20, 20), 9) | ellipse((24, 40, 70), (12, 20, 50), 9))
 FILM = noisy(np.array([ellipse((60, 90), (30, 25 + 4 * n), 14) for n in range(7)]) * 1.0)
-FILM[:, :, 52:60] = 0  # a bar, behind which an outline is solved a second time
+FILM[:, :, 52:60] = 0  # a bar
 CLICKS = [Prompt(click=centre) for centre in CENTRES]
+CORE = nc.Segmentation.from_outline(circle(CENTRES[0], 7), FLAT.shape, model="")
 KEYS = {0: Prompt(curve=circle((30, 25), 13))}
 CALLS = {
     "segment": lambda **k: [nc.segment(FLAT, curve=circle(CENTRES[0], 11), **k)],
     "landmarks": lambda **k: [nc.segment(FLAT, landmarks=circle(CENTRES[0], 10, 5), **k)],
     "scribbles": lambda **k: [nc.segment(FLAT, scribbles=nc.Strokes([(20, 20)], [(20, 30)]), **k)],
+    "corrected": lambda **k: [nc.segment(FLAT, click=CENTRES[0], landmarks=[(20, 5)], **k)],
+    "partner": lambda **k: [nc.segment(FLAT, around=CORE, **k)],
+    "find_objects": lambda **k: list(nc.find_objects(FLAT, **k)),
     "no contrast": lambda **k: [nc.segment(0 * FLAT, landmarks=circle((30, 30), 9, 5), **k)],
     "evolve": lambda **k: list(nc.evolve(FLAT, click=CENTRES[0], **k)),
     "volume": lambda **k: [nc.segment(SOLID, click=(12, 20, 20), **k)],
@@ -56,6 +64,24 @@ def test_each_result_is_the_very_region_that_the_solver_returned(call, force, co
     for one in results:
         assert not one.empty
         assert sum(region_of(one) is region for region in answers) == 1
+
+
+@pytest.mark.parametrize("convex", [True, False])
+@pytest.mark.parametrize("force", ["adaptive", "paper"])
+@pytest.mark.parametrize("call", CALLS)
+def test_no_force_returns_an_outline_or_calls_the_solver(call, force, convex, monkeypatch):
+    real, terms = solver.solve, []
+
+    def watched(evidence, watch=False):
+        callers = [Path(frame.filename).parts for frame in traceback.extract_stack()]
+        assert not [parts for parts in callers if "napari_convex" in parts and "forces" in parts]
+        terms.extend(one.terms for one in (evidence, evidence.before) if one)
+        return real(evidence, watch)
+
+    monkeypatch.setattr(solver, "solve", watched)
+    CALLS[call](settings=Settings(force=force, convex=convex))
+    assert terms
+    assert all(isinstance(one, Logits | Fields | None) for one in terms)
 
 
 @pytest.mark.parametrize("image", [FLAT, SOLID], ids=["2D", "3D"])

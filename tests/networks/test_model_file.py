@@ -12,7 +12,7 @@ import pytest
 from napari_convex import Model
 from napari_convex.networks.model import shipped
 
-CONTENT = (resources.files("napari_convex.networks.finder") / "shipped.npz").read_bytes()
+CONTENT = (resources.files("napari_convex.networks") / "finder.npz").read_bytes()
 
 
 def changed(**arrays):
@@ -50,7 +50,7 @@ def test_a_damaged_or_foreign_file_is_refused(damage, tmp_path):
 
 
 def test_a_newer_version_asks_for_an_upgrade(tmp_path):
-    (path := tmp_path / "cells.model").write_bytes(about(format="napari-convex model", version=2))
+    (path := tmp_path / "cells.model").write_bytes(about(format="napari-convex model", version=3))
     with pytest.raises(ValueError, match="Upgrade"):
         Model.load(path)
 

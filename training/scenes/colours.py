@@ -11,7 +11,9 @@ def coloured(rng: np.random.Generator, image: np.ndarray, layers: list[np.ndarra
     side, grey = len(image), (image - image.mean()) / (image.std() + 1e-9)
     main = rng.uniform(0.2, 1, 3) * rng.choice([1, 1, 1, -1], 3)
     if rng.random() < 0.2:  # the objects differ from the ground more in colour than in brightness
-        grey = grey - rng.uniform(0.5, 1) * (layers[0] > 0) * np.sum(grey * (layers[0] > 0)) / (1 + np.sum(layers[0] > 0))
+        grey = grey - rng.uniform(0.5, 1) * (layers[0] > 0) * np.sum(grey * (layers[0] > 0)) / (
+            1 + np.sum(layers[0] > 0)
+        )
         tinted = between(rng, 0.7, 2)
     else:
         tinted = between(rng, 0.05, 0.8)

@@ -77,7 +77,9 @@ class Painter:
         width = max(self.radius * between(self.rng, 0.02, 0.1), 0.6)
         line = np.exp(-(((depth - width * self.rng.uniform(0, 1.1)) / width) ** 2))
         if broken:
-            line *= np.clip(1 + self.rng.uniform(0.1, 0.7) * self.smooth(between(self.rng, 0.1, 0.5)), 0, 2)
+            line *= np.clip(
+                1 + self.rng.uniform(0.1, 0.7) * self.smooth(between(self.rng, 0.1, 0.5)), 0, 2
+            )
         if broken and self.chance(0.5):  # an echo comes only from what faces the probe
             facing = np.abs(self.slope()) / (np.hypot(self.y, self.x) + 1e-6)
             line *= 1 - self.rng.uniform(0.6, 1) * (1 - facing**2) ** between(self.rng, 0.5, 3)
@@ -115,7 +117,9 @@ def _plain(p: Painter) -> tuple[dict, dict]:
     depths = {"object": p.body(p.centre, p.radius, 0.45, 0.5)}
     for _ in range(rng.choice([0, 0, 0, 1, 3])):
         turn, size = rng.uniform(0, 7), rng.uniform(0.5, 1.3)
-        place = (1 + size) * rng.uniform(0.8, 1.3) * p.radius * np.array([np.cos(turn), np.sin(turn)])
+        place = (
+            (1 + size) * rng.uniform(0.8, 1.3) * p.radius * np.array([np.cos(turn), np.sin(turn)])
+        )
         p.cover(p.body(p.centre + place, size * p.radius), rng.uniform(0.6, 1.2))
     if p.chance(0.5):
         depths["host"] = _host(p, depths["object"], p.chance(0.6))
@@ -136,7 +140,9 @@ def _plain(p: Painter) -> tuple[dict, dict]:
 
 def _natural(p: Painter) -> tuple[dict, dict]:
     rng, lines = p.rng, {}
-    depth = p.body(p.centre, p.radius, 0.14, rng.choice([0.15, 0.3, 0.45, 0.9], p=(0.3, 0.35, 0.25, 0.1)))
+    depth = p.body(
+        p.centre, p.radius, 0.14, rng.choice([0.15, 0.3, 0.45, 0.9], p=(0.3, 0.35, 0.25, 0.1))
+    )
     outlined = p.chance(0.24)
     if not outlined and p.chance(0.45):
         depth = depth + between(rng, 0.015, 0.07) * p.radius * p.smooth(between(rng, 0.12, 0.35))
@@ -149,7 +155,11 @@ def _natural(p: Painter) -> tuple[dict, dict]:
         wall = p.chance(0.6)
         depths["host"] = host = _host(p, depth, wall)
         around += between(rng, 0.25, 1.2) * (-1 if p.chance(0.8 if wall else 0.3) else 1)
-        paint = around + between(rng, 0.02, 0.15) * p.texture(0.03, 0.3) + p.sometimes(0.5, 0, 0.15) * p.slope()
+        paint = (
+            around
+            + between(rng, 0.02, 0.15) * p.texture(0.03, 0.3)
+            + p.sometimes(0.5, 0, 0.15) * p.slope()
+        )
         p.cover(host, paint, 1 + p.sometimes(0.4, 0, 0.15) * p.radius)
         if p.chance(0.15):
             lines["host"] = p.sign() * rng.uniform(0.3, 1)
@@ -180,9 +190,15 @@ def _surroundings(p: Painter, busy: float) -> None:
     p.canvas += busy * between(rng, 0.03, 0.3) * p.smooth(between(rng, 0.5, 2))
     for _ in range(rng.choice([0, 0, 1, 2, 4, 7])):
         turn, size = rng.uniform(0, 7), between(rng, 0.3, 2.5)
-        place = (1 + size * rng.uniform(0.2, 1.6)) * p.radius * np.array([np.cos(turn), np.sin(turn)])
+        place = (
+            (1 + size * rng.uniform(0.2, 1.6)) * p.radius * np.array([np.cos(turn), np.sin(turn)])
+        )
         depth = p.body(p.centre + place, size * p.radius, 0.25, 0.7)
-        p.cover(depth, rng.normal(0.15, 0.45) * min(busy + 0.3, 1.2), 1 + p.sometimes(0.5, 0, 0.2) * p.radius)
+        p.cover(
+            depth,
+            rng.normal(0.15, 0.45) * min(busy + 0.3, 1.2),
+            1 + p.sometimes(0.5, 0, 0.2) * p.radius,
+        )
         if p.chance(0.25):
             p.line(depth, rng.normal(0, 0.7), False)
     if p.chance(0.25):
@@ -194,7 +210,9 @@ def _surroundings(p: Painter, busy: float) -> None:
 def _organ(p: Painter) -> None:
     """All of this lies in a far larger body, whose edge may be the clearest in the image."""
     rng, size = p.rng, between(p.rng, 1.8, max(0.5 * p.side / p.radius, 2.2))
-    depth = p.body(p.centre + rng.normal(0, 0.35 * (size - 1.4) * p.radius, 2), size * p.radius, 0.15)
+    depth = p.body(
+        p.centre + rng.normal(0, 0.35 * (size - 1.4) * p.radius, 2), size * p.radius, 0.15
+    )
     depth += p.sometimes(0.6, 0, 0.12) * p.radius * p.smooth(0.5)
     beyond = between(rng, 0.3, 1.8) * (-1 if p.chance(0.7) else 1)
     p.cover(-depth, beyond + p.sometimes(0.5, 0, 0.25) * p.texture(0.05, 0.5))
@@ -205,14 +223,20 @@ def _organ(p: Painter) -> None:
 def _interior(p: Painter, depth: np.ndarray, step: float, busy: float, depths: dict) -> np.ndarray:
     """The object's difference from what lies around it. Adds any core to `depths`."""
     rng, height = p.rng, np.clip(depth / max(depth.max(), 1), 0, 1)
-    value = step * (1 + p.sometimes(0.5, -0.4, 0.6) * (2 * height - 1) + p.sometimes(0.5, 0, 0.45) * p.slope())
+    value = step * (
+        1 + p.sometimes(0.5, -0.4, 0.6) * (2 * height - 1) + p.sometimes(0.5, 0, 0.45) * p.slope()
+    )
     for _ in range(rng.choice(3, p=(0.2, 0.5, 0.3))):
         value = value + busy * between(rng, 0.04, 0.35) * p.texture(0.03, 0.3)
     if p.chance(0.15):  # parts of different tones
-        parts = np.tanh(rough(rng, p.side, p.radius * between(rng, 0.15, 0.6)) * between(rng, 2, 20))
+        parts = np.tanh(
+            rough(rng, p.side, p.radius * between(rng, 0.15, 0.6)) * between(rng, 2, 20)
+        )
         value = value + rng.uniform(0.15, 0.6) * parts
     if p.chance(0.4 if "host" in depths else 0.15):  # lumps that grow in from the wall
-        lumps = p.smooth(between(rng, 0.07, 0.2)) - rng.uniform(0, 1.2) - between(rng, 0.5, 4) * height
+        lumps = (
+            p.smooth(between(rng, 0.07, 0.2)) - rng.uniform(0, 1.2) - between(rng, 0.5, 4) * height
+        )
         lumps += p.sometimes(0.6, 0.3, 1) * p.slope()
         value = value * (1 - rng.uniform(0.5, 1) * np.clip(2 * lumps, 0, 1))
     if p.chance(0.35):
@@ -221,7 +245,11 @@ def _interior(p: Painter, depth: np.ndarray, step: float, busy: float, depths: d
         centre = p.centre + rng.normal(0, 0.25 * (1 - size) * max(depth.max(), 1), 2)
         core = np.minimum(p.body(centre, size * depth.max() * 1.05 + 0.5, 0, 0.15), depth - 1.5)
         soft = 1 + p.radius * (rng.uniform(0.15, 0.5) if faint else p.sometimes(0.5, 0, 0.1))
-        tone = between(rng, 0.08, 0.8) * rng.choice([1, 1, 1, -0.6]) if faint else rng.uniform(0.4, 1.2) * p.sign()
+        tone = (
+            between(rng, 0.08, 0.8) * rng.choice([1, 1, 1, -0.6])
+            if faint
+            else rng.uniform(0.4, 1.2) * p.sign()
+        )
         value = value + tone * (0.5 + 0.5 * np.tanh(2.4 * core / soft))
         if faint:  # a speck is part of the texture
             depths["core"] = core
@@ -232,18 +260,28 @@ def _in_front(p: Painter, vessels: float) -> None:
     """Vessels, fibres and shadows that cross the object."""
     rng = p.rng
     if p.chance(vessels):
-        tone = np.quantile(p.canvas, 0.3) - rng.uniform(-0.1, 0.6) if p.chance(0.8) else p.canvas.max()
+        tone = (
+            np.quantile(p.canvas, 0.3) - rng.uniform(-0.1, 0.6) if p.chance(0.8) else p.canvas.max()
+        )
         hub, bends = rng.normal(0, 0.3, 2), [0.12 * p.smooth(0.3) for _ in "yx"]
         y, x = p.y - hub[0] + bends[0], p.x - hub[1] + bends[1]
         for _ in range(rng.integers(1, 9)):
             turn, width = rng.uniform(0, 7), between(rng, 0.015, 0.09)
             along, across = np.cos(turn) * y + np.sin(turn) * x, np.cos(turn) * x - np.sin(turn) * y
-            gap = np.hypot(across + rng.normal(0, 0.12) * along**2 + rng.normal(0, 0.15), np.minimum(along, 0))
+            gap = np.hypot(
+                across + rng.normal(0, 0.12) * along**2 + rng.normal(0, 0.15), np.minimum(along, 0)
+            )
             p.canvas += rng.uniform(0.4, 1) * np.exp(-((gap / width) ** 2)) * (tone - p.canvas)
     if p.chance(0.15):  # what lies behind it is brighter or darker
-        behind = np.clip(2 * p.y, 0, 1) * np.exp(-(((p.x - rng.normal(0, 0.3)) / rng.uniform(0.3, 1)) ** 4))
+        behind = np.clip(2 * p.y, 0, 1) * np.exp(
+            -(((p.x - rng.normal(0, 0.3)) / rng.uniform(0.3, 1)) ** 4)
+        )
         if p.chance(0.5):
-            p.canvas += rng.uniform(0.3, 0.9) * behind * (np.quantile(p.canvas, rng.choice([0.05, 0.95])) - p.canvas)
+            p.canvas += (
+                rng.uniform(0.3, 0.9)
+                * behind
+                * (np.quantile(p.canvas, rng.choice([0.05, 0.95])) - p.canvas)
+            )
         else:
             p.canvas -= rng.uniform(0.2, 0.7) * behind * (np.hypot(p.y, p.x) > 0.9)
 
@@ -257,10 +295,16 @@ def _camera(p: Painter, outlined: bool) -> None:
         changed = np.maximum(echo - dark, 0) * np.exp(between(rng, 0.08, 0.4) * grain) + dark
         image = changed * np.sign(np.vdot(echo, image))
     blur = between(rng, 0.3, max(0.07 * p.radius, 1.1))
-    image = ndimage.gaussian_filter(image, (blur * (between(rng, 1, 3) if p.chance(0.2) else 1), blur))
+    image = ndimage.gaussian_filter(
+        image, (blur * (between(rng, 1, 3) if p.chance(0.2) else 1), blur)
+    )
     image += between(rng, 0.01, 0.35) * smooth(rng, p.side, rng.choice([0.1, 0.1, 0.5, 0.9]))
     if p.chance(0.2):
-        image = np.clip(image, *np.quantile(image, [p.sometimes(0.5, 0, 0.3), 1 - p.sometimes(0.7, 0, 0.12)]))
+        image = np.clip(
+            image, *np.quantile(image, [p.sometimes(0.5, 0, 0.3), 1 - p.sometimes(0.7, 0, 0.12)])
+        )
     for _ in range(rng.choice(3, p=(0.85, 0.08, 0.07))):  # the edge of the field of view
-        image = np.where(p.slope() > rng.uniform(1.0, 2.2), np.quantile(image, rng.choice([0.0, 0.02, 1])), image)
+        image = np.where(
+            p.slope() > rng.uniform(1.0, 2.2), np.quantile(image, rng.choice([0.0, 0.02, 1])), image
+        )
     p.canvas = image

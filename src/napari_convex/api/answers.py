@@ -34,7 +34,9 @@ def results(
             details["notes"] = (*state.notes, *remarks, *notes)
             if evidence.rivals is not tuple and isinstance(state.region, Polytope):
                 low, high = state.region.bounds()  # a result must not keep all others alive
-                near = Finished(evidence.constraints.finished.near((low + high) / 2, _AROUND * (high - low)))
+                near = Finished(
+                    evidence.constraints.finished.near((low + high) / 2, _AROUND * (high - low))
+                )
                 alone = replace(evidence.constraints, others=None, finished=near)
                 details["_others"] = partial(_others, evidence.rivals, state.region, alone, model)
         yield result_of(state.region, shape, **details)

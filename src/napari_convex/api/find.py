@@ -13,13 +13,13 @@ from ..core.runs import complete
 from ..core.settings import DEFAULTS, Settings
 from ..core.source import Source
 from ..forces import force_for
-from ..networks.finder import merging, search
 from ..forces.outliner.force import OutlinerForce
-from ..networks.model import Model, finder_of, model_of, own_outliner, parts_of, shipped
+from ..networks.finder import merging, search
 from ..networks.finder.picture import Picture
 from ..networks.finder.stars import Stars
 from ..networks.finder.sweep import Search
 from ..networks.finder.wanted import wanted_from
+from ..networks.model import Model, finder_of, model_of, own_outliner, parts_of, shipped
 from .answers import last, segmented
 from .many import Segmentations, iter_many
 from .one import segment
@@ -122,9 +122,8 @@ def finding(
             shown_edges = [one.outline for one in shown.examples if not one.empty]
             if model is None or not own_outliner(model):
                 force.draw_like(outlines if model else shown_edges)
-        for outline, score in zip(outlines, stars.scores.tolist(), strict=True):
-            one = last(segmented(force.evidence_near(outline), settings))
-            found.append(one)
+        for outline in outlines:
+            found.append(last(segmented(force.evidence_near(outline), settings)))
             yield len(found), stars.total
         # Two candidates may have moved onto one object, which must not be counted twice.
         found = [one for one in found if not one.empty]
@@ -155,7 +154,9 @@ def model_like(images: Sequence[Shown]) -> Model:
         [_as_stars(source, getattr(one, side)) for source, one in zip(sources, images, strict=True)]
         for side in ("examples", "rejected")
     )
-    wanted = wanted_from(finder_of(shipped()), [Picture.of(one) for one in sources], liked, disliked)
+    wanted = wanted_from(
+        finder_of(shipped()), [Picture.of(one) for one in sources], liked, disliked
+    )
     return model_of(weights, wanted, summary=f"Like {sum(s.total for s in liked)} examples.")
 
 
@@ -168,7 +169,8 @@ def _stars(
 ) -> Search:
     objects = (shown.examples, shown.rejected, taken)
     known = search.Known(*(_as_stars(source, some) for some in objects))
-    return search.find(Picture.of(source), model or shipped(), known, radius)
+    model = model or shipped()
+    return search.find(Picture.of(source), finder_of(model), parts_of(model)[1], known, radius)
 
 
 def _seeds_in_volume(

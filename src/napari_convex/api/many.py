@@ -21,8 +21,8 @@ from ..core.sampling import NoDataError
 from ..core.settings import DEFAULTS, Settings
 from ..core.source import Source
 from ..forces import Force, force_for
-from ..networks.model import Model
 from ..geometry.windows import Window
+from ..networks.model import Model
 from .answers import last, segmented
 
 if TYPE_CHECKING:
@@ -119,7 +119,15 @@ def segment_many(
     """
     ids = _checked_ids(prompts) if isinstance(prompts, Mapping) else None
     options: dict[str, Any] = {"spacing": spacing, "channel_axis": channel_axis}
-    run = iter_many(image, prompts, neighbours=neighbours, settings=settings, model=model, workers=workers, **options)
+    run = iter_many(
+        image,
+        prompts,
+        neighbours=neighbours,
+        settings=settings,
+        model=model,
+        workers=workers,
+        **options,
+    )
     found = dict(run)
     return Segmentations((found[n] for n in range(len(found))), image, ids=ids, **options)
 
@@ -147,7 +155,9 @@ def iter_many(
         raise ValueError(f"workers is {workers!r}. Use a whole number of threads, 1 or more.")
     listed = list(prompts.values() if isinstance(prompts, Mapping) else prompts)
     source, checked = check(image, listed, spacing, channel_axis)
-    force = force_for(source, settings, model, (), Finished.checked(neighbours, source.shape, checked))
+    force = force_for(
+        source, settings, model, (), Finished.checked(neighbours, source.shape, checked)
+    )
     return _solve_all(force, Neighbours(checked, source.aspect), workers)
 
 

@@ -11,9 +11,9 @@ from ..document import choosing
 from ..document.document import Document
 from ..document.entry import plane_of
 from ..document.work import Work, document_for, settled
-from ..networks.model import Model
 from ..io.image_files import read_image
 from ..io.work_file import load_work
+from ..networks.model import Model
 from .folder import Folder, Item
 from .learning import Pair
 from .reopening import fitted, searched_in

@@ -16,7 +16,6 @@ from ..document import solving
 from ..document.document import Document
 from ..document.entry import Entry, plane_of
 from ..document.work import Work, accepted
-from ..networks.model import Model
 from ..geometry.windows import corner
 from ..io.coordinate_tables import TableOptions
 from ..io.counting import refuse_too_many
@@ -26,6 +25,7 @@ from ..io.objects import Part, assemble
 from ..io.prompt_files import holds_work, read_parts
 from ..io.units import spelled_out, unit_name, unit_ratio
 from ..io.work_file import load_work
+from ..networks.model import Model
 from .messages import Report
 from .options import Options
 from .reopening import reopen, searched_in

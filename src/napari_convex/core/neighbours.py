@@ -27,7 +27,10 @@ class Finished:
 
     @classmethod
     def checked(
-        cls, given: Iterable[Segmentation] | None, shape: tuple[int, ...], prompts: Sequence[CheckedPrompt]
+        cls,
+        given: Iterable[Segmentation] | None,
+        shape: tuple[int, ...],
+        prompts: Sequence[CheckedPrompt],
     ) -> "Finished":
         """Without the empty ones, and without those that the prompts name as partner or choice."""
         listed = [] if given is None else list(given) if isinstance(given, Iterable) else [None]

@@ -74,15 +74,24 @@ class Force(ABC):
         chosen = prompt.chosen
         region = hull_of(chosen) if self.settings.convex else region_of(chosen)
         if prompt.has_marks and not self.settings.convex:
-            window = window_for(np.vstack([hull_of(chosen).bounds(), prompt.held]), _ROOM, chosen.shape)
+            window = window_for(
+                np.vstack([hull_of(chosen).bounds(), prompt.held]), _ROOM, chosen.shape
+            )
             region = LevelSet(window, phi_on(window, region))
         constraints = replace(self.constraints(prompt), firm=True)
-        return Evidence(region, None, constraints, lambda _: Assessment(chosen.confidence, chosen.energy))
+        return Evidence(
+            region, None, constraints, lambda _: Assessment(chosen.confidence, chosen.energy)
+        )
 
     def constraints(self, prompt: CheckedPrompt) -> Constraints:
         source, settings = self.source, self.settings
         return Constraints(
-            prompt, source.shape, source.aspect, settings.convex, settings.max_iterations, finished=self.finished
+            prompt,
+            source.shape,
+            source.aspect,
+            settings.convex,
+            settings.max_iterations,
+            finished=self.finished,
         )
 
     def nothing(self, note: str) -> Evidence:

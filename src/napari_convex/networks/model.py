@@ -11,11 +11,12 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib import resources
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .finder import unet
+from .finder.kind import Wanted
 from .layers import Weights, with_biases
 from .outliner import unet as outliner_unet
 from .outliner.reader import outliner
@@ -25,25 +26,6 @@ FORMAT, VERSION = "napari-convex model", 2
 """Version 1 has no outliner, and is still written for a model that has none."""
 _MOST_BYTES = 64 << 20
 """No model is near this size, packed or unpacked."""
-
-
-class Wanted(NamedTuple):
-    colours: np.ndarray
-    """(image channels, network inputs)"""
-    kind: np.ndarray
-    """See `unet`. Empty if the weights themselves were fitted to these objects."""
-    radii: np.ndarray
-    """A small, a typical and a large one, in pixels."""
-    liked: np.ndarray
-    disliked: np.ndarray
-    """The `Stars.traits` of the examples, and of the objects that the user deleted."""
-
-    def sized(self, radius: float) -> "Wanted":
-        """The same objects under another magnification."""
-        factor = radius / self.radii[1]
-        shift = np.log(factor) * (np.arange(self.liked.shape[1])[::-1] == 1)
-        liked, disliked = self.liked + shift, self.disliked + shift
-        return self._replace(radii=self.radii * factor, liked=liked, disliked=disliked)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -137,7 +119,9 @@ class Model:
         return buffer.getvalue()
 
 
-def model_of(weights: Weights, wanted: Wanted | None, outlining: Weights | None = None, **facts: Any) -> Model:
+def model_of(
+    weights: Weights, wanted: Wanted | None, outlining: Weights | None = None, **facts: Any
+) -> Model:
     """Rounded as its file would be, so that saving changes no result."""
     return _parsed(Model(weights, wanted, facts, outlining)._bytes, "The new model")
 
@@ -202,7 +186,9 @@ def _parsed(content: bytes, name: str) -> Model:
                 raise foreign
             facts = json.loads(_array(archive, "about").tobytes())
             known, version = facts.pop("format") == FORMAT, int(facts.pop("version"))
-            model = _assembled(archive, facts, version) if known and 0 < version <= VERSION else None
+            model = (
+                _assembled(archive, facts, version) if known and 0 < version <= VERSION else None
+            )
     except Exception:  # zipfile and NumPy raise nearly any type on a damaged file
         raise foreign from None
     if known and version > VERSION:

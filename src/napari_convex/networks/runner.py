@@ -32,7 +32,9 @@ def compiled(
     graph, names = _Graph(weights), [f"input{n}" for n in range(len(shapes))]
     outputs = wiring(graph, *(_Value(graph, name) for name in names))
     fields = [*graph.fields, _field(2, "network")]
-    fields += [_field(11, _declared(name, shape)) for name, shape in zip(names, shapes, strict=True)]
+    fields += [
+        _field(11, _declared(name, shape)) for name, shape in zip(names, shapes, strict=True)
+    ]
     fields += [_field(12, _declared(one.name, (None,) * 3)) for one in outputs]
     model = _field(1, _IR_VERSION) + _field(7, b"".join(fields)) + _field(8, _field(2, _OPSET))
     options = onnxruntime.SessionOptions()
@@ -88,7 +90,9 @@ class _Graph:
         return self.node("GlobalAveragePool", x)
 
     def node(self, kind: str, *inputs: _Value | np.ndarray | None, **attributes: Any) -> _Value:
-        names = [self._constant(x) if isinstance(x, np.ndarray) else x.name if x else "" for x in inputs]
+        names = [
+            self._constant(x) if isinstance(x, np.ndarray) else x.name if x else "" for x in inputs
+        ]
         result = _Value(self, f"value{len(self.fields)}")
         parts = [*(_field(1, name) for name in names), _field(2, result.name), _field(4, kind)]
         for name, value in attributes.items():

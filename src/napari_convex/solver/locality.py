@@ -1,4 +1,4 @@
-"""A correction moves the outline near itself, and elsewhere only where it changes the reading much."""
+"""A correction moves the outline near itself, and elsewhere only where it changes much."""
 
 import numpy as np
 
@@ -15,7 +15,9 @@ _MATERIAL = (0.08, 0.2)
 """The logarithms of the radius at which a change far from the marks begins to count, and fully."""
 
 
-def localised(before: Polytope, after: Polytope, first: CheckedPrompt, prompt: CheckedPrompt) -> Polytope:
+def localised(
+    before: Polytope, after: Polytope, first: CheckedPrompt, prompt: CheckedPrompt
+) -> Polytope:
     """Between the outlines for the `first` gesture and for the whole `prompt`, ray by ray."""
     centre, frame = before.ellipsoid()
     if dice(before, after) < _OTHER_STRUCTURE or not after.holds(centre[None])[0]:

@@ -1,4 +1,4 @@
-"""The best convex region under a fixed region term: the exact search, ADMM, then the boundary term."""
+"""The best convex region under fixed logits: the exact search, ADMM, then the boundary term."""
 
 from collections.abc import Generator
 
@@ -35,7 +35,7 @@ def most_likely(
     f, landmarks = _constrained(terms, constraints), constraints.reachable_landmarks()
     if len(cells := zero_points(-f.ravel(), np.array(f.shape))) <= f.ndim:
         return Solution(None)
-    # No region gains more than all positive cells together. A hull that comes near that is the best.
+    # No region gains more than all positive cells do, so a hull that comes near that is the best.
     grid, hull, iterations = tuple(map(slice, (0,) * f.ndim, f.shape)), Polytope.hull(cells), 0
     gain = float(f.sum(where=hull.fill(grid)))
     if len(landmarks) or gain < (1 - _CONVEX) * f.sum(where=f > 0):
@@ -73,7 +73,9 @@ def _basin(f: np.ndarray, rim: np.ndarray) -> np.ndarray:
 
         patches = ndimage.label(f > 0)[0]
         richest = np.bincount(patches.ravel(), np.maximum(f, 0).ravel()).argmax()
-        return zero_points(np.where(patches == richest, -f, np.abs(f) + 1e-3).ravel(), np.array(f.shape))
+        return zero_points(
+            np.where(patches == richest, -f, np.abs(f) + 1e-3).ravel(), np.array(f.shape)
+        )
     from .search import best_polygon
 
     low, high = np.floor(rim.min(0)).astype(int), np.ceil(rim.max(0)).astype(int) + 1

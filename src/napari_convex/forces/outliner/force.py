@@ -1,4 +1,4 @@
-"""The default force: the outliner's logit is the region term, and the pixels give the boundary term."""
+"""The default force. The outliner gives the region term, and the pixels the boundary term."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -137,7 +137,9 @@ class OutlinerForce(Force):
         confidence = _expected_dice(readings, preference)
         # Where the user has shown another edge than the visible one, the pixels have no say.
         visible = self.source.ndim == 2 and not preference.wider and not own_outliner(self.model)
-        terms = Logits(best.logits, best.frame, partial(edge_probe, self.source) if visible else None)
+        terms = Logits(
+            best.logits, best.frame, partial(edge_probe, self.source) if visible else None
+        )
 
         def assess(answer: Solution) -> Assessment:
             unclear = (UNCLEAR,) * (confidence < _DOUBTFUL and not answer.notes)
@@ -150,7 +152,7 @@ class OutlinerForce(Force):
             return self._without_prior(evidence, best)
         if others:
             return replace(evidence, rivals=partial(iter, _rivals(others)))
-        if self.source.ndim == 2 and len(prompt.curve) and readings[0].seen:
+        if self.source.ndim == 2 and len(prompt.curve):
             return replace(evidence, rivals=partial(_others_in, best, prompt.anchor))
         return evidence
 
@@ -172,13 +174,15 @@ class OutlinerForce(Force):
         return self.evidence_of(prompt, readings, preference) if readings else self._blank(prompt)
 
     def _blank(self, prompt: CheckedPrompt) -> Evidence:
-        """Where the outliner sees nothing. Landmarks, strokes and a partner are met on any image."""
+        """Where the outliner sees nothing. Landmarks, strokes and a partner are still met."""
         guess = Start.hull(first_guess(prompt, self.source.aspect).outline())
         flat = not self.glance(guess.window(self.constraints(prompt), 1), 32).require_data().gain
         if prompt.around:
             return self.prompt_alone(prompt, Start.hull(hull_of(prompt.around).vertices))
         if len(prompt.landmarks) or len(prompt.inside):
-            return self.prompt_alone(prompt, guess if len(prompt.landmarks) else Start.hull(prompt.held))
+            return self.prompt_alone(
+                prompt, guess if len(prompt.landmarks) else Start.hull(prompt.held)
+            )
         return self.nothing("The image has no contrast here. " * flat + NOTHING_FOUND)
 
     def _without_prior(self, evidence: Evidence, reading: Reading) -> Evidence:
@@ -214,9 +218,9 @@ def _rivals(readings: Iterable[Reading]) -> list[Rival]:
 
 
 def _others_in(reading: Reading, anchor: np.ndarray) -> list[Rival]:
-    """The structures at the anchor within a reading's own crop, which is all that a result keeps."""
-    assert reading.seen
-    source, outer = Source.of(reading.seen[0], 2, channel_axis=0), reading.frame
+    """The structures at the anchor within a reading's crop, which is all that a result keeps."""
+    assert reading.tones is not None
+    source, outer = Source.of(reading.tones, 2, channel_axis=0), reading.frame
     reader = Reader(shipped_outliner(), partial(crop.read, source), source.aspect)
     prompt = replace(CheckedPrompt.of_outline(np.empty((0, 2))), click=outer.to_cells(anchor[None]))
     found = Search(reader, source.length).readings(prompt)

@@ -25,7 +25,7 @@ def first_gesture(prompt: CheckedPrompt) -> CheckedPrompt:
     if first.all() and not len(prompt.landmarks):
         return prompt
     strokes = {"inside": pixels[first & inside], "outside": pixels[first & ~inside]}
-    return replace(prompt, landmarks=prompt.landmarks[:0], **strokes)  # type: ignore[arg-type]
+    return replace(prompt, landmarks=prompt.landmarks[:0], **strokes)
 
 
 def _spreads(pixels: np.ndarray, inside: np.ndarray) -> np.ndarray:

@@ -67,7 +67,7 @@ ANY = Preference()
 
 
 def agreed(widths: Sequence[float]) -> float:
-    """The part of these logarithms that they agree on: the median, less about its standard error."""
+    """What these logarithms agree on: their median, less about its standard error."""
     if not len(widths):
         return 0.0
     middle = float(np.median(widths))

@@ -21,6 +21,8 @@ _SURE, _DOUBTFUL = 0.8, 0.55
 """Predicted Dice. Below the second, a curve or a usual size is no longer taken at its word."""
 _OFF_CENTRE, _MOST_AGAIN = 0.3, 3
 """A reading that is this many radii off its question's ellipse is read again, at most so often."""
+_IN_VIEW = 1.7
+"""Among many, it is enough that the reading lies within so many radii."""
 _MOST_READINGS, _SAME = 4, 0.2
 """How many readings are kept, and within how many radii two of them are one."""
 _REACH = 2.7
@@ -52,7 +54,10 @@ class Search:
 
     def of_usual_size(self, prompt: CheckedPrompt, radius: float, least: float) -> list[Reading]:
         """For one of many clicks: other sizes are tried only if this one scores under `least`."""
-        first = self._centred(prompt, unit_trial(prompt, self.reader.aspect).scaled(radius), "trial")
+        usual = unit_trial(prompt, self.reader.aspect).scaled(radius)
+        first = self.ask(prompt, usual, "trial")
+        if first and _reach(usual, first.ellipse) > _IN_VIEW:
+            first = self._again(prompt, first)
         return [first] if first and first.dice > least else self.readings(prompt)
 
     def near(self, prompt: CheckedPrompt, ellipse: Ellipsoid) -> Reading | None:
@@ -94,7 +99,7 @@ class Search:
         return replace(last, dice=math.sqrt(last.dice * first.dice))
 
     def _radii(self, prompt: CheckedPrompt, unit: Ellipsoid, least: float) -> Iterator[float]:
-        """From the least that holds what the object must hold, to the most that there is room for."""
+        """From the least that holds what the object must hold, to the most that has room."""
         most = min(0.7 * self.length, _LARGEST)
         radius = max(_SMALLEST, least, 0.7 * unit.gauge(prompt.held).max(initial=0))
         if prompt.around:
@@ -111,12 +116,22 @@ class Search:
     def _best(self, readings: list[Reading | None]) -> list[Reading]:
         kept: list[Reading] = []
         for one in sorted(filter(None, readings), key=self.preference.merit, reverse=True):
-            if len(kept) < _MOST_READINGS and all(apart(k.ellipse, one.ellipse) > _SAME for k in kept):
+            if len(kept) < _MOST_READINGS and all(
+                apart(k.ellipse, one.ellipse) > _SAME for k in kept
+            ):
                 kept.append(one)
         return kept
 
 
 def apart(a: Ellipsoid, b: Ellipsoid) -> float:
     """How far the outline of `b` strays from that of `a`, as a logarithm of the radius."""
-    rim = b.centre + sphere(len(b.centre), 12) @ b.frame.T
-    return float(np.abs(np.log(a.gauge(rim) + 1e-9)).max())
+    return float(np.abs(np.log(_gauges(a, b) + 1e-9)).max())
+
+
+def _reach(a: Ellipsoid, b: Ellipsoid) -> float:
+    """How far `b` reaches from the centre of `a` in its radii; or how much smaller it is."""
+    return max(float(_gauges(a, b).max()), a.radius / b.radius)
+
+
+def _gauges(a: Ellipsoid, b: Ellipsoid) -> np.ndarray:
+    return a.gauge(b.centre + sphere(len(b.centre), 12) @ b.frame.T)

@@ -68,8 +68,10 @@ def prompt_on(plane: Plane, prompt: CheckedPrompt, aspect: np.ndarray) -> Checke
     else:
         curve = near(prompt.curve)
         curve = curve if len(curve) == len(prompt.curve) else curve[:0]
-    marks = map(near, (prompt.landmarks, prompt.inside, prompt.outside, prompt.click))
-    flat = CheckedPrompt(curve, *marks, prompt.is_box and len(curve) > 0)  # type: ignore[call-arg]
+    landmarks, inside, outside = near(prompt.landmarks), near(prompt.inside), near(prompt.outside)
+    flat = CheckedPrompt(
+        curve, landmarks, inside, outside, near(prompt.click), prompt.is_box and len(curve) > 0
+    )
     return replace(flat, around=section(prompt.around), within=section(prompt.within))
 
 
@@ -91,7 +93,9 @@ class Slicer:
         block, aspect = self._block(max(int(np.ceil(2 * np.log2(reach))), 10)), self.source.aspect
         grid, step = block.grid, plane.normal[:, None] * (_SLAB * RADIUS * frame.cell)
         slab = (places + np.array([0, -1, 1])[:, None, None] * step).transpose(1, 0, 2)
-        cells = (slab / aspect[:, None, None] - grid.origin[:, None, None]) / grid.step[:, None, None]
+        cells = (slab / aspect[:, None, None] - grid.origin[:, None, None]) / grid.step[
+            :, None, None
+        ]
         colours = np.array(
             [
                 ndimage.map_coordinates(channel, cells, float, order=1, mode="nearest").mean(0)

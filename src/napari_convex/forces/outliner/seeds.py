@@ -45,7 +45,8 @@ class _Kind(NamedTuple):
     @classmethod
     def of(cls, objects: Sequence[Sighting]) -> "_Kind":
         fields = zip(*((one.body.radius, one.contrast, one.dice) for one in objects), strict=True)
-        return cls(*(np.median(values, axis=0) for values in fields))
+        radius, contrast, dice = (np.median(values, axis=0) for values in fields)
+        return cls(float(radius), contrast, float(dice))
 
     @property
     def tint(self) -> np.ndarray:
@@ -116,7 +117,7 @@ def _is_free(body: Ellipsoid, taken: Sequence[Ellipsoid]) -> bool:
     """Whether it holds the centre of none of the taken, and they cover little of it."""
     gaps = body.gauge(np.reshape([one.centre for one in taken], (-1, 3)))
     probes, covered = body.centre + _PROBES @ body.frame.T, np.zeros(len(_PROBES), bool)
-    for row in np.flatnonzero(gaps < 2 * _SIZES):
+    for row in np.flatnonzero(gaps < 2 * _SIZES).tolist():
         covered |= taken[row].gauge(probes) < 1
     return bool(gaps.min(initial=1) >= 1 and covered.mean() < _OVERLAP)
 

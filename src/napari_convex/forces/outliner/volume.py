@@ -27,7 +27,7 @@ _CELLS, _REACH = 34, 1.75
 """The grid of the logits, which reaches this many radii from the centre."""
 _NORMALS = np.array([n for n in product((0, 1, -1), repeat=3) if n > (0, 0, 0)], float)
 _NORMALS /= np.linalg.norm(_NORMALS, axis=1, keepdims=True)
-"""Thirteen planes: across the axes of a cube, and across the diagonals of its faces and its body."""
+"""Thirteen planes: across the axes of a cube, and across its two kinds of diagonal."""
 _BETWEEN = 0.2
 """How far a plane speaks for the cells beside it, in radians."""
 _SUREST = 8.0
@@ -109,7 +109,10 @@ class VolumeSearch:
             if one.dice > 0.6 * surest
         ]
         points = np.concatenate(rims)
-        dice, contrast = sum(one.dice for one in choice) / 3, np.mean([k.contrast for k in choice], 0)
+        dice, contrast = (
+            sum(one.dice for one in choice) / 3,
+            np.mean([k.contrast for k in choice], 0),
+        )
         return Sighting(through(points, points, 1.0), dice, contrast)
 
     def _refined(self, prompt: CheckedPrompt, body: Ellipsoid) -> Reading | None:
@@ -124,18 +127,20 @@ class VolumeSearch:
                 break
             body = one.ellipse
         assert one
-        return replace(one, frame=Frame(one.frame.origin / aspect, one.frame.axes / aspect[:, None]))
+        return replace(
+            one, frame=Frame(one.frame.origin / aspect, one.frame.axes / aspect[:, None])
+        )
 
     def _fused(self, prompt: CheckedPrompt, body: Ellipsoid, slicer: Slicer) -> Reading | None:
         """Each cell takes the logits at its own distance from the centre, on the planes near it."""
         total, weights, readings = np.zeros(_CELLS**3), np.full(_CELLS**3, 1e-12), []
         for spans, cells, places, nearness in _spreading():
-            axes, frame = np.linalg.qr(body.frame @ spans)
+            axes, section = np.linalg.qr(body.frame @ spans)
             plane = Plane(body.centre, axes)
             flat = prompt_on(plane, prompt, self.source.aspect)
-            one = self._on(plane, slicer).ask(flat, Ellipsoid(np.zeros(2), frame), "estimate")
+            one = self._on(plane, slicer).ask(flat, Ellipsoid(np.zeros(2), section), "estimate")
             if one:
-                samples = one.frame.to_cells(places @ frame.T).T
+                samples = one.frame.to_cells(places @ section.T).T
                 logits = ndimage.map_coordinates(one.logits, samples, order=1, cval=-_SUREST)
                 total[cells] += nearness * one.dice**_TRUST * np.clip(logits, -_SUREST, _SUREST)
                 weights[cells] += nearness * one.dice**_TRUST
@@ -163,23 +168,27 @@ def _basis(prompt: CheckedPrompt, aspect: np.ndarray) -> np.ndarray:
 
 
 def _mismatch(first: int, a: Reading, second: int, b: Reading) -> float:
-    """Planes `first` and `second` share a line. How far two readings differ along it, from 0 to 1."""
+    """How far two readings differ along the line that their planes share, from 0 to 1."""
     line = 3 - first - second
-    ends = np.array([_chord(a.ellipse, line - (line > first)), _chord(b.ellipse, line - (line > second))])
+    ends = np.array(
+        [_chord(a.ellipse, line - (line > first)), _chord(b.ellipse, line - (line > second))]
+    )
     return float(np.abs(ends[0] - ends[1]).sum() / (np.ptp(ends) + 1e-9))
 
 
 def _chord(ellipse: Ellipsoid, axis: int) -> np.ndarray:
     """Where the ellipse cuts this axis."""
-    way, start = np.linalg.solve(ellipse.frame, np.column_stack([np.eye(2)[axis], -ellipse.centre])).T
+    way, start = np.linalg.solve(
+        ellipse.frame, np.column_stack([np.eye(2)[axis], -ellipse.centre])
+    ).T
     middle = -(way @ start) / (way @ way)
     half = math.sqrt(max(middle**2 - (start @ start - 1) / (way @ way), 0))
     return np.array([middle - half, middle + half])
 
 
 @cache
-def _spreading() -> list[tuple[np.ndarray, ...]]:
-    """For each plane: its axes, the cells near it, their places when turned onto it, and weights."""
+def _spreading() -> list[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
+    """For each plane: its axes, the cells near it, their places turned onto it, and weights."""
     points = (np.indices((_CELLS,) * 3).reshape(3, -1).T / (_CELLS - 1) * 2 - 1) * _REACH
     lengths, planes = np.linalg.norm(points, axis=1), []
     for normal in _NORMALS:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..model import Wanted
+from .kind import Wanted
 from .stars import Stars
 
 _FREE, _FALL = 0.45, 0.3

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from . import likeness, merging
+from .kind import Wanted
 from .looking import FINEST, describe, zoom_for
-from ..model import Model, Wanted, finder_of, parts_of
 from .picture import Picture
 from .stars import Stars, joined, matched, overlaps_between
 from .sweep import Search, Sweep
+from .unet import Finder
 from .wanted import are_cut, commonest, wanted_from
 
 LEAST_SCORE = 0.52
@@ -38,9 +39,14 @@ class Known(NamedTuple):
         return cls(*[Stars.around([], channels)] * 3)
 
 
-def find(picture: Picture, model: Model, known: Known, radius: float | None = None) -> Search:
-    """The wanted objects, from the top down. A model knows its kind, and so needs no examples."""
-    network, wanted = finder_of(model), parts_of(model)[1]
+def find(
+    picture: Picture,
+    network: Finder,
+    wanted: Wanted | None,
+    known: Known,
+    radius: float | None = None,
+) -> Search:
+    """The wanted objects, from the top down. Without `wanted`, examples or the image tell."""
     examples, told = known.liked, bool(wanted or known.liked.total or radius)
     if picture.step and not wanted and not examples.total:
         examples = yield from _obvious(Sweep(picture, network), known.disliked, radius)

@@ -5,8 +5,8 @@ from collections.abc import Generator, Sequence
 import numpy as np
 
 from . import merging
+from .kind import Wanted
 from .looking import look, zoom_for
-from ..model import Wanted
 from .picture import Picture, Tile, spread
 from .stars import Stars, joined
 from .unet import Finder

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from . import merging
+from .kind import Wanted
 from .looking import describe, kinds, zoom_for
-from ..model import Wanted
 from .picture import Picture, spread
 from .stars import Stars
 from .unet import Finder

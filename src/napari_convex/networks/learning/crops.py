@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .lessons import UNKNOWN
 from ..finder.unet import SPOKES, STRIDE, UNIT
+from .lessons import UNKNOWN
 
 _PROBES = 64
 """The pixels of a crop whose rays are compared."""

@@ -66,13 +66,17 @@ def first(rng: np.random.Generator, outline: Outline, gesture: str, exact: bool)
         depth = rng.uniform(0.45, 0.85 if rng.random() < 0.2 else 0.65) * rng.random() ** 0.5
         return replace(nothing, click=outline.at(rng.random(1), depth))
     if gesture == "curve":
-        return replace(nothing, curve=(_traced if exact or rng.random() < 0.2 else _oval)(rng, outline))
+        return replace(
+            nothing, curve=(_traced if exact or rng.random() < 0.2 else _oval)(rng, outline)
+        )
     if gesture == "box":
         return replace(nothing, curve=_box(rng, outline, exact), is_box=True)
     if gesture == "landmarks":
         return replace(nothing, landmarks=_landmarks(rng, outline))
     if gesture == "strokes":
-        return replace(nothing, inside=_inner_stroke(rng, outline), outside=_outer_strokes(rng, outline))
+        return replace(
+            nothing, inside=_inner_stroke(rng, outline), outside=_outer_strokes(rng, outline)
+        )
     return nothing
 
 
@@ -85,14 +89,16 @@ def corrected(rng: np.random.Generator, outline: Outline, prompt: CheckedPrompt)
         else:
             size = 1 + between(rng, 0.04, 0.35) * (1 if part == "outside" else -1)
             points = np.rint(outline.at(turn + np.linspace(0, rng.uniform(0, 0.08), 6), size))
-        prompt = replace(prompt, **{part: np.concatenate([getattr(prompt, part), points])})
+        prompt = replace(prompt, **{part: np.concatenate([getattr(prompt, part), points])})  # type: ignore[arg-type]
     return prompt
 
 
 def _wave(rng: np.random.Generator, turns: np.ndarray) -> np.ndarray:
     """A smooth periodic function of about unit variance."""
     orders = np.arange(1, 5)
-    return np.cos(math.tau * (turns[:, None] * orders + rng.random(4))) @ (rng.normal(size=4) / orders)
+    return np.cos(math.tau * (turns[:, None] * orders + rng.random(4))) @ (
+        rng.normal(size=4) / orders
+    )
 
 
 def _traced(rng: np.random.Generator, outline: Outline) -> np.ndarray:
@@ -127,7 +133,9 @@ def _box(rng: np.random.Generator, outline: Outline, exact: bool) -> np.ndarray:
 def _landmarks(rng: np.random.Generator, outline: Outline) -> np.ndarray:
     count, radii = rng.choice([3, 3, 4, 4, 4, 5, 5, 5, 6, 7, 8, 12]), outline.radii
     if rng.random() < 0.05:  # a diameter
-        return _slipped(rng, outline, outline.at(rng.random() + np.array([0, rng.normal(0.5, 0.03)])))
+        return _slipped(
+            rng, outline, outline.at(rng.random() + np.array([0, rng.normal(0.5, 0.03)]))
+        )
     tips = (radii > np.roll(radii, 1)) & (radii >= np.roll(radii, -1)) & (radii > 1.08)
     if tips.sum() > 2 and rng.random() < 0.5:
         return _slipped(rng, outline, outline.at(_TURNS[tips]))
@@ -144,8 +152,15 @@ def _inner_stroke(rng: np.random.Generator, outline: Outline) -> np.ndarray:
     if habit < 0.25:  # a curl
         turns = rng.random() + np.linspace(0, rng.uniform(0.4, 1), 16)
         return _painted(rng, outline.at(turns, rng.uniform(0.25, 0.8) + 0.05 * _wave(rng, turns)))
-    turns = rng.random() + np.r_[0, rng.normal(0.5, 0.06), rng.random(3)][: 2 if habit < 0.75 else rng.integers(3, 6)]
-    return _painted(rng, outline.at(turns, rng.uniform(0.15 if rng.random() < 0.2 else 0.5, 0.88, len(turns))))
+    turns = (
+        rng.random()
+        + np.r_[0, rng.normal(0.5, 0.06), rng.random(3)][
+            : 2 if habit < 0.75 else rng.integers(3, 6)
+        ]
+    )
+    return _painted(
+        rng, outline.at(turns, rng.uniform(0.15 if rng.random() < 0.2 else 0.5, 0.88, len(turns)))
+    )
 
 
 def _outer_strokes(rng: np.random.Generator, outline: Outline) -> np.ndarray:

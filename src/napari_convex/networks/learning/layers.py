@@ -57,7 +57,9 @@ class TorchLayers:
         return weights
 
 
-def untrained(rng: np.random.Generator, shapes: dict[str, tuple[int, ...]]) -> dict[str, np.ndarray]:
+def untrained(
+    rng: np.random.Generator, shapes: dict[str, tuple[int, ...]]
+) -> dict[str, np.ndarray]:
     weights = {}
     for name, shape in shapes.items():
         gain = 1.0 if len(shape) == 4 or name.startswith("lift") else 0.3

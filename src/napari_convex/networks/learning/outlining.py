@@ -35,5 +35,7 @@ def loss(layers: TorchLayers, batch: Sequence[torch.Tensor]) -> torch.Tensor:
     outline = _CROSS_ENTROPY * wrong.mean(1) + 1 - dice(logits.sigmoid())
     # The square spreads the good scores, which are the ones to be told apart.
     reached = dice((logits > 0).float()) ** 2
-    judged = functional.binary_cross_entropy_with_logits(predicted.flatten(), reached, reduction="none")
+    judged = functional.binary_cross_entropy_with_logits(
+        predicted.flatten(), reached, reduction="none"
+    )
     return (weights[:, 0] * outline + _PREDICTION * weights[:, 1] * judged).mean()

@@ -21,7 +21,15 @@ from . import gestures
 from .gestures import Outline
 
 _SAMPLES = np.indices((crop.SIDE, crop.SIDE)).reshape(2, -1) * 1.0
-_GESTURES = {"click": 0.29, "curve": 0.17, "box": 0.15, "landmarks": 0.08, "strokes": 0.14, "none": 0.05, "partner": 0.12}
+_GESTURES = {
+    "click": 0.29,
+    "curve": 0.17,
+    "box": 0.15,
+    "landmarks": 0.08,
+    "strokes": 0.14,
+    "none": 0.05,
+    "partner": 0.12,
+}
 _NEAR, _FAR = math.log(1.8), math.log(7)
 """A size on trial that is within the first factor must give the outline, and within the second
 the predicted Dice."""
@@ -71,8 +79,11 @@ class Target:
 def targets_in(source: Source, labels: np.ndarray, least: float, **details: Any) -> list[Target]:
     """The objects of at least `least` pixels."""
     where = np.nonzero(labels > 0)
-    owners, (y, x) = labels[where], where
-    area, *sums = (np.bincount(owners, terms) for terms in (None, y, x, y * y, y * x, x * x))
+    owners, rows, columns = labels[where], *where
+    area, *sums = (
+        np.bincount(owners, terms)
+        for terms in (None, rows, columns, rows**2, rows * columns, columns**2)
+    )
     present = np.flatnonzero(area)
     y, x, yy, yx, xx = (one[present] / area[present] for one in sums)
     moments = np.stack([yy - y * y, yx - y * x, yx - y * x, xx - x * x], 1).reshape(-1, 2, 2)
@@ -103,7 +114,11 @@ def any_gesture(rng: np.random.Generator) -> str:
 
 
 def sample(
-    rng: np.random.Generator, target: Target, gesture: str, absent: bool = False, exact: bool = False
+    rng: np.random.Generator,
+    target: Target,
+    gesture: str,
+    absent: bool = False,
+    exact: bool = False,
 ) -> Sample | None:
     """`absent` says that the target is not in the image, and `exact` that a curve must trace it."""
     outline, source = target.outline, target.source
@@ -124,7 +139,9 @@ def sample(
         prompt = gestures.corrected(rng, outline, prompt)
     prompt, neighbours = _among_others(rng, target, prompt)
     ellipse, basis, weights = _expected(rng, target, prompt, gesture)
-    boundary = target.boundary if rng.random() < (0.12 if target.boundary == "edge" else 0.4) else "auto"
+    boundary = (
+        target.boundary if rng.random() < (0.12 if target.boundary == "edge" else 0.4) else "auto"
+    )
     question = Question(prompt, ellipse, basis, neighbours, boundary)
 
     upright = crop.frame_around(ellipse, source.aspect)
@@ -153,12 +170,19 @@ def _expected(
         slip = gestures.between(rng, 0.035, 0.22)
         stretch = np.eye(2) + 0.6 * slip * rng.normal(size=(2, 2))
         centre = centre + frame @ rng.normal(0, 0.7 * slip, 2)
-        return Ellipsoid(centre, frame @ stretch * math.exp(0.6 * slip * rng.normal())), "estimate", (1, 1)
+        return (
+            Ellipsoid(centre, frame @ stretch * math.exp(0.6 * slip * rng.normal())),
+            "estimate",
+            (1, 1),
+        )
     if own := own_ellipse(prompt, aspect):
         return own, "prompt", (1, 1)
     near, far = rng.random() < _SHARE_NEAR, _FAR if gesture in ("click", "partner") else 1.5 * _NEAR
     error = rng.uniform(-1, 1) * (_NEAR if near else far)
-    least = math.log((target.partner.ellipse.radius if target.partner and prompt.around else 2.5) / target.ellipse.radius)
+    least = math.log(
+        (target.partner.ellipse.radius if target.partner and prompt.around else 2.5)
+        / target.ellipse.radius
+    )
     if error < least:
         error = rng.uniform(min(least, 0), _NEAR if near else far)
     ellipse = unit_trial(prompt, aspect).scaled(target.ellipse.radius * math.exp(error))
@@ -196,7 +220,9 @@ def _turn(rng: np.random.Generator) -> np.ndarray:
     return np.array([[cos, -sin * mirror], [sin, cos * mirror]])
 
 
-def _hidden(rng: np.random.Generator, colours: np.ndarray, unit: np.ndarray, step: float) -> np.ndarray:
+def _hidden(
+    rng: np.random.Generator, colours: np.ndarray, unit: np.ndarray, step: float
+) -> np.ndarray:
     """With a bar or a bite over the object. `unit` are the samples' places, in its radii."""
     (across, bite), depth = sphere(2)[rng.integers(64, size=2)], np.full(unit.shape[1], -1.0)
     if rng.random() < 0.7:
@@ -210,7 +236,10 @@ def _hidden(rng: np.random.Generator, colours: np.ndarray, unit: np.ndarray, ste
         return colours
     typical = np.median(around[:, ::5], axis=1, keepdims=True)
     grain = around[:, rng.integers(around.shape[1], size=(crop.SIDE, crop.SIDE))]
-    grain = ndimage.uniform_filter(grain, rng.integers(1, 4), axes=(1, 2)).reshape(colours.shape) - typical
+    grain = (
+        ndimage.uniform_filter(grain, rng.integers(1, 4), axes=(1, 2)).reshape(colours.shape)
+        - typical
+    )
     paint = typical + rng.random() ** 2 * grain
     if rng.random() < 0.25:
         paint += rng.uniform(-1, 1.6) * (inside.mean(1, keepdims=True) - typical)

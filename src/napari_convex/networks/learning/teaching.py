@@ -7,13 +7,13 @@ import numpy as np
 import torch
 
 from ..finder import unet
-from .validation import f1_of, held_out
-from .lessons import Lesson
-from ..model import Model, Wanted, model_of, outliner_weights, parts_of, shipped
 from ..finder.wanted import colours_for, sizes_of
+from ..model import Model, Wanted, model_of, outliner_weights, parts_of, shipped
 from . import descent, finding, outlining
 from .layers import TorchLayers
+from .lessons import Lesson
 from .samples import Sample, any_gesture, sample, targets_in
+from .validation import f1_of, held_out
 from .views import Views
 
 STEPS = 600

@@ -8,10 +8,10 @@ import numpy as np
 
 from ...core.runs import complete
 from ..finder import search
-from .lessons import UNKNOWN, Lesson
-from ..model import Model
 from ..finder.picture import spread
 from ..finder.stars import Stars, matched
+from ..model import Model, finder_of, parts_of
+from .lessons import UNKNOWN, Lesson
 
 _SHARE, _FEWEST, _MOST_IMAGES = 0.15, 10, 8
 """Of the objects in at most so many images this share is held out, unless there are too few."""
@@ -57,7 +57,7 @@ def f1_of(model: Model, exams: Sequence[Exam]) -> float:
     for exam in exams:
         lesson = exam.lesson
         known = search.Known.nothing(lesson.picture.source.channels)
-        found = complete(search.find(lesson.picture, model, known))
+        found = complete(search.find(lesson.picture, finder_of(model), parts_of(model)[1], known))
         last = np.array(lesson.labels.shape) - 1
         pixels = np.clip(np.rint(found.centres / lesson.picture.source.aspect), 0, last).astype(int)
         judged = (found.centres[:, 1] > exam.start) & (lesson.labels[tuple(pixels.T)] != UNKNOWN)

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import ndimage
 
 from ..finder import tone
-from .lessons import UNKNOWN, Lesson
 from ..finder.looking import FINEST, zoom_for
 from ..finder.picture import zoomed_places
 from . import crops
+from .lessons import UNKNOWN, Lesson
 
 _SIDE = 80
 _ZOOM, _STRETCH, _GAIN, _TINT, _LEVEL, _NOISE = 0.33, 0.08, 0.35, 0.25, 0.2, 0.15

@@ -16,7 +16,8 @@ _ROUNDED = 0.75
 """The share of the expected object's elongation that the crop undoes, in logarithms."""
 _TAPS = 3
 """A sample is the mean of at most this many points along each axis."""
-_DISTANCE = np.hypot(*(np.indices((SIDE, SIDE)) - (SIDE - 1) / 2)).ravel() / RADIUS
+_OFFSETS = np.indices((SIDE, SIDE), np.float32).reshape(2, -1) - np.float32((SIDE - 1) / 2)
+_DISTANCE = np.hypot(*_OFFSETS.astype(float)) / RADIUS
 _ZONES = np.array(
     [_DISTANCE < 0.7, (_DISTANCE > 1.1) & (_DISTANCE < 1.6), np.clip(3.4 - 2 * _DISTANCE, 0, 1)]
 )
@@ -92,6 +93,25 @@ def tones(colours: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, np.ndarra
         skew, size = zones[2] @ (second * np.abs(second)), zones[2] @ np.abs(second)
         planes[1] = second * math.copysign(1 / max(size, spread), skew)
     return np.arcsinh(planes, out=planes).reshape(2, SIDE, SIDE), contrast * unit
+
+
+def oriented(
+    frame: Frame, planes: np.ndarray, valid: np.ndarray
+) -> tuple[Frame, np.ndarray, np.ndarray]:
+    """The crop, mirrored until its bright side lies in one place.
+
+    The network then sees the same crop however the image is flipped or transposed.
+    """
+    valid, signs = valid.reshape(SIDE, SIDE), [1, 1]
+    down, across = (_OFFSETS @ planes[0].ravel()).tolist()
+    if down < 0:
+        planes, valid, signs[0] = planes[:, ::-1], valid[::-1], -1
+    if across < 0:
+        planes, valid, signs[1] = planes[:, :, ::-1], valid[:, ::-1], -1
+    axes = frame.axes * signs
+    if abs(across) > abs(down):
+        planes, valid, axes = planes.mT, valid.T, axes[:, ::-1]
+    return Frame.around(frame.to_image((SIDE - 1) / 2), axes, SIDE), planes, valid
 
 
 @kernel

@@ -83,15 +83,19 @@ def inputs(
     if len(prompt.landmarks):
         marks = frame.to_cells(_few(prompt.landmarks))
         planes[11] = 3 * np.exp(_gaps(marks) / -3)
+    strokes = frame.to_cells(np.concatenate([prompt.outside, prompt.click, prompt.inside]))
+    outside, inside = strokes[: len(prompt.outside)], strokes[len(prompt.outside) :]
     if len(prompt.landmarks) > 2:
         planes[12] = depth(_spline(marks))
-    elif len(own := np.concatenate([prompt.click, prompt.inside])) and len(prompt.outside):
-        near, far = (_gaps(frame.to_cells(_few(points))) for points in (own, prompt.outside))
+    elif len(inside) and len(outside):
+        near, far = _gaps(_few(inside)), _gaps(_few(outside))
         planes[12] = (far - near) / (far + near + 1)
-    for plane, pixels in ((13, prompt.click), (13, prompt.inside), (14, prompt.outside)):
-        if len(pixels):
-            cells = np.floor(frame.to_cells(pixels) / 2 + 0.25).astype(int)
-            planes[plane, cells[((cells >= 0) & (cells < _HALF)).all(1)] @ (_HALF, 1)] = 2
+    for plane, points in ((13, inside), (14, outside)):
+        if len(points):
+            y, x = (
+                np.floor(points.T / 2 + 0.25).astype(np.int64).astype(np.uint64)
+            )  # negative is huge
+            planes[plane, (y * _HALF + x)[np.maximum(y, x) < _HALF]] = 2
     for body in question.neighbours:
         planes[14, depth(frame.to_cells(body.vertices)) > 0] = 2
     if prompt.partner:

@@ -1,9 +1,9 @@
-"""Put a question to the outliner, and get a reading: the object's logits and their predicted Dice."""
+"""Put a question to the outliner, and get the object's logits and their predicted Dice."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class Reading:
     dice: float
     contrast: np.ndarray
     """The colour in the middle less that around it."""
-    seen: tuple[np.ndarray] | None = None
+    tones: np.ndarray | None = None
     """In 2D, the planes of the crop that it was read from."""
 
     def rim(self) -> np.ndarray:
@@ -39,12 +39,20 @@ class Reading:
     @cached_property
     def ellipse(self) -> Ellipsoid:
         """The ellipse or ellipsoid with the moments of the positive cells."""
-        cells = np.array(np.unravel_index(np.flatnonzero(self.logits > 0), self.logits.shape), float)
-        middle = cells.sum(1) / cells.shape[1]
-        offsets = self.frame.axes @ (cells - middle[:, None])
-        squares, axes = principal(offsets @ offsets.T * ((len(cells) + 2) / cells.shape[1]))
+        ndim, terms = self.logits.ndim, _terms(self.logits.shape)
+        sums = (terms @ (self.logits.ravel() > 0).astype(np.float32)).astype(float)
+        middle, products = sums[1 : ndim + 1] / sums[0], sums[ndim + 1 :] / sums[0]
+        covariance, axes = products.reshape(ndim, ndim) - middle[:, None] * middle, self.frame.axes
+        squares, axes = principal(axes @ covariance @ axes.T * (ndim + 2))
         radii = np.sqrt(np.maximum(squares, SMALLEST_RADIUS**2))
         return Ellipsoid(self.frame.to_image(middle), (axes * radii) @ axes.T)
+
+
+@cache
+def _terms(shape: tuple[int, ...]) -> np.ndarray:
+    """For each cell: 1, its coordinates, and their products."""
+    cells = np.indices(shape, np.float32).reshape(len(shape), -1)
+    return np.vstack([np.ones_like(cells[0]), cells, *(cells * axis for axis in cells)])
 
 
 def outliner(weights: Weights) -> Run:
@@ -64,8 +72,9 @@ class Reader:
         colours, valid = self.pixels(frame)
         if not valid.any() or (seen := crop.tones(colours, valid)) is None:
             return None
-        logits, predicted = self.network(*inputs(question, frame, seen[0], valid, seen[1]))
+        frame, tones, valid = crop.oriented(frame, seen[0], valid)
+        logits, predicted = self.network(*inputs(question, frame, tones, valid, seen[1]))
         if not logits.max() > 0:
             return None
         square = 0.5 + 0.5 * math.tanh(predicted.item() / 2)
-        return Reading(unfolded(logits), frame, math.sqrt(square), seen[1], (seen[0],))
+        return Reading(unfolded(logits), frame, math.sqrt(square), seen[1], tones)

@@ -1,4 +1,4 @@
-"""The network's arithmetic, its targets, and the geometry of its rough outlines."""
+"""The finder's arithmetic, its targets, and the geometry of its rough outlines."""
 
 import numpy as np
 import pytest
@@ -9,27 +9,23 @@ from scenes import circle, ellipse, field, noisy
 
 from napari_convex.core.source import Source
 from napari_convex.networks.finder import unet
-from napari_convex.networks.learning.validation import held_out
+from napari_convex.networks.finder.picture import Picture, image_places
+from napari_convex.networks.finder.stars import Stars, shared_with
 from napari_convex.networks.learning import crops
 from napari_convex.networks.learning.layers import TorchLayers
 from napari_convex.networks.learning.lessons import UNKNOWN, lesson
+from napari_convex.networks.learning.validation import held_out
 from napari_convex.networks.model import parts_of, shipped
-from napari_convex.networks.finder.picture import Picture, image_places
-from napari_convex.networks.finder.stars import Stars, shared_with
 
 
 @pytest.mark.parametrize("shape", [(48, 64), (37, 51), (1, 3)])
-def test_numpy_and_pytorch_run_the_same_network(shape):
+def test_the_runner_and_pytorch_run_the_same_network(shape):
     rng, weights = np.random.default_rng(0), parts_of(shipped())[0]
     pixels, kind = rng.standard_normal((*shape, 1), "f4"), rng.random(unet.KIND, "f4")
 
-    def run(layers, x, kind):
-        levels = unet.compared(layers, unet.encode(layers, x), kind)
-        return layers.mix("rays", unet.decode(layers, levels))
-
-    theirs = run(TorchLayers(weights), torch.tensor(pixels[None]), torch.tensor(kind))
-    ours = run(unet.NumpyLayers(weights), pixels, kind)
-    np.testing.assert_allclose(ours, theirs[0].detach(), atol=1e-3)
+    theirs = unet.forward(TorchLayers(weights), torch.tensor(pixels[None]), torch.tensor(kind))
+    for ours, other in zip(unet.Finder(weights).outputs(pixels, kind), theirs, strict=True):
+        np.testing.assert_allclose(ours, other[0].detach(), atol=1e-3)
 
 
 def test_the_targets_of_a_disc_lie_on_its_circle():
