@@ -1,12 +1,13 @@
 """Fit the shipped outliner to drawn scenes. It sees no real image.
 
-python training/outliner.py            about 80 minutes on two cores
+python training/outliner.py            about an hour on two cores
 python training/outliner.py --quick    a few steps, written nowhere
 """
 
 import argparse
 import hashlib
 import time
+from collections import deque
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -25,16 +26,19 @@ from napari_convex.networks.learning import descent, outlining
 from napari_convex.networks.learning.layers import TorchLayers, untrained
 from napari_convex.networks.learning.samples import Sample, Target, any_gesture, sample, targets_in
 from napari_convex.networks.outliner import unet
+from napari_convex.networks.outliner.crop import SIDE
 from napari_convex.networks.outliner.question import OWN_FACTS
 
-STEPS, BATCH, RATE, DECAY = 25_000, 32, 4e-3, 0.05
-USES = {"crowd": 90, "portrait": 14}
+STEPS, BATCH, RATE, DECAY = 19_000, 32, 4e-3, 0.05
+USES = {"crowd": 140, "portrait": 22}
 """How many samples each scene gives, on average."""
 POOLS = {"crowd": 1000, "portrait": 5000}
 """Samples come from so many of the latest scenes."""
-CROWDS, COLOURED, ABSENT = 0.45, 0.25, 0.055
+CROWDS, COLOURED, ABSENT = 0.45, 0.25, 0.08
 """The shares of samples from crowds, of scenes in colour, and of prompts on no object."""
 LEAST_AREA = 30
+ECHO = 400
+"""The steps after which a sample comes again."""
 
 
 def source_of(rng: np.random.Generator, image: np.ndarray, layers: list[np.ndarray]) -> Source:
@@ -95,6 +99,8 @@ def from_portrait(rng: np.random.Generator, number: int, gesture: str) -> Sample
         wanted, known = pairs[rng.integers(len(pairs))]
         if wanted not in parts or known not in parts:
             return None
+        if not parts["object"].beyond_doubt and rng.random() < 0.3:  # more of the plain ones
+            return None
         return sample(rng, replace(parts[wanted], partner=parts[known]), gesture)
     rings = len({one.boundary for one in parts.values()} - {"edge"}) > 1
     odds = (
@@ -112,17 +118,16 @@ def from_portrait(rng: np.random.Generator, number: int, gesture: str) -> Sample
     )
 
 
-def from_nothing(rng: np.random.Generator, number: int) -> Sample | None:
+def from_nothing(rng: np.random.Generator, number: int, gesture: str) -> Sample | None:
     """A prompt on the ground or deep within a large object, or a partner that does not show."""
     if not (parts := close_up(number)) or "object" not in parts:
         return None
-    target, gesture = (
-        parts["object"],
-        rng.choice(["click", "click", "curve", "box", "none", "partner", "partner"]),
-    )
+    target = parts["object"]
     if gesture == "partner":
         size, needed = (1.4, "host") if rng.random() < 0.5 else (0.6, "core")
         ghost = replace(target, ellipse=target.ellipse.scaled(size), partner=target)
+        if not target.beyond_doubt and rng.random() < 0.75:  # only a plain one surely has none
+            return None
         return None if needed in parts else sample(rng, ghost, gesture, absent=True)
     edges = sum(one.labels for one in parts.values())
     room = ndimage.distance_transform_edt(ndimage.morphological_gradient(edges, 3) == 0)
@@ -142,11 +147,21 @@ def holds(outer: Target, inner: Target) -> bool:
     return bool(np.mean(outer.labels[inner.labels == inner.label] == outer.label) > 0.95)
 
 
+def mirrored(one: Sample) -> Sample:
+    """Upside down. The first eight planes hold the upper and the lower samples of each cell."""
+    planes = one.planes[[2, 3, 0, 1, 6, 7, 4, 5, *range(8, unet.PLANES)], ::-1]
+    truth, counts = (k.reshape(SIDE, SIDE)[::-1].ravel() for k in (one.truth, one.counts))
+    return one._replace(planes=planes, truth=truth, counts=counts)
+
+
 class Batches(torch.utils.data.Dataset):
-    """Each is seeded by its number. A scene is drawn when it is first needed."""
+    """Each is seeded by its number. A scene is drawn when it is first needed.
+
+    Making a sample takes nearly as long as learning from it, so each comes again later, mirrored.
+    """
 
     def __init__(self, steps: int) -> None:
-        self.steps = steps
+        self.steps, self.earlier = steps, deque[Sample]()
 
     def __len__(self) -> int:
         return self.steps
@@ -158,12 +173,14 @@ class Batches(torch.utils.data.Dataset):
             count = int((step + 60) * BATCH * share / USES[kind])
             return int(rng.integers(max(count - POOLS[kind] // 2, 0), count))
 
-        while len(samples) < BATCH:
+        again = [mirrored(self.earlier.popleft()) for _ in range(BATCH // 2 * (step >= ECHO))]
+        while len(samples) + len(again) < BATCH:
             gesture, absent, one = any_gesture(rng), rng.random() < ABSENT, None
+            absent &= gesture not in ("landmarks", "strokes")
             while one is None:
                 try:
                     if absent:
-                        one = from_nothing(rng, drawn("portrait", 1 - CROWDS))
+                        one = from_nothing(rng, drawn("portrait", 1 - CROWDS), gesture)
                     elif rng.random() < CROWDS:
                         one = from_crowd(rng, drawn("crowd", CROWDS), gesture)
                     else:
@@ -173,7 +190,8 @@ class Batches(torch.utils.data.Dataset):
             one.facts[-OWN_FACTS:] = 0
             if np.isfinite(one.planes.sum() + one.facts.sum() + one.truth.sum() + one.unseen):
                 samples.append(one)
-        return outlining.stacked(samples)
+        self.earlier += samples[: BATCH // 2]
+        return outlining.stacked(samples + again)
 
 
 def main() -> None:

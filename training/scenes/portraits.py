@@ -27,8 +27,8 @@ class Painter:
     """A canvas, and the random choices that paint on it."""
 
     def __init__(self, rng: np.random.Generator) -> None:
-        self.rng, self.radius = rng, between(rng, 7, 38)
-        self.side = int(np.clip(self.radius * between(rng, 4.2, 11), 64, 176)) // 16 * 16
+        self.rng, self.radius = rng, between(rng, 7, 46)
+        self.side = int(np.clip(self.radius * between(rng, 3.6, 12), 64, 176)) // 16 * 16
         self.places = np.indices((self.side,) * 2).reshape(2, -1).T * 1.0
         self.centre = self.side / 2 + rng.normal(0, 0.04 * self.side, 2)
         if self.chance(0.08):  # cut by the image's edge
@@ -102,7 +102,7 @@ def portrait(number: int) -> Portrait:
 def _host(p: Painter, depth: np.ndarray, wall: bool) -> np.ndarray:
     """A wall or sheath of nearly even thickness, or a larger body in which the object lies."""
     if wall:
-        thickness = max(p.radius * between(p.rng, 0.09, 0.9), 1.8)
+        thickness = max(p.radius * between(p.rng, 0.08, 0.85), 1.8)
         rounded = ndimage.gaussian_filter(depth, 0.4 * thickness, mode="nearest", truncate=2)
         host = rounded + thickness * (1 + p.sometimes(0.8, 0, 0.25) * np.tanh(p.smooth(0.7)))
         return np.maximum(host, depth + 1.5)
@@ -228,7 +228,7 @@ def _interior(p: Painter, depth: np.ndarray, step: float, busy: float, depths: d
     )
     for _ in range(rng.choice(3, p=(0.2, 0.5, 0.3))):
         value = value + busy * between(rng, 0.04, 0.35) * p.texture(0.03, 0.3)
-    if p.chance(0.15):  # parts of different tones
+    if p.chance(0.2):  # parts of different tones
         parts = np.tanh(
             rough(rng, p.side, p.radius * between(rng, 0.15, 0.6)) * between(rng, 2, 20)
         )
@@ -239,6 +239,10 @@ def _interior(p: Painter, depth: np.ndarray, step: float, busy: float, depths: d
         )
         lumps += p.sometimes(0.6, 0.3, 1) * p.slope()
         value = value * (1 - rng.uniform(0.5, 1) * np.clip(2 * lumps, 0, 1))
+    for _ in range(rng.choice([0, 0, 0, 0, 3, 9])):  # blotches, which are no objects
+        size = p.radius * between(rng, 0.08, 0.45)
+        blotch = p.body(p.centre + rng.normal(0, 0.45 * p.radius, 2), size, 0.3, 0.9)
+        value = value + rng.normal(0, 0.25) * (0.5 + 0.5 * np.tanh(blotch / (0.5 + size * rng.uniform(0, 0.4))))
     if p.chance(0.35):
         faint = p.chance(0.65)
         size = rng.uniform(0.5, 0.95) if faint else between(rng, 0.1, 0.3)

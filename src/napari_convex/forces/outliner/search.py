@@ -37,6 +37,8 @@ class Search:
     boundary: str = "auto"
     finished: Finished = NOTHING_FINISHED
     preference: Preference = ANY
+    wide: bool = True
+    """Whether far surroundings may be read. In a volume they would cost too much."""
 
     def readings(self, prompt: CheckedPrompt) -> list[Reading]:
         """What the prompt may mean, best first."""
@@ -64,19 +66,19 @@ class Search:
         """The object that is known to lie about in this ellipse."""
         return self._centred(prompt, ellipse, "estimate")
 
-    def ask(self, prompt: CheckedPrompt, ellipse: Ellipsoid, basis: Basis) -> Reading | None:
+    def ask(self, prompt: CheckedPrompt, ellipse: Ellipsoid, basis: Basis, wide: bool = False) -> Reading | None:
         neighbours = self.finished.hulls_near(ellipse.centre, _REACH * ellipse.reach())
-        return self.reader.ask(Question(prompt, ellipse, basis, neighbours, self.boundary))
+        return self.reader.ask(Question(prompt, ellipse, basis, neighbours, self.boundary, wide))
 
     def _on_trial(self, prompt: CheckedPrompt, least: float = 0.0) -> list[Reading]:
         """Try all sizes, and read the best again around themselves."""
         unit = unit_trial(prompt, self.reader.aspect)
         trials: list[Reading | None] = []
-        enough = math.inf
+        enough, wide = math.inf, self.wide and len(prompt.click) > 0 and not prompt.partner
         for radius in self._radii(prompt, unit, least):
             if radius > enough:
                 break
-            trials.append(one := self.ask(prompt, unit.scaled(radius), "trial"))
+            trials.append(one := self.ask(prompt, unit.scaled(radius), "trial", wide))
             if one and one.dice > _SURE:
                 enough = max(_BEYOND * one.ellipse.radius, _COSTLY)
         return self._best([self._again(prompt, one) for one in self._best(trials)])

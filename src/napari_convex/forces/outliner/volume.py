@@ -155,7 +155,7 @@ class VolumeSearch:
 
     def _on(self, plane: Plane, slicer: Slicer) -> Search:
         reader = Reader(self.flat.reader.network, partial(slicer.pixels, plane), np.ones(2))
-        return replace(self.flat, reader=reader, finished=NOTHING_FINISHED)
+        return replace(self.flat, reader=reader, finished=NOTHING_FINISHED, wide=False)
 
 
 def _basis(prompt: CheckedPrompt, aspect: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from ..outliner import unet
 from .layers import TorchLayers
 from .samples import Sample
 
-_CROSS_ENTROPY, _PREDICTION = 2.0, 0.4
+_CROSS_ENTROPY, _PREDICTION = 2.0, 0.7
 """The weights of these losses against the Dice loss."""
 
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,13 +22,13 @@ from .gestures import Outline
 
 _SAMPLES = np.indices((crop.SIDE, crop.SIDE)).reshape(2, -1) * 1.0
 _GESTURES = {
-    "click": 0.29,
-    "curve": 0.17,
+    "click": 0.31,
+    "curve": 0.16,
     "box": 0.15,
-    "landmarks": 0.08,
-    "strokes": 0.14,
+    "landmarks": 0.07,
+    "strokes": 0.13,
     "none": 0.05,
-    "partner": 0.12,
+    "partner": 0.13,
 }
 _NEAR, _FAR = math.log(1.8), math.log(7)
 """A size on trial that is within the first factor must give the outline, and within the second
@@ -50,7 +50,7 @@ class Target:
     boundary: str = "auto"
     """The setting that describes its edge."""
     beyond_doubt: bool = True
-    """If not, other people would draw its edge a little elsewhere, and prompt accordingly."""
+    """If not, other people would draw its edge a little elsewhere, and scribble accordingly."""
 
     @cached_property
     def piece(self) -> tuple[np.ndarray, np.ndarray]:
@@ -124,7 +124,7 @@ def sample(
     outline, source = target.outline, target.source
     corrected = gesture != "none" and not absent and rng.random() < 0.2
     marked = corrected or gesture == "landmarks"
-    doubtful = gesture in ("box", "curve", "strokes") and not target.beyond_doubt
+    doubtful = gesture == "strokes" and not target.beyond_doubt
     restyled = rng.random() < (0.5 if marked else 0.3 * doubtful)  # landmarks overrule any image
     if restyled:
         outline = outline.disturbed(rng)
@@ -142,7 +142,7 @@ def sample(
     boundary = (
         target.boundary if rng.random() < (0.12 if target.boundary == "edge" else 0.4) else "auto"
     )
-    question = Question(prompt, ellipse, basis, neighbours, boundary)
+    question = Question(prompt, ellipse, basis, neighbours, boundary, basis == "trial" and gesture == "click" and rng.random() < 0.8)
 
     upright = crop.frame_around(ellipse, source.aspect)
     frame = Frame.around(ellipse.centre, upright.axes @ _turn(rng), crop.SIDE)
@@ -157,7 +157,7 @@ def sample(
         return None
     whole = outline.area / frame.cell**2
     unseen = max(0.95 * whole - truth.sum(), 0) * (not absent)
-    planes, facts = inputs(question, frame, seen[0], valid, seen[1])
+    planes, facts = inputs(question, frame, seen[0], valid, seen[1], partial(crop.read, source))
     return Sample(planes, facts, truth, counts, unseen, (weights[0] * (not absent), weights[1]))
 
 

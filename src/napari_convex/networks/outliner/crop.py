@@ -1,6 +1,7 @@
 """The square around a prompt that the outliner sees, whatever the object's size and colours."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -26,6 +27,10 @@ _ZONES /= _ZONES.sum(1, keepdims=True)
 _RIDGE = 0.15
 """How far Fisher's discriminant leans towards the plain difference in colour."""
 _ROUNDING = 1e-11
+_WIDER = 4
+
+Pixels = Callable[[Frame], tuple[np.ndarray, np.ndarray]]
+"""Like `read`, for one image or for one section through a volume."""
 
 
 def frame_around(ellipse: Ellipsoid, aspect: np.ndarray) -> Frame:
@@ -93,6 +98,20 @@ def tones(colours: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, np.ndarra
         skew, size = zones[2] @ (second * np.abs(second)), zones[2] @ np.abs(second)
         planes[1] = second * math.copysign(1 / max(size, spread), skew)
     return np.arcsinh(planes, out=planes).reshape(2, SIDE, SIDE), contrast * unit
+
+
+def surroundings(pixels: Pixels, frame: Frame, contrast: np.ndarray) -> np.ndarray:
+    """A wider view at half the resolution, in the colour that sets the crop's middle apart.
+
+    It shows whether the middle stands out among all that is near, or is a faint part of more.
+    """
+    colours, valid = pixels(Frame.around(frame.to_image((SIDE - 1) / 2), _WIDER * frame.axes, SIDE))
+    if not (valid.any() and (unit := np.abs(contrast).max())):
+        return np.zeros((SIDE // 2, SIDE // 2))
+    grey = np.where(valid, (contrast / unit) @ (np.nan_to_num(colours) / unit), 0)
+    grey = (grey - grey[valid].mean()) * valid
+    grey /= np.abs(grey[valid]).mean() + _ROUNDING
+    return np.arcsinh(grey.reshape(SIDE // 2, 2, SIDE // 2, 2).mean((1, 3)))
 
 
 def oriented(

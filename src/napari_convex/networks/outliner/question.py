@@ -10,7 +10,7 @@ from ...core.checking import CheckedPrompt, hull_of
 from ...geometry.ellipsoids import Ellipsoid, inverse, sphere, through
 from ...geometry.grids import Frame
 from ...geometry.polytope import Polytope
-from .crop import RADIUS, SIDE
+from .crop import RADIUS, SIDE, Pixels, surroundings
 from .unet import FACTS, PLANES
 
 Basis = Literal["prompt", "trial", "estimate"]
@@ -35,6 +35,8 @@ class Question(NamedTuple):
     """Whether the ellipse is the prompt's own, one of many sizes on trial, or a good estimate."""
     neighbours: Sequence[Polytope] = ()
     boundary: str = "auto"
+    wide: bool = False
+    """Whether the surroundings are shown too, which helps to choose between a click's sizes."""
 
 
 def own_ellipse(prompt: CheckedPrompt, aspect: np.ndarray) -> Ellipsoid | None:
@@ -66,7 +68,7 @@ def ellipse_of(body: Polytope) -> Ellipsoid:
 
 
 def inputs(
-    question: Question, frame: Frame, tones: np.ndarray, valid: np.ndarray, contrast: np.ndarray
+    question: Question, frame: Frame, tones: np.ndarray, valid: np.ndarray, contrast: np.ndarray, pixels: Pixels
 ) -> tuple[np.ndarray, np.ndarray]:
     """The planes as (planes, rows, columns), and the facts."""
     prompt, planes = question.prompt, np.zeros((PLANES, _HALF * _HALF), np.float32)
@@ -80,6 +82,8 @@ def inputs(
 
     if len(prompt.curve):
         planes[10] = depth(frame.to_cells(prompt.curve))
+    elif question.wide:
+        planes[10] = surroundings(pixels, frame, contrast).ravel()
     if len(prompt.landmarks):
         marks = frame.to_cells(_few(prompt.landmarks))
         planes[11] = 3 * np.exp(_gaps(marks) / -3)

@@ -1,7 +1,6 @@
 """Put a question to the outliner, and get the object's logits and their predicted Dice."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -13,9 +12,6 @@ from ..layers import Weights
 from ..runner import Run, compiled
 from . import crop, unet
 from .question import Question, inputs, unfolded
-
-Pixels = Callable[[Frame], tuple[np.ndarray, np.ndarray]]
-"""Like `crop.read`, for one image or one section through a volume."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +59,7 @@ def outliner(weights: Weights) -> Run:
 @dataclass(frozen=True)
 class Reader:
     network: Run
-    pixels: Pixels
+    pixels: crop.Pixels
     aspect: np.ndarray
 
     def ask(self, question: Question) -> Reading | None:
@@ -73,7 +69,8 @@ class Reader:
         if not valid.any() or (seen := crop.tones(colours, valid)) is None:
             return None
         frame, tones, valid = crop.oriented(frame, seen[0], valid)
-        logits, predicted = self.network(*inputs(question, frame, tones, valid, seen[1]))
+        planes, facts = inputs(question, frame, tones, valid, seen[1], self.pixels)
+        logits, predicted = self.network(planes, facts)
         if not logits.max() > 0:
             return None
         square = 0.5 + 0.5 * math.tanh(predicted.item() / 2)
