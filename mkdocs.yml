@@ -28,7 +28,7 @@ nav:
       - measurements.md
   - Method:
       - method.md
-      - adaptive.md
+      - outliner.md
       - network.md
       - gallery.md
   - benchmarks.md

@@ -34,7 +34,7 @@ def scores(target: habits.Target, kind: str) -> list[float]:
     evidence = replace(force_for(source, Settings()).evidence(prompt), before=None)
     if not evidence.terms:
         return [0.0] * (len(STEPS) + 2)
-    f, frame, _ = evidence.terms
+    f, frame, *_ = evidence.terms
     hull = Polytope.hull(frame.to_image(zero_points(-f.ravel(), np.array(f.shape))))
     blunt = replace(evidence, terms=evidence.terms._replace(edges=None))
     bodies = [hull, *(next(solver.solve(one)).region for one in (blunt, evidence))]

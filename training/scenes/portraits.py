@@ -242,7 +242,9 @@ def _interior(p: Painter, depth: np.ndarray, step: float, busy: float, depths: d
     for _ in range(rng.choice([0, 0, 0, 0, 3, 9])):  # blotches, which are no objects
         size = p.radius * between(rng, 0.08, 0.45)
         blotch = p.body(p.centre + rng.normal(0, 0.45 * p.radius, 2), size, 0.3, 0.9)
-        value = value + rng.normal(0, 0.25) * (0.5 + 0.5 * np.tanh(blotch / (0.5 + size * rng.uniform(0, 0.4))))
+        value = value + rng.normal(0, 0.25) * (
+            0.5 + 0.5 * np.tanh(blotch / (0.5 + size * rng.uniform(0, 0.4)))
+        )
     if p.chance(0.35):
         faint = p.chance(0.65)
         size = rng.uniform(0.5, 0.95) if faint else between(rng, 0.1, 0.3)

@@ -24,7 +24,7 @@ def train(
     channel_axis: int | None = None,
     progress: Callable[[int, int], Any] | None = None,
 ) -> Model:
-    """Fit the network to labelled 2D images, in under a minute. It needs the extra `train`.
+    """Fit the networks to labelled 2D images, in a minute or two. It needs the extra `train`.
 
     Some objects are held out, and the model's `f1` is measured on them.
 

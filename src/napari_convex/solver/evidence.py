@@ -23,6 +23,8 @@ Field = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 EdgeProbe = Callable[[np.ndarray, np.ndarray, float, float], tuple[np.ndarray, np.ndarray, float]]
 """Given points, their normals, a step and a reach in pixels: how many pixels along each normal the
 edge lies; whether it is a clean step; and how wide those steps are."""
+ColourGain = Callable[[Frame, np.ndarray], np.ndarray | None]
+"""Given a frame and a body's mask on it: f from -1 to 1, or None unless the colours are plain."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,8 @@ class Logits(NamedTuple):
     frame: Frame
     edges: Callable[[Polytope], EdgeProbe] | None = None
     """In 2D: g at full resolution around a body, which takes the outline past the cells' size."""
+    colours: ColourGain | None = None
+    """In 3D: f from the voxels' own colours, which takes the surface past the sections."""
 
 
 class Gains(NamedTuple):

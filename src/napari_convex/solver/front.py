@@ -49,7 +49,7 @@ def sharp_force(
     plane = ny * nx * solid
     reach = 1.5 / min(per_step[0], hy, hx)
     size = square = slopes = steepest = 1e-30
-    taut = False  # votes have no g, which spares half the work
+    taut = False  # logits come with no g, which spares half the work
     for i in range(len(f)):
         push[i], taut = 0, taut | (g[i] != 0)
     for z in range(solid, shape[0] - 1 if solid else 1):

@@ -47,8 +47,13 @@ def most_likely(
         hull = Polytope.hull(_refined(f, cells, few, iterations))
         gain = float(f.sum(where=hull.fill(grid)))
     body = Polytope.hull(terms.frame.to_image(hull.vertices))
-    if terms.edges and (finer := snap(body, terms.edges(body))) is not body:
-        body = body if np.abs(finer.distance(landmarks)).max(initial=0) > _SLIP else finer
+    finer = snap(body, terms.edges(body)) if terms.edges else body
+    if terms.colours:
+        from .sharpen import sharpen
+
+        finer = sharpen(body, terms.colours)
+    if not len(landmarks) or np.abs(finer.distance(landmarks)).max() < _SLIP:
+        body = finer
     converged = not 0 < iterations < _ITERATIONS[f.ndim]
     return Solution(body, iterations, converged, -gain * terms.frame.cell**f.ndim)
 

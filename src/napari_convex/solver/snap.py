@@ -11,7 +11,7 @@ from .evidence import EdgeProbe
 _FINEST, _STEPS_IN_RADIUS = 0.7, 110
 """The probe's step, in pixels in the last pass, and relative to the radius in the first."""
 _REACH = 0.25
-"""How far the votes may be off, in radii."""
+"""How far the region term may be off, in radii."""
 _WIDEST, _WIDEST_SHARE, _WIDEST_STEPS = 1.8, 0.02, 2.35
 """The widest blur that counts as a step: pixels plus a share of the radius, or probe steps."""
 _GLANCE, _FEWEST, _MOST = 20, 64, 240

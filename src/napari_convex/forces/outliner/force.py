@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ...core.source import Source
 from ...geometry.ellipsoids import Ellipsoid
 from ...geometry.polytope import Polytope
 from ...geometry.regions import LevelSet
+from ...geometry.windows import window_for
 from ...networks.model import own_outliner, parts_of, shipped_outliner
 from ...networks.outliner import crop
 from ...networks.outliner.reader import Reader, Reading
@@ -41,6 +42,8 @@ _AS_USUAL = 0.85
 """A click whose predicted Dice is this share of the usual one is not tried at other sizes."""
 _SAME_EDGE = 0.45
 """An outline and a reading that lie further apart, in radii, are of two structures."""
+_HOLE = 8
+"""A click needs data within this many pixels."""
 _RIVALRY = 12
 """A reading's odds of being the one that is meant go with this power of its merit."""
 _WITHOUT_PRIOR = {"steps": Steps(rho1=1.0), "coarsest": 24.0, "keeps_start": True}
@@ -136,10 +139,8 @@ class OutlinerForce(Force):
         best, *others = readings = [preference.drawn(one) for one in readings]
         confidence = _expected_dice(readings, preference)
         # Where the user has shown another edge than the visible one, the pixels have no say.
-        visible = self.source.ndim == 2 and not preference.wider and not own_outliner(self.model)
-        terms = Logits(
-            best.logits, best.frame, partial(edge_probe, self.source) if visible else None
-        )
+        visible = not preference.wider and not own_outliner(self.model)
+        terms = Logits(best.logits, best.frame, **(self._finer_terms if visible else {}))
 
         def assess(answer: Solution) -> Assessment:
             unclear = (UNCLEAR,) * (confidence < _DOUBTFUL and not answer.notes)
@@ -156,6 +157,14 @@ class OutlinerForce(Force):
             return replace(evidence, rivals=partial(_others_in, best, prompt.anchor))
         return evidence
 
+    @cached_property
+    def _finer_terms(self) -> dict[str, Any]:
+        if self.source.ndim == 2:
+            return {"edges": partial(edge_probe, self.source)}
+        from .plain_colour import colour_gain
+
+        return {"colours": partial(colour_gain, self.source)}
+
     @property
     def _pixel(self) -> float:
         """The side of a square pixel, or a cubic voxel, of the same size."""
@@ -165,6 +174,8 @@ class OutlinerForce(Force):
         """`others` are points in the objects around it."""
         asked = replace(prompt, outside=np.concatenate([prompt.outside, others]))
         clicked = len(prompt.click) > len(prompt.curve) and not (prompt.partner or prompt.chosen)
+        if clicked:
+            self._require_data(prompt.click)
         preference = self.preference if clicked else ANY
         search = self.search(preference, not prompt.partner)  # a model knows the first kind only
         if self._usual and prompt.is_click:
@@ -172,6 +183,13 @@ class OutlinerForce(Force):
         else:
             readings = search.readings(asked)
         return self.evidence_of(prompt, readings, preference) if readings else self._blank(prompt)
+
+    def _require_data(self, click: np.ndarray) -> None:
+        """A click deep in missing data must not give whatever lies around the hole."""
+        if self.source.data.dtype.kind == "f":
+            pixels = self.source.read(window := window_for(click, _HOLE, self.source.shape))
+            if not np.isfinite(pixels).any():
+                self.glance(window, _HOLE).require_data()
 
     def _blank(self, prompt: CheckedPrompt) -> Evidence:
         """Where the outliner sees nothing. Landmarks, strokes and a partner are still met."""

@@ -66,7 +66,9 @@ class Search:
         """The object that is known to lie about in this ellipse."""
         return self._centred(prompt, ellipse, "estimate")
 
-    def ask(self, prompt: CheckedPrompt, ellipse: Ellipsoid, basis: Basis, wide: bool = False) -> Reading | None:
+    def ask(
+        self, prompt: CheckedPrompt, ellipse: Ellipsoid, basis: Basis, wide: bool = False
+    ) -> Reading | None:
         neighbours = self.finished.hulls_near(ellipse.centre, _REACH * ellipse.reach())
         return self.reader.ask(Question(prompt, ellipse, basis, neighbours, self.boundary, wide))
 

@@ -36,7 +36,7 @@ _TRUST = 6
 """A section counts with this power of its predicted Dice."""
 _MISMATCH = 0.25
 """What three sections lose in mean Dice if their common chords do not overlap at all."""
-_ROUNDS, _SETTLED = 5, 0.12
+_ROUNDS, _SETTLED = 8, 0.12
 """The planes are laid anew through the body at most this often, until it moves less, in radii."""
 
 

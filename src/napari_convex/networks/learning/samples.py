@@ -142,7 +142,14 @@ def sample(
     boundary = (
         target.boundary if rng.random() < (0.12 if target.boundary == "edge" else 0.4) else "auto"
     )
-    question = Question(prompt, ellipse, basis, neighbours, boundary, basis == "trial" and gesture == "click" and rng.random() < 0.8)
+    question = Question(
+        prompt,
+        ellipse,
+        basis,
+        neighbours,
+        boundary,
+        basis == "trial" and gesture == "click" and rng.random() < 0.8,
+    )
 
     upright = crop.frame_around(ellipse, source.aspect)
     frame = Frame.around(ellipse.centre, upright.axes @ _turn(rng), crop.SIDE)

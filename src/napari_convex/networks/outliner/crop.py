@@ -27,6 +27,8 @@ _ZONES /= _ZONES.sum(1, keepdims=True)
 _RIDGE = 0.15
 """How far Fisher's discriminant leans towards the plain difference in colour."""
 _ROUNDING = 1e-11
+_OUTLIERS = 8
+"""Of every seventh sample, this many at each end lie beyond the crop's range."""
 _WIDER = 4
 
 Pixels = Callable[[Frame], tuple[np.ndarray, np.ndarray]]
@@ -72,6 +74,7 @@ def tones(colours: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, np.ndarra
         known = np.isfinite(colours).all(0)
         colours, zones = np.where(known, colours, 0), zones * (valid + 1e-3 * known)
         zones /= zones.sum(1, keepdims=True) + 1e-30
+    colours = _without_outliers(colours)
     if not (unit := np.abs(colours).max()):
         return None
     inner, outer, level = zones @ (values := colours / unit).T
@@ -108,7 +111,9 @@ def surroundings(pixels: Pixels, frame: Frame, contrast: np.ndarray) -> np.ndarr
     colours, valid = pixels(Frame.around(frame.to_image((SIDE - 1) / 2), _WIDER * frame.axes, SIDE))
     if not (valid.any() and (unit := np.abs(contrast).max())):
         return np.zeros((SIDE // 2, SIDE // 2))
-    grey = np.where(valid, (contrast / unit) @ (np.nan_to_num(colours) / unit), 0)
+    grey = np.where(
+        valid, (contrast / unit) @ (_without_outliers(np.nan_to_num(colours)) / unit), 0
+    )
     grey = (grey - grey[valid].mean()) * valid
     grey /= np.abs(grey[valid]).mean() + _ROUNDING
     return np.arcsinh(grey.reshape(SIDE // 2, 2, SIDE // 2, 2).mean((1, 3)))
@@ -131,6 +136,14 @@ def oriented(
     if abs(across) > abs(down):
         planes, valid, axes = planes.mT, valid.T, axes[:, ::-1]
     return Frame.around(frame.to_image((SIDE - 1) / 2), axes, SIDE), planes, valid
+
+
+def _without_outliers(colours: np.ndarray) -> np.ndarray:
+    """Cut off a hot pixel, which would set the scale. Nothing within a few ranges is changed."""
+    some = np.sort(colours[:, ::7], axis=1)
+    low, high = some[:, _OUTLIERS, None], some[:, -1 - _OUTLIERS, None]
+    room = 3 * (high - low)
+    return np.minimum(np.maximum(colours, low - room), high + room)
 
 
 @kernel

@@ -68,7 +68,12 @@ def ellipse_of(body: Polytope) -> Ellipsoid:
 
 
 def inputs(
-    question: Question, frame: Frame, tones: np.ndarray, valid: np.ndarray, contrast: np.ndarray, pixels: Pixels
+    question: Question,
+    frame: Frame,
+    tones: np.ndarray,
+    valid: np.ndarray,
+    contrast: np.ndarray,
+    pixels: Pixels,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The planes as (planes, rows, columns), and the facts."""
     prompt, planes = question.prompt, np.zeros((PLANES, _HALF * _HALF), np.float32)
