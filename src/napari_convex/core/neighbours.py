@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,33 +22,46 @@ class Finished:
     """Earlier results, which a new object must not cover."""
 
     def __init__(self, objects: Sequence[Segmentation] = ()) -> None:
-        self.objects = objects
-        self._bounds = np.array([region_of(one).bounds() for one in objects])  # type: ignore[union-attr]
+        self.objects = [one for one in objects if region_of(one)]
+        self._regions = [region for one in objects if (region := region_of(one))]
+        self._bounds = np.array([region.bounds() for region in self._regions])
 
     @classmethod
     def checked(
-        cls, given: Iterable[Segmentation] | None, shape: tuple[int, ...], prompts: Sequence[CheckedPrompt]
+        cls, given: Any, shape: tuple[int, ...], prompts: Sequence[CheckedPrompt]
     ) -> "Finished":
         """Without the empty ones, and without those that the prompts name as partner or choice."""
-        listed = [] if given is None else list(given) if isinstance(given, Iterable) else [None]
+        listed: list[Any] = (
+            [] if given is None else list(given) if isinstance(given, Iterable) else [None]
+        )
         if not all(isinstance(one, Segmentation) and one.shape == shape for one in listed):
             raise ValueError(
                 f"neighbours is not a list of objects of this image, whose shape is {shape}. Pass "
                 "results of segment on it; to make one from a mask, use fit_convex(mask - 0.5)."
             )
         named = {id(one) for k in prompts for one in (k.around, k.within, k.chosen)}
-        return cls([one for one in listed if one and region_of(one) and id(one) not in named])
+        return cls([one for one in listed if id(one) not in named])
 
     def near(self, centre: np.ndarray, reach: np.ndarray) -> list[Segmentation]:
         """Those whose bounds meet the box that reaches this far from the centre."""
-        if not self.objects:
-            return []
-        meet = (self._bounds[:, 0] <= centre + reach) & (self._bounds[:, 1] >= centre - reach)
-        return [self.objects[n] for n in np.flatnonzero(meet.all(1))]
+        return [self.objects[n] for n in self._rows_in(centre - reach, centre + reach)]
+
+    def hold(self, points: np.ndarray) -> np.ndarray:
+        """For each point, whether it lies on one of them."""
+        held = np.zeros(len(points), bool)
+        for row in self._rows_in(points.min(0) - 1, points.max(0) + 1) if len(points) else ():
+            held |= self._regions[row].holds(points)
+        return held
 
     def hulls_near(self, centre: np.ndarray, reach: np.ndarray) -> list[Polytope]:
         """Of the convex ones among them. The hull of any other may hold what is free."""
         return [hull_of(one) for one in self.near(centre, reach) if one.convex]
+
+    def _rows_in(self, low: np.ndarray, high: np.ndarray) -> list[int]:
+        if not self.objects:
+            return []
+        meet = (self._bounds[:, 0] <= high) & (self._bounds[:, 1] >= low)
+        return np.flatnonzero(meet.all(1)).tolist()
 
 
 NOTHING_FINISHED = Finished()

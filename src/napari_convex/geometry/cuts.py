@@ -45,6 +45,25 @@ def clear_of(body: Polytope, points: np.ndarray) -> Polytope | None:
     return cut_off(body, Polytope.hull(body.moments()[1][None]), points, True)[0]
 
 
+def room_in(whole: Polytope, core: np.ndarray, pixels: np.ndarray) -> Polytope | None:
+    """A large convex part of `whole` that holds none of the pixels, and the `core` if it can.
+
+    Cutting along the outline suits pixels at its rim. Facing the core suits those deeper in.
+    """
+    spared = Polytope.hull(core)
+    body: Polytope | None = whole
+    centre, left = core.mean(0), pixels[whole.distance(pixels) < THIN / 4]
+    while body and len(left):
+        distances = np.linalg.norm(left - centre, axis=1)
+        point, distance = left[distances.argmin()], distances.min()
+        normal = (point - centre) / max(distance, THIN)
+        offset = normal @ point - min(0.5, distance / 2)
+        body = body.cut(normal, offset) if distance > THIN else None
+        left = left[left @ normal < offset + THIN / 4]
+    parts = filter(None, (body, cut_off(whole, spared, pixels, True)[0]))
+    return max(parts, key=lambda part: (part.holds(core).all(), part.moments()[0]), default=None)
+
+
 def cut_to(whole: Polytope, other: Polytope, gap: float = 0.0) -> Polytope | None:
     """The part of `whole` that lies at least `gap` deep in `other`."""
     body: Polytope | None = whole
