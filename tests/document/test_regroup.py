@@ -59,6 +59,7 @@ def test_a_merge_spans_a_gap_and_is_convex_whatever_the_parts_were():
     centres = [(45, 30), (45, 85)]
     apart = sum(ellipse(SHAPE, centre, (15, 15)) for centre in centres) > 0
     _, document = with_one(apart, Prompt(click=centres[0]), convex=False)
+    document = replace(document, objects=())
     prompts = {k: Prompt(click=centre) for k, centre in enumerate(centres, start=1)}
     document = document.accept_all(solving.complete(solving.many(document, FLAT, prompts)))
     (merged,) = regroup.merge(document, document.objects)

@@ -52,7 +52,7 @@ def test_the_users_own_shapes_stay_and_are_not_segmented_twice(desk, many_tab):
     desk.press("segment all")
     desk.press("segment all")
     assert matches(desk.labels, many_tab[1], [1, 2, 3]) and len(shapes.data) == 3
-    assert "3 lay on finished objects" in desk.message
+    assert "3 found no object, or lay on finished objects" in desk.message
 
 
 def test_another_tools_labels_keep_their_ids_on_any_grid(desk, many_tab):

@@ -120,10 +120,10 @@ def test_finished_and_painted_labels_are_never_overwritten(desk, scene):
     before = desk.labels.copy()
     desk.accept("landmarks", circle((30, 53), 12, 8))
     assert np.array_equal(desk.labels[before > 0], before[before > 0])
-    assert desk.labels.max() == 8 and dent(desk.labels == 8) == 1  # only the painted pixel
-    assert list(desk.space.own("whole outlines").features["label"]) == [8]
+    assert desk.labels.max() == 8 and dent(desk.labels == 8) == 0
+    assert not desk.entries[-1].overlaps
     desk.accept("click", centres[0])
-    assert "never overwritten" in desk.message and len(desk.space.layers["click"].data) == 1
+    assert "lies on a finished object" in desk.message and len(desk.space.layers["click"].data) == 1
 
 
 def test_an_object_erased_by_hand_leaves_the_table_until_that_is_undone(desk, scene):

@@ -96,7 +96,7 @@ def test_objects_accepted_in_turn_keep_their_straight_border_when_solved_again(d
     pixels = opened(PICTURE)
     for centre in CENTRES[:2]:
         desk.accept("landmarks", circle(centre, 16, 8))
-    assert desk.entries[1].overlaps and dent(desk.labels == 2) == 0
+    assert not desk.entries[1].overlaps and dent(desk.labels == 2) == 0
     files.save(desk.space, "work.json")
     desk.settle()
     assert_as_shown(
@@ -115,8 +115,9 @@ def test_work_on_a_pyramid_keeps_the_straight_border(desk, tmp_path, monkeypatch
     desk.viewer.add_image(da.from_array(wide), contrast_limits=(0, 2))
     for centre in CENTRES[:2]:
         desk.accept("landmarks", circle(centre, 16, 8))
+    assert dent(desk.labels[:, : PICTURE.shape[1]] == 2) == 0
     files.save(desk.space, "work.json")
     desk.settle()
-    assert desk.space.layers["objects"].multiscale and len(io.load_work("work.json").edits)
+    assert desk.space.layers["objects"].multiscale
     assert main(["segment", "a.tif", "--work", "work.json", "--zarr", "-o", "out"]) == 0
     assert np.array_equal(zarr.open("out/a_labels.zarr/0")[...], desk.labels)

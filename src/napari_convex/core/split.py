@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..geometry.borders import border
+from ..geometry.borders import border, sparing
 from ..geometry.polytope import Polytope
 from ..geometry.regions import Region
 from ..geometry.windows import Window, corner
@@ -14,9 +14,13 @@ from .result import Segmentation, region_of
 
 
 def pieces(
-    objects: Sequence[Segmentation], aspect: np.ndarray
+    objects: Sequence[Segmentation], aspect: np.ndarray, cores: Sequence[np.ndarray] = ()
 ) -> Iterator[tuple[Window, np.ndarray]]:
-    """Each object's window, and the pixels that it keeps there, from the outlines alone."""
+    """Each object's window, and the pixels that it keeps there, from the outlines alone.
+
+    A convex object stays convex: one without the prior yields to it. `cores` holds for each object
+    the points that no border may take from it.
+    """
     regions = [region_of(one) for one in objects]
     borders: list[list[np.ndarray]] = [[] for _ in objects]
     rivals: list[list[int]] = [[] for _ in objects]
@@ -26,6 +30,7 @@ def pieces(
             rivals[a].append(b)
             rivals[b].append(a)
         elif (plane := border(first, second, aspect)) is not None:
+            plane = sparing(plane, cores[a], cores[b]) if cores else plane
             borders[a].append(plane)
             borders[b].append(-plane)
     for index, (one, region) in enumerate(zip(objects, regions, strict=True)):
@@ -36,8 +41,8 @@ def pieces(
             mask = replace(region, normals=normals, offsets=offsets).fill(one.window)
         else:
             mask = one.window_mask
-        for other in rivals[index]:
-            _yield_deeper(mask, one, objects[other], ties=other < index)
+        for other in () if one.convex else rivals[index]:
+            _yield(mask, one, objects[other], ties=other < index)
         yield one.window, mask
 
 
@@ -56,8 +61,8 @@ def _neighbours(regions: Sequence[Region | None]) -> list[tuple[int, int]]:
     return np.array(list(boxes))[pairs].tolist()
 
 
-def _yield_deeper(mask: np.ndarray, one: Segmentation, other: Segmentation, ties: bool) -> None:
-    """Without the prior, a contested pixel goes to the object in which it lies deeper."""
+def _yield(mask: np.ndarray, one: Segmentation, other: Segmentation, ties: bool) -> None:
+    """A contested pixel goes to a convex object, or else to the one in which it lies deeper."""
     spans = [
         (max(a.start, b.start), min(a.stop, b.stop))
         for a, b in zip(one.window, other.window, strict=True)
@@ -68,4 +73,7 @@ def _yield_deeper(mask: np.ndarray, one: Segmentation, other: Segmentation, ties
         tuple(slice(a - at, b - at) for (a, b), at in zip(spans, corner(o.window), strict=True))
         for o in (one, other)
     )
-    mask[ours] &= ~(np.less_equal if ties else np.less)(other.phi[theirs], one.phi[ours])
+    if other.convex:
+        mask[ours] &= ~other.window_mask[theirs]
+    else:
+        mask[ours] &= ~(np.less_equal if ties else np.less)(other.phi[theirs], one.phi[ours])

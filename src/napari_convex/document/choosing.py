@@ -50,16 +50,19 @@ def like_examples(
     stop: Event = solving.NEVER,
     watch: bool = False,
 ) -> Generator[Segmentation, None, list[Entry]]:
-    """`solving.one`. What the click gives among the examples is kept in the entry's prompt."""
-    if examples:
+    """`solving.one`. What a click gives among examples or neighbours is kept in its prompt.
+
+    So it solves again to the same outline, whatever has become of those objects.
+    """
+    if examples or document.finished(plane):
         alone = prompt.landmarks is None and prompt.scribbles is None
         click = Prompt(click=prompt.click)
         solved = yield from solving.one(document, plane, click, stop, watch and alone, examples)
         if solved and not solved[0].result.empty:
             prompt = replace(prompt, chosen=solved[0].result)
-            if alone:
-                seen = solving.glance(document, plane, prompt)
-                return [replace(solved[0], prompt=prompt, seen=seen)]
+        if solved and alone:
+            seen = solving.glance(document, plane, prompt)
+            return [replace(solved[0], prompt=prompt, seen=seen)]
     return (yield from solving.one(document, plane, prompt, stop, watch))
 
 

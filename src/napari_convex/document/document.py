@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core import measure
 from ..core.planes import PLANE_WORDS, Plane, own_axes
+from ..core.result import Segmentation
 from ..core.settings import DEFAULTS, Settings
 from ..core.source import Source
 from ..core.view import Channels, View
@@ -79,6 +80,11 @@ class Document:
         several = self._searched.ndim > len(plane)
         return {"spacing": spacing, "channel_axis": -1 if several else None}
 
+    def finished(self, plane: Plane) -> list[Segmentation]:
+        """The outlines that a new object of this plane keeps off, in the order of their labels."""
+        here = (one for one in self.objects if one.plane == plane)
+        return [one.result for one in sorted(here, key=lambda one: one.id)]
+
     def prepare(self, entries: Sequence[Entry]) -> list[Labelled]:
         """Split and measure what `solving` found, for `accept`. Empty entries are left out."""
         found = [entry for entry in entries if not entry.result.empty]
@@ -90,22 +96,19 @@ class Document:
         They give way to every label there, and the later to the earlier. One that finds too little
         room is left out.
         """
-        ids = {one.id for one in self.objects if one.prompt or not one.painted}
         added, new = blank(self.shape, labels.dtype.type), []
         for entry in entries:
-            one = give_way(give_way(entry, labels, ids), added, ids)
+            one = give_way(give_way(entry, labels), added)
             if one.piece.sum() >= max(_LEAST_ROOM * entry.piece.sum(), 1):
                 added[one.index][one.piece] = one.id
-                ids.add(one.id)
                 new.append(one)
         return replace(self, objects=(*self.delete(one.key for one in new).objects, *new))
 
     def accept_all(self, entries: Sequence[Entry]) -> "Document":
         """Make these the objects, as if accepted in turn. Each keeps its row, even if empty."""
-        objects, ids = dict(split(entries, self.spacing)), {entry.id for entry in entries}
-        labels = blank(self.shape, np.int64)
+        objects, labels = dict(split(entries, self.spacing)), blank(self.shape, np.int64)
         for row, one in objects.items():
-            objects[row] = one = give_way(one, labels, ids)
+            objects[row] = one = give_way(one, labels)
             labels[one.index][one.piece] = one.id
         return replace(self, objects=tuple(objects[row] for row in range(len(entries))))
 

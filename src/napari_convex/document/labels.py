@@ -11,39 +11,42 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..core.checking import hull_of
 from ..core.planes import own_axes
-from ..geometry.cuts import clear_of
-from ..geometry.polytope import Polytope
+from ..geometry.cuts import room_in
 from ..geometry.windows import corner
 from .entry import Entry, Labelled, plane_of, rows_by, together
 
-_STRAIGHT_CUT = 0.75
-"""The share of its free pixels that an object must keep for a straight cut to be worth it."""
 
+def split(
+    entries: Sequence[Entry], spacing: Sequence[float], cores: Sequence[np.ndarray] = ()
+) -> Iterator[tuple[int, Labelled]]:
+    """Each entry's position, and its pixels among those solved with it. Earlier groups first.
 
-def split(entries: Sequence[Entry], spacing: Sequence[float]) -> Iterator[tuple[int, Labelled]]:
-    """Each entry's position, and its pixels among those solved with it. Earlier groups first."""
+    `cores` holds for each entry the points that it must keep.
+    """
     from ..core.split import pieces
 
     for rows in rows_by(together, entries).values():
         sizes = np.asarray(spacing)[own_axes(plane_of(entries[rows[0]]))]
-        shares = pieces([entries[row].result for row in rows], sizes / sizes.min())
+        kept = [cores[row] for row in rows if cores]
+        shares = pieces([entries[row].result for row in rows], sizes / sizes.min(), kept)
         for row, (_, piece) in zip(rows, shares, strict=True):
             yield row, Labelled.of(entries[row], piece)
 
 
-def give_way(entry: Labelled, labels: np.ndarray, objects: set[int]) -> Labelled:
-    """The entry on the pixels that are free. Labels not of `objects` are merely left out."""
+def give_way(entry: Labelled, labels: np.ndarray) -> Labelled:
+    """The entry on pixels that are free. A convex one stays so, whatever it has to avoid."""
     region = labels[entry.index]
     taken = entry.piece & (region != 0) & (region != entry.id)
     if not taken.any():
         return entry
     free, window = entry.piece & ~taken, entry.result.window
-    neighbours = np.argwhere(taken & np.isin(region, list(objects))) + corner(window)
-    if entry.result.convex and len(neighbours) and free.any():
-        body = clear_of(Polytope.hull(entry.result.outline), neighbours.astype(float))
-        if body and (cut := free & body.fill(window)).sum() >= _STRAIGHT_CUT * free.sum():
-            free = cut
+    if entry.result.convex and free.any():
+        ours, theirs = (np.argwhere(mask) + corner(window) * 1.0 for mask in (free, taken))
+        middle = ours[[np.linalg.norm(ours - ours.mean(0), axis=1).argmin()]]
+        body = room_in(hull_of(entry.result), middle, theirs)
+        free &= body.fill(window) if body else False
     return replace(entry, piece=free)
 
 

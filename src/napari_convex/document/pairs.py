@@ -11,6 +11,8 @@ from ..core.measure import pixels_in
 from ..core.prompts import Prompt
 from ..core.result import Segmentation
 from ..core.settings import Settings
+from ..geometry.polytope import Polytope
+from ..geometry.windows import corner
 from . import solving
 from .document import Document, without_pairs
 from .entry import Entry, Labelled, Partner, plane_of, values_of
@@ -53,9 +55,15 @@ def unpaired(one: Labelled) -> Labelled:
 
 
 def tuned_for(document: Document, settings: Settings, segment_on: tuple[int, ...]) -> Document:
-    """The document in which partners are solved. A trained model knows only the first objects."""
+    """The document in which partners are solved. A trained model knows only the first objects.
+
+    A partner has no finished neighbours. It lies in another label image than the objects, and is
+    measured whole where it overlaps other partners, whichever of them was found first.
+    """
     fits = max(segment_on, default=0) < document.pixels.shape[-1]  # else it is another image
-    return replace(document, settings=settings, segment_on=segment_on * fits, model=None)
+    return replace(
+        document, settings=settings, segment_on=segment_on * fits, model=None, objects=()
+    )
 
 
 def solve(
@@ -122,8 +130,8 @@ def labelled(
 ) -> dict[Labelled, Labelled]:
     """Each object's partner with its pixels, which nest with those that the object holds.
 
-    Outer partners share what is left along straight lines, whenever each was found. Of an
-    `earlier` answer, only the neighbours of what has changed are worked out again.
+    Partners part along straight lines that pass between their objects, whenever each was found. Of
+    an `earlier` answer, only the neighbours of what has changed are worked out again.
     """
     paired = [one for one in objects if one.has_partner()]
     if not earlier or not paired or len(changed := earlier.keys() ^ set(paired)) > _FEW:
@@ -137,14 +145,18 @@ def labelled(
 def _shared_out(
     paired: list[Labelled], shape: tuple[int, ...], spacing: Sequence[float]
 ) -> dict[Labelled, Labelled]:
-    labels, wholes = blank(shape, np.int64), []
+    labels, wholes, cores = blank(shape, np.int64), [], []
     for one, partner in zip(paired, partners_of(paired), strict=True):
-        labels[one.index][one.piece & pixels_in(partner.result, one.result.window)] = one.id
-        partner = replace(partner, prompt=None, group=0 if partner.side == "around" else None)
-        wholes.append(Labelled.of(partner, partner.result.window_mask))
-    for _, one in split([one for one in wholes if one.group == 0], spacing):
-        part = labels[one.index]
-        part[one.piece & (part == 0)] = one.id
+        core = one.piece & pixels_in(partner.result, one.result.window)
+        labels[one.index][core] = one.id
+        pixels = np.argwhere(core) + corner(one.result.window)
+        cores.append(Polytope.hull(pixels).vertices if len(pixels) else pixels)
+        whole = replace(partner, prompt=None, group=0)
+        wholes.append(Labelled.of(whole, partner.result.window_mask))
+    for row, one in split(wholes, spacing, cores):
+        if paired[row].has_partner("around"):
+            part = labels[one.index]
+            part[one.piece & (part == 0)] = one.id
     pieces = (replace(one, piece=one.left_in(labels)) for one in wholes)
     return dict(zip(paired, pieces, strict=True))
 

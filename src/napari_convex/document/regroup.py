@@ -34,7 +34,8 @@ def merge(document: Document, parts: Sequence[Labelled]) -> list[Entry]:
     bodies = [hull_of(part.result) for part in parts]
     hull = Polytope.hull(np.concatenate([body.vertices for body in bodies]))
     prompt = Prompt(hull.vertices, scribbles=_cores(bodies, first))
-    return _paired(document, _solved(document, first, {first.id: prompt}), parts)
+    rest = document.delete(part.key for part in parts)
+    return _paired(document, _solved(rest, first, {first.id: prompt}), parts)
 
 
 def split_along(document: Document, whole: Labelled, line: np.ndarray, label: int) -> list[Entry]:
@@ -53,14 +54,15 @@ def split_along(document: Document, whole: Labelled, line: np.ndarray, label: in
     corners = halves[0].vertices - start
     chord = corners[np.abs(corners @ normal) < 1e-6] @ along
     landmarks = start + np.outer(chord.min() + np.ptp(chord) * np.array(_ALONG_CUT), along)
-    solved = []
+    solved, rest = [], document.delete([whole.key])
     for number, half in zip((whole.id, label), halves, strict=True):
         # Landmarks on the cut alone would tell of an object with no width.
         farthest = half.vertices[np.abs((half.vertices - start) @ normal).argmax()]
-        # The paper's force starts from the curve. The default would take the landmarks to mend it.
-        curve = half.vertices if whole.settings.force == "paper" else None
-        prompt = Prompt(curve, np.vstack([landmarks, farthest]), _cores([half], whole))
-        solved += _solved(document, whole, {number: prompt})
+        prompt = Prompt(half.vertices, np.vstack([landmarks, farthest]), _cores([half], whole))
+        solved += _solved(rest, whole, {number: prompt})
+        rest = replace(
+            rest, objects=(*rest.objects, Labelled.of(solved[-1], solved[-1].result.window_mask))
+        )
     return _paired(document, solved, [whole])
 
 
@@ -72,7 +74,8 @@ def split_between(
     first, second = np.asarray(clicks, float)
     if np.abs(first - second).max() < 2:
         raise ValueError("The two clicks are on one spot. Click in the middle of each part.")
-    solved = _solved(document, whole, {whole.id: Prompt(click=first), label: Prompt(click=second)})
+    prompts = {whole.id: Prompt(click=first), label: Prompt(click=second)}
+    solved = _solved(document.delete([whole.key]), whole, prompts)
     taken = {one.group for one in document.objects if one.plane == whole.plane}
     group = next(number for number in count(whole.id) if number not in taken)
     return _paired(document, [replace(entry, group=group) for entry in solved], [whole])
@@ -86,8 +89,9 @@ def _solved(document: Document, like: Labelled, prompts: dict[int, Prompt]) -> l
     # A model would draw again the very objects that the user is regrouping.
     tuned = replace(document, settings=replace(like.settings, convex=True), model=None)
     solved = solving.complete(solving.many(tuned, like.plane, prompts))
-    if any(entry.result.empty for entry in solved):
-        raise ValueError("No object was found there, so nothing is changed. Draw it anew instead.")
+    for one in (entry.result for entry in solved if entry.result.empty):
+        cause = one.notes[0] if one.notes else "Draw it anew instead."
+        raise ValueError(f"No object was found there, so nothing is changed. {cause}")
     return solved
 
 

@@ -1,7 +1,8 @@
 """From prompts on a document's planes to entries for it to accept.
 
 Each run is a generator that yields its progress and returns its entries. Once `stop` is set, it
-returns those that it has.
+returns those that it has. `one` and `many` keep off the document's objects on their plane, so an
+object that is solved anew is first taken out of the document.
 """
 
 from collections.abc import Generator, Hashable, Mapping, Sequence
@@ -13,14 +14,17 @@ import numpy as np
 
 from ..api.examples import Example
 from ..api.one import evolve, segment
+from ..core.checking import hull_of
+from ..core.neighbours import Finished
 from ..core.planes import PLANE_WORDS, Plane, moved
 from ..core.prompts import Prompt
 from ..core.result import Segmentation
 from ..core.runs import complete
 from ..core.view import View
+from ..geometry.windows import corner
 from ..networks.model import Model
 from .document import Document
-from .entry import Entry, plane_of, rows_by, together
+from .entry import Entry, Key, Labelled, plane_of, rows_by, together
 
 Run = Generator[tuple[int, int], None, list[Entry]]
 """Yields how many are done, and of how many."""
@@ -28,6 +32,10 @@ Run = Generator[tuple[int, int], None, list[Entry]]
 NEVER = Event()
 _STEP_SECONDS, _SLOWED_STEPS = 0.05, 40
 """A watched outline is slowed down, or it would be at its goal before the first frame."""
+_AROUND = 2
+"""A neighbour within this many diameters may have shaped an outline."""
+_UNDRAWN = np.empty(0, bool)
+"""The pixels of an object that only serves as a neighbour."""
 _NO_MODEL_IN_3D = "The model reads 2D images, so it was not used for this 3D object."
 
 
@@ -42,7 +50,7 @@ def one(
     """Yield the outline as it moves, if it is watched, or is slow and someone may `stop` it."""
     settings, pixels = document.settings, document.view(plane)
     options = {**vars(prompt), "settings": settings, "examples": examples}
-    options |= _options(document, plane)
+    options |= {"neighbours": document.finished(plane), **_options(document, plane)}
     if not watch and (stop is NEVER or (settings.force == "adaptive" and settings.convex)):
         result = segment(pixels, **options)
     else:
@@ -67,8 +75,9 @@ def many(
         return [replace(entry, id=ids[0]) for entry in alone]
     from ..api.many import iter_many
 
-    pixels, options = document.view(plane), _options(document, plane)
-    for index, result in iter_many(pixels, prompts, settings=settings, workers=workers, **options):
+    options = {"neighbours": document.finished(plane), **_options(document, plane)}
+    run = iter_many(document.view(plane), prompts, settings=settings, workers=workers, **options)
+    for index, result in run:
         label = ids[index]
         found[index] = _entry(document, label, result, prompts[label], plane, group=ids[0])
         yield len(found), len(ids)
@@ -90,8 +99,9 @@ def find_all(
     from ..api.find import Shown, finding
 
     shown = Shown(document.view(plane), examples, rejected, **document.grid(plane))
-    taken = [one.result for one in document.objects if one.plane == plane]
-    run = finding(shown, _model(document, plane), diameter, document.settings, taken)
+    run = finding(
+        shown, _model(document, plane), diameter, document.settings, document.finished(plane)
+    )
     while not stop.is_set():
         try:
             yield next(run)
@@ -143,18 +153,22 @@ def again(document: Document, entries: Sequence[Entry]) -> Run:
     One with no prompt is kept as it is, and so is one that `lacks_model`.
     """
     solved: list[Entry] = []
+    now: dict[Key, Entry] = {}
+    planes = rows_by(plane_of, entries)
     for rows in rows_by(_run_of, entries).values():
         run, first = [entries[row] for row in rows], entries[rows[0]]
         plane, axis = plane_of(first), first.followed_along
         prompted = next((entry for entry in run if entry.prompt), first)
         if lacks_model(prompted, document.model):
             solved += run
+            now |= {(e.id, plane_of(e)): e for e in run}
             continue
         model = document.model if prompted.model else None
         tuned = replace(document, settings=first.settings, model=model)
         run = [replace(e, prompt=e.prompt and prompt_here(tuned, plane_of(e), e)) for e in run]
-        if axis is None and (prompts := {e.id: e.prompt for e in run if e.prompt}):
-            results = {e.id: e.result for e in (yield from many(tuned, plane, prompts))}
+        if axis is None and any(e.prompt for e in run):
+            others = sorted(set(planes[plane]) - set(rows))
+            results = yield from _among(tuned, run, [entries[row] for row in others], now)
             run = [
                 replace(e, result=results[e.id], edited=False) if e.id in results else e
                 for e in run
@@ -163,7 +177,42 @@ def again(document: Document, entries: Sequence[Entry]) -> Run:
             frames = yield from follow(tuned, plane, axis, first.id, keys)
             run = [replace(entry, group=first.group) for entry in frames]
         solved += run
+        now |= {(e.id, plane_of(e)): e for e in run}
     return solved
+
+
+def _among(
+    document: Document, run: list[Entry], others: list[Entry], now: Mapping[Key, Entry]
+) -> Generator[tuple[int, int], None, dict[int, Segmentation]]:
+    """Solve a run again among the `others` of its plane, of which some are solved by `now`.
+
+    Saved work does not say which of them were finished at the time. Those are the earlier ones, or
+    all if the run was a correction, and never one that a saved outline of the run overlaps.
+    """
+    plane, prompts = plane_of(run[0]), {e.id: e.prompt for e in run if e.prompt}
+    saved = Finished([e.result for e in others])
+    near: set[Segmentation] = set()
+    for one in (e.result for e in run if others and e.prompt and not e.result.empty):
+        low, high = hull_of(one).bounds()
+        pixels = np.argwhere(one.window_mask) + corner(one.window)
+        close = saved.near((low + high) / 2, _AROUND * (high - low))
+        covered = [other for other in close if Finished([other]).hold(pixels).any()]
+        others, near = [e for e in others if e.result not in covered], near | set(close)
+    tries = [[e for e in others if (e.id, plane) in now]]
+    if any(e.result in near and (e.id, plane) not in now for e in others):
+        tries.append(others)
+    for finished in tries:
+        objects = (now.get((e.id, plane), e) for e in finished)
+        among = tuple(Labelled.of(e, _UNDRAWN) for e in objects)
+        found = yield from many(replace(document, objects=among), plane, prompts)
+        results = {e.id: e.result for e in found}
+        if all(_same(e.result, results[e.id]) for e in run if e.prompt):
+            break
+    return results
+
+
+def _same(a: Segmentation, b: Segmentation) -> bool:
+    return a.window == b.window and np.array_equal(a.window_mask, b.window_mask)
 
 
 def prompt_here(document: Document, plane: Plane, entry: Entry, **link: Any) -> Prompt:

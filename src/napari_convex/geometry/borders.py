@@ -35,6 +35,31 @@ def border(a: Polytope, b: Polytope, aspect: np.ndarray) -> np.ndarray | None:
     return np.append(normal, far + share * (near - far) + _NUDGE)
 
 
+def sparing(plane: np.ndarray, behind: np.ndarray, ahead: np.ndarray) -> np.ndarray:
+    """The plane, moved only as far as puts two sets of points on their sides, if any plane does."""
+    sides = np.concatenate([-np.ones(len(behind)), np.ones(len(ahead))])
+    points = np.concatenate([behind, ahead])
+    rows = sides[:, None] * np.column_stack([points, -np.ones(len(points))])
+    if (heights := rows @ plane).min(initial=1) > 0:
+        return plane
+    if not (len(behind) and len(ahead)):
+        return plane + np.eye(len(plane))[-1] * sides[0] * (heights.min() - _NUDGE)
+    from scipy.optimize import nnls
+
+    # The plane with the widest margin, by Lawson and Hanson's least distance programming.
+    middle = points.mean(0)
+    columns = np.vstack([(points - middle).T * sides, -sides, np.ones(len(points))])
+    target = np.eye(len(columns))[-1]
+    rest = columns @ nnls(columns, target, maxiter=50 * len(points))[0] - target
+    if not (length := np.linalg.norm(rest[:-2])) > 1e-9:
+        return plane
+    safe = np.append(rest[:-2], rest[-2] + rest[:-2] @ middle) / length
+    if (room := rows @ safe).min() <= _NUDGE:
+        return plane
+    short = heights < _NUDGE
+    return plane + ((_NUDGE - heights[short]) / (room - heights)[short]).max() * (safe - plane)
+
+
 @kernel
 def _crossings(
     vertices: np.ndarray, faces: np.ndarray, normals: np.ndarray, offsets: np.ndarray

@@ -29,7 +29,8 @@ class Annotator:
 
     def __init__(self, space: Workspace, elsewhere: Callable[[], Elsewhere | None]) -> None:
         self._space, self._elsewhere = space, elsewhere
-        self.outliner, self._open = Outliner(space, self._asking), OpenObjects(space, self._clear)
+        self.outliner = Outliner(space, self._asking, self._opened)
+        self._open = OpenObjects(space, self._clear)
         self.preview = self.outliner.preview
         self._live, self._paused = True, False
         self._fresh = True
@@ -95,7 +96,7 @@ class Annotator:
         drawn = self._drawn()
         opened = self._open.on(drawn.plane)
         track = opened.now.followed_along if opened and not opened.partner else None
-        question = self.outliner.question(drawn)
+        question = self.outliner.question(drawn)[:-1]
         if opened and opened.now is opened.before and opened.question == question:
             self._close(drawn, opened.now)
         elif opened and track is not None:
@@ -158,7 +159,7 @@ class Annotator:
         space, one = self._space, (held.first and held.first.partner) or entry
         space.hold(plane, held)
         drawn = self._take_up()
-        question = self.outliner.question(drawn)
+        question = self.outliner.question(drawn)[:-1]
         self._open.keep(Open(entry, entry, drawn.marks, question, one is not entry))
         self.outliner.take(drawn, one.result)
         self.written.emit(entry)
@@ -189,9 +190,11 @@ class Annotator:
         drawn, self._fresh = self._drawn(), False
         return drawn
 
+    def _opened(self, drawn: Drawn) -> Labelled | None:
+        return opened.now if (opened := self._open.on(drawn.plane)) else None
+
     def _asking(self, drawn: Drawn) -> Asking:
-        opened = self._open.on(drawn.plane)
-        return Asking(self._space, drawn, opened.now if opened else None, self._elsewhere())
+        return Asking(self._space, drawn, self._opened(drawn), self._elsewhere())
 
     def _write(self, drawn: Drawn, entry: Labelled) -> Labelled:
         space, opened = self._space, self._open.on(drawn.plane)
@@ -203,7 +206,7 @@ class Annotator:
             opened = None
         entry = self._open.write(drawn, entry, opened)
         before, settings = opened.before if opened else None, meant(drawn, entry).settings
-        question = drawn.signature, settings, *self.outliner.question(drawn)[2:]
+        question = drawn.signature, settings, *self.outliner.question(drawn)[2:-1]
         self._open.keep(Open(before, entry, drawn.marks, question, drawn.first is not None))
         space.show_on_top(mirror.layer)
         self.written.emit(entry)

@@ -18,6 +18,12 @@ Elsewhere = Callable[[Document], list[Example]]
 _EXAMPLES: WeakKeyDictionary[Segmentation, tuple[tuple, Example | None]] = WeakKeyDictionary()
 
 
+def others_than(space: Workspace, opened: Labelled | None) -> tuple[Labelled, ...]:
+    """The finished objects, without the one that is being corrected."""
+    objects = mirror.document.objects if (mirror := space.mirror) else ()
+    return tuple(one for one in objects if not (opened and one.id == opened.id))
+
+
 class Asking:
     """One prompt, with the work as it was when it was drawn. No method touches a layer."""
 
@@ -26,18 +32,18 @@ class Asking:
     ) -> None:
         """`opened` is the object that the prompt corrects, if any."""
         self._drawn, self._elsewhere, mirror = drawn, elsewhere, space.mirror
-        self.document = self._tuned = space.empty_document()
-        objects = mirror.document.objects if mirror else ()
-        self._others = [one for one in objects if not (opened and one.id == opened.id)]
+        self._others = others_than(space, opened)
+        self.document = self._tuned = replace(space.empty_document(), objects=self._others)
         self._old = mirror.document.by_key.get(opened.key) if mirror and opened else None
-        if drawn.first and (partner := drawn.first.partner):
-            self._tuned = pairs.tuned_for(self.document, self.document.settings, partner.segment_on)
+        if drawn.first:
+            channels = (drawn.first.partner or self.document).segment_on
+            self._tuned = pairs.tuned_for(self.document, self.document.settings, channels)
 
     def outline(self, stop: Event, watch: bool) -> Generator[Segmentation, None, list[Entry]]:
         at, prompt = self._drawn.plane.at, self._drawn.prompt
-        heeded = not self._drawn.settled and choosing.heeds_examples(self._tuned, at, prompt)
-        examples = self._examples() if heeded else []
-        return choosing.like_examples(self._tuned, at, prompt, examples, stop, watch)
+        if self._drawn.settled or not choosing.heeds_examples(self._tuned, at, prompt):
+            return solving.one(self._tuned, at, prompt, stop, watch)
+        return choosing.like_examples(self._tuned, at, prompt, self._examples(), stop, watch)
 
     def readings(self, known: list[Entry], stop: Event) -> tuple[list[Segmentation], int]:
         """As `choosing.readings`. `known` holds the present outline, if it has been solved."""

@@ -57,7 +57,7 @@ def _refine(space: Workspace, plane: LayerPlane, source: Labels) -> None:
     theirs = plane.through(source)
     if not theirs.exists:
         raise ValueError(f"The sliders are outside '{source.name}'. Move them onto it.")
-    pixels, document, prompts = theirs.pixels(), space.document(), {}
+    pixels, document, prompts = theirs.pixels(), space.empty_document(), {}
     # The way from their grid to the image's is affine, so the job needs no layer to apply it.
     corners = np.vstack([np.zeros(len(theirs.axes)), np.eye(len(theirs.axes))])
     origin, *ends = plane.take(source, theirs.embed(corners))[0]
@@ -88,8 +88,7 @@ def _write(space: Workspace, asked: int, solved: int, entries: list[Labelled]) -
     space.show_on_top(mirror.layer)
     counts = {
         "were cancelled": asked - solved,
-        "found no object": solved - len(entries),
-        "lay on finished objects": len(entries) - len(placed),
+        "found no object, or lay on finished objects": solved - len(placed),
     }
     notes = [f"{count} {what}." for what, count in counts.items() if count]
     step = "Sort the table by confidence to review them."

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ..core.prompts import Prompt
 from ..core.result import Segmentation
 from ..document.entry import Entry, Labelled
-from .asking import Asking
+from .asking import Asking, others_than
 from .drawn import Drawn
 from .held import Held, conditions_of
 from .preview import Preview
@@ -30,8 +30,14 @@ class _Readings(NamedTuple):
 class Outliner:
     """A question is a prompt with all else that its outline depends on."""
 
-    def __init__(self, space: Workspace, asking: Callable[[Drawn], Asking]) -> None:
-        self._space, self._asking = space, asking
+    def __init__(
+        self,
+        space: Workspace,
+        asking: Callable[[Drawn], Asking],
+        opened: Callable[[Drawn], Labelled | None],
+    ) -> None:
+        """`opened` gives the object that a prompt corrects, if any."""
+        self._space, self._asking, self._opened = space, asking, opened
         self.preview = Preview(space)
         self.watch = False
         """Whether to show the outline while it moves."""
@@ -40,7 +46,10 @@ class Outliner:
         self._readings = _Readings((), [], 0)
 
     def question(self, drawn: Drawn) -> tuple:
-        return drawn.signature, *conditions_of(self._space.empty_document())
+        """Its last part is the finished objects that the outline keeps off."""
+        others = others_than(self._space, self._opened(drawn))
+        finished = {one.result for one in others if one.plane == drawn.plane.at}
+        return drawn.signature, *conditions_of(self._space.empty_document()), finished
 
     def known(self, drawn: Drawn) -> list[Entry]:
         """The answer to what is drawn, if it has been solved."""

@@ -87,6 +87,7 @@ class ResultsPanel:
         self.table.forget_selection()  # another layer's objects have the same labels
         if (mirror := self._space.mirror) is not None:
             listen(self.links, mirror.changed, self.later.start)
+            listen(self.links, mirror.changed, self._space.edited.emit)
             listen(self.links, mirror.unpaired, self._on_unpaired)
         self.later.start()
 

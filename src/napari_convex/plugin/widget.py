@@ -105,6 +105,7 @@ class ConvexWidget(Container):
         space.listed.connect(self._on_listed)
         space.moved.connect(self._on_moved)
         space.options_changed.connect(self._on_options)
+        space.edited.connect(self._schedule)
         space.runner.changed.connect(self._on_task)
         self.tools.edited.connect(self._schedule)
         self.folder.chosen_object.connect(self.results.go_to_object)

@@ -52,6 +52,8 @@ class Workspace:
     """The image's scale, units, position, pixels or channels changed."""
     drew = Signal()
     """The user drew on the selected layer, which may not be a prompt yet."""
+    edited = Signal()
+    """The objects in the result layer changed."""
     options_changed = Signal()
     said = Signal(str, str)
     """A message, and whether it is a "hint", a "note" or an "error"."""
