@@ -15,7 +15,12 @@ from napari_convex.kernels import progress
 warm_up("uint8", False, Event())
 print(progress.count()[0])
 progress.listeners.append(print)
-segment(data.coins(), click=(193, 212)).mask
+coin = segment(data.coins(), click=(193, 212))
+segment(data.coins(), click=(193, 156), neighbours=[coin]).mask
+segment(data.coins(), landmarks=[[170, 212], [193, 236], [217, 212], [193, 188]]).mask
+grain = data.gravel()
+for place in range(40, 480, 80):
+    segment(grain, click=(place, place)).mask
 segment(data.coins(), curve=[[165, 185], [165, 240], [222, 240], [222, 185]]).mask
 """
 

@@ -15,7 +15,10 @@ from .solving import many
 
 
 def warm_up(dtype: Any, colour: bool, stop: Event) -> None:
-    """Load, or compile, what a first click, curve or set of landmarks on such an image needs."""
+    """Load, or compile, what a first click, curve or set of landmarks on such an image needs.
+
+    Landmarks always take the exact search and ADMM, which a click needs only on a harder image.
+    """
     disc = (np.hypot(*np.indices((96, 96)) - 48) < 12).astype(dtype)
     pixels, ring = np.stack([disc] * 3, axis=-1) if colour else disc, 48 + 12 * sphere(2)
     for prompt in (Prompt(click=(48, 48)), Prompt(curve=ring), Prompt(landmarks=ring[::16])):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-FIRST_OUTLINE = 28
+FIRST_OUTLINE = 29
 """About how many kernels a first outline needs."""
 
 Listener = Callable[[str], None]
