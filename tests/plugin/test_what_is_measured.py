@@ -201,7 +201,7 @@ def test_the_users_own_layer_is_offered_and_never_changed(docked, discs, role):
     desk.widget.results.pick_at(centres[0])
     desk.press("discard")
     desk.choose(role, layer)
-    assert len(desk.outline)
+    assert desk.widget.annotator.has_prompt()
     desk.press("discard")
     assert np.array_equal(layer.data, drawn) and not len(desk.outline)
 
