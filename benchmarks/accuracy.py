@@ -2,7 +2,8 @@
 
     python benchmarks/accuracy.py [PART ...] [--quick]
 
-The parts are habits, corrections, confidence, examples, ratios, circumference, edges and many.
+The parts are habits, corrections, confidence, examples, ratios, circumference, edges, areas and
+many.
 """
 
 import csv
@@ -183,6 +184,30 @@ def run_edges(quick: bool) -> None:
             f"{name} {np.mean((area / np.pi) ** 0.5 - radii):+.2f}" for name, area in areas.items()
         )
         print(f"Mean error of the radius in pixels, under a blur of {blur}:", ", ".join(errors))
+
+
+def run_areas(quick: bool) -> None:
+    """The same real nuclei, asked for in four ways: those that every way finds."""
+    for name in ("nuclei_fluo", "nuclei_he")[: 1 if quick else None]:
+        areas = []
+        for path, image, truth in data.images(name, 1 if quick else 14):
+            ids, points = clicks_in(path.name, image, truth)
+            together = segment_many(image, [Prompt(click=point) for point in points])
+            found = find_objects(image)
+            for target in picked(path.name, image, truth, 1 if quick else 8):
+                row = list(ids).index(target.label)
+                if label := found.labels[tuple(points[row].astype(int))]:
+                    ways = [Attempts(target).result(kind) for kind in ("click", "box")]
+                    ways += [together[row], found[label - 1]]
+                    if min(_dice(one, target) for one in ways) > 0.7:
+                        areas.append([one.window_mask.sum() for one in ways])
+        means = np.mean(areas, axis=0)
+        listed = zip(("a click", "a box", "clicks together", "Find all"), means, strict=True)
+        print(
+            f"{name}, mean area of {len(areas)}:",
+            ", ".join(f"{way} {mean:.0f}" for way, mean in listed),
+            f"px: {means.max() / means.min() - 1:.1%} apart",
+        )
 
 
 def clicks_in(name: str, image: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

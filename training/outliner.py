@@ -1,7 +1,7 @@
 """Fit the shipped outliner to drawn scenes. It sees no real image.
 
-python training/outliner.py            about an hour on two cores
-python training/outliner.py --quick    a few steps, written nowhere
+python training/outliner.py --bfloat16    about an hour on two cores that have that type
+python training/outliner.py --quick       a few steps, written nowhere
 """
 
 import argparse
@@ -20,7 +20,9 @@ from scenes.portraits import portrait
 from scipy import ndimage
 
 from napari_convex import networks
+from napari_convex.core.checking import CheckedPrompt
 from napari_convex.core.source import Source
+from napari_convex.forces.hiding import without_partners
 from napari_convex.geometry.ellipsoids import Ellipsoid
 from napari_convex.networks.learning import descent, outlining
 from napari_convex.networks.learning.layers import TorchLayers, untrained
@@ -29,12 +31,12 @@ from napari_convex.networks.outliner import unet
 from napari_convex.networks.outliner.crop import SIDE
 from napari_convex.networks.outliner.question import OWN_FACTS
 
-STEPS, BATCH, RATE, DECAY = 19_000, 32, 4e-3, 0.05
+STEPS, BATCH, RATE, DECAY = 52_000, 32, 4e-3, 0.05
 USES = {"crowd": 140, "portrait": 22}
 """How many samples each scene gives, on average."""
 POOLS = {"crowd": 1000, "portrait": 5000}
 """Samples come from so many of the latest scenes."""
-CROWDS, COLOURED, ABSENT = 0.45, 0.25, 0.08
+CROWDS, COLOURED, ABSENT = 0.45, 0.25, 0.09
 """The shares of samples from crowds, of scenes in colour, and of prompts on no object."""
 LEAST_AREA = 30
 ECHO = 400
@@ -84,7 +86,7 @@ def from_crowd(rng: np.random.Generator, number: int, gesture: str) -> Sample | 
         if len(inner) != 1:
             return None
         target, partner = (target, inner[0])[:: rng.choice([1, 1, -1])]
-        return sample(rng, replace(target, partner=partner), gesture)
+        return sample(rng, paired(rng, target, partner), gesture)
     if gesture == "click" and inner and rng.random() < 0.7:
         return None
     return sample(rng, target, gesture, exact=bool(inner) and rng.random() < 0.6)
@@ -95,13 +97,13 @@ def from_portrait(rng: np.random.Generator, number: int, gesture: str) -> Sample
     if "object" not in (parts := close_up(number)):
         return None
     if gesture == "partner":
-        pairs = [("host", "object")] * 3 + [("object", "host")] + [("core", "object")] * 4
+        pairs = [("host", "object")] * 3 + [("object", "host")] * 2 + [("core", "object")] * 4
         wanted, known = pairs[rng.integers(len(pairs))]
         if wanted not in parts or known not in parts:
             return None
         if not parts["object"].beyond_doubt and rng.random() < 0.3:  # more of the plain ones
             return None
-        return sample(rng, replace(parts[wanted], partner=parts[known]), gesture)
+        return sample(rng, paired(rng, parts[wanted], parts[known]), gesture)
     rings = len({one.boundary for one in parts.values()} - {"edge"}) > 1
     odds = (
         0.45
@@ -125,7 +127,7 @@ def from_nothing(rng: np.random.Generator, number: int, gesture: str) -> Sample 
     target = parts["object"]
     if gesture == "partner":
         size, needed = (1.4, "host") if rng.random() < 0.5 else (0.6, "core")
-        ghost = replace(target, ellipse=target.ellipse.scaled(size), partner=target)
+        ghost = paired(rng, replace(target, ellipse=target.ellipse.scaled(size)), target)
         if not target.beyond_doubt and rng.random() < 0.75:  # only a plain one surely has none
             return None
         return None if needed in parts else sample(rng, ghost, gesture, absent=True)
@@ -137,6 +139,14 @@ def from_nothing(rng: np.random.Generator, number: int, gesture: str) -> Sample 
     ellipse = Ellipsoid(centre * 1.0, radius * np.diag(np.exp(rng.normal(0, 0.1, 2))))
     disc = (ellipse.gauge(np.argwhere(room >= 0)) < 1).reshape(room.shape)
     return sample(rng, replace(target, labels=disc, label=1, ellipse=ellipse), gesture, absent=True)
+
+
+def paired(rng: np.random.Generator, target: Target, partner: Target) -> Target:
+    """In use the partner is painted out. Some of it may remain, so here it is sometimes left."""
+    side = "around" if partner.ellipse.radius < target.ellipse.radius else "within"
+    prompt = replace(CheckedPrompt.of_outline(np.empty((0, 2))), **{side: partner.result()})
+    source = without_partners(target.source, prompt) if rng.random() < 0.7 else target.source
+    return replace(target, source=source, partner=partner)
 
 
 def holds(outer: Target, inner: Target) -> bool:
@@ -197,6 +207,7 @@ class Batches(torch.utils.data.Dataset):
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
+    parser.add_argument("--bfloat16", action="store_true", help="faster, on recent processors")
     parser.add_argument("--steps", type=int, default=STEPS)
     parser.add_argument("-o", type=Path, default=Path(networks.__file__).with_name("outliner.npz"))
     options, start, losses = parser.parse_args(), time.perf_counter(), []
@@ -211,10 +222,12 @@ def main() -> None:
     batches = iter(
         torch.utils.data.DataLoader(Batches(steps), None, num_workers=1, prefetch_factor=40)
     )
-    tensors = list(layers.tensors.values())
-    descending = descent.descend(
-        tensors, lambda: outlining.loss(layers, next(batches)), steps, RATE, DECAY
-    )
+
+    @torch.autocast("cpu", torch.bfloat16, enabled=options.bfloat16)
+    def next_loss() -> torch.Tensor:
+        return outlining.loss(layers, next(batches))
+
+    descending = descent.descend(list(layers.tensors.values()), next_loss, steps, RATE, DECAY)
     for step, loss in enumerate(descending, 1):
         losses.append(loss)
         if step % 250 == 0 or step == steps:

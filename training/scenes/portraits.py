@@ -88,7 +88,7 @@ class Painter:
 
 def portrait(number: int) -> Portrait:
     painter = Painter(np.random.default_rng([number, 1]))
-    plain = painter.chance(0.15)
+    plain = painter.chance(0.17)
     depths, lines = (_plain if plain else _natural)(painter)
     names = {0: "edge", 1: "bright_line", -1: "dark_line"}
     return Portrait(

@@ -25,6 +25,7 @@ from ...solver.start import Start
 from ..base import NOTHING_FOUND, Force, Map, if_empty
 from ..box import within_box
 from ..first_guess import first_guess
+from ..hiding import without_partners
 from .edge_probe import edge_probe
 from .gesture import first_gesture
 from .preference import ANY, Example, Preference, agreed
@@ -34,6 +35,12 @@ if TYPE_CHECKING:
     from .volume import VolumeSearch
 
 UNCLEAR = "No clear outline was found here. Check the result, and add landmarks where it is wrong."
+GUESSED = (
+    "The partner has no edge of its own here, so its outline is a guess. Check it, and place "
+    "landmarks on it if it is wrong."
+)
+_SHOWS = 0.1
+"""Near a partner's outline, the depth must explain this share of the colours' variance."""
 _DOUBTFUL = 0.5
 """A result with less confidence gets that note."""
 _SAMPLE, _FEWEST = 16, 3
@@ -73,10 +80,14 @@ class OutlinerForce(Force):
         prompt, others = one
         if prompt.chosen and not (prompt.has_marks and self.settings.convex):
             return self.as_chosen(prompt)
-        evidence = self._evidence(prompt, others)
+        force = self
+        if prompt.partner:  # a model and examples know only the first kind of object
+            source = without_partners(self.source, prompt)
+            force = OutlinerForce(source, self.settings, finished=self.finished)
+        evidence = force._evidence(prompt, others)
         if not self.settings.convex or (first := first_gesture(prompt)) is prompt:
             return evidence
-        before = self.as_chosen(first) if prompt.chosen else self._evidence(first, others)
+        before = self.as_chosen(first) if prompt.chosen else force._evidence(first, others)
         return replace(evidence, before=before)
 
     def evidence_near(self, outline: np.ndarray) -> Evidence:
@@ -122,8 +133,8 @@ class OutlinerForce(Force):
         wider = math.log(drawn.radius / own.ellipse.radius) * same
         return Example(drawn.radius * self._pixel, own.contrast, wider)
 
-    def search(self, preference: Preference = ANY, trained: bool = True) -> "Search | VolumeSearch":
-        source, network = self.source, (trained and own_outliner(self.model)) or shipped_outliner()
+    def search(self, preference: Preference = ANY) -> "Search | VolumeSearch":
+        source, network = self.source, own_outliner(self.model) or shipped_outliner()
         reader = Reader(network, partial(crop.read, source), source.aspect)
         flat = Search(reader, source.length, self.settings.boundary, self.finished, preference)
         if source.ndim == 2:
@@ -143,9 +154,12 @@ class OutlinerForce(Force):
         terms = Logits(best.logits, best.frame, **(self._finer_terms if visible else {}))
 
         def assess(answer: Solution) -> Assessment:
-            unclear = (UNCLEAR,) * (confidence < _DOUBTFUL and not answer.notes)
-            found = answer.region is not None
-            return Assessment(confidence * found, answer.energy, if_empty(answer) or unclear)
+            if answer.region is None:
+                return Assessment(0.0, answer.energy, if_empty(answer))
+            if prompt.partner and len(prompt.landmarks) < 3 and not self._shows(best):
+                return Assessment(confidence / 2, answer.energy, (GUESSED,))
+            unclear = confidence < _DOUBTFUL and not answer.notes
+            return Assessment(confidence, answer.energy, (UNCLEAR,) * unclear)
 
         start = Start.hull(best.ellipse.outline())
         evidence = Evidence(terms, start, self.constraints(prompt), assess)
@@ -177,12 +191,26 @@ class OutlinerForce(Force):
         if clicked:
             self._require_data(prompt.click)
         preference = self.preference if clicked else ANY
-        search = self.search(preference, not prompt.partner)  # a model knows the first kind only
+        search = self.search(preference)
         if self._usual and prompt.is_click:
             readings = search.of_usual_size(asked, self._usual[0], _AS_USUAL * self._usual[1])
         else:
             readings = search.readings(asked)
         return self.evidence_of(prompt, readings, preference) if readings else self._blank(prompt)
+
+    def _shows(self, reading: Reading) -> bool:
+        """Whether the colours change across its outline, as at a step or at a line."""
+        body = Polytope.hull(reading.rim())
+        seen = self.glance(window_for(body.bounds(), 0.2 * reading.ellipse.radius + 2, self.source.shape), 32)
+        places = seen.grid.to_image(np.argwhere(seen.valid))
+        depths = np.rint(body.distance(places) / seen.grid.step.max())
+        near = np.abs(depths) <= 3
+        if not near.any():
+            return False
+        colours = seen.values[seen.valid][near]
+        layers = [colours[depths[near] == depth] for depth in np.unique(depths[near])]
+        within = sum(len(layer) * layer.var(0).sum() for layer in layers) / len(colours)
+        return bool(within < (1 - _SHOWS) * colours.var(0).sum())
 
     def _require_data(self, click: np.ndarray) -> None:
         """A click deep in missing data must not give whatever lies around the hole."""

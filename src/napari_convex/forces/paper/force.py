@@ -4,7 +4,7 @@ without the prior. The departures are `Settings.repairs`, which docs/method.md l
 
 import numpy as np
 
-from ...core.checking import CheckedPrompt, hull_of
+from ...core.checking import CheckedPrompt
 from ...geometry.ellipsoids import Ellipsoid, is_section
 from ...geometry.polytope import Polytope
 from ...geometry.windows import Window, corner, extent
@@ -15,8 +15,8 @@ from ...solver.start import Start
 from ..base import Force
 from ..box import within_box
 from ..first_guess import first_guess
+from ..hiding import without_partners
 from .gaussians import Gaussians, divergence
-from .hiding import hiding
 from .similarity import Similarity
 from .sketch import sketch
 from .terms import SUREST, OddsOn, paper_terms
@@ -36,9 +36,7 @@ _IN_BOX = 0.75
 
 class PaperForce(Force):
     def evidence(self, prompt: CheckedPrompt) -> Evidence:
-        source = self.source
-        for partner, inside in ((prompt.around, True), (prompt.within, False)):
-            source = hiding(source, hull_of(partner), inside) if partner else source
+        source = without_partners(self.source, prompt)
         return PaperForce(source, self.settings, finished=self.finished)._evidence(prompt)
 
     def _evidence(self, prompt: CheckedPrompt) -> Evidence:

@@ -23,7 +23,7 @@ def loss(layers: TorchLayers, batch: Sequence[torch.Tensor]) -> torch.Tensor:
     planes, facts, truth, counts, unseen, weights = batch
     planes = planes.contiguous(memory_format=torch.channels_last)
     logits, predicted = unet.forward(layers, planes.permute(0, 2, 3, 1), facts.permute(0, 2, 3, 1))
-    logits = functional.pixel_shuffle(logits.permute(0, 3, 1, 2), 2).flatten(1)
+    logits = functional.pixel_shuffle(logits.permute(0, 3, 1, 2), 2).flatten(1).float()
     # A share between 0 and 1 tells on which side of the edge a sample lies, and not a doubt.
     truth = (4 * truth - 1.5).clamp(0, 1) * counts
 

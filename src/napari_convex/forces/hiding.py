@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.sampling import sample
-from ...core.source import Source
-from ...geometry.ellipsoids import sphere
-from ...geometry.grids import Grid
-from ...geometry.polytope import Polytope
-from ...geometry.windows import Window, window_for
+from ..core.checking import CheckedPrompt, hull_of
+from ..core.sampling import sample
+from ..core.source import Source
+from ..geometry.ellipsoids import sphere
+from ..geometry.grids import Grid
+from ..geometry.polytope import Polytope
+from ..geometry.windows import Window, window_for
 
 _FARTHEST, _LEVEL = 0.22, 0.3
 """The paint covers the edge's blur: for at most this share of the least radius, and until the
@@ -50,7 +51,13 @@ class Hiding(Source):
         return pixels
 
 
-def hiding(source: Source, body: Polytope, inside: bool) -> Source:
+def without_partners(source: Source, prompt: CheckedPrompt) -> Source:
+    for partner, inside in ((prompt.around, True), (prompt.within, False)):
+        source = _hiding(source, hull_of(partner), inside) if partner else source
+    return source
+
+
+def _hiding(source: Source, body: Polytope, inside: bool) -> Source:
     """Paint over the inside of `body`, or over all that lies outside it, and over its blur."""
     from scipy import ndimage
 
