@@ -1,6 +1,7 @@
 """Drawn shapes and the measures that tests judge them by."""
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial import ConvexHull, QhullError
 
 
@@ -74,3 +75,28 @@ def nested(shape, centres, inner=9, outer=15):
 def nests(inner, outer):
     """Whether each pixel of the inner labels has the same label in the outer ones."""
     return bool(inner.any() and (outer[inner > 0] == inner[inner > 0]).all())
+
+
+def volume(look, seed=0):
+    """Of 18 objects, in voxels twice as deep as wide: the image, the labels and the centres."""
+    shape, spacing = (28, 84, 84), (2, 1, 1)
+    places = np.array([(z, y, x) for z in (14, 42) for y in (15, 42, 69) for x in (15, 42, 69)])
+    rng = np.random.default_rng(seed)
+    centres = (places + rng.uniform(-2.5, 2.5, places.shape)) / spacing
+    if look == "walls":
+        offsets = (np.moveaxis(np.indices(shape), 0, -1)[..., None, :] - centres) * spacing
+        gaps = np.linalg.norm(offsets, axis=-1)
+        first, second = np.moveaxis(np.sort(gaps)[..., :2], -1, 0)
+        truth = (gaps.argmin(-1) + 1) * (first < 17)
+        light = np.exp(
+            -((np.minimum((second - first) / 2 + 9 * (first > 17), abs(first - 17))) ** 2)
+        )
+    else:
+        radii = rng.uniform(7.5, 10.5, places.shape) / spacing
+        truth = sum(
+            n * ellipse(shape, *one) for n, one in enumerate(zip(centres, radii, strict=True), 1)
+        )
+        sign = {"dark": -1, "both": np.where(truth % 2, 1, -1)}.get(look, 1)
+        light = sign * (truth > 0) * (1 + (look == "grainy") * noisy(0 * truth, 0.5, seed + 9))
+    blurred = ndimage.gaussian_filter(1.0 * light, (0.4, 0.7, 0.7))
+    return noisy(blurred, 0.08, seed), truth, centres

@@ -18,6 +18,7 @@ from scenes import scene
 from scenes.colours import coloured
 from scenes.portraits import portrait
 from scipy import ndimage
+from scratch import NormalisedLayers, untrained
 
 from napari_convex import networks
 from napari_convex.core.checking import CheckedPrompt
@@ -25,7 +26,6 @@ from napari_convex.core.source import Source
 from napari_convex.forces.hiding import without_partners
 from napari_convex.geometry.ellipsoids import Ellipsoid
 from napari_convex.networks.learning import descent, outlining
-from napari_convex.networks.learning.layers import TorchLayers, untrained
 from napari_convex.networks.learning.samples import Sample, Target, any_gesture, sample, targets_in
 from napari_convex.networks.outliner import unet
 from napari_convex.networks.outliner.crop import SIDE
@@ -218,7 +218,7 @@ def main() -> None:
     for name in weights:
         if name.startswith("facts") and weights[name].ndim == 2:
             weights[name][-OWN_FACTS:] = 0
-    layers = TorchLayers(weights, normalised=True)
+    layers = NormalisedLayers(weights)
     batches = iter(
         torch.utils.data.DataLoader(Batches(steps), None, num_workers=1, prefetch_factor=40)
     )

@@ -86,7 +86,7 @@ def test_a_saved_model_gives_the_same_objects(model, tmp_path):
 def test_images_that_the_model_cannot_read_are_refused(model):
     with pytest.raises(ValueError, match=r"3 channel\(s\), but this one has 1"):
         segment(np.ones((30, 30)), click=(3, 3), model=model)
-    with pytest.raises(ValueError, match="slice by slice"):
+    with pytest.raises(ValueError, match="but this one has 1"):
         find_objects(np.ones((9, 30, 30)), model=model)
 
 

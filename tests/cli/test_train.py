@@ -35,7 +35,7 @@ def lessons(monkeypatch):
     """What the last training was given. It is checked as ever, but nothing is fitted."""
     lessons = []
 
-    def teach(given):
+    def teach(given, *_):
         lessons[:] = given
         yield 1, 1
         return shipped()
@@ -163,7 +163,7 @@ def test_without_pytorch_the_message_gives_the_install_command(cli, truth, monke
 
 
 def test_ctrl_c_leaves_the_earlier_model(cli, truth, contents, monkeypatch):
-    def teach(lessons):
+    def teach(lessons, *_):
         yield 1, 2
         raise KeyboardInterrupt
 
@@ -184,3 +184,27 @@ def test_a_kill_leaves_the_earlier_model(cli, truth, contents):
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 9
     assert contents(Path()) == before
+
+
+@pytest.mark.parametrize("name", ["a_RoiSet.zip", "a.geojson"])
+def test_outlines_beside_an_image_are_its_labels(cli, cells, lessons, name):
+    cells("images/a.tif", clicks="../{stem}_clicks.csv")
+    cli("segment images/a.tif --clicks a_clicks.csv -o made")
+    (made,) = Path("made").glob(f"*{Path(name).suffix}")
+    made.rename(f"images/{name}")
+    assert "no labels" not in cli(TRAIN).err
+    assert objects(lessons) == [2]
+    assert "images" in cli("score images --prompts box").out
+
+
+def test_files_teach_with_their_channels_in_one_order(cli, cells, lessons):
+    truth, dapi = cells("a.tif", clicks=None).astype("u2"), tifffile.imread("a.tif")
+    planes = {"DAPI": dapi, "GFP": 0 * dapi}
+    Path("images").mkdir()
+    for stem, names in (("a", ["DAPI", "GFP"]), ("b", ["GFP", "DAPI"])):
+        metadata = {"axes": "CYX", "Channel": {"Name": names}}
+        pixels = np.stack([planes[name] for name in names])
+        tifffile.imwrite(f"images/{stem}.tif", pixels, ome=True, metadata=metadata)
+        tifffile.imwrite(f"images/{stem}_labels.tif", truth)
+    cli(TRAIN)
+    assert [np.array_equal(k.picture.source.data[..., 0], dapi) for k in lessons] == [True, True]

@@ -6,12 +6,13 @@ from scenes import circle, dice, ellipse, noisy
 
 from napari_convex import Prompt, Segmentation
 from napari_convex.api.find import Shown, model_like
+from napari_convex.api.training import MOST_PLANES
 from napari_convex.core.view import View
 from napari_convex.document import solving
 from napari_convex.document.document import Document
 from napari_convex.document.entry import Entry
 from napari_convex.document.painted import made_convex, repainted
-from napari_convex.document.teaching import MOST_PLANES, taught_by, training_on
+from napari_convex.document.teaching import taught_by, training_on
 from napari_convex.document.work import accepted
 from napari_convex.io import load_work, save_work
 
@@ -51,7 +52,7 @@ def test_what_a_model_solved_is_solved_again_only_by_that_model(models, tmp_path
     assert [entry.model for entry in solved.entries] == [models[0].hash, None]
 
 
-def test_a_model_follows_in_2d_and_is_noted_as_unused_in_3d(models):
+def test_a_model_follows_in_2d_and_serves_in_3d(models):
     stack = document_on(np.stack([IMAGE] * 2), "TYX", model=models[0])
     track = solving.complete(solving.follow(stack, (0, None, None), 0, 1, {0: CLICKS[1]}))
     assert [entry.model for entry in track] == [models[0].hash] * 2
@@ -59,7 +60,7 @@ def test_a_model_follows_in_2d_and_is_noted_as_unused_in_3d(models):
     ball = noisy(np.linalg.norm(np.mgrid[-12:12, -12:12, -12:12], axis=0) < 7)
     volume = document_on(ball, "ZYX", model=models[0])
     (one,) = solving.complete(solving.one(volume, (None,) * 3, Prompt(click=(12, 12, 12))))
-    assert one.model is None and "not used" in one.result.notes[-1] and not one.result.empty
+    assert one.model == models[0].hash and not one.result.empty
 
 
 def test_a_found_object_is_so_marked_until_it_is_touched(tmp_path):

@@ -34,8 +34,7 @@ def test_the_targets_of_a_disc_lie_on_its_circle():
     cells = unet.STRIDE * np.moveaxis(np.indices(crop.centre.shape), 0, -1)
     starts = cells.reshape(-1, 1, 2)[crop.probes]
     ends = starts + unet.UNIT * np.exp(crop.rays)[..., None] * unet.SPOKES
-    for points in (ends, (cells + crop.edge)[crop.near]):
-        assert np.abs(np.linalg.norm(points - centre, axis=-1) - 12).max() < 0.8
+    assert np.abs(np.linalg.norm(ends - centre, axis=-1) - 12).max() < 0.8
     assert crop.centre[15, 14] == crop.centre.max() == 1
     assert not crop.centre[labels[::2, ::2] == 0].any()
 

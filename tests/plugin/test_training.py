@@ -8,7 +8,8 @@ import tifffile
 from plugin.desk import Hands
 from plugin.folders import BRIGHT, DARK, PLACES, correct, delete, errors, two_kinds, write_two_kinds
 from qtpy.QtWidgets import QFileDialog
-from scenes import box
+from scenes import box, hits, volume
+from wells import write_plate
 
 from napari_convex import segment
 from napari_convex.api import training
@@ -332,3 +333,47 @@ def test_a_model_for_other_channels_is_refused_before_the_work(desk, images, dar
     desk.choose("image", desk.viewer.layers[1])
     run_the_rest(desk)
     assert errors(desk.labels, kinds == DARK) == 0
+
+
+def test_good_soiled_and_empty_wells_get_their_counts_and_the_odd_are_named(docked, images):
+    right, panel = write_plate(images), docked.widget.folder
+    panel.open(images)
+    run_the_rest(docked)
+    assert [
+        item.title for item in panel.folder.items if item.objects not in right[item.title]
+    ] == []
+    assert "Look at debris.tif, shaded.tif, sparse.tif" in docked.message
+    states = panel.view.images.table.set_index("image").state
+    assert "far fewer objects" in states["debris.tif"] and states["good0.tif"] == "found"
+
+
+def test_the_loop_works_on_stacks_and_shows_side_views(docked, images, monkeypatch):
+    monkeypatch.setattr(STEPS, 50)
+    images.mkdir()
+    stacks, panel = [volume("both", seed) for seed in range(2)], docked.widget.folder
+    for k, (stack, _, _) in enumerate(stacks):
+        metadata = {"axes": "ZYX", "spacing": 2, "unit": "um"}
+        tifffile.imwrite(images / f"{k}.tif", stack.astype("f4"), imagej=True, metadata=metadata)
+    panel.open(images)
+    docked.widget.images.scope.value = True
+    docked.settle()
+    docked.press("find")
+    _, truth, clicks = stacks[0]
+    taken = {truth[one.result.mask].max() % 2 for one in docked.entries}
+    assert len(taken) == 1 and len(docked.entries) == 9
+    delete(docked, docked.entries)  # the user wants the other kind
+    docked.widget.prompts.native.setCurrentIndex(0)
+    sides, wanted = docked.widget.annotator.preview.sides, list(range(1, 19))[taken.pop() :: 2]
+    for click in np.rint(clicks[np.subtract(wanted, 1)]):
+        docked.viewer.dims.set_current_step(0, int(click[0]))
+        docked.add("click", click)
+        assert sides.native.isVisible()
+        seen = sides.views[0].pixmap().toImage()
+        row = [seen.pixelColor(x, 60) for x in range(seen.width())]
+        outline = [x for x, colour in enumerate(row) if colour.red() > colour.blue() + 100]
+        assert 20 < min(outline) < 45 and 95 < max(outline) < 120
+        docked.press("accept")
+        assert not sides.native.isVisible()
+    train(docked)
+    run_the_rest(docked)
+    assert hits(tifffile.imread(images / "results/1_labels.tif"), stacks[1][1]) == (wanted, 0)

@@ -1,28 +1,31 @@
 """Every object of an image: unprompted, like some examples, or as a model learnt."""
 
 import math
+from collections import Counter
 from collections.abc import Generator, Iterable, Sequence
+from itertools import chain
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.checking import hull_of
 from ..core.prompts import Prompt
 from ..core.result import Segmentation
-from ..core.runs import complete
+from ..core.runs import complete, in_threads, usual_threads
 from ..core.settings import DEFAULTS, Settings
 from ..core.source import Source
 from ..forces import force_for
 from ..forces.outliner.force import OutlinerForce
-from ..networks.finder import merging, search
-from ..networks.finder.picture import Picture
-from ..networks.finder.stars import Stars
-from ..networks.finder.sweep import Search
+from ..geometry.ellipsoids import Ellipsoid
+from ..networks.finder import merging, search, survey
+from ..networks.finder.kind import Wanted
 from ..networks.finder.wanted import wanted_from
 from ..networks.model import Model, finder_of, model_of, own_outliner, parts_of, shipped
 from .answers import last, segmented
-from .many import Segmentations, iter_many
+from .many import Segmentations
 from .one import segment
+from .proposals import Proposer, stars_of, wanted_like
 
 Finding = Generator[tuple[int, int], None, list[Segmentation]]
 """Yields how much is done, and of how much."""
@@ -62,7 +65,7 @@ def find_objects(
     rejected
         Objects that are not wanted. They and their like are left out.
     model
-        From `train` or `Model.load`, for 2D images.
+        From `train` or `Model.load`.
     diameter
         That of a typical object, in the unit of `spacing`. Without it, the size is worked out.
     """
@@ -97,9 +100,9 @@ def find_seeds(
     if not all(isinstance(one, Segmentation) for one in given):
         raise ValueError("An example is not a Segmentation. Pass results of segment.")
     shown = Shown(image, given, (), spacing, channel_axis)
-    if (source := _source(shown)).ndim == 3:
-        return _seeds_in_volume(source, shown, None)
-    centres = complete(_stars(source, shown, None, None)).centres / source.aspect
+    source = _source(shown)
+    outlines = complete(_proposed(source, shown, None, None, (), None, usual_threads()))
+    centres = np.reshape([one.mean(0) for one in outlines], (-1, source.ndim))
     return np.clip(centres, 0, np.array(source.shape) - 1)
 
 
@@ -109,78 +112,123 @@ def finding(
     diameter: float | None = None,
     settings: Settings = DEFAULTS,
     taken: Sequence[Segmentation] = (),
+    usual: Wanted | None = None,
+    workers: int | None = None,
 ) -> Finding:
-    """The objects that are neither shown nor `taken`. Input is checked at the call."""
-    source = _source(shown)
+    """The objects that are neither shown nor `taken`. Input is checked at the call.
+
+    `usual` is what a `Survey` made of the image's folder.
+    """
+    source, threads = _source(shown), workers or usual_threads()
     force, radius = force_for(source, settings, model), _radius(source, diameter)
 
-    def in_plane() -> Finding:
-        stars = yield from _stars(source, shown, model, radius, taken)
-        outlines, found = list(stars.points() / source.aspect), []
-        if isinstance(force, OutlinerForce):
-            # A model without an outliner of its own knows through its finder where edges are drawn.
-            shown_edges = [one.outline for one in shown.examples if not one.empty]
-            if model is None or not own_outliner(model):
-                force.draw_like(outlines if model else shown_edges)
-        for outline in outlines:
-            found.append(last(segmented(force.evidence_near(outline), settings)))
-            yield len(found), stars.total
+    def outlined(rough: np.ndarray) -> Segmentation:
+        return last(segmented(force.evidence_near(rough), settings))
+
+    def run() -> Finding:
+        outlines = yield from _proposed(source, shown, model, radius, taken, usual, threads)
+        if isinstance(force, OutlinerForce) and not own_outliner(model):
+            # A trained model with no outliner knows through its finder where edges are drawn.
+            trained = (wanted := model and parts_of(model)[1]) and not len(wanted.kind)
+            examples = [one.outline for one in shown.examples if not one.empty]
+            force.draw_like(outlines if trained and source.ndim == 2 else examples)
+        found = []
+        for done, one in enumerate(in_threads(outlined, outlines, threads), 1):
+            found += [] if one.empty else [one]
+            yield done, len(outlines)
         # Two candidates may have moved onto one object, which must not be counted twice.
-        found = [one for one in found if not one.empty]
-        kept = merging.apart(_as_stars(source, found), np.array([k.confidence for k in found]))
-        return [found[row] for row in sorted(kept)]
+        merits = [one.confidence for one in found]
+        if source.ndim == 2:
+            return [
+                found[n] for n in sorted(merging.apart(stars_of(source, found), np.array(merits)))
+            ]
+        from ..forces.outliner.bodies import apart
 
-    def in_volume() -> Finding:
-        clicks = [Prompt(click=seed) for seed in _seeds_in_volume(source, shown, radius, taken)]
-        grid: dict[str, Any] = {"spacing": source.spacing, "channel_axis": source.channel_axis}
-        found = {}
-        for index, one in iter_many(source.data, clicks, settings=settings, **grid):
-            found[index] = one
-            yield len(found), len(clicks)
-        return [found[index] for index in sorted(found) if not found[index].empty]
+        known = _bodies(source, [*shown.examples, *shown.rejected, *taken])
+        return [found[n] for n in apart(_bodies(source, found), merits, known)]
 
-    return in_plane() if source.ndim == 2 else in_volume()
+    return run()
 
 
-def model_like(images: Sequence[Shown]) -> Model:
-    """A model that finds the like of these examples in other 2D images. It needs no training."""
+def model_like(images: Sequence[Shown], channels: Sequence[str] = ()) -> Model:
+    """A model that finds the like of these examples in other images. It needs no training."""
     images = [one for one in images if any(not example.empty for example in one.examples)]
     if not images:
         raise ValueError("There is no example. Outline a few objects first.")
-    sources, weights = [_source(one) for one in images], parts_of(shipped())[0]
-    if any(one.ndim != 2 or one.channels != sources[0].channels for one in sources):
-        raise ValueError("The examples must lie on 2D images with the same channels.")
+    proposers = [Proposer(_source(one)) for one in images]
+    if len({one.source.channels for one in proposers}) > 1:
+        raise ValueError("The examples must lie on images with the same channels.")
     liked, disliked = (
-        [_as_stars(source, getattr(one, side)) for source, one in zip(sources, images, strict=True)]
+        [
+            plane
+            for k, one in zip(proposers, images, strict=True)
+            for plane in k.marked(getattr(one, side))
+        ]
         for side in ("examples", "rejected")
     )
-    wanted = wanted_from(
-        finder_of(shipped()), [Picture.of(one) for one in sources], liked, disliked
-    )
-    return model_of(weights, wanted, summary=f"Like {sum(s.total for s in liked)} examples.")
+    wanted = wanted_from(finder_of(shipped()), liked, disliked)
+    summary = f"Like {sum(stars.total for _, stars in liked)} examples."
+    return model_of(parts_of(shipped())[0], wanted, summary=summary, channels=channels)
 
 
-def _stars(
+class Survey:
+    """What kind of object some images of one experiment have in common."""
+
+    def __init__(self, workers: int | None = None) -> None:
+        self._workers, self._seen = workers or usual_threads(), list[survey.Marked]()
+
+    @property
+    def voices(self) -> int:
+        """How many of the images show more than debris."""
+        return sum(any(survey.cover(*one) > survey.DEBRIS for one in some) for some in self._seen)
+
+    def add(self, shown: Shown, diameter: float | None) -> None:
+        source = _source(shown)
+        picks = complete(Proposer(source, None, self._workers).obvious(_radius(source, diameter)))
+        self._seen += [picks] if picks else []
+
+    def kind(self) -> Wanted | None:
+        """None if the images differ, or are all empty."""
+        channels = Counter(one[0][0].source.channels for one in self._seen).most_common(1)
+        alike = [one for one in self._seen if one[0][0].source.channels == channels[0][0]]
+        planes = [plane for one in survey.shared_by(alike) for plane in one]
+        return wanted_like(planes) if planes else None
+
+
+def _proposed(
     source: Source,
     shown: Shown,
     model: Model | None,
     radius: float | None,
-    taken: Sequence[Segmentation] = (),
-) -> Search:
-    objects = (shown.examples, shown.rejected, taken)
-    known = search.Known(*(_as_stars(source, some) for some in objects))
-    model = model or shipped()
-    return search.find(Picture.of(source), finder_of(model), parts_of(model)[1], known, radius)
+    taken: Sequence[Segmentation],
+    usual: Wanted | None,
+    workers: int,
+) -> Generator[tuple[int, int], None, list[np.ndarray]]:
+    """A rough outline of each object."""
+    proposer, objects = Proposer(source, model, workers), (shown.examples, shown.rejected, taken)
+    liked, disliked = proposer.marked(shown.examples), proposer.marked(shown.rejected)
+    told, wanted = bool(model or liked or radius), None
+    if usual and len(usual.colours) == source.channels and proposer.picture.step:
+        wanted = yield from proposer.unless_unlike(usual.sized(radius or usual.radii[1]), radius)
+    if not (wanted := wanted or (yield from proposer.wanted(liked, disliked, radius))):
+        return []
+    if source.ndim == 2:
+        known = search.Known(*(stars_of(source, some) for some in objects))
+        return list((yield from proposer.in_plane(wanted, known, told)).points() / source.aspect)
+    from ..forces.outliner.bodies import sighted
+
+    sections = yield from proposer.in_volume(wanted, told)
+    reader: Any = OutlinerForce(source, DEFAULTS, model).search()
+    found = yield from sighted(reader, sections, _bodies(source, list(chain(*objects))))
+    return [one.body.outline() / source.aspect for one in found]
 
 
-def _seeds_in_volume(
-    source: Source, shown: Shown, radius: float | None, taken: Sequence[Segmentation] = ()
-) -> np.ndarray:
-    from ..forces.outliner.seeds import propose
-
-    examples = [one.outline for one in shown.examples if not one.empty]
-    others = [one.outline for one in (*shown.rejected, *taken) if not one.empty]
-    return propose(source, examples, others, radius)
+def _bodies(source: Source, objects: Sequence[Segmentation]) -> list[Ellipsoid]:
+    """In units of the shortest voxel side."""
+    parts = (hull_of(one).ellipsoid() for one in objects if not one.empty)
+    return [
+        Ellipsoid(centre * source.aspect, frame * source.aspect[:, None]) for centre, frame in parts
+    ]
 
 
 def _solved(image: Any, objects: Any, name: str, **options: Any) -> list[Segmentation]:
@@ -217,8 +265,3 @@ def _radius(source: Source, diameter: Any) -> float | None:
             "image can have. Give it in the unit of the pixel size, or leave it out."
         )
     return pixels / 2
-
-
-def _as_stars(source: Source, objects: Sequence[Segmentation]) -> Stars:
-    outlines = [one.outline * source.aspect for one in objects if not one.empty]
-    return Stars.around(outlines, source.channels)

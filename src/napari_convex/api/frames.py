@@ -129,7 +129,7 @@ def iter_follow(
     frames = sorted(map(int, keys))
     first, prompts = check(stack[0], [keys[n] for n in frames], spacing, channel_axis)
     if model is not None:
-        check_model(model, first.ndim, first.channels)
+        check_model(model, first.channels)
     return _follow(stack, first, dict(zip(frames, prompts, strict=True)), settings, model)
 
 

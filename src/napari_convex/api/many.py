@@ -1,12 +1,8 @@
 """Many objects in one image, solved together."""
 
-import os
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import islice
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, overload
 
@@ -17,6 +13,7 @@ from ..core.checking import check
 from ..core.neighbours import Finished, Neighbours
 from ..core.prompts import Prompt
 from ..core.result import Segmentation
+from ..core.runs import in_threads, usual_threads
 from ..core.sampling import NoDataError
 from ..core.settings import DEFAULTS, Settings
 from ..core.source import Source
@@ -30,8 +27,6 @@ if TYPE_CHECKING:
 
 _BLOCK = 1024
 """Objects are visited block by block, so that a lazy image's chunks are reused."""
-_MOST_THREADS = 4
-"""The Python around each object holds the GIL, so more gain nothing."""
 
 
 class Segmentations(Sequence[Segmentation]):
@@ -150,7 +145,7 @@ def iter_many(
     if not isinstance(prompts, Iterable):
         raise ValueError("prompts is not a list. Pass a list of Prompt, or use segment for one.")
     if workers is None:
-        workers = min(os.cpu_count() or 1, _MOST_THREADS)
+        workers = usual_threads()
     if not isinstance(workers, Integral) or workers < 1:
         raise ValueError(f"workers is {workers!r}. Use a whole number of threads, 1 or more.")
     listed = list(prompts.values() if isinstance(prompts, Mapping) else prompts)
@@ -164,9 +159,9 @@ def iter_many(
 def _solve_all(
     force: Force, neighbours: Neighbours, workers: int
 ) -> Iterator[tuple[int, Segmentation]]:
-    force.learn(neighbours, partial(_in_threads, workers=workers))
+    force.learn(neighbours, partial(in_threads, workers=workers))
     order = np.lexsort((neighbours.anchors // _BLOCK).T[::-1]).tolist()
-    yield from _in_threads(partial(_solve_one, force, neighbours), order, workers)
+    yield from in_threads(partial(_solve_one, force, neighbours), order, workers)
 
 
 def _solve_one(force: Force, neighbours: Neighbours, index: int) -> tuple[int, Segmentation]:
@@ -176,21 +171,6 @@ def _solve_one(force: Force, neighbours: Neighbours, index: int) -> tuple[int, S
         evidence = force.nothing(str(error))
     constraints = replace(evidence.constraints, others=partial(neighbours.reached, index))
     return index, last(segmented(replace(evidence, constraints=constraints), force.settings))
-
-
-def _in_threads(work: Callable[[Any], Any], items: Iterable[Any], workers: int) -> Iterator[Any]:
-    """`map`, with only a few items ahead of the caller, so that stopping is prompt."""
-    if workers == 1:
-        yield from map(work, items)
-        return
-    pool, waiting = ThreadPoolExecutor(workers, "napari-convex"), iter(items)
-    try:
-        running: deque[Future] = deque(pool.submit(work, n) for n in islice(waiting, 2 * workers))
-        while running:
-            running.extend(pool.submit(work, n) for n in islice(waiting, 1))
-            yield running.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _checked_ids(given: Iterable[int]) -> tuple[int, ...]:

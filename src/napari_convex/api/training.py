@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..core.runs import complete
+from ..core.slabs import depth_axis
 from ..core.source import Source
 from ..networks.learning.lessons import Lesson, lesson
 from ..networks.model import Model
+
+MOST_PLANES = 12
+"""Of one stack. Neighbouring planes are much alike, and a long stack must not outvote the rest."""
 
 Training = Generator[tuple[int, int], None, Model]
 """Yields how many steps are done, and of how many."""
@@ -24,19 +28,20 @@ def train(
     channel_axis: int | None = None,
     progress: Callable[[int, int], Any] | None = None,
 ) -> Model:
-    """Fit the networks to labelled 2D images, in a minute or two. It needs the extra `train`.
+    """Fit the networks to labelled images or volumes, in a minute or two.
 
-    Some objects are held out, and the model's `f1` is measured on them.
+    Some objects are held out, and the model's `f1` is measured on them. It needs the extra `train`.
 
     Parameters
     ----------
     images, labels
-        Lists of arrays. In the labels each object has its own number, and 0 is background.
+        Lists of arrays. In the labels each object has its own number, and 0 is background. Of
+        a volume, only slices with labels teach, so it is enough to label all objects on a few.
     finished
         For each image None, or a boolean mask of the region in which every object is labelled.
         Unlabelled pixels outside it teach nothing.
     spacing, channel_axis
-        As for `segment`. `spacing` may also be a list with one pair for each image.
+        As for `segment`. `spacing` may also be a list with the sizes of each image.
     progress
         Called with the steps done and their total. To cancel, raise an exception in it.
     """
@@ -59,8 +64,12 @@ def training(
     spacing: Any = None,
     channel_axis: int | None = None,
     names: Sequence[str] | None = None,
+    channels: Sequence[str] = (),
 ) -> Training:
-    """Like `train`. Input is checked at the call; errors use `names`. To cancel, stop early."""
+    """Like `train`. Input is checked at the call; errors use `names`. To cancel, stop early.
+
+    The model keeps the names of the `channels`.
+    """
     require_framework()
     for name, given in (("images", images), ("labels", labels), ("finished", finished)):
         if not isinstance(given, list | tuple) and (given is not None or name != "finished"):
@@ -72,7 +81,7 @@ def training(
             )
     each = isinstance(spacing, Sequence | np.ndarray) and any(np.ndim(one) for one in spacing)
     if each and len(spacing) != len(images):
-        raise ValueError("spacing does not fit the images. Give one pair, or a pair for each.")
+        raise ValueError("spacing does not fit the images. Give one set of sizes, or one for each.")
     lessons: list[Lesson] = []
     for n, (image, own) in enumerate(zip(images, labels, strict=True)):
         try:
@@ -82,7 +91,9 @@ def training(
                     f"It has {source.channels} channel(s), but the first image has {first}. "
                     "Train on images with the same channels."
                 )
-            lessons.append(lesson(source, own, None if finished is None else finished[n]))
+            region = None if finished is None else finished[n]
+            planes = _slices(source, own, region) if source.ndim == 3 else [(source, own, region)]
+            lessons += [lesson(*one) for one in planes]
         except ValueError as error:
             name = names[n] if names else f"Image {n + 1} of {len(images)}"
             raise ValueError(f"{name}: {error}") from None
@@ -92,21 +103,48 @@ def training(
     def steps() -> Training:
         from ..networks.learning.teaching import teach
 
-        return (yield from teach(lessons))
+        return (
+            yield from teach(lessons, "slice" if np.ndim(labels[0]) == 3 else "image", channels)
+        )
 
     return steps()
 
 
-def _source(image: Any, labelled: tuple[int, ...], spacing: Any, channel_axis: Any) -> Source:
-    shape = tuple(np.shape(image))
-    if len(labelled) == 3 and labelled[-1] > 4:
+def evenly(planes: Sequence[Any]) -> list[Any]:
+    """Those of a stack that teach."""
+    count = min(len(planes), MOST_PLANES)
+    return [planes[(2 * k + 1) * len(planes) // (2 * count)] for k in range(count)]
+
+
+def _slices(volume: Source, labels: Any, finished: Any) -> list[tuple[Source, Any, Any]]:
+    """The image, labels and finished region of some slices that are labelled or finished."""
+    marked = np.asarray(labels if finished is None else finished) != 0
+    if marked.shape != volume.shape or not (marked.any() or finished is None):
         raise ValueError(
-            f"The labels have shape {labelled}, but a model learns from 2D images. Pass each "
-            "labelled slice as an image of its own."
+            f"The finished region is empty or does not fit the labels, of shape {volume.shape}. "
+            "Mark where every object is labelled, or leave the region out."
         )
+    # Labels that were drawn on single slices hardly go on from one to the next along that axis.
+    stacks = [np.moveaxis(marked, axis, 0) for axis in range(3)]
+    going_on = [np.count_nonzero(one[1:] & one[:-1]) for one in stacks]
+    thin = min(going_on) < 0.2 * np.count_nonzero(marked)
+    axis, planes = int(np.argmin(going_on)) if thin else depth_axis(volume), []
+    for index in evenly(np.flatnonzero(stacks[axis].any((1, 2))).tolist()):
+        window = tuple(slice(index, index + 1) if k == axis else slice(None) for k in range(3))
+        pixels, spacing = volume.read(window).take(0, axis), np.delete(volume.spacing, axis)
+        own, region = (
+            k if k is None else np.asarray(k[window]).take(0, axis) for k in (labels, finished)
+        )
+        planes.append((Source.of(pixels, 2, spacing, -1), own, region))
+    return planes
+
+
+def _source(image: Any, labelled: tuple[int, ...], spacing: Any, channel_axis: Any) -> Source:
+    shape, ndim = tuple(np.shape(image)), len(labelled)
+    flat_or_solid = ndim == 2 or (ndim == 3 and labelled[-1] > 4 and len(shape) > 2)
     if (
-        len(labelled) != 2
-        or (source := Source.of(image, 2, spacing, channel_axis)).shape != labelled
+        not flat_or_solid
+        or (source := Source.of(image, ndim, spacing, channel_axis)).shape != labelled
     ):
         raise ValueError(
             f"The labels have shape {labelled}, but the image has {shape}. Pass the labels that "

@@ -26,12 +26,13 @@ _MOST_IMAGES = 3
 
 def model_from(pairs: Sequence[Pair]) -> Model | None:
     """A model of the examples on the images that were corrected last. None if there are none."""
-    shown: list[Shown] = []
+    shown: list[tuple[Shown, tuple[str, ...]]] = []
     for pair in sorted(pairs, key=lambda pair: -pair.labels.stat().st_mtime_ns):
         if len(shown) < _MOST_PLANES:
             shown += _shown(pair)
-    alike = [one for one in shown[:_MOST_PLANES] if one.image.shape[2:] == shown[0].image.shape[2:]]
-    return model_like(alike) if alike else None
+    kinds = [(one.image.shape[len(one.spacing or ()) :], names) for one, names in shown]
+    alike = [one for (one, _), kind in zip(shown, kinds, strict=True) if kind == kinds[0]]
+    return model_like(alike[:_MOST_PLANES], shown[0][1]) if alike else None
 
 
 def accepted_in(folder: Folder, items: Sequence[Item], document: Document) -> list[Example]:
@@ -72,11 +73,14 @@ def _document(pair: Pair, work: Work) -> Document:
     return document_for(work, image.data, image.channel_axis)
 
 
-def _shown(pair: Pair) -> list[Shown]:
-    """Each 2D plane with examples. Where the user only deleted, those are what was left."""
+def _shown(pair: Pair) -> list[tuple[Shown, tuple[str, ...]]]:
+    """Each plane or volume with examples, and its channels' names.
+
+    Where the user only deleted, the examples are what was left.
+    """
     work = settled(load_work(pair.labels))
     own, rejected = [one for one in work.entries if not one.found], work._rejected
-    planes = [k for k in dict.fromkeys(map(plane_of, [*own, *rejected])) if k.count(None) == 2]
+    planes = dict.fromkeys(map(plane_of, [*own, *rejected]))
     if not planes:
         return []
     document, shown = _document(pair, work), []
@@ -86,7 +90,6 @@ def _shown(pair: Pair) -> list[Shown]:
             for some in (own, work.entries, rejected)
         )
         if left:
-            shown.append(
-                Shown(document.view(plane), liked or left, disliked, **document.grid(plane))
-            )
+            one = Shown(document.view(plane), liked or left, disliked, **document.grid(plane))
+            shown.append((one, document.searched_names))
     return shown

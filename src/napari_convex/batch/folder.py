@@ -16,9 +16,11 @@ from ..document.work import Work
 from ..io.tables import as_text
 from . import corrections
 from .combined import combine, combined_in, withdraw
+from .experiment import usual_kind
 from .job import Job, attempt
 from .locating import locate
 from .messages import cause, count, explain, listed
+from .notes import worth_a_look
 from .options import Options, choices, options_of
 from .plan import listing, result_sets
 from .results import PUBLISHING, Outdated, Results
@@ -49,6 +51,8 @@ class Item:
     state: State = State.UNTOUCHED
     objects: int | None = None
     failure: str = ""
+    odd: str = ""
+    """Why a person should look at what was found."""
 
     @property
     def work(self) -> Path:
@@ -108,6 +112,7 @@ class Folder:
             start = f"{item.title}: "
             item.failure = next((f[len(start) :] for f in failures if f.startswith(start)), "")
             item.look()
+        self.compare()
 
     @property
     def table_path(self) -> Path:
@@ -141,6 +146,14 @@ class Folder:
             for item, run in runs.items()
             if run.get("auto") and any(run.get(k) != sought[k] for k in _SOUGHT if k in sought)
         ]
+
+    def compare(self) -> list[Item]:
+        """The images whose figures lie far from the others'. Each gets the reason as `odd`."""
+        found = self.having(State.FOUND)
+        notes = worth_a_look({item.title: item.results.record() for item in found})
+        for item in found:
+            item.odd = " ".join(note for note, title in notes if title == item.title)
+        return [item for item in found if item.odd]
 
     def options(self, item: Item) -> Options:
         """How an image is read: as for its results, or else as for the rest of the batch."""
@@ -216,6 +229,8 @@ class Folder:
             self._choices = choices(options, settings, model)
         wanted = remaining | outdated
         with suppress(_Cancelled):
+            images = [item.image for item in self.items]
+            usual = usual_kind(images, options, self.results, False, threads, report)
             for item in filter(wanted.__contains__, self.items):
                 report(0, 0)
                 self._withdraw()
@@ -229,6 +244,7 @@ class Folder:
                     threads,
                     (),
                     model,
+                    usual,
                 )
                 item.failure = cause(attempt(job, report).failure, item.image)
                 item.look()

@@ -12,6 +12,7 @@ from .options import Options, choices, with_defaults
 from .results import Outdated, Results, digest
 
 if TYPE_CHECKING:
+    from ..networks.finder.kind import Wanted
     from ..networks.model import Model
 
 _ALWAYS = ("measurements.csv", "overlay.png", "review.html", "work.json", "run.json")
@@ -30,6 +31,8 @@ class Job:
     """The settings that were passed at their default, which matters only to saved work."""
     model: "Model | None" = None
     """What `options.model` held when the run began. No job reads that file."""
+    usual: "Wanted | None" = None
+    """The folder's kind of object, for `options.auto`."""
 
 
 @dataclass(frozen=True)
@@ -80,9 +83,8 @@ def run(job: Job, report: Report = lambda done, total: None, resume: bool = Fals
     from .segmenting import segment
     from .writing import write
 
-    image, work, notes = segment(
-        job.image, job.prompts, options, job.settings, job.model, job.threads, report, job.reset
-    )
+    asked = job.image, job.prompts, options, job.settings, job.model
+    image, work, notes = segment(*asked, job.threads, report, job.reset, job.usual)
     work = with_partners_found(image, work, options, job.threads, report)
     with results.staged(record, same, lambda: not resume or results.record() == before) as stage:
         record["summary"] = write(stage, job.image, options, image, work, notes)

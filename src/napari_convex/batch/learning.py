@@ -111,8 +111,9 @@ def _labels_of(image: Path, name: str, pairing: Pairing, roles: Sequence[str]) -
         if path := pairing.file(role, image, name):
             return path
     with suppress(ValueError):  # saved work may also have the image's bare name
-        return None if roles else pairing.beside(image).get("work")
-    return None
+        if not roles and (path := pairing.beside(image).get("work")):
+            return path
+    return None if roles else pairing.truth(image, name)
 
 
 def _read(pair: Pair, notes: list[str]) -> list[Taught]:

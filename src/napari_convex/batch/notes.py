@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..io.units import spelled_out
 from .messages import count, listed
+from .quality import to_look_at
 from .results import Results
 
 Notes = dict[str, list[str]]
@@ -29,9 +30,16 @@ def notes_on(good: dict[str, Results], rows: dict[str, Rows]) -> Notes:
         for note in record.get("summary", {}).get("image_notes", ())
     )
     notes: Notes = {}
-    for note, title in (*_mixed_units(rows), *_mixed_dimensions(rows), *own, *_copies(inputs)):
+    mixed = *_mixed_units(rows), *_mixed_dimensions(rows)
+    for note, title in (*mixed, *own, *_copies(inputs), *worth_a_look(records)):
         notes.setdefault(note, []).append(title)
     return notes
+
+
+def worth_a_look(records: dict[str, dict[str, Any]]) -> list[tuple[str, str]]:
+    """A note and a title, for the images in which Find all gave something unusual."""
+    found = {k: one.get("summary", {}) for k, one in records.items() if not one.get("corrected")}
+    return [(f"It {reason}. Look at it.", title) for reason, title in to_look_at(found)]
 
 
 def lines(notes: Notes, named: int) -> list[str]:

@@ -35,7 +35,7 @@ class Options:
         metavar="SIZE",
     )
     model: str | None = _option(
-        _PROMPTS, "Find and outline 2D objects with this model, from train.", metavar="FILE"
+        _PROMPTS, "Find and outline objects with this model, from train.", metavar="FILE"
     )
     solve: bool = _option(_PROMPTS, "With --work, segment again from its prompts.", False)
     partner: str | None = _option(
@@ -106,14 +106,14 @@ class Options:
             ) from None
 
     def searched(self, name: str = "segment_on") -> tuple[int, ...]:
-        """`segment_on` or `partner_on` as numbers."""
+        """`segment_on` or `partner_on` as numbers, in the order given."""
         text = getattr(self, name)
         words = [] if text is None else text.split(",")
         if not all(word.strip().isdecimal() for word in words):
             raise ValueError(
                 f"--{name.replace('_', '-')} is {text!r}. Give channels from 0, such as 1 or 0,2."
             )
-        return tuple(sorted(set(map(int, words))))
+        return tuple(dict.fromkeys(map(int, words)))
 
     def load_model(self) -> "Model | None":
         """Call it once for a run, because the file may be replaced meanwhile."""

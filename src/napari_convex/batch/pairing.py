@@ -5,6 +5,7 @@ import hashlib
 import os
 import re
 from collections import Counter
+from contextlib import suppress
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -21,6 +22,7 @@ _ENDINGS = {role: (f"_{role}", f"_{role.removesuffix('s')}") for role in PROMPTS
     "curve": ("_curve", "_curves", "_shapes", "_roiset"),
     "labels": ("_labels", "_label", "_mask", "_masks", "_cp_masks"),
 }
+_OUTLINES = ("_labels", "_roiset", "_shapes", "")
 FINISHED = "finished"
 """The role of a file that marks where an image is wholly labelled. Only training has it."""
 NESTED = "nested"
@@ -147,6 +149,17 @@ class Pairing:
         stems = [with_ending(image), *_stems(image)]
         path = self._named(image.parent, image, stems, role, _endings(role))
         return path if path and not is_result(path) else None
+
+    def truth(self, image: Path, name: str) -> Path | None:
+        """An image's label image, or else its drawn outlines. Rough curves are no truth."""
+        if (labels := self.file("labels", image, name)) or "labels" in self._places:
+            return labels
+        stems = [with_ending(image), *_stems(image)]
+        path = self._named(image.parent, image, stems, "outlines", _OUTLINES)
+        with suppress(ValueError):  # it holds points, or is some other table
+            if path and not is_result(path) and _role_of(path) == "curve":
+                return path
+        return None
 
     def _given(self, role: str, image: Path, name: str) -> Path:
         place = self._places[role]

@@ -24,8 +24,7 @@ def plan(
 
     `scope` holds options as for `Folder.find`.
     """
-    flat = scope.get("per_slice", True)
-    model = trained or (examples.model_from(corrected) if flat else None)
+    model = trained or examples.model_from(corrected)
     again = [
         item
         for item in folder.outdated(model=model and model.hash, **scope)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..api.find import Shown
 from ..core.planes import PLANE_WORDS, Plane, moved
 from ..core.prompts import Prompt
 from ..core.settings import Settings
@@ -25,6 +26,7 @@ from ..io.objects import Part, assemble
 from ..io.prompt_files import holds_work, read_parts
 from ..io.units import spelled_out, unit_name, unit_ratio
 from ..io.work_file import load_work
+from ..networks.finder.kind import Wanted
 from ..networks.model import Model
 from .messages import Report
 from .options import Options
@@ -43,6 +45,7 @@ def segment(
     threads: Any,
     report: Report,
     reset: tuple[str, ...] = (),
+    usual: Wanted | None = None,
 ) -> tuple[Image, Work, list[str]]:
     """The image, the objects that its prompt `files` mark, and notes for the user."""
     for role, file in files.items():
@@ -64,7 +67,8 @@ def segment(
     notes = _notes_on(image, options, solid="Z" not in held or options.volume)
     document = replace(document_on(image, options), settings=settings, model=model)
     if options.auto:
-        found = _find(document, _planes(document, held, along), options.diameter, report)
+        sought = {"diameter": options.diameter, "usual": usual, "workers": threads}
+        found = _find(document, _planes(document, held, along), sought, report)
         if not found:
             notes.append(_nothing_found(image, options.diameter))
         if not found or not (options.follow or options.volume):
@@ -86,6 +90,14 @@ def segment(
         entries = _complete(runs, [image.shape[along]] * len(runs), report)
         entries = [replace(entry, group=0) for entry in entries]  # split where they touch
     return image, accepted(document, entries), notes
+
+
+def glimpse_of(path: Path, options: Options) -> Shown:
+    """The middle one of the planes or volumes on which --auto would look."""
+    image = read_image(path, **options.reading())
+    document, along = document_on(image, options), _followed_axis(image, options)
+    planes = _planes(document, held_axes(image, options, along), along)
+    return Shown(document.view(plane := planes[len(planes) // 2]), (), **document.grid(plane))
 
 
 def _notes_on(image: Image, options: Options, solid: bool) -> list[str]:
@@ -175,11 +187,11 @@ def _planes(document: Document, held: dict[str, int | None], along: int | None) 
 
 
 def _find(
-    document: Document, planes: list[Plane], diameter: float | None, report: Report
+    document: Document, planes: list[Plane], sought: dict[str, Any], report: Report
 ) -> list[Entry]:
     found: list[Entry] = []
     for done, plane in enumerate(planes):
-        run = solving.find_all(document, plane, len(found) + 1, diameter=diameter)
+        run = solving.find_all(document, plane, len(found) + 1, **sought)
         report(done, len(planes))
         found += solving.complete(
             run, lambda news, done=done: report(done * news[1] + news[0], len(planes) * news[1])

@@ -28,17 +28,25 @@ _CRASHED = Outcome(
     "segment, or convert it to OME-Zarr."
 )
 _CONNECT_SECONDS = 15  # a mistyped address should fail while the user still watches
+_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more
 
 
 class _Process(SpawnProcess):
     def start(self) -> None:
-        """Hide the caller's script, which the new process would otherwise run again."""
+        """Hide the caller's script, which the new process would otherwise run again.
+
+        NumPy reads its number of threads when it loads, before any code of ours runs there.
+        """
+        unset = [name for name in _THREADS if name not in os.environ]
+        os.environ.update(dict.fromkeys(unset, "1"))
         script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
         try:
             super().start()
         finally:
             sys.modules["__main__"] = script
+            for name in unset:
+                del os.environ[name]
 
 
 class _Context(SpawnContext):
@@ -121,8 +129,6 @@ def _start_worker(pipe: Any) -> None:
 
     progress.listeners.append(pipe.send)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
     threading.Thread(target=end_with, args=[multiprocessing.parent_process()], daemon=True).start()
 
 

@@ -21,6 +21,7 @@ from ..io.work_file import save_work
 from . import review
 from .messages import count
 from .options import Options
+from .quality import figures_of
 from .results import Results
 
 if TYPE_CHECKING:
@@ -69,6 +70,7 @@ def write(
     return {
         "objects": found.label.nunique(),
         "sizes": _sizes(found, work),
+        "figures": figures_of(image, work) if options.auto else None,
         "image_notes": notes,
         "object_notes": _object_notes(work),
     }

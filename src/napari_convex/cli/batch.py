@@ -1,8 +1,10 @@
 """`napari-convex batch`."""
 
+from dataclasses import replace
 from pathlib import Path
 
-from ..batch.job import Outcome
+from ..batch.experiment import usual_kind
+from ..batch.job import Job, Outcome
 from ..batch.messages import count, listed
 from ..batch.notes import Notes, lines
 from ..batch.plan import Batch, plan
@@ -30,7 +32,10 @@ def run_batch(
             + subfolder_hint(batch.unsearched[0].parent)
         )
     try:
-        _run(batch, workers, scheduler)
+        with progress("images surveyed") as report:
+            images, anew = [job.image for job in batch.jobs], overwrite and not batch.others
+            usual = usual_kind(images, parsed[1], folder, anew, workers, report)
+        _run(batch, [replace(job, usual=usual) for job in batch.jobs], workers, scheduler)
         failures, notes = batch.finish()
     except KeyboardInterrupt:
         again = "start afresh" if overwrite else "go on from there"
@@ -45,8 +50,8 @@ def run_batch(
     return int(bool(failures))
 
 
-def _run(batch: Batch, workers: int | None, scheduler: str | None) -> None:
-    jobs, outcomes = batch.jobs, batch.outcomes
+def _run(batch: Batch, jobs: list[Job], workers: int | None, scheduler: str | None) -> None:
+    outcomes = batch.outcomes
     with progress("images") as report:
 
         def done(position: int, outcome: Outcome) -> None:

@@ -61,12 +61,27 @@ class Document:
     def by_key(self) -> dict[Key, Labelled]:
         return {one.key: one for one in self.objects}
 
+    @property
+    def searched(self) -> tuple[int, ...]:
+        """`segment_on`; but a model takes the channels that it learnt from by their names."""
+        learnt, chosen = self.model.channel_names if self.model else (), self.segment_on
+        if not (learnt and self.channels):
+            return chosen
+        if not chosen and set(learnt) <= set(self.channels):
+            return tuple(map(self.channels.index, learnt))
+        given = chosen or tuple(range(len(self.channels)))
+        return tuple(given[k] for k in in_order([self.channels[k] for k in given], learnt))
+
+    @property
+    def searched_names(self) -> tuple[str, ...]:
+        return tuple(self.channels[k] for k in self.searched if self.channels) or self.channels
+
     @cached_property
     def _searched(self) -> View:
         ndim = len(self.axes)
-        if not self.segment_on or self.pixels.ndim == ndim:
+        if not self.searched or self.pixels.ndim == ndim:
             return self.pixels
-        parts = [self.pixels.arranged(range(ndim), [0] * ndim + [k]) for k in self.segment_on]
+        parts = [self.pixels.arranged(range(ndim), [0] * ndim + [k]) for k in self.searched]
         return parts[0] if len(parts) == 1 else View.of(Channels(parts))
 
     def view(self, plane: Plane, *first: int) -> Any:
@@ -154,7 +169,7 @@ class Document:
         return table[places + [name for name in table.columns if name not in places + last] + last]
 
     def _measured(self, entries: list[Entry], plane: Plane) -> "pd.DataFrame":
-        whole = replace(self, segment_on=())
+        whole = replace(self, segment_on=(), model=None)
         source = Source.of(whole.view(plane), plane.count(None), **whole.grid(plane))
         results, ids = [one.result for one in entries], [one.id for one in entries]
         painted = [row for row, one in enumerate(entries) if one.painted]
@@ -174,6 +189,14 @@ class Document:
                 name = "frame" if axis == along else PLANE_WORDS.get(self.axes[axis], "label")
                 part[f"axis_{axis}" if name in part else name] = index
         return part
+
+
+def in_order(names: Sequence[str], wanted: Sequence[str]) -> tuple[int, ...]:
+    """The order that puts each name where `wanted` has it. The others fill the gaps in turn."""
+    if len(names) != len(wanted):
+        return tuple(range(len(names)))
+    others = (k for k, name in enumerate(names) if name not in wanted)
+    return tuple(names.index(name) if name in names else next(others) for name in wanted)
 
 
 def without_pairs(row: dict[str, Any]) -> dict[str, Any]:

@@ -36,7 +36,6 @@ _AROUND = 2
 """A neighbour within this many diameters may have shaped an outline."""
 _UNDRAWN = np.empty(0, bool)
 """The pixels of an object that only serves as a neighbour."""
-_NO_MODEL_IN_3D = "The model reads 2D images, so it was not used for this 3D object."
 
 
 def one(
@@ -94,13 +93,17 @@ def find_all(
     rejected: Sequence[Segmentation] = (),
     diameter: float | None = None,
     stop: Event = NEVER,
+    **options: Any,
 ) -> Run:
-    """The plane's objects that the document lacks, labelled from `first`. They have no prompt."""
+    """The plane's objects that the document lacks, labelled from `first`. They have no prompt.
+
+    The `options` are those of `api.find.finding`.
+    """
     from ..api.find import Shown, finding
 
     shown = Shown(document.view(plane), examples, rejected, **document.grid(plane))
     run = finding(
-        shown, _model(document, plane), diameter, document.settings, document.finished(plane)
+        shown, document.model, diameter, document.settings, document.finished(plane), **options
     )
     while not stop.is_set():
         try:
@@ -254,12 +257,8 @@ def key_frames(track: Sequence[Entry], axis: int) -> dict[int, Prompt]:
     return {plane_of(entry)[axis] or 0: entry.prompt for entry in track if entry.prompt}
 
 
-def _model(document: Document, plane: Plane) -> Model | None:
-    return document.model if plane.count(None) == 2 else None
-
-
 def _options(document: Document, plane: Plane) -> dict[str, Any]:
-    return {"model": _model(document, plane), **document.grid(plane)}
+    return {"model": document.model, **document.grid(plane)}
 
 
 def _entry(
@@ -270,11 +269,7 @@ def _entry(
     plane: Plane,
     **details: Any,
 ) -> Entry:
-    """An entry that names the model that made it, or says why the document's did not."""
-    if model := _model(document, plane):
-        details["model"] = model.hash
-    elif document.model:
-        result = replace(result, notes=(*result.notes, _NO_MODEL_IN_3D))
+    details["model"] = document.model and document.model.hash
     details["seen"] = glance(document, plane, prompt)
     return Entry(label, result, prompt, document.settings, plane, **details)
 

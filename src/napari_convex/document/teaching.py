@@ -6,13 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..api.training import Training, training
+from ..api.training import Training, evenly, training
 from ..core.planes import Plane, own_axes, plane_name
-from .document import Document
+from .document import Document, in_order
 from .work import work_of
-
-MOST_PLANES = 12
-"""Of one stack. Neighbouring planes are much alike, and a long stack must not outvote the rest."""
 
 
 class Taught(NamedTuple):
@@ -24,6 +21,8 @@ class Taught(NamedTuple):
     finished: np.ndarray | None
     spacing: list[float]
     name: str
+    channels: tuple[str, ...] = ()
+    """Their names, if they have any."""
 
 
 def taught_by(document: Document, labels: Any = None, finished: Any = None) -> list[Taught]:
@@ -45,7 +44,6 @@ def taught_by(document: Document, labels: Any = None, finished: Any = None) -> l
             f"The finished region of {document.name} is empty. Mark where every object is "
             "labelled, or leave the region out."
         )
-    count = min(len(planes), MOST_PLANES)
     return [
         Taught(
             np.atleast_3d(np.array(document.view(plane))),
@@ -53,8 +51,9 @@ def taught_by(document: Document, labels: Any = None, finished: Any = None) -> l
             None if finished is None else _on(finished, plane) != 0,
             document.grid(plane)["spacing"],
             ", ".join(filter(None, [document.name, plane_name(document.axes, plane)])),
+            document.searched_names,
         )
-        for plane in (planes[(2 * k + 1) * len(planes) // (2 * count)] for k in range(count))
+        for plane in evenly(planes)
     ]
 
 
@@ -62,10 +61,13 @@ def training_on(taught: Sequence[Taught]) -> Training:
     """Input is checked at the call. To cancel, stop iterating."""
     if not taught:
         raise ValueError("There is no object to learn from. Outline or correct some objects first.")
-    images, labels, finished, spacing, names = zip(*taught, strict=True)
-    return training(
-        images, labels, finished=finished, spacing=spacing, channel_axis=-1, names=names
-    )
+    channels = next((one.channels for one in taught if one.channels), ())
+    _, labels, finished, spacing, names, _ = zip(*taught, strict=True)
+    images = [
+        one.image[..., list(in_order(one.channels, channels)) or slice(None)] for one in taught
+    ]
+    options = {"finished": finished, "spacing": spacing, "names": names, "channels": channels}
+    return training(images, labels, channel_axis=-1, **options)
 
 
 def _planes(document: Document) -> list[Plane]:

@@ -24,5 +24,5 @@ def force_for(
 ) -> Force:
     check_settings(settings)
     if model is not None:
-        check_model(model, source.ndim, source.channels)
+        check_model(model, source.channels)
     return _class_named(FORCES[settings.force])(source, settings, model, examples, finished)

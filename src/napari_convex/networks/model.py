@@ -23,7 +23,6 @@ from .outliner.reader import outliner
 from .runner import Run
 
 FORMAT, VERSION = "napari-convex model", 2
-"""Version 1 has no outliner, and is still written for a model that has none."""
 _MOST_BYTES = 64 << 20
 """No model is near this size, packed or unpacked."""
 
@@ -46,6 +45,11 @@ class Model:
     def channels(self) -> int | None:
         """The number of channels that its images must have."""
         return self._wanted and len(self._wanted.colours)
+
+    @property
+    def channel_names(self) -> tuple[str, ...]:
+        """Those of the channels that it learnt from, if the files gave any."""
+        return tuple(self._facts.get("channels", ()))
 
     @property
     def f1(self) -> float | None:
@@ -103,8 +107,7 @@ class Model:
 
     @cached_property
     def _bytes(self) -> bytes:
-        version = VERSION if self._outliner else 1
-        text = json.dumps({"format": FORMAT, "version": version, **self._facts})
+        text = json.dumps({"format": FORMAT, "version": VERSION, **self._facts})
         arrays = {"about": np.frombuffer(text.encode(), np.uint8)}
         arrays |= {name: value.astype("<f2") for name, value in self._weights.items()}
         arrays |= {f"outliner.{k}": v.astype("<f2") for k, v in (self._outliner or {}).items()}
@@ -157,16 +160,11 @@ def shipped() -> Model:
     return _parsed((resources.files(__package__) / "finder.npz").read_bytes(), "finder.npz")
 
 
-def check_model(model: Any, ndim: int, channels: int) -> None:
+def check_model(model: Any, channels: int) -> None:
     """Refuse a model that cannot read such an image."""
     if not isinstance(model, Model):
         raise ValueError(
             f"model is a {type(model).__name__}. Pass the result of train, or of Model.load(path)."
-        )
-    if ndim != 2:
-        raise ValueError(
-            "A model reads 2D images, and this is a volume. Work slice by slice, or leave out the "
-            "model. If the extra axis holds channels, say so."
         )
     if model.channels not in (None, channels):
         raise ValueError(
@@ -186,9 +184,7 @@ def _parsed(content: bytes, name: str) -> Model:
                 raise foreign
             facts = json.loads(_array(archive, "about").tobytes())
             known, version = facts.pop("format") == FORMAT, int(facts.pop("version"))
-            model = (
-                _assembled(archive, facts, version) if known and 0 < version <= VERSION else None
-            )
+            model = _assembled(archive, facts) if known and 0 < version <= VERSION else None
     except Exception:  # zipfile and NumPy raise nearly any type on a damaged file
         raise foreign from None
     if known and version > VERSION:
@@ -199,7 +195,7 @@ def _parsed(content: bytes, name: str) -> Model:
     return model
 
 
-def _assembled(archive: zipfile.ZipFile, facts: dict[str, Any], version: int) -> Model | None:
+def _assembled(archive: zipfile.ZipFile, facts: dict[str, Any]) -> Model | None:
     """None unless every array has its shape, and holds numbers."""
     wanted, inputs, fits = None, 1, True
     if "wanted.kind.npy" in archive.namelist():
@@ -209,7 +205,9 @@ def _assembled(archive: zipfile.ZipFile, facts: dict[str, Any], version: int) ->
         fits &= wanted.liked.shape[1:] == wanted.disliked.shape[1:] == (3 * channels + 2,)
         fits &= bool((wanted.radii > 0).all())
     weights = _layers(archive, "", unet.shapes(inputs))
-    outlining = _layers(archive, "outliner.", outliner_unet.shapes()) if version > 1 else None
+    own = any(name.startswith("outliner.") for name in archive.namelist())
+    outlining = _layers(archive, "outliner.", outliner_unet.shapes()) if own else None
+    fits &= all(isinstance(name, str) for name in facts.get("channels", ()))
     fits &= isinstance(facts.get("f1"), float | None)
     return Model(weights, wanted, facts, outlining) if fits else None
 

@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QProgressBar
 
 from ..batch import learning, rest
 from ..batch.folder import Folder, Item, State
-from ..batch.messages import count
+from ..batch.messages import count, listed
 from . import partners
 from .lane import Lane
 from .workspace import Workspace
@@ -69,11 +69,13 @@ class FolderFinding:
         self._lane.finish()
 
     def _end(self, folder: Folder, future: Future) -> None:
+        odd = [item.title for item in folder.compare()]
         self._on_end()
         found, failed = (len(folder.having(k)) for k in (State.FOUND, State.FAILED))
         how = "" if future.exception() else future.result()
         text = "Cancelled. " * self._stop.is_set()
         text += f"Objects are found in {count(found, 'image')}{how}."
         text += f" {failed} failed: see the list." * bool(failed)
-        self._space.say(f"{text} Press J to review them.", "note" if failed else "hint")
+        text += f" Look at {listed(odd, 3)}: the list says why." * bool(odd)
+        self._space.say(f"{text} Press J to review them.", "note" if failed or odd else "hint")
         self._space.attempt(future.result)

@@ -139,9 +139,10 @@ class FolderView:
         self.summary.setToolTip(str(folder.table_path))
 
     def list_images(self, items: Sequence[Item], current: Item | None) -> None:
+        remarks = (item.failure or item.odd * (item.state == State.FOUND) for item in items)
         rows = [
-            (item.title, item.objects, f"{item.state}{': ' * bool(item.failure)}{item.failure}")
-            for item in items
+            (item.title, item.objects, f"{item.state}{': ' * bool(remark)}{remark}")
+            for item, remark in zip(items, remarks, strict=True)
         ]
         self.images.fill(pd.DataFrame(rows, columns=["image", "objects", "state"], dtype=object))
         if current is not None and self.images.currentIndex().row() != items.index(current):

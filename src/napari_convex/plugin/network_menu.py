@@ -41,7 +41,7 @@ def require_fit(space: Workspace) -> None:
     if space.model is not None and space.layers["image"] is not None:
         document = space.empty_document()
         channels = document.pixels.shape[len(document.axes) :] or (1,)
-        check_model(space.model, 2, len(document.segment_on) or channels[0])
+        check_model(space.model, len(document.searched) or channels[0])
 
 
 class NetworkMenu:

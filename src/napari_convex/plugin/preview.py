@@ -8,6 +8,7 @@ from ..core.result import Segmentation
 from ..io.sections import slice_at
 from .layers import role_of
 from .placement import LayerPlane
+from .side_views import SideViews
 from .workspace import Workspace
 
 _WIDTH = 2.0
@@ -16,7 +17,7 @@ _WIDTH = 2.0
 
 class Preview:
     def __init__(self, space: Workspace) -> None:
-        self._space = space
+        self._space, self.sides = space, SideViews(space)
         self._shown: tuple[LayerPlane, Segmentation] | None = None
 
     def show(self, plane: LayerPlane, result: Segmentation) -> None:
@@ -26,6 +27,7 @@ class Preview:
 
     def clear(self) -> None:
         self._shown = None
+        self.sides.show(None, None)
         for layer in self._space.viewer.layers:
             if role_of(layer) == "outline" and len(layer.data):
                 set_segments(layer, np.empty((0, 2, layer.ndim)))
@@ -35,6 +37,7 @@ class Preview:
         if self._shown is None or (layer := self._space.own("outline")) is None:
             return
         plane, result = self._shown
+        self.sides.show(plane, result)
         edges = self._edges(plane, result)
         ends = plane.give(layer, edges.reshape(-1, len(plane.axes))).reshape(-1, 2, layer.ndim)
         ends[:, 1] -= ends[:, 0]

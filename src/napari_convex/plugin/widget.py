@@ -84,6 +84,7 @@ class ConvexWidget(Container):
             self.trainer,
             prompts,
             row(*(buttons[name] for name in ("accept", "other", "discard", "undo"))),
+            self.annotator.preview.sides,
             self.status,
             self.parameters,
             self.results,

@@ -1,6 +1,6 @@
 """Folders of images with their label images, as data sets."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from ..io.image import Image
 from ..io.image_files import read_image
 from ..io.painted import separated
 from ..io.regions import read_regions
+from ..networks.model import Model
 
 
 class Files(NamedTuple):
@@ -80,7 +81,7 @@ def _paired(folder: Path, pairing: Pairing, notes: list[str]) -> list[Files]:
     files = []
     for image, name in zip(images, result_names(images) if images else [], strict=True):
         with about(image):
-            if labels := pairing.file("labels", image, name):
+            if labels := pairing.truth(image, name):
                 files.append(Files(image, labels, pairing.file(NESTED, image, name)))
     truths = {path for one in files for path in (one.labels, one.nested)}
     files = [one for one in files if one.image not in truths]
@@ -92,14 +93,17 @@ def _paired(folder: Path, pairing: Pairing, notes: list[str]) -> list[Files]:
     return files
 
 
-def read(files: Files, options: Options) -> Sample:
+def read(files: Files, options: Options, model: Model | None = None) -> Sample:
     with about(files.image):
         image = read_image(files.image, **options.reading())
         if "T" in image.axes:
             raise ValueError(
                 "It is a time series. Score 2D images or volumes; if it is one, pass --axes ZYX."
             )
-        document, plane = document_on(image, options), (None,) * len(image.axes)
+        document, plane = (
+            replace(document_on(image, options), model=model),
+            (None,) * len(image.axes),
+        )
         notes = list(image.notes)
         labels = _labels(files.labels, image, notes)
         nested = _labels(files.nested, image, notes) if files.nested else None

@@ -28,11 +28,6 @@ class Target:
         return np.pad(self.labels[window] == self.label, 1), corner
 
     @cached_property
-    def row_sums(self) -> np.ndarray:
-        """The running sums of `piece` along its rows, after a column of zeros."""
-        return np.pad(self.piece[0].cumsum(1), ((0, 0), (1, 0)))
-
-    @cached_property
     def outline(self) -> np.ndarray:
         mask, corner = self.piece
         return max(measure.find_contours(mask, 0.5), key=len)[:-1] + corner

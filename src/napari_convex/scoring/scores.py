@@ -80,16 +80,16 @@ class Scorer:
         return steps
 
     def _checked(self, files: Files) -> Sample:
-        sample = read(files, self.options)
+        sample = read(files, self.options, self.model)
         if self.model is not None:
             channels = sample.image.shape[-1] if sample.grid["channel_axis"] else 1
             with about(files.image):
-                check_model(self.model, sample.labels.ndim, channels)
+                check_model(self.model, channels)
         return sample
 
     def rows(self, step: Step) -> Iterator[Row]:
         """An attempt that raises an error scores 0, and its row says why."""
-        sample, path = read(step.files, self.options), step.files.image
+        sample, path = read(step.files, self.options, self.model), step.files.image
         keywords = {"settings": self.settings, "model": self.model, **sample.grid}
         ndim = sample.labels.ndim
         kinds = [kind for kind in step.prompts if ndim == 2 or kind in IN_VOLUMES]

@@ -14,8 +14,6 @@ from .force import OutlinerForce
 
 _FADED, _DISSOLVED = 0.25, 0.7
 """It is gone when its contrast, or its predicted Dice, falls below this share of the recent one."""
-_CLEAR = 0.1
-"""An object known by its wall has hardly any contrast. This share of the crop's range counts."""
 _LEAP = 1.2
 """It is also gone when the best outline lies this many radii from where it was expected."""
 _RENEWED = 0.5

@@ -201,7 +201,9 @@ class OutlinerForce(Force):
     def _shows(self, reading: Reading) -> bool:
         """Whether the colours change across its outline, as at a step or at a line."""
         body = Polytope.hull(reading.rim())
-        seen = self.glance(window_for(body.bounds(), 0.2 * reading.ellipse.radius + 2, self.source.shape), 32)
+        seen = self.glance(
+            window_for(body.bounds(), 0.2 * reading.ellipse.radius + 2, self.source.shape), 32
+        )
         places = seen.grid.to_image(np.argwhere(seen.valid))
         depths = np.rint(body.distance(places) / seen.grid.step.max())
         near = np.abs(depths) <= 3

@@ -8,8 +8,6 @@ from .stars import Stars
 
 _FREE, _FALL = 0.45, 0.3
 """A score falls once the logarithm of the size is this far off the wanted ones, at this rate."""
-_STRICT = 0.2, 3.0
-"""The same at a click, which says nothing of size."""
 _SAME_HUE = 0.5
 """The least cosine between a candidate's contrast and an example's."""
 _GAPS = (0.35, 0.3, 0.3, 0.5)
@@ -24,12 +22,11 @@ _NEARER = 0.7
 """A candidate goes if it is this much nearer to a deleted object than to a wanted one."""
 
 
-def of_size(stars: Stars, radii: np.ndarray, strict: bool = False) -> np.ndarray:
+def of_size(stars: Stars, radii: np.ndarray) -> np.ndarray:
     """1 for the wanted sizes and those near them, and less the further off."""
     low, high = np.log(radii[[0, -1]])
-    free, fall = _STRICT if strict else (_FREE, _FALL)
-    off = np.maximum(low - np.log(stars.radii), np.log(stars.radii) - high) - free
-    return np.exp(-fall * np.maximum(off, 0) ** 2)
+    off = np.maximum(low - np.log(stars.radii), np.log(stars.radii) - high) - _FREE
+    return np.exp(-_FALL * np.maximum(off, 0) ** 2)
 
 
 def of_colour(stars: Stars, wanted: Wanted) -> np.ndarray:

@@ -9,8 +9,6 @@ from .stars import Stars
 
 RADIUS, FINEST = 9.0, 2.0
 """An image is zoomed until its objects have this radius, but enlarged by no more than this."""
-_PULLS, _INWARD, _FURTHEST = 2, 0.97, 0.3
-"""How often a ray moves to the edge, from which share of its length, and by how much at most."""
 _FAINTEST = 0.15
 """Lower peaks are not even candidates."""
 _AROUND = np.indices((3, 3)).reshape(2, -1).T - 1
@@ -27,7 +25,7 @@ def zoom_for(radius: float) -> float:
 def look(picture: Picture, network: unet.Finder, kind: np.ndarray, tile: Tile) -> Stars:
     """A candidate at each peak in the tile's core: of that `kind`, or if it is empty, any."""
     channels = picture.read(tile)
-    centre, lengths, steps = network.outputs(tone.softened(picture.inputs(channels)), kind)
+    centre, lengths = network.outputs(tone.softened(picture.inputs(channels)), kind)
     nearness = 0.5 + 0.5 * np.tanh(centre[..., 0] / 2)
     peaks = np.argwhere((nearness > _FAINTEST) & (nearness == _highest_around(nearness)))
     places = corner(tile.whole) + unet.STRIDE * peaks
@@ -38,9 +36,8 @@ def look(picture: Picture, network: unet.Finder, kind: np.ndarray, tile: Tile) -
     near = nearness[cells[..., 0], cells[..., 1]]
     shares = (near**3 / (near**3).sum(1, keepdims=True))[..., None]
     lengths = np.clip(lengths[cells[..., 0], cells[..., 1]], -3, 3)
-    rays = (shares * unet.UNIT * np.exp(lengths)).sum(1)
+    rays = (shares * unet.UNIT * np.exp(lengths)).sum(1) / tile.zoom
     centres = unet.STRIDE * (shares * cells).sum(1)
-    rays = _on_edges(centres, rays, steps) / tile.zoom
     centres, zooms = centres + corner(tile.whole), np.full(len(peaks), tile.zoom)
     stars = Stars(image_places(picture, tile.zoom, centres), rays, near.max(1), zooms, np.empty(0))
     return stars._replace(tones=_tones(picture, tile, channels, stars))
@@ -81,30 +78,6 @@ def _highest_around(values: np.ndarray) -> np.ndarray:
     padded = np.pad(values, 1, mode="edge")
     rows = np.maximum(np.maximum(padded[:-2], padded[1:-1]), padded[2:])
     return np.maximum(np.maximum(rows[:, :-2], rows[:, 1:-1]), rows[:, 2:])
-
-
-def _between(values: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """Interpolate (rows, columns, n) values at (2, ...) places. Their border goes on outside."""
-    last = np.array(values.shape[:2]) - 1
-    places = np.clip(np.moveaxis(cells, 0, -1), 0, last)
-    low = places.astype(int)
-    (top, left), (bottom, right) = (
-        np.moveaxis(one, -1, 0) for one in (low, np.minimum(low + 1, last))
-    )
-    y, x = np.moveaxis(places - low, -1, 0)[..., None]
-    upper = (1 - x) * values[top, left] + x * values[top, right]
-    lower = (1 - x) * values[bottom, left] + x * values[bottom, right]
-    return ((1 - y) * upper + y * lower).astype(values.dtype)
-
-
-def _on_edges(centres: np.ndarray, rays: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """An output at the edge knows its place better than one at the centre, so rays move there."""
-    moved = _INWARD * rays
-    for _ in range(_PULLS):
-        cells = (centres[:, None] + moved[..., None] * unet.SPOKES).T / unet.STRIDE
-        for step, along in zip(_between(steps, cells).T, unet.SPOKES.T, strict=True):
-            moved = moved + step * along
-    return np.clip(moved, (1 - _FURTHEST) * rays, (1 + _FURTHEST) * rays)
 
 
 def _tones(picture: Picture, tile: Tile, channels: np.ndarray, stars: Stars) -> np.ndarray:

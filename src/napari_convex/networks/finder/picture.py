@@ -1,23 +1,25 @@
-"""The image as the network reads it: in its own range of intensities, at any zoom, tile by tile."""
+"""The image as the network reads it: at any zoom, tile by tile."""
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from ...core.hot_pixels import without_hot_pixels
 from ...core.source import Source
-from ...geometry.windows import Window, extent
+from ...geometry.windows import Window
 from . import tone
 from .unet import COARSEST
 
 TILE, MARGIN = 48 * COARSEST, 6 * COARSEST
 """The zoomed pixels that one run answers for, and those around them that it also reads."""
-_GLIMPSE, _GLIMPSES, _MOST_SAMPLES = 1024, 12, 1 << 18
-"""Intensities are judged from a sample of at most this many windows of this side."""
-_SAMPLES_IN_WINDOW = 1 << 12
+_GLIMPSE, _GLIMPSES, _MOST_SAMPLES = {2: 1024, 3: 160}, 12, 1 << 18
+"""Colours are judged from a sample of at most this many windows of this side."""
+_RARE, _BEYOND_NOISE = 0.01, 30
+"""No pixel counts for more than the strongest share does, or than this many typical ones."""
+_TAIL = 0.001
 _TAPS = 3
 """The most image pixels that are read along a zoomed pixel."""
 
@@ -42,42 +44,41 @@ class Picture:
     """0 if the image has no contrast."""
     colours: np.ndarray
     """(channels, inputs) how the network's inputs are mixed."""
+    field: float
+    """The share of the image that lies within padding, or 0 if it has none."""
 
     @classmethod
-    def of(cls, source: Source, window: Window | None = None) -> "Picture":
-        """Its one input is the mixture of channels that varies most, in all or in a window."""
-        sample = _glimpse(source, window)
-        level = np.median(sample, axis=0)
-        step = max(tone.span(channel)[1] for channel in sample.T)
-        sample = (sample - level) / (step or 1)
+    def of(cls, source: Source) -> "Picture":
+        """Its one input is the mixture of channels that varies most."""
+        sample, field = _glimpse(source)
+        sample -= (level := np.median(sample, axis=0))
+        lengths = np.abs(sample).max(1)
+        most = max(np.quantile(lengths, 1 - _RARE), _BEYOND_NOISE * np.median(lengths))
+        most = most or lengths.max()
+        sample *= np.divide(most, lengths, out=np.ones_like(lengths), where=lengths > most)[:, None]
+        low, high = np.quantile(sample, [_TAIL, 1 - _TAIL], axis=0)
+        step = float((high - low).max() or np.ptp(sample)) / 3
+        sample /= step or 1
         colours = np.linalg.eigh(np.atleast_2d(np.cov(sample.T, bias=True)))[1][:, -1:]
-        return cls(source, sample, level, step, colours * (np.sign(colours.sum()) or 1))
+        return cls(source, sample, level, step, colours * (np.sign(colours.sum()) or 1), field)
 
     def mixed(self, colours: np.ndarray) -> "Picture":
         return replace(self, colours=colours)
 
-    @cached_property
-    def _mixing(self) -> tuple[np.ndarray, np.ndarray]:
-        """The first input sets the gain of all, so that a colour that is absent stays faint."""
-        inputs = self.sample @ self.colours
-        step = tone.span(inputs[:, 0])[1] or 1
-        return (self.colours / step).astype("f4"), (np.median(inputs, axis=0) / step).astype("f4")
-
     @property
     def extent(self) -> np.ndarray:
         return self.source.aspect * self.source.shape
+
+    def is_field(self, radii: np.ndarray) -> np.ndarray:
+        """Whether an object of each radius would be all that was imaged, within its padding."""
+        shares = np.pi * radii**2 / self.extent.prod()
+        return (shares > max(0.7 * self.field, 0.1)) & (shares < 3 * self.field)
 
     def size(self, zoom: float) -> tuple[int, ...]:
         return tuple(max(int(side * zoom), 1) for side in self.extent)
 
     def tiles(self, zoom: float) -> list[Tile]:
         return [self._tile(zoom, core, MARGIN) for core in product(*self._spans(zoom))]
-
-    def tile_at(self, zoom: float, place: np.ndarray) -> Tile:
-        """The one of `tiles` that holds a place."""
-        steps = zoomed_places(self, zoom, place) // TILE
-        pairs = zip(self._spans(zoom), steps, strict=True)
-        return self._tile(zoom, tuple(s[int(np.clip(n, 0, len(s) - 1))] for s, n in pairs), MARGIN)
 
     def _spans(self, zoom: float) -> list[list[slice]]:
         return [
@@ -119,7 +120,8 @@ class Picture:
         corners = tuple((np.array(box)[::-1].T + 1).ravel().tolist())
         for channel, level in enumerate(self.level):
             with np.errstate(over="ignore", invalid="ignore"):
-                plane = ((pixels[..., channel] - level) / (self.step or 1)).astype(np.float32)
+                plane = without_hot_pixels(pixels[..., channel]) - level
+                plane = (plane / (self.step or 1)).astype(np.float32)
             plane = np.clip(np.nan_to_num(plane, copy=False, posinf=0, neginf=0), -1e6, 1e6)
             pad = [(1, max(math.ceil(b[1]) - n, 1)) for b, n in zip(box, plane.shape, strict=True)]
             padded = Image.fromarray(np.pad(plane, pad, mode="edge"))
@@ -128,8 +130,7 @@ class Picture:
 
     def inputs(self, channels: np.ndarray) -> np.ndarray:
         """What `read` gave, as the network's inputs before `tone.softened`."""
-        mixing, level = self._mixing
-        return (channels.reshape(-1, len(mixing)) @ mixing - level).reshape(*channels.shape[:2], -1)
+        return tone.normalised(channels @ self.colours.astype(np.float32))
 
 
 def zoomed_places(picture: Picture, zoom: float, places: np.ndarray) -> np.ndarray:
@@ -146,16 +147,20 @@ def spread(items: list, most: int | None) -> list:
     return [items[n] for n in chosen]
 
 
-def _glimpse(source: Source, window: Window | None) -> np.ndarray:
-    """A sample of the finite pixels; a single 0 if there is none."""
-    if window:
-        windows, share = [window], math.prod(extent(window)) / _SAMPLES_IN_WINDOW
-    else:
-        corners = spread(list(product(*(range(0, n, _GLIMPSE) for n in source.shape))), _GLIMPSES)
-        windows = [tuple(slice(first, first + _GLIMPSE) for first in one) for one in corners]
-        share = min(math.prod(source.shape), len(corners) * _GLIMPSE**2) / _MOST_SAMPLES
-    stride = math.ceil(math.sqrt(share))
-    keys = [tuple(slice(part.start, part.stop, stride) for part in one) for one in windows]
+def _glimpse(source: Source) -> tuple[np.ndarray, float]:
+    """A sample of the finite pixels outside flat areas, or a single 0; and `Picture.field`."""
+    side = _GLIMPSE[source.ndim]
+    corners = spread(list(product(*(range(0, n, side) for n in source.shape))), _GLIMPSES)
+    share = min(math.prod(source.shape), len(corners) * side**source.ndim) / _MOST_SAMPLES
+    stride = math.ceil(share ** (1 / source.ndim))
+    keys = [tuple(slice(first, first + side, stride) for first in one) for one in corners]
     sample = np.concatenate([source.read(key).reshape(-1, source.channels) for key in keys])
     sample = sample[np.isfinite(sample).all(1)].astype(float)
-    return sample if len(sample) else np.zeros((1, source.channels))
+    changes = (sample != np.roll(sample, 1, 0)).any(1)
+    if not (varied := changes | np.roll(changes, -1)).any():
+        return np.zeros((1, source.channels)), 0.0
+    if not (rim := varied & ~np.roll(varied, 2)).any():
+        return sample, 0.0
+    # Towards a ground that is clipped the values fade, but at padding they jump.
+    gaps = np.abs(sample - np.median(sample[~varied], axis=0)).max(1)
+    return sample[varied], varied.mean() * (np.median(gaps[rim]) > 0.6 * np.median(gaps[varied]))

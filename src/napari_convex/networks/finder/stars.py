@@ -45,6 +45,10 @@ class Stars(NamedTuple):
         """Those of discs of the same area."""
         return np.sqrt((self.rays**2).mean(1))
 
+    @property
+    def contrasts(self) -> np.ndarray:
+        return self.tones[:, 0] - self.tones[:, 2]
+
     def points(self, scale: float | np.ndarray = 1.0) -> np.ndarray:
         """(rows, rays, 2)"""
         return self.centres[:, None] + (scale * self.rays)[..., None] * SPOKES
@@ -63,9 +67,6 @@ class Stars(NamedTuple):
 
     def where(self, rows: np.ndarray | slice | list[int]) -> "Stars":
         return Stars(*(field[rows] for field in self))
-
-    def holding(self, place: np.ndarray) -> np.ndarray:
-        return self.depth(np.tile(place, (self.total, 1, 1)))[:, 0] > 0
 
     def depth(self, points: np.ndarray) -> np.ndarray:
         """For (rows, n, 2) points: 1 at the row's centre, 0 on its outline, negative outside."""
@@ -116,12 +117,7 @@ def overlaps_between(stars: Stars, others: Stars) -> Overlaps:
     return pairs._replace(second=pairs.second - stars.total)
 
 
-def shared_with(stars: Stars, others: Stars) -> np.ndarray:
-    """For each of the `stars`, the largest share of their union that it has with another."""
-    pairs, shares = overlaps_between(stars, others), np.zeros(stars.total)
-    np.maximum.at(shares, pairs.first, pairs.of_union)
-    return shares
-
-
 def matched(stars: Stars, others: Stars) -> np.ndarray:
-    return shared_with(stars, others) > 0.5
+    """Whether each shares over half of their union with one of the others."""
+    pairs = overlaps_between(stars, others)
+    return np.isin(np.arange(stars.total), pairs.first[pairs.of_union > 0.5])

@@ -1,9 +1,10 @@
-"""The network on one image, set to one kind of object, at any zooms. No tile is read twice."""
+"""The network over the tiles of an image, at any zooms. No tile is read twice."""
 
 from collections.abc import Generator, Sequence
 
 import numpy as np
 
+from ...core.runs import in_threads
 from . import merging
 from .kind import Wanted
 from .looking import look, zoom_for
@@ -20,36 +21,42 @@ _FAR_LARGER = 4
 
 
 class Sweep:
-    def __init__(self, picture: Picture, network: Finder, wanted: Wanted | None = None) -> None:
-        self.picture = picture.mixed(wanted.colours) if wanted else picture
-        self._network, self._kind = network, wanted.kind if wanted else np.empty(0)
-        self._seen: dict[str, Stars] = {}
+    def __init__(self, network: Finder, workers: int = 1) -> None:
+        self.network, self.workers = network, workers
+        self._seen: dict[tuple[Picture, bytes, str], Stars] = {}
 
-    def at(self, tile: Tile) -> Stars:
-        if (key := repr(tile)) not in self._seen:
-            self._seen[key] = look(self.picture, self._network, self._kind, tile)
-        return self._seen[key]
+    def over(
+        self, picture: Picture, wanted: Wanted | None, zooms: list[float], most: int | None = None
+    ) -> Search:
+        """The candidates of this kind, or of any, in at most so many tiles of each zoom."""
+        mixed, kind = (picture.mixed(wanted.colours), wanted.kind) if wanted else (picture, _ANY)
 
-    def over(self, zooms: Sequence[float], most: int | None = None) -> Search:
-        """The candidates at these zooms, in at most so many tiles of each."""
-        tiles, parts = [one for zoom in zooms for one in spread(self.picture.tiles(zoom), most)], []
-        for done, tile in enumerate(tiles):
-            yield done, len(tiles)
-            parts.append(self.at(tile))
+        def at(tile: Tile) -> Stars:
+            if (key := (picture, kind.tobytes(), repr(tile))) not in self._seen:
+                self._seen[key] = look(mixed, self.network, kind, tile)
+            return self._seen[key]
+
+        tiles, parts = [one for zoom in zooms for one in spread(picture.tiles(zoom), most)], []
+        for stars in in_threads(at, tiles, self.workers):
+            parts.append(stars)
+            yield len(parts), len(tiles)
         return merging.pooled(joined(parts), zooms)
 
-    def zooms(self, radii: np.ndarray) -> list[float]:
-        """From one that suits about half the small radius, to one for objects far too large."""
-        finest = zoom_for(radii[1])
-        while finest <= 0.625 * zoom_for(radii[0] / 2):
-            finest *= 2
-        return self.down_from(finest, zoom_for(_FAR_LARGER * radii[2]))
 
-    def down_from(self, finest: float, coarsest: float = _COARSEST) -> list[float]:
-        """Each is half the one before."""
-        zooms = [finest]
-        while (zoom := zooms[-1] / 2) >= coarsest and min(
-            self.picture.size(zoom)
-        ) >= _SMALLEST_SIDE:
-            zooms.append(zoom)
-        return zooms
+_ANY = np.empty(0)
+
+
+def zooms_for(picture: Picture, radii: Sequence[float] | np.ndarray) -> list[float]:
+    """From one that suits about half the small radius, to one for objects far too large."""
+    finest = zoom_for(radii[1])
+    while finest <= 0.625 * zoom_for(radii[0] / 2):
+        finest *= 2
+    return down_from(picture, finest, zoom_for(_FAR_LARGER * radii[2]))
+
+
+def down_from(picture: Picture, finest: float, coarsest: float = _COARSEST) -> list[float]:
+    """Each is half the one before."""
+    zooms = [finest]
+    while (zoom := zooms[-1] / 2) >= coarsest and min(picture.size(zoom)) >= _SMALLEST_SIDE:
+        zooms.append(zoom)
+    return zooms

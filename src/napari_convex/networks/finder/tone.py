@@ -1,17 +1,58 @@
-"""From an image's intensities to the network's, whatever their unit and range."""
+"""From an image's intensities to the network's, by what lies near each pixel.
+
+Nothing far away has a say, and neither has the small share of an image that a speck, a seam or the
+edge of the field covers. Blocks of one value, such as padding, hold no data.
+"""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-_TAIL = 0.001
-"""This share of the pixels at each end may be hot or dead."""
+_BLOCK, _REACH = 16, 6
+"""The side of a block in pixels, and how many blocks to each side of it are near."""
+_USUAL, _MOST = 0.75, 2.5
+"""The strongest block sets the gain, as far as it is within this factor of this quantile."""
+_RANGE = 2.6
+"""What the range of that block becomes."""
+_LIMIT = 9.0
 
 
-def span(values: np.ndarray) -> tuple[float, float]:
-    """The level that becomes 0, and the step that becomes 1. That is 0 with no contrast."""
-    low, middle, high = np.quantile(values, [_TAIL, 0.5, 1 - _TAIL])
-    return float(middle), float((high - low) or np.ptp(values)) / 3
+def normalised(inputs: np.ndarray) -> np.ndarray:
+    """(rows, columns, inputs), with the ground near 0. The first input sets the gain of all.
+
+    So a colour that is absent stays faint.
+    """
+    shape, (rows, columns) = inputs.shape[:2], (-(-n // _BLOCK) for n in inputs.shape[:2])
+    padded = np.pad(inputs, [(0, -n % _BLOCK) for n in shape] + [(0, 0)], mode="symmetric")
+    blocks = padded.reshape(rows, _BLOCK, columns, _BLOCK, -1).transpose(4, 0, 2, 1, 3)
+    blocks = np.sort(blocks.reshape(-1, rows, columns, _BLOCK**2))
+    middles, ranges = blocks[..., _BLOCK**2 // 2], blocks[0, ..., -2] - blocks[0, ..., 1]
+    varied = ranges > 1e-5 * np.abs(middles[0])
+    usual, most = _quantiles(ranges, varied, _USUAL, 1)
+    steps = np.pad(np.log(np.minimum(most, _MOST * usual) / _RANGE + 1e-30), 1, mode="edge")
+    steps = np.exp(_spread(sliding_window_view(steps, (3, 3)).mean((2, 3)), shape))
+    levels = [_spread(*_quantiles(one, varied, 0.5), shape) for one in middles]
+    return (inputs - np.stack(levels, -1)) / steps[..., None]
 
 
 def softened(values: np.ndarray) -> np.ndarray:
-    """Squeeze what lies far beyond the span."""
-    return 2 * np.arcsinh(values / 2)
+    """Squeeze what is far stronger than the usual."""
+    return np.clip(2 * np.arcsinh(values / 2), -_LIMIT, _LIMIT)
+
+
+def _quantiles(values: np.ndarray, valid: np.ndarray, *shares: float) -> np.ndarray:
+    """Over the valid blocks near each block. One that has none takes those of all blocks."""
+    padded = np.pad(np.where(valid, values, np.inf), _REACH, constant_values=np.inf)
+    near = np.sort(sliding_window_view(padded, (2 * _REACH + 1,) * 2).reshape(*values.shape, -1))
+    counts = (near < np.inf).sum(-1, keepdims=True)
+    found = np.take_along_axis(near, np.rint(np.maximum(counts - 1, 0) * shares).astype(int), -1)
+    overall = np.quantile(values[valid] if valid.any() else values, shares)
+    return np.moveaxis(np.where(counts, found, overall), -1, 0)
+
+
+def _spread(blocks: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """From the blocks' centres to every pixel."""
+    from PIL import Image
+
+    box = (0, 0, shape[1] / _BLOCK, shape[0] / _BLOCK)
+    image = Image.fromarray(blocks.astype(np.float32))
+    return np.asarray(image.resize(shape[::-1], Image.Resampling.BILINEAR, box))

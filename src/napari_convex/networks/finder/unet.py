@@ -1,8 +1,8 @@
 """The finder's wiring.
 
 A U-Net of four levels reads an image whose objects have a radius of about 4 to 32 pixels. At
-every second pixel it says how near an object's centre is, how far the edge lies along each of 32
-rays, and the step to the nearest edge. Given a *kind*, the mean of its encoder's features over some
+every second pixel it says how near an object's centre is, and how far the edge lies along each of
+32 rays. Given a *kind*, the mean of its encoder's features over some
 examples, it compares every pixel with that and answers for objects of that kind alone.
 
 Arrays are (..., rows, columns, features).
@@ -41,7 +41,7 @@ def shapes(inputs: int) -> dict[str, tuple[int, ...]]:
         layers |= {f"compare{level}": (width, width), f"recall{level}": (KIND, width)}
         if level:
             layers[f"lift{level}"] = (width, WIDTHS[level - 1])
-    return layers | {"centre": (WIDTHS[0], 1), "rays": (WIDTHS[0], RAYS), "edge": (WIDTHS[0], 2)}
+    return layers | {"centre": (WIDTHS[0], 1), "rays": (WIDTHS[0], RAYS)}
 
 
 def encode(layers: Layers, x: Any) -> list[Any]:
@@ -64,7 +64,7 @@ def compared(layers: Layers, levels: list[Any], kind: Any) -> list[Any]:
 
 
 def decode(layers: Layers, levels: list[Any]) -> Any:
-    """The features that the layers "centre", "rays" and "edge" read."""
+    """The features that the layers "centre" and "rays" read."""
     x = None
     for level, own in reversed(list(enumerate(levels))):
         x = own if x is None else own + layers.enlarge(layers.mix(f"lift{level + 1}", x), own)
@@ -74,10 +74,10 @@ def decode(layers: Layers, levels: list[Any]) -> Any:
 
 
 def forward(layers: Layers, x: Any, kind: Any = None) -> list[Any]:
-    """The outputs "centre", "rays" and "edge"."""
+    """The outputs "centre" and "rays"."""
     levels = encode(layers, x)
     features = decode(layers, levels if kind is None else compared(layers, levels, kind))
-    return [layers.mix(name, features) for name in ("centre", "rays", "edge")]
+    return [layers.mix(name, features) for name in ("centre", "rays")]
 
 
 class Finder:

@@ -13,7 +13,6 @@ _PROBES = 64
 _SMALLEST, _LARGEST = 2.5, 40.0
 """Objects of other radii are left to other scales."""
 _HALVINGS = 8
-_NEAR = 3.5
 
 
 class Crop(NamedTuple):
@@ -21,9 +20,6 @@ class Crop(NamedTuple):
     centre: np.ndarray
     """At each output: 1 at an object's centre, falling to 0 at its edge."""
     known: np.ndarray
-    edge: np.ndarray
-    near: np.ndarray
-    """At each output: the step to the nearest edge, and whether that is short."""
     probes: np.ndarray
     """Flat indices of some outputs near centres."""
     rays: np.ndarray
@@ -69,9 +65,8 @@ def crop(
     owner = np.where(known & (radii[owner] <= _LARGEST), owner, 0)
     inside = np.flatnonzero(owner)
     centre, rays = np.zeros(owner.shape, np.float32), np.zeros((_PROBES, len(SPOKES)), np.float32)
-    edges = _edges(labels, (radii >= _SMALLEST) & (radii <= _LARGEST))
     if not len(inside):
-        return Crop(pixels, centre, known, *edges, np.zeros(_PROBES, int), rays, rays)
+        return Crop(pixels, centre, known, np.zeros(_PROBES, int), rays, rays)
     ids = owner.ravel()[inside]
     points = STRIDE * np.array(np.divmod(inside, owner.shape[1]))
     nearness, areas = _nearness(labels, ids, points)
@@ -79,23 +74,7 @@ def crop(
     odds = nearness**3 / areas**0.8 + 1e-12
     chosen = rng.choice(len(inside), _PROBES, p=odds / odds.sum())
     lengths, counts = _rays(labels, points[:, chosen], 4 * radii[ids[chosen]])
-    return Crop(pixels, centre, known, *edges, inside[chosen], np.log(lengths / UNIT), counts)
-
-
-def _edges(labels: np.ndarray, shown: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """An edge lies halfway between two known pixels, of which one belongs to a `shown` label."""
-    known, own = labels != UNKNOWN, shown[labels] & (labels > 0)
-    cracks = np.zeros((2, *labels.shape), bool)
-    for axis, (a, b) in enumerate([(np.s_[:-1, :], np.s_[1:, :]), (np.s_[:, :-1], np.s_[:, 1:])]):
-        cracks[axis][a] = (labels[a] != labels[b]) & known[a] & known[b] & (own[a] | own[b])
-    cells = np.indices(labels.shape)[:, ::STRIDE, ::STRIDE]
-    if not cracks.any():
-        return np.zeros((*cells.shape[1:], 2), np.float32), np.zeros(cells.shape[1:], bool)
-    nearest = ndimage.distance_transform_edt(~cracks.any(0), None, False, True)
-    y, x = nearest = nearest[:, ::STRIDE, ::STRIDE]
-    steps = nearest - cells + cracks[:, y, x] / (2 * cracks[:, y, x].sum(0))
-    near = (np.hypot(*steps) < _NEAR) & known[::STRIDE, ::STRIDE]
-    return np.moveaxis(steps, 0, -1).astype(np.float32), near
+    return Crop(pixels, centre, known, inside[chosen], np.log(lengths / UNIT), counts)
 
 
 def _nearness(

@@ -9,8 +9,8 @@ from torch.nn import functional
 from .crops import Crop
 from .layers import TorchLayers
 
-_CENTRES, _EDGES = 3.0, 0.4
-"""The weights of these losses against the rays'."""
+_CENTRES = 3.0
+"""The weight of this loss against the rays'."""
 
 
 def stacked(crops: Sequence[Crop]) -> Crop:
@@ -19,11 +19,10 @@ def stacked(crops: Sequence[Crop]) -> Crop:
 
 
 def loss(layers: TorchLayers, features: torch.Tensor, batch: Crop) -> torch.Tensor:
-    centre, known, edge, near, probes, rays, counts = map(torch.as_tensor, batch[1:])
+    centre, known, probes, rays, counts = map(torch.as_tensor, batch[1:])
     said = layers.mix("centre", features)[..., 0].float()
     wrong = functional.binary_cross_entropy_with_logits(said, centre, known.float())
     probed = features.flatten(1, 2)[torch.arange(len(probes))[:, None], probes]
     with torch.autocast("cpu", enabled=False):
         off = (layers.mix("rays", probed.float()) - rays).abs()
-        astray = (layers.mix("edge", features[near].float()) - edge[near]).abs().sum()
-    return _CENTRES * wrong + (off * counts).mean() + _EDGES * astray / near.numel()
+    return _CENTRES * wrong + (off * counts).mean()

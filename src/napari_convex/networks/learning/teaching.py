@@ -21,13 +21,15 @@ _BATCH, _RATE = 6, 5e-4
 _OUTLINER_BATCH, _OUTLINER_RATE = 12, 4e-4
 
 
-def teach(lessons: Sequence[Lesson]) -> Generator[tuple[int, int], None, Model]:
-    """Yields how many steps are done, and of how many."""
+def teach(
+    lessons: Sequence[Lesson], plane: str, channels: Sequence[str]
+) -> Generator[tuple[int, int], None, Model]:
+    """Yields how many steps are done, and of how many. `plane` is the summary's word for one."""
     lessons, exams = held_out(lessons)
     total = STEPS + 1
     yield 0, total
-    pictures, objects = [one.picture for one in lessons], [one.objects for one in lessons]
-    colours, radii = _all_colours(colours_for(pictures, objects)), sizes_of(pictures, objects)
+    marked = [(one.picture, one.objects) for one in lessons]
+    colours, radii = _all_colours(colours_for(marked)), sizes_of(marked)
     lessons = [replace(one, picture=one.picture.mixed(colours)) for one in lessons]
     nothing = np.empty((0, 3 * len(colours) + 2))
     wanted = Wanted(colours, np.empty(0), radii, nothing, nothing)
@@ -51,10 +53,11 @@ def teach(lessons: Sequence[Lesson]) -> Generator[tuple[int, int], None, Model]:
             next(outlined)
         yield step, total
     weights = layers.weights()
-    f1 = f1_of(model_of(weights, wanted), exams) if exams else None
+    f1 = f1_of(unet.Finder(weights), wanted, exams) if exams else None
     yield total, total
-    counts = (sum(some.total for some in objects), len(lessons), sum(e.truth.total for e in exams))
-    return model_of(weights, wanted, outliner.weights(), f1=f1, summary=_summary(*counts, f1))
+    objects, held = sum(some.total for _, some in marked), sum(e.truth.total for e in exams)
+    summary = _summary(objects, len(lessons), plane, held, f1)
+    return model_of(weights, wanted, outliner.weights(), f1=f1, summary=summary, channels=channels)
 
 
 def _outliner_steps(layers: TorchLayers, lessons: Sequence[Lesson], steps: int) -> Iterator[float]:
@@ -79,10 +82,9 @@ def _all_colours(first: np.ndarray) -> np.ndarray:
     return np.hstack([first, 2 * np.linalg.svd(first)[0][:, 1:]])
 
 
-def _summary(objects: int, images: int, held: int, f1: float | None) -> str:
-    learnt = (
-        f"Trained on {objects} object{'s' * (objects != 1)} in {images} image{'s' * (images != 1)}."
-    )
+def _summary(objects: int, images: int, plane: str, held: int, f1: float | None) -> str:
+    learnt = f"Trained on {objects} object{'s' * (objects != 1)}"
+    learnt += f" in {images} {plane}{'s' * (images != 1)}."
     if f1 is None:
         return f"{learnt} These are too few to hold some out, so there is no F1. Label more."
     rough = " With so few, that figure is rough." * (held < 20)

@@ -8,9 +8,11 @@ import numpy as np
 
 from ...core.runs import complete
 from ..finder import search
+from ..finder.kind import Wanted
 from ..finder.picture import spread
 from ..finder.stars import Stars, matched
-from ..model import Model, finder_of, parts_of
+from ..finder.sweep import Sweep
+from ..finder.unet import Finder
 from .lessons import UNKNOWN, Lesson
 
 _SHARE, _FEWEST, _MOST_IMAGES = 0.15, 10, 8
@@ -51,13 +53,13 @@ def held_out(lessons: Sequence[Lesson]) -> tuple[list[Lesson], list[Exam]]:
     return (rest, exams) if any(one.objects.total for one in rest) else (list(lessons), [])
 
 
-def f1_of(model: Model, exams: Sequence[Exam]) -> float:
+def f1_of(network: Finder, wanted: Wanted, exams: Sequence[Exam]) -> float:
     """An object is found if an outline shares over half of their union with it."""
     hits = misses = 0
     for exam in exams:
         lesson = exam.lesson
         known = search.Known.nothing(lesson.picture.source.channels)
-        found = complete(search.find(lesson.picture, finder_of(model), parts_of(model)[1], known))
+        found = complete(search.find(Sweep(network), lesson.picture, wanted, known))
         last = np.array(lesson.labels.shape) - 1
         pixels = np.clip(np.rint(found.centres / lesson.picture.source.aspect), 0, last).astype(int)
         judged = (found.centres[:, 1] > exam.start) & (lesson.labels[tuple(pixels.T)] != UNKNOWN)

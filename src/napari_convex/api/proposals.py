@@ -1,0 +1,141 @@
+"""Where the objects of an image or a volume lie: the finder's part of Find all."""
+
+from collections.abc import Generator, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..core.result import Segmentation
+from ..core.runs import complete, in_threads
+from ..core.slabs import Slab, depth_axis
+from ..core.source import Source
+from ..geometry.windows import corner
+from ..networks.finder import search, survey
+from ..networks.finder.kind import Wanted
+from ..networks.finder.looking import zoom_for
+from ..networks.finder.picture import Picture
+from ..networks.finder.stars import Stars
+from ..networks.finder.sweep import Search, Sweep, down_from
+from ..networks.finder.wanted import Marked, traits_of, wanted_from
+from ..networks.model import Model, finder_of, parts_of, shipped
+
+Progress = tuple[int, int]
+
+_SURVEY_PITCH, _PITCH = 6.0, 0.8
+"""How far apart a volume's planes are read: in pixels at first, and then in typical radii."""
+_OWN_KIND, _BETTER = 5, 1.5
+"""An image of a folder keeps its own kind if that has so many objects, and this much more merit."""
+
+
+class Proposer:
+    """The finder on one image. Lengths are in units of the shortest pixel side."""
+
+    def __init__(self, source: Source, model: Model | None = None, workers: int = 1) -> None:
+        self.source, self._model = source, model or shipped()
+        self._sweep = Sweep(finder_of(self._model), workers)
+        self._nothing = search.Known.nothing(source.channels)
+
+    @cached_property
+    def picture(self) -> Picture:
+        return Picture.of(self.source)
+
+    def marked(self, objects: Sequence[Segmentation]) -> Marked:
+        """The objects as the finder sees them. A body counts by its largest slice."""
+        source, objects = self.source, [one for one in objects if not one.empty]
+        if source.ndim == 2:
+            return [(self.picture, stars_of(source, objects))] if objects else []
+        axis, marked = depth_axis(source), []
+        for one in objects:
+            slices, first = np.moveaxis(one.window_mask, axis, 0), corner(one.window)
+            plane = self._plane(int(first[axis] + (index := slices.sum((1, 2)).argmax())))
+            pixels = np.argwhere(slices[index]) + np.delete(first, axis)
+            marked.append((plane, Stars.around([pixels * plane.source.aspect], source.channels)))
+        return marked
+
+    def obvious(
+        self, radius: float | None, disliked: Marked = ()
+    ) -> Generator[Progress, None, Marked]:
+        if not self.picture.step:
+            return []
+        planes = self._planes(radius or _SURVEY_PITCH)
+        fairly = [planes[n] for n in np.random.default_rng(0).permutation(len(planes))]
+        unwanted = traits_of(disliked, self.source.channels)
+        return (yield from survey.obvious(self._sweep, fairly, unwanted, radius))
+
+    def wanted(
+        self, liked: Marked, disliked: Marked, radius: float | None
+    ) -> Generator[Progress, None, Wanted | None]:
+        """What the model, or the examples, or else the image itself says to look for."""
+        if not self.picture.step:
+            return None
+        if wanted := parts_of(self._model)[1]:
+            middle = (planes := self._planes(wanted.radii[1]))[len(planes) // 2]
+            wanted = wanted.sized(
+                radius or (yield from survey.size_in(self._sweep, middle, wanted))
+            )
+            unwanted = traits_of(disliked, self.source.channels)
+            return wanted._replace(disliked=np.vstack([wanted.disliked, unwanted]))
+        if liked:
+            wanted = wanted_from(self._sweep.network, liked, disliked)
+        elif picks := (yield from self.obvious(radius, disliked)):
+            wanted = wanted_like(picks, disliked, self._model)
+        return wanted and wanted.sized(radius or wanted.radii[1])
+
+    def in_plane(self, wanted: Wanted, known: search.Known, told: bool) -> Search:
+        return search.find(self._sweep, self.picture, wanted, known, told)
+
+    def in_volume(self, wanted: Wanted, told: bool) -> Generator[Progress, None, np.ndarray]:
+        """Sections of the objects, as rows: three coordinates, a radius and a score."""
+        axis, zoom = depth_axis(self.source), zoom_for(wanted.radii[1])
+        planes, rows = self._planes(_PITCH * wanted.radii[1]), [np.empty((0, 5))]
+
+        def sections(plane: Picture) -> np.ndarray:
+            assert isinstance(plane.source, Slab)
+            sweep, zooms = Sweep(self._sweep.network), down_from(plane, zoom)[:2]
+            stars = complete(search.find(sweep, plane, wanted, self._nothing, told, zooms))
+            depth = plane.source.index * self.source.aspect[axis]
+            centres = np.insert(stars.centres, axis, depth, axis=1)
+            return np.column_stack([centres, stars.radii, stars.scores])
+
+        for found in in_threads(sections, planes, self._sweep.workers):
+            yield len(rows), len(planes)
+            rows.append(found)
+        return np.concatenate(rows)
+
+    def unless_unlike(
+        self, usual: Wanted, radius: float | None
+    ) -> Generator[Progress, None, Wanted]:
+        """A folder's kind of object, unless this image is clearly full of another."""
+        plane = (planes := self._planes(usual.radii[1]))[len(planes) // 2]
+        found = yield from search.find(self._sweep, plane, usual, self._nothing, False)
+        sized = found.total and abs(np.log(search.typical(found) / usual.radii[1])) < 0.45
+        if (sized and found.total >= _OWN_KIND) or not (
+            own := (yield from self.wanted([], [], radius))
+        ):
+            return usual
+        others = yield from search.find(self._sweep, plane, own, self._nothing, False)
+        full = others.total >= _OWN_KIND and survey.cover(plane, others) > survey.DEBRIS
+        better = search.merit(others).sum() > _BETTER * search.merit(found).sum()
+        return own if full and better else usual
+
+    def _planes(self, pitch: float) -> list[Picture]:
+        if self.source.ndim == 2:
+            return [self.picture]
+        axis = depth_axis(self.source)
+        length, step = self.source.shape[axis], max(round(pitch / self.source.aspect[axis]), 1)
+        return [self._plane(index) for index in range((length - 1) % step // 2, length, step)]
+
+    def _plane(self, index: int) -> Picture:
+        return replace(self.picture, source=Slab.at(self.source, index), field=0.0)
+
+
+def wanted_like(picks: Marked, disliked: Marked = (), model: Model | None = None) -> Wanted:
+    """From the finder's own picks. They are the most distinct, and so no fair sample of looks."""
+    wanted = wanted_from(finder_of(model or shipped()), survey.examples_in(picks), disliked)
+    return wanted._replace(liked=wanted.liked[:0])
+
+
+def stars_of(source: Source, objects: Sequence[Segmentation]) -> Stars:
+    outlines = [one.outline * source.aspect for one in objects if not one.empty]
+    return Stars.around(outlines, source.channels)

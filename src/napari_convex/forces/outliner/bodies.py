@@ -1,0 +1,56 @@
+"""From the sections that the finder saw on a volume's planes to one ellipsoid for each object."""
+
+from collections.abc import Generator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.checking import CheckedPrompt
+from ...geometry.ellipsoids import Ellipsoid, sphere
+from .volume import Sighting, VolumeSearch
+
+_LEAST_DICE = 0.6
+_OVERLAP = 0.3
+"""An object with more of it taken by better ones repeats them."""
+_PROBES = np.concatenate([size * sphere(3, 20) for size in (0.4, 0.7, 0.9)])
+
+
+def sighted(
+    search: VolumeSearch, sections: np.ndarray, taken: Sequence[Ellipsoid]
+) -> Generator[tuple[int, int], None, list[Sighting]]:
+    """Each row is a centre, a radius and a score. Large sections lie near the middle, so go first.
+
+    Lengths are in units of the shortest voxel side.
+    """
+    aspect, nothing = search.source.aspect, CheckedPrompt.of_outline(np.empty((0, 3)))
+    sections = sections[np.argsort(-sections[:, 3] * sections[:, 4], kind="stable")]
+    places, free, found = sections[:, :3], np.ones(len(sections), bool), []
+    for body in taken:
+        free &= body.gauge(places) > 1
+    for row, (*place, radius, _) in enumerate(sections):
+        if free[row]:
+            yield row, len(sections)
+            prompt = replace(nothing, click=np.array([place]) / aspect)
+            one = search.sighting(prompt, radius / aspect.prod() ** (1 / 3))
+            if one and one.dice > _LEAST_DICE:
+                free &= one.body.gauge(places) > 1
+                found.append(one)
+    kept = apart([one.body for one in found], [one.dice for one in found], taken)
+    return sorted((found[row] for row in kept), key=lambda one: one.body.centre.tolist())
+
+
+def apart(
+    bodies: Sequence[Ellipsoid], merits: Sequence[float], taken: Sequence[Ellipsoid] = ()
+) -> list[int]:
+    """The rows of those that neither the taken nor better ones cover much of."""
+    bodies, first = [*taken, *bodies], len(taken)
+    centres = np.reshape([one.centre for one in bodies], (-1, 3))
+    reaches = np.array([one.reach().max() for one in bodies])
+    kept = np.arange(len(bodies)) < first
+    for row in first + np.argsort(np.negative(merits), kind="stable"):
+        body, covered = bodies[row], np.zeros(len(_PROBES), bool)
+        near = kept & (np.abs(centres - body.centre).max(1) < reaches + reaches[row])
+        for other in np.flatnonzero(near):
+            covered |= bodies[other].gauge(body.centre + _PROBES @ body.frame.T) < 1
+        kept[row] = covered.mean() < _OVERLAP and body.gauge(centres[near]).min(initial=1) >= 1
+    return np.flatnonzero(kept[first:]).tolist()
