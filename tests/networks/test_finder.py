@@ -10,7 +10,7 @@ from scenes import circle, ellipse, field, noisy
 from napari_convex.core.source import Source
 from napari_convex.networks.finder import unet
 from napari_convex.networks.finder.picture import Picture, image_places
-from napari_convex.networks.finder.stars import Stars, shared_with
+from napari_convex.networks.finder.stars import Stars, overlaps_between
 from napari_convex.networks.learning import crops
 from napari_convex.networks.learning.layers import TorchLayers
 from napari_convex.networks.learning.lessons import UNKNOWN, lesson
@@ -56,7 +56,9 @@ def test_two_discs_overlap_as_the_closed_form_says(apart, turn, radius):
     shift = apart * radius * np.array([np.cos(turn), np.sin(turn)])
     first, second = (Stars.around([circle(at, (radius, radius))], 1) for at in (0 * shift, shift))
     lens = 2 * np.arccos(apart / 2) - apart * np.sqrt(1 - apart**2 / 4)
-    assert shared_with(first, second)[0] == pytest.approx(lens / (2 * np.pi - lens), abs=0.08)
+    assert overlaps_between(first, second).of_union.sum() == pytest.approx(
+        lens / (2 * np.pi - lens), abs=0.08
+    )
 
 
 def test_nothing_that_is_held_out_is_taught():

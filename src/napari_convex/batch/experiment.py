@@ -42,7 +42,7 @@ def usual_kind(
     path, given = results / "napari-convex-kind.json", asdict(options)
     head = {"format": FORMAT, "version": VERSION, "network": shipped().hash}
     head["options"] = {name: given[name] for name in _DECISIVE + _PLANES}
-    with suppress(ValueError, KeyError, TypeError, IndexError):  # it is missing, or damaged
+    with suppress(OSError, ValueError, KeyError, TypeError):  # it is missing, or damaged
         if not anew and (saved := parse_json(read_text(path, _MOST_BYTES))) | head == saved:
             return _parsed(saved["kind"])
     if len(images) < 2:
@@ -57,9 +57,10 @@ def usual_kind(
     kind = survey.kind()
     if kind or survey.voices:  # if all are empty so far, later images may tell
         fields = kind and {k: getattr(kind, k).tolist() for k in ("radii", "colours", "kind")}
-        results.mkdir(parents=True, exist_ok=True)
-        with atomic(path) as file:
-            file.write(json.dumps(head | {"kind": fields}).encode())
+        with suppress(OSError):  # each job will say that it cannot write there
+            results.mkdir(parents=True, exist_ok=True)
+            with atomic(path) as file:
+                file.write(json.dumps(head | {"kind": fields}).encode())
         return _parsed(fields)
     return None
 
