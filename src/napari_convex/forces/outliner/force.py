@@ -194,8 +194,6 @@ class OutlinerForce(Force):
         search = self.search(preference)
         if self._usual and prompt.is_click:
             readings = search.of_usual_size(asked, self._usual[0], _AS_USUAL * self._usual[1])
-        elif isinstance(search, Search):
-            readings = replace(search, careful=True).readings(asked)
         else:
             readings = search.readings(asked)
         return self.evidence_of(prompt, readings, preference) if readings else self._blank(prompt)

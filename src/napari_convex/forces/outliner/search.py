@@ -39,8 +39,6 @@ class Search:
     preference: Preference = ANY
     wide: bool = True
     """Whether far surroundings may be read. In a volume they would cost too much."""
-    careful: bool = False
-    """Whether all but trials are read twice, which one object is worth."""
 
     def readings(self, prompt: CheckedPrompt) -> list[Reading]:
         """What the prompt may mean, best first."""
@@ -72,8 +70,7 @@ class Search:
         self, prompt: CheckedPrompt, ellipse: Ellipsoid, basis: Basis, wide: bool = False
     ) -> Reading | None:
         neighbours = self.finished.hulls_near(ellipse.centre, _REACH * ellipse.reach())
-        question = Question(prompt, ellipse, basis, neighbours, self.boundary, wide)
-        return self.reader.ask(question, self.careful and basis != "trial")
+        return self.reader.ask(Question(prompt, ellipse, basis, neighbours, self.boundary, wide))
 
     def _on_trial(self, prompt: CheckedPrompt, least: float = 0.0) -> list[Reading]:
         """Try all sizes, and read the best again around themselves."""

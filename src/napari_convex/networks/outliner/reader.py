@@ -13,8 +13,6 @@ from ..runner import Run, compiled
 from . import crop, unet
 from .question import Question, inputs, unfolded
 
-_TURNED = [3, 2, 1, 0, 7, 6, 5, 4, *range(8, unet.PLANES)]
-
 
 @dataclass(frozen=True, eq=False)
 class Reading:
@@ -64,11 +62,8 @@ class Reader:
     pixels: crop.Pixels
     aspect: np.ndarray
 
-    def ask(self, question: Question, twice: bool = False) -> Reading | None:
-        """None where the image is flat, or the network sees no object.
-
-        With `twice`, it is the mean with the answer on the crop turned upside down.
-        """
+    def ask(self, question: Question) -> Reading | None:
+        """None where the image is flat, or the network sees no object."""
         frame = crop.frame_around(question.ellipse, self.aspect)
         colours, valid = self.pixels(frame)
         if not valid.any() or (seen := crop.tones(colours, valid)) is None:
@@ -76,9 +71,6 @@ class Reader:
         frame, tones, valid = crop.oriented(frame, seen[0], valid)
         planes, facts = inputs(question, frame, tones, valid, seen[1], self.pixels)
         logits, predicted = self.network(planes, facts)
-        if twice:  # the samples within each cell are turned too
-            turned, again = self.network(planes[_TURNED, ::-1, ::-1], facts)
-            logits, predicted = (logits + turned[::-1, ::-1, ::-1]) / 2, (predicted + again) / 2
         if not logits.max() > 0:
             return None
         square = 0.5 + 0.5 * math.tanh(predicted.item() / 2)
