@@ -18,7 +18,7 @@ _CELLS, _REACH = 40, 2.0
 """The grid, which reaches this many radii along each axis of the body."""
 _AT_THE_FOOT = -0.25
 """A rim with less gain than this follows the foot of a blurred edge, and stays there."""
-_AGAINST = 0.2
+_AGAINST = 0.12
 """The weight of background colours within the body, where something may hide the object."""
 _LEAST_GAIN, _MOST_CHANGE = 0.004, 0.4
 """What another body must gain, and how much it may differ, as shares of the volume."""

@@ -29,9 +29,7 @@ def snap(body: Polytope, probe: EdgeProbe) -> Polytope:
     widest = max(_WIDEST + _WIDEST_SHARE * radius, _WIDEST_STEPS * step)
     starts, normals, _ = stations(body.vertices, _GLANCE)
     _, clean, width = probe(starts, normals, step, _REACH * radius + 2 * step)
-    if (
-        np.count_nonzero(clean) < 0.4 * _GLANCE or width > 1.1 * widest
-    ):  # a glance settles it for most real objects
+    if clean.mean() < 0.4 or width > 1.1 * widest:  # a glance settles it for most real objects
         return body
     for number in range(_MOST_PASSES):
         starts, normals, gap = stations(body.vertices, count)

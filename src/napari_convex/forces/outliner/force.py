@@ -29,7 +29,7 @@ from ..hiding import without_partners
 from .edge_probe import edge_probe
 from .gesture import first_gesture
 from .preference import ANY, Example, Preference, agreed
-from .search import Search, apart
+from .search import Search, apart, positive_hull
 
 if TYPE_CHECKING:
     from .volume import VolumeSearch
@@ -40,7 +40,7 @@ GUESSED = (
     "landmarks on it if it is wrong."
 )
 _SHOWS = 0.1
-"""Near a partner's outline, the depth must explain this share of the colours' variance."""
+"""Near a partner's or a doubtful outline, the depth must explain this share of the colours' variance."""
 _DOUBTFUL = 0.5
 """A result with less confidence gets that note."""
 _SAMPLE, _FEWEST = 16, 3
@@ -156,9 +156,10 @@ class OutlinerForce(Force):
         def assess(answer: Solution) -> Assessment:
             if answer.region is None:
                 return Assessment(0.0, answer.energy, if_empty(answer))
-            if prompt.partner and len(prompt.landmarks) < 3 and not self._shows(best):
-                return Assessment(confidence / 2, answer.energy, (GUESSED,))
             unclear = confidence < _DOUBTFUL and not answer.notes
+            if (prompt.partner or unclear) and len(prompt.landmarks) < 3 and not self._shows(best):
+                note = GUESSED if prompt.partner else UNCLEAR
+                return Assessment(confidence / 2, answer.energy, (note,))
             return Assessment(confidence, answer.energy, (UNCLEAR,) * unclear)
 
         start = Start.hull(best.ellipse.outline())
@@ -200,7 +201,7 @@ class OutlinerForce(Force):
 
     def _shows(self, reading: Reading) -> bool:
         """Whether the colours change across its outline, as at a step or at a line."""
-        body = Polytope.hull(reading.rim())
+        body = positive_hull(reading)
         seen = self.glance(
             window_for(body.bounds(), 0.2 * reading.ellipse.radius + 2, self.source.shape), 32
         )
@@ -237,7 +238,7 @@ class OutlinerForce(Force):
         """Start from what the outliner sees, and move as far as the image's colours support it."""
         from .histograms import Histograms  # spares a first click the import of scipy.ndimage
 
-        prompt, body = evidence.constraints.prompt, Polytope.hull(reading.rim())
+        prompt, body = evidence.constraints.prompt, positive_hull(reading)
         start = Start.hull(body.vertices)
         free = self.fields(prompt, start, within_box(Histograms(start), prompt), **_WITHOUT_PRIOR)
 

@@ -3,14 +3,17 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ...core.checking import CheckedPrompt, hull_of
 from ...core.neighbours import NOTHING_FINISHED, Finished
 from ...geometry.ellipsoids import Ellipsoid, sphere
+from ...geometry.polytope import Polytope
 from ...networks.outliner.question import Basis, Question, own_ellipse, unit_trial
 from ...networks.outliner.reader import Reader, Reading
+from ...solver.front import zero_points
 from .preference import ANY, Preference
 
 _SMALLEST, _STEP, _LARGEST = 4.0, 1.4, 1500.0
@@ -83,7 +86,8 @@ class Search:
             trials.append(one := self.ask(prompt, unit.scaled(radius), "trial", wide))
             if one and one.dice > _SURE:
                 enough = max(_BEYOND * one.ellipse.radius, _COSTLY)
-        return self._best([self._again(prompt, one) for one in self._best(trials)])
+        again = [self._again(prompt, one) for one in self._best(trials, prompt.landmarks)]
+        return self._best(again, prompt.landmarks)
 
     def _centred(self, prompt: CheckedPrompt, ellipse: Ellipsoid, basis: Basis) -> Reading | None:
         first = self.ask(prompt, ellipse, basis)
@@ -92,7 +96,7 @@ class Search:
         return self._again(prompt, first)
 
     def _again(self, prompt: CheckedPrompt, first: Reading) -> Reading | None:
-        """Read around the last outline until it stays. Its score is the mean with the first's."""
+        """Read around the last outline until it stays. The first's score counts a quarter."""
         last = first
         for _ in range(_MOST_AGAIN):
             before = last.ellipse
@@ -100,7 +104,7 @@ class Search:
                 return None
             if apart(before, (last := one).ellipse) < _OFF_CENTRE:
                 break
-        return replace(last, dice=math.sqrt(last.dice * first.dice))
+        return replace(last, dice=last.dice**0.75 * first.dice**0.25)
 
     def _radii(self, prompt: CheckedPrompt, unit: Ellipsoid, least: float) -> Iterator[float]:
         """From the least that holds what the object must hold, to the most that has room."""
@@ -117,14 +121,25 @@ class Search:
         while (radius := radius * _STEP) < most:
             yield radius
 
-    def _best(self, readings: list[Reading | None]) -> list[Reading]:
+    def _best(self, readings: list[Reading | None], landmarks: Any = ()) -> list[Reading]:
+        def merit(one: Reading) -> float:
+            """Less if it passes far from the landmarks, which then mean another structure."""
+            misses = np.log(one.ellipse.gauge(landmarks) + 1e-9) if len(landmarks) else [0.0]
+            return self.preference.merit(one) / (1 + np.square(misses).mean())
+
         kept: list[Reading] = []
-        for one in sorted(filter(None, readings), key=self.preference.merit, reverse=True):
+        for one in sorted(filter(None, readings), key=merit, reverse=True):
             if len(kept) < _MOST_READINGS and all(
                 apart(k.ellipse, one.ellipse) > _SAME for k in kept
             ):
                 kept.append(one)
         return kept
+
+
+def positive_hull(reading: Reading) -> Polytope:
+    """Of all that the network takes for the object. It is no result: that takes the solver."""
+    points = zero_points(-reading.logits.ravel(), np.array(reading.logits.shape))
+    return Polytope.hull(reading.frame.to_image(points))
 
 
 def apart(a: Ellipsoid, b: Ellipsoid) -> float:

@@ -22,6 +22,8 @@ _CELLS = 72
 """The part of the volume that is read has at most about this many cells a side."""
 _SLAB = 0.12
 """A section is the mean of three planes this many radii apart, which lessens the noise."""
+_SLIVER = 0.15
+"""A section with less of it in the volume shows nothing."""
 
 
 class Plane(NamedTuple):
@@ -106,7 +108,7 @@ class Slicer:
         if not block.valid.all():
             known = ndimage.map_coordinates(block.valid, cells[:, 0], order=0, mode="nearest")
             colours[:, ~known], valid = np.nan, valid & known
-        return colours * block.gain, valid
+        return colours * block.gain, valid & (valid.mean() > _SLIVER)
 
     def _read(self, level: int) -> Samples:
         reach, aspect = 2 ** (level / 2), self.source.aspect

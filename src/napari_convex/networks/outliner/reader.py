@@ -27,11 +27,6 @@ class Reading:
     tones: np.ndarray | None = None
     """In 2D, the planes of the crop that it was read from."""
 
-    def rim(self) -> np.ndarray:
-        """The centres of the positive cells, moved half a cell outwards."""
-        cells = np.argwhere(self.logits > 0)
-        return self.frame.to_image(cells + 0.35 * np.sign(cells - cells.mean(0)))
-
     @cached_property
     def ellipse(self) -> Ellipsoid:
         """The ellipse or ellipsoid with the moments of the positive cells."""
@@ -66,6 +61,9 @@ class Reader:
         """None where the image is flat, or the network sees no object."""
         frame = crop.frame_around(question.ellipse, self.aspect)
         colours, valid = self.pixels(frame)
+        if side := {"bright_line": np.maximum, "dark_line": np.minimum}.get(question.boundary):
+            usual = np.median(np.nan_to_num(colours), axis=1, keepdims=True)
+            colours = side(colours, usual)  # lines of the other kind are not shown
         if not valid.any() or (seen := crop.tones(colours, valid)) is None:
             return None
         frame, tones, valid = crop.oriented(frame, seen[0], valid)
