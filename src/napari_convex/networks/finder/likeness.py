@@ -50,6 +50,7 @@ def of_kind(stars: Stars, wanted: Wanted) -> np.ndarray:
         measures += zip(_looks(own), _looks(liked), strict=True)
     like = np.ones(stars.total, bool)
     for (values, shown), gap in zip(measures, _GAPS, strict=False):
+        gap = max(gap, np.ptp(shown))  # examples that vary allow for more
         like &= _before_gap(values, shown.max(), gap) & _before_gap(-values, -shown.min(), gap)
     return like
 

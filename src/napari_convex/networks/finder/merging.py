@@ -6,7 +6,7 @@ import numpy as np
 
 from .stars import Stars, overlaps, overlaps_between
 
-_POORLY_SEEN = 0.7
+_POORLY_SEEN = 0.4
 """An object that all zooms together see less well than this loses some of its score."""
 _SAME = 0.4
 """Candidates that share this much of their union show one object."""

@@ -10,7 +10,8 @@ from .picture import Picture
 from .stars import Stars, joined, matched
 from .sweep import Search, Sweep, zooms_for
 
-LEAST_SCORE = 0.52
+LEAST_SCORE, _LEAST_UNTOLD = 0.52, 0.4
+"""The second holds if nobody has said what is wanted, so that more of a doubtful kind may count."""
 _SPECK, _SPECKS_FALL = 4.0, 0.3
 """Objects this many times smaller than the image's typical one need an ever higher score."""
 
@@ -36,8 +37,12 @@ def find(
     zooms: list[float] | None = None,
 ) -> Search:
     """From the top down. If the user has `told` what is wanted, other kinds are left out."""
-    seen = yield from sweep.over(picture, wanted, zooms or zooms_for(picture, wanted.radii))
-    found = _chosen(seen.where(~picture.is_field(seen.radii)), wanted, known)
+    if not zooms:  # the time that no survey took goes into two zooms between, which steady scores
+        zooms = zooms_for(picture, wanted.radii)
+        zooms += [zoom / 2**0.5 for zoom in zooms[:2] if len(wanted.liked)]
+    seen = yield from sweep.over(picture, wanted, zooms)
+    least = LEAST_SCORE if told else _LEAST_UNTOLD
+    found = _chosen(seen.where(~picture.is_field(seen.radii)), wanted, known, least)
     if told:
         found = found.where(likeness.of_kind(found, wanted))
     if len(wanted.disliked):
@@ -45,10 +50,10 @@ def find(
     return found.where(np.lexsort(found.centres.T[::-1]))
 
 
-def _chosen(seen: Stars, wanted: Wanted, known: Known) -> Stars:
+def _chosen(seen: Stars, wanted: Wanted, known: Known, least: float) -> Stars:
     """The candidates that are good and alike enough, and cover no better or known one."""
     seen = seen._replace(scores=seen.scores * likeness.of_size(seen, wanted.radii))
-    seen = seen.where((seen.scores > LEAST_SCORE) & likeness.of_colour(seen, wanted))
+    seen = seen.where((seen.scores > least) & likeness.of_colour(seen, wanted))
     seen = seen.where(merging.clear_of(seen, joined([known.liked, known.others])))
     seen = seen.where(~matched(seen, known.disliked))
     # Of a whole and its parts with like scores, the whole is more often right.
@@ -56,7 +61,7 @@ def _chosen(seen: Stars, wanted: Wanted, known: Known) -> Stars:
     if not found.total:
         return found
     smaller = np.maximum(np.log(typical(found) / _SPECK / found.radii), 0)
-    return found.where(found.scores > LEAST_SCORE + _SPECKS_FALL * smaller)
+    return found.where(found.scores > least + _SPECKS_FALL * smaller)
 
 
 def typical(objects: Stars) -> float:
@@ -65,4 +70,4 @@ def typical(objects: Stars) -> float:
 
 
 def merit(objects: Stars) -> np.ndarray:
-    return (objects.scores - LEAST_SCORE) * objects.radii
+    return np.maximum(objects.scores - LEAST_SCORE, 0.01) * objects.radii

@@ -7,7 +7,7 @@ import numpy as np
 from . import likeness, merging
 from .kind import Wanted
 from .looking import FINEST, zoom_for
-from .picture import TILE, Picture
+from .picture import TILE, Picture, spread
 from .search import LEAST_SCORE, merit, typical
 from .stars import Stars, joined
 from .sweep import Sweep, down_from, zooms_for
@@ -17,9 +17,9 @@ _TILES, _ENOUGH = 3, 24
 """So many tiles of each zoom are read first, and more until so many objects have been seen."""
 _BEYOND_NOISE, _CUT = 0.66, 0.12
 """Unless a candidate has this score, or so much more at the image's edge, there are no objects."""
-_SURE, _LEAST_RANK = 0.55, 0.3
+_SURE, _LEAST_RANK = 0.55, 0.1
 """Candidates above this score have a say, and are of the kind if they rank this near the best."""
-_MOST_SEEN, _CHOSEN = 1000, 8
+_MOST_SEEN, _CHOSEN = 1000, 12
 _ONE_SIZE = 0.45
 """Objects within this logarithm of each other's radius have one size."""
 _STAYS = 0.2
@@ -60,9 +60,9 @@ def obvious(
 
 
 def examples_in(marked: Marked) -> Marked:
-    """The best few."""
+    """A fair few."""
     each = max(_CHOSEN // len(marked), 2)
-    return [(picture, stars.where(slice(each))) for picture, stars in marked]
+    return [(picture, k.where(spread(list(range(k.total)), each))) for picture, k in marked]
 
 
 def shared_by(images: Sequence[Marked]) -> list[Marked]:
@@ -108,5 +108,5 @@ def _ranks(seen: Stars) -> np.ndarray:
     strength = np.minimum(strength, 2 * np.quantile(strength, 0.75))  # a speck has no more say
     alike = np.exp(-0.5 * ((sizes[:, None] - sizes) / _ONE_SIZE) ** 2)
     alike *= contrast @ contrast.T >= 0
-    support = alike @ (sureness**2 * seen.radii**0.3 * strength)
+    support = alike @ (sureness * strength)
     return alike[support.argmax()] * sureness * strength**0.5

@@ -27,7 +27,8 @@ def normalised(inputs: np.ndarray) -> np.ndarray:
     blocks = np.sort(blocks.reshape(-1, rows, columns, _BLOCK**2))
     middles, ranges = blocks[..., _BLOCK**2 // 2], blocks[0, ..., -2] - blocks[0, ..., 1]
     varied = ranges > 1e-5 * np.abs(middles[0])
-    usual, most = _quantiles(ranges, varied, _USUAL, 1)
+    half, usual, most = _quantiles(ranges, varied, 0.5, _USUAL, 1)
+    usual = np.minimum(usual, _MOST**2 * half)  # of a small field, the edge is over a quarter
     steps = np.pad(np.log(np.minimum(most, _MOST * usual) / _RANGE + 1e-30), 1, mode="edge")
     steps = np.exp(_spread(sliding_window_view(steps, (3, 3)).mean((2, 3)), shape))
     levels = [_spread(*_quantiles(one, varied, 0.5), shape) for one in middles]

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...core.hot_pixels import without_hot_pixels
 from ...core.source import Source
 from ...geometry.ellipsoids import Ellipsoid, principal
 from ...geometry.grids import Frame
@@ -29,6 +30,8 @@ _RIDGE = 0.15
 _ROUNDING = 1e-11
 _OUTLIERS = 8
 """Of every seventh sample, this many at each end lie beyond the crop's range."""
+_MIDDLE, _BESIDE = np.flatnonzero(_DISTANCE < 1.3)[::5], 4
+"""What lies beside the object, such as a speck, counts for at most so many ranges of these."""
 _WIDER = 4
 
 Pixels = Callable[[Frame], tuple[np.ndarray, np.ndarray]]
@@ -57,7 +60,7 @@ def read(source: Source, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
     colours, valid = np.empty((source.channels, SIDE * SIDE)), np.ones(SIDE * SIDE, bool)
     origin, axes = (frame.origin - corner(window)) / stride, frame.axes / stride
     for channel, out in enumerate(colours):
-        plane = np.array(pixels[..., channel], float, order="C")
+        plane = without_hot_pixels(pixels[..., channel])
         _resample(plane, *origin.tolist(), *axes.ravel().tolist(), down, across, out, valid)
     return colours, valid
 
@@ -75,6 +78,10 @@ def tones(colours: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, np.ndarra
         colours, zones = np.where(known, colours, 0), zones * (valid + 1e-3 * known)
         zones /= zones.sum(1, keepdims=True) + 1e-30
     colours = _without_outliers(colours)
+    middle = np.sort(colours[:, _MIDDLE], axis=1)
+    low, high = middle[:, len(_MIDDLE) // 12, None], middle[:, -len(_MIDDLE) // 12, None]
+    room = np.where(high > low, _BESIDE * (high - low), np.inf)
+    colours = np.minimum(np.maximum(colours, low - room), high + room)
     if not (unit := np.abs(colours).max()):
         return None
     inner, outer, level = zones @ (values := colours / unit).T
