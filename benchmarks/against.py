@@ -71,6 +71,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("other", nargs="?", type=Path, help="the src folder of another checkout")
     parser.add_argument("--find", action="store_true", help="time Find all")
+    parser.add_argument("--turns", type=int, default=3)
     parser.add_argument("--quick", action="store_true", help="only check that it runs")
     parser.add_argument("--measure", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -86,7 +87,7 @@ def main() -> None:
             json.loads(subprocess.check_output(command, env=env | {"PYTHONPATH": str(one)}))
             for one in filter(None, (OURS, options.other))
         ]
-        for _ in range(1 if options.quick else 3)
+        for _ in range(1 if options.quick else options.turns)
     ]
     for name in turns[0][0]:
         ours, *others = np.median([[one[name] for one in turn] for turn in turns], axis=0)

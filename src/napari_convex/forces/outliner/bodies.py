@@ -10,6 +10,8 @@ from ...geometry.ellipsoids import Ellipsoid, sphere
 from .volume import Sighting, VolumeSearch
 
 _LEAST_DICE = 0.6
+_FAINT, _FEW = 0.2, 0.2
+"""Objects with less than this share of the usual contrast are haze, unless there are more."""
 _OVERLAP = 0.3
 """An object with more of it taken by better ones repeats them."""
 _PROBES = np.concatenate([size * sphere(3, 20) for size in (0.4, 0.7, 0.9)])
@@ -35,6 +37,10 @@ def sighted(
             if one and one.dice > _LEAST_DICE:
                 free &= one.body.gauge(places) > 1
                 found.append(one)
+    if found:
+        usual = np.median([one.contrast for one in found], axis=0)
+        faint = np.array([one.contrast @ usual < _FAINT * usual @ usual for one in found])
+        found = [k for k, weak in zip(found, faint, strict=True) if not weak or faint.mean() > _FEW]
     kept = apart([one.body for one in found], [one.dice for one in found], taken)
     return sorted((found[row] for row in kept), key=lambda one: one.body.centre.tolist())
 

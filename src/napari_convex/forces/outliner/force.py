@@ -92,7 +92,9 @@ class OutlinerForce(Force):
 
     def evidence_near(self, outline: np.ndarray) -> Evidence:
         prompt = CheckedPrompt.of_outline(outline[:0])
-        reading = self.search().near(prompt, Ellipsoid(*Polytope.hull(outline).ellipsoid()))
+        if not isinstance(search := self.search(), Search):
+            search = replace(search, rounds=1)  # more would let it creep onto its neighbours
+        reading = search.near(prompt, Ellipsoid(*Polytope.hull(outline).ellipsoid()))
         if reading is None:
             return self.nothing(NOTHING_FOUND)
         return self.evidence_of(CheckedPrompt.of_outline(outline), [reading], self.preference)

@@ -5,7 +5,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from ...core.checking import CheckedPrompt, hull_of
 from ...core.result import Segmentation, result_of
@@ -15,9 +14,10 @@ from ...geometry.ellipsoids import is_section
 from ...geometry.grids import Frame, Grid
 from ...geometry.polytope import Polytope
 from ...geometry.windows import window_around
+from ...kernels.jit import kernel
 from ...networks.outliner.crop import RADIUS, SIDE
 
-_SAMPLES = np.indices((SIDE, SIDE)).reshape(2, -1)
+_CORNERS = np.indices((2, 2)).reshape(2, -1) * (SIDE - 1)
 _CELLS = 72
 """The part of the volume that is read has at most about this many cells a side."""
 _SLAB = 0.12
@@ -90,24 +90,14 @@ class Slicer:
     def pixels(self, plane: Plane, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
         """Like `crop.read`, on the plane."""
         axes, origin = plane.axes @ frame.axes, plane.origin + plane.axes @ frame.origin
-        places = axes @ _SAMPLES + origin[:, None]
-        reach = np.abs(places - self.centre[:, None]).max()
-        block, aspect = self._block(max(int(np.ceil(2 * np.log2(reach))), 10)), self.source.aspect
-        grid, step = block.grid, plane.normal[:, None] * (_SLAB * RADIUS * frame.cell)
-        slab = (places + np.array([0, -1, 1])[:, None, None] * step).transpose(1, 0, 2)
-        cells = (slab / aspect[:, None, None] - grid.origin[:, None, None]) / grid.step[
-            :, None, None
-        ]
-        colours = np.array(
-            [
-                ndimage.map_coordinates(channel, cells, float, order=1, mode="nearest").mean(0)
-                for channel in np.moveaxis(block.values, -1, 0)
-            ]
-        )
-        valid = ((cells[:, 0] > -1) & (cells[:, 0] < np.array(grid.shape)[:, None])).all(0)
-        if not block.valid.all():
-            known = ndimage.map_coordinates(block.valid, cells[:, 0], order=0, mode="nearest")
-            colours[:, ~known], valid = np.nan, valid & known
+        ends = axes @ _CORNERS + (origin - self.centre)[:, None]
+        block = self._block(max(int(np.ceil(2 * np.log2(np.abs(ends).max()))), 10))
+        grid, aspect = block.grid, self.source.aspect
+        steps = np.column_stack([axes, plane.normal * (_SLAB * RADIUS * frame.cell)])
+        steps /= (aspect * grid.step)[:, None]
+        first = grid.to_cells(origin / aspect)
+        colours, valid = np.empty((self.source.channels, SIDE * SIDE)), np.empty(SIDE * SIDE, bool)
+        _interpolate(block.values, block.valid, first, steps, colours, valid)
         return colours * block.gain, valid & (valid.mean() > _SLIVER)
 
     def _read(self, level: int) -> Samples:
@@ -116,3 +106,33 @@ class Slicer:
         window = window_around(low, high, self.source.shape)
         cell = min(2 * reach, self.source.length) / _CELLS
         return sample(self.source, Grid.over(window, cell, aspect))
+
+
+@kernel
+def _interpolate(
+    cells: np.ndarray,
+    known: np.ndarray,
+    first: np.ndarray,
+    steps: np.ndarray,
+    colours: np.ndarray,
+    valid: np.ndarray,
+) -> None:
+    """Sample (u, v) is the mean at `first + steps @ (u, v, w)`, over w from -1 to 1."""
+    nz, ny, nx, channels = cells.shape
+    for n in range(SIDE * SIDE):
+        u, v = n // SIDE, n % SIDE
+        colours[:, n] = 0
+        for w in (-1, 1, 0):
+            z = first[0] + steps[0, 0] * u + steps[0, 1] * v + steps[0, 2] * w
+            y = first[1] + steps[1, 0] * u + steps[1, 1] * v + steps[1, 2] * w
+            x = first[2] + steps[2, 0] * u + steps[2, 1] * v + steps[2, 2] * w
+            valid[n] = -1 < z < nz and -1 < y < ny and -1 < x < nx
+            z, y, x = min(max(z, 0), nz - 1.0), min(max(y, 0), ny - 1.0), min(max(x, 0), nx - 1.0)
+            for k, deep in ((int(z), 1 - z + int(z)), (min(int(z) + 1, nz - 1), z - int(z))):
+                for j, tall in ((int(y), 1 - y + int(y)), (min(int(y) + 1, ny - 1), y - int(y))):
+                    i, wide = int(x), x - int(x)
+                    for c in range(channels):
+                        here, beside = cells[k, j, i, c], cells[k, j, min(i + 1, nx - 1), c]
+                        colours[c, n] += deep * tall * (here + wide * (beside - here)) / 3
+        if not known[round(z), round(y), round(x)]:
+            colours[:, n], valid[n] = np.nan, False

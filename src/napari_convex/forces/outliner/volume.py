@@ -54,6 +54,7 @@ class VolumeSearch:
     source: Source
     flat: Search
     """The search on a plane, but for its pixels."""
+    rounds: int = _ROUNDS
 
     def readings(self, prompt: CheckedPrompt, radius: float | None = None) -> list[Reading]:
         """What the prompt may mean. With a `radius`, no other size is tried."""
@@ -117,7 +118,7 @@ class VolumeSearch:
 
     def _refined(self, prompt: CheckedPrompt, body: Ellipsoid) -> Reading | None:
         aspect, slicer = self.source.aspect, Slicer(self.source, body.centre)
-        for _ in range(_ROUNDS):
+        for _ in range(self.rounds):
             squares, axes = principal(body.frame @ body.frame.T)
             body = Ellipsoid(body.centre, (axes * np.sqrt(squares)) @ axes.T)
             if not (one := self._fused(prompt, body, slicer)):
