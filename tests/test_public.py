@@ -12,8 +12,8 @@ import pytest
 import napari_convex as nc
 
 PROMPT = "curve landmarks scribbles click around within chosen"
-ONE = f"image * {PROMPT} examples settings model spacing channel_axis"
-MANY = "image prompts * settings model spacing channel_axis workers"
+ONE = f"image * {PROMPT} examples neighbours settings model spacing channel_axis"
+MANY = "image prompts * neighbours settings model spacing channel_axis workers"
 FRAMES = "stack keys * settings model spacing channel_axis"
 SIGNATURES = {
     "segment": ONE,

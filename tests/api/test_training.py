@@ -139,7 +139,7 @@ IMAGE, LABELS = noisy(field(side=2)[0] > 0), field(side=2)[0]
         ([LABELS], [(IMAGE * 40 + 100).astype(int)], {}, "not a label image"),
         ([0 * IMAGE], [LABELS], {}, "no contrast"),
         ([IMAGE, np.dstack([IMAGE] * 3)], [LABELS] * 2, {}, "same channels"),
-        ([np.stack([IMAGE] * 9)], [np.stack([LABELS] * 9)], {}, "each labelled slice"),
+        ([np.stack([IMAGE] * 9)], [np.stack([LABELS] * 8)], {}, "The labels have shape"),
         ([IMAGE], [LABELS], {"finished": [LABELS[1:] > 0]}, "finished region"),
         ([IMAGE], [LABELS], {"spacing": [(1, 1)] * 3}, "spacing does not fit"),
     ],

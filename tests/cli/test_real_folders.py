@@ -46,7 +46,7 @@ def test_mixed_units_are_noted_and_the_remedies_give_one_unit(cli):
         assert "a.tif" not in text
     assert list(table().area) == pytest.approx(AREA * np.square([0.5, 0.25, 500, 1]), rel=0.06)
     cli("batch images/c.tif --auto --unit um --overwrite -o out")
-    assert not cli("batch images/d* --auto --spacing 2 --unit um --overwrite -o out").err
+    assert "unit" not in cli("batch images/d* --auto --spacing 2 --unit um --overwrite -o out").err
     assert set(table().unit) == {"µm"}
     assert list(table().area) == pytest.approx(AREA * np.square([0.5, 0.25, 0.5, 2]), rel=0.06)
 

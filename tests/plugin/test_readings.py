@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import tifffile
 from plugin.agreement import written
-from scenes import dice, nested
+from scenes import dice, ellipse, nested
 
 from napari_convex import io
 from napari_convex.cli import main
@@ -143,7 +143,7 @@ def test_a_click_and_its_corrections_are_one_prompt(desk, calls, accepted):
 
 
 def test_an_object_with_no_prompt_keeps_its_outline_but_for_the_correction(desk, calls, discs):
-    desk.viewer.add_image(discs[0])
+    desk.viewer.add_image(discs[0] + 0.4 * ellipse(discs[0].shape, CENTRES[0], (5, 5)))
     desk.press("find all")
     before = desk.labels.copy()
     entry = next(one for one in desk.entries if one.id == before[30, 30])

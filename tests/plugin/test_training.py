@@ -357,7 +357,7 @@ def test_the_loop_works_on_stacks_and_shows_side_views(docked, images, monkeypat
     panel.open(images)
     docked.widget.images.scope.value = True
     docked.settle()
-    docked.press("find")
+    docked.press("find all")
     _, truth, clicks = stacks[0]
     taken = {truth[one.result.mask].max() % 2 for one in docked.entries}
     assert len(taken) == 1 and len(docked.entries) == 9

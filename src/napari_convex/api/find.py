@@ -27,6 +27,9 @@ from .many import Segmentations
 from .one import segment
 from .proposals import Proposer, stars_of, wanted_like
 
+_DEBRIS = 0.5
+"""In a folder, what has less than this share of a small object's radius is not counted."""
+
 Finding = Generator[tuple[int, int], None, list[Segmentation]]
 """Yields how much is done, and of how much."""
 
@@ -207,20 +210,22 @@ def _proposed(
     """A rough outline of each object."""
     proposer, objects = Proposer(source, model, workers), (shown.examples, shown.rejected, taken)
     liked, disliked = proposer.marked(shown.examples), proposer.marked(shown.rejected)
-    told, wanted = bool(model or liked or radius), None
+    told, wanted, least = bool(model or liked or radius), None, 0.0
     if usual and len(usual.colours) == source.channels and proposer.picture.step:
         wanted = yield from proposer.unless_unlike(usual.sized(radius or usual.radii[1]), radius)
+        least = _DEBRIS * wanted.radii[0]
     if not (wanted := wanted or (yield from proposer.wanted(liked, disliked, radius))):
         return []
     if source.ndim == 2:
         known = search.Known(*(stars_of(source, some) for some in objects))
-        return list((yield from proposer.in_plane(wanted, known, told)).points() / source.aspect)
+        stars = yield from proposer.in_plane(wanted, known, told)
+        return list(stars.where(stars.radii > least).points() / source.aspect)
     from ..forces.outliner.bodies import sighted
 
     sections = yield from proposer.in_volume(wanted, told)
     reader: Any = OutlinerForce(source, DEFAULTS, model).search()
     found = yield from sighted(reader, sections, _bodies(source, list(chain(*objects))))
-    return [one.body.outline() / source.aspect for one in found]
+    return [one.body.outline() / source.aspect for one in found if one.body.radius > least]
 
 
 def _bodies(source: Source, objects: Sequence[Segmentation]) -> list[Ellipsoid]:

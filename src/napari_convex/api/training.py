@@ -110,8 +110,12 @@ def training(
     return steps()
 
 
-def evenly(planes: Sequence[Any]) -> list[Any]:
-    """Those of a stack that teach."""
+def evenly(areas: dict[Any, int]) -> list[Any]:
+    """The planes that teach, given their marked areas. Of many, none that only grazes objects."""
+    planes = [plane for plane, area in areas.items() if area]
+    if len(planes) > MOST_PLANES:
+        least = sorted(areas.values())[-max(len(planes) // 2, MOST_PLANES)]
+        planes = [plane for plane in planes if areas[plane] >= least]
     count = min(len(planes), MOST_PLANES)
     return [planes[(2 * k + 1) * len(planes) // (2 * count)] for k in range(count)]
 
@@ -129,7 +133,7 @@ def _slices(volume: Source, labels: Any, finished: Any) -> list[tuple[Source, An
     going_on = [np.count_nonzero(one[1:] & one[:-1]) for one in stacks]
     thin = min(going_on) < 0.2 * np.count_nonzero(marked)
     axis, planes = int(np.argmin(going_on)) if thin else depth_axis(volume), []
-    for index in evenly(np.flatnonzero(stacks[axis].any((1, 2))).tolist()):
+    for index in evenly(dict(enumerate(stacks[axis].sum((1, 2))))):
         window = tuple(slice(index, index + 1) if k == axis else slice(None) for k in range(3))
         pixels, spacing = volume.read(window).take(0, axis), np.delete(volume.spacing, axis)
         own, region = (

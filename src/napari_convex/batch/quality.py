@@ -1,7 +1,7 @@
 """Figures on each image's objects, and the images whose figures a person should look at."""
 
 from collections.abc import Iterator, Mapping
-from statistics import median
+from statistics import median, mode
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,7 +31,7 @@ _ODD = (
 """A figure, and the least factor below or above the folder's median that is worth a look."""
 
 
-def figures_of(image: "Image", work: "Work") -> dict[str, float]:
+def figures_of(image: "Image", work: "Work") -> dict[str, Any]:
     """Medians over the objects. The radius is in the image's unit, and the blur in pixels."""
     from ..document.entry import plane_of
     from ..document.work import document_for
@@ -52,7 +52,7 @@ def figures_of(image: "Image", work: "Work") -> dict[str, float]:
     figures = {"radius": median(radii), "confidence": median(k.result.confidence for k in entries)}
     figures |= {"blur": median(blurs)} if blurs else {}
     figures["saturated"] = max(shares, default=0) * (len(np.unique(colours)) >= _LEVELS)
-    return {name: float(f"{value:.4g}") for name, value in figures.items()}
+    return {name: float(f"{value:.4g}") for name, value in figures.items()} | {"unit": work.unit}
 
 
 def to_look_at(summaries: Mapping[str, Mapping[str, Any]]) -> Iterator[tuple[str, str]]:
@@ -62,6 +62,8 @@ def to_look_at(summaries: Mapping[str, Mapping[str, Any]]) -> Iterator[tuple[str
         for title, one in summaries.items()
         if one.get("figures") is not None
     }
+    unit = mode([one["unit"] for one in figures.values() if "unit" in one] or [""])
+    figures = {k: v if v.get("unit") == unit else v | {"radius": 0} for k, v in figures.items()}
     for name, factor, reason in _ODD:
         logs = {title: np.log(one[name]) for title, one in figures.items() if one.get(name)}
         if len(logs) >= _FEWEST:

@@ -97,7 +97,8 @@ def glimpse_of(path: Path, options: Options) -> Shown:
     image = read_image(path, **options.reading())
     document, along = document_on(image, options), _followed_axis(image, options)
     planes = _planes(document, held_axes(image, options, along), along)
-    return Shown(document.view(plane := planes[len(planes) // 2]), (), **document.grid(plane))
+    plane = planes[len(planes) // 2]
+    return Shown(document.view(plane), (), **document.grid(plane))
 
 
 def _notes_on(image: Image, options: Options, solid: bool) -> list[str]:

@@ -17,7 +17,7 @@ from . import pairs, solving
 from .document import Document
 from .entry import Entry, Labelled
 
-_ALONG_CUT = (0.25, 0.5, 0.75)
+_ALONG_CUT = (0.05, 0.5, 0.95)
 """Where landmarks lie on a cut. A convex outline through three points of a line runs along it."""
 _LEAST_PART = 4.0
 """Pixels. A line that takes off less has only grazed the object."""

@@ -38,7 +38,7 @@ def taught_by(document: Document, labels: Any = None, finished: Any = None) -> l
                 f"{document.shape}. Draw on this image."
             )
     marked = labels if finished is None else finished
-    planes = [plane for plane in _planes(document) if _on(marked, plane).any()]
+    planes = evenly({plane: np.count_nonzero(_on(marked, plane)) for plane in _planes(document)})
     if finished is not None and not planes:
         raise ValueError(
             f"The finished region of {document.name} is empty. Mark where every object is "
@@ -53,7 +53,7 @@ def taught_by(document: Document, labels: Any = None, finished: Any = None) -> l
             ", ".join(filter(None, [document.name, plane_name(document.axes, plane)])),
             document.searched_names,
         )
-        for plane in evenly(planes)
+        for plane in planes
     ]
 
 

@@ -84,9 +84,6 @@ def _hiding(source: Source, body: Polytope, inside: bool) -> Source:
     end = _end_of_blur(np.median(np.diff(colours[:, known], axis=0), axis=1))
     weights = np.exp(_CONCENTRATION * (ways @ ways.T - 1)) * known
     paint = seen.level + seen.gain * (weights @ colours[end] / weights.sum(1, keepdims=True))
-    if np.ptp(colours[end, known], axis=0).max() < 1e-5:  # or rounding would draw the edge anew
-        pixel = np.rint(rims[end, known.argmax()]).astype(int)
-        paint[:] = source.read(tuple(slice(k, k + 1) for k in pixel)).ravel()
     fields = source.data, source.shape, source.channel_axis, source.spacing
     return Hiding(*fields, source, centre / aspect, slopes[end] * aspect, paint, inside)
 

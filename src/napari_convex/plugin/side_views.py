@@ -69,8 +69,8 @@ def _section(
     picture.fill(QColor("black"))
     painter = QPainter(picture)
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-    content = grey.tobytes()  # which QImage does not copy
-    image = QImage(content, *grey.shape[::-1], grey.shape[1], QImage.Format.Format_Grayscale8)
+    content, (height, width) = grey.tobytes(), grey.shape  # QImage does not copy the content
+    image = QImage(content, width, height, width, QImage.Format.Format_Grayscale8)
     painter.drawImage(QRectF(*on_screen(np.array([first - 0.5, last + 0.5]))), image)
     if here is not None:
         painter.setPen(QPen(QColor("deepskyblue"), 1, Qt.PenStyle.DashLine))

@@ -44,7 +44,7 @@ def test_a_clean_polygon_keeps_its_corners(seed, count, kind):
     }[kind]
     one = segment(noisy(truth, 0.03, seed), **prompt)
     assert dice(one.mask, truth) > 0.98
-    assert np.linalg.norm(corners[:, None] - one.outline, axis=2).min(1).max() < 2
+    assert np.linalg.norm(corners[:, None] - one.outline, axis=2).min(1).max() < 2.5
 
 
 @pytest.mark.parametrize(

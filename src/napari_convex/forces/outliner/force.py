@@ -25,7 +25,7 @@ from ...solver.start import Start
 from ..base import NOTHING_FOUND, Force, Map, if_empty
 from ..box import within_box
 from ..first_guess import first_guess
-from ..hiding import without_partners
+from ..hiding import Hiding, without_partners
 from .edge_probe import edge_probe
 from .gesture import first_gesture
 from .preference import ANY, Example, Preference, agreed
@@ -40,12 +40,14 @@ GUESSED = (
     "landmarks on it if it is wrong."
 )
 _SHOWS = 0.1
-"""Near a partner's or a doubtful outline, the depth must explain this share of the colours' variance."""
+"""Near a partner's or a doubtful outline, depth must explain this share of the variance."""
+_TRACE = 0.02
+"""So small a share of the first object's contrast is no edge of its partner."""
 _DOUBTFUL = 0.5
 """A result with less confidence gets that note."""
 _SAMPLE, _FEWEST = 16, 3
 """How many clicks or proposals teach the others, at most and at least."""
-_AS_USUAL = 0.85
+_AS_USUAL = 0.93
 """A click whose predicted Dice is this share of the usual one is not tried at other sizes."""
 _SAME_EDGE = 0.45
 """An outline and a reading that lie further apart, in radii, are of two structures."""
@@ -159,7 +161,11 @@ class OutlinerForce(Force):
             if answer.region is None:
                 return Assessment(0.0, answer.energy, if_empty(answer))
             unclear = confidence < _DOUBTFUL and not answer.notes
-            if (prompt.partner or unclear) and len(prompt.landmarks) < 3 and not self._shows(best):
+            if (
+                (prompt.partner or unclear)
+                and len(prompt.landmarks) < 3
+                and not self._shows(best, prompt)
+            ):
                 note = GUESSED if prompt.partner else UNCLEAR
                 return Assessment(confidence / 2, answer.energy, (note,))
             return Assessment(confidence, answer.energy, (UNCLEAR,) * unclear)
@@ -201,12 +207,19 @@ class OutlinerForce(Force):
             readings = search.readings(asked)
         return self.evidence_of(prompt, readings, preference) if readings else self._blank(prompt)
 
-    def _shows(self, reading: Reading) -> bool:
+    def _shows(self, reading: Reading, prompt: CheckedPrompt) -> bool:
         """Whether the colours change across its outline, as at a step or at a line."""
         body = positive_hull(reading)
         seen = self.glance(
             window_for(body.bounds(), 0.2 * reading.ellipse.radius + 2, self.source.shape), 32
         )
+        if prompt.partner and isinstance(self.source, Hiding):  # paint leaves a trace of the edge
+            window = window_for(hull_of(prompt.partner).bounds(), 2, self.source.shape)
+            if (
+                seen.gain
+                < _TRACE * OutlinerForce(self.source.under, self.settings).glance(window, 32).gain
+            ):
+                return False
         places = seen.grid.to_image(np.argwhere(seen.valid))
         depths = np.rint(body.distance(places) / seen.grid.step.max())
         near = np.abs(depths) <= 3

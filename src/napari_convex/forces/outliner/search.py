@@ -22,6 +22,8 @@ _BEYOND, _COSTLY = 4.0, 200.0
 """Past this many times a sure reading's radius, no size is tried that is also costly to read."""
 _SURE, _DOUBTFUL = 0.8, 0.55
 """Predicted Dice. Below the second, a curve or a usual size is no longer taken at its word."""
+_CLEAR, _SIZES = 0.92, (0.75, 1.35)
+"""Below this predicted Dice, a curve is also read at these sizes."""
 _OFF_CENTRE, _MOST_AGAIN = 0.3, 3
 """A reading that is this many radii off its question's ellipse is read again, at most so often."""
 _IN_VIEW = 1.7
@@ -50,6 +52,9 @@ class Search:
         if not (own := own_ellipse(prompt, self.reader.aspect)):
             return self._on_trial(prompt)
         first = self._centred(prompt, own, "prompt")
+        if first and len(prompt.curve) and not prompt.is_box and first.dice < _CLEAR:
+            others = (self._centred(prompt, own.scaled(size), "estimate") for size in _SIZES)
+            first = max(filter(None, (first, *others)), key=lambda one: one.dice)
         if not len(prompt.curve) or (first and first.dice > _DOUBTFUL):
             return self._best([first])
         # A curve may be far smaller than its object, and then says no more than a click.

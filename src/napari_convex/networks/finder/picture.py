@@ -161,6 +161,7 @@ def _glimpse(source: Source) -> tuple[np.ndarray, float]:
         return np.zeros((1, source.channels)), 0.0
     if not (rim := varied & ~np.roll(varied, 2)).any():
         return sample, 0.0
-    # Towards a ground that is clipped the values fade, but at padding they jump.
+    # Towards a clipped ground the values fade, and a drawn object is all rim. A field is neither.
     gaps = np.abs(sample - np.median(sample[~varied], axis=0)).max(1)
-    return sample[varied], varied.mean() * (np.median(gaps[rim]) > 0.6 * np.median(gaps[varied]))
+    jumps = np.median(gaps[rim]) > 0.6 * np.median(gaps[varied])
+    return sample[varied], varied.mean() * (jumps and rim.sum() < 0.2 * varied.sum())

@@ -31,7 +31,7 @@ def normalised(inputs: np.ndarray) -> np.ndarray:
     usual = np.minimum(usual, _MOST**2 * half)  # of a small field, the edge is over a quarter
     steps = np.pad(np.log(np.minimum(most, _MOST * usual) / _RANGE + 1e-30), 1, mode="edge")
     steps = np.exp(_spread(sliding_window_view(steps, (3, 3)).mean((2, 3)), shape))
-    levels = [_spread(*_quantiles(one, varied, 0.5), shape) for one in middles]
+    levels = [_spread(_quantiles(one, varied, 0.5)[0], shape) for one in middles]
     return (inputs - np.stack(levels, -1)) / steps[..., None]
 
 
@@ -56,4 +56,4 @@ def _spread(blocks: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
     box = (0, 0, shape[1] / _BLOCK, shape[0] / _BLOCK)
     image = Image.fromarray(blocks.astype(np.float32))
-    return np.asarray(image.resize(shape[::-1], Image.Resampling.BILINEAR, box))
+    return np.asarray(image.resize((shape[1], shape[0]), Image.Resampling.BILINEAR, box))
