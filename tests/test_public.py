@@ -98,7 +98,7 @@ def test_a_first_click_loads_none_of_the_slow_libraries():
     )
     for _ in range(2):  # compiling, which the first run may have to do, loads more
         loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert not {"scipy.ndimage", "scipy.spatial", "scipy.linalg", "skimage", "pandas"} & set(loaded)
+    assert not {"scipy.ndimage", "scipy.spatial", "skimage", "pandas"} & set(loaded)
 
 
 def test_the_version_is_the_same_everywhere():

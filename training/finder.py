@@ -30,6 +30,8 @@ SMALL, SMALL_ONES, SMALL_EVERY = 48, 32, 16
 RATE, DECAY = 4e-3, 0.05
 GOING_ON = 3
 """From earlier weights, the scenes, the steps and the rate are divided by this."""
+KEPT = 0.15
+"""The earlier weights keep this share. Without it, the network doubts plain discs as artefacts."""
 
 
 class Sheet:
@@ -166,7 +168,14 @@ def main() -> None:
 
     def model(layers: TorchLayers) -> Model:
         summary = "The built-in network, fitted to drawn scenes alone."
-        return model_of(layers.weights(), None, summary=summary)
+        weights = layers.weights()
+        if options.start:
+            earlier = parts_of(options.start)[0]
+            weights = {
+                k: KEPT * earlier[k] + (1 - KEPT) * v.astype("f2").astype("f4")
+                for k, v in weights.items()
+            }
+        return model_of(weights, None, summary=summary)
 
     def report(step: int, loss: float, layers: TorchLayers) -> None:
         losses.append(loss)

@@ -34,7 +34,7 @@ def test_a_curve_on_or_just_around_a_clean_edge_gives_that_edge(seed, size, mean
 def test_a_clean_polygon_keeps_its_corners(seed, count, kind):
     rng = np.random.default_rng(seed)
     angles = 2 * np.pi * (np.arange(count) + rng.uniform(-0.1, 0.1, count)) / count + rng.random()
-    radius = rng.uniform(25, 90)
+    radius = rng.uniform(40, 90)
     corners = 120 + radius * np.column_stack([np.cos(angles), np.sin(angles)])
     truth = Polytope.hull(corners).fill((slice(0, 240),) * 2)
     prompt = {

@@ -205,6 +205,13 @@ class OutlinerForce(Force):
             readings = search.of_usual_size(asked, self._usual[0], _AS_USUAL * self._usual[1])
         else:
             readings = search.readings(asked)
+        if (
+            prompt.around
+            and not prompt.has_marks
+            and readings
+            and not self._shows(readings[0], prompt)
+        ):
+            readings = [min(readings, key=lambda one: one.ellipse.radius)]  # the least of guesses
         return self.evidence_of(prompt, readings, preference) if readings else self._blank(prompt)
 
     def _shows(self, reading: Reading, prompt: CheckedPrompt) -> bool:

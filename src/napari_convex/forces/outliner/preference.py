@@ -50,7 +50,7 @@ class Preference(NamedTuple):
         if small:
             radius = reading.ellipse.radius * math.exp(self.wider)
             off = math.log(max(small / radius, radius / large))
-            merit /= math.hypot(1, max(off - _FREE, 0))
+            merit /= 1 + max(off - _FREE, 0) ** 3
         if self.contrast is not None:
             merit *= _OTHER_COLOUR ** ((1 - _unit(reading.contrast) @ self.contrast) / 2)
         return merit

@@ -14,6 +14,8 @@ _FAINTEST = 0.15
 _AROUND = np.indices((3, 3)).reshape(2, -1).T - 1
 _INSIDE, _OUTSIDE = 0.85, 1.3
 """How far tones are read, in radii."""
+_LARGE, _EDGE = 0.12, 0.15
+"""With the first share of the image, an edge must explain the second of what smooth light leaves."""
 _CONTEXT = 48
 """The zoomed pixels around an example that are read with it."""
 
@@ -41,6 +43,25 @@ def look(picture: Picture, network: unet.Finder, kind: np.ndarray, tile: Tile) -
     centres, zooms = centres + corner(tile.whole), np.full(len(peaks), tile.zoom)
     stars = Stars(image_places(picture, tile.zoom, centres), rays, near.max(1), zooms, np.empty(0))
     return stars._replace(tones=_tones(picture, tile, channels, stars))
+
+
+def without_ground(picture: Picture, stars: Stars) -> Stars:
+    """Less those that fill much of the image, but are its uneven light or all within its padding."""
+    shares, kept = np.pi * stars.radii**2 / picture.extent.prod(), np.ones(stars.total, bool)
+    if not len(large := np.flatnonzero(shares > _LARGE)):
+        return stars
+    grey = picture.read(picture.tiles(zoom := 40 / picture.extent.max())[0]) @ picture.colours[:, 0]
+    places = image_places(picture, zoom, np.argwhere(np.isfinite(grey)))
+    light = np.polynomial.polynomial.polyvander2d(*(places / picture.extent - 0.5).T, (4, 4))
+    for row in large:
+        rings = np.digitize(stars.where([row]).depth(places[None])[0], (-0.1, 0, 0.1, 0.2))
+        misses = [
+            np.sum((terms @ np.linalg.lstsq(terms, grey.ravel())[0] - grey.ravel()) ** 2)
+            for terms in (light, np.hstack([light, np.eye(5)[rings]]))
+        ]
+        padded = 0.6 * picture.field < shares[row] < 3 * picture.field
+        kept[row] = misses[1] < (1 - _EDGE) * misses[0] and not padded
+    return stars.where(kept)
 
 
 def describe(picture: Picture, stars: Stars) -> Stars:

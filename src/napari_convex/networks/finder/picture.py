@@ -69,11 +69,6 @@ class Picture:
     def extent(self) -> np.ndarray:
         return self.source.aspect * self.source.shape
 
-    def is_field(self, radii: np.ndarray) -> np.ndarray:
-        """Whether an object of each radius would be all that was imaged, within its padding."""
-        shares = np.pi * radii**2 / self.extent.prod()
-        return (shares > max(0.7 * self.field, 0.1)) & (shares < 3 * self.field)
-
     def size(self, zoom: float) -> tuple[int, ...]:
         return tuple(max(int(side * zoom), 1) for side in self.extent)
 
@@ -148,7 +143,7 @@ def spread(items: list, most: int | None) -> list:
 
 
 def _glimpse(source: Source) -> tuple[np.ndarray, float]:
-    """A sample of the finite pixels outside flat areas, or a single 0; and `Picture.field`."""
+    """A sample of the finite pixels within any padding, or a single 0; and `Picture.field`."""
     side = _GLIMPSE[source.ndim]
     corners = spread(list(product(*(range(0, n, side) for n in source.shape))), _GLIMPSES)
     share = min(math.prod(source.shape), len(corners) * side**source.ndim) / _MOST_SAMPLES
@@ -156,12 +151,13 @@ def _glimpse(source: Source) -> tuple[np.ndarray, float]:
     keys = [tuple(slice(first, first + side, stride) for first in one) for one in corners]
     sample = np.concatenate([source.read(key).reshape(-1, source.channels) for key in keys])
     sample = sample[np.isfinite(sample).all(1)].astype(float)
-    changes = (sample != np.roll(sample, 1, 0)).any(1)
-    if not (varied := changes | np.roll(changes, -1)).any():
+    if not len(sample):
         return np.zeros((1, source.channels)), 0.0
-    if not (rim := varied & ~np.roll(varied, 2)).any():
-        return sample, 0.0
-    # Towards a clipped ground the values fade, and a drawn object is all rim. A field is neither.
-    gaps = np.abs(sample - np.median(sample[~varied], axis=0)).max(1)
-    jumps = np.median(gaps[rim]) > 0.6 * np.median(gaps[varied])
-    return sample[varied], varied.mean() * (jumps and rim.sum() < 0.2 * varied.sum())
+    for padding in (sample.min(0), sample.max(0)):
+        gaps = np.abs(sample - padding).max(1)
+        # Towards a clipped ground the values fade, and a drawn object has one. A field is neither.
+        if 0 < len(inner := gaps[gaps > 0]) < 0.97 * len(gaps) and np.ptp(inner):
+            lowest, middle = np.quantile(inner, (0.02, 0.5))
+            if lowest > middle / 4:
+                return sample[gaps > 0], len(inner) / len(gaps)
+    return sample, 0.0

@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.slabs import Slab
 from . import likeness, merging
 from .kind import Wanted
 from .picture import Picture
 from .stars import Stars, joined, matched
 from .sweep import Search, Sweep, zooms_for
 
-LEAST_SCORE, _LEAST_UNTOLD = 0.52, 0.4
-"""The second holds if nobody has said what is wanted, so that more of a doubtful kind may count."""
+LEAST_SCORE, _LOWER = 0.52, 0.4
+"""The second holds if nobody has said what is wanted; and in a volume, which checks each in 3D."""
 _SPECK, _SPECKS_FALL = 4.0, 0.3
 """Objects this many times smaller than the image's typical one need an ever higher score."""
 
@@ -41,8 +42,8 @@ def find(
         zooms = zooms_for(picture, wanted.radii)
         zooms += [zoom / 2**0.5 for zoom in zooms[:2] if len(wanted.liked)]
     seen = yield from sweep.over(picture, wanted, zooms)
-    least = LEAST_SCORE if told else _LEAST_UNTOLD
-    found = _chosen(seen.where(~picture.is_field(seen.radii)), wanted, known, least)
+    least = LEAST_SCORE if told and not isinstance(picture.source, Slab) else _LOWER
+    found = _chosen(seen, wanted, known, least)
     if told:
         found = found.where(likeness.of_kind(found, wanted))
     if len(wanted.disliked):

@@ -15,7 +15,7 @@ from .wanted import Marked, are_cut
 
 _TILES, _ENOUGH = 3, 24
 """So many tiles of each zoom are read first, and more until so many objects have been seen."""
-_BEYOND_NOISE, _CUT = 0.66, 0.12
+_BEYOND_NOISE, _CUT = 0.6, 0.12
 """Unless a candidate has this score, or so much more at the image's edge, there are no objects."""
 _SURE, _LEAST_RANK = 0.55, 0.1
 """Candidates above this score have a say, and are of the kind if they rank this near the best."""
@@ -40,7 +40,7 @@ def obvious(
         zooms, most, sure = [zoom_for(radius)] if radius else down_from(picture, 1.0), 0, 0
         while count + sure < _ENOUGH and most < len(picture.tiles(zooms[0])):
             stars = yield from sweep.over(picture, None, zooms, most := 4 * most or _TILES)
-            stars = stars.where((stars.scores > _SURE) & ~picture.is_field(stars.radii))
+            stars = stars.where(stars.scores > _SURE)
             if radius:
                 stars = stars.where(np.abs(np.log(stars.radii / radius)) < _ONE_SIZE)
             sure = np.sum(stars.scores - _CUT * are_cut(picture, stars) > _BEYOND_NOISE)
@@ -92,7 +92,7 @@ def size_in(
     zooms = max(own := zooms_for(picture, wanted.radii), down_from(picture, own[0]), key=len)
     while True:
         seen = yield from sweep.over(picture, wanted, zooms, _TILES)
-        seen = seen.where((seen.scores > LEAST_SCORE) & ~picture.is_field(seen.radii))
+        seen = seen.where(seen.scores > LEAST_SCORE)
         if seen.total or 2 * zooms[0] > FINEST:
             break
         zooms.insert(0, 2 * zooms[0])

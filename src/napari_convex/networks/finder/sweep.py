@@ -7,7 +7,7 @@ import numpy as np
 from ...core.runs import in_threads
 from . import merging
 from .kind import Wanted
-from .looking import look, zoom_for
+from .looking import look, without_ground, zoom_for
 from .picture import Picture, Tile, spread
 from .stars import Stars, joined
 from .unet import Finder
@@ -40,7 +40,7 @@ class Sweep:
         for stars in in_threads(at, tiles, self.workers):
             parts.append(stars)
             yield len(parts), len(tiles)
-        return merging.pooled(joined(parts), zooms)
+        return without_ground(mixed, merging.pooled(joined(parts), zooms))
 
 
 _ANY = np.empty(0)
