@@ -36,7 +36,7 @@ def test_examples_and_rejected_objects_choose_between_two_kinds():
 
 @pytest.mark.parametrize("labelled", [slice(None), [7, 21]])
 def test_a_model_learns_from_a_volume_or_a_few_of_its_slices(labelled, monkeypatch):
-    monkeypatch.setattr(STEPS, 50)
+    monkeypatch.setattr(STEPS, 100)
     (image, truth, _), (other, theirs, _) = volume("both"), volume("both", 1)
     labels = np.zeros_like(truth)
     labels[labelled] = (truth * (truth % 2))[labelled]

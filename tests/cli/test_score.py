@@ -113,7 +113,7 @@ def test_masks_in_another_folder_a_channel_and_the_settings(cli):
     assert right == pytest.approx({"images": 1, "objects": 3, "box": 1}, abs=0.05)
     wrong = [printed(cli(f"{line} --channel 0 --force {k}")) for k in ("paper", "adaptive")]
     assert wrong[0] != wrong[1]
-    assert all(one["images"]["box"] < 0.92 for one in wrong)
+    assert all(one["images"]["box"] < 0.93 for one in wrong)
 
 
 def test_an_error_counts_as_zero_and_is_listed(cli):

@@ -348,7 +348,7 @@ def test_good_soiled_and_empty_wells_get_their_counts_and_the_odd_are_named(dock
 
 
 def test_the_loop_works_on_stacks_and_shows_side_views(docked, images, monkeypatch):
-    monkeypatch.setattr(STEPS, 50)
+    monkeypatch.setattr(STEPS, 100)
     images.mkdir()
     stacks, panel = [volume("both", seed) for seed in range(2)], docked.widget.folder
     for k, (stack, _, _) in enumerate(stacks):

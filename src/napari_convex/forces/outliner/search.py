@@ -51,6 +51,8 @@ class Search:
             return self._best([self.near(prompt, Ellipsoid(*hull_of(prompt.chosen).ellipsoid()))])
         if not (own := own_ellipse(prompt, self.reader.aspect)):
             return self._on_trial(prompt)
+        if len(prompt.curve) and prompt.has_marks and (shown := self.readings(prompt.unmarked())):
+            return self._best([self.near(prompt, shown[0].ellipse)])  # they correct that outline
         first = self._centred(prompt, own, "prompt")
         if first and len(prompt.curve) and not prompt.is_box and first.dice < _CLEAR:
             others = (self._centred(prompt, own.scaled(size), "estimate") for size in _SIZES)

@@ -12,7 +12,9 @@ from .stars import Stars, joined, matched
 from .sweep import Search, Sweep, zooms_for
 
 LEAST_SCORE, _LOWER = 0.52, 0.4
-"""The second holds if nobody has said what is wanted; and in a volume, which checks each in 3D."""
+"""The second holds if nobody has said what is wanted; and for examples in a volume, as 3D checks each."""
+_AMONG_SURE = 0.56
+"""An object also needs this share of the median score."""
 _SPECK, _SPECKS_FALL = 4.0, 0.3
 """Objects this many times smaller than the image's typical one need an ever higher score."""
 
@@ -42,7 +44,8 @@ def find(
         zooms = zooms_for(picture, wanted.radii)
         zooms += [zoom / 2**0.5 for zoom in zooms[:2] if len(wanted.liked)]
     seen = yield from sweep.over(picture, wanted, zooms)
-    least = LEAST_SCORE if told and not isinstance(picture.source, Slab) else _LOWER
+    checked = isinstance(picture.source, Slab) and len(wanted.kind)
+    least = _LOWER if checked or not told else LEAST_SCORE
     found = _chosen(seen, wanted, known, least)
     if told:
         found = found.where(likeness.of_kind(found, wanted))
@@ -62,6 +65,7 @@ def _chosen(seen: Stars, wanted: Wanted, known: Known, least: float) -> Stars:
     if not found.total:
         return found
     smaller = np.maximum(np.log(typical(found) / _SPECK / found.radii), 0)
+    least = max(least, _AMONG_SURE * np.median(found.scores))
     return found.where(found.scores > least + _SPECKS_FALL * smaller)
 
 
