@@ -30,6 +30,8 @@ _IN_VIEW = 1.7
 """Among many, it is enough that the reading lies within so many radii."""
 _MOST_READINGS, _SAME = 4, 0.2
 """How many readings are kept, and within how many radii two of them are one."""
+_MISSED = 0.25
+"""A landmark costs a reading at most this, since it may lie in a dent."""
 _REACH = 2.7
 """No crop reaches further, in radii of its ellipse."""
 
@@ -132,7 +134,7 @@ class Search:
         def merit(one: Reading) -> float:
             """Less if it passes far from the landmarks, which then mean another structure."""
             misses = np.log(one.ellipse.gauge(landmarks) + 1e-9) if len(landmarks) else [0.0]
-            return self.preference.merit(one) / (1 + np.square(misses).mean())
+            return self.preference.merit(one) / (1 + np.square(misses).clip(0, _MISSED).mean())
 
         kept: list[Reading] = []
         for one in sorted(filter(None, readings), key=merit, reverse=True):
