@@ -42,7 +42,7 @@ def find(
     """From the top down. If the user has `told` what is wanted, other kinds are left out."""
     if not zooms:  # the time that no survey took goes into two zooms between, which steady scores
         zooms = zooms_for(picture, wanted.radii)
-        zooms += [zoom / 2**0.5 for zoom in zooms[:2] if len(wanted.liked)]
+        zooms += [zoom / 2**0.5 for zoom in zooms[:2] if told]
     seen = yield from sweep.over(picture, wanted, zooms)
     checked = isinstance(picture.source, Slab) and len(wanted.kind)
     least = _LOWER if checked or not told else LEAST_SCORE
