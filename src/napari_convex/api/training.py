@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..core.runs import complete
-from ..core.slabs import depth_axis
 from ..core.source import Source
 from ..networks.learning.lessons import Lesson, lesson
 from ..networks.model import Model
@@ -121,7 +120,7 @@ def evenly(areas: dict[Any, int]) -> list[Any]:
 
 
 def _slices(volume: Source, labels: Any, finished: Any) -> list[tuple[Source, Any, Any]]:
-    """The image, labels and finished region of some slices that are labelled or finished."""
+    """The image, labels and finished region of some labelled slices, along all three axes."""
     marked = np.asarray(labels if finished is None else finished) != 0
     if marked.shape != volume.shape or not (marked.any() or finished is None):
         raise ValueError(
@@ -132,8 +131,10 @@ def _slices(volume: Source, labels: Any, finished: Any) -> list[tuple[Source, An
     stacks = [np.moveaxis(marked, axis, 0) for axis in range(3)]
     going_on = [np.count_nonzero(one[1:] & one[:-1]) for one in stacks]
     thin = min(going_on) < 0.2 * np.count_nonzero(marked)
-    axis, planes = int(np.argmin(going_on)) if thin else depth_axis(volume), []
-    for index in evenly(dict(enumerate(stacks[axis].sum((1, 2))))):
+    axes, planes = [int(np.argmin(going_on))] if thin else range(3), []
+    for axis, index in [
+        (k, n) for k in axes for n in evenly(dict(enumerate(stacks[k].sum((1, 2)))))
+    ]:
         window = tuple(slice(index, index + 1) if k == axis else slice(None) for k in range(3))
         pixels, spacing = volume.read(window).take(0, axis), np.delete(volume.spacing, axis)
         own, region = (

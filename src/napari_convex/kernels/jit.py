@@ -48,12 +48,9 @@ def _compiled(function: Function, nogil: bool) -> Function:
 
 @cache
 def _fingerprint() -> str:
-    """A digest that changes with any file that holds a kernel. Their constants lie there too."""
+    """A digest of the package's source."""
     files = sorted(Path(__file__).parents[1].rglob("[!.]*.py"))
-    sources = (path.read_bytes() for path in files)
-    return hashlib.sha256(b"".join(text for text in sources if b"kernel\n" in text)).hexdigest()[
-        :12
-    ]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:12]
 
 
 class _Watcher(event.Listener):
