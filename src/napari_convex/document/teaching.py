@@ -38,7 +38,9 @@ def taught_by(document: Document, labels: Any = None, finished: Any = None) -> l
                 f"{document.shape}. Draw on this image."
             )
     marked = labels if finished is None else finished
-    planes = evenly({plane: np.count_nonzero(_on(marked, plane)) for plane in _planes(document)})
+    planes = evenly(
+        {plane: int(np.count_nonzero(_on(marked, plane))) for plane in _planes(document)}
+    )
     if finished is not None and not planes:
         raise ValueError(
             f"The finished region of {document.name} is empty. Mark where every object is "

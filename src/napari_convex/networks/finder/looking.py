@@ -15,7 +15,7 @@ _AROUND = np.indices((3, 3)).reshape(2, -1).T - 1
 _INSIDE, _OUTSIDE = 0.85, 1.3
 """How far tones are read, in radii."""
 _LARGE, _EDGE = 0.12, 0.15
-"""With the first share of the image, an edge must explain the second of what smooth light leaves."""
+"""Past the first share of the image, an edge must explain the second of what shading leaves."""
 _CONTEXT = 48
 """The zoomed pixels around an example that are read with it."""
 
@@ -46,14 +46,15 @@ def look(picture: Picture, network: unet.Finder, kind: np.ndarray, tile: Tile) -
 
 
 def without_ground(picture: Picture, stars: Stars) -> Stars:
-    """Less those that fill much of the image, but are its uneven light or all within its padding."""
+    """Less those that fill much of the image, but are its shading or all within its padding."""
     shares, kept = np.pi * stars.radii**2 / picture.extent.prod(), np.ones(stars.total, bool)
     if not len(large := np.flatnonzero(shares > _LARGE)):
         return stars
     grey = picture.read(picture.tiles(zoom := 40 / picture.extent.max())[0]) @ picture.colours[:, 0]
     places = image_places(picture, zoom, np.argwhere(np.isfinite(grey)))
-    light = np.polynomial.polynomial.polyvander2d(*(places / picture.extent - 0.5).T, (4, 4))
-    for row in large:
+    y, x = (places / picture.extent - 0.5).T
+    light = np.polynomial.polynomial.polyvander2d(y, x, (4, 4))
+    for row in large.tolist():
         rings = np.digitize(stars.where([row]).depth(places[None])[0], (-0.1, 0, 0.1, 0.2))
         misses = [
             np.sum((terms @ np.linalg.lstsq(terms, grey.ravel())[0] - grey.ravel()) ** 2)

@@ -12,7 +12,7 @@ from .stars import Stars, joined, matched
 from .sweep import Search, Sweep, zooms_for
 
 LEAST_SCORE, _LOWER = 0.52, 0.4
-"""The second holds if nobody has said what is wanted; and for examples in a volume, as 3D checks each."""
+"""The second holds if nobody has said what is wanted, and for examples in a volume."""
 _AMONG_SURE = 0.56
 """An object also needs this share of the median score."""
 _SPECK, _SPECKS_FALL = 4.0, 0.3
