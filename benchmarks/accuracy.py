@@ -54,11 +54,12 @@ def run_habits(quick: bool) -> None:
 
 
 def run_corrections(quick: bool) -> None:
+    """On every third object."""
     print(f"Share of true corrections, two in a row, that lower Dice by more than {_WORSE}")
     print(f"{'after':10}", *(f"{how:>12}" for how in (*habits.CORRECTIONS, "all")))
     for kind in FIRST_PROMPTS:
         worse: dict[str, list[bool]] = {how: [] for how in habits.CORRECTIONS}
-        for target in _all(quick):
+        for target in _all(quick)[::3]:
             first = Attempts(target).result(kind)
             for how, some in worse.items():
                 some += [gain < -_WORSE for gain in _gains(target, kind, first, how)]

@@ -53,7 +53,7 @@ def run_trained(quick: bool) -> None:
         teaching.STEPS = 2
     scores = {}
     for name, images in _sets(quick):
-        taken = np.linspace(0, len(images) - 1, _SHOWN).astype(int)
+        taken = range(0, len(images), len(images) // _SHOWN)[:_SHOWN]
         model = train(*([images[n][part] for n in taken] for part in (1, 2)))
         rest = [one for n, one in enumerate(images) if n not in taken and len(whole(one[2]))]
         scores[name] = [

@@ -75,3 +75,11 @@ def test_a_save_that_fails_leaves_the_earlier_file(tmp_path, monkeypatch):
     with pytest.raises(ValueError, match="No space left"):
         shipped().save(path)
     assert [one.read_bytes() for one in tmp_path.iterdir()] == [b"earlier"]
+
+
+def test_version_1_opens_with_the_layer_that_is_no_longer_used(tmp_path):
+    facts = json.dumps({"format": "napari-convex model", "version": 1, "summary": "Old."})
+    edge = {"edge": np.zeros((32, 2), "f2"), "edge.bias": np.zeros(2, "f2")}
+    (tmp_path / "a").write_bytes(changed(about=np.frombuffer(facts.encode(), np.uint8), **edge))
+    model = Model.load(tmp_path / "a")
+    assert (model.summary, model.channel_names) == ("Old.", ())
