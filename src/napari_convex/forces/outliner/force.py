@@ -96,7 +96,9 @@ class OutlinerForce(Force):
         prompt = CheckedPrompt.of_outline(outline[:0])
         if not isinstance(search := self.search(), Search):
             search = replace(search, rounds=1)  # more would let it creep onto its neighbours
-        reading = search.near(prompt, Ellipsoid(*Polytope.hull(outline).ellipsoid()))
+        reading = search.near(prompt, rough := Ellipsoid(*Polytope.hull(outline).ellipsoid()))
+        if reading and isinstance(search, Search) and reading.ellipse.radius < rough.radius:
+            reading = search.near(prompt, reading.ellipse)  # a loose proposal pulls it outwards
         if reading is None:
             return self.nothing(NOTHING_FOUND)
         return self.evidence_of(CheckedPrompt.of_outline(outline), [reading], self.preference)
@@ -142,7 +144,7 @@ class OutlinerForce(Force):
         reader = Reader(network, partial(crop.read, source), source.aspect)
         flat = Search(reader, source.length, self.settings.boundary, self.finished, preference)
         if source.ndim == 2:
-            return flat
+            return replace(flat, convex=self.settings.convex)
         from .volume import VolumeSearch
 
         return VolumeSearch(source, flat)

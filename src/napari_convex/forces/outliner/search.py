@@ -46,6 +46,8 @@ class Search:
     preference: Preference = ANY
     wide: bool = True
     """Whether far surroundings may be read. In a volume they would cost too much."""
+    convex: bool = True
+    """If not, a low predicted Dice may only mean dents."""
 
     def readings(self, prompt: CheckedPrompt) -> list[Reading]:
         """What the prompt may mean, best first."""
@@ -53,10 +55,11 @@ class Search:
             return self._best([self.near(prompt, Ellipsoid(*hull_of(prompt.chosen).ellipsoid()))])
         if not (own := own_ellipse(prompt, self.reader.aspect)):
             return self._on_trial(prompt)
-        if len(prompt.curve) and prompt.has_marks and (shown := self.readings(prompt.unmarked())):
+        few = prompt.has_marks and len(prompt.landmarks) < 3
+        if len(prompt.curve) and few and (shown := self.readings(prompt.unmarked())):
             return self._best([self.near(prompt, shown[0].ellipse)])  # they correct that outline
         first = self._centred(prompt, own, "prompt")
-        if first and len(prompt.curve) and not prompt.is_box and first.dice < _CLEAR:
+        if first and len(prompt.curve) and not prompt.is_box and first.dice < _CLEAR * self.convex:
             others = (self._centred(prompt, own.scaled(size), "estimate") for size in _SIZES)
             first = max(filter(None, (first, *others)), key=lambda one: one.dice)
         if not len(prompt.curve) or (first and first.dice > _DOUBTFUL):
