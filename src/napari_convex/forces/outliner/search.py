@@ -14,6 +14,7 @@ from ...geometry.polytope import Polytope
 from ...networks.outliner.question import Basis, Question, own_ellipse, unit_trial
 from ...networks.outliner.reader import Reader, Reading
 from ...solver.front import zero_points
+from .gesture import first_gesture
 from .preference import ANY, Preference
 
 _SMALLEST, _STEP, _LARGEST = 4.0, 1.4, 1500.0
@@ -53,11 +54,13 @@ class Search:
         """What the prompt may mean, best first."""
         if prompt.chosen:
             return self._best([self.near(prompt, Ellipsoid(*hull_of(prompt.chosen).ellipsoid()))])
+        sized = len(prompt.curve) or not (len(prompt.click) or prompt.partner)
+        if sized and prompt.has_marks and len(prompt.landmarks) < 3:
+            gesture = first_gesture(prompt)
+            if gesture is not prompt and (shown := self.readings(gesture)):
+                return self._best([self.near(prompt, shown[0].ellipse)])  # they correct that one
         if not (own := own_ellipse(prompt, self.reader.aspect)):
             return self._on_trial(prompt)
-        few = prompt.has_marks and len(prompt.landmarks) < 3
-        if len(prompt.curve) and few and (shown := self.readings(prompt.unmarked())):
-            return self._best([self.near(prompt, shown[0].ellipse)])  # they correct that outline
         first = self._centred(prompt, own, "prompt")
         if first and len(prompt.curve) and not prompt.is_box and first.dice < _CLEAR * self.convex:
             others = (self._centred(prompt, own.scaled(size), "estimate") for size in _SIZES)
