@@ -33,6 +33,8 @@ _MOST_READINGS, _SAME = 4, 0.2
 """How many readings are kept, and within how many radii two of them are one."""
 _MISSED = 0.25
 """A landmark costs a reading at most this, since it may lie in a dent."""
+_MENDS = 1.6
+"""Marks within this factor of a click's outline only correct it."""
 _REACH = 2.7
 """No crop reaches further, in radii of its ellipse."""
 
@@ -54,10 +56,10 @@ class Search:
         """What the prompt may mean, best first."""
         if prompt.chosen:
             return self._best([self.near(prompt, Ellipsoid(*hull_of(prompt.chosen).ellipsoid()))])
-        sized = len(prompt.curve) or not (len(prompt.click) or prompt.partner)
-        if sized and prompt.has_marks and len(prompt.landmarks) < 3:
+        if prompt.has_marks and len(prompt.landmarks) < 3 and not prompt.partner:
             gesture = first_gesture(prompt)
-            if gesture is not prompt and (shown := self.readings(gesture)):
+            shown = self.readings(gesture) if gesture is not prompt else []
+            if shown and (len(prompt.curve) or not len(prompt.click) or _mends(prompt, shown[0])):
                 return self._best([self.near(prompt, shown[0].ellipse)])  # they correct that one
         if not (own := own_ellipse(prompt, self.reader.aspect)):
             return self._on_trial(prompt)
@@ -149,6 +151,14 @@ class Search:
             ):
                 kept.append(one)
         return kept
+
+
+def _mends(prompt: CheckedPrompt, reading: Reading) -> bool:
+    """Whether the marks lie near its outline. If not, a click meant another structure."""
+    on, within, beyond = map(
+        reading.ellipse.gauge, (prompt.landmarks, prompt.inside, prompt.outside)
+    )
+    return bool((np.r_[on, within] < _MENDS).all() and (np.r_[on, beyond] > 1 / _MENDS).all())
 
 
 def positive_hull(reading: Reading) -> Polytope:
