@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from roifile import ROI_TYPE, ImagejRoi
 
-from napari_convex.io.imagej import read_rois
+from napari_convex.io.outlines.imagej import read_rois
 
 CAP_BYTES, GROWTH = 2 << 30, 10
 SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])

@@ -24,7 +24,7 @@ from napari_convex.batch import segmenting, writing  # noqa: F401 (part of start
 from napari_convex.cli import main as command
 from napari_convex.document.entry import Entry
 from napari_convex.io import limits
-from napari_convex.io.overlay import overlay
+from napari_convex.io.exports.overlay import overlay
 
 OVERLAY_MB, REFUSAL_MB, REFUSAL_SECONDS = 150, 95, 2.1
 CAP_MB = 600

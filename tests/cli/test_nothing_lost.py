@@ -18,8 +18,9 @@ from PIL import Image
 from napari_convex import io
 from napari_convex.batch import segmenting
 from napari_convex.batch.folder import Folder, State
-from napari_convex.io import limits, painted
-from napari_convex.io.counting import refuse_too_many
+from napari_convex.io import limits
+from napari_convex.io.prompts import painted
+from napari_convex.io.prompts.counting import refuse_too_many
 
 SEGMENT = "segment cells.tif --clicks cells_clicks.csv -o out"
 BATCH = "batch images -o out"

@@ -17,7 +17,7 @@ import napari_convex as nc
 from napari_convex import Segmentation, Settings
 from napari_convex.cli.commands import app
 from napari_convex.io import Entry, Work, load_work, read_image, save_work
-from napari_convex.io.image_files import is_image, stem
+from napari_convex.io.images.image_files import is_image, stem
 
 FORMATS = Path(__file__).parents[3] / "shared" / "data" / "formats"
 CLICKED = "segment cells.tif --clicks cells_clicks.csv -o out"

@@ -14,7 +14,7 @@ from napari_convex import Prompt, Segmentation, io
 from napari_convex.document import pairs, solving
 from napari_convex.document.entry import Entry, Partner
 from napari_convex.document.work import accepted, document_for, objects_of
-from napari_convex.io.overlay import overlay
+from napari_convex.io.exports.overlay import overlay
 
 SHAPE, CENTRES = (60, 100), [(30, 25), (30, 70)]
 

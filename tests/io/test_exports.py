@@ -9,7 +9,7 @@ from skimage.measure import points_in_poly
 
 from napari_convex import Segmentation
 from napari_convex.io import Entry, Work, write_csv, write_geojson, write_mesh, write_rois
-from napari_convex.io.imagej import read_rois
+from napari_convex.io.outlines.imagej import read_rois
 
 # Pixels [2:5, 10:20], which ImageJ and QuPath call the rectangle x=10, y=2, width 10, height 3.
 BLOCK = np.array([[1.5, 9.5], [1.5, 19.5], [4.5, 19.5], [4.5, 9.5]])

@@ -15,9 +15,10 @@ from hypothesis import strategies as st
 from PIL import Image as Pillow
 
 from napari_convex.core.view import View
-from napari_convex.io import limits, read_image, tiff
-from napari_convex.io.chunked import Chunked
-from napari_convex.io.image_files import is_image
+from napari_convex.io import limits, read_image
+from napari_convex.io.images import tiff
+from napari_convex.io.images.chunked import Chunked
+from napari_convex.io.images.image_files import is_image
 
 FORMATS = Path(__file__).parents[3] / "shared" / "data" / "formats"
 

@@ -14,8 +14,8 @@ from skimage.draw import disk
 from typer.testing import CliRunner
 
 from napari_convex import io
-from napari_convex.io import scenes
-from napari_convex.io.image_files import scenes_of
+from napari_convex.io.images import scenes
+from napari_convex.io.images.image_files import scenes_of
 
 FORMATS = Path(__file__).parents[3] / "shared" / "data" / "formats"
 real = pytest.mark.skipif(not FORMATS.exists(), reason="needs the reference files")

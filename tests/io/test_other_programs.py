@@ -10,10 +10,10 @@ from skimage.draw import disk
 from skimage.measure import points_in_poly
 
 from napari_convex import io
-from napari_convex.io import tiff
-from napari_convex.io.coordinate_tables import TableOptions
-from napari_convex.io.nesting import PointIndex, outermost
-from napari_convex.io.prompt_files import read_marks, read_parts
+from napari_convex.io.images import tiff
+from napari_convex.io.outlines.nesting import PointIndex, outermost
+from napari_convex.io.prompts.coordinate_tables import TableOptions
+from napari_convex.io.prompts.prompt_files import read_marks, read_parts
 
 pytestmark = pytest.mark.filterwarnings("ignore:The coordinates were read", "ignore:An annotation")
 CLICKS = [[20, 30], [45, 70]]

@@ -12,7 +12,7 @@ from scenes import box, circle
 
 from napari_convex import Segmentation
 from napari_convex.io import Work, limits, read_image, read_prompts, write_geojson, write_rois
-from napari_convex.io.prompt_files import read_marks
+from napari_convex.io.prompts.prompt_files import read_marks
 
 FORMATS = Path(__file__).parents[3] / "shared" / "data" / "formats"
 CLICKS = [[20.25, 10.5], [7.0, 30.0]]

@@ -7,7 +7,7 @@ import tifffile
 from scenes import circle, dice
 
 from napari_convex import io, segment
-from napari_convex.io.image_files import is_image
+from napari_convex.io.images.image_files import is_image
 from napari_convex.plugin import files, readers
 
 FORMATS = Path(__file__).parents[3] / "shared" / "data" / "formats"

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..io.tables import as_text
+from ..io.exports.tables import as_text
 from . import review
 from .corrections import is_corrected
 from .messages import count

@@ -83,7 +83,7 @@ def complete(image: Path, results: Results, check_image: bool = False) -> dict[s
         return before
 
     from ..document.work import settled
-    from ..io.image_files import read_image
+    from ..io.images.image_files import read_image
     from ..io.work_file import load_work
     from .reopening import fitted
     from .writing import write

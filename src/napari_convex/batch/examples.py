@@ -11,7 +11,7 @@ from ..document import choosing
 from ..document.document import Document
 from ..document.entry import plane_of
 from ..document.work import Work, document_for, settled
-from ..io.image_files import read_image
+from ..io.images.image_files import read_image
 from ..io.work_file import load_work
 from ..networks.model import Model
 from .folder import Folder, Item

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..core.settings import Settings
 from ..document.work import Work
-from ..io.tables import as_text
+from ..io.exports.tables import as_text
 from . import corrections
 from .combined import combine, combined_in, withdraw
 from .experiment import usual_kind

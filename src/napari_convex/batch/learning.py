@@ -9,11 +9,11 @@ import numpy as np
 
 from ..document.teaching import Taught, taught_by
 from ..document.work import document_for, objects_of
-from ..io.coordinate_tables import TableOptions
-from ..io.image_files import read_image
-from ..io.prompt_files import holds_work
-from ..io.regions import read_regions
-from ..io.scenes import require_same_scene
+from ..io.images.image_files import read_image
+from ..io.images.scenes import require_same_scene
+from ..io.prompts.coordinate_tables import TableOptions
+from ..io.prompts.prompt_files import holds_work
+from ..io.prompts.regions import read_regions
 from ..io.work_file import load_work
 from .folder import Folder, State
 from .locating import recorded

@@ -10,9 +10,9 @@ from functools import cache
 from itertools import product
 from pathlib import Path
 
-from ..io.dicom import is_dicom
-from ..io.image_files import is_image, stem
-from ..io.zarrs import is_zarr
+from ..io.images.dicom import is_dicom
+from ..io.images.image_files import is_image, stem
+from ..io.images.zarrs import is_zarr
 from .options import PROMPTS
 from .results import is_result
 from .unread import subfolder_hint, unread_images, unread_note
@@ -221,7 +221,7 @@ def _listing(folder: Path) -> dict[str, list[Path]]:
 
 def _role_of(path: Path) -> str:
     """What a file with no telling name is for. Points could be clicks or landmarks."""
-    from ..io.prompt_files import holds_work, read_marks
+    from ..io.prompts.prompt_files import holds_work, read_marks
 
     if holds_work(path):
         return "work"

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ..document import pairs, solving
 from ..document.work import Work, document_for
-from ..io.image import Image
+from ..io.images.image import Image
 from .messages import Report
 from .options import Options
 from .reopening import searched_in

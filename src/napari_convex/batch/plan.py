@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.settings import Settings
-from ..io.image_files import stem
+from ..io.images.image_files import stem
 from .combined import check_resumable, combine, combined_in
 from .corrections import is_corrected
 from .job import Job, Outcome

@@ -8,7 +8,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     from ..document.work import Work
-    from ..io.image import Image
+    from ..io.images.image import Image
 
 _SAMPLE = 40
 """The objects of an image whose pixels are read."""

@@ -10,8 +10,8 @@ from ..document.entry import Entry
 from ..document.pairs import with_partners
 from ..document.solving import lacks_model, released
 from ..document.work import Work, settled
-from ..io.image import Image
-from ..io.scenes import require_same_scene
+from ..io.images.image import Image
+from ..io.images.scenes import require_same_scene
 from ..networks.model import Model
 from .messages import count
 from .options import Options, changed

@@ -20,7 +20,7 @@ from typing import Any
 
 from .. import __version__
 from ..io.disk import patiently
-from ..io.exports import EXPORTS
+from ..io.exports.formats import EXPORTS
 
 FORMAT, VERSION = "napari-convex run", 1
 IMAGE_RESULTS = (

@@ -18,12 +18,12 @@ from ..document.document import Document
 from ..document.entry import Entry, plane_of
 from ..document.work import Work, accepted
 from ..geometry.windows import corner
-from ..io.coordinate_tables import TableOptions
-from ..io.counting import refuse_too_many
-from ..io.image import NO_Z_STEP, Image
-from ..io.image_files import read_image
-from ..io.objects import Part, assemble
-from ..io.prompt_files import holds_work, read_parts
+from ..io.images.image import NO_Z_STEP, Image
+from ..io.images.image_files import read_image
+from ..io.prompts.coordinate_tables import TableOptions
+from ..io.prompts.counting import refuse_too_many
+from ..io.prompts.objects import Part, assemble
+from ..io.prompts.prompt_files import holds_work, read_parts
 from ..io.units import spelled_out, unit_name, unit_ratio
 from ..io.work_file import load_work
 from ..networks.finder.kind import Wanted

@@ -7,8 +7,8 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from ..io.image_files import ENDINGS, is_image
-from ..io.zarrs import is_zarr
+from ..io.images.image_files import ENDINGS, is_image
+from ..io.images.zarrs import is_zarr
 from .messages import count, listed
 from .results import is_result
 

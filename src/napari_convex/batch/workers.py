@@ -16,7 +16,7 @@ from types import ModuleType
 from typing import Any
 
 from .. import __version__
-from ..io.image import optional
+from ..io.images.image import optional
 from ..kernels import progress
 from .job import Job, Outcome, attempt
 

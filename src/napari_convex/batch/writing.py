@@ -9,14 +9,14 @@ from ..core.measure import SIZES, unit_of_column
 from ..core.planes import plane_name
 from ..document.entry import Entry
 from ..document.work import Work, has_pairs
-from ..io.exports import EXPORTS
-from ..io.image import Image, world_of
-from ..io.label_files import write_tiff_labels, write_zarr_labels
-from ..io.meshes import write_mesh, write_placed_mesh
-from ..io.nifti import write_nifti
-from ..io.overlay import overlay, thumbnail
-from ..io.sections import NotFlat
-from ..io.tables import write_csv
+from ..io.exports.formats import EXPORTS
+from ..io.exports.label_files import write_tiff_labels, write_zarr_labels
+from ..io.exports.meshes import write_mesh, write_placed_mesh
+from ..io.exports.overlay import overlay, thumbnail
+from ..io.exports.tables import write_csv
+from ..io.images.image import Image, world_of
+from ..io.images.nifti import write_nifti
+from ..io.outlines.sections import NotFlat
 from ..io.work_file import save_work
 from . import review
 from .messages import count

@@ -13,9 +13,9 @@ from ..core.prompts import BACKGROUND, OBJECT
 from ..core.result import Segmentation
 from ..core.settings import Settings
 from ..document.work import Work
-from ..io.label_files import write_tiff_labels
-from ..io.marks import ellipse
-from ..io.overlay import captioned, montage, picture
+from ..io.exports.label_files import write_tiff_labels
+from ..io.exports.overlay import captioned, montage, picture
+from ..io.outlines.marks import ellipse
 from ..io.samples import SAMPLES, Sample
 from .console import progress, say
 

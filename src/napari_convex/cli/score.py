@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..batch.locating import writable
 from ..batch.messages import count
-from ..io.tables import write_csv
+from ..io.exports.tables import write_csv
 from ..scoring.folders import data_sets
 from ..scoring.names import IN_VOLUMES
 from ..scoring.objects import LEAST_PIXELS

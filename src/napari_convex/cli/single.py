@@ -6,7 +6,7 @@ from ..batch.job import Job, run
 from ..batch.messages import count
 from ..batch.pairing import with_ending
 from ..batch.results import Results, prepare_folder, recover_all, sweep
-from ..io.image_files import stem
+from ..io.images.image_files import stem
 from .console import progress, say, warn
 from .options import Parsed
 

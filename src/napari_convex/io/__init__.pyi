@@ -1,10 +1,10 @@
-from .geojson import write_geojson as write_geojson
-from .image import Image as Image
-from .image_files import read_image as read_image
-from .imagej import write_rois as write_rois
-from .meshes import write_mesh as write_mesh
-from .prompt_files import read_prompts as read_prompts
-from .tables import write_csv as write_csv
+from .exports.meshes import write_mesh as write_mesh
+from .exports.tables import write_csv as write_csv
+from .images.image import Image as Image
+from .images.image_files import read_image as read_image
+from .outlines.geojson import write_geojson as write_geojson
+from .outlines.imagej import write_rois as write_rois
+from .prompts.prompt_files import read_prompts as read_prompts
 from .work_file import Entry as Entry
 from .work_file import Work as Work
 from .work_file import load_work as load_work

@@ -8,7 +8,7 @@ import numpy as np
 from skimage import data, draw
 
 from ..core.prompts import BACKGROUND, OBJECT, Prompt
-from .marks import ellipse
+from .outlines.marks import ellipse
 
 
 class Sample(NamedTuple):

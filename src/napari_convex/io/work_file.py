@@ -17,7 +17,7 @@ from ..document.entry import Entry, Partner, values_of
 from ..document.work import Work
 from . import limits
 from .disk import PathLike, atomic, coordinates, parse_json, read_text, reading
-from .marks import points_of, prompt_of
+from .outlines.marks import points_of, prompt_of
 
 FORMAT, VERSION = "napari-convex work", 2
 _DETAILS = {"model": str, "iterations": int, "converged": bool, "confidence": float}

@@ -11,7 +11,7 @@ from napari.layers import Labels, Layer, Points, Shapes
 
 from ..core.prompts import Prompt, Strokes
 from ..document.entry import Labelled
-from ..io.marks import curve_of, points_of
+from ..io.outlines.marks import curve_of, points_of
 from .placement import LayerPlane, pixel_size
 
 

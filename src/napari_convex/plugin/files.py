@@ -12,11 +12,11 @@ from .. import io
 from ..document.document import Document
 from ..document.work import objects_of, rejected_of, work_of
 from ..io.disk import PathLike, atomic
-from ..io.exports import EXPORTS
-from ..io.label_files import write_tiff_labels
-from ..io.meshes import write_mesh, write_placed_mesh
-from ..io.nifti import write_nifti
-from ..io.scenes import require_same_scene
+from ..io.exports.formats import EXPORTS
+from ..io.exports.label_files import write_tiff_labels
+from ..io.exports.meshes import write_mesh, write_placed_mesh
+from ..io.images.nifti import write_nifti
+from ..io.images.scenes import require_same_scene
 from ..io.world import World
 from . import channels
 from .calibration import TYPED, calibrate, origin_of, units_for

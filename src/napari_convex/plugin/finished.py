@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..document.labels import blank
-from ..io.marks import curve_of
-from ..io.regions import fill
+from ..io.outlines.marks import curve_of
+from ..io.prompts.regions import fill
 from .placement import LayerPlane, grid_shape
 from .workspace import Workspace
 

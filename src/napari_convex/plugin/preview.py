@@ -5,7 +5,7 @@ from napari.layers import Vectors
 
 from ..core.measure import rings
 from ..core.result import Segmentation
-from ..io.sections import slice_at
+from ..io.outlines.sections import slice_at
 from .layers import role_of
 from .placement import LayerPlane
 from .side_views import SideViews

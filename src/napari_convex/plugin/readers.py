@@ -15,11 +15,11 @@ from napari.utils.notifications import show_warning
 from .. import io
 from ..core.planes import PLANE_WORDS
 from ..io.disk import reading
-from ..io.image import world_of
-from ..io.image_files import scenes_of
-from ..io.marks import Mark
-from ..io.positions import coordinates_of, sizes_of
-from ..io.prompt_files import holds_work, read_marks
+from ..io.images.image import world_of
+from ..io.images.image_files import scenes_of
+from ..io.outlines.marks import Mark
+from ..io.prompts.positions import coordinates_of, sizes_of
+from ..io.prompts.prompt_files import holds_work, read_marks
 from .calibration import ORIGIN, axes_in, file_origin, units_for
 from .channels import CHANNEL, members_of
 from .layers import pyramid, style

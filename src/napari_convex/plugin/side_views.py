@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QLabel
 from ..core.checking import hull_of
 from ..core.result import Segmentation
 from ..core.source import Source
-from ..io.sections import slice_at
+from ..io.outlines.sections import slice_at
 from .controls import row
 from .placement import LayerPlane
 from .workspace import Workspace

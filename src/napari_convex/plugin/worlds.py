@@ -4,8 +4,8 @@ import numpy as np
 from napari.layers import Image
 
 from .. import io
-from ..io.image import world_of
-from ..io.masks import on_grid
+from ..io.images.image import world_of
+from ..io.prompts.masks import on_grid
 from ..io.world import World
 from .placement import axes_of, grid_shape
 

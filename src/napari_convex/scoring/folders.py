@@ -11,11 +11,11 @@ from ..batch.messages import count, listed
 from ..batch.options import Options
 from ..batch.pairing import NESTED, Pairing, find_images, result_names
 from ..batch.segmenting import document_on
-from ..io.coordinate_tables import TableOptions
-from ..io.image import Image
-from ..io.image_files import read_image
-from ..io.painted import separated
-from ..io.regions import read_regions
+from ..io.images.image import Image
+from ..io.images.image_files import read_image
+from ..io.prompts.coordinate_tables import TableOptions
+from ..io.prompts.painted import separated
+from ..io.prompts.regions import read_regions
 from ..networks.model import Model
 
 

@@ -1,0 +1,1 @@
+"""Labels, tables, meshes and pictures of finished objects."""

@@ -1,0 +1,115 @@
+"""Open an image in whichever format it has."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..disk import PathLike, reading
+from .dicom import is_dicom, read_dicom
+from .image import Image, Stored, arrange
+from .leica import lif_scenes
+from .metaimage import read_metaimage
+from .nifti import read_nifti
+from .nikon import nd2_scenes
+from .nrrds import read_nrrd
+from .pictures import read_picture
+from .scenes import Scene, chosen, scene_name
+from .tiff import tiff_scenes
+from .zarrs import is_zarr, read_zarr
+from .zeiss import czi_scenes
+
+ENDINGS = (
+    *(".czi", ".nd2", ".lif"),
+    *(".ome.tif", ".ome.tiff", ".tif", ".tiff", ".btf", ".svs", ".png", ".jpg", ".jpeg", ".bmp"),
+    *(".ome.zarr", ".zarr", ".dcm", ".dicom", ".nii", ".nii.gz"),
+    *(".nrrd", ".nhdr", ".mha", ".mhd"),
+)
+
+
+def read_image(
+    path: PathLike,
+    *,
+    axes: str | None = None,
+    channel: int | None = None,
+    spacing: float | Sequence[float] | None = None,
+    unit: str | None = None,
+    scene: int | None = None,
+) -> Image:
+    """Open an image in any format that docs/files.md lists, or a folder of DICOM slices.
+
+    Parameters
+    ----------
+    axes
+        What the file's axes are, such as "TCYX", in place of what it says.
+    channel
+        Keep only this channel, counted from 0.
+    spacing
+        The pixel size: one number, (y, x) or (z, y, x), in place of the file's.
+    unit
+        The unit of `spacing`. Without `spacing`, the file's pixel size is converted to it.
+    scene
+        Which of a file's several images, positions or tiles, counted from 0.
+    """
+    with reading(path, "an image") as path:
+        stored = read_stored(path, scene=scene)
+        name = scene_name(path.absolute().name, scene)
+        return arrange(stored, name, axes, channel, spacing, unit)
+
+
+def read_stored(path: Path, indexed: bool = False, scene: int | None = None) -> Stored:
+    """The pixels as the file orders them. With `indexed`, a palette's numbers, not its colours."""
+    return chosen(scenes_of(path, indexed), scene)
+
+
+def scenes_of(path: Path, indexed: bool = False) -> list[Scene]:
+    """The images in a file, none of them read yet."""
+    if path.is_file() and not is_dicom(path):  # a DICOM preamble may hold a TIFF header
+        with path.open("rb") as file:
+            start = file.read(12)
+        if start.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
+            return tiff_scenes(path, indexed)
+        if start.startswith(b"ZISRAWFILE"):
+            return czi_scenes(path)
+        if start.startswith(b"\xda\xce\xbe\x0a") or (start and path.suffix.lower() == ".nd2"):
+            return nd2_scenes(path)
+        if start.startswith(b"p\0\0\0") and start[8:9] == b"*":
+            return lif_scenes(path)
+    return [Scene("", lambda: _only_image(path, indexed))]
+
+
+def _only_image(path: Path, indexed: bool) -> Stored:
+    if path.is_dir():
+        return read_zarr(path) if is_zarr(path) else read_dicom(path)
+    with path.open("rb") as file:
+        start = file.read(4)
+    if path.name.lower().endswith((".nii", ".nii.gz")):
+        return read_nifti(path)
+    if start == b"NRRD":
+        return read_nrrd(path)
+    if start and path.suffix.lower() in (".mha", ".mhd"):
+        return read_metaimage(path)
+    if is_dicom(path):
+        return read_dicom(path)
+    if start.startswith((b"\x89PNG", b"\xff\xd8", b"BM")):
+        return read_picture(path, indexed)
+    raise ValueError(
+        "It is not a TIFF, PNG, JPEG or other image that can be read. Convert it to OME-TIFF."
+        if start
+        else "The file is empty. Copy or export it again."
+    )
+
+
+def is_image(path: Path) -> bool:
+    """Whether `path` looks like an image, by its name or, if that has no ending, as DICOM."""
+    try:
+        if path.is_dir():
+            return is_zarr(path) or any(map(is_dicom, path.iterdir()))
+    except PermissionError:  # such as a drive's lost+found
+        return False
+    return path.name.lower().endswith(ENDINGS) or is_dicom(path)
+
+
+def stem(path: Path) -> str:
+    """The name without its ending, which may be double as in .ome.tif and .nii.gz."""
+    name = path.absolute().name
+    ending = next((end for end in ENDINGS if name.lower().endswith(end)), "")
+    return name[: len(name) - len(ending)] or name

@@ -1,0 +1,108 @@
+"""Leica LIF, through liffile. Each series is a scene, and so is each tile of a series."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import limits
+from ..disk import complaints
+from .image import Stored, optional, unit_ratio
+from .scenes import Scene, by_plane
+
+_DIMENSIONS = {
+    1: "X",
+    2: "Y",
+    3: "Z",
+    4: "T",
+    5: "emission",
+    6: "rotation",
+    9: "excitation",
+    10: "tile",
+    11: "loop",
+}
+
+
+class _Axis(NamedTuple):
+    name: str
+    length: int
+    stride: int
+    """In bytes."""
+    microns: float
+
+
+def lif_scenes(path: Path) -> list[Scene]:
+    liffile = optional("liffile", "microscopy", "A Leica LIF file")
+    scenes: list[Scene] = []
+    with complaints("liffile"), liffile.LifFile(path) as file:
+        for image in file.images:
+            described = image.xml_element.find("Data/Image/ImageDescription")
+            if image.is_flim or described is None:  # photon counts, not pixels
+                continue
+            try:
+                block = image.memory_block.offset, image.memory_block.size
+            except KeyError:
+                block = 0, 0
+            axes = [_axis(k.attrib) for k in described.iterfind("Dimensions/DimensionDescription")]
+            axes = sorted((k for k in axes if k.length > 1), key=lambda axis: -axis.stride)
+            own = [axis for axis in axes if axis.name in tuple("TZYX")]
+            others = [axis for axis in axes if axis not in own]
+            channels = [k.attrib for k in described.iterfind("Channels/ChannelDescription")]
+            counts = [axis.length for axis in others]
+            limits.check(len(scenes) + int(np.prod(counts, dtype=float)), limits.OBJECTS, "scenes")
+            for index in np.ndindex(*counts):
+                at = list(zip(others, index, strict=True))
+                name = ", ".join([image.path, *(f"{axis.name} {k}" for axis, k in at)])
+                skip = sum(axis.stride * k for axis, k in at)
+                scenes.append(Scene(name, partial(_read, path, block, skip, own, channels)))
+    return scenes
+
+
+def _axis(given: dict[str, str]) -> _Axis:
+    """The length runs from the first pixel's centre to the last one's, and may be negative."""
+    count = int(given["NumberOfElements"])
+    step = abs(float(given["Length"])) / max(count - 1, 1) * unit_ratio(given["Unit"], "µm")
+    name = _DIMENSIONS.get(int(given["DimID"]), "part")
+    return _Axis(name, count, int(given["BytesInc"]), float(f"{step:.12g}"))
+
+
+def _read(
+    path: Path, block: tuple[int, int], skip: int, own: list[_Axis], channels: list[dict[str, str]]
+) -> Stored:
+    named, notes = {axis.name: axis for axis in own}, []
+    if "Y" not in named and named.keys() >= {"Z", "X"}:
+        named["Y"] = named.pop("Z")
+        notes += ["It is an XZ scan, whose Z is taken as Y."]
+    if not named.keys() >= {"Y", "X"}:
+        raise ValueError("This scene is a line or a point, not an image. Choose one with --scene.")
+    rgb = sorted(channel["ChannelTag"] for channel in channels) == ["1", "2", "3"]
+    channels = sorted(channels, key=lambda k: int(k["ChannelTag" if rgb else "BytesInc"]))
+    kinds = [_kind(channel) for channel in channels]
+    letters = [letter for letter in "TZYX" if letter in named]
+    shape, strides = [named[k].length for k in letters], [named[k].stride for k in letters]
+    starts = [skip + int(channel["BytesInc"]) for channel in channels]
+    span = sum((n - 1) * stride for n, stride in zip(shape, strides, strict=True))
+    end = max(start + span + kind.itemsize for start, kind in zip(starts, kinds, strict=True))
+    if end > block[1] or block[0] + end > path.stat().st_size:
+        raise ValueError(limits.CUT_SHORT)
+    dtype = np.result_type(*kinds)
+
+    def read(window: tuple[slice, ...]) -> np.ndarray:
+        mapped = np.memmap(path, np.uint8, "r", block[0], (end,))
+        planes: list[Any] = [
+            np.ndarray(shape, kind, mapped, start, strides)[window[:-1]]
+            for kind, start in list(zip(kinds, starts, strict=True))[window[-1]]
+        ]
+        return np.stack(planes, -1, dtype=dtype)
+
+    axes = "".join(letters) + ("S" if rgb else "C")
+    sizes = {k: named[k].microns for k in letters if k != "T" and named[k].microns > 0}
+    names = () if rgb else tuple(channel.get("LUTName", "").strip() for channel in channels)
+    data = by_plane(path, axes, (*shape, len(channels)), dtype, read)
+    return Stored(data, axes, sizes, "µm", tuple(notes), names)
+
+
+def _kind(channel: dict[str, str]) -> np.dtype:
+    size = next(n for n in (1, 2, 4, 8) if int(channel["Resolution"]) <= 8 * n)
+    return np.dtype(f"<{'f' if channel['DataType'] == '1' else 'u'}{size}")

@@ -1,0 +1,1 @@
+"""From tables, outlines and masks to the prompts of each object."""
