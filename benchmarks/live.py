@@ -18,8 +18,8 @@ from qtpy.QtCore import QEventLoop, QTimer
 from skimage.draw import disk
 
 from napari_convex import segment
-from napari_convex.plugin.drawn import read_drawn
-from napari_convex.plugin.preview import set_segments
+from napari_convex.plugin.editing.preview import set_segments
+from napari_convex.plugin.layers.drawn import read_drawn
 
 RADIUS = 60
 RING = np.array([(np.cos(a), np.sin(a)) for a in np.linspace(0, 2 * np.pi, 5, endpoint=False)])

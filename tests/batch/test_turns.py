@@ -1,6 +1,7 @@
 """The folder that the viewer works on, and a batch that takes turns with it."""
 
 import json
+import os
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +17,7 @@ from plugin.folders import write_images
 from napari_convex import Settings, io
 from napari_convex.batch import segmenting, writing
 from napari_convex.batch.folder import Folder, State
+from napari_convex.batch.open_image import OpenImage
 from napari_convex.cli import main
 
 
@@ -117,21 +119,32 @@ def test_files_of_the_user_are_set_aside(batch):
 
 
 @pytest.mark.parametrize("by", ["viewer", "batch"])
-def test_corrections_are_measured_again_on_an_image_that_has_changed(batch, by):
-    correct(folder := Folder("out"), 2)
-    folder.complete()
-    before = folder.table().intensity_mean.iloc[-1]
-    tifffile.imwrite("images/2.tif", tifffile.imread("images/2.tif") * 2)
-    Folder("out").complete() if by == "viewer" else batch()
-    assert folder.table().intensity_mean.iloc[-1] == pytest.approx(2 * before)
-
-
-def test_results_that_a_batch_refused_stay_out_of_the_table(batch):
-    shutil.copy("images/0.tif", "images/1.tif")
-    batch(status=1)
+@pytest.mark.parametrize("corrected", [False, True])
+def test_an_image_that_has_changed_has_no_rows_whatever_its_date(batch, by, corrected):
+    if corrected:
+        correct(folder := Folder("out"), 2)
+        folder.complete()
+    work = Path("out/2_work.json").read_bytes()
+    tifffile.imwrite("images/2.tif", tifffile.imread("images/2.tif")[::-1])
+    os.utime("images/2.tif", (0, 0))
+    if by == "batch":
+        assert ("has changed" if corrected else "made from other input") in batch(status=1)
     (folder := Folder("out")).complete()
-    assert "made from other input" in folder.items[1].failure
-    assert set(folder.table().image) == {"0.tif", "2.tif"}
+    assert set(folder.table().image) == {"0.tif", "1.tif"}
+    assert Path("out/2_work.json").read_bytes() == work
+    OpenImage(folder, folder.items[2])
+    assert folder.items[2].state == State.CHANGED
+
+
+def test_an_image_that_is_only_saved_anew_keeps_its_rows(batch):
+    tifffile.imwrite("images/2.tif", tifffile.imread("images/2.tif"), compression="zlib")
+    assert Folder("out").complete() and counts() == [3, 3, 3]
+
+
+def test_work_on_other_pixels_gets_a_note_on_the_command_line(batch, capsys):
+    for name, noted in (("0", False), ("1", True)):
+        assert not main(f"segment images/{name}.tif --work out/0_work.json -o again".split())
+        assert ("done on other pixels" in capsys.readouterr().err) == noted
 
 
 def test_a_correction_keeps_its_name_when_an_image_of_its_stem_joins(batch):

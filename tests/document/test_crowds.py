@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from document.editing import only
 from scenes import circle, dent, ellipse, nests, noisy
 
 from napari_convex import Prompt, Segmentation, io
 from napari_convex.core.view import View
-from napari_convex.document import choosing, regroup, solving
+from napari_convex.document import drafts, regroup, solving
 from napari_convex.document.document import Document
 from napari_convex.document.entry import Entry, Partner
 from napari_convex.document.work import work_of
@@ -39,7 +40,7 @@ def test_a_convex_object_has_a_convex_label_among_any_others(seed):
         one = oval(rng)[0]
         group = rng.choice([None, 1, 2])
         entries.append(Entry(label, dented(one) if rng.random() < 0.3 else one, group=group))
-    document = EMPTY.accept_all(entries)
+    document = only(EMPTY, entries)
     labels = work_of(document).labels()
     assert sum(one.piece.sum() for one in document.objects) == np.count_nonzero(labels)
     assert not any(dent(labels == one.id) for one in entries if one.result.convex)
@@ -53,19 +54,18 @@ def test_partners_have_convex_labels_too(seed, factors):
         own, other = oval(rng, factor := rng.choice(factors))
         partner = Partner(label, other, Prompt(), side="around" if factor > 1 else "within")
         entries.append(Entry(label, own, partner=partner, group=rng.choice([None, 1])))
-    work = work_of(EMPTY.accept_all(entries))
+    work = work_of(only(EMPTY, entries))
     ours, theirs = work.labels(), work.partners().labels()
     assert not any(dent(theirs == one.id) for one in entries)
     assert len(factors) > 1 or nests(ours, theirs)
 
 
 def accept(document, label, prompt):
-    rest = document.delete([(label, FLAT)])
-    solve = choosing.like_examples if choosing.heeds_examples(rest, FLAT, prompt) else solving.one
-    (entry,) = solving.complete(solve(rest, FLAT, prompt, examples=[]))
-    document = rest.accept(rest.prepare([replace(entry, id=label)]), work_of(rest).labels())
-    assert np.array_equal(document.by_key[label, FLAT].piece, entry.result.window_mask)
-    return replace(document, objects=tuple(sorted(document.objects, key=lambda one: one.id)))
+    draft = drafts.Draft(FLAT, prompt, document.objects.get((label, FLAT)))
+    change = solving.complete(drafts.accept(document, draft))
+    (one,) = change.objects
+    assert one.id == label and np.array_equal(one.piece, one.result.window_mask)
+    return change.after
 
 
 def assert_solves_again_alike(document, tmp_path):
@@ -88,7 +88,7 @@ def test_a_correction_among_later_objects_and_a_click_whose_neighbour_is_gone(tm
     document = accept(document, 2, Prompt(click=CENTRES[1]))
     document = accept(document, 1, Prompt(landmarks=circle(CENTRES[0], 17, 8)))
     assert_solves_again_alike(document, tmp_path)
-    assert_solves_again_alike(document.delete([(1, FLAT)]), tmp_path)
+    assert_solves_again_alike(document.without(document.objects.frames(1)), tmp_path)
 
 
 def test_a_merge_and_a_split_keep_off_the_other_objects(tmp_path):
@@ -96,15 +96,15 @@ def test_a_merge_and_a_split_keep_off_the_other_objects(tmp_path):
     for label, at in enumerate(CENTRES[:2], 2):
         document = accept(document, label, Prompt(landmarks=circle(at, 12, 8)))
     other, *parts = document.objects
-    merged = EMPTY.accept_all([other, *regroup.merge(document, parts)])
+    merged = only(EMPTY, [other, *regroup.merge(document, parts)])
     line, clicks = [(0, 37), (69, 37)], CENTRES[:2]
     for made in (
-        merged.objects[1:],
-        regroup.split_along(merged, merged.objects[1], line, 3),
-        regroup.split_between(merged, merged.objects[1], clicks, 3),
+        list(merged.objects)[1:],
+        regroup.split_along(merged, list(merged.objects)[1], line, 3),
+        regroup.split_between(merged, list(merged.objects)[1], clicks, 3),
     ):
         assert not any((one.result.mask & other.result.mask).any() for one in made)
-        assert_solves_again_alike(EMPTY.accept_all([other, *made]), tmp_path)
+        assert_solves_again_alike(only(EMPTY, [other, *made]), tmp_path)
 
 
 def test_objects_that_were_saved_overlapping_stay_whole():

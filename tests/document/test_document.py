@@ -3,20 +3,15 @@ from threading import Event
 
 import numpy as np
 import pytest
+from document.editing import document_on, only
 from scenes import circle, dent, ellipse, noisy
 
 from napari_convex import Prompt, Segmentation
-from napari_convex.core.view import View
 from napari_convex.document import solving
-from napari_convex.document.document import Document
 from napari_convex.document.entry import Entry
 from napari_convex.document.work import work_of
 
 SHAPE, FLAT = (40, 70), (None, None)
-
-
-def document_on(image, axes="YX"):
-    return Document(View.of(image), (1.0,) * len(axes), "pixel", axes, "drawn")
 
 
 def disc(label, column, group=None):
@@ -26,11 +21,10 @@ def disc(label, column, group=None):
 
 def accepted(*turns):
     """A document that took each list of entries in turn, as the viewer's does, and its labels."""
-    document, labels = document_on(np.ones(SHAPE)), np.zeros(SHAPE, int)
+    document = document_on(np.ones(SHAPE))
     for entries in turns:
-        document = document.accept(document.prepare(entries), labels)
-        labels = painted(document)
-    return document, labels
+        document.measure((document := document.accept(entries)[0]).objects)
+    return document, painted(document)
 
 
 def painted(document):
@@ -46,7 +40,7 @@ def test_the_earlier_object_keeps_its_pixels_and_the_later_stays_convex():
     assert np.array_equal(labels == 2, first.result.mask) and dent(labels == 1) == 0
     assert dent(second.result.mask & ~first.result.mask) > 0
     assert [one.row["area"] for one in document.objects] == [pytest.approx(466, abs=1)] * 2
-    assert np.array_equal(painted(document.accept_all([first, second])), labels)
+    assert np.array_equal(painted(only(document, [first, second])), labels)
 
 
 def test_objects_solved_together_part_halfway():
@@ -63,18 +57,18 @@ def test_an_object_that_repeats_another_is_left_out_and_one_with_its_key_replace
 @pytest.mark.parametrize("order", [1, -1])
 def test_saved_work_gives_the_documents_labels_in_any_order_and_after_a_deletion(gone, order):
     document, _ = accepted([disc(1, 14, group=1), disc(2, 32, group=1)], [disc(3, 50)])
-    document = document.delete((label, FLAT) for label in gone)
-    document = replace(document, objects=document.objects[::order])
-    assert np.array_equal(work_of(document).labels(), painted(document))
+    document = document.without(one for one in document.objects if one.id in gone)
+    work = work_of(document, list(document.objects)[::order])
+    assert np.array_equal(work.labels(), painted(document))
 
 
 def test_another_calibration_leaves_the_objects_to_be_measured_again():
     document, _ = accepted([disc(1, 20)])
     scaled = replace(document, spacing=(0.5, 0.5), unit="mm")
-    stale = scaled.unmeasured()
-    assert not document.unmeasured() and len(stale) == 1
-    (one,) = scaled.edit(dict(zip(stale, scaled.measure(stale), strict=True))).objects
-    assert one.row["area"] == pytest.approx(document.objects[0].row["area"] / 4)
+    (one,), pixels = scaled.objects, next(iter(document.objects)).row["area"]
+    assert not document.unmeasured([one]) and scaled.unmeasured([one])
+    scaled.measure([one])
+    assert one.row["area"] == pytest.approx(pixels / 4)
     assert one.row["unit"] == "mm"
 
 

@@ -2,18 +2,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from document.editing import accepted, document_on, only
 from scenes import circle, dice, ellipse, noisy
 
 from napari_convex import Prompt, Segmentation
 from napari_convex.api.find import Shown, model_like
 from napari_convex.api.training import MOST_PLANES
-from napari_convex.core.view import View
-from napari_convex.document import solving
-from napari_convex.document.document import Document
+from napari_convex.document import commands, solving
 from napari_convex.document.entry import Entry
-from napari_convex.document.painted import made_convex, repainted
+from napari_convex.document.painted import made_convex
 from napari_convex.document.teaching import taught_by, training_on
-from napari_convex.document.work import accepted
 from napari_convex.io import load_work, save_work
 
 SHAPE, FLAT, CENTRES = (64, 84), (None, None), ((20, 22), (42, 60))
@@ -24,10 +22,6 @@ CLICKS = {k: Prompt(click=at) for k, at in enumerate(CENTRES, 1)}
 
 def disc(at):
     return Segmentation.from_outline(circle(at, 11), SHAPE, model="GMMC")
-
-
-def document_on(image, axes="YX", **details):
-    return Document(View.of(image), (1.0,) * len(axes), "pixel", axes, "drawn", **details)
 
 
 @pytest.fixture(scope="module")
@@ -68,10 +62,9 @@ def test_a_found_object_is_so_marked_until_it_is_touched(tmp_path):
     entries = solving.complete(solving.find_all(document, FLAT))
     save_work(tmp_path / "work.json", work := accepted(document, entries))
     assert [one.found for one in load_work(tmp_path / "work.json").entries] == [True, True]
-    objects, labels = document.accept_all(entries).objects, work.labels()
-    label, labels[CENTRES[0]] = labels[CENTRES[0]], 0
-    where = np.array([np.ravel_multi_index(CENTRES[0], SHAPE)])
-    after = repainted(objects, labels, where, [label], (0, 1))
+    document = only(document, entries)
+    objects, label = list(document.objects), work.labels()[CENTRES[0]]
+    after = commands.paint(document, np.array([CENTRES[0]]), np.array([0]), (0, 1)).after.objects
     assert [one.found for one in after] == [one.id != label for one in after]
     assert not made_convex(objects[0]).found
 
@@ -99,5 +92,5 @@ def test_objects_teach_on_the_planes_in_which_they_were_drawn():
     document = document_on(np.stack([IMAGE] * 3, 1), "ZYX")
     with pytest.raises(ValueError, match="no object"):
         training_on(taught_by(document))
-    (one,) = taught_by(document.accept_all([Entry(4, disc(CENTRES[0]), plane=(None, 2, None))]))
+    (one,) = taught_by(only(document, [Entry(4, disc(CENTRES[0]), plane=(None, 2, None))]))
     assert np.array_equal(one.image[..., 0], IMAGE) and dice(one.labels == 4, TRUTH == 1) > 0.95

@@ -2,10 +2,11 @@ import json
 
 import numpy as np
 import pytest
+from document.editing import accepted
 from scenes import circle, ellipse
 
 from napari_convex import Segmentation
-from napari_convex.document.work import accepted, document_for, settled
+from napari_convex.document.work import document_for, settled
 from napari_convex.io import Entry, Work, load_work, save_work
 
 SHAPE = (60, 110)
@@ -18,7 +19,7 @@ def disc(label, column):
 def as_version_1(work, path):
     save_work(path, work)
     record = json.loads(path.read_text())
-    for name in ("channels", "segment_on", "edits_are_cuts"):
+    for name in ("channels", "segment_on", "edits_are_cuts", "digests", "changes"):
         del record[name]
     path.write_text(json.dumps(record | {"version": 1}))
     return load_work(path)
@@ -43,9 +44,8 @@ def test_paint_in_version_1_counts_and_a_straight_cut_is_no_paint(tmp_path):
 
 def test_objects_accepted_together_share_no_pixel():
     document = document_for(Work(SHAPE), np.ones(SHAPE), None)
-    pair = [document.prepare([one])[0] for one in (disc(1, 15), disc(2, 33))]
     labels = np.zeros(SHAPE, int)
-    for one in document.accept(pair, labels).objects:
+    for one in document.accept([disc(1, 15), disc(2, 33)])[1]:
         labels[one.index] += one.piece
     assert labels.max() == 1 and labels[30, 4:45].sum() > 38
 

@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 import roifile
 import tifffile
+from document.editing import accepted
 from scenes import circle, nested, nests
 
 import napari_convex as nc
 from napari_convex import Prompt, Segmentation, io
 from napari_convex.document import pairs, solving
 from napari_convex.document.entry import Entry, Partner
-from napari_convex.document.work import accepted, document_for, objects_of
+from napari_convex.document.work import document_for, objects_of
 from napari_convex.io.exports.overlay import overlay
 
 SHAPE, CENTRES = (60, 100), [(30, 25), (30, 70)]

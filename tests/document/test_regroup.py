@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from document.editing import only
 from scenes import circle, dent, dice, ellipse, noisy
 
 from napari_convex import Prompt, Settings, io
@@ -18,7 +19,7 @@ PAIR = [ellipse(SHAPE, (45, 40), (22, 22)), ellipse(SHAPE, (45, 74), (16, 16))]
 def with_one(mask, prompt, **settings):
     image = noisy(mask.astype(float), 0.05)
     empty = Document(View.of(image), (0.5, 0.5), "µm", "YX", "drawn", Settings(**settings))
-    return image, empty.accept_all(solving.complete(solving.one(empty, FLAT, prompt)))
+    return image, only(empty, solving.complete(solving.one(empty, FLAT, prompt)))
 
 
 def solves_again_alike(document, image, tmp_path):
@@ -31,13 +32,13 @@ def solves_again_alike(document, image, tmp_path):
 def test_a_line_cuts_where_it_is_drawn_and_a_merge_mends_it(force, tmp_path):
     image, whole = with_one(OVAL, Prompt(curve=circle((45, 60), (20, 36))), force=force)
     line = [(10, 70.5), (80, 70.5)]
-    cut = whole.accept_all(regroup.split_along(whole, whole.objects[0], line, 7))
+    cut = only(whole, regroup.split_along(whole, *whole.objects, line, 7))
     labels, left = work_of(cut).labels(), np.arange(SHAPE[1]) <= 70
     assert dice(labels == 1, OVAL & left) > 0.95 and dice(labels == 7, OVAL & ~left) > 0.93
     assert dent(labels == 1) == dent(labels == 7) == 0
     assert solves_again_alike(cut, image, tmp_path)
 
-    merged = cut.accept_all(regroup.merge(cut, cut.objects))
+    merged = only(cut, regroup.merge(cut, list(cut.objects)))
     labels = work_of(merged).labels()
     assert dice(labels == 1, OVAL) > 0.97 and labels.max() == 1 and dent(labels == 1) == 0
     assert solves_again_alike(merged, image, tmp_path)
@@ -46,9 +47,7 @@ def test_a_line_cuts_where_it_is_drawn_and_a_merge_mends_it(force, tmp_path):
 def test_two_clicks_find_two_touching_discs(tmp_path):
     rim = [(45, 18), (23, 40), (67, 40), (45, 90)]
     image, whole = with_one(PAIR[0] | PAIR[1], Prompt(landmarks=rim))
-    parts = whole.accept_all(
-        regroup.split_between(whole, whole.objects[0], [(45, 38), (45, 76)], 2)
-    )
+    parts = only(whole, regroup.split_between(whole, *whole.objects, [(45, 38), (45, 76)], 2))
     labels = work_of(parts).labels()
     for label, disc in enumerate(PAIR, start=1):
         assert dice(labels == label, disc) > 0.93 and dent(labels == label) == 0
@@ -59,10 +58,10 @@ def test_a_merge_spans_a_gap_and_is_convex_whatever_the_parts_were():
     centres = [(45, 30), (45, 85)]
     apart = sum(ellipse(SHAPE, centre, (15, 15)) for centre in centres) > 0
     _, document = with_one(apart, Prompt(click=centres[0]), convex=False)
-    document = replace(document, objects=())
+    document = only(document, [])
     prompts = {k: Prompt(click=centre) for k, centre in enumerate(centres, start=1)}
-    document = document.accept_all(solving.complete(solving.many(document, FLAT, prompts)))
-    (merged,) = regroup.merge(document, document.objects)
+    document = only(document, solving.complete(solving.many(document, FLAT, prompts)))
+    (merged,) = regroup.merge(document, list(document.objects))
     assert merged.result.convex and merged.result.mask[apart].mean() > 0.9
 
 

@@ -64,7 +64,7 @@ def test_the_saved_format_of_version_1_is_kept(tmp_path):
     old, new = (
         json.loads(path.read_text(encoding="utf-8")) for path in (VERSION_1, tmp_path / "new.json")
     )
-    assert list(old) == [name for name in new if name in old] and new["version"] == 2
+    assert list(old) == [name for name in new if name in old] and new["version"] == 3
     assert [list(record) for record in new["objects"]] == [list(r) for r in old["objects"]]
 
 
@@ -117,7 +117,7 @@ def test_a_failed_save_leaves_the_earlier_file(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version":1', '"version":3', "Upgrade"),
+        ('"version":1', '"version":4', "Upgrade"),
         ('"convex":true', '"concave":true', "unknown setting 'concave'"),
         ('"id":1,', '"id":-1,', "whole number"),
         ('"plane":[0,', '"plane":[4,', "does not fit"),

@@ -27,7 +27,7 @@ def assert_agreement(desk, folder, channels, spacing, unit):
     """
     desk.settle()
     labels, entries, space = desk.labels, desk.entries, desk.space
-    assert set(desk.widget.results.table.entries) == set(entries)
+    assert list(desk.bench.display.table.rows.object) == entries
     listed = np.zeros(next(iter(channels.values())).shape, int)
     for entry in entries:
         listed[entry.index][entry.piece] = entry.id

@@ -9,7 +9,8 @@ from npe2 import PluginManager
 from plugin.desk import Desk, Hands, pause
 from scenes import ellipse, noisy
 
-from napari_convex.plugin import runner
+from napari_convex.plugin.editing.unsaved import Button
+from napari_convex.plugin.jobs import runner
 from napari_convex.plugin.widget import ConvexWidget
 from napari_convex.plugin.workspace import Workspace
 
@@ -34,27 +35,27 @@ def faults(monkeypatch):
 @pytest.fixture(autouse=True)
 def unsaved_work_is_given_up(monkeypatch):
     """Closing a window would wait for an answer."""
-    monkeypatch.setattr("napari_convex.plugin.folder_guard.ask", lambda *_: True)
+    monkeypatch.setattr("napari_convex.plugin.editing.unsaved.ask", lambda *_: Button.Discard)
 
 
 @pytest.fixture
 def asked(monkeypatch):
-    """The questions that were put to the user, who answers `asked.discard`.
+    """The questions that were put to the user, who answers `asked.answer`.
 
     Name it after the viewer's fixture, so that the user gives way before that closes the window.
     """
 
     class Questions(list):
-        discard = False
+        answer = Button.Cancel
 
     def ask(_parent, text):
         questions.append(text)
-        return questions.discard
+        return questions.answer
 
     questions = Questions()
-    monkeypatch.setattr("napari_convex.plugin.folder_guard.ask", ask)
+    monkeypatch.setattr("napari_convex.plugin.editing.unsaved.ask", ask)
     yield questions
-    questions.discard = True
+    questions.answer = Button.Discard
 
 
 @pytest.fixture
@@ -74,6 +75,7 @@ def desk(qtbot):
     qtbot.addWidget(widget.native)
     yield Desk(viewer, widget)
     widget.space.runner.forget()
+    widget.bench.folder.finish()
 
 
 @pytest.fixture

@@ -5,9 +5,18 @@ import time
 
 import numpy as np
 from qtpy.QtCore import QEvent, QEventLoop, QObject, QPoint, QTimer
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import (
+    QAbstractButton,
+    QAbstractSpinBox,
+    QApplication,
+    QComboBox,
+    QLineEdit,
+    QTabBar,
+    QTableView,
+)
 
-from napari_convex.plugin.placement import full_data
+from napari_convex.plugin.layers.placement import full_data
+from napari_convex.plugin.panel.histogram import Histogram
 
 
 def pause(seconds):
@@ -34,11 +43,21 @@ def finish_layouts():
     QApplication.instance().removeEventFilter(layouts)
 
 
+def controls_in_view(widget):
+    """Each button, field, menu, table and tab that can be seen."""
+    kinds = QAbstractButton, QComboBox, QLineEdit, QAbstractSpinBox, QTableView, QTabBar, Histogram
+    seen = [k for kind in kinds for k in widget.native.findChildren(kind) if k.isVisible()]
+    seen = [k for k in seen if not isinstance(k.parent(), kinds)]
+    return [k for k in seen for _ in range(k.count() if isinstance(k, QTabBar) else 1)]
+
+
 class Desk:
     """Works the widget by its controls. `viewer` need not have a window."""
 
     def __init__(self, viewer, widget):
         self.viewer, self.widget, self.space = viewer, widget, widget.space
+        self.bench, self.steps, self.folder = widget.bench, widget.steps, widget.bench.folder
+        self.status, self.results = widget.steps.status, widget.steps.results
 
     @property
     def labels(self):
@@ -51,7 +70,7 @@ class Desk:
 
     @property
     def entries(self):
-        return self.space.mirror.entries() if self.space.mirror else []
+        return list(self.space.view.editor.document.objects) if self.space.view else []
 
     @property
     def outline(self):
@@ -61,7 +80,7 @@ class Desk:
 
     @property
     def message(self):
-        return self.widget.status.text
+        return self.status.text
 
     def until(self, condition, patience=300):
         """Wait. The patience covers compiling every kernel on a busy machine."""
@@ -74,33 +93,82 @@ class Desk:
     def settle(self):
         self.until(lambda: self.widget.idle)
 
+    def rest(self):
+        """Wait for the long jobs too."""
+        self.until(lambda: self.widget.idle and self.folder.idle and self.bench.trainer.lane.idle)
+
     def button(self, name):
-        widget = self.widget
-        buttons = widget.prompts.buttons | widget.results.buttons | widget.trainer.buttons
-        return (buttons | {"cancel": widget.status.cancel})[name].native
+        others = {"cancel": self.status.cancel, "delete outside": self.results.filter.delete}
+        return (self.steps.buttons | others | {"method": self.steps.method.menu})[name]
 
     def press(self, name, wait=True):
         self.button(name).click()
         if wait:
             self.settle()
 
-    def pairs(self, title):
-        """Choose an entry of the Partners menu."""
-        next(k for k in self.button("partners").menu().actions() if k.text() == title).trigger()
+    def step(self, number):
+        self.steps.tabs.setCurrentIndex(number - 1)
         self.settle()
+
+    def entry(self, button, *path):
+        """The entry of a button's menu that the beginnings of these titles lead to."""
+        menu = (self.button(button) if isinstance(button, str) else button).menu()
+        menu.aboutToShow.emit()
+        for start in path:
+            (entry, *_) = (k for k in menu.actions() if k.text().startswith(start))
+            menu = entry.menu()
+        return entry
+
+    def menu(self, button, *path, wait=True):
+        self.entry(button, *path).trigger()
+        if wait:
+            self.settle()
+
+    def pairs(self, title):
+        self.menu("more", "Nucleus and cell", title)
 
     def choose(self, role, layer):
-        menus = {"image": self.widget.images.image, "objects": self.widget.images.result}
-        menu = (self.widget.prompts.menus | menus)[role].native
-        index = menu.findText(layer.name)
-        assert index >= 0, f"{layer.name} is not offered as {role}"
-        menu.activated.emit(index)
+        self.space.attempt(self.space.choose, role, layer)
         self.settle()
 
+    def each_of(self, layer, wait=True):
+        self.menu("more", "One object for each", layer.name, wait=wait)
+
+    def set_pixel_size(self, text):
+        field = self.steps.source.size
+        field.setText(text)
+        field.setModified(True)
+        field.editingFinished.emit()
+        self.settle()
+
+    def select(self, *objects):
+        self.space.select(objects)
+        self.settle()
+
+    def edit_at(self, position):
+        self.bench.tools.pointer.edit_at(position)
+        self.settle()
+
+    def shortcut(self, key):
+        self.space.attempt(self.bench.keys()[key])
+        self.settle()
+
+    def use(self, tool, *points, wait=True):
+        """Click at a pixel, or drag between two, with a tool that acts at once."""
+        self.bench.tools.take(tool)
+        start, end = (self.space.image.data_to_world(point) for point in (points[0], points[-1]))
+        self.space.attempt(self.bench.tools.pointer.use, start, end)
+        if wait:
+            self.settle()
+
     def add(self, tool, data, **options):
-        """Take a tool, and put `data` into its layer as if it was drawn."""
-        self.press(tool, wait=False)
-        self.viewer.layers.selection.active.add(np.array(data, float), **options)
+        """Put `data` into a tool's layer as if it was drawn. A click is a point of a layer."""
+        if tool == "click":
+            layer = self.space.ensure("click")
+        else:
+            self.bench.tools.take(tool)
+            layer = self.viewer.layers.selection.active
+        layer.add(np.array(data, float), **options)
         self.settle()
 
     def accept(self, tool, data, **options):
@@ -131,8 +199,12 @@ class Hands(Desk):
         """Click on a Qt widget, or on the button of this name."""
         widget = self.button(widget) if isinstance(widget, str) else widget
         self._hold_still()
+        assert widget.isVisible() and widget.isEnabled()
         spot = widget.mapToGlobal(offset or widget.rect().center())
         self._do("mousemove", spot.x(), spot.y(), "click", 1)
+
+    def push_step(self, number):
+        self.push(self.steps.tabs, self.steps.tabs.tabRect(number - 1).center())
 
     def on_screen(self, point):
         self._hold_still()
@@ -146,7 +218,7 @@ class Hands(Desk):
 
     def _hold_still(self):
         """Wait before taking aim. A new message, or the end of a progress bar, moves buttons."""
-        status = self.widget.status
+        status = self.status
         self.until(lambda: status.message.text() == status.text)
         finish_layouts()
 

@@ -47,7 +47,7 @@ def errors(labels, wanted):
 
 
 def delete(desk, entries):
-    desk.widget.results.table.select(*entries)
+    desk.select(*entries)
     desk.press("delete")
 
 
@@ -57,4 +57,4 @@ def correct(desk, wanted):
     if wrong := [one for one in desk.entries if one.id not in hits]:
         delete(desk, wrong)
     for place in PLACES[wanted][hits == 0]:
-        desk.accept("click", place)
+        desk.use("add or remove", place)

@@ -12,8 +12,8 @@ import tifffile
 from plugin.agreement import assert_agreement, written
 from scenes import circle, ellipse, noisy
 
-from napari_convex.plugin import editing, files
-from napari_convex.plugin.layers import known_owner, role_of
+from napari_convex.plugin import files
+from napari_convex.plugin.layers.roles import known_owner, role_of
 
 WALKS = [("desk", 0, 30), ("desk", 1, 20), ("docked", 2, 10)]
 if seeds := os.environ.get("NAPARI_CONVEX_WALKS"):
@@ -75,7 +75,7 @@ class Day:
     def show(self, known):
         before = set(self.viewer.layers)
         if len(known.channels) > 1 or self.rng.random() < 0.5:
-            self.desk.widget.images.open(known.path)
+            self.desk.space.open(known.path)
         else:
             self.viewer.open(known.path, plugin="napari")
         known.layers = [layer for layer in self.viewer.layers if layer not in before]
@@ -108,7 +108,7 @@ class Day:
         size, known = self.any_of([0.2, 0.3, 1.5]), self.known
         known.spacing = (3 * size, size, size)[-len(known.spacing) :]
         known.unit = self.any_of(["µm", "pixel"] if len(self.open_images) > 1 else ["mm", "µm"])
-        self.desk.widget.images.set_pixel_size(" ".join(map(str, known.spacing)), known.unit)
+        self.desk.set_pixel_size(" ".join([*map(str, known.spacing), known.unit]))
 
     def prompt(self):
         spot, shown = self.spot(), [k - self.viewer.dims.ndim for k in self.viewer.dims.displayed]
@@ -120,8 +120,11 @@ class Day:
             self.desk.add("landmarks", points)
 
     def accept(self):
-        self.prompt()
-        self.desk.press(self.any_of(["accept", "accept", "accept", "segment"]))
+        if self.rng.random() < 0.3:
+            self.desk.use("add or remove", self.spot())
+        else:
+            self.prompt()
+            self.desk.press("accept")
 
     def paint(self):
         if (layer := self.result) is not None:
@@ -132,45 +135,49 @@ class Day:
 
     def select(self):
         if entries := self.desk.entries:
-            self.desk.widget.results.table.select(entry := self.any_of(entries))
+            self.desk.select(entry := self.any_of(entries))
             return entry
         return None
 
-    def pick(self):
+    def edit(self):
         if self.select():
-            self.desk.press("pick")
+            self.space.attempt(self.desk.bench.actions.edit)
             self.desk.press(self.any_of(["accept", "discard", "delete", "undo"]))
 
     def delete(self):
         if entry := self.select():
-            self.desk.widget.results.review.delete()
+            self.desk.bench.delete()
             assert entry.id not in self.desk.labels
 
     def make_convex(self):
-        if entry := self.select():
-            self.space.attempt(editing.make_convex, self.space, [entry.key])
+        if self.select():
+            self.desk.menu("more", "Make the selected convex")
 
     def pair(self):
         if self.select():
             self.desk.press("discard")
-            finds = ["Find around all", "Find within all", "Find around the selected"]
-            self.desk.pairs(self.any_of([*finds, "Delete the partner", "Correct the partner"]))
+            finds = [
+                "Find the cell around each",
+                "Find the nucleus within each",
+                "Find the cell around the selected",
+            ]
+            self.desk.pairs(self.any_of([*finds, "Delete", "Edit"]))
 
     def other(self):
-        self.desk.press("other")
-        self.desk.press(self.any_of(["accept", "segment", "discard"]))
+        self.desk.press("alternative")
+        self.desk.press(self.any_of(["accept", "discard"]))
 
     def undo(self):
         if (layer := self.result) is not None:
             layer.visible, redo = self.rng.random() < 0.8, self.rng.random() < 0.3
             for _ in range(self.rng.integers(1, 4)):
-                ours = self.rng.random() < 0.5 or not layer.visible  # the key is bound to ours
-                self.space.mirror.undo(redo) if ours else (layer.undo, layer.redo)[redo]()
+                ours = self.rng.random() < 0.5
+                self.desk.bench.actions.undo(redo) if ours else (layer.undo, layer.redo)[redo]()
 
     def roll(self):
         if self.solid:
             self.viewer.dims.roll()
-            self.desk.widget.images.scope.value = bool(self.rng.random() < 0.3)
+            self.space.configure(bool(self.rng.random() < 0.3))
 
     def reopen(self):
         if self.desk.entries:
@@ -184,8 +191,8 @@ class Day:
 
     def step(self):
         often = [self.accept, self.accept, self.paint, self.paint, self.undo, self.pair] * 2
-        seldom = [self.switch, self.calibrate, self.prompt, self.pick, self.delete, self.roll]
-        rare = [self.open, self.close, self.reopen, self.reopen, self.make_convex, self.pick]
+        seldom = [self.switch, self.calibrate, self.prompt, self.edit, self.delete, self.roll]
+        rare = [self.open, self.close, self.reopen, self.reopen, self.make_convex, self.edit]
         rare += [self.other]
         action = self.any_of(often + seldom + rare) if self.open_images else self.open
         print(action.__name__, end=" ")
@@ -202,7 +209,7 @@ def test_labels_table_exports_and_saved_work_agree(
     request, monkeypatch, tmp_path, fixture, seed, steps
 ):
     if seed % 3 == 1:  # as in a large image, where only napari's history tells of a change
-        monkeypatch.setattr("napari_convex.plugin.mirror._SMALL", 0)
+        monkeypatch.setattr("napari_convex.plugin.layers.objects._SMALL", 0)
     day = Day(request.getfixturevalue(fixture), seed, tmp_path)
     for _ in range(steps):
         day.step()

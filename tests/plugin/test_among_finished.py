@@ -8,6 +8,7 @@ from scipy.ndimage import distance_transform_edt, gaussian_filter
 from skimage import data
 
 from napari_convex import io
+from napari_convex.document import commands
 from napari_convex.plugin import files
 
 SHAPE, MIDDLE = (100, 120), np.array([50, 60])
@@ -37,7 +38,6 @@ def test_clicks_on_what_find_all_missed_in_a_real_window(docked, tmp_path):
     image = data.immunohistochemistry()[300:460, 300:500]
     docked.viewer.add_image(image)
     docked.press("find all")
-    docked.widget.prompts.native.setCurrentIndex(0)
     count, tried = len(docked.entries), np.zeros(image.shape[:2], bool)
     assert count > 5
     for _ in range(4):
@@ -46,11 +46,9 @@ def test_clicks_on_what_find_all_missed_in_a_real_window(docked, tmp_path):
         crowding = gaussian_filter(1.0 * (before > 0), 8) * (room > 3) * ~tried
         point = np.unravel_index(crowding.argmax(), room.shape)
         tried |= ellipse(room.shape, point, (15, 15))
-        docked.accept("click", point)
+        docked.use("add or remove", point)
         if len(docked.entries) > count:
             assert_kept_off(docked, before, point)
-        else:
-            docked.press("discard")
         count = len(docked.entries)
     assert not all(one.found for one in docked.entries)
     files.save(docked.space, tmp_path / "work.json")
@@ -58,11 +56,13 @@ def test_clicks_on_what_find_all_missed_in_a_real_window(docked, tmp_path):
     assert np.array_equal(io.load_work(tmp_path / "work.json").solve(image).labels(), docked.labels)
 
 
-@pytest.mark.parametrize("tool", ["click", "curve", "landmarks", "seeds"])
+@pytest.mark.parametrize("tool", ["click", "curve", "landmarks", "many"])
 def test_each_tool_keeps_off_them(desk, clump, tool, tmp_path):
     options = {"shape_type": "polygon"} if tool == "curve" else {}
-    desk.add(tool, MIDDLE if tool in ("click", "seeds") else circle(MIDDLE, 17, 8), **options)
-    desk.press("segment all" if tool == "seeds" else "accept")
+    if tool == "many":
+        desk.each_of(desk.viewer.add_points([MIDDLE]))
+    else:
+        desk.accept(tool, MIDDLE if tool == "click" else circle(MIDDLE, 17, 8), **options)
     assert_kept_off(desk, clump, MIDDLE)
     assert_agreement(desk, tmp_path, {"": CLUMP}, (1, 1), "pixel")
     assert np.array_equal(io.load_work(tmp_path / "work.json").solve(CLUMP).labels(), desk.labels)
@@ -74,14 +74,14 @@ def test_the_live_outline_follows_a_deletion_and_a_correction_keeps_off_them(des
 
     desk.add("landmarks", circle(MIDDLE, 17, 8))
     assert reach() < 13
-    desk.space.mirror.write([], [desk.entries[0].key])
+    desk.space.do(commands.delete, [desk.entries[0]])
     desk.settle()
     assert reach() > 15
     desk.press("undo")
     assert reach() < 13
     desk.press("accept")
     before = desk.labels * (desk.labels != 1)
-    desk.widget.results.pick_at(AROUND[0])
+    desk.edit_at(AROUND[0])
     desk.accept("landmarks", [MIDDLE])
     assert_kept_off(desk, before, np.rint(AROUND[0]).astype(int))
     assert len(desk.entries) == 6

@@ -16,7 +16,7 @@ FORMATS = Path(__file__).parents[3] / "shared" / "data" / "formats"
 @pytest.fixture
 def finished(desk, discs):
     desk.viewer.add_image(discs[0], name="discs")
-    desk.widget.images.set_pixel_size("0.25", "µm")
+    desk.set_pixel_size("0.25 µm")
     desk.accept("curve", circle(discs[1][0], 18), shape_type="polygon")
     desk.accept("landmarks", circle(discs[1][1], (14, 16), 5))
     return desk
@@ -39,7 +39,7 @@ def test_reopened_work_has_the_same_labels_table_and_prompts(finished, discs, tm
     desk.settle()
     assert np.array_equal(desk.labels, labels)
     pd.testing.assert_frame_equal(desk.space.layers["objects"].features, features, atol=1e-3)
-    desk.widget.results.pick_at(discs[1][1] / 4)
+    desk.edit_at(discs[1][1] / 4)
     assert len(desk.space.layers["landmarks"].data) == 5
     desk.press("discard")
     desk.accept("click", discs[1][2])
@@ -78,9 +78,10 @@ def test_prompts_drawn_on_an_opened_file_mean_the_same_on_the_command_line(desk,
     pixels = np.stack([discs[0], discs[0]])
     metadata = {"axes": "CYX", "unit": "um"}
     tifffile.imwrite(path, pixels, imagej=True, resolution=(4, 4), metadata=metadata)
-    desk.widget.images.open(path)
+    desk.space.open(path)
+    desk.settle()
     assert [layer.ndim for layer in desk.viewer.layers] == [2, 2]
-    assert (desk.widget.images.size.value, desk.widget.images.unit.value) == ("0.25", "µm")
+    assert desk.steps.source.size.text() == "0.25 µm"
     desk.add("curve", circle(discs[1][2], 18), shape_type="polygon")
     desk.space.layers["curve"].save(str(tmp_path / "curve.csv"))
     desk.press("accept")
@@ -99,7 +100,7 @@ def test_real_files_open_as_layers(desk):
         if not is_image(path):
             continue
         image = io.read_image(path)
-        desk.widget.images.open(path)
+        desk.space.open(path)
         assert desk.space.image.data.shape[: desk.space.image.ndim] == image.shape, path.name
         assert np.allclose(desk.space.image.scale, image.spacing)
     assert readers.image_reader(["a.dcm", "b.dcm"]) is None

@@ -5,17 +5,17 @@ from threading import Event
 import numpy as np
 import pytest
 from plugin.folders import BRIGHT, DARK, PLACES, delete, errors, two_kinds
-from qtpy.QtWidgets import QFileDialog
+from qtpy.QtWidgets import QFileDialog, QInputDialog
 from scenes import dice, ellipse, noisy
 
 from napari_convex.api import find
-from napari_convex.plugin.folder_guard import unsaved
+from napari_convex.document import commands
+from napari_convex.plugin.editing.unsaved import unsaved
 
 
 @pytest.fixture
 def scene(desk, discs):
     desk.viewer.add_image(discs[0], name="discs")
-    desk.widget.prompts.native.setCurrentIndex(1)
     return discs[1:]
 
 
@@ -33,69 +33,66 @@ def test_it_gives_finished_objects_in_one_undo_step(desk, scene):
 
 
 @pytest.mark.parametrize("kind", [BRIGHT, DARK])
-def test_waiting_clicks_are_examples_and_replace_what_was_found(desk, kind):
+def test_clicked_objects_are_examples_and_replace_what_was_found(desk, kind):
     image, kinds = two_kinds()
     desk.viewer.add_image(image)
     desk.press("find all")
+    hits = desk.labels[tuple(PLACES[kinds == kind][:2].T)]
+    desk.space.do(commands.delete, [one for one in desk.entries if one.id in hits])
+    for place in PLACES[kinds == kind][:2]:
+        desk.use("click", place)
     before = desk.labels.copy()
-    desk.add("seeds", PLACES[kinds == kind][:2])
     desk.press("find all")
     assert errors(desk.labels, kinds == kind) == 0
-    assert [one.found for one in desk.entries] == [False] * 2 + [True] * 4
-    assert not len(desk.space.layers["seeds"].data)
+    assert sorted(one.found for one in desk.entries) == [False] * 2 + [True] * 4
     desk.press("undo")
-    assert np.array_equal(desk.labels, before) and all(one.found for one in desk.entries)
+    assert np.array_equal(desk.labels, before)
 
 
-def test_refined_painted_and_picked_objects_stay(desk, scene):
+def test_refined_painted_and_checked_objects_stay(desk, scene):
     first, second, third = scene[0]
     desk.press("find all")
-    desk.widget.results.pick_at(first)
+    desk.edit_at(first)
     desk.accept("landmarks", first + np.array([0, 20]))
     assert at(desk, first + np.array([0, 19])) is at(desk, first)
     layer = desk.space.layers["objects"]
     layer.paint(second + np.array([0, 17]), at(desk, second).id)
-    desk.widget.results.pick_at(third)
-    desk.settle()
+    desk.edit_at(third)
+    desk.press("accept")
     before = [one.result for one in desk.entries]
     assert [at(desk, centre).found for centre in scene[0]] == [False, False, True]
     desk.press("find all")
-    assert [one.result for one in desk.entries] == before and desk.widget.annotator.has_prompt()
+    assert [one.result for one in desk.entries] == before
     assert desk.message.startswith("Nothing more was found")
 
 
-def test_a_deletion_counts_until_it_is_undone_drawn_anew_or_discarded(desk, scene):
+def test_a_deletion_counts_until_it_is_undone_drawn_anew_or_forgotten(desk, scene):
     def rejected():
-        return len(desk.space.mirror.rejected())
+        return len(desk.space.document().rejected)
 
     desk.press("find all")
     delete(desk, desk.entries)
     for redo, expected in ((False, 0), (False, 0), (True, 0), (True, 3)):
-        desk.widget.results.undo(redo)
+        desk.bench.actions.undo(redo)
         assert rejected() == expected
     desk.press("find all")
-    assert not desk.entries and "Discard (Q)" in desk.message
-    desk.add("seeds", scene[0][:1])
-    desk.press("segment all")
+    assert not desk.entries and "3 deleted objects" in desk.message
+    desk.use("click", scene[0][0])
     assert rejected() == 2
-    desk.press("discard")
+    desk.menu("more", "Forget")
     desk.press("find all")
     assert len(desk.entries) == 3
 
 
-def test_the_diameter_is_in_the_images_unit(desk, discs):
+def test_the_diameter_is_in_the_images_unit(desk, discs, monkeypatch):
     desk.viewer.add_image(discs[0], scale=(0.05, 0.05), units="um")
-    diameter = desk.widget.prompts.diameter
-    assert "µm" in diameter.label.text()
-    for text in ("1,5", "0"):
-        diameter.field.value = text
+    for size, kind in ((1.5, "hint"), (0, "hint"), (30, "error")):
+        monkeypatch.setattr(QInputDialog, "getDouble", lambda *_, size=size: (size, True))
+        desk.menu("more", "Typical diameter")
+        assert (f"{size} µm" in desk.button("find all").text()) == bool(size)
         desk.press("find all")
-        assert len(desk.entries) == 3 and desk.widget.status.kind == "hint"
-    for text in ("wide", "-3", "30"):
-        diameter.field.value = text
-        desk.press("find all")
-        assert desk.widget.status.kind == "error" and "diameter" in desk.message
-        assert len(desk.entries) == 3
+        assert len(desk.entries) == 3 and desk.status.kind == kind
+    assert "diameter" in desk.message
 
 
 def test_an_empty_image_gets_advice(desk):
@@ -105,7 +102,7 @@ def test_an_empty_image_gets_advice(desk):
 
 
 def test_cancel_changes_nothing(desk, scene, monkeypatch):
-    def waiting(*_):
+    def waiting(*_, **__):
         reached.set()
         desk.space.runner.task.stop.wait(60)
         yield 1, 2
@@ -127,7 +124,7 @@ def test_a_volume_and_one_slice_of_it(desk):
     desk.press("find all")
     assert [one.plane for one in desk.entries] == [(11, None, None)] * 2
     desk.press("undo")
-    desk.widget.images.scope.value = True
+    desk.space.configure(True)
     desk.press("find all")
     assert len(desk.entries) == 2 and dice(desk.labels > 0, np.any(balls, axis=0)) > 0.85
 
@@ -145,14 +142,12 @@ def test_deletions_are_saved_with_a_lone_image(docked, discs, tmp_path, monkeypa
     assert [path.name for path in tmp_path.glob("*.json")] == ["work.json"]
     docked.viewer.layers.clear()
     docked.viewer.add_image(discs[0])
-    docked.press("reopen")
+    docked.menu("open", "Saved work")
     assert len(docked.entries) == 3 - deleted
-    docked.until(lambda: docked.widget.folder.idle)
     assert not unsaved(docked.viewer.layers)
     docked.press("find all")
     assert not any(docked.labels[one.index][one.piece].any() for one in gone)
-    assert len(docked.space.mirror.rejected()) == deleted
-    docked.widget.prompts.native.setCurrentIndex(1)
-    docked.press("discard")
+    assert len(docked.space.document().rejected) == deleted
+    docked.menu("more", "Forget")
     docked.press("find all")
     assert len(docked.entries) == 3

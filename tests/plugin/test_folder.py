@@ -12,7 +12,9 @@ from qtpy.QtWidgets import QFileDialog
 from napari_convex import io
 from napari_convex.batch import corrections
 from napari_convex.cli import main
-from napari_convex.plugin import files, folder_panel, folder_saving
+from napari_convex.document import commands
+from napari_convex.plugin import files
+from napari_convex.plugin.editing import folder as folder_module
 
 
 @pytest.fixture
@@ -22,46 +24,50 @@ def images(tmp_path):
 
 @pytest.fixture
 def panel(desk, asked, monkeypatch):
-    monkeypatch.setattr(folder_saving, "_QUIET_MS", 50)
-    return desk.widget.folder
+    monkeypatch.setattr(folder_module, "_QUIET_MS", 50)
+    return desk.folder
 
 
 @pytest.fixture
 def docked_panel(docked, asked, monkeypatch):
-    monkeypatch.setattr(folder_saving, "_QUIET_MS", 50)
-    return docked.widget.folder
+    monkeypatch.setattr(folder_module, "_QUIET_MS", 50)
+    return docked.folder
 
 
 def rest(desk, panel):
     desk.until(lambda: desk.widget.idle and panel.idle)
 
 
-def listed(panel):
-    return panel.view.images.table.to_numpy().tolist()
+def listed(desk):
+    desk.settle()
+    return desk.steps.images.sheet.rows.to_numpy().tolist()
 
 
 def accept(desk, k):
-    desk.accept("click", [CENTRES[k]])
+    desk.use("click", CENTRES[k])
 
 
 def test_each_image_keeps_its_work_and_only_one_is_in_the_viewer(desk, panel, images, asked):
     panel.open(images)
     rest(desk, panel)
-    assert listed(panel) == [[f"{k}.tif", None, "untouched"] for k in range(3)]
+    assert listed(desk) == [[f"{k}.tif", None, "untouched"] for k in range(3)]
     assert not (images / "results").exists()
     accept(desk, 0)
     accept(desk, 1)
     first = desk.labels.copy()
-    panel.keys()["N"]()
-    assert [layer.name for layer in desk.viewer.layers] == ["1.tif"]
+    desk.shortcut("N")
+    assert [layer.name for layer in desk.viewer.layers if "tif" in layer.name] == [
+        "1.tif",
+        "1.tif objects",
+    ]
     accept(desk, 2)
-    panel.keys()["Shift-N"]()
+    desk.shortcut("Shift-N")
     rest(desk, panel)
     assert np.array_equal(desk.labels, first)
     assert np.array_equal(tifffile.imread(images / "results/0_labels.tif"), first)
-    assert listed(panel)[:2] == [["0.tif", 2, "corrected"], ["1.tif", 1, "corrected"]]
+    assert listed(desk)[:2] == [["0.tif", 2, "corrected"], ["1.tif", 1, "corrected"]]
     table = pd.read_csv(images / "results/measurements.csv")
-    assert table.image.tolist() == panel.view.objects.table.image.tolist()
+    assert table.image.tolist() == panel.table.image.tolist()
     assert table.area.tolist() == pytest.approx(np.pi * np.array([7, 7, 3.5]) ** 2, rel=0.06)
     assert table.area[:2].tolist() == pytest.approx([one.row["area"] for one in desk.entries])
     assert not asked
@@ -72,10 +78,10 @@ def test_find_all_spares_corrections_and_a_batch_takes_its_turn(desk, panel, ima
     panel.open(images)
     accept(desk, 0)
     panel.step(1)
-    panel.buttons["find"].native.click()
+    desk.press("find rest")
     rest(desk, panel)
-    assert [row[1] for row in listed(panel)] == [1, 3, 3, None]
-    assert listed(panel)[3][2].startswith("failed: ")
+    assert [row[1] for row in listed(desk)] == [1, 3, 3, None]
+    assert listed(desk)[3][2].startswith("failed: ")
     assert len(desk.entries) == 3  # the image on screen got its objects too
     assert panel.current.state == "found"
     before = (images / "results/measurements.csv").read_bytes()
@@ -88,8 +94,8 @@ def test_find_all_spares_corrections_and_a_batch_takes_its_turn(desk, panel, ima
 
 def test_find_all_does_not_run_another_model_than_the_chosen(desk, panel, images):
     panel.open(images)
-    desk.widget.model.menu.value = "RPC"
-    panel.buttons["find"].native.click()
+    desk.menu("method", "RPC")
+    desk.press("find rest")
     rest(desk, panel)
     assert "RPC takes one object at a time" in desk.message
     assert len(panel.folder.remaining()) == 3
@@ -98,10 +104,10 @@ def test_find_all_does_not_run_another_model_than_the_chosen(desk, panel, images
 def test_cancel_keeps_the_images_that_are_done(desk, panel, tmp_path):
     panel.open(write_images(tmp_path / "many", [1] * 30))
     panel.find_all()
-    desk.until(lambda: panel.view.bar.value() > 0)
-    panel.buttons["cancel"].native.click()
+    desk.until(lambda: panel.finding.progress[0] > 0)
+    desk.press("cancel")
     rest(desk, panel)
-    done = [row[0] for row in listed(panel) if row[2] == "found"]
+    done = [row[0] for row in listed(desk) if row[2] == "found"]
     assert 0 < len(done) < 30
     assert pd.read_csv(panel.folder.table_path).image.unique().tolist() == done
 
@@ -110,23 +116,28 @@ def test_review_goes_across_a_batch_from_the_least_confident(desk, panel, images
     main(["batch", str(images), "--auto", "--workers", "1", "-o", str(tmp_path / "out")])
     table = pd.read_csv(tmp_path / "out/measurements.csv").sort_values("confidence", kind="stable")
     order, seen = list(zip(table.image, table.label, strict=True)), []
-    panel.chosen_object.connect(lambda label, _: seen.append((desk.space.image.name, label)))
     panel.open(tmp_path / "out")
-    for _ in range(10):
-        panel.keys()["J"]()
+    for _ in range(9):
+        desk.shortcut("J")
+        seen.append((desk.space.image.name, desk.space.selection[0].id))
+    desk.shortcut("J")
     rest(desk, panel)
     assert seen == order
-    assert "last object" in desk.message
-    assert {row[2] for row in listed(panel)} == {"found"}  # looking changes nothing
+    assert "Every object is checked" in desk.message
+    assert {row[2] for row in listed(desk)} == {"found"}  # checking corrects nothing
+    assert not main(["batch", str(images), "--auto", "--workers", "1", "-o", str(tmp_path / "out")])
+    panel.open(tmp_path / "out")
+    desk.shortcut("J")
+    assert "Every object is checked" in desk.message
 
 
 def test_a_typed_pixel_size_is_kept_and_find_all_uses_it(desk, panel, images):
     panel.open(images)
     panel.step(2)
-    desk.widget.images.set_pixel_size("2", "mm")
+    desk.set_pixel_size("2 mm")
     panel.step(-2)
     accept(desk, 0)
-    desk.widget.images.set_pixel_size("3", "nm")
+    desk.set_pixel_size("3 nm")
     desk.settle()
     panel.find_all()
     rest(desk, panel)
@@ -150,7 +161,7 @@ def test_a_correction_is_measured_as_the_batch_measured(desk, panel, images, tmp
     assert not main(["batch", str(two), "--auto", *options.split(), "-o", str(tmp_path / "out")])
     before = pd.read_csv(tmp_path / "out/measurements.csv")
     panel.open(tmp_path / "out")
-    desk.space.mirror.write([], [desk.entries[-1].key])
+    desk.space.do(commands.delete, [desk.entries[-1]])
     rest(desk, panel)
     assert panel.current.state == "corrected"
     pd.testing.assert_frame_equal(
@@ -183,6 +194,7 @@ def test_closing_the_result_layer_or_opening_another_image_loses_nothing(
     rest(desk, panel)
     desk.viewer.layers.remove(desk.space.layers["objects"])
     rest(desk, panel)
+    assert desk.labels[CENTRES[0]] == 1
     desk.viewer.add_image(discs[0], units=["µm"] * 2)
     accept(desk, 1)
     accept(desk, 2)
@@ -202,32 +214,29 @@ def test_work_that_cannot_be_saved_is_not_left_without_asking(
         accept(desk, 0)
         rest(desk, panel)
         assert "not saved" in desk.message
-        assert "NOT SAVED" in panel.view.summary.text()
+        assert "not saved" in desk.steps.images.summary.text()
         panel.step(1)
         panel.open(images)
         assert ["0.tif" in text and "No space left" in text for text in asked] == [True, True]
         assert len(desk.entries) == 1
     panel.step(1)
-    assert listed(panel)[0] == ["0.tif", 1, "corrected"]
+    assert listed(desk)[0] == ["0.tif", 1, "corrected"]
     assert len(asked) == 2
 
 
 def test_a_read_only_folder_gets_its_results_elsewhere(desk, panel, images, tmp_path, monkeypatch):
-    monkeypatch.setattr(folder_panel, "writable", lambda _: False)
+    monkeypatch.setattr(folder_module, "writable", lambda _: False)
     monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(tmp_path / "far/away"))
     panel.open(images)
     accept(desk, 0)
     panel.open(tmp_path / "far/away")
-    assert listed(panel)[:2] == [["0.tif", 1, "corrected"], ["1.tif", None, "untouched"]]
+    assert listed(desk)[:2] == [["0.tif", 1, "corrected"], ["1.tif", None, "untouched"]]
     assert len(list(images.iterdir())) == 3
 
 
 def test_closing_the_window_writes_every_file(docked, docked_panel, images, asked, monkeypatch):
-    monkeypatch.setattr(folder_saving, "_QUIET_MS", 10**6)
+    monkeypatch.setattr(folder_module, "_QUIET_MS", 10**6)
     docked_panel.open(images)
-    docked_panel.view.native.parentWidget().destroyOnClose()
-    docked_panel.buttons["list"].native.click()
-    assert docked_panel.view.native.isVisible()
     accept(docked, 0)
     window = docked.viewer.window._qt_window
     with monkeypatch.context() as patch:  # the fixture closes the window for good
@@ -265,7 +274,7 @@ def test_the_window_asks_before_it_closes_on_a_lone_image(
     docked.settle()
     docked_panel.open(images)
     assert len(asked) == 2
-    assert [layer.name for layer in docked.viewer.layers] == ["0.tif"]
+    assert [layer.name for layer in docked.viewer.layers][:2] == ["0.tif", "0.tif objects"]
 
 
 def test_images_that_are_left_out_are_named(desk, panel, images):

@@ -15,10 +15,11 @@ import pandas as pd
 import pytest
 import tifffile
 from plugin.desk import Hands, pause
+from qtpy.QtCore import QPoint
 from qtpy.QtWidgets import QFileDialog
 from scenes import ellipse
 
-from napari_convex.plugin import folder_saving
+from napari_convex.plugin.editing import folder as folder_module
 
 SHAPE, SIZES = (160, 200), {"a.ome.tif": 0.5, "b.ome.tif": 0.2}
 DISCS = {(35, 35): 16, (35, 100): 18, (120, 165): 17}
@@ -44,44 +45,45 @@ def write_images(folder):
 
 
 def open_folder(hands):
-    hands.push(hands.widget.folder.buttons["open"].native)
-    hands.until(lambda: hands.widget.folder.current is not None)
-    pause(0.3)  # the folder's dock moves the canvas
+    hands.push("open folder")
+    hands.until(lambda: hands.folder.current is not None)
 
 
 def morning(folder):
     viewer = napari.Viewer()
     viewer.window.set_geometry(0, 0, 1366, 768)
     _, widget = viewer.window.add_plugin_dock_widget("napari-convex")
-    hands, panel, review = Hands(viewer, widget), widget.folder, widget.results.review
+    hands, panel = Hands(viewer, widget), widget.bench.folder
     QFileDialog.getExistingDirectory = lambda *_: folder
-    folder_saving._QUIET_MS = 10**6  # the kill comes before the pause ends
+    folder_module._QUIET_MS = 10**6  # the kill comes before the pause ends
     pause(0.3)
     open_folder(hands)
 
-    hands.push(panel.buttons["find"].native)
+    hands.push("find rest")
     hands.until(lambda: not panel.folder.remaining() and panel.idle and widget.idle)
     assert [item.objects for item in panel.folder.items] == [6, 3]
 
-    hands.push(review.buttons["filter"].native)
-    hands.push(review.filter.limits[0].native)
+    hands.push_step(3)
+    hands.push(hands.results.whole, QPoint(8, 8))
+    hands.push("filter")
+    hands.push(hands.results.filter.limits[0])
     hands.key("9")
     hands.key("5")  # µm², between the speck and the smallest disc
     hands.key("Return")
-    hands.push(review.filter.delete.native)
-    hands.push(review.buttons["filter"].native)
+    hands.push("delete outside")
+    hands.push("filter")
     assert len(hands.entries) == 5
 
-    hands.push(review.buttons["select"].native)
+    hands.push_step(2)
+    hands.push("merge")
     hands.drag((CLEFT[0] - 5, CLEFT[1] - 15), CLEFT, (CLEFT[0] + 5, CLEFT[1] + 15))
-    hands.key("u")
     assert len(hands.entries) == 4, hands.message
 
     hands.key("m")
     hands.key("p")
     hands.click(DAB)
     assert len(hands.entries) == 5, hands.message
-    hands.until(lambda: panel.saver.waiting is None)
+    hands.until(lambda: not panel.image.unsaved)
     print("saved", flush=True)
     pause(600)
 
@@ -106,7 +108,7 @@ def test_a_folder_goes_through_a_kill_to_one_table(hands, tmp_path, monkeypatch)
     pause(0.3)
     monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(images))
     open_folder(hands)
-    panel = hands.widget.folder
+    panel = hands.folder
     assert panel.current.title == "b.ome.tif"  # the first that is not corrected
     hands.click((75, 10))
     hands.key("shift+n")

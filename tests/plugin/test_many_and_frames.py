@@ -11,9 +11,8 @@ from napari_convex.plugin import files
 
 
 @pytest.fixture
-def many_tab(desk, discs):
+def scene(desk, discs):
     desk.viewer.add_image(discs[0], name="discs")
-    desk.widget.prompts.native.setCurrentIndex(1)
     return discs[1:]
 
 
@@ -35,55 +34,59 @@ def cancel_after(monkeypatch, desk, module, name, count):
             yield item
 
     monkeypatch.setattr(module, name, slow)
-    return lambda: reached and desk.widget.status.bar.value() == count - 1
+    return lambda: (
+        reached
+        and desk.status.bar.isVisibleTo(desk.steps.native)
+        and desk.status.bar.value() == count - 1
+    )
 
 
-def test_clicks_are_many_objects_in_one_undo_step(desk, many_tab):
-    desk.add("seeds", many_tab[0])
-    desk.press("segment all")
-    assert matches(desk.labels, many_tab[1], [1, 2, 3]) and not len(desk.space.layers["seeds"].data)
+def test_clicks_are_many_objects_in_one_undo_step(desk, scene):
+    desk.viewer.add_points(scene[0])
+    desk.settle()
+    desk.press("each")
+    assert matches(desk.labels, scene[1], [1, 2, 3])
     desk.press("undo")
-    assert not desk.labels.any() and not desk.widget.results.table.entries
+    assert not desk.labels.any() and not len(desk.bench.display.table.rows)
 
 
-def test_the_users_own_shapes_stay_and_are_not_segmented_twice(desk, many_tab):
-    shapes = desk.viewer.add_shapes([circle(c, 18) for c in many_tab[0]], shape_type="polygon")
-    desk.choose("seeds", shapes)
-    desk.press("segment all")
-    desk.press("segment all")
-    assert matches(desk.labels, many_tab[1], [1, 2, 3]) and len(shapes.data) == 3
+def test_the_users_own_shapes_stay_and_are_not_segmented_twice(desk, scene):
+    shapes = desk.viewer.add_shapes([circle(c, 18) for c in scene[0]], shape_type="polygon")
+    desk.each_of(shapes)
+    desk.each_of(shapes)
+    assert matches(desk.labels, scene[1], [1, 2, 3]) and len(shapes.data) == 3
     assert "3 found no object, or lay on finished objects" in desk.message
 
 
-def test_another_tools_labels_keep_their_ids_on_any_grid(desk, many_tab):
-    theirs = sum(k * mask[::2, ::2] for k, mask in zip([4, 900, 70_000], many_tab[1], strict=True))
-    desk.choose("seeds", desk.viewer.add_labels(theirs, scale=(2, 2), translate=(2, 0)))
-    desk.press("segment all")
-    first = desk.space.layers["objects"]
-    assert matches(desk.labels, many_tab[1], [4, 900, 70_000])
-    desk.press("segment all")
-    assert desk.space.layers["objects"] is not first and np.array_equal(desk.labels, first.data)
+def test_another_tools_labels_keep_their_ids_on_any_grid(desk, scene):
+    theirs = sum(k * mask[::2, ::2] for k, mask in zip([4, 900, 70_000], scene[1], strict=True))
+    desk.press("find all")
+    found = desk.labels.copy()
+    desk.each_of(desk.viewer.add_labels(theirs, scale=(2, 2), translate=(2, 0)))
+    assert matches(desk.labels, scene[1], [4, 900, 70_000])
+    assert len(desk.entries) == 3 and "Undo brings back the 3" in desk.message
+    desk.press("undo")
+    assert np.array_equal(desk.labels, found)
 
 
-def test_a_cancelled_run_keeps_what_was_finished_and_can_go_on(desk, many_tab, monkeypatch):
-    desk.add("seeds", many_tab[0])
+def test_a_cancelled_run_keeps_what_was_finished_and_can_go_on(desk, scene, monkeypatch):
+    points = desk.viewer.add_points(scene[0])
     ready = cancel_after(monkeypatch, desk, many, "iter_many", 2)
-    desk.press("segment all", wait=False)
+    desk.each_of(points, wait=False)
     desk.until(ready)
     desk.press("cancel")
-    assert len(desk.entries) == 2 and len(desk.space.layers["seeds"].data) == 1
-    desk.press("segment all")
-    assert dice(desk.labels > 0, np.any(many_tab[1], axis=0)) > 0.9
+    assert len(desk.entries) == 2 and "1 were cancelled" in desk.message
+    monkeypatch.undo()
+    desk.each_of(points)
+    assert dice(desk.labels > 0, np.any(scene[1], axis=0)) > 0.9
 
 
 def test_overlapping_objects_are_split_and_measured_whole(desk):
     centres = [(40, 35), (40, 65)]
     drops = [ellipse((80, 100), centre, (20, 20)) for centre in centres]
     desk.viewer.add_image(noisy(np.sum(drops, axis=0), 0.02))
-    desk.widget.prompts.native.setCurrentIndex(1)
     rings = desk.viewer.add_shapes([circle(centre, 20) for centre in centres], shape_type="polygon")
-    desk.choose("seeds", rings)
-    desk.press("segment all")
+    desk.each_of(rings)
     assert [dent(desk.labels == k) for k in (1, 2)] == [0, 0]
     whole = desk.space.own("whole outlines")
     assert sorted(whole.features["label"]) == [1, 2]
@@ -91,25 +94,27 @@ def test_overlapping_objects_are_split_and_measured_whole(desk):
     desk.press("undo")
     assert not whole.data
     whole.visible, desk.viewer.dims.ndisplay = False, 3
-    desk.widget.results.undo(redo=True)
+    desk.bench.actions.undo(redo=True)
     desk.settle()
     assert len(whole.data) == 2 and not whole.visible
 
 
-def test_the_table_sorts_and_a_row_selects_its_object(desk, many_tab):
-    desk.add("seeds", many_tab[0])
-    desk.press("segment all")
-    table = desk.widget.results.table
+def test_the_table_sorts_and_a_row_selects_its_object(desk, scene):
+    desk.viewer.add_points(scene[0])
+    desk.settle()
+    desk.press("each")
+    desk.step(3)
+    table = desk.results.sheet
     headings = [table.model().headerData(k, Qt.Orientation.Horizontal) for k in range(3)]
-    assert headings == ["label", "confidence", "area (px²)"]
-    table.sortByColumn(1, Qt.SortOrder.AscendingOrder)
-    assert [e.row["confidence"] for e in table.entries] == sorted(
-        desk.space.layers["objects"].features["confidence"]
-    )
-    table.sortByColumn(0, Qt.SortOrder.DescendingOrder)
+    assert headings == ["label", "area (px²)", "confidence"]
+    table.sort_by("confidence")
+    assert list(table.rows.confidence) == sorted(desk.space.layers["objects"].features.confidence)
+    for _ in range(2):
+        table.sort_by("label")
     table.selectRow(0)
+    desk.settle()
     assert desk.space.layers["objects"].selected_label == 3
-    assert np.allclose(desk.viewer.scene.camera.center[-2:], many_tab[0][2], atol=3)
+    assert np.allclose(desk.viewer.scene.camera.center[-2:], scene[0][2], atol=3)
     desk.press("delete")
     assert set(np.unique(desk.labels)) == {0, 1, 2} and not len(desk.outline)
 
@@ -117,7 +122,7 @@ def test_the_table_sorts_and_a_row_selects_its_object(desk, many_tab):
 def test_a_volume_from_a_curve_on_one_slice(desk, tmp_path):
     body = ellipse((21, 60, 60), (10, 30, 28), (6, 14, 17))
     desk.viewer.add_image(noisy(body * 1.0, 0.05), scale=(2, 1, 1), units="um")
-    desk.widget.images.scope.value = True
+    desk.space.configure(True)
     desk.add("curve", np.insert(circle((30, 28), 17, 12), 0, 10, axis=1), shape_type="polygon")
     widest = np.ptp(desk.outline[:, 2])
     desk.viewer.dims.set_point(0, 28)
@@ -129,12 +134,12 @@ def test_a_volume_from_a_curve_on_one_slice(desk, tmp_path):
     files.export(desk.space, tmp_path / "body.stl")
     desk.settle()
     assert (tmp_path / "body.stl").stat().st_size == 84 + 50 * len(desk.entries[0].result.faces)
-    desk.widget.results.go_to(desk.entries[0])
+    desk.bench.actions.go_to(desk.entries[0])
     assert desk.viewer.dims.point[0] == 20
-    desk.widget.images.set_pixel_size("3 1 1", "µm")
+    desk.set_pixel_size("3 1 1 µm")
     desk.settle()
     assert desk.viewer.dims.point[0] == 30  # still on slice 10, not between two
-    desk.press("surfaces")
+    desk.menu("more", "Show 3D")
     surface = desk.space.own("surfaces")
     assert np.allclose(surface.extent.world.mean(0), (30, 30, 28), atol=1.5)
 
@@ -151,10 +156,11 @@ def test_following_is_one_undo_step_with_a_row_for_each_frame(desk, movie):
     desk.add("click", (4, 30, 37))
     desk.press("follow")
     assert min(dice(a == 1, b) for a, b in zip(desk.labels, movie, strict=True)) > 0.9
-    name, frames, sizes = desk.widget.results.plot.series()
+    desk.step(3)
+    name, frames, sizes = desk.results.plot.series()
     assert name == "area" and list(frames) == list(range(9))
     assert np.allclose(sizes, movie.sum((1, 2)), rtol=0.15)
-    assert not desk.widget.results.plot.grab().isNull()
+    assert not desk.results.plot.grab().isNull()
     desk.viewer.dims.set_point(0, 2)
     desk.settle()
     features = desk.space.layers["objects"].features
@@ -168,14 +174,14 @@ def test_a_correction_is_a_key_frame_and_only_its_stretch_is_solved_again(desk, 
     desk.press("follow")
     before = desk.entries
     desk.viewer.dims.set_point(0, 7)
-    desk.widget.results.pick_at((7, 30, 46))
+    desk.edit_at((7, 30, 46))
     desk.accept("landmarks", (7, 30, 66))
     assert desk.labels[7, 30, 65] == 1 and desk.labels.max() == 1
     assert [e.plane[0] for e in desk.entries if e.prompt is not None] == [4, 7]
     assert [e in before for e in desk.entries] == [True] * 5 + [False] * 4
     desk.viewer.dims.set_point(0, 1)
     desk.add("click", (1, 30, 28))
-    desk.press("key frame")
+    desk.menu("more", "Add the drawing")
     files.save(desk.space, tmp_path / "work.json")
     desk.settle()
     work = io.load_work(tmp_path / "work.json")
@@ -190,3 +196,17 @@ def test_cancelled_following_keeps_its_frames(desk, movie, monkeypatch):
     desk.until(ready)
     desk.press("cancel")
     assert desk.labels.any((1, 2)).sum() == 3 and "Cancelled" in desk.message
+
+
+def test_all_the_selected_objects_are_followed(desk):
+    places = [(y, x) for y in (20, 55, 90) for x in (20, 55, 90, 125)]
+    frames = [[ellipse((110, 150), (y, x + t), (10, 10)) for y, x in places] for t in range(3)]
+    desk.viewer.add_image(noisy(np.sum(frames, axis=1), 0.05))
+    desk.press("find all")
+    desk.select(*desk.entries)
+    desk.press("follow")
+    assert len(desk.entries) == 36 and "Followed 12 objects through 3 frames" in desk.message
+    for y, x in places:
+        assert desk.labels[0, y, x] == desk.labels[1, y, x + 1] == desk.labels[2, y, x + 2] != 0
+    desk.press("undo")
+    assert len(desk.entries) == 12

@@ -1,11 +1,10 @@
 """The paper's models by name, in the widget and in the plain form."""
 
 import numpy as np
-import pytest
 from scenes import circle, dice
 
 from napari_convex.core.settings import FORCES
-from napari_convex.plugin import models
+from napari_convex.document import methods
 
 CENTRE = (30, 30)
 RING, RIM = circle(CENTRE, 17), circle(CENTRE, (14, 16), 5)
@@ -20,43 +19,41 @@ def strokes(inside=True, outside=True):
 
 def test_every_force_is_offered(monkeypatch):
     monkeypatch.setitem(FORCES, "another", "")
-    assert {name for _, name in models.choices()} == {*FORCES, "GMMC", "GMMLC", "RPC"}
+    assert {name for _, name in methods.choices()} == {*FORCES, "GMMC", "GMMLC", "RPC"}
 
 
-def test_a_named_model_waits_for_its_prompt_and_then_runs(desk, discs):
+def test_a_named_method_waits_for_its_prompt_and_then_runs(desk, discs):
     desk.viewer.add_image(discs[0])
-    model = desk.widget.model
-    model.menu.value = "GMMLC"
+    method = desk.button("method")
+    desk.menu("method", "GMMLC")
     desk.accept("curve", RING, shape_type="polygon")
-    assert "GMMLC still needs landmarks" in model.text() and model.text() == desk.message
+    assert "GMMLC still needs landmarks" in desk.message
     assert not desk.entries and not len(desk.outline)
     desk.add("landmarks", RIM)
-    assert model.text() == "Runs GMMLC" and len(desk.outline)
-    model.menu.value = "GMMC"
+    assert method.text() == "Method: GMMLC" and len(desk.outline)
+    desk.menu("method", "GMMC")
     desk.press("accept")
     assert "takes no landmarks" in desk.message and not desk.entries and not len(desk.outline)
-    model.menu.value = "GMMLC"
+    desk.menu("method", "GMMLC")
     desk.press("accept")
-    model.menu.value = "GMMC"
+    desk.menu("method", "GMMC")
     desk.accept("click", discs[1][1])
     assert [entry.result.model for entry in desk.entries] == ["GMMLC", "GMMC"]
 
-    desk.widget.prompts.native.setCurrentIndex(1)
-    desk.widget.results.pick_at(CENTRE)
+    desk.edit_at(CENTRE)
     desk.settle()
-    assert model.text() == "Runs GMMLC" and len(desk.outline) and not desk.widget.prompts.many
+    assert method.text() == "Method: GMMLC" and len(desk.outline)
 
 
 def test_rpc_asks_for_each_scribble(desk, discs):
     desk.viewer.add_image(discs[0])
-    desk.widget.model.menu.value = "RPC"
+    desk.menu("method", "RPC")
     desk.choose("scribbles", layer := desk.viewer.add_labels(strokes(outside=False)))
-    assert desk.widget.model.text() == "RPC still needs a scribble around it."
+    assert desk.message == "RPC still needs a stroke around it."
     layer.data = strokes()
     desk.press("accept")
     assert desk.entries[0].result.model == "RPC" and dice(desk.labels == 1, discs[2][0]) > 0.9
-    desk.widget.prompts.native.setCurrentIndex(1)
-    desk.accept("seeds", discs[1][1:])
+    desk.press("find all")
     assert "one object at a time" in desk.message and len(desk.entries) == 1
 
 
@@ -72,10 +69,14 @@ def test_the_form_runs_each_model_into_a_new_layer(make_napari_viewer, discs):
     }
     for model, (menu, layer) in layers.items():
         form.model.value, count = model, len(viewer.layers)
-        with pytest.raises(ValueError, match=f"{model} still needs"):
-            form()
+        form.call_button.native.click()
+        assert f"{model} still needs" in form.message.value and len(viewer.layers) == count
         menu.value = layer
         form.call_button.native.click()
-        assert len(viewer.layers) == count + 1
+        assert len(viewer.layers) == count + 1 and "Outlined 1 object" in form.message.value
         assert dice(viewer.layers[-1].data == 1, discs[2][0]) > 0.9
         menu.value = None
+    form.model.value, form.curve.value = "adaptive", viewer.add_shapes([RING], shape_type="polygon")
+    form.image.value = viewer.add_image(np.zeros((100, 120)))
+    form.call_button.native.click()
+    assert "contrast" in form.message.value

@@ -10,8 +10,8 @@ from scenes import box, circle, dent, dice, ellipse, noisy
 from napari_convex import Settings
 from napari_convex.document import solving
 from napari_convex.kernels import progress
-from napari_convex.plugin.placement import to_world
-from napari_convex.plugin.runner import Task
+from napari_convex.plugin.jobs.runner import Task
+from napari_convex.plugin.layers.placement import to_world
 
 
 @pytest.fixture
@@ -44,7 +44,7 @@ def test_the_outline_is_live_and_accept_is_one_undo_step(desk, scene):
     assert np.allclose(desk.outline.mean(0), centres[0], atol=3) and desk.labels is None
     assert desk.viewer.layers.selection.active.mode == "add_ellipse"
     desk.press("accept")
-    assert not len(desk.outline) and not desk.space.layers["curve"].data
+    assert not desk.bench.annotator.draft and not desk.space.layers["curve"].data
     desk.accept("landmarks", circle(centres[1], (14, 16), 5))
     assert [dice(desk.labels == k + 1, masks[k]) > 0.95 for k in (0, 1)] == [True, True]
     layer, both = desk.space.layers["objects"], desk.labels.copy()
@@ -54,44 +54,49 @@ def test_the_outline_is_live_and_accept_is_one_undo_step(desk, scene):
     assert np.array_equal(desk.labels, both == 1) and list(layer.features["index"]) == [1]
     layer.redo()
     desk.settle()
-    assert np.array_equal(desk.labels, both) and len(desk.widget.results.table.entries) == 2
+    assert np.array_equal(desk.labels, both) and len(layer.features) == 2
 
 
-def test_segment_keeps_the_prompts_and_discard_takes_it_back(desk, scene):
-    centres, masks = scene
-    desk.widget.prompts.live.value = False
-    desk.add("curve", around(centres[0]))
-    assert not len(desk.outline) and "Segment" in desk.message
-    desk.press("segment")
-    assert dice(desk.labels == 1, masks[0]) > 0.95
-    desk.add("landmarks", [centres[0] + (0, 22)])
-    desk.press("segment")
-    assert desk.labels.max() == 1 and desk.labels[30, 51] == 1
+def test_with_no_live_outline_g_shows_it_and_nothing_is_written_before_accept(desk, scene):
+    desk.menu("more", "Update the outline")
+    desk.add("curve", around(scene[0][0]))
+    assert not len(desk.outline) and "Press G" in desk.message
+    desk.shortcut("G")
+    assert np.allclose(desk.outline.mean(0), scene[0][0], atol=3)
     desk.press("discard")
-    assert not desk.labels.any() and not desk.entries and not desk.space.layers["curve"].data
+    assert desk.labels is None and not len(desk.outline) and not desk.space.layers["curve"].data
 
 
 def test_a_prompt_that_is_not_complete_is_a_note_until_it_is_accepted(desk, scene):
     desk.add("landmarks", (30, 14))
-    assert "One landmark" in desk.message and desk.widget.status.kind == "note"
+    assert "One landmark" in desk.message and desk.status.kind == "note"
     desk.press("accept")
-    assert desk.widget.status.kind == "error" and len(desk.space.layers["landmarks"].data) == 1
+    assert desk.status.kind == "error" and len(desk.space.layers["landmarks"].data) == 1
 
 
-def test_segment_on_another_object_keeps_the_first(desk, scene):
-    for centre in scene[0][:2]:
-        desk.add("curve", around(centre))
-        desk.press("segment")
-    assert [entry.id for entry in desk.entries] == [1, 2]
-    assert len(desk.space.layers["curve"].data) == 1
+def test_a_correction_that_moves_to_another_object_keeps_the_first(desk, scene):
+    desk.accept("curve", around(scene[0][0]))
+    desk.edit_at(scene[0][0])
+    desk.accept("curve", around(scene[0][1]))
+    assert desk.labels[tuple(scene[0][:2].T)].tolist() == [1, 2]
 
 
-def test_a_picked_object_gets_its_prompts_back_and_keeps_its_label(desk, scene):
+def test_quick_clicks_are_all_outlined_and_a_second_click_removes(desk, scene, gate):
+    for centre in (*scene[0], scene[0][1]):
+        desk.use("add or remove", centre, wait=False)
+    gate.set()
+    desk.settle()
+    assert desk.labels[tuple(scene[0].T)].tolist() == [1, 0, 3]
+    desk.use("click", scene[0][0])
+    assert len(desk.entries) == 2 and "lies on a finished object" in desk.message
+
+
+def test_an_edited_object_gets_its_prompts_back_and_keeps_its_label(desk, scene):
     centres, _ = scene
     desk.accept("curve", around(centres[0]), shape_type="ellipse")
     desk.accept("click", centres[1])
     before = desk.labels.copy()
-    desk.widget.results.pick_at(centres[0])
+    desk.edit_at(centres[0])
     assert desk.space.layers["curve"].shape_type == ["ellipse"]
     assert np.allclose(desk.space.layers["curve"].data[0], around(centres[0]), atol=1e-3)
     desk.accept("landmarks", [centres[0] + (0, 22)])
@@ -99,16 +104,16 @@ def test_a_picked_object_gets_its_prompts_back_and_keeps_its_label(desk, scene):
     assert desk.labels.max() == 2
     desk.press("undo")
     assert np.array_equal(desk.labels, before) and desk.entries[0].prompt.landmarks is None
-    desk.widget.results.pick_at(centres[1])
+    desk.edit_at(centres[1])
     desk.press("discard")
     assert np.array_equal(desk.labels, before)
 
 
-def test_a_picked_object_can_be_solved_with_other_settings(desk, scene):
+def test_an_edited_object_can_be_solved_with_other_settings(desk, scene):
     desk.accept("curve", around(scene[0][0]))
-    desk.press("pick")
-    desk.widget.prompts.live.value = False
-    desk.widget.form.controls["force"].value = "paper"
+    desk.bench.actions.edit()
+    desk.settle()
+    desk.space.configure(force="paper")
     desk.press("accept")
     assert [(entry.id, entry.result.model) for entry in desk.entries] == [(1, "GMMC")]
 
@@ -142,7 +147,7 @@ def test_an_object_erased_by_hand_leaves_the_table_until_that_is_undone(desk, sc
 
 def test_only_the_newest_request_counts(desk, scene, gate):
     centres, _ = scene
-    desk.press("click", wait=False)
+    desk.space.ensure("click")
     for centre in centres:
         desk.space.layers["click"].data = [centre]
         desk.until(lambda: desk.space.runner.task and not desk.widget._later.pending)
@@ -153,7 +158,7 @@ def test_only_the_newest_request_counts(desk, scene, gate):
 
 def test_what_is_drawn_during_a_slow_accept_is_kept(desk, scene, gate):
     centres, _ = scene
-    desk.press("click", wait=False)
+    desk.space.ensure("click")
     desk.space.layers["click"].add(centres[0])
     desk.press("accept", wait=False)
     desk.space.layers["click"].add(centres[1])
@@ -164,14 +169,13 @@ def test_what_is_drawn_during_a_slow_accept_is_kept(desk, scene, gate):
 
 @pytest.mark.parametrize("act", ["cancel", "delete the image"])
 def test_a_stopped_run_writes_nothing(desk, scene, gate, act):
-    desk.press("click", wait=False)
+    desk.space.ensure("click")
     desk.space.layers["click"].add(scene[0][0])
-    desk.press("segment", wait=False)
+    desk.press("accept", wait=False)
     if act == "cancel":
         desk.press("cancel", wait=False)
     else:
         desk.viewer.layers.remove("discs")
-    assert desk.space.runner.task is None
     gate.set()
     desk.settle()
     assert not any("objects" in layer.name for layer in desk.viewer.layers)
@@ -191,18 +195,18 @@ def test_a_fault_in_the_worker_is_shown_and_frees_the_widget(desk, scene, monkey
 
 
 def test_a_long_first_run_is_explained_and_can_be_cancelled(desk, scene, gate):
-    status = desk.widget.status
-    desk.press("click", wait=False)
+    status = desk.status
+    desk.space.ensure("click")
     desk.space.layers["click"].add(scene[0][0])
-    desk.until(lambda: status.bar.isVisibleTo(status.native))
-    assert not status._waiting.isVisibleTo(status.native)
+    desk.until(lambda: status.bar.isVisibleTo(desk.steps.native))
+    assert not status.note.isVisibleTo(desk.steps.native)
     progress.tell("a kernel")
-    desk.until(lambda: status._waiting.isVisibleTo(status.native))
-    assert "Compiling" in status._waiting.text()
+    desk.until(lambda: status.note.isVisibleTo(desk.steps.native))
+    assert "Compiling" in status.note.text()
     assert (status.bar.value(), status.bar.maximum()) == progress.count()
     desk.press("cancel")
     desk.until(lambda: status.message.text() == "Cancelled.", patience=10)
-    assert not status.bar.isVisibleTo(status.native) and not len(desk.outline)
+    assert not status.bar.isVisibleTo(desk.steps.native) and not len(desk.outline)
 
 
 def test_garbage_is_never_collected_in_the_background_thread(desk, scene):
@@ -223,8 +227,8 @@ def test_garbage_is_never_collected_in_the_background_thread(desk, scene):
 
 
 def test_the_outline_can_be_watched(desk, scene):
-    desk.widget.prompts.watch.value = True
-    desk.widget.form.controls["force"].value = "paper"
+    desk.menu("more", "Show the outline evolving")
+    desk.space.configure(force="paper")
     desk.press("curve")
     seen = []
     desk.space.own("outline").events.set_data.connect(lambda: seen.append(desk.outline.tobytes()))
@@ -232,19 +236,23 @@ def test_the_outline_can_be_watched(desk, scene):
     assert len(set(seen)) > 2
 
 
-def test_the_form_holds_every_setting_and_names_the_model(desk, scene):
-    form = desk.widget.form
-    assert form.value == Settings() and all(control.tooltip for control in form.controls.values())
-    form.controls["force"].value = "paper"
+def test_the_method_menu_holds_every_setting_and_names_the_model(desk, scene):
+    numbers = desk.steps.method.numbers
+    desk.menu("method", "Outline on", "dark line")
+    assert desk.space.document().settings == Settings(boundary="dark_line")
+    desk.menu("method", "The paper's")
     desk.add("landmarks", circle(scene[0][0], (14, 16), 5))
-    assert desk.widget.model.text().endswith("GMMLC")
-    form.controls["convex"].value = False
-    assert desk.widget.model.text().endswith("GMML")
-    for text, expected in [("2,5", 2.5), ("-1", 2.5), ("much", 2.5)]:
-        form.controls["w0"].value = text
-        form.controls["w0"].native.editingFinished.emit()
-        assert desk.space.settings.w0 == expected
+    assert desk.button("method").text() == "Method: GMMLC"
+    for title in ("Keep objects convex", "Repair", "Parameters"):
+        desk.menu("method", title)
+    assert desk.button("method").text() == "Method: GMML, not convex"
+    assert {*numbers, "force", "boundary", "convex", "repairs"} == set(vars(Settings()))
+    for text in ("2,5", "-1", "much"):
+        numbers["w0"].setText(text)
+        numbers["w0"].editingFinished.emit()
     assert "The setting w0 is 'much'" in desk.message
+    chosen = Settings(force="paper", convex=False, repairs=False, w0=2.5)
+    assert desk.space.document().settings == chosen
 
 
 @pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
@@ -289,14 +297,15 @@ def test_a_result_layer_of_the_users_is_checked_before_it_is_written(desk, scene
     full[0, 0] = 255
     desk.add("click", scene[0][0])
     for layer, cause in [
-        (add(full), "end before the label 256"),
         (add(da.zeros(shape, dtype=int)), "lazy or read-only"),
         (add(np.zeros((9, 9), int)), "has shape"),
         (add(np.zeros(shape, int), scale=(2, 2)), "another scale"),
     ]:
         desk.choose("objects", layer)
-        desk.press("accept")
-        assert cause in desk.message and np.count_nonzero(desk.labels) <= 1
+        assert cause in desk.message and desk.labels is None
+    desk.choose("objects", add(full))
+    desk.press("accept")
+    assert "end before the label 256" in desk.message and np.count_nonzero(desk.labels) == 1
     desk.choose("objects", add(full // 5))
     desk.press("accept")
     assert desk.labels[30, 30] == 52
@@ -308,7 +317,7 @@ def test_lazy_scribbles_are_read_and_renamed_layers_stay_chosen(desk, scene):
     desk.choose("scribbles", desk.viewer.add_labels(da.from_array(painted)))
     for layer in desk.viewer.layers:
         layer.name += " renamed"
-    assert desk.widget.images.image.native.currentText() == "discs renamed"
+    assert desk.space.document().name == "discs renamed"
     desk.press("accept")
     assert dice(desk.labels == 1, scene[1][0]) > 0.95
 
@@ -316,15 +325,18 @@ def test_lazy_scribbles_are_read_and_renamed_layers_stay_chosen(desk, scene):
 def test_a_pixel_size_given_later_moves_the_layers_and_renews_the_table(desk, scene):
     desk.accept("click", scene[0][0])
     pixels = desk.entries[0].row["area"]
-    desk.widget.images.set_pixel_size("0,5", "mm")
+    desk.set_pixel_size("0,5 mm")
     desk.settle()
     layer = desk.space.layers["objects"]
     assert layer.features["area"][0] == pytest.approx(pixels / 4)
     assert layer.features["unit"][0] == "mm"
     desk.space.image.translate = (4, 5)
     assert np.allclose(to_world(layer), to_world(desk.space.image))
-    with pytest.raises(ValueError, match="one positive number"):
-        desk.widget.images.set_pixel_size("0", "mm")
+    for text, words in (("0 mm", "one positive number"), ("2 cups", "names no unit")):
+        desk.set_pixel_size(text)
+        assert words in desk.message and desk.steps.source.size.text() == "0.5 mm"
+    desk.set_pixel_size("2x4")
+    assert (desk.space.document().spacing, desk.space.document().unit) == ((2, 4), "mm")
 
 
 def test_a_huge_result_layer_has_undo_too(desk, discs):
@@ -334,3 +346,4 @@ def test_a_huge_result_layer_has_undo_too(desk, discs):
     assert desk.space.layers["objects"].multiscale and desk.labels[30, 30] == 1
     desk.press("undo")
     assert desk.labels[30, 30] == 0 and not desk.entries
+    assert not isinstance(desk.space.layers["objects"].data[0], np.ndarray)

@@ -12,8 +12,9 @@ from plugin.desk import Desk, pause
 from qtpy.QtWidgets import QWidget
 from scenes import circle, ellipse, noisy
 
-from napari_convex.plugin.layers import role_of
-from napari_convex.plugin.mirror import Mirror
+from napari_convex.plugin.editing.pointer import TOOLS
+from napari_convex.plugin.layers.objects import view_of
+from napari_convex.plugin.layers.roles import role_of
 from napari_convex.plugin.widget import ConvexWidget
 
 WALKS = [("desk", 0, 80), ("docked", 1, 12)]
@@ -22,7 +23,7 @@ if os.environ.get("NAPARI_CONVEX_LONG"):
     WALKS = [("desk", k, 200) for k in range(20)] + [("docked", k, 100) for k in range(20, 23)]
 CENTRES = np.array([(6, 14, 14), (6, 14, 44), (6, 36, 28)])
 STACK = noisy(sum(ellipse((12, 50, 60), centre, (5, 8, 9)) * 1.0 for centre in CENTRES), 0.05)
-BUTTONS = ["segment", "accept", "accept", "accept", "follow", "key frame", "segment all", "cancel"]
+BUTTONS = ["alternative", "accept", "accept", "accept", "follow", "each", "review", "cancel"]
 CHANGES = ["discard", "undo", "delete"]
 
 
@@ -35,25 +36,27 @@ class Walk:
         return items[self.rng.integers(len(items))]
 
     def draw(self):
-        tool = self.any_of(["click", "curve", "landmarks", "object", "seeds"])
+        tool = self.any_of(["click", "curve", "landmarks", "strokes", "add or remove", "edit"])
         self.desk.press(tool, wait=False)
-        if self.desk.widget.tools.in_hand() != tool or self.viewer.dims.ndisplay == 3:
+        if self.desk.bench.tools.in_hand() != tool or self.viewer.dims.ndisplay == 3:
             return
         layer, dims = self.viewer.layers.selection.active, self.viewer.dims
         points = np.tile(np.array(dims.point), (5, 1))
         shown = list(dims.displayed)
         centre = self.any_of(CENTRES)[shown]
         points[:, shown] = centre + circle((0, 0), 5, 5) * (tool in ("curve", "landmarks"))
-        if tool == "object":
+        if tool in TOOLS:
+            self.desk.space.attempt(self.desk.bench.tools.pointer.use, points[0], points[0])
+        elif tool == "strokes":
             if (pixel := np.rint(points[0])).min() >= 0 and (pixel < STACK.shape).all():
                 layer.paint(pixel, 1)
         elif tool == "curve":
             layer.add_polygons([points])
         else:
-            layer.add(points if tool == "landmarks" else points[0])
+            layer.add(points)
 
     def press(self):
-        self.desk.press(self.any_of([*BUTTONS, "find all", "pick", *CHANGES]), wait=False)
+        self.desk.press(self.any_of([*BUTTONS, "find all", *CHANGES]), wait=False)
 
     def accept(self):
         self.draw()
@@ -84,9 +87,10 @@ class Walk:
             dims.set_point(0, 6)
 
     def change_an_option(self):
-        widget, on = self.desk.widget, bool(self.rng.integers(2))
-        self.any_of([widget.prompts.live, widget.prompts.watch, widget.images.scope]).value = on
-        widget.prompts.native.setCurrentIndex(int(self.rng.random() < 0.2))
+        bench, on = self.desk.bench, bool(self.rng.integers(2))
+        setattr(bench.annotator, self.any_of(["live", "watch"]), on)
+        bench.space.configure(self.rng.random() < 0.3)
+        self.desk.steps.tabs.setCurrentIndex(int(self.rng.integers(3)))
 
     def reopen_the_dock(self):
         closed = self.desk.widget.native
@@ -114,9 +118,9 @@ def test_no_fault_no_stuck_widget_and_no_lost_label(request, qtbot, fixture, see
     for _ in range(steps):
         walk.step()
         for layer in walk.viewer.layers:
-            if isinstance(layer, Labels) and role_of(layer) == "objects" and Mirror.find(layer):
+            if isinstance(layer, Labels) and role_of(layer) == "objects" and view_of(layer):
                 listed = np.zeros_like(layer.data)
-                for entry in Mirror.find(layer).entries():
+                for entry in view_of(layer).editor.document.objects:
                     listed[entry.index][entry.piece] = entry.id
                 assert np.array_equal(listed, layer.data)
     desk = walk.desk

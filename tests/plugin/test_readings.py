@@ -11,7 +11,7 @@ from scenes import dice, ellipse, nested
 
 from napari_convex import io
 from napari_convex.cli import main
-from napari_convex.document import choosing, solving
+from napari_convex.document import examples, solving
 from napari_convex.plugin import files
 
 CENTRES = np.array([(30, 30), (32, 85), (72, 55)])
@@ -33,27 +33,28 @@ def calls(monkeypatch):
 
 
 def reading(desk):
-    return tuple(map(int, re.search(r"Reading (\d+) of (\d+)", desk.message).groups()))
+    return tuple(map(int, re.search(r"Outline (\d+) of (\d+)", desk.message).groups()))
 
 
 def test_readings_wrap_round_and_the_choice_is_saved(desk, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     tifffile.imwrite("a.tif", IMAGE)
-    desk.widget.images.open("a.tif")
+    desk.space.open("a.tif")
     desk.add("click", CENTRES[0])
     first = desk.outline.copy()
-    desk.press("other")
+    desk.press("alternative")
     (place, count), second = reading(desk), desk.outline.copy()
     assert place == 2 and abs(np.ptp(second[:, 0]) - np.ptp(first[:, 0])) > 1
     for _ in range(count - 1):
-        desk.press("other")
+        desk.press("alternative")
     assert reading(desk) == (1, count) and np.allclose(desk.outline, first)
-    desk.press("other")
+    desk.press("alternative")
     desk.press("accept")
     chosen = desk.labels.copy()
     assert np.allclose(desk.entries[0].result.outline, second)
 
-    desk.press("pick")
+    desk.bench.actions.edit()
+    desk.settle()
     desk.accept("landmarks", [second[second[:, 1].argmax()] + (0, 2)])
     assert desk.labels.sum() > chosen.sum() and dice(desk.labels, chosen) > 0.9
     mended, work = desk.labels.copy(), written(desk, files.save, "work.json")
@@ -62,7 +63,7 @@ def test_readings_wrap_round_and_the_choice_is_saved(desk, tmp_path, monkeypatch
     assert np.array_equal(desk.labels, chosen) and desk.entries[0].prompt.chosen
     files.reopen(desk.space, work)
     desk.settle()
-    desk.widget.results.pick_at(CENTRES[0])
+    desk.edit_at(CENTRES[0])
     desk.space.layers["landmarks"].data = np.empty((0, 2))
     desk.press("accept")
     assert np.array_equal(desk.labels, chosen)
@@ -81,10 +82,10 @@ def test_the_choice_is_dropped(desk, change):
     desk.viewer.add_image(np.stack([IMAGE] * 2))
     desk.viewer.dims.set_point(0, 0)
     desk.add("click", (0, *CENTRES[0]))
-    desk.press("other")
-    assert desk.space.drawn().prompt.chosen
+    desk.press("alternative")
+    assert desk.bench.annotator.draft.prompt.chosen
     if change == "settings":
-        desk.widget.form.controls["boundary"].value = "edge"
+        desk.space.configure(boundary="edge")
     else:
         desk.viewer.dims.set_point(0, frame := int(change == "frame"))
         desk.space.layers["click"].data = [(frame, *CENTRES[0] + (1 - frame))]
@@ -93,9 +94,9 @@ def test_the_choice_is_dropped(desk, change):
 
 
 def test_a_click_is_read_like_the_accepted_objects(desk, calls, monkeypatch):
-    made, example_of = [], choosing.example_of
+    made, example_of = [], examples.example_of
     monkeypatch.setattr(
-        choosing, "example_of", lambda *k, **v: made.append(1) or example_of(*k, **v)
+        examples, "example_of", lambda *k, **v: made.append(1) or example_of(*k, **v)
     )
     desk.viewer.add_image(IMAGE)
     for centre in CENTRES:
@@ -104,11 +105,11 @@ def test_a_click_is_read_like_the_accepted_objects(desk, calls, monkeypatch):
     first, *later = desk.entries
     assert first.prompt.chosen is None and all(k.prompt.chosen is k.result for k in later)
     for entry in desk.entries[:2]:  # what a click meant stays so when it is corrected
-        desk.widget.results.pick_at(entry.prompt.click[0])
+        desk.edit_at(entry.prompt.click[0])
         desk.add("landmarks", [entry.result.outline[0]])
         assert not calls[-1]["examples"] and calls[-1]["chosen"] is entry.prompt.chosen
         desk.press("discard")
-    desk.widget.results.pick_at(CENTRES[1])
+    desk.edit_at(CENTRES[1])
     desk.space.layers["click"].data = [CENTRES[1] + 1]
     desk.settle()
     assert len(calls[-1]["examples"]) == 2 and calls[-1]["chosen"] is None
@@ -117,10 +118,10 @@ def test_a_click_is_read_like_the_accepted_objects(desk, calls, monkeypatch):
 def test_examples_come_from_earlier_images_of_a_folder(desk, calls, tmp_path):
     for name in "ab":
         tifffile.imwrite(tmp_path / f"{name}.tif", IMAGE)
-    desk.widget.folder.open(tmp_path)
+    desk.folder.open(tmp_path)
     for centre in CENTRES[:2]:
         desk.accept("click", centre)
-    desk.widget.folder.step(1)
+    desk.folder.step(1)
     for centre in CENTRES[:2]:
         desk.accept("click", centre)
     assert [len(call["examples"]) for call in calls] == [0, 1, 2, 1]
@@ -148,17 +149,17 @@ def test_an_object_with_no_prompt_keeps_its_outline_but_for_the_correction(desk,
     before = desk.labels.copy()
     entry = next(one for one in desk.entries if one.id == before[30, 30])
     edge = entry.result.outline[entry.result.outline[:, 1].argmax()]
-    desk.widget.results.pick_at(CENTRES[0])
+    desk.edit_at(CENTRES[0])
     desk.add("landmarks", [np.add(edge, (0, 3))])
     assert calls[-1]["chosen"] is entry.result and calls[-1]["curve"] is None
-    desk.widget.form.controls["boundary"].value = "edge"
+    desk.space.configure(boundary="edge")
     desk.settle()
     assert calls[-1]["chosen"] is None and calls[-1]["curve"] is not None
-    desk.widget.form.controls["boundary"].value = "auto"
+    desk.space.configure(boundary="auto")
     desk.press("accept")
     assert (desk.labels != before).any() and np.array_equal(desk.labels[:, :26], before[:, :26])
     desk.press("undo")
-    desk.press("other")
+    desk.press("alternative")
     assert reading(desk)[1] > 1
     desk.press("discard")
-    assert np.array_equal(desk.labels, before) and desk.space.drawn() is None
+    assert np.array_equal(desk.labels, before) and desk.bench.annotator.draft is None

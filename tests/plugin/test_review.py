@@ -9,7 +9,7 @@ from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QFileDialog
 from scenes import circle, dent, dice, ellipse, noisy
 
-from napari_convex.plugin.colours import OUTSIDE, SELECTED, Tint
+from napari_convex.plugin.layers.colours import OUTSIDE, SELECTED, Tint
 
 SHAPE = (120, 200)
 RADII = {(30, 30): 9, (30, 80): 13, (30, 140): 17}
@@ -22,7 +22,8 @@ def four_objects(desk):
     desk.viewer.add_image(noisy(np.sum(masks, axis=0), 0.05), scale=(0.5, 0.5), units="um")
     for centre, radii in (*RADII.items(), ((85, 100), (18, 40))):
         desk.accept("curve", circle(centre, radii), shape_type="polygon")
-    return desk.widget.results
+    desk.step(3)
+    return desk.results
 
 
 def ids(entries):
@@ -40,52 +41,61 @@ def export_as(desk, monkeypatch, path):
 
 
 def test_rows_stay_selected_through_sorting_and_go_in_one_step(desk, qtbot):
-    table = four_objects(desk).table
+    table = four_objects(desk).sheet
+    desk.select()
     before, usual = desk.labels.copy(), colour(desk, 2)
     for row, held in ((0, "NoModifier"), (2, "ControlModifier")):
         spot = table.visualRect(table.model().index(row, 0)).center()
         modifier = Qt.KeyboardModifier[held]
         qtbot.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, modifier, spot)
-    table.sortByColumn(2, Qt.SortOrder.DescendingOrder)
-    assert ids(table.selection) == [1, 3] and colour(desk, 3) == SELECTED != colour(desk, 2)
-    qtbot.keyClick(table, Qt.Key.Key_Delete)
+    table.sort_by("area")
     desk.settle()
+    assert ids(desk.space.selection) == [1, 3] and colour(desk, 3) == SELECTED
+    assert colour(desk, 2) == usual != colour(desk, 4)  # neighbours stay apart
+    desk.shortcut("Delete")
     assert set(np.unique(desk.labels)) == {0, 2, 4} and colour(desk, 2) == usual
     desk.press("undo")
-    assert np.array_equal(desk.labels, before) and ids(table.entries) == [1, 2, 3, 4]
+    assert np.array_equal(desk.labels, before) and ids(table.rows.object) == [1, 2, 3, 4]
 
 
 def test_the_walk_down_the_table_goes_on_after_a_deletion(desk, qtbot):
-    table = four_objects(desk).table
+    table = four_objects(desk).sheet
     table.selectRow(1)
+    desk.settle()
     desk.press("delete")
     qtbot.keyClick(table, Qt.Key.Key_Down)
-    assert table.selected.id == 3
+    assert ids(desk.space.selection) == [3]
 
 
 def test_a_selection_stays_with_its_image(desk):
-    table, first = four_objects(desk).table, desk.space.image
+    table, first = four_objects(desk).sheet, desk.space.image
     four_objects(desk)
     table.selectAll()
     desk.choose("image", first)
-    assert len(table.entries) == 4 and not table.selection
+    assert len(desk.entries) == 4 and not desk.space.selection
 
 
 def test_a_filter_marks_at_once_and_never_differs_from_the_export(desk, monkeypatch, tmp_path):
-    panel = four_objects(desk).review.filter
+    panel = four_objects(desk).filter
     usual, path = colour(desk, 1), tmp_path / "kept.csv"
     desk.press("filter")
     for limit, text in zip(panel.limits, ("100", "300,5"), strict=True):  # 64, 133, 227 and 565
-        limit.value = text
-        limit.native.editingFinished.emit()
-    assert [colour(desk, k) == OUTSIDE for k in range(1, 5)] == [True, False, False, True]
+        limit.setText(text)
+        limit.editingFinished.emit()
+        desk.settle()
+    assert [np.allclose(colour(desk, k), OUTSIDE) for k in range(1, 5)] == [
+        True,
+        False,
+        False,
+        True,
+    ]
     export_as(desk, monkeypatch, path)
     assert not path.exists() and "Delete 2 outside" in desk.message
     desk.press("delete outside")
     export_as(desk, monkeypatch, path)
     assert list(pd.read_csv(path)["label"]) == [2, 3] == list(np.unique(desk.labels)[1:])
     desk.press("undo")
-    assert ids(panel.outside()) == [1, 4]
+    assert ids(panel.outside().object) == [1, 4]
     desk.press("filter")
     assert colour(desk, 1) == usual
     export_as(desk, monkeypatch, path)
@@ -93,25 +103,27 @@ def test_a_filter_marks_at_once_and_never_differs_from_the_export(desk, monkeypa
 
 
 def test_a_range_is_dropped_with_its_unit_and_bad_limits_are_refused(desk):
-    panel = four_objects(desk).review.filter
+    panel = four_objects(desk).filter
     desk.press("filter")
     panel.set_range(100, 300)
-    for text, words in (("small", "two numbers"), ("400", "Swap"), ("nan", "empty")):
-        panel.limits[0].value = text
-        panel.limits[0].native.editingFinished.emit()
-        assert words in desk.message and ids(panel.outside()) == [1, 4]
-        assert panel.limits[0].value == "100"
-    desk.widget.images.set_pixel_size("1", "mm")
     desk.settle()
-    assert not panel.outside() and panel.measure.native.currentText() == "area (mm²)"
+    for text, words in (("small", "two numbers"), ("400", "Swap"), ("nan", "empty")):
+        panel.limits[0].setText(text)
+        panel.limits[0].editingFinished.emit()
+        desk.settle()
+        assert words in desk.message and ids(panel.outside().object) == [1, 4]
+        assert panel.limits[0].text() == "100"
+    desk.set_pixel_size("1 mm")
+    desk.settle()
+    assert panel.outside().empty and panel.menu.text() == "area (mm²)"
 
 
 def test_colours_run_from_blue_to_red_with_the_measurement(desk):
-    panel = four_objects(desk).review.filter
+    panel = four_objects(desk).filter
     desk.press("filter")
-    panel.colour.value = True
+    panel.colour.setChecked(True)
     for name, least, most in (("area", 1, 4), ("centroid_x", 1, 3)):
-        panel.measure.value = name
+        desk.menu(panel.menu, name)
         low, high = colour(desk, least), colour(desk, most)
         assert low[2] > 0.7 > low[0] and high[0] > 0.7 > high[2]
 
@@ -130,14 +142,12 @@ def test_any_label_can_be_tinted(dtype, label):
 
 
 def test_chosen_columns_last_and_the_export_has_all(desk, monkeypatch, tmp_path):
-    table = four_objects(desk).table
-    assert table.shown_columns == ["label", "confidence", "area", "intensity_mean"]
-    table.column_menu.aboutToShow.emit()
-    for action in table.column_menu.actions():
-        if action.text() in ("confidence", "feret_max"):
-            action.trigger()
+    table = four_objects(desk).sheet
+    assert table.columns == ["label", "area", "confidence", "intensity_mean"]
+    for name in ("confidence", "feret_max"):
+        desk.menu("columns", name)
     desk.press("undo")
-    assert table.shown_columns == ["label", "area", "feret_max", "intensity_mean"]
+    assert table.columns == ["label", "area", "feret_max", "intensity_mean"]
     export_as(desk, monkeypatch, tmp_path / "dose 0.5")
     assert "confidence" in pd.read_csv(tmp_path / "dose 0.5.csv")
 
@@ -151,24 +161,23 @@ def test_a_typed_suffix_decides_the_format(desk, monkeypatch, tmp_path):
     assert np.array_equal(tifffile.imread(tmp_path / "lab.tif"), desk.labels)
 
 
-def test_make_convex_is_offered_only_for_a_painted_object(desk):
+def test_make_convex_mends_a_painted_object(desk):
     results = four_objects(desk)
-    assert desk.button("make convex").isHidden()
     desk.space.layers["objects"].paint((68, 100), 0)
-    desk.settle()
-    assert dent(desk.labels == 4) > 0 and not desk.button("make convex").isHidden()
-    assert "edited" in results.table.shown_columns
-    results.table.select(desk.entries[0])
-    assert desk.button("make convex").isHidden()
-    results.table.select(desk.entries[3])
-    desk.press("make convex")
-    assert dent(desk.labels == 4) == 0 and desk.button("make convex").isHidden()
+    desk.select(desk.entries[0])
+    assert dent(desk.labels == 4) > 0 and "edited" in results.sheet.columns
+    desk.menu("more", "Make the selected convex")
+    assert "convex already" in desk.message
+    desk.select(desk.entries[3])
+    desk.menu("more", "Make the selected convex")
+    assert dent(desk.labels == 4) == 0
 
 
 def test_select_split_merge_and_filter_by_hand(hands):
     results = four_objects(hands)
     whole, centre = hands.labels.copy(), hands.viewer.scene.camera.center
 
+    hands.push_step(2)
     hands.push("split")
     hands.drag((60, 110), (85, 110), (110, 110))
     left = np.arange(SHAPE[1]) < 110
@@ -177,12 +186,12 @@ def test_select_split_merge_and_filter_by_hand(hands):
     halves = hands.labels.copy()
     hands.push("select")
     hands.drag((58, 90), (70, 100), (80, 125))
-    assert ids(results.table.selection) == [4, 5] and hands.viewer.scene.camera.center == centre
+    assert ids(hands.space.selection) == [4, 5] and hands.viewer.scene.camera.center == centre
     hands.key("u")
     assert dice(hands.labels == 4, OVAL) > 0.96 and ids(hands.entries) == [1, 2, 3, 4]
     for labels, count in ((halves, 5), (whole, 4)):
         hands.key("ctrl+z")
-        assert np.array_equal(hands.labels, labels) and len(results.table.entries) == count
+        assert np.array_equal(hands.labels, labels) and len(hands.entries) == count
     assert not any(entry.edited for entry in hands.entries)
 
     hands.push("split")
@@ -199,10 +208,10 @@ def test_select_split_merge_and_filter_by_hand(hands):
     hands.key("Delete")
     assert ids(hands.entries) == [2, 4, 5]
 
+    hands.push_step(3)
     hands.push("filter")
-    histogram = results.review.filter.histogram
+    histogram = results.filter.histogram
     hands.push(histogram, QPoint(round(histogram.x_of(160)), 20))
-    assert ids(results.review.filter.outside()) == [2]
-    hands.push("click")
+    assert ids(results.filter.outside().object) == [2]
     layer = hands.space.layers["objects"]
     assert layer.mouse_pan and not hands.button("select").isChecked()

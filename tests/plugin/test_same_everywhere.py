@@ -28,7 +28,7 @@ def opened(desk, tmp_path, monkeypatch):
     def opened(pixels, axes="YX"):
         pixels, metadata = pixels.astype(np.float32), {"axes": axes, "unit": "um"}
         tifffile.imwrite("a.tif", pixels, imagej=True, resolution=(2, 2), metadata=metadata)
-        desk.widget.images.open("a.tif")
+        desk.space.open("a.tif")
         return pixels
 
     return opened
@@ -60,9 +60,8 @@ def test_one_object_and_several_together(desk, opened, count):
     pixels, curves = opened(PICTURE), CURVES[:count]
     shapes = desk.viewer.add_shapes(curves, shape_type="polygon", scale=(0.5, 0.5), units="um")
     shapes.save("curves.csv")
-    desk.widget.prompts.native.setCurrentIndex(int(count > 1))
-    desk.choose("seeds" if count > 1 else "curve", shapes)
-    desk.press("segment all" if count > 1 else "accept")
+    desk.settle()
+    desk.press("each" if count > 1 else "accept")
     prompts = [Prompt(curve=curve) for curve in curves]
     if count > 1:
         found = nc.segment_many(pixels, prompts, spacing=SIZE["spacing"])

@@ -6,7 +6,7 @@ from scenes import box, circle, dent, dice, ellipse, noisy
 
 from napari_convex import Settings, segment
 from napari_convex.plugin import segment_layers
-from napari_convex.plugin.placement import like, to_world
+from napari_convex.plugin.layers.placement import like, to_world
 
 TRUTH = ellipse((70, 90), (32, 50), (16, 22))
 IMAGE = noisy(TRUTH * 1.0, 0.05).astype(np.float32)

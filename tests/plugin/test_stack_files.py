@@ -34,7 +34,7 @@ def test_a_dropped_roi_lands_on_its_plane(
     desk.viewer.open(path, plugin="napari")
     assert drop_roi(desk, tmp_path, **positions) == plane
     desk.viewer.layers.clear()
-    desk.widget.images.open(path)  # which makes a layer of each channel
+    desk.space.open(path)  # which makes a layer of each channel
     without = tuple(at for at, letter in zip(plane, axes, strict=False) if letter != "C")
     assert drop_roi(desk, tmp_path, **positions) == without
 
@@ -51,16 +51,11 @@ def test_the_scene_menu_opens_another_scene(desk, tmp_path):
         for k, name in enumerate(("A1", "B2")):
             sizes = {"PhysicalSizeX": k + 2, "PhysicalSizeY": k + 2}
             file.write(np.full((24 + k, 32), k, np.uint8), metadata={"Name": name} | sizes)
-    panel = desk.widget.images
-    panel.open(path)
-    menu = panel.scene.native
-    assert [menu.itemText(k) for k in range(menu.count())] == ["0: A1", "1: B2"]
-    menu.activated.emit(1)
-    desk.settle()
-    assert desk.space.image.data.shape == (25, 32) and panel.size.value == "3"
-    assert panel.scene.value == 1 and not menu.isHidden()
-    desk.viewer.layers.clear()
-    assert menu.isHidden()
+    desk.space.open(path)
+    desk.menu("image", "Open scene 1 B2")
+    assert desk.space.image.data.shape == (25, 32) and desk.steps.source.size.text() == "3 µm"
+    desk.menu("image", desk.viewer.layers[0].name)
+    assert desk.space.image.data.shape == (24, 32)
 
 
 def test_signed_values_are_right_through_napari_s_own_reader(desk, tmp_path):

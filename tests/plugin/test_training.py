@@ -16,14 +16,16 @@ from napari_convex.api import training
 from napari_convex.api.find import Shown, model_like
 from napari_convex.cli import main
 from napari_convex.networks.model import Model
-from napari_convex.plugin import files, folder_saving, trainer
+from napari_convex.plugin import files
+from napari_convex.plugin.editing import folder as folder_module
+from napari_convex.plugin.editing import trainer
 
 STEPS = "napari_convex.networks.learning.teaching.STEPS"
 
 
 @pytest.fixture(autouse=True)
 def quick_saving(monkeypatch):
-    monkeypatch.setattr(folder_saving, "_QUIET_MS", 50)
+    monkeypatch.setattr(folder_module, "_QUIET_MS", 50)
 
 
 @pytest.fixture
@@ -40,31 +42,22 @@ def dark_model(tmp_path):
     return path
 
 
-def rest(desk):
-    widget = desk.widget
-    desk.until(lambda: widget.idle and widget.folder.idle and widget.trainer.idle)
-
-
 def run_the_rest(desk):
-    desk.widget.folder.buttons["find"].native.click()
-    rest(desk)
+    desk.press("find rest")
+    desk.rest()
 
 
 def train(desk):
     desk.press("train")
-    rest(desk)
+    desk.rest()
 
 
 def choose(desk, text):
-    menu = desk.widget.trainer.menu.native
-    row = menu.findText(text)
-    assert row >= 0
-    menu.activated.emit(row)
-    desk.settle()
+    desk.menu("more", "Trained model", text)
 
 
 def in_use(desk):
-    return desk.widget.trainer.menu.native.currentText()
+    return desk.bench.trainer.models.chosen.name
 
 
 def errors_in(images, kinds, kind):
@@ -81,7 +74,7 @@ def test_find_correct_one_image_train_and_run_the_rest_with_fewer_errors(
     docked, images, monkeypatch
 ):
     monkeypatch.setattr(STEPS, 150)
-    kinds, panel = write_two_kinds(images, 4), docked.widget.folder
+    kinds, panel = write_two_kinds(images, 4), docked.folder
     panel.open(images)
     run_the_rest(docked)
     # The user wants the kind that fared worse, which no finder could have known.
@@ -95,8 +88,8 @@ def test_find_correct_one_image_train_and_run_the_rest_with_fewer_errors(
     corrected = (work := panel.folder.items[worst].work).read_bytes()
 
     docked.press("train")
-    assert docked.widget.trainer.bar.isVisible() and docked.widget.idle, docked.message
-    rest(docked)
+    assert docked.status.bar.isVisible() and docked.space.idle, docked.message
+    docked.rest()
     model = Model.load(images / "results/trained.model")
     assert docked.space.model.hash == model.hash and model.summary in docked.message
 
@@ -109,7 +102,7 @@ def test_find_correct_one_image_train_and_run_the_rest_with_fewer_errors(
     assert [item.work for item in panel.folder.having("corrected")] == [work]
     assert work.read_bytes() == corrected
 
-    choose(docked, "built-in")
+    choose(docked, "Built-in")
     panel.open(images)
     assert docked.space.model.hash == model.hash and in_use(docked) == "trained.model"
     write_two_kinds(images.with_name("others"), 1)
@@ -118,13 +111,13 @@ def test_find_correct_one_image_train_and_run_the_rest_with_fewer_errors(
 
 
 def test_the_rest_follows_the_examples_and_is_redone_when_they_change(desk, images):
-    kinds, panel, hashes = write_two_kinds(images, 3), desk.widget.folder, set()
+    kinds, panel, hashes = write_two_kinds(images, 3), desk.folder, set()
     panel.open(images)
     for kind in (DARK, BRIGHT):
         if desk.entries:
             delete(desk, desk.entries)
         for place in PLACES[kinds[0] == kind][:3]:
-            desk.accept("click", place)
+            desk.use("click", place)
         run_the_rest(desk)
         assert errors_in(images, kinds, kind)[1:].sum() <= 1 and len(desk.entries) == 3
         hashes.add(recorded_model(images, 2))
@@ -135,15 +128,15 @@ def test_the_rest_follows_the_examples_and_is_redone_when_they_change(desk, imag
 
 def test_deletions_are_kept_with_the_folder(desk, images):
     write_two_kinds(images, 2)
-    panel = desk.widget.folder
+    panel = desk.folder
     panel.open(images)
     run_the_rest(desk)
     gone = desk.entries[0]
     delete(desk, [gone])
     panel.open(images)
     panel.step(-1)
-    rest(desk)
-    assert len(desk.space.mirror.rejected()) == 1
+    desk.rest()
+    assert len(desk.space.document().rejected) == 1
     run_the_rest(desk)
     assert "like your examples" in desk.message
     desk.press("find all")
@@ -152,18 +145,18 @@ def test_deletions_are_kept_with_the_folder(desk, images):
 
 def test_find_all_alone_is_no_correction_but_an_erasure_is(desk, images):
     write_two_kinds(images, 2)
-    panel = desk.widget.folder
+    panel = desk.folder
     panel.open(images)
     for _ in range(2):
         desk.press("find all")
         panel.step(1)
     desk.space.layers["objects"].fill(tuple(np.argwhere(desk.labels)[0]), 0)
-    rest(desk)
+    desk.rest()
     panel.open(images)
-    rest(desk)
+    desk.rest()
     assert [item.state for item in panel.folder.items] == ["found", "corrected"]
     assert len(panel.folder.table()) == sum(item.objects for item in panel.folder.items)
-    desk.widget.prompts.diameter.field.value = "21"
+    desk.space.diameter = 21
     run_the_rest(desk)
     assert [item.found_with().get("diameter") for item in panel.folder.items] == [21, None]
 
@@ -179,7 +172,7 @@ def test_a_batch_from_prompts_or_from_another_model_is_not_redone(desk, images, 
         words = ["segment", images / f"{name}.tif", *options, "-o", images / "results"]
         assert not main(list(map(str, words)))
     kept = [(images / f"results/{k}_work.json").read_bytes() for k in (1, 2)]
-    desk.widget.folder.open(images)
+    desk.folder.open(images)
     desk.accept("click", PLACES[kinds[0] == BRIGHT][0])
     run_the_rest(desk)
     assert [(images / f"results/{k}_work.json").read_bytes() for k in (1, 2)] == kept
@@ -191,16 +184,16 @@ def test_a_cancelled_training_leaves_the_earlier_model(desk, images, dark_model,
     write_two_kinds(images, 1)
     (images / "results").mkdir()
     (kept := images / "results/trained.model").write_bytes(dark_model.read_bytes())
-    desk.widget.folder.open(images)
+    desk.folder.open(images)
     train(desk)
     assert "No image is corrected" in desk.message
     desk.accept("click", PLACES[0])
     desk.press("train")
-    desk.until(lambda: desk.widget.trainer.bar.value() > 1)
+    desk.until(lambda: desk.status.bar.value() > 1)
     desk.accept("click", PLACES[1])  # the user goes on working
     assert len(desk.entries) == 2
-    desk.press("stop training")
-    rest(desk)
+    desk.press("cancel")
+    desk.rest()
     assert "cancelled" in desk.message and kept.read_bytes() == dark_model.read_bytes()
     assert desk.space.model.hash == Model.load(kept).hash
 
@@ -226,8 +219,8 @@ def test_a_lone_image_teaches_its_finished_region_and_the_model_can_be_saved(
     assert labels.max() == 4 and finished.sum() == finished[1:41, 1:161].sum() == 40 * 160
     model = desk.space.model
     assert model.summary in desk.message
-    choose(desk, "built-in")
-    choose(desk, "trained, not saved")
+    choose(desk, "Built-in")
+    choose(desk, "trained 1, not saved")
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "mine"), ""))
     choose(desk, "Save this model…")
     assert in_use(desk) == "mine.model" and Model.load(tmp_path / "mine.model").hash == model.hash
@@ -255,8 +248,8 @@ def test_an_unsaved_model_outlasts_the_next_and_the_window_asks_about_it(trained
     assert trained.space.model is not first
     choose(trained, "Save this model…")
     window.close()
-    assert len(asked) == 1 and "Save this model" in asked[0] and "The work" not in asked[0]
-    choose(trained, "trained, not saved")
+    assert len(asked) == 1 and "1 trained model" in asked[0] and "objects" not in asked[0]
+    choose(trained, "trained 1, not saved")
     assert trained.space.model is first
     (tmp_path / "mine.model").unlink()
     choose(trained, "Save this model…")
@@ -269,9 +262,9 @@ def test_unsaved_things_outlast_the_panel_and_the_window_still_asks(trained, ask
     delete(trained, trained.entries[:1])
     viewer.window.remove_dock_widget(trained.widget.native)
     viewer.window._qt_window.close()
-    assert len(asked) == 1 and "The work on" in asked[0] and "Save this model" in asked[0]
+    assert len(asked) == 1 and "the objects in" in asked[0] and "trained model" in asked[0]
     again = Hands(viewer, viewer.window.add_plugin_dock_widget("napari-convex")[1])
-    choose(again, "trained, not saved")
+    choose(again, "trained 1, not saved")
     assert again.space.model is model
     choose(again, "Save this model…")
     viewer.window._qt_window.close()
@@ -280,7 +273,7 @@ def test_unsaved_things_outlast_the_panel_and_the_window_still_asks(trained, ask
 
 def test_a_script_closes_the_viewer_without_a_question(docked, dark_model, asked):
     docked.viewer.add_image(two_kinds()[0])
-    docked.widget.trainer.menu.add(Model.load(dark_model), None)
+    docked.bench.trainer.models.add(Model.load(dark_model), None)
     docked.settle()
     docked.viewer.close()
     assert not asked
@@ -291,7 +284,7 @@ def test_without_the_framework_the_message_has_the_command(desk, discs, monkeypa
     desk.viewer.add_image(discs[0])
     desk.accept("click", discs[1][0])
     desk.press("train")
-    assert 'pip install "napari-convex[train]"' in desk.message and desk.widget.trainer.idle
+    assert 'pip install "napari-convex[train]"' in desk.message and desk.bench.trainer.lane.idle
 
 
 def test_a_chosen_model_serves_all_and_a_foreign_file_changes_nothing(
@@ -310,24 +303,24 @@ def test_a_chosen_model_serves_all_and_a_foreign_file_changes_nothing(
     first, second = PLACES[kinds == BRIGHT][:2]
     desk.accept("click", first)
     desk.add("click", second)
-    choose(desk, "built-in")
+    choose(desk, "Built-in")
     desk.press("accept")
     assert [one.model for one in desk.entries] == [model.hash] * 7 + [None]
 
 
 def test_a_model_for_other_channels_is_refused_before_the_work(desk, images, dark_model):
     images.mkdir()
-    (image, kinds), panel = two_kinds(), desk.widget.folder
+    (image, kinds), panel = two_kinds(), desk.folder
     both = np.stack([0 * image, image])
     tifffile.imwrite(images / "0.tif", both, imagej=True, metadata={"axes": "CYX"})
     panel.open(images)
-    desk.widget.trainer.menu.open(dark_model)
+    desk.bench.trainer.models.open(dark_model)
     for step in (desk.settle, lambda: desk.press("find all"), lambda: run_the_rest(desk)):
         step()
         assert "with 1 channel(s), but this one has 2" in desk.message
         desk.space.say("")
     assert panel.current.state == "untouched"
-    choose(desk, "built-in")
+    choose(desk, "Built-in")
     run_the_rest(desk)
     choose(desk, "dark.model")
     desk.choose("image", desk.viewer.layers[1])
@@ -336,34 +329,33 @@ def test_a_model_for_other_channels_is_refused_before_the_work(desk, images, dar
 
 
 def test_good_soiled_and_empty_wells_get_their_counts_and_the_odd_are_named(docked, images):
-    right, panel = write_plate(images), docked.widget.folder
+    right, panel = write_plate(images), docked.folder
     panel.open(images)
     run_the_rest(docked)
     assert [
         item.title for item in panel.folder.items if item.objects not in right[item.title]
     ] == []
     assert "Look at debris.tif, shaded.tif, sparse.tif" in docked.message
-    states = panel.view.images.table.set_index("image").state
+    states = docked.steps.images.sheet.rows.set_index("image").state
     assert "far fewer objects" in states["debris.tif"] and states["good0.tif"] == "found"
 
 
 def test_the_loop_works_on_stacks_and_shows_side_views(docked, images, monkeypatch):
     monkeypatch.setattr(STEPS, 100)
     images.mkdir()
-    stacks, panel = [volume("both", seed) for seed in range(2)], docked.widget.folder
+    stacks, panel = [volume("both", seed) for seed in range(2)], docked.folder
     for k, (stack, _, _) in enumerate(stacks):
         metadata = {"axes": "ZYX", "spacing": 2, "unit": "um"}
         tifffile.imwrite(images / f"{k}.tif", stack.astype("f4"), imagej=True, metadata=metadata)
     panel.open(images)
-    docked.widget.images.scope.value = True
+    docked.space.configure(True)
     docked.settle()
     docked.press("find all")
     _, truth, clicks = stacks[0]
     taken = {truth[one.result.mask].max() % 2 for one in docked.entries}
     assert len(taken) == 1 and len(docked.entries) == 9
     delete(docked, docked.entries)  # the user wants the other kind
-    docked.widget.prompts.native.setCurrentIndex(0)
-    sides, wanted = docked.widget.annotator.preview.sides, list(range(1, 19))[taken.pop() :: 2]
+    sides, wanted = docked.steps.sides, list(range(1, 19))[taken.pop() :: 2]
     for click in np.rint(clicks[np.subtract(wanted, 1)]):
         docked.viewer.dims.set_current_step(0, int(click[0]))
         docked.add("click", click)
@@ -373,7 +365,8 @@ def test_the_loop_works_on_stacks_and_shows_side_views(docked, images, monkeypat
         outline = [x for x, colour in enumerate(row) if colour.red() > colour.blue() + 100]
         assert 20 < min(outline) < 45 and 95 < max(outline) < 120
         docked.press("accept")
-        assert not sides.native.isVisible()
+    docked.select()
+    assert not sides.native.isVisible()
     train(docked)
     run_the_rest(docked)
     assert hits(tifffile.imread(images / "results/1_labels.tif"), stacks[1][1]) == (wanted, 0)

@@ -15,8 +15,9 @@ from skimage.measure import points_in_poly
 
 from napari_convex import io
 from napari_convex.cli import main
-from napari_convex.plugin import editing, files
-from napari_convex.plugin.layers import role_of
+from napari_convex.document import commands
+from napari_convex.plugin import files
+from napari_convex.plugin.layers.roles import role_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:Inconsistent units")
 BALLS = np.array([(4, 14, 14), (4, 14, 44), (4, 36, 28)])
@@ -34,30 +35,31 @@ def test_a_pixel_size_belongs_to_one_image(docked, discs, tmp_path):
     for name in ("a.png", "b.png"):
         Pillow.fromarray(pixels).save(tmp_path / name)
     first, second = (desk.viewer.open(tmp_path / name)[0] for name in ("a.png", "b.png"))
-    assert "not in b.png" in desk.widget.images.origin.text()
+    desk.settle()
+    assert "not in b.png" in desk.steps.source.origin.text()
     desk.choose("image", first)
-    desk.widget.images.set_pixel_size("0.3", "mm")
+    desk.set_pixel_size("0.3 mm")
     desk.accept("click", discs[1][0])
     result = desk.space.layers["objects"]
     desk.choose("image", second)
     assert second.scale.tolist() == [1, 1]
-    desk.widget.images.set_pixel_size("0.3", "mm")
+    desk.set_pixel_size("0.3 mm")
     desk.choose("objects", result)
     assert "holds the objects of 'a'" in desk.message and not desk.entries
-    desk.widget.images.set_pixel_size("0.2", "mm")
+    desk.set_pixel_size("0.2 mm")
     desk.accept("click", discs[1][1])
     assert len(assert_agreement(desk, tmp_path, {"": pixels}, (0.2, 0.2), "mm")) == 1
     desk.choose("image", first)
     table = assert_agreement(desk, tmp_path, {"": pixels}, (0.3, 0.3), "mm")
     assert table.feret_max[0] == pytest.approx(32 * 0.3, rel=0.05)
-    assert desk.widget.images.origin.text() == "as typed"
+    assert desk.steps.source.origin.text() == "as typed"
 
 
 def test_hand_edits_count_everywhere_and_can_be_undone(docked, discs, tmp_path):
     desk, (pixels, centres, _) = docked, discs
     tifffile.imwrite(tmp_path / "a.tif", pixels)
     desk.viewer.open(tmp_path / "a.tif")
-    desk.widget.images.set_pixel_size("0.5", "µm")
+    desk.set_pixel_size("0.5 µm")
     for centre in centres:
         desk.accept("click", centre)
     layer, facts = desk.space.layers["objects"], ({"": pixels}, (0.5, 0.5), "µm")
@@ -80,7 +82,7 @@ def test_hand_edits_count_everywhere_and_can_be_undone(docked, discs, tmp_path):
     found = json.loads(exported.read_text(encoding="utf-8"))["features"]
     assert [len(one["geometry"]["coordinates"]) for one in found] == [1, 2, 1]  # one has a hole
 
-    editing.make_convex(desk.space, [entry.key for entry in desk.entries])
+    desk.space.do(commands.make_convex, desk.entries)
     assert_agreement(desk, tmp_path, *facts)
     assert [dent(desk.labels == k) for k in (1, 2, 9)] == [0, 0, 0]
     assert all(entry.result.convex and entry.edited for entry in desk.entries[:2])
@@ -109,19 +111,19 @@ def test_a_brush_stroke_and_its_undo_with_real_mouse_and_keys(hands, discs, tmp_
 
 def test_a_painted_label_is_a_body_in_a_volume_and_flat_on_a_slice(desk, tmp_path):
     desk.viewer.add_image(STACK, scale=(2, 1, 1))
-    desk.widget.images.scope.value = True
+    desk.space.configure(True)
     desk.accept("click", BALLS[0])
     layer = desk.space.layers["objects"]
     layer.paint((0, 40, 50), 1)
     for depth in (1, 2):
         layer.paint((depth, 40, 8), 5)
-    desk.widget.images.scope.value = False
+    desk.space.configure(False)
     for depth in (7, 8):
         layer.paint((depth, 40, 8), 6)
     table = assert_agreement(desk, tmp_path, {"": STACK}, (2, 1, 1), "pixel")
     assert table.label.tolist() == [1, 5, 6, 6] and table["slice"][2:].tolist() == [7, 8]
     assert table.volume[:2].tolist() == [2 * (desk.labels == k).sum() for k in (1, 5)]
-    editing.make_convex(desk.space, [desk.entries[0].key])
+    desk.space.do(commands.make_convex, desk.entries[:1])
     assert dent(desk.labels == 1) == 0 and desk.labels[0, 40, 50] == 1
 
 
@@ -141,12 +143,11 @@ def test_the_slice_stays_in_view_when_the_unit_changes(docked, tmp_path):
     desk.viewer.add_image(STACK)
     desk.accept("click", BALLS[0])
     for unit in ("pixel", "µm", "mm"):
-        desk.widget.images.set_pixel_size("2 0.5 0.5", unit)
+        desk.set_pixel_size(f"2 0.5 0.5 {unit}")
         desk.settle()
         assert desk.viewer.screenshot(flash=False)[..., :3].mean() > 20
-    desk.widget.prompts.native.setCurrentIndex(1)
-    desk.add("seeds", BALLS[1:])
-    desk.press("segment all")
+    for ball in BALLS[1:]:
+        desk.use("click", ball)
     table = assert_agreement(desk, tmp_path, {"": STACK}, (2, 0.5, 0.5), "mm")
     assert table["slice"].tolist() == [4, 4, 4]
     for layer in desk.viewer.layers:  # as another plugin would
@@ -164,17 +165,17 @@ def test_a_file_that_napari_opens_has_its_pixel_size(docked, tmp_path, axes, sca
     tifffile.imwrite(tmp_path / "a.tif", pixels, imagej=True, resolution=(4, 4), metadata=metadata)
     (image,) = desk.viewer.open(tmp_path / "a.tif", plugin="napari")
     desk.accept("click", BALLS[0][-len(axes) :])
-    assert image.scale.tolist() == scale and desk.widget.images.origin.text() == "from a.tif"
+    assert image.scale.tolist() == scale and desk.steps.source.origin.text() == "from a.tif"
     table = assert_agreement(desk, tmp_path, {"": pixels}, scale, "µm")
     assert table.area[0] == pytest.approx(np.pi * 8 * 9 / 16, rel=0.06)
     assert ("frame" in table) == (axes == "TYX")
-    desk.widget.images.set_pixel_size("0.1", "mm")
+    desk.set_pixel_size("0.1 mm")
     written(desk, files.save, tmp_path / "typed.json")
     desk.viewer.layers.clear()
     (image,) = desk.viewer.open(tmp_path / "a.tif", plugin="napari")
     files.reopen(desk.space, tmp_path / "typed.json")
     desk.settle()
-    assert desk.widget.images.origin.text() == "from the saved work"
+    assert desk.steps.source.origin.text() == "from the saved work"
     assert desk.entries[0].row["area"] == pytest.approx(table.area[0] * 0.16)
 
 
@@ -193,24 +194,24 @@ def test_the_users_own_layer_is_offered_and_never_changed(docked, discs, role):
         layer.add(centres[0] if role == "click" else circle(centres[0], (14, 16), 5))
     drawn = np.array(layer.data)
     desk.settle()
-    assert f"use 'mine' as the {role}" in desk.message
+    assert f"uses 'mine' as the {role}" in desk.message
     desk.press("accept")
-    assert dice(desk.labels == 1, masks[0]) > 0.9 and not len(desk.outline)
+    assert dice(desk.labels == 1, masks[0]) > 0.9 and not desk.bench.annotator.draft
     desk.press("accept")
     assert "Nothing is drawn" in desk.message and len(desk.entries) == 1
-    desk.widget.results.pick_at(centres[0])
+    desk.edit_at(centres[0])
     desk.press("discard")
     desk.choose(role, layer)
-    assert desk.widget.annotator.has_prompt()
+    assert desk.bench.annotator.draft
     desk.press("discard")
-    assert np.array_equal(layer.data, drawn) and not len(desk.outline)
+    assert np.array_equal(layer.data, drawn) and not desk.bench.annotator.draft
 
 
 def test_the_users_selected_layer_marks_many_objects(desk, discs):
     desk.viewer.add_image(discs[0])
     layer = desk.viewer.add_points(discs[1])
-    desk.widget.prompts.native.setCurrentIndex(1)
-    desk.press("segment all")
+    desk.settle()
+    desk.press("each")
     assert len(desk.entries) == len(layer.data) == 3
 
 
@@ -221,31 +222,34 @@ def test_every_channel_is_measured_under_its_name(docked, discs, tmp_path):
     path, channels = tmp_path / "a.ome.tif", {"_DAPI": dapi, "_GFP": gfp}
     metadata = {"axes": "CYX", "Channel": {"Name": ["DAPI", "GFP"]}}
     tifffile.imwrite(path, np.stack([dapi, gfp]), metadata=metadata)
-    desk.widget.images.open(path)
+    desk.space.open(path)
     second = desk.viewer.layers[1]
-    menu = desk.widget.images.channels
-    assert menu.native.text() == "all channels"
-    menu.search(second, False)
+    menu = desk.button("channels")
+    desk.settle()
+    assert menu.text() == "Look in all channels"
+    desk.menu(menu, "Look in GFP")
     desk.accept("click", centres[0])
-    assert dice(desk.labels > 0, masks[0]) > 0.95 and menu.native.text() == "DAPI"
+    assert dice(desk.labels > 0, masks[0]) > 0.95 and menu.text() == "Look in DAPI"
     table = assert_agreement(desk, tmp_path, channels, (1, 1), "pixel")
     assert table.intensity_mean_GFP[0] == pytest.approx(2748, rel=0.01)
     for words in ([], ["--solve"]):
         written = command_line(path, tmp_path, *words)
         assert_same_rows(written, table)
     desk.choose("image", second)
-    assert menu.native.text() == "GFP"
+    assert menu.text() == "Look in GFP"
     second.name = "actin"
-    desk.widget.images.set_pixel_size("2", "µm")
+    desk.set_pixel_size("2 µm")
     channels = {"_DAPI": dapi, "_actin": gfp}
     table = assert_agreement(desk, tmp_path, channels, (2, 2), "µm")
     desk.viewer.layers.remove(second)
     assert len(assert_agreement(desk, tmp_path / "out", {"_DAPI": dapi}, (2, 2), "µm")) == 1
     desk.viewer.layers.clear()
-    desk.widget.images.open(path)
+    desk.space.open(path)
     files.reopen(desk.space, tmp_path / "work.json")
     assert_same_rows(assert_agreement(desk, tmp_path, channels, (2, 2), "µm"), table)
-    assert menu.native.text() == "actin" and io.load_work(tmp_path / "work.json").segment_on == (1,)
+    assert menu.text() == "Look in actin" and io.load_work(tmp_path / "work.json").segment_on == (
+        1,
+    )
 
 
 def test_layers_are_channels_if_napari_split_them_or_the_user_says_so(desk, discs, tmp_path):
@@ -255,27 +259,23 @@ def test_layers_are_channels_if_napari_split_them_or_the_user_says_so(desk, disc
     other = desk.viewer.add_image(pixels["_c"], name="c")
     assert desk.space.channels == [other] and not desk.entries
     desk.choose("image", desk.viewer.layers["a"])
-    menu = desk.widget.images.channels
-    menu.fill()
-    (item,) = [item for item in menu.menu.actions() if "Measure c" in item.text()]
-    item.trigger()
+    desk.menu(menu := desk.button("channels"), "Measure c")
     assert len(assert_agreement(desk, tmp_path, pixels, (1, 1), "pixel")) == 1
-    assert menu.native.text() == "a, b"
+    assert menu.text() == "Look in a, b"
     other.data = pixels["_c"] = discs[0] * 5
     assert len(assert_agreement(desk, tmp_path, pixels, (1, 1), "pixel")) == 1
 
 
-@pytest.mark.parametrize("how", ["delete", "erase", "undo", "delete what Segment wrote"])
-def test_a_picked_object_that_is_removed_stays_away(docked, discs, how):
+@pytest.mark.parametrize("how", ["delete", "erase", "undo"])
+def test_an_edited_object_that_is_removed_stays_away(docked, discs, how):
     desk, centre = docked, discs[1][0]
     desk.viewer.add_image(discs[0])
-    desk.add("click", centre)
-    for name in ["segment"] if "Segment" in how else ["accept", "pick"]:
-        desk.press(name)
+    desk.use("click", centre)
+    desk.edit_at(centre)
     if how == "erase":
         desk.space.layers["objects"].fill(centre, 0)
     else:
-        desk.press(how.split()[0])
+        desk.press(how)
     desk.press("accept")
     assert not desk.entries and not desk.labels.any() and not len(desk.outline)
 
@@ -284,7 +284,7 @@ def test_an_images_helper_layers_go_with_it_and_the_chosen_image_is_in_view(dock
     desk, layers = docked, docked.viewer.layers
     first = desk.viewer.add_image(discs[0], name="first")
     desk.accept("click", discs[1][0])
-    for tool in ("curve", "landmarks", "object"):
+    for tool in ("curve", "landmarks", "strokes"):
         desk.press(tool)
     mine = desk.viewer.add_points([(5, 5)])
     dark = desk.viewer.add_image(np.zeros_like(discs[0]), contrast_limits=(0, 1))

@@ -1,5 +1,6 @@
 """In a real window, and where xdotool is there, with real mouse and keys."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,11 +8,11 @@ import pandas as pd
 import pytest
 from npe2 import PluginManifest
 from plugin.desk import Hands, pause
-from qtpy.QtWidgets import QFileDialog, QScrollArea
+from qtpy.QtWidgets import QFileDialog
 from scenes import circle, dent, dice, ellipse
 from skimage import data
 
-from napari_convex import Settings, segment
+from napari_convex import segment
 from napari_convex.io.samples import SAMPLES
 from napari_convex.plugin import demo
 
@@ -41,50 +42,25 @@ def test_a_sample_needs_only_accept(desk, key):
     assert dice(desk.labels == 1, segment(sample.image, **vars(sample.prompt)).mask) > 0.99
 
 
-def test_the_demo_shows_every_result_and_fits_a_laptop(make_napari_viewer):
-    samples = [make() for make in SAMPLES.values()]
-    paper = Settings(force="paper")
-    results = [(one, segment(one.image, **vars(one.prompt), settings=paper)) for one in samples]
-    viewer = make_napari_viewer(show=True)
-    viewer.window.set_geometry(0, 0, 1366, 768)
-    demo.fill(viewer, results)
-    (widget,) = viewer.window.dock_widgets.values()
-    Hands(viewer, widget).settle()
-    for sample, result in results:
-        assert np.array_equal(viewer.layers[f"{sample.name} objects"].data, result.mask)
-    assert "Correcting object 1" in widget.status.text
-    assert widget.space.settings == paper
-    pause(0.1)
-    scroll = widget.native.findChild(QScrollArea)
-    assert scroll.verticalScrollBar().maximum() == scroll.horizontalScrollBar().maximum() == 0
+def test_in_the_demo_the_first_click_and_find_all_work(hands):
+    hands.viewer.window.remove_dock_widget(hands.widget.native)
+    demo.fill(viewer := hands.viewer)
+    hands = Hands(viewer, *viewer.window.dock_widgets.values())
+    hands.push("click")
+    hands.click(coin := next(iter(COINS)))
+    area = float(re.search(r"area ([\d,]+) px²", hands.message)[1].replace(",", ""))
+    assert finds(hands.labels, 1, coin) and area == pytest.approx(np.pi * 23.5**2, rel=0.05)
+    hands.push("find all")
+    assert len(hands.entries) == 24 and hands.space.layers["objects"].contour
+    for labels in (23, 24):  # one gesture removes an object, and one adds it
+        hands.click((124, 45))
+        assert len(hands.entries) == labels
     # Going on to another image once crashed OpenGL, a frame later.
     viewer.layers.clear()
     viewer.add_image(data.coins())
     pause(0.1)
-    Hands(viewer, widget).press("object")
+    hands.push("strokes")
     assert viewer.screenshot(flash=False)[..., :3].any()
-    assert widget.space.settings == Settings()
-
-
-def test_accept_and_the_next_step_stay_in_view_on_a_laptop(docked, discs):
-    widget = docked.widget
-    docked.viewer.add_image(np.stack([discs[0]] * 2), channel_axis=0)
-    assert not docked.button("merge").isVisible()
-    docked.accept("click", discs[1][0])
-    scroll = widget.native.findChild(QScrollArea)
-    for step in (
-        docked.button("filter").click,
-        lambda: widget.prompts.native.setCurrentIndex(1),
-        lambda: setattr(widget.model.menu, "value", "RPC"),
-        widget.unfold.native.click,
-    ):
-        step()
-        pause(0.1)
-        for part in (docked.button("accept"), widget.status.message):
-            assert part.visibleRegion().boundingRect() == part.rect()
-        assert scroll.verticalScrollBar().maximum() == 0 and widget.native.width() < 1366 / 3
-    controls = widget.form.controls
-    assert controls["w0"].native.isVisible() and not controls["boundary"].native.isVisible()
 
 
 def test_a_closed_dock_lets_go_and_a_new_one_finds_the_work(docked, discs):
@@ -99,7 +75,7 @@ def test_a_closed_dock_lets_go_and_a_new_one_finds_the_work(docked, discs):
     assert not len(docked.outline)
     again = Hands(viewer, viewer.window.add_plugin_dock_widget("napari-convex")[1])
     again.press("accept")
-    assert [entry.id for entry in again.widget.results.table.entries] == [1, 2]
+    assert [entry.id for entry in again.entries] == [1, 2]
 
 
 def test_annotate_correct_undo_export_and_reopen_by_hand(hands, tmp_path, monkeypatch):
@@ -118,7 +94,7 @@ def test_annotate_correct_undo_export_and_reopen_by_hand(hands, tmp_path, monkey
     hands.key("w")
     assert finds(hands.labels, 2, second)
 
-    hands.push("object")
+    hands.push("strokes")
     hands.drag((124, 33), (116, 45), (128, 57))
     hands.push("background")
     hands.drag((96, 20), (94, 70), (150, 76), (154, 18))
@@ -133,17 +109,12 @@ def test_annotate_correct_undo_export_and_reopen_by_hand(hands, tmp_path, monkey
     assert finds(hands.labels, 3, third)
 
     hands.push("click")
-    hands.click((125, 100))
-    hands.key("q")
-    assert not len(hands.outline)
     hands.click(fourth)
-    hands.push("accept")
     assert finds(hands.labels, 4, fourth)
 
     # Drag a landmark outwards: the outline follows before the button is released.
     hands.hover(second)
     hands.key("k")
-    hands.push("landmarks")
     hands.key("s")
     reach = []
     hands.drag(
@@ -155,7 +126,6 @@ def test_annotate_correct_undo_export_and_reopen_by_hand(hands, tmp_path, monkey
 
     hands.push("click")
     hands.click((125, 100))
-    hands.key("w")
     assert hands.labels.max() == 5
     hands.key("ctrl+z")
     labels, features = hands.labels.copy(), hands.space.layers["objects"].features
@@ -164,12 +134,13 @@ def test_annotate_correct_undo_export_and_reopen_by_hand(hands, tmp_path, monkey
     answer = str(tmp_path / "coins"), "Measurements (*.csv)"
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: answer)
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (answer[0] + ".json", ""))
+    hands.push_step(3)
     hands.push("export")
     assert np.allclose(pd.read_csv(tmp_path / "coins.csv")["area"], features["area"])
     hands.push("save")
     hands.viewer.layers.clear()
     hands.viewer.add_image(data.coins(), name="coins")
-    hands.push("reopen")
+    hands.menu("open", "Saved work")
     assert np.array_equal(hands.labels, labels)
     assert np.allclose(hands.space.layers["objects"].features["area"], features["area"], rtol=1e-4)
 

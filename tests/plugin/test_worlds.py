@@ -46,7 +46,7 @@ def test_slicer_s_points_lie_on_the_image(drop):
 
 def test_exports_lie_in_the_patient(desk, drop, tmp_path):
     desk.viewer.dims.set_point(0, 8)
-    desk.space.configure(desk.space.settings, True)
+    desk.space.configure(True)
     desk.accept("click", (8, 14, 14))
     for name in ("l.nii", "l.nii.gz"):
         labels = nibabel.load(written(desk, files.export, tmp_path / name))

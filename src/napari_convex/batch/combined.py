@@ -6,10 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..core.words import count
 from ..io.exports.tables import as_text
 from . import review
 from .corrections import is_corrected
-from .messages import count
 from .notes import Notes, Rows, lines, notes_on
 from .options import with_defaults
 from .results import Results, digest, set_aside

@@ -7,6 +7,7 @@
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
+from secrets import token_hex
 from typing import TYPE_CHECKING, Any
 
 from ..io.disk import reading
@@ -14,9 +15,16 @@ from .options import options_of
 from .results import PUBLISHING, Results, digest, set_aside
 
 if TYPE_CHECKING:
+    from ..document.editor import State
     from ..document.work import Work
+    from ..io.images.image import Image
 
+CHANGED = "It has changed since its objects were outlined."
 _KEPT = ("work.json", "run.json")
+
+
+class ImageChanged(ValueError):
+    """An image no longer has the pixels that its saved work was done on."""
 
 
 def is_corrected(results: Results, record: dict[str, Any]) -> bool:
@@ -32,6 +40,16 @@ def _saved_over(results: Results, record: dict[str, Any]) -> bool:
     return later and digest(work) != record["work"]
 
 
+def revision(results: Results) -> tuple | None:
+    """Differs once anyone has saved other work, but not when `complete` has written it anew."""
+    with PUBLISHING:
+        if not (work := results.path("work.json")).exists():
+            return None
+        record = results.record()
+        foreign = "work" not in record or _saved_over(results, record)
+        return record.get("revision", record.get("work")), foreign and work.stat().st_mtime_ns
+
+
 def keep(
     image: Path, results: Results, work: "Work", options: dict[str, Any], found: bool = False
 ) -> list[Path]:
@@ -42,36 +60,77 @@ def keep(
     from ..io.work_file import save_work
 
     with PUBLISHING:
-        results.recover()
-        earlier = results.record()
-        ours = results.ours()
-        aside = [set_aside(path) for path in results.existing() if path not in ours]
-        outdated = [path for path in results.existing() if not path.name.endswith(_KEPT)]
-        for path in outdated:
-            with suppress(OSError):  # open in a spreadsheet, say. `complete` will report it
-                results.discard(path)
-        record: dict[str, Any] = {"image": str(image), "options": options}
-        record["outdated"] = [path.name for path in outdated if path.exists()]
-        record["summary"] = {"objects": len({entry.id for entry in work.entries})}
-        # A pixel size alone is no correction: the objects are still to be found.
-        changed = work.entries or "input" in earlier or "found" in earlier
-        record["corrected"] = bool(earlier.get("corrected") or (changed and not found))
+        objects = len({entry.id for entry in work.entries})
+        record, aside = _outdate(image, results, options, objects, found)
         if not record["corrected"]:
-            record |= {"found": True} if found else {}
             sizes = [
                 n for n, axis in zip(work.spacing or (), work.axes, strict=True) if axis != "T"
             ]
             record["pixel_size"] = {"spacing": ",".join(map(repr, sizes)), "unit": work.unit}
+        record["checked"] = any(entry.checked for entry in work.entries)
         with replace(results, endings=_KEPT).staged(record) as stage:
             save_work(stage.path("work.json"), work)
             record["work"] = digest(stage.path("work.json"))
     return aside
 
 
+def keep_change(
+    image: Path, results: Results, before: "State", after: "State", found: bool
+) -> list[Path] | None:
+    """As `keep`, for one step from the saved work. None if the work has to be saved whole."""
+    with PUBLISHING:
+        earlier = results.record()
+        labels = {one.id for part in after.objects.since(before.objects) for one in part}
+        had, has = (sum(bool(one.objects.frames(k)) for k in labels) for one in (before, after))
+        objects = earlier["summary"]["objects"] + has - had
+        record, aside = _outdate(image, results, asdict(options_of(earlier)), objects, found)
+        record["files"] = [results.path("work.json").name]
+        if "pixel_size" in earlier and not record["corrected"]:
+            record["pixel_size"] = earlier["pixel_size"]
+        return aside if _append(results, record, before, after) else None
+
+
+def keep_checks(results: Results, before: "State", after: "State") -> bool:
+    """Save a step that only marks objects as checked, and so outdates no other file."""
+    with PUBLISHING:
+        return _append(results, results.record() | {"revision": token_hex(8)}, before, after)
+
+
+def _append(results: Results, record: dict[str, Any], before: "State", after: "State") -> bool:
+    from ..io.work_file import append_change
+
+    if appended := append_change(path := results.path("work.json"), before, after):
+        # The digest takes a time that follows the objects, and serves only to notice a correction.
+        known = "" if record.get("corrected") else digest(path)
+        results.write_record(record | {"work": known, "checked": True})
+    return appended
+
+
+def _outdate(
+    image: Path, results: Results, options: dict[str, Any], objects: int, found: bool
+) -> tuple[dict[str, Any], list[Path]]:
+    """Remove the files that new work outdates. Return its record, and the files set aside."""
+    results.recover()
+    earlier, ours = results.record(), results.ours()
+    aside = [set_aside(path) for path in results.existing() if path not in ours]
+    outdated = [path for path in results.existing() if not path.name.endswith(_KEPT)]
+    for path in outdated:
+        with suppress(OSError):  # open in a spreadsheet, say. `complete` will report it
+            results.discard(path)
+    record: dict[str, Any] = {"image": str(image), "options": options, "revision": token_hex(8)}
+    record["outdated"] = [path.name for path in outdated if path.exists()]
+    record["summary"] = {"objects": objects}
+    # A pixel size alone is no correction: the objects are still to be found.
+    changed = objects or "input" in earlier or "found" in earlier
+    record["corrected"] = bool(is_corrected(results, earlier) or (changed and not found))
+    return record | ({"found": True} if found and not record["corrected"] else {}), aside
+
+
 def complete(image: Path, results: Results, check_image: bool = False) -> dict[str, Any]:
     """Write the files that follow from the saved work, if any is missing. Return the record.
 
-    With `check_image`, also measure again if the image's file has changed.
+    Raises `ImageChanged` rather than measure outlines on other pixels. With `check_image`, it looks
+    at the image even if no file is missing.
     """
     before = results.record()
     whole = results.whole(before) and not _saved_over(results, before)
@@ -79,26 +138,53 @@ def complete(image: Path, results: Results, check_image: bool = False) -> dict[s
         return before
     with reading(image, "readable"):
         seen = digest(image)
-    if whole and seen == before["input"]["digests"]["image"]:
+    if whole and seen == _image_digest(before):
         return before
 
-    from ..document.work import settled
-    from ..io.images.image_files import read_image
-    from ..io.work_file import load_work
-    from .reopening import fitted
     from .writing import write
 
     options = options_of(before)
     record = {k: v for k, v in before.items() if k not in ("program", "files", "outdated")}
+    record.setdefault("revision", before.get("work"))
     if is_corrected(results, before):
         record.pop("prompts", None)
         record |= {"corrected": True, "options": asdict(options)}
     if "corrected" in record:
         record["input"] = {"digests": {"image": seen}}
-    work = settled(load_work(results.path("work.json")))
-    pixels = fitted(read_image(image, **options.reading()), work)
+    pixels, work = _on_its_image(image, results, before, seen)
     with results.staged(record, wanted=lambda: results.record() == before) as stage:
         notes = before["summary"].get("image_notes", [])
         record["summary"] = write(stage, image, options, pixels, work, notes)
         record["work"] = digest(stage.path("work.json"))
     return results.record()
+
+
+def require_same_image(image: Path, results: Results) -> None:
+    """Raise `ImageChanged` if the saved work was done on other pixels."""
+    record = results.record()
+    if (seen := digest(image)) != _image_digest(record):
+        _on_its_image(image, results, record, seen)
+
+
+def _on_its_image(
+    image: Path, results: Results, record: dict[str, Any], seen: str
+) -> tuple["Image", "Work"]:
+    """`seen` is the digest of the image's file, which has to do for work that knows no pixels."""
+    from ..document.work import settled
+    from ..io.images.image_files import read_image
+    from ..io.work_file import load_work
+    from .reopening import fitted, is_other_image
+
+    work = settled(load_work(results.path("work.json")))
+    pixels = fitted(read_image(image, **options_of(record).reading()), work)
+    other_file = _image_digest(record) not in (None, seen)
+    if is_other_image(pixels, work) if work._digests else other_file:
+        raise ImageChanged(
+            f"{CHANGED} Open the folder in the viewer to keep or replace them, or delete "
+            f"{results.path('work.json').name}."
+        )
+    return pixels, work
+
+
+def _image_digest(record: dict[str, Any]) -> str | None:
+    return record.get("input", {}).get("digests", {}).get("image")

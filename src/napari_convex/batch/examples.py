@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from ..api.examples import Example
 from ..api.find import Shown, model_like
-from ..document import choosing
+from ..document import examples
 from ..document.document import Document
 from ..document.entry import plane_of
 from ..document.work import Work, document_for, settled
@@ -44,10 +44,10 @@ def accepted_in(folder: Folder, items: Sequence[Item], document: Document) -> li
     found: list[Example] = []
     channels = document.pixels.shape[len(document.axes) :], document.segment_on
     for item in sorted(saved, key=saved.__getitem__, reverse=True)[:_MOST_IMAGES]:
-        if len(found) < choosing.MOST_EXAMPLES:
+        if len(found) < examples.MOST:
             pair = Pair(item.image, item.work, folder.options(item))
             found[:0] = _accepted(pair, saved[item], *channels)
-    return found[-choosing.MOST_EXAMPLES :]
+    return found[-examples.MOST :]
 
 
 @lru_cache(maxsize=4 * _MOST_IMAGES)
@@ -56,15 +56,14 @@ def _accepted(
 ) -> tuple[Example, ...]:
     try:
         work = settled(load_work(pair.labels))
-        if not (own := choosing.accepted_last(work.entries)):
+        if all(one.found for one in work.entries):
             return ()
         document = replace(_document(pair, work), segment_on=segment_on)
         if document.pixels.shape[len(document.axes) :] != channels:
             return ()
-        found = [choosing.example(document, one) for one in own]
+        return tuple(examples.latest(document, reversed(work.entries)))
     except (OSError, ValueError):  # another image's fault must not stop a click on this one
         return ()
-    return tuple(one for one in found if one is not None)
 
 
 def _document(pair: Pair, work: Work) -> Document:

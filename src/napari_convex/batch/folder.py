@@ -4,13 +4,14 @@ It holds no pixels and no objects. `save`, `complete` and `find` may each run on
 """
 
 from collections.abc import Collection, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from enum import StrEnum
 from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, Any
 
+from ..core import words
 from ..core.settings import Settings
 from ..document.work import Work
 from ..io.exports.tables import as_text
@@ -19,7 +20,7 @@ from .combined import combine, combined_in, withdraw
 from .experiment import usual_kind
 from .job import Job, attempt
 from .locating import locate
-from .messages import cause, count, explain, listed
+from .messages import cause, explain
 from .notes import worth_a_look
 from .options import Options, choices, options_of
 from .plan import listing, result_sets
@@ -38,6 +39,8 @@ class State(StrEnum):
     FOUND = "found"
     CORRECTED = "corrected"
     FAILED = "failed"
+    CHANGED = "changed"
+    """The image has other pixels than its objects were outlined on."""
 
 
 @dataclass(eq=False)
@@ -67,6 +70,9 @@ class Item:
         """Take the state from the files."""
         with PUBLISHING:
             record = self.results.record()
+            if self.failure.startswith(corrections.CHANGED) and self.work.exists():
+                self.state, self.objects = State.CHANGED, None
+                return
             if corrections.is_corrected(self.results, record):
                 self.state = State.CORRECTED
             elif record.keys() & {"prompts", "found"} and self.work.exists() and not self.failure:
@@ -84,35 +90,47 @@ class _Cancelled(BaseException):
 class Folder:
     def __init__(self, path: str | Path, results: str | Path | None = None) -> None:
         """Open a folder of images, or the results of a batch."""
-        images, self.results = locate(Path(path), None if results is None else Path(results))
-        self.combined = combined_in(self.results)
-        self._listing, sets = listing(images, self.results), result_sets(images, self.results)
-        self.items = [
-            Item(image, title, sets[image])
-            for image, title in zip(images, self._listing["images"], strict=True)
-        ]
+        self._place, self._chosen = Path(path), None if results is None else Path(results)
+        self.items: list[Item] = []
         self.set_aside: list[Path] = []
         """The new names of the user's files that were in the way. Whoever tells them clears it."""
-        self._changes = 0
+        self._changes = self._completed = 0
+        self._verified: dict[Item, tuple] = {}
+        self._read()
+
+    def _read(self) -> None:
+        """Take the images, their states and the batch's choices from the disk."""
+        images, self.results = locate(self._place, self._chosen)
+        self.combined = combined_in(self.results)
+        listed, sets = listing(images, self.results), result_sets(images, self.results)
+        known = {item.image: item for item in self.items}
+        items = [known.get(image) or Item(image, "", sets[image]) for image in images]
         with suppress(OSError):  # a read-only folder can still be looked at
             for one in (self.combined, *sets.values()):
                 one.recover()
-        record = self.combined.record()
-        self._choices = choices(Options(auto=True), Settings(), None)
+        record = self._record = self.combined.record()
+        usual = choices(Options(auto=True), Settings(), None)
         runs = (one.record() for one in sets.values())  # a killed batch has left only these
         made = record or next((run["input"] for run in runs if "prompts" in run), {})
-        self._choices |= {name: made[name] for name in self._choices if name in made}
-        unread = [*record.get("unread", ()), *map(str, unread_images([str(path)]))]
+        self._choices = {name: made.get(name, value) for name, value in usual.items()}
+        unread = [*record.get("unread", ()), *map(str, unread_images([str(self._place)]))]
         if unread := list({Path(name).name: name for name in unread}.values()):
-            self._listing["unread"] = unread
-        self._place = str(path)
-        self._checked: set[Item] = set()
+            listed["unread"] = unread
         failures = record.get("failures", ())
-        for item in self.items:
-            start = f"{item.title}: "
+        for item, title in zip(items, listed["images"], strict=True):
+            item.title, item.results, start = title, sets[item.image], f"{title}: "
             item.failure = next((f[len(start) :] for f in failures if f.startswith(start)), "")
             item.look()
+        self.items, self._listing = items, listed
         self.compare()
+
+    def is_outdated(self) -> bool:
+        """Whether work has been saved since `complete` last began."""
+        return self._changes != self._completed
+
+    def is_behind(self) -> bool:
+        """Whether another program, such as a batch, has written the folder's table since."""
+        return self.combined.record() != self._record
 
     @property
     def table_path(self) -> Path:
@@ -123,10 +141,10 @@ class Folder:
         unread = [Path(name).name for name in self._listing.get("unread", ())]
         notes = [unread_note(unread)] if unread else []
         used = [*(item.image for item in self.items), self.results]
-        if names := [path.name for path in subfolders_with_images([self._place], used)]:
+        if names := [path.name for path in subfolders_with_images([str(self._place)], used)]:
             notes.append(
-                f"Did not search {count(len(names), 'subfolder')} with images: {listed(names, 3)}. "
-                "Open each by itself."
+                f"Did not search {words.count(len(names), 'subfolder')} with images: "
+                f"{words.listed(names, 3)}. Open each by itself."
             )
         return " ".join(notes)
 
@@ -135,25 +153,42 @@ class Folder:
 
     def remaining(self) -> list[Item]:
         """The images that neither a run has segmented nor the user has corrected."""
-        tried = {k for k in self.having(State.FOUND) if "found" in k.results.record()}
+        tried = {
+            k for k in self.having(State.FOUND, State.CHANGED) if "found" in k.results.record()
+        }
         return [k for k in self.items if k in tried or k.state in (State.UNTOUCHED, State.FAILED)]
 
     def outdated(self, **sought: Any) -> list[Item]:
-        """The images that were found with no prompt, but with other options. `model` is a hash."""
-        runs = {item: item.found_with() for item in self.having(State.FOUND, State.FAILED)}
+        """Those found with no prompt, but with other options or pixels. `model` is a hash."""
+        items = self.having(State.FOUND, State.FAILED, State.CHANGED)
         return [
             item
-            for item, run in runs.items()
-            if run.get("auto") and any(run.get(k) != sought[k] for k in _SOUGHT if k in sought)
+            for item, run in ((item, item.found_with()) for item in items)
+            if run.get("auto")
+            if item.state == State.CHANGED
+            or any(run.get(k) != sought[k] for k in _SOUGHT if k in sought)
         ]
 
     def compare(self) -> list[Item]:
         """The images whose figures lie far from the others'. Each gets the reason as `odd`."""
-        found = self.having(State.FOUND)
-        notes = worth_a_look({item.title: item.results.record() for item in found})
+        found, reasons = self.having(State.FOUND), dict[str, list[str]]()
+        for note, title in worth_a_look({item.title: item.results.record() for item in found}):
+            reasons.setdefault(title, []).append(note)
         for item in found:
-            item.odd = " ".join(note for note, title in notes if title == item.title)
+            item.odd = " ".join(reasons.get(item.title, ()))
         return [item for item in found if item.odd]
+
+    def unchecked(self) -> list[tuple[Item, int]]:
+        """The labels in the table that nobody has checked, the least confident first."""
+        from ..io.work_file import load_work
+
+        items, checked = {item.title: item for item in self.items}, set[tuple[Item, int]]()
+        for item in self.having(State.FOUND, State.CORRECTED):
+            if item.state == State.CORRECTED or item.results.record().get("checked"):
+                checked |= {(item, one.id) for one in load_work(item.work).entries if one.checked}
+        rows = self.table().sort_values("confidence", kind="stable")
+        order = zip(map(items.__getitem__, rows.image), map(int, rows.label), strict=True)
+        return [pair for pair in dict.fromkeys(order) if pair not in checked]
 
     def options(self, item: Item) -> Options:
         """How an image is read: as for its results, or else as for the rest of the batch."""
@@ -164,25 +199,42 @@ class Folder:
 
         With `found` it is just what Find all gave, which does not make the image a corrected one.
         """
-        with PUBLISHING:
-            self._withdraw()
+        with self.changing(item):
             options = asdict(self.options(item))
             self.set_aside += corrections.keep(item.image, item.results, work, options, found)
+
+    @contextmanager
+    def changing(self, item: Item) -> Iterator[None]:
+        """Withdraw the folder's table while an image gets other work."""
+        with PUBLISHING:
+            self._withdraw()
+            yield
             item.failure = ""
             item.look()
 
     def complete(self) -> bool:
         """Write whatever is missing or out of date. False if work was saved meanwhile."""
-        changes, good, written = self._changes, {}, [0]
+        changes = self._completed = self._changes
+        good, written = {}, [0]
         try:
-            for item in self.having(State.FOUND, State.CORRECTED):
+            if self.is_behind():
+                self._read()
+            for item in self.items:
+                item.look()  # a batch or another viewer may have written it
+            for item in self.having(State.FOUND, State.CORRECTED, State.CHANGED):
                 try:
-                    corrections.complete(item.image, item.results, self._replaced(item))
-                    good[item.title], item.failure = item.results, ""
-                    item.look()
+                    stamp = _stamp(item.image)
+                    corrections.complete(
+                        item.image, item.results, self._verified.get(item, ()) != stamp
+                    )
+                    self._verified[item], item.failure = stamp, ""
+                    good[item.title] = item.results
                     written.append(item.results.path("run.json").stat().st_mtime_ns)
                 except ValueError as error:
+                    if changes != self._changes:  # the work was read while it was being saved
+                        return False
                     item.failure = cause(explain(error), item.image)
+                item.look()
             failures = [f"{item.title}: {item.failure}" for item in self.items if item.failure]
             record = self.combined.record()
             if (good or failures) and (
@@ -194,6 +246,7 @@ class Folder:
                     self.set_aside += withdraw(self.combined)
                 record = self._choices | self._listing
                 combine(self.combined, record, good, failures, lambda: changes == self._changes)
+                self._record = self.combined.record()
         except (Outdated, FileNotFoundError) as error:
             if changes == self._changes and not isinstance(error, Outdated):
                 raise
@@ -265,15 +318,17 @@ class Folder:
         table["image"] = table.image.map(titles).astype("category")
         return table.dropna(subset="image")
 
-    def _replaced(self, item: Item) -> bool:
-        """Whether an image's file is newer than its results. Says so once, as the check is slow."""
-        if item in self._checked or not item.image.exists():
-            return False
-        self._checked.add(item)
-        return item.image.stat().st_mtime > item.results.path("run.json").stat().st_mtime
-
     def _withdraw(self) -> None:
         with PUBLISHING:
             self._changes += 1
             with suppress(OSError):  # open in a spreadsheet, say. `complete` will report it
                 self.set_aside += withdraw(self.combined)
+
+
+def _stamp(image: Path) -> tuple:
+    """Differs once a file is replaced, even by one with an older date. Empty if it is gone."""
+    try:
+        status = image.stat()
+    except OSError:
+        return ()
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..document.digests import differ, digests
 from ..document.teaching import Taught, taught_by
-from ..document.work import document_for, objects_of
+from ..document.work import document_for, state_of
 from ..io.images.image_files import read_image
 from ..io.images.scenes import require_same_scene
 from ..io.prompts.coordinate_tables import TableOptions
@@ -128,7 +129,9 @@ def _read(pair: Pair, notes: list[str]) -> list[Taught]:
     if work:
         work = replace(work, segment_on=searched_in(image, options) or work.segment_on)
         document, labels = document_for(work, image.data, image.channel_axis), work.labels()
-        document = replace(document, name=image.name, objects=objects_of(work, labels))
+        document = replace(document, name=image.name, objects=state_of(work).objects)
+        if differ(work._digests, digests(document)):
+            notes.append("Its work was done on other pixels. Check that the outlines still fit.")
         if options.spacing and len(image.spacing) == len(work.shape):
             document = replace(document, spacing=image.spacing)
     else:

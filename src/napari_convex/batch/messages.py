@@ -1,20 +1,11 @@
-"""How the engine tells of progress, numbers and failures."""
+"""How the engine tells of progress and failures."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 Report = Callable[[int, int], None]
 """Called with how many are done and how many there are."""
-_NAMED = 20  # more would push the failures off the screen
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
-def listed(names: Sequence[str], most: int = _NAMED) -> str:
-    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
 
 
 def cause(failure: str, image: Path) -> str:

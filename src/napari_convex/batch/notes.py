@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from ..core.words import count, listed
 from ..io.units import spelled_out
-from .messages import count, listed
 from .quality import to_look_at
 from .results import Results
 

@@ -19,7 +19,7 @@ def with_partners_found(
     document = document_for(work, image.data, image.channel_axis)
     channels = searched_in(image, options, "partner_on") or document.segment_on
     asked = {
-        one: pairs.asking(one, options.partner, one.settings, channels)
+        one: pairs.requested(one, options.partner, one.settings, channels)
         for one in work.entries
         if not one.has_partner(options.partner)
     }

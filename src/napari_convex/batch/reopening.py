@@ -6,15 +6,21 @@ from typing import Any
 
 from ..core.prompts import Prompt
 from ..core.settings import Settings
+from ..core.words import count
+from ..document.digests import differ, digests
 from ..document.entry import Entry
 from ..document.pairs import with_partners
 from ..document.solving import lacks_model, released
-from ..document.work import Work, settled
+from ..document.work import Work, document_for, settled
 from ..io.images.image import Image
 from ..io.images.scenes import require_same_scene
 from ..networks.model import Model
-from .messages import count
 from .options import Options, changed
+
+_OTHER_PIXELS = (
+    "The work was done on other pixels, and its outlines are measured here as they are. Check the "
+    "overlay, or add --solve."
+)
 
 
 def searched_in(image: Image, options: Options, name: str = "segment_on") -> tuple[int, ...]:
@@ -36,6 +42,11 @@ def fitted(image: Image, work: Work) -> Image:
         f"The work was done on an image of shape {work.shape}, but {image.name} has "
         f"{image.shape}. Pass the image that it was done on, {work.image or 'with its axes'}."
     )
+
+
+def is_other_image(image: Image, work: Work) -> bool:
+    """Whether the work is known to have been done on other pixels than those of a fitted image."""
+    return differ(work._digests, digests(document_for(work, image.data, image.channel_axis)))
 
 
 def reopen(
@@ -65,7 +76,7 @@ def reopen(
     if model and not again:
         raise ValueError("Saved work needs no model to open. Add --solve, or leave out --model.")
     if not again:
-        return image, settled(work), []
+        return image, settled(work), [_OTHER_PIXELS] * is_other_image(image, work)
     moved = searched not in ((), work.segment_on)
     entries = [_retuned(entry, changes, moved, model) for entry in work.entries]
     work = replace(work, entries=entries, segment_on=searched or work.segment_on)

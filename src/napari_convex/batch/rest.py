@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from ..document.document import Document
 from ..networks.model import Model
 from . import examples, models
 from .folder import Folder
@@ -15,6 +16,20 @@ class Rest(NamedTuple):
     total: int
     how: str
     """Such as " by the trained model", for a message."""
+
+
+def scope_of(document: Document, volume: bool, channels: int) -> dict[str, Any]:
+    """The options under which a run works as the user has on this image, which has `channels`."""
+    scope: dict[str, Any] = {}
+    if "Z" in document.axes:
+        scope |= {"per_slice": not volume, "volume": False}
+    if partners := [one.partner for one in document.objects if one.partner]:
+        every = range(document.pixels.shape[-1]) if document.segment_on else ()
+        chosen = ",".join(map(str, partners[-1].segment_on or every))
+        scope |= {"partner": partners[-1].side, "partner_on": chosen or None}
+    if channels > 1:  # with nothing to choose from, a batch's choice stands
+        scope["segment_on"] = ",".join(map(str, document.segment_on)) or None
+    return scope
 
 
 def plan(

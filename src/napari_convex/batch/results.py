@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..io.disk import patiently
+from ..io.disk import atomic, patiently
 from ..io.exports.formats import EXPORTS
 
 FORMAT, VERSION = "napari-convex run", 1
@@ -101,10 +101,8 @@ class Results:
         stage = Results(self._scratch(), self.prefix, self.endings)
         try:
             yield stage
-            head = {"format": FORMAT, "version": VERSION, "program": f"napari-convex {__version__}"}
             files = [path.name for path in stage.existing()]
-            text = json.dumps({**head, **record, "files": files}, indent=1)
-            stage.path(self.endings[-1]).write_text(text + "\n", "utf-8")
+            stage.path(self.endings[-1]).write_text(_text(record | {"files": files}), "utf-8")
             for path in filter(Path.is_file, stage.existing()):
                 with path.open("rb+") as file:
                     os.fsync(file.fileno())
@@ -125,6 +123,11 @@ class Results:
                 self.recover()
         finally:
             shutil.rmtree(stage.folder, ignore_errors=True)
+
+    def write_record(self, record: dict[str, Any]) -> None:
+        """Replace the record alone. It must list its `files`."""
+        with atomic(self.path(self.endings[-1])) as file:
+            file.write(_text(record).encode())
 
     def whole(self, record: dict[str, Any]) -> bool:
         """Whether every file that the record promises is there."""
@@ -147,6 +150,11 @@ class Results:
             patiently(shutil.rmtree, scratch)
         else:
             patiently(path.unlink, missing_ok=True)
+
+
+def _text(record: dict[str, Any]) -> str:
+    head = {"format": FORMAT, "version": VERSION, "program": f"napari-convex {__version__}"}
+    return json.dumps(head | record, indent=1) + "\n"
 
 
 def is_result(path: Path) -> bool:
@@ -207,9 +215,10 @@ def prepare_folder(folder: Path, sets: Sequence[Results], inputs: Iterable[Path]
         ) from None
 
 
-def set_aside(path: Path) -> Path:
+def set_aside(path: Path, whose: str = "yours") -> Path:
     """Rename a file of the user's that is in the way of a result."""
-    names = (path.with_stem(f"{path.stem} (yours{f' {n}' * (n > 1)})") for n in itertools.count(1))
+    stems = (f"{path.stem} ({whose}{f' {n}' * (n > 1)})" for n in itertools.count(1))
+    names = map(path.with_stem, stems)
     return patiently(path.rename, next(name for name in names if not os.path.lexists(name)))
 
 

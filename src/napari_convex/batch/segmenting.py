@@ -1,7 +1,9 @@
 """From a job's options and files to what is asked of a document: which prompts, on which planes."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -13,10 +15,11 @@ from ..core.planes import PLANE_WORDS, Plane, moved
 from ..core.prompts import Prompt
 from ..core.settings import Settings
 from ..core.view import View
-from ..document import solving
+from ..document import commands
 from ..document.document import Document
-from ..document.entry import Entry, plane_of
-from ..document.work import Work, accepted
+from ..document.editor import Editor, Progress
+from ..document.entry import Entry, Key, Labelled, plane_of
+from ..document.work import Work, work_of
 from ..geometry.windows import corner
 from ..io.images.image import NO_Z_STEP, Image
 from ..io.images.image_files import read_image
@@ -68,11 +71,13 @@ def segment(
     document = replace(document_on(image, options), settings=settings, model=model)
     if options.auto:
         sought = {"diameter": options.diameter, "usual": usual, "workers": threads}
-        found = _find(document, _planes(document, held, along), sought, report)
+        find = partial(commands.find_all, **sought)
+        steps = [(partial(find, plane=plane), 1) for plane in _planes(document, held, along)]
+        found = _run(document, steps, report)
         if not found:
             notes.append(_nothing_found(image, options.diameter))
         if not found or not (options.follow or options.volume):
-            return image, accepted(document, found), notes
+            return image, work_of(document, found), notes
         parts = [_click_in(entry) for entry in found]
     else:
         tables = TableOptions(options.columns, options.coordinates, options.decimal)  # type: ignore[arg-type]
@@ -81,15 +86,13 @@ def segment(
         parts = _in_depth(parts, image.axes.index("Z"))
     planes = assemble(parts, image.spacing)
     if along is None:
-        runs = [solving.many(document, *asked, workers=threads) for asked in planes.items()]
-        entries = _complete(runs, [len(prompts) for prompts in planes.values()], report)
+        outline = partial(commands.outline_each, workers=threads, keep_empty=True)
+        steps = [(partial(outline, plane=at, prompts=k), len(k)) for at, k in planes.items()]
     else:
         named = all(part.id for part in parts if part.role not in ("inside", "outside"))
-        tracks = _key_frames(planes, along, named).items()
-        runs = [solving.follow(document, at, along, label, keys) for (label, at), keys in tracks]
-        entries = _complete(runs, [image.shape[along]] * len(runs), report)
-        entries = [replace(entry, group=0) for entry in entries]  # split where they touch
-    return image, accepted(document, entries), notes
+        tracks = _key_frames(planes, along, named)
+        steps = [(partial(commands.follow, axis=along, tracks=tracks, keep_empty=True), 1)]
+    return image, work_of(document, _run(document, steps, report)), notes
 
 
 def glimpse_of(path: Path, options: Options) -> Shown:
@@ -140,13 +143,21 @@ def _nothing_found(image: Image, diameter: float | None) -> str:
     )
 
 
-def _complete(runs: list[solving.Run], sizes: list[int], report: Report) -> list[Entry]:
-    entries, done, total = [], 0, sum(sizes)
-    for run, size in zip(runs, sizes, strict=True):
+def _run(
+    document: Document, steps: Sequence[tuple[Callable[[Document], Progress], int]], report: Report
+) -> list[Labelled]:
+    """Run commands in turn, and return the objects that they made. Each comes with its size."""
+    editor, objects, done, total = Editor(document), list[Labelled](), 0, sum(k for _, k in steps)
+    for command, size in steps:
+
+        def tell(news: tuple[int, int], done: int = done, size: int = size) -> None:
+            scale = -(-news[1] // size)
+            report(done * scale + news[0], total * scale)
+
         report(done, total)
-        entries += solving.complete(run, lambda news, before=done: report(before + news[0], total))
+        objects += editor.run(command(editor.document), tell).objects
         done += size
-    return entries
+    return objects
 
 
 def document_on(image: Image, options: Options) -> Document:
@@ -187,19 +198,6 @@ def _planes(document: Document, held: dict[str, int | None], along: int | None) 
     return list(product(*indices))
 
 
-def _find(
-    document: Document, planes: list[Plane], sought: dict[str, Any], report: Report
-) -> list[Entry]:
-    found: list[Entry] = []
-    for done, plane in enumerate(planes):
-        run = solving.find_all(document, plane, len(found) + 1, **sought)
-        report(done, len(planes))
-        found += solving.complete(
-            run, lambda news, done=done: report(done * news[1] + news[0], len(planes) * news[1])
-        )
-    return found
-
-
 def _click_in(entry: Entry) -> Part:
     pixels = np.argwhere(entry.result.window_mask) + corner(entry.result.window)
     return Part("click", plane_of(entry), pixels.mean(0, keepdims=True), None)
@@ -218,17 +216,17 @@ def _in_depth(parts: list[Part], axis: int) -> list[Part]:
 
 def _key_frames(
     planes: dict[Plane, dict[int, Prompt]], along: int, named: bool
-) -> dict[tuple[int, Plane], dict[int, Prompt]]:
-    """For each object, by its id and its plane on frame 0, the prompts by frame."""
+) -> list[dict[Key, Prompt]]:
+    """For each object, the prompts of its key frames."""
     frames = {plane[along] for plane in planes}
     if not named and len(frames) > 1 and sum(map(len, planes.values())) > len(frames):
         raise ValueError(
             "There are several objects and prompts on several frames, so it is not clear which "
             "belong together. Mark all objects on one frame, or add a column 'object' to the table."
         )
-    objects: dict[tuple[int, Plane], dict[int, Prompt]] = {}
+    objects: dict[Key, dict[Key, Prompt]] = {}
     for plane, prompts in planes.items():
         for label, prompt in prompts.items():
             key = (label if named or len(frames) == 1 else 1, moved(plane, along, 0))
-            objects.setdefault(key, {})[plane[along] or 0] = prompt
-    return objects
+            objects.setdefault(key, {})[key[0], plane] = prompt
+    return list(objects.values())

@@ -7,9 +7,9 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
+from ..core.words import count, listed
 from ..io.images.image_files import ENDINGS, is_image
 from ..io.images.zarrs import is_zarr
-from .messages import count, listed
 from .results import is_result
 
 _ENDINGS = """czi lsm zvi nd2 lif lof xlef lei oib oif oir vsi ims ics ids dv r3d stk ipl pic sld

@@ -1,14 +1,17 @@
 """The files that one image's objects are written to."""
 
 import math
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..core.measure import SIZES, unit_of_column
 from ..core.planes import plane_name
+from ..core.words import count
+from ..document.digests import digests
 from ..document.entry import Entry
-from ..document.work import Work, has_pairs
+from ..document.work import Work, document_for, has_pairs
 from ..io.exports.formats import EXPORTS
 from ..io.exports.label_files import write_tiff_labels, write_zarr_labels
 from ..io.exports.meshes import write_mesh, write_placed_mesh
@@ -19,7 +22,6 @@ from ..io.images.nifti import write_nifti
 from ..io.outlines.sections import NotFlat
 from ..io.work_file import save_work
 from . import review
-from .messages import count
 from .options import Options
 from .quality import figures_of
 from .results import Results
@@ -54,7 +56,8 @@ def write(
                 notes = list(dict.fromkeys([*notes, _NO_NIBABEL]))
     table = work.table(image.data, image.channel_axis)
     write_csv(stage.path("measurements.csv"), table)
-    save_work(stage.path("work.json"), work)
+    known = digests(document_for(work, image.data, image.channel_axis))
+    save_work(stage.path("work.json"), replace(work, _digests=known))
     solid = any(len(entry.result.shape) == 3 for entry in work.entries)
     for ending, (_, export) in EXPORTS.items():
         try:

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from ..batch.experiment import usual_kind
 from ..batch.job import Job, Outcome
-from ..batch.messages import count, listed
 from ..batch.notes import Notes, lines
 from ..batch.plan import Batch, plan
 from ..batch.unread import subfolder_hint, unread_note
 from ..batch.workers import run_locally, run_on_cluster
+from ..core.words import count, listed
 from .console import progress, say, warn
 from .options import Parsed
 

@@ -1,4 +1,4 @@
-"""`napari-convex demo`: the paper's three convex models on real images."""
+"""`napari-convex demo`: the viewer on a real image, or the paper's three models as files."""
 
 import os
 import sys
@@ -26,16 +26,20 @@ _PROMPT, _BACKGROUND, _RESULT = (0, 220, 255), (255, 70, 70), (255, 230, 0)
 
 
 def run_demo(folder: Path | None, overwrite: bool) -> None:
-    if folder is None and (reason := _why_no_viewer()):
+    if folder is None:
+        if not (reason := _why_no_viewer()):
+            from ..plugin.demo import show
+
+            show()
+            return
         folder = Path("napari-convex-demo")
         say(f"{reason}, so the results go to the folder {folder}.")
-    results = Results(folder or Path(), "demo_", _FILES)
-    if folder is not None:
-        prepare_folder(folder, [results], [])
-        results.recover()
-        results.refuse_foreign(_FILES)
-        if not (overwrite or _unchanged(results)):
-            results.refuse_existing()
+    results = Results(folder, "demo_", _FILES)
+    prepare_folder(folder, [results], [])
+    results.recover()
+    results.refuse_foreign(_FILES)
+    if not (overwrite or _unchanged(results)):
+        results.refuse_existing()
     say("Segmenting three samples.")
     shown = []
     for kind in _PROMPTS:
@@ -44,13 +48,8 @@ def run_demo(folder: Path | None, overwrite: bool) -> None:
             one = segment(sample.image, **vars(sample.prompt), settings=Settings(force="paper"))
         say(f"  {sample.name}, from {kind}: {one.model}, {one.window_mask.sum():,} pixels")
         shown.append((sample, one))
-    if folder is None:
-        from ..plugin.demo import show
-
-        show(shown)
-    else:
-        _write(results, shown)
-        say(f"Wrote the labels and {results.path('overlay.png')}.")
+    _write(results, shown)
+    say(f"Wrote the labels and {results.path('overlay.png')}.")
 
 
 def _why_no_viewer() -> str:

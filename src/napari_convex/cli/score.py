@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..batch.locating import writable
-from ..batch.messages import count
+from ..core.words import count
 from ..io.exports.tables import write_csv
 from ..scoring.folders import data_sets
 from ..scoring.names import IN_VOLUMES

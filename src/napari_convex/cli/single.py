@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from ..batch.job import Job, run
-from ..batch.messages import count
 from ..batch.pairing import with_ending
 from ..batch.results import Results, prepare_folder, recover_all, sweep
+from ..core.words import count
 from ..io.images.image_files import stem
 from .console import progress, say, warn
 from .options import Parsed

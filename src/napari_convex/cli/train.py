@@ -5,11 +5,11 @@ from pathlib import Path
 from ..api.training import require_framework
 from ..batch.learning import gather, paired
 from ..batch.locating import writable
-from ..batch.messages import count, listed
 from ..batch.options import Options
 from ..batch.pairing import FINISHED
 from ..batch.unread import unread_images, unread_note
 from ..core.runs import complete
+from ..core.words import count, listed
 from ..document.teaching import training_on
 from ..networks.model import Model
 from .console import progress, say, warn

@@ -71,6 +71,18 @@ class Prompt:
     """An outline to keep, such as one of a result's `alternatives`. Further prompts mend it."""
 
 
+def points_of(prompt: Prompt) -> dict[str, np.ndarray]:
+    """The (n, ndim) points of each part that a prompt has. Strokes are "inside" and "outside"."""
+    curve, strokes = prompt.curve, prompt.scribbles
+    if getattr(curve, "dtype", None) == np.bool_:
+        curve = mask_outline(np.asarray(curve)) if np.any(curve) else None
+    parts = {"curve": curve, "landmarks": prompt.landmarks, "click": prompt.click}
+    if strokes is not None:
+        parts |= vars(strokes if isinstance(strokes, Strokes) else Strokes.from_array(strokes))
+    arrays = {name: np.array(part, ndmin=2) for name, part in parts.items() if part is not None}
+    return {name: points for name, points in arrays.items() if points.size}
+
+
 def prompts_from_labels(labels: ArrayLike) -> dict[int, Prompt]:
     """Turn another tool's 2D or 3D label image into one rough curve for each of its ids."""
     from scipy import ndimage

@@ -1,27 +1,31 @@
 """One image with its calibration, settings and objects."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from ..core import measure
-from ..core.planes import PLANE_WORDS, Plane, own_axes
+from ..core.planes import PLANE_WORDS, Plane, embedded, own_axes
+from ..core.prompts import Prompt, points_of
 from ..core.result import Segmentation
 from ..core.settings import DEFAULTS, Settings
 from ..core.source import Source
 from ..core.view import Channels, View
 from ..networks.model import Model
-from .entry import Entry, Key, Labelled, plane_of, rows_by
-from .labels import blank, give_way, split
+from .entry import Entry, Labelled, plane_of, rows_by, together
+from .labels import give_way, split
+from .store import Store, box_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _LEAST_ROOM = 0.25
 """With less of its area left, a new object only repeats one that is there."""
+_NEIGHBOURS = 500
+"""A new object is solved among at least so many of the nearest finished ones."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +41,9 @@ class Document:
     name: str
     settings: Settings = DEFAULTS
     """Those of the next object to be solved. Each object keeps its own."""
-    objects: tuple[Labelled, ...] = ()
-    """In the order in which they were accepted."""
+    objects: Store = field(default_factory=Store)
+    rejected: Store = field(default_factory=Store)
+    """The objects of Find all that the user deleted. Their labels mean nothing."""
     channels: tuple[str, ...] = ()
     """A name for each channel, or none. All are measured."""
     segment_on: tuple[int, ...] = ()
@@ -56,10 +61,6 @@ class Document:
     def calibration(self) -> tuple:
         """All that an object's row depends on but the object."""
         return self.spacing, self.unit, self.axes, self.channels, self.revision
-
-    @cached_property
-    def by_key(self) -> dict[Key, Labelled]:
-        return {one.key: one for one in self.objects}
 
     @property
     def searched(self) -> tuple[int, ...]:
@@ -95,59 +96,72 @@ class Document:
         several = self._searched.ndim > len(plane)
         return {"spacing": spacing, "channel_axis": -1 if several else None}
 
-    def finished(self, plane: Plane) -> list[Segmentation]:
-        """The outlines that a new object of this plane keeps off, in the order of their labels."""
-        here = (one for one in self.objects if one.plane == plane)
-        return [one.result for one in sorted(here, key=lambda one: one.id)]
+    def finished(self, plane: Plane, prompts: Sequence[Prompt] = ()) -> list[Segmentation]:
+        """The outlines that new objects keep off: in a crowd, those around one prompt."""
+        whole = box = box_of(plane, self.shape)
+        crowded = len(self.objects) > 2 * _NEIGHBOURS and len(prompts) == 1
+        parts = [*points_of(prompts[0]).values()] if crowded else []
+        if crowded and prompts[0].chosen:
+            parts.append(prompts[0].chosen.outline)
+        reach = 64
+        while True:
+            if parts:
+                points = embedded(plane, np.concatenate(parts)).astype(int)
+                ends = zip(whole, points.min(0) - reach, points.max(0) + reach, strict=True)
+                box = tuple(range(max(a, k.start), min(b, k.stop)) for k, a, b in ends)
+            near = [one.result for one in self.objects.near(box) if one.plane == plane]
+            if box == whole or len(near) >= _NEIGHBOURS:
+                return near
+            reach += reach // 2
 
-    def prepare(self, entries: Sequence[Entry]) -> list[Labelled]:
-        """Split and measure what `solving` found, for `accept`. Empty entries are left out."""
-        found = [entry for entry in entries if not entry.result.empty]
-        return self.measure([one for _, one in split(found, self.spacing)])
-
-    def accept(self, entries: Sequence[Labelled], labels: np.ndarray) -> "Document":
-        """Add objects to those in `labels`, or replace those with their key.
-
-        They give way to every label there, and the later to the earlier. One that finds too little
-        room is left out.
-        """
-        added, new = blank(self.shape, labels.dtype.type), []
-        for entry in entries:
-            one = give_way(give_way(entry, labels), added)
-            if one.piece.sum() >= max(_LEAST_ROOM * entry.piece.sum(), 1):
-                added[one.index][one.piece] = one.id
-                new.append(one)
-        return replace(self, objects=(*self.delete(one.key for one in new).objects, *new))
-
-    def accept_all(self, entries: Sequence[Entry]) -> "Document":
-        """Make these the objects, as if accepted in turn. Each keeps its row, even if empty."""
-        objects, labels = dict(split(entries, self.spacing)), blank(self.shape, np.int64)
-        for row, one in objects.items():
-            objects[row] = one = give_way(one, labels)
-            labels[one.index][one.piece] = one.id
-        return replace(self, objects=tuple(objects[row] for row in range(len(entries))))
-
-    def delete(self, keys: Iterable[Key]) -> "Document":
-        gone = set(keys)
-        return replace(self, objects=tuple(one for one in self.objects if one.key not in gone))
-
-    def edit(self, changes: Mapping[Labelled, Labelled]) -> "Document":
-        """Put each new object in the place of its old one, if that is still there."""
-        return replace(self, objects=tuple(changes.get(one, one) for one in self.objects))
-
-    def unmeasured(self) -> list[Labelled]:
-        """The objects that have no row under the present calibration."""
-        return [one for one in self.objects if one.calibration != self.calibration]
-
-    def measure(self, entries: Sequence[Labelled]) -> list[Labelled]:
-        """The entries, each with its row of `table`, in which a channel has one name."""
-        pairs = zip(entries, self._rows(entries).to_dict("records"), strict=True)
-        return [
-            replace(
-                one, row=row if one.partner else without_pairs(row), calibration=self.calibration
-            )
-            for one, row in pairs
+    def changed(self, removed: Iterable[Labelled] = (), added: Sequence[Labelled] = ()) -> Self:
+        """With other objects. Links to a label that is gone go too, as do covered rejections."""
+        objects = self.objects.changed(removed := list(removed), added)
+        orphans = [
+            replace(child, parent=None)
+            for label in {one.id for one in removed}
+            if (children := objects.children(label)) and not objects.frames(label)
+            for child in children
         ]
+        under = {k for one in added for k in self.rejected.near(one.box)} if self.rejected else ()
+        rejected = self.rejected.changed(filter(objects.covers, under))
+        return replace(self, objects=objects.changed(added=orphans), rejected=rejected)
+
+    def without(self, objects: Iterable[Labelled]) -> Self:
+        return self.changed(objects)
+
+    def accept(
+        self, entries: Sequence[Entry], keep_empty: bool = False, replacing: Sequence[Labelled] = ()
+    ) -> tuple[Self, list[Labelled]]:
+        """The document with solved entries as objects, and those objects in the entries' order.
+
+        An entry replaces the object with its key. It gives way to all others, and the later to the
+        earlier. One that is empty or finds too little room is left out, unless `keep_empty` asks
+        for a row for each.
+        """
+        entries = [entry for entry in entries if keep_empty or not entry.result.empty]
+        store, wholes = self.objects.changed(replacing), dict(split(entries, self.spacing))
+        placed: dict[int, Labelled] = {}
+        for rows in rows_by(together, entries).values():
+            for row in rows:
+                one = give_way(whole := wholes[row], store.labels_under(whole))
+                if keep_empty or one.piece.sum() >= max(_LEAST_ROOM * whole.piece.sum(), 1):
+                    placed[row] = one
+            store = store.changed(added=[placed[row] for row in rows if row in placed])
+        objects = [placed[row] for row in sorted(placed)]
+        return self.changed(replacing, objects), objects
+
+    def unmeasured(self, objects: Iterable[Labelled]) -> list[Labelled]:
+        """Those that have no `row` under the present calibration."""
+        calibration = self.calibration
+        return [one for one in objects if calibration not in one.rows]
+
+    def measure(self, objects: Iterable[Labelled]) -> None:
+        """Bring each object's `row` up to date. A channel has one name in it, unlike in `table`."""
+        if due := self.unmeasured(objects):
+            for one, row in zip(due, self._rows(due).to_dict("records"), strict=True):
+                one.rows.clear()
+                one.rows[self.calibration] = row if one.partner else without_pairs(row)
 
     def table(self, entries: Sequence[Entry]) -> "pd.DataFrame":
         """The measurements of each entry, in order, after columns that give its plane."""
@@ -165,6 +179,11 @@ class Document:
         names = (*PLANE_WORDS.values(), "axis_")
         places = [name for name in table.columns if name.startswith(names)]
         table = table.astype(dict.fromkeys(places, "Int64")).assign(unit=self.unit)
+        if any(one.parent for one in entries):
+            table["parent"] = pd.array([one.parent for one in entries], "Int64")
+        for name in dict.fromkeys(name for one in entries for name in one.attributes):
+            column = f"attribute_{name}" if name in table else name
+            table[column] = [one.attributes.get(name) for one in entries]
         last = ["unit", "confidence", "touches_border", "notes", "edited"]
         return table[places + [name for name in table.columns if name not in places + last] + last]
 

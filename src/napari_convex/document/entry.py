@@ -1,6 +1,7 @@
 """One object of a document."""
 
-from collections.abc import Callable, Hashable, Iterable
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -48,6 +49,12 @@ class Entry:
     """The other object of a nested pair. It has the same label in a second label image."""
     seen: float | None = None
     """The image's mean under the prompt's `chosen`, by which another image is known."""
+    checked: bool = False
+    """Whether a person has drawn, corrected or reviewed it."""
+    parent: int | None = None
+    """The label of the object that it divided from."""
+    attributes: Mapping[str, str | float] = field(default_factory=dict)
+    """Any further texts and numbers, such as a class. Each is a column of the table."""
 
     @property
     def painted(self) -> bool:
@@ -84,14 +91,23 @@ class Labelled(Entry):
     plane: Plane = ()
     piece: np.ndarray
     """The pixels of `result.window` that carry its label."""
-    row: dict[str, Any] = field(default_factory=dict)
-    """The measurements of the whole object, once they are taken."""
-    calibration: tuple = ()
-    """The `Document.calibration` under which `row` was measured."""
+    rows: dict[tuple, dict[str, Any]] = field(default_factory=dict, init=False, repr=False)
+    """A cache of its row of the table, under the `Document.calibration` that was last used."""
 
     @classmethod
     def of(cls, entry: Entry, piece: np.ndarray) -> "Labelled":
         return cls(**values_of(entry, plane=plane_of(entry)), piece=piece)
+
+    @property
+    def row(self) -> dict[str, Any]:
+        """The latest measurements of the whole object. Empty until `Document.measure` has run."""
+        return next(iter([*self.rows.values()]), {})
+
+    @cached_property
+    def box(self) -> tuple[range, ...]:
+        """The pixels of `index` along each axis of the label image."""
+        spans = (range(part.start, part.stop) for part in self.result.window)
+        return tuple(next(spans) if at is None else range(at, at + 1) for at in self.plane)
 
     @cached_property
     def overlaps(self) -> bool:
@@ -110,8 +126,11 @@ class Labelled(Entry):
 
     def flat(self, mask: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         """The pixels of a mask over `result.window` as flat indices of the label image."""
-        pixels = embedded(self.plane, np.argwhere(mask) + corner(self.result.window))
-        return np.ravel_multi_index(tuple(pixels.T), shape)
+        return np.ravel_multi_index(tuple(self.pixels(mask).T), shape)
+
+    def pixels(self, mask: np.ndarray) -> np.ndarray:
+        """The pixels of a mask over `result.window` as (n, ndim) indices of the label image."""
+        return embedded(self.plane, np.argwhere(mask) + corner(self.result.window))
 
     def meets(self, other: "Labelled") -> bool:
         """Whether two objects of one plane share a pixel."""
@@ -123,13 +142,9 @@ class Labelled(Entry):
         ours, theirs = (np.argwhere(k.piece) + corner(k.result.window) for k in (self, other))
         return self.plane == other.plane and np.array_equal(ours, theirs)
 
-    def left_in(self, labels: Any) -> np.ndarray:
-        """What is left of `piece` in a label image, which may have been painted or replaced."""
-        try:
-            region = np.asarray(labels[self.index])
-        except IndexError:
-            region = np.empty(0)
-        return self.piece & (region.shape == self.piece.shape and region == self.id)
+    def left_in(self, labels: np.ndarray) -> np.ndarray:
+        """The part of `piece` that carries its label in a label image."""
+        return self.piece & (labels[self.index] == self.id)
 
 
 def values_of(entry: Entry, **changes: Any) -> dict[str, Any]:
@@ -140,7 +155,20 @@ def reshaped(entry: Entry, result: Segmentation, **changes: Any) -> dict[str, An
     """The values of an entry that was changed by hand. It loses a partner that no longer nests."""
     partner = entry.partner if entry.partner and entry.partner.nests(result) else None
     changes |= {"result": result, "partner": partner, "group": None}
-    return values_of(entry, edited=True, found=False, **changes)
+    return values_of(entry, edited=True, found=False, checked=True, **changes)
+
+
+def checked_attributes(values: Any) -> dict[str, str | float]:
+    """The attributes as plain Python values. Refuses what saved work could not hold."""
+    plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in dict(values).items()}
+    for name, value in plain.items():
+        number = isinstance(value, int) or (isinstance(value, float) and math.isfinite(value))
+        if not (isinstance(name, str) and name and (number or isinstance(value, str))):
+            raise ValueError(
+                f"The attribute {name!r:.40} is {value!r:.40}. Give each attribute a name, and a "
+                "text or a finite number."
+            )
+    return plain
 
 
 def plane_of(entry: Entry) -> Plane:

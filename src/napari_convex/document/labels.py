@@ -35,10 +35,9 @@ def split(
             yield row, Labelled.of(entries[row], piece)
 
 
-def give_way(entry: Labelled, labels: np.ndarray) -> Labelled:
-    """The entry on pixels that are free. A convex one stays so, whatever it has to avoid."""
-    region = labels[entry.index]
-    taken = entry.piece & (region != 0) & (region != entry.id)
+def give_way(entry: Labelled, others: np.ndarray) -> Labelled:
+    """The entry on the pixels of its window where `others` is 0. A convex one stays convex."""
+    taken = entry.piece & (others != 0)
     if not taken.any():
         return entry
     free, window = entry.piece & ~taken, entry.result.window

@@ -1,8 +1,7 @@
 """Objects that were painted by hand: from a label image back to entries, and on to convex ones."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 
@@ -10,7 +9,8 @@ from ..core.planes import Plane, own_axes
 from ..core.result import Segmentation
 from ..geometry.polytope import Polytope
 from ..geometry.windows import corner, extent, window_for
-from .entry import Entry, Labelled, reshaped, rows_by
+from .entry import Entry, Key, Labelled, reshaped
+from .store import Store
 
 _BLUR, _CLEARANCE, _LEVELS = 0.8, 0.1, 64
 """The outline of painted pixels is smoothed, or its staircase would add 5 % to the perimeter. It
@@ -19,75 +19,60 @@ _NOTHING = np.empty(0, np.int64)
 
 
 def repainted(
-    objects: Sequence[Labelled],
-    labels: np.ndarray,
-    where: np.ndarray,
-    ids: Iterable[int],
-    axes: Sequence[int],
-    earlier: Iterable[Labelled] = (),
-) -> tuple[Labelled, ...]:
-    """The objects that `labels` shows, after a change of the `ids` at the flat indices `where`.
-
-    An object whose pixels are those of one of the `earlier` is that one again, which is all that an
-    undo needs. A new label gives one object on each plane that spans `axes`.
-    """
-    values = labels[np.unravel_index(where, labels.shape)]
-    order = np.argsort(values, kind="stable")
-    found, firsts = np.unique(values[order], return_index=True)
-    drawn = dict(zip(found.tolist(), np.split(where[order], firsts)[1:], strict=True))
-    changed = (set(ids) | drawn.keys()) - {0}
-    past: dict[int, list[Labelled]] = {}
-    for one in earlier:
-        past.setdefault(one.id, []).append(one)
-    rows, shown = rows_by(lambda one: one.id, objects), {}
-    for label in sorted(label for label in changed if label > 0):
-        present = [objects[row] for row in rows.get(label, ())]
-        left = (one.flat(one.left_in(labels), labels.shape) for one in present)
-        flat = np.unique(np.concatenate([drawn.get(label, _NOTHING), *left]))
-        pixels = np.column_stack(np.unravel_index(flat, labels.shape))
-        for one in _explain(label, pixels, labels.shape, present, past.get(label, []), axes):
-            shown[one.key] = one
-    paired = [one for one in objects if one.partner and one.id in changed and one.key not in shown]
-    for key, one in shown.items():  # an object that only got another label keeps its partner
-        if not one.row and (was := next(filter(one.coincides, paired), None)):
-            shown[key] = replace(one, partner=was.partner)
-    kept = [shown.pop(one.key, None) if one.id in changed else one for one in objects]
-    return (*filter(None, kept), *shown.values())
-
-
-def _explain(
-    label: int,
-    pixels: np.ndarray,
+    store: Store,
     shape: tuple[int, ...],
-    present: list[Labelled],
-    past: list[Labelled],
+    pixels: np.ndarray,
+    labels: np.ndarray,
     axes: Sequence[int],
-) -> Iterator[Labelled]:
-    """The objects that the (n, ndim) pixels of one label make."""
-    spans = dict.fromkeys(tuple(own_axes(one.plane)) for one in chain(present, past))
-    for span in spans if len(pixels) else ():
-        planes = _by_plane(pixels, span)
-        if len(known := _recognised(planes, chain(present, past))) == len(planes):
-            yield from known.values()
-            return
-    planes = _by_plane(pixels, own_axes(present[0].plane) if present else axes)
-    known, before = _recognised(planes, chain(present, past)), {one.plane: one for one in present}
-    for plane, points in planes.items():
-        if plane in known:
-            yield known[plane]
-            continue
-        old = before.get(plane)
-        own = tuple(shape[axis] for axis in own_axes(plane))
-        result = _outlined(points, own, old.result.confidence if old else 1.0)
-        along = present[0].followed_along if present else None
-        entry = old or Entry(label, result, plane=plane, followed_along=along)
-        yield Labelled(**reshaped(entry, result), piece=result.window_mask)
+) -> tuple[list[Labelled], list[Labelled]]:
+    """The objects that go, and those that come, when each of the (n, ndim) pixels gets its label.
+
+    Of a pixel that is listed twice, the last label counts. A new label gives one object on each
+    plane that spans `axes`.
+    """
+    if not len(pixels):
+        return [], []
+    where, last = np.unique(np.ravel_multi_index(tuple(pixels.T), shape)[::-1], return_index=True)
+    pixels, labels = pixels[::-1][last], np.maximum(labels[::-1][last], 0)
+    held: dict[Key, np.ndarray] = {}
+    unclaimed = labels > 0
+    for one in store.near(tuple(map(range, pixels.min(0), pixels.max(0) + 1))):
+        own = one.flat(one.piece, shape)
+        rows = np.searchsorted(where, own).clip(max=len(where) - 1)
+        touched = where[rows] == own
+        unclaimed[rows[touched & (labels[rows] == one.id)]] = False
+        if (lost := touched & (labels[rows] != one.id)).any():
+            held[one.key] = one.pixels(one.piece)[~lost][:, own_axes(one.plane)]
+    pixels, labels = pixels[unclaimed], labels[unclaimed]
+    order = np.argsort(labels, kind="stable")
+    found, firsts = np.unique(labels[order], return_index=True)
+    for label, rows in zip(found.tolist(), np.split(order, firsts)[1:], strict=True):
+        span = next((own_axes(one.plane) for one in store.frames(label)), axes)
+        for plane, points in _by_plane(pixels[rows], span).items():
+            if (label, plane) not in held and (old := store.get((label, plane))):
+                held[label, plane] = old.pixels(old.piece)[:, span]
+            held[label, plane] = np.concatenate([held.get((label, plane), points[:0]), points])
+    gone = [*filter(None, map(store.get, held))]
+    new = [_painted(store, key, points, shape) for key, points in held.items() if len(points)]
+    erased = [one for one in gone if one.partner and not len(held[one.key])]
+    for row, one in enumerate(new):  # an object that only got another label keeps its partner
+        if was := next(filter(one.coincides, erased), None):
+            new[row] = replace(one, partner=was.partner)
+    return gone, new
+
+
+def _painted(store: Store, key: Key, points: np.ndarray, shape: tuple[int, ...]) -> Labelled:
+    """The object with this key, once it holds exactly these points of its plane."""
+    (label, plane), old = key, store.get(key)
+    own = tuple(shape[axis] for axis in own_axes(plane))
+    result = _outlined(points, own, old.result.confidence if old else 1.0)
+    kin = next(iter(store.frames(label)), Entry(label, result))
+    new = Entry(label, result, plane=plane, followed_along=kin.followed_along, parent=kin.parent)
+    return Labelled(**reshaped(old or new, result), piece=result.window_mask)
 
 
 def _by_plane(pixels: np.ndarray, axes: Sequence[int]) -> dict[Plane, np.ndarray]:
     """Pixels in row order, in the coordinates of each plane that spans `axes`."""
-    if not len(pixels):
-        return {}
     places = pixels.copy()
     places[:, list(axes)] = 0
     keys = np.ravel_multi_index(tuple(places.T), places.max(0) + 1)
@@ -97,19 +82,6 @@ def _by_plane(pixels: np.ndarray, axes: Sequence[int]) -> dict[Plane, np.ndarray
         tuple(None if k in axes else int(at) for k, at in enumerate(part[0])): part[:, list(axes)]
         for part in parts
     }
-
-
-def _recognised(
-    planes: dict[Plane, np.ndarray], candidates: Iterable[Labelled]
-) -> dict[Plane, Labelled]:
-    """For each plane, the first candidate that has exactly its pixels."""
-    known: dict[Plane, Labelled] = {}
-    for one in candidates:
-        if one.plane in planes and one.plane not in known:
-            held = np.argwhere(one.piece) + corner(one.result.window)
-            if np.array_equal(held, planes[one.plane]):
-                known[one.plane] = one
-    return known
 
 
 def _outlined(points: np.ndarray, shape: tuple[int, ...], confidence: float) -> Segmentation:

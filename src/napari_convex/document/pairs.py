@@ -14,15 +14,18 @@ from ..core.settings import Settings
 from ..geometry.polytope import Polytope
 from ..geometry.windows import corner
 from . import solving
-from .document import Document, without_pairs
+from .document import Document
 from .entry import Entry, Labelled, Partner, plane_of, values_of
 from .labels import blank, split
+from .store import Store
 
+WORDS = {"around": "outer", "within": "inner"}
+"""What messages call the partner on each side."""
 _FEW = 50
 """With more changes, looking for their neighbours gains nothing."""
 
 
-def asking(entry: Entry, side: str, settings: Settings, segment_on: Sequence[int]) -> Entry:
+def requested(entry: Entry, side: str, settings: Settings, segment_on: Sequence[int]) -> Entry:
     """The entry with a partner that is empty until `solve` finds it, together with its like."""
     nothing = Segmentation(shape=entry.result.shape, model="")
     partner = Partner(1, nothing, Prompt(), settings, group=0, side=side, segment_on=(*segment_on,))
@@ -33,7 +36,7 @@ def like(entries: Sequence[Entry], old: Sequence[Entry]) -> list[Entry]:
     """New objects in the place of `old` ones ask for a partner, if one of those had one."""
     if (had := next((one.partner for one in old if one.partner), None)) is None:
         return list(entries)
-    return [asking(entry, had.side, had.settings, had.segment_on) for entry in entries]
+    return [requested(entry, had.side, had.settings, had.segment_on) for entry in entries]
 
 
 def handed_on(entries: Sequence[Entry], old: Sequence[Entry]) -> list[Entry]:
@@ -50,10 +53,6 @@ def with_partner(entry: Entry, solved: Entry, segment_on: Sequence[int]) -> Entr
     return replace(entry, partner=Partner(**values, side=side, segment_on=(*segment_on,)))
 
 
-def unpaired(one: Labelled) -> Labelled:
-    return replace(one, partner=None, row=without_pairs(one.row))
-
-
 def tuned_for(document: Document, settings: Settings, segment_on: tuple[int, ...]) -> Document:
     """The document in which partners are solved. A trained model knows only the first objects.
 
@@ -62,7 +61,7 @@ def tuned_for(document: Document, settings: Settings, segment_on: tuple[int, ...
     """
     fits = max(segment_on, default=0) < document.pixels.shape[-1]  # else it is another image
     return replace(
-        document, settings=settings, segment_on=segment_on * fits, model=None, objects=()
+        document, settings=settings, segment_on=segment_on * fits, model=None, objects=Store()
     )
 
 
@@ -92,20 +91,14 @@ def solve(
             label: solving.prompt_here(tuned, plane, it, **{side: result[row].result})
             for label, (row, it) in due.items()
         }
-        found = yield from _counted(solving.many(tuned, plane, prompts, stop, workers), done, total)
+        found = yield from solving.counted(
+            solving.many(tuned, plane, prompts, stop, workers), done, total
+        )
         for one in found:
             row = due[one.id][0]
             result[row] = with_partner(result[row], one, channels)
         yield (done := done + len(due)), total
     return result
-
-
-def _counted(run: solving.Run, before: int, total: int) -> solving.Run:
-    while True:
-        try:
-            yield before + next(run)[0], total
-        except StopIteration as end:
-            return end.value
 
 
 def partners_of(entries: Sequence[Entry]) -> list[Partner]:

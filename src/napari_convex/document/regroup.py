@@ -1,11 +1,10 @@
 """Merge objects, or split one. Each new object is solved from a prompt that it keeps.
 
-So saved work solves again to the same objects, and each can be picked and corrected like any other.
+So saved work solves again to the same objects, and each can be corrected like any other.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import count
 
 import numpy as np
 
@@ -34,7 +33,7 @@ def merge(document: Document, parts: Sequence[Labelled]) -> list[Entry]:
     bodies = [hull_of(part.result) for part in parts]
     hull = Polytope.hull(np.concatenate([body.vertices for body in bodies]))
     prompt = Prompt(hull.vertices, scribbles=_cores(bodies, first))
-    rest = document.delete(part.key for part in parts)
+    rest = document.without(parts)
     return _paired(document, _solved(rest, first, {first.id: prompt}), parts)
 
 
@@ -54,15 +53,13 @@ def split_along(document: Document, whole: Labelled, line: np.ndarray, label: in
     corners = halves[0].vertices - start
     chord = corners[np.abs(corners @ normal) < 1e-6] @ along
     landmarks = start + np.outer(chord.min() + np.ptp(chord) * np.array(_ALONG_CUT), along)
-    solved, rest = [], document.delete([whole.key])
+    solved, rest = [], document.without([whole])
     for number, half in zip((whole.id, label), halves, strict=True):
         # Landmarks on the cut alone would tell of an object with no width.
         farthest = half.vertices[np.abs((half.vertices - start) @ normal).argmax()]
         prompt = Prompt(half.vertices, np.vstack([landmarks, farthest]), _cores([half], whole))
         solved += _solved(rest, whole, {number: prompt})
-        rest = replace(
-            rest, objects=(*rest.objects, Labelled.of(solved[-1], solved[-1].result.window_mask))
-        )
+        rest = rest.changed(added=[Labelled.of(solved[-1], solved[-1].result.window_mask)])
     return _paired(document, solved, [whole])
 
 
@@ -75,10 +72,8 @@ def split_between(
     if np.abs(first - second).max() < 2:
         raise ValueError("The two clicks are on one spot. Click in the middle of each part.")
     prompts = {whole.id: Prompt(click=first), label: Prompt(click=second)}
-    solved = _solved(document.delete([whole.key]), whole, prompts)
-    taken = {one.group for one in document.objects if one.plane == whole.plane}
-    group = next(number for number in count(whole.id) if number not in taken)
-    return _paired(document, [replace(entry, group=group) for entry in solved], [whole])
+    solved = _solved(document.without([whole]), whole, prompts)
+    return _paired(document, [replace(entry, group=label) for entry in solved], [whole])
 
 
 def _paired(document: Document, entries: list[Entry], old: Sequence[Labelled]) -> list[Entry]:

@@ -25,6 +25,7 @@ from ..geometry.windows import corner
 from ..networks.model import Model
 from .document import Document
 from .entry import Entry, Key, Labelled, plane_of, rows_by, together
+from .store import Store
 
 Run = Generator[tuple[int, int], None, list[Entry]]
 """Yields how many are done, and of how many."""
@@ -49,7 +50,7 @@ def one(
     """Yield the outline as it moves, if it is watched, or is slow and someone may `stop` it."""
     settings, pixels = document.settings, document.view(plane)
     options = {**vars(prompt), "settings": settings, "examples": examples}
-    options |= {"neighbours": document.finished(plane), **_options(document, plane)}
+    options |= {"neighbours": document.finished(plane, [prompt]), **_options(document, plane)}
     if not watch and (stop is NEVER or (settings.force == "adaptive" and settings.convex)):
         result = segment(pixels, **options)
     else:
@@ -150,6 +151,15 @@ def follow(
     ]
 
 
+def counted(run: Run, before: int, total: int) -> Run:
+    """A run whose progress counts as part of a longer one."""
+    while True:
+        try:
+            yield before + next(run)[0], total
+        except StopIteration as end:
+            return end.value
+
+
 def again(document: Document, entries: Sequence[Entry]) -> Run:
     """Repeat the runs that made the entries, each with its own settings, and its model or none.
 
@@ -206,7 +216,7 @@ def _among(
         tries.append(others)
     for finished in tries:
         objects = (now.get((e.id, plane), e) for e in finished)
-        among = tuple(Labelled.of(e, _UNDRAWN) for e in objects)
+        among = Store().changed(added=[Labelled.of(e, _UNDRAWN) for e in objects])
         found = yield from many(replace(document, objects=among), plane, prompts)
         results = {e.id: e.result for e in found}
         if all(_same(e.result, results[e.id]) for e in run if e.prompt):
@@ -221,13 +231,13 @@ def _same(a: Segmentation, b: Segmentation) -> bool:
 def prompt_here(document: Document, plane: Plane, entry: Entry, **link: Any) -> Prompt:
     """An entry's prompt and the `link` to a partner, less an outline chosen on other pixels."""
     prompt = replace(entry.prompt or Prompt(), **link)
-    now = None if entry.seen is None else glance(document, plane, prompt)
+    now = None if entry.seen is None else mean_under_chosen(document, plane, prompt)
     same = now is None or np.isclose(now, entry.seen or 0, rtol=1e-9, atol=0)
     return prompt if same else released(prompt)
 
 
-def glance(document: Document, plane: Plane, prompt: Prompt | None) -> float | None:
-    """The value of `Entry.seen`."""
+def mean_under_chosen(document: Document, plane: Plane, prompt: Prompt | None) -> float | None:
+    """The value of `Entry.seen`: the image's mean in the window of the chosen outline."""
     if prompt is None or prompt.chosen is None:
         return None
     pixels = np.asarray(document.view(plane)[prompt.chosen.window], float)
@@ -270,7 +280,7 @@ def _entry(
     **details: Any,
 ) -> Entry:
     details["model"] = document.model and document.model.hash
-    details["seen"] = glance(document, plane, prompt)
+    details["seen"] = mean_under_chosen(document, plane, prompt)
     return Entry(label, result, prompt, document.settings, plane, **details)
 
 

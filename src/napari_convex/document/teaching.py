@@ -9,7 +9,7 @@ import numpy as np
 from ..api.training import Training, evenly, training
 from ..core.planes import Plane, own_axes, plane_name
 from .document import Document, in_order
-from .work import work_of
+from .views import LabelImage
 
 
 class Taught(NamedTuple):
@@ -30,7 +30,7 @@ def taught_by(document: Document, labels: Any = None, finished: Any = None) -> l
 
     `labels` are by default those of the document's objects. Both have the document's shape.
     """
-    labels = work_of(document).labels() if labels is None else labels
+    labels = LabelImage(document.objects, document.shape) if labels is None else labels
     for name, given in (("labels have", labels), ("finished region has", finished)):
         if given is not None and tuple(given.shape) != document.shape:
             raise ValueError(

@@ -10,8 +10,8 @@ from ..core.runs import complete
 from ..core.settings import DEFAULTS
 from ..core.view import View
 from ..geometry.ellipsoids import sphere
+from .commands import outline_each
 from .document import Document
-from .solving import many
 
 
 def warm_up(dtype: Any, colour: bool, stop: Event) -> None:
@@ -23,6 +23,6 @@ def warm_up(dtype: Any, colour: bool, stop: Event) -> None:
     pixels, ring = np.stack([disc] * 3, axis=-1) if colour else disc, 48 + 12 * sphere(2)
     for prompt in (Prompt(click=(48, 48)), Prompt(curve=ring), Prompt(landmarks=ring[::16])):
         document = Document(View.of(pixels), (1.0, 1.0), "pixel", "YX", "disc", DEFAULTS)
-        document.prepare(complete(many(document, (None, None), {1: prompt})))
+        document.measure(complete(outline_each(document, (None, None), {1: prompt})).objects)
         if stop.is_set():
             return

@@ -1,6 +1,6 @@
 """A document without its pixels, which is what is saved and exported."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -15,9 +15,11 @@ from ..core.view import View
 from ..networks.model import Model
 from . import pairs, solving
 from .document import Document
-from .entry import Entry, Labelled, Partner, plane_of, together, values_of
+from .editor import State
+from .entry import Entry, Labelled, Partner, plane_of, values_of
 from .labels import blank, cuts, expanded, runs, split
 from .painted import repainted, with_erasures
+from .store import Store
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,6 +50,8 @@ class Work:
     """Whether all that was painted is among the entries, so that `edits` holds only cuts."""
     _rejected: Sequence[Entry] = field(default=(), repr=False)
     """The objects of Find all that the user deleted. They have no pixels, and may share ids."""
+    _digests: Sequence[str] = field(default=(), repr=False)
+    """The `digests` of the pixels that it was done on, if they are known."""
 
     def __post_init__(self) -> None:
         ndim = len(self.shape)
@@ -147,12 +151,15 @@ class Work:
         document = replace(document_for(self, image, channel_axis), model=model)
         solved = solving.complete(solving.again(document, self.entries))
         solved = solving.complete(pairs.solve(document, pairs.handed_on(solved, self.entries)))
-        return replace(accepted(document, solved), _rejected=self._rejected)
+        work = work_of(document, document.accept(solved, keep_empty=True)[1])
+        return replace(work, _rejected=self._rejected)
 
     def _check(self, entry: Entry) -> None:
         plane, along = plane_of(entry), entry.followed_along
         if not 0 < entry.id < 2**63:
             raise ValueError(f"An object has the id {entry.id}. Number the objects from 1.")
+        if entry.parent is not None and not (0 < entry.parent < 2**63 and entry.parent != entry.id):
+            raise ValueError(f"Object {entry.id} has the parent {entry.parent}. Give another id.")
         if (
             len(plane) != len(self.shape)
             or tuple(self.shape[axis] for axis in own_axes(plane)) != tuple(entry.result.shape)
@@ -179,57 +186,59 @@ def has_pairs(work: Work) -> bool:
     return any(entry.partner for entry in work.entries)
 
 
-def work_of(document: Document, rejected: Sequence[Entry] = ()) -> Work:
-    """Work whose `labels()` give each object the pixels that it has in the document."""
-    edits = cuts(document.objects, document.shape, document.spacing)
-    work = _work(document, document.objects)
-    return replace(work, edits=edits, _settled=True, _rejected=_plain(rejected))
+def work_of(document: Document, objects: Sequence[Labelled] | None = None) -> Work:
+    """Work whose `labels()` give each object its pixels. `objects` sets the order of its rows."""
+    objects = list(document.objects if objects is None else objects)
+    calibration = document.spacing, document.unit, document.axes
+    work = Work(document.shape, (), *calibration, document.name, channels=document.channels)
+    return with_objects(replace(work, segment_on=document.segment_on), objects, document.rejected)
 
 
-def rejected_of(work: Work, labels: np.ndarray) -> list[Labelled]:
-    """The work's deleted objects, with the pixels that they leave free in its `labels()`."""
-    wholes = (Labelled.of(entry, entry.result.window_mask) for entry in work._rejected)
-    return [replace(one, piece=one.piece & (labels[one.index] == 0)) for one in wholes]
+def with_objects(work: Work, objects: Sequence[Labelled], rejected: Iterable[Entry]) -> Work:
+    edits, entries = cuts(objects, work.shape, work.spacing or ()), _plain(objects)
+    return replace(work, entries=entries, edits=edits, _settled=True, _rejected=_plain(rejected))
 
 
-def objects_of(work: Work, labels: np.ndarray) -> tuple[Labelled, ...]:
+def state_of(work: Work) -> State:
+    """The objects of saved work that hold a pixel, and its rejected ones, for an `Editor`."""
+    labels = work.labels()
+    objects = [one for one in objects_of(work, labels) if one.piece.any()]
+    store = Store().changed(added=objects)
+    for one in (one for one in objects if store.get(one.key) is not one):  # a script's repeated id
+        pixels = one.pixels(one.piece)
+        paint = pixels, np.full(len(pixels), one.id), own_axes(one.plane)
+        store = store.changed(*repainted(store, work.shape, *paint))
+    rejected = [Labelled.of(entry, entry.result.window_mask) for entry in work._rejected]
+    if len({one.key for one in rejected}) < len(rejected):  # as version 2 allows
+        rejected = [replace(one, id=label) for label, one in enumerate(rejected, 1)]
+    return State(store, Store().changed(added=rejected))
+
+
+def objects_of(work: Work, labels: np.ndarray) -> list[Labelled]:
     """The work's objects with their pixels in its `labels()`, those painted by hand included."""
     wholes = (Labelled.of(entry, entry.result.window_mask) for entry in work.entries)
-    objects = tuple(replace(one, piece=one.left_in(labels)) for one in wholes)
+    objects = [replace(one, piece=one.left_in(labels)) for one in wholes]
     if work._settled or not len(work.edits):
         return objects
     restored = list(with_erasures(objects, labels))
-    ids = [one.id for one, was in zip(restored, objects, strict=True) if one is not was]
+    where = [expanded(work.edits), *(one.flat(one.piece, work.shape) for one in restored)]
+    pixels = np.unravel_index(np.concatenate(where), work.shape)
     solid = any(plane_of(entry).count(None) == 3 for entry in work.entries)
-    axes = range(len(work.shape))[-3 if solid else -2 :]
-    return repainted(restored, labels, expanded(work.edits), ids, axes)
+    paint = np.column_stack(pixels), labels[pixels], range(len(work.shape))[-3 if solid else -2 :]
+    gone, added = repainted(Store().changed(added=restored), work.shape, *paint)
+    new, old = {one.key: one for one in sorted(added, key=lambda one: one.id)}, set(gone)
+    kept = [new.pop(one.key, None) if one in old else one for one in restored]
+    return [*filter(None, kept), *new.values()]
 
 
 def settled(work: Work) -> Work:
     """Work with the same labels, in which all that was painted by hand is among the entries."""
     if work._settled or not len(work.edits):
         return work
-    objects = objects_of(work, work.labels())
-    edits = cuts(objects, work.shape, work.spacing or ())
-    return replace(work, entries=_plain(objects), edits=edits, _settled=True)
+    return with_objects(work, objects_of(work, work.labels()), work._rejected)
 
 
-def accepted(document: Document, entries: Sequence[Entry]) -> Work:
-    """The work once the document has accepted all that `solving` found, in turn."""
-    planes = set(map(plane_of, entries))
-    crossing = len({tuple(own_axes(plane)) for plane in planes}) > 1
-    if crossing or len(set(map(together, entries))) > len(planes):
-        return work_of(document.accept_all(entries))
-    return _work(document, entries)  # one run a plane: none gives way, so no pixel need be drawn
-
-
-def _work(document: Document, entries: Sequence[Entry]) -> Work:
-    calibration = document.spacing, document.unit, document.axes
-    work = Work(document.shape, _plain(entries), *calibration, document.name)
-    return replace(work, channels=document.channels, segment_on=document.segment_on)
-
-
-def _plain(entries: Sequence[Entry]) -> list[Entry]:
+def _plain(entries: Iterable[Entry]) -> list[Entry]:
     return [
         Entry(**values_of(one, plane=None if set(plane_of(one)) == {None} else one.plane))
         for one in entries

@@ -119,17 +119,17 @@ def atomic(path: PathLike) -> Iterator[BinaryIO]:
             partial.unlink()
 
 
-def read_bytes(path: Path, limit: int) -> bytes:
+def read_bytes(path: Path, limit: float) -> bytes:
     """The whole of a prompt file or of saved work."""
     limits.check(path.stat().st_size, limit, "bytes")
     with path.open("rb") as file:
-        data = file.read(path.stat().st_size or limit)
+        data = file.read(path.stat().st_size or int(min(limit, limits.PROMPT_BYTES)))
     if not data:
         raise ValueError("The file is empty. Save it again.")
     return data
 
 
-def read_text(path: Path, limit: int) -> str:
+def read_text(path: Path, limit: float) -> str:
     """Decode UTF-8, UTF-16 or UTF-32, or else a Western code page: all share digits and signs."""
     data = read_bytes(path, limit)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
@@ -161,7 +161,7 @@ def parse_json(text: str) -> Any:
         ) from None
 
 
-def coordinates(value: Any, what: str, limit: int) -> np.ndarray:
+def coordinates(value: Any, what: str, limit: float) -> np.ndarray:
     """An (n, k) array of finite numbers, from nested lists that a file held."""
     if not isinstance(value, list):
         raise ValueError(f"The {what} is not a list of points. Export the file again.")

@@ -4,18 +4,14 @@ PIXELS = 1 << 30
 """Values read at once. A larger image must be a Zarr or a TIFF, which are read by window."""
 PROMPT_BYTES = 1 << 28
 """The size of a prompt file, unpacked."""
-WORK_BYTES = 1 << 30
-"""The size of saved work."""
 NESTING = 64
 """The depth of brackets in a JSON file."""
 OBJECTS = 1_000_000
-"""Objects in one file."""
+"""Objects in a prompt file."""
 ROWS = 2_000_000
 """Lines of a table."""
 VERTICES = 1_000_000
 """Points of one shape."""
-STROKE_PIXELS = 20_000_000
-"""Scribbled pixels of one saved object."""
 AXES = 8
 """Axes of an image."""
 
@@ -24,7 +20,7 @@ CUT_SHORT = "It is cut short: it holds fewer pixels than it declares. Copy or ex
 
 
 def check(
-    count: float, limit: int, what: str, remedy: str = "Split it into smaller files."
+    count: float, limit: float, what: str, remedy: str = "Split it into smaller files."
 ) -> None:
     if count > limit:
         raise ValueError(f"It holds {count:,} {what}, and the limit is {limit:,}. {remedy}")

@@ -41,3 +41,21 @@ def spelled_out(unit: str) -> str:
     """A unit of length as OME-Zarr names it. Empty for any other."""
     metres, names = _LENGTHS.get(unit_name(unit), (math.nan, ""))
     return "" if math.isnan(metres) else names.split()[0]
+
+
+def parse_pixel_size(text: str, ndim: int, unit: str) -> tuple[list[float], str]:
+    """Read what was typed, such as "0,5 um" or "2 x 0.5 x 0.5". With no unit, `unit` stays."""
+    numbers, named = re.fullmatch(r"(.*?)([^\W\d_]*)", text.strip(), re.DOTALL).groups()  # type: ignore[union-attr]
+    parts = re.split(r"[\s;x×]+", re.sub(r",\s", " ", numbers).strip())
+    try:
+        sizes = [float(part.replace(",", ".")) for part in parts]
+    except ValueError:
+        sizes = [0.0]
+    if len(sizes) > ndim or not all(0 < size < math.inf for size in sizes):
+        raise ValueError(
+            f"The pixel size is '{text}'. Give one positive number, or one for each axis with "
+            "spaces between them, and then the unit, as in 0.5 µm."
+        )
+    if not (spelled_out(named or unit) or (named and unit_name(named) in ("pixel", unit))):
+        raise ValueError(f"'{text}' names no unit of length. End it in one, as in 0.5 µm.")
+    return sizes * 2 if len(sizes) == 1 else sizes, unit_name(named or unit)

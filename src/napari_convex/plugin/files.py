@@ -1,6 +1,7 @@
 """Export, save and reopen, on top of `napari_convex.io`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from threading import Event
@@ -9,23 +10,28 @@ import numpy as np
 from napari.layers import Labels
 
 from .. import io
+from ..core.words import count
+from ..document.digests import differ, digests
 from ..document.document import Document
-from ..document.work import objects_of, rejected_of, work_of
+from ..document.editor import Editor, State
+from ..document.work import work_of
 from ..io.disk import PathLike, atomic
 from ..io.exports.formats import EXPORTS
 from ..io.exports.label_files import write_tiff_labels
 from ..io.exports.meshes import write_mesh, write_placed_mesh
 from ..io.images.nifti import write_nifti
 from ..io.images.scenes import require_same_scene
+from ..io.work_file import save_document
 from ..io.world import World
-from . import channels
-from .calibration import TYPED, calibrate, origin_of, units_for
-from .layers import made_for, place_on
-from .placement import full_data, grid_shape, like, pixel_size, unit_of
-from .readers import SAVED_WORK, work_layer
-from .runner import Job, Task
+from .jobs.runner import Job, Task
+from .layers import channels
+from .layers.calibration import TYPED, calibrate, origin_of
+from .layers.objects import ObjectsView
+from .layers.placement import grid_shape, like, pixel_size, unit_of
+from .layers.roles import made_for, place_on
+from .layers.worlds import world_of_layer
+from .readers import FILE, SAVED_WORK, work_layer
 from .workspace import Workspace
-from .worlds import world_of_layer
 
 
 def _write_labels(path: PathLike, work: io.Work) -> None:
@@ -57,7 +63,7 @@ def export(space: Workspace, path: str | Path) -> None:
     elif suffix in _FORMATS and _FORMATS[suffix][1] is write_mesh:
         _write(space, path, lambda _: write_placed_mesh(path, work_of(document), world))
     elif suffix == ".csv":
-        _write(space, path, lambda _: io.write_csv(path, document.table(document.objects)))
+        _write(space, path, lambda _: io.write_csv(path, document.table([*document.objects])))
     elif suffix in _FORMATS:
         _write(space, path, lambda _: _FORMATS[suffix][1](path, work_of(document)))
     else:
@@ -82,45 +88,61 @@ def _export_labels(space: Workspace, document: Document, path: Path, write: Call
 
 def save(space: Workspace, path: str | Path) -> None:
     """Save the objects, and those of Find all that were deleted. Either is enough."""
-    rejected = mirror.rejected() if (mirror := space.mirror) else []
-    document = space.document() if rejected else _finished(space)
-    saved = partial(space.saved.emit, space.layers["objects"])
-    _write(space, path, lambda _: io.save_work(path, work_of(document, rejected)), saved)
+    document = space.document() if space.document().rejected else _finished(space)
+    saved = partial(setattr, space.open_view().editor, "saved", State.of(document))
+    _write(space, path, lambda _: save_document(path, document), saved)
 
 
 def reopen(space: Workspace, path: str | Path) -> None:
     space.require_idle()
-    work, image = io.load_work(path), space.image
-    if work.shape != grid_shape(image):
+    show_work(space, io.load_work(path), Path(path).stem)
+
+
+def show_work(space: Workspace, work: io.Work, name: str) -> None:
+    """Put saved work on the image, in a layer of its own."""
+    _show_stack(space, work)
+    if work.shape != grid_shape(image := space.image):
         raise ValueError(
             f"The work was done on '{work.image}', of shape {work.shape}, but '{image.name}' has "
             f"{grid_shape(image)}. Open that image first."
         )
     require_same_scene(work.image, space.document().name)
-    data, keywords, _ = work_layer(work, Path(path).stem)
+    data, keywords, _ = work_layer(work, name)
     space.viewer.add_layer(made_for(Labels(data, **keywords | like(image)), image))
+    take_up_saved_work(space)
 
 
 def take_up_saved_work(space: Workspace) -> None:
-    """Turn a layer that was opened from saved work into finished objects, once."""
-    layer, image = space.layers["objects"], space.image
-    if layer is None or (work := layer.metadata.get(SAVED_WORK)) is None:
+    """Turn a layer that was opened from saved work into objects, once its image is chosen."""
+    waiting = [layer for layer in space.viewer.layers if SAVED_WORK in layer.metadata]
+    if not waiting or space.layers["image"] is None or space.runner.writing:
         return
-    if work.shape != grid_shape(image):
-        raise ValueError(f"'{layer.name}' was saved from another image. Choose '{work.image}'.")
-    shown = channels.document_on(image, space.viewer.layers, space.settings)
-    require_same_scene(work.image, shown.name)
+    work, state = (layer := waiting[-1]).metadata[SAVED_WORK]
+    _show_stack(space, work)
+    if work.shape != grid_shape(image := space.image):
+        return
+    require_same_scene(work.image, space.document().name)
     del layer.metadata[SAVED_WORK]
     _describe_as_saved(space, work)
-    place_on(layer, image)
-    entries = [one for one in objects_of(work, full_data(layer)) if one.piece.any()]
-    mirror = space.open_mirror()
-    mirror.load(entries)
-    mirror.reject(rejected_of(work, full_data(layer)))
-    space.chosen.emit("objects")
-    if entries:
-        space.configure(entries[-1].settings, space.volume)
-    space.say(f"Reopened {len(entries)} objects. Point at one and press K to correct it.")
+    place_on(made_for(layer, image), image)
+    editor = Editor(replace(space.document(), **state._asdict()))
+    ObjectsView(layer, editor)
+    space.layers["objects"] = layer
+    space.announce("objects")
+    if work.entries:
+        space.configure(**vars(work.entries[-1].settings))
+    if work._digests and differ(work._digests, digests(editor.document)):
+        space.say("This work was done on other pixels. Check that its outlines still fit.", "note")
+    else:
+        space.say(f"Reopened {count(len(state.objects), 'object')}.")
+
+
+def _show_stack(space: Workspace, work: io.Work) -> None:
+    """Work may have been done on a file's channels as a stack, which is then opened as such."""
+    file = space.image.metadata.get(FILE, {})
+    if grid_shape(space.image) != work.shape == file.get("stored"):
+        stored = io.read_image(file["path"], scene=file["scene"]).stored
+        space.viewer.add_image(np.asarray(stored.data), name=work.image, rgb=False)
 
 
 def _describe_as_saved(space: Workspace, work: io.Work) -> None:
@@ -129,8 +151,7 @@ def _describe_as_saved(space: Workspace, work: io.Work) -> None:
     same = work.unit == unit_of(image) and np.allclose(spacing, pixel_size(image), atol=0)
     calibrated = work.unit != "pixel" or set(spacing) != {1}
     if calibrated and not same and origin_of(image) != TYPED:
-        units = units_for(work.axes, work.unit)
-        calibrate(space.viewer, image, spacing, units, "from the saved work")
+        calibrate(space.viewer, image, spacing, work.unit, "from the saved work")
     by_name = {k.name: k for k in (*channels.candidates_for(image, layers), image)}
     if (
         len(space.channels) == 1
@@ -146,13 +167,12 @@ def _describe_as_saved(space: Workspace, work: io.Work) -> None:
                 layer.name = name  # it still had the name that the reader gave it
     if max(work.segment_on, default=0) < len(shown):
         channels.search_in([shown[k] for k in work.segment_on] or shown, shown)
-    space.moved.emit()
 
 
 def _finished(space: Workspace) -> Document:
     space.require_idle()
     if not (document := space.document()).objects:
-        raise ValueError("There is no finished object yet. Accept one first.")
+        raise ValueError("There is no object yet. Find or outline some first.")
     return document
 
 

@@ -14,26 +14,27 @@ from napari.utils.notifications import show_warning
 
 from .. import io
 from ..core.planes import PLANE_WORDS
+from ..document.work import state_of
 from ..io.disk import reading
 from ..io.images.image import world_of
 from ..io.images.image_files import scenes_of
 from ..io.outlines.marks import Mark
 from ..io.prompts.positions import coordinates_of, sizes_of
 from ..io.prompts.prompt_files import holds_work, read_marks
-from .calibration import ORIGIN, axes_in, file_origin, units_for
-from .channels import CHANNEL, members_of
-from .layers import pyramid, style
-from .placement import axes_of, grid_shape, like
-from .worlds import WORLD, as_labels_on, world_of_layer
+from .layers.calibration import ORIGIN, axes_in, file_origin, units_for
+from .layers.channels import CHANNEL, members_of
+from .layers.placement import UNIT, axes_of, grid_shape, like
+from .layers.roles import label_data, style
+from .layers.worlds import WORLD, as_labels_on, world_of_layer
 
 LayerData = tuple[Any, dict[str, Any], str]
 Reader = Callable[[str], list[LayerData]]
 
 _CHUNK_SIDE = 2048  # a screen of pixels is then a few reads
 FILE = "napari_convex_file"
-"""The metadata key for an image's file: its path, scenes, the one shown, and its axes' sizes."""
+"""The metadata key for an image's file: its path, scenes, the one shown, sizes and shape."""
 SAVED_WORK = "napari_convex_work"
-"""The metadata key under which a layer carries saved work until the widget takes it up."""
+"""The metadata key for saved work and its objects, until the widget takes the layer up."""
 
 
 def image_reader(path: str | list[str]) -> Reader | None:
@@ -54,7 +55,7 @@ def dropped_layers(path: str) -> list[LayerData]:
     layers = image_layers(path)
     if (count := len(layers[0][1]["metadata"][FILE]["scenes"])) > 1:
         show_warning(
-            f"This is the first of {count} scenes. The widget's Scene menu has the others."
+            f"This is the first of {count} scenes. The widget's image menu has the others."
         )
     return layers
 
@@ -79,7 +80,9 @@ def image_layers(path: str, scene: int | None = None, **options: Any) -> list[La
     data = _for_napari(image.data)
     origin: dict[str, Any] = {ORIGIN: (file_origin(image), image.spacing, image.unit)}
     origin[WORLD] = world_of(image), image.shape
+    origin[UNIT] = image.unit
     origin[FILE] = {"path": path, "scenes": scenes, "scene": scene or 0, "sizes": sizes_of(image)}
+    origin[FILE]["stored"] = tuple(image.stored.data.shape)
     if image.channel_axis is None or image.rgb:
         return [(data, keywords | {"metadata": origin}, "image")]
     colours, token = ["blue", "green", "magenta", "red", "cyan", "yellow"], uuid4().hex
@@ -119,12 +122,11 @@ def outline_layers(path: str) -> list[LayerData]:
 
 
 def work_layer(work: io.Work, name: str) -> LayerData:
-    data = pyramid(work.labels())
-    if not isinstance(data, list):
-        data = data.astype(np.promote_types(data.dtype, np.uint32), copy=False)
+    state = state_of(work)
+    data = label_data(state.objects, work.shape)
     keywords = style("objects", work.shape)
     keywords |= {"name": name, "multiscale": isinstance(data, list)}
-    keywords["metadata"][SAVED_WORK] = work
+    keywords["metadata"][SAVED_WORK] = work, state
     image = _top_image()
     if image is not None and grid_shape(image) == work.shape:
         return data, keywords | like(image), "labels"

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..io.samples import SAMPLES, Sample
-from .drawing import curve_shape
-from .layers import style
+from .layers.drawing import curve_shape
+from .layers.roles import style
 from .readers import LayerData
 
 

@@ -8,13 +8,14 @@ from napari.layers import Image, Labels, Layer, Points, Shapes
 
 from ..core.prompts import Prompt, Strokes
 from ..core.settings import DEFAULTS, Settings
-from ..document import solving
-from . import models
-from .drawn import read_drawn
-from .layers import KINDS, new_layer
-from .mirror import Mirror
-from .placement import LayerPlane, full_data
-from .results import features_of
+from ..document import commands, methods
+from ..document.editor import Editor
+from ..document.views import Table
+from .layers.derived import features_of
+from .layers.drawn import read_drawn
+from .layers.objects import ObjectsView
+from .layers.placement import LayerPlane, document_of, full_data
+from .layers.roles import KINDS, new_layer, show_outlines
 
 
 def segment_layers(
@@ -42,9 +43,9 @@ def segment_layers(
 
 
 def segment_as(
-    model: str | None, image: Image, given: Mapping[str, Layer | None], settings: Settings
+    method: str | None, image: Image, given: Mapping[str, Layer | None], settings: Settings
 ) -> Labels:
-    """`segment_layers`, which refuses prompts that would run another model than the named one."""
+    """`segment_layers`, which refuses prompts that would run another method than the named one."""
     layers = {role: layer for role, layer in given.items() if layer is not None}
     for role, layer in {"image": image, **layers}.items():
         if not isinstance(layer, kind := KINDS.get(role, Image)):
@@ -54,8 +55,8 @@ def segment_as(
             )
     plane = _plane_of(image, list(layers.values()))
     drawn = read_drawn(plane, layers)
-    if model is not None:
-        models.require(model, drawn.prompt if drawn else None)
+    if method is not None:
+        methods.require(method, drawn.prompt if drawn else None)
     if drawn is None:
         raise ValueError(
             "There is no prompt. Draw a curve, place landmarks, or scribble on the object with "
@@ -67,11 +68,13 @@ def segment_as(
             "which the landmarks or scribbles belong to. Keep one shape, or pass the shapes alone."
         )
     prompts = [*(Prompt(curve=mark.points) for mark in drawn.spare), drawn.prompt]
-    mirror = Mirror.of(labels := new_layer("objects", image), image)
-    document = replace(mirror.document, settings=settings)
-    solved = solving.complete(solving.many(document, plane.at, dict(enumerate(prompts, start=1))))
-    labels.features = features_of(mirror.write(document.prepare(solved)))
-    labels.metadata["notes"] = [note for entry in solved for note in entry.result.notes]
+    show_outlines(labels := new_layer("objects", image), False)
+    editor = ObjectsView(labels, Editor(document_of(image, settings))).editor
+    asked = dict(enumerate(prompts, start=1))
+    made = editor.run(commands.outline_each(editor.document, plane.at, asked, keep_empty=True))
+    editor.run(commands.delete(editor.document, [k for k in made.objects if not k.piece.any()]))
+    labels.features = features_of(Table().updated(editor.document).rows)
+    labels.metadata["notes"] = [note for one in made.objects for note in one.result.notes]
     return labels
 
 

@@ -1,25 +1,32 @@
-"""What the widget's parts share: the chosen layers and settings, the runner and the status line."""
+"""What the widget's parts share: the chosen layers and settings, the selection, and the jobs."""
 
 import logging
-from collections.abc import Callable, Generator
+from collections import deque
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from threading import Event
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from napari.layers import Image, Labels, Layer
 from psygnal import Signal
 
-from ..core.planes import Plane
-from ..core.settings import Settings
+from ..core.settings import Settings, unused
+from ..document import methods
 from ..document.document import Document
+from ..document.editor import Change, Editor
+from ..document.entry import Key, Labelled
 from ..networks.model import Model
-from . import channels
-from .calibration import slice_again, take_from_file
-from .covering import reveal
-from .drawn import Drawn, Spent, read_drawn, role_for
-from .held import Held
-from .layers import (
+from .jobs.lane import Lane
+from .jobs.runner import Later, Runner, Task
+from .layers import channels
+from .layers.calibration import slice_again, take_from_file
+from .layers.covering import reveal
+from .layers.drawn import UsedMarks
+from .layers.objects import ObjectsView, require_writable, view_of
+from .layers.placement import PLACEMENT, LayerPlane, aligned, grid_shape
+from .layers.roles import (
     KINDS,
     add_quietly,
     belongs_to,
@@ -31,10 +38,7 @@ from .layers import (
     place_on,
     role_of,
 )
-from .mirror import Mirror
-from .placement import LayerPlane, aligned
-from .readers import SAVED_WORK
-from .runner import Job, Later, Runner, Task
+from .readers import SAVED_WORK, image_layers
 
 
 def listen(stack: ExitStack, emitter: Any, callback: Any) -> None:
@@ -45,53 +49,54 @@ def listen(stack: ExitStack, emitter: Any, callback: Any) -> None:
 
 class Workspace:
     chosen = Signal(str)
-    """The layer for this role changed."""
-    listed = Signal()
-    """The viewer's layers, or their names, changed."""
-    moved = Signal()
-    """The image's scale, units, position, pixels or channels changed."""
-    drew = Signal()
-    """The user drew on the selected layer, which may not be a prompt yet."""
-    edited = Signal()
-    """The objects in the result layer changed."""
-    options_changed = Signal()
+    """The layer for this role is another."""
+    changed = Signal()
+    """Something that the widget shows may have changed."""
     said = Signal(str, str)
     """A message, and whether it is a "hint", a "note" or an "error"."""
-    progressed = Signal(int, int)
-    saved = Signal(object)
-    """The user saved the work in this result layer."""
 
     def __init__(self, viewer: Any) -> None:
         self.viewer = viewer
-        self.layers: dict[str, Layer | None] = dict.fromkeys(
-            ["image", *KINDS, "seeds", "finished", "objects"]
-        )
+        self.layers: dict[str, Any] = dict.fromkeys(["image", *KINDS, "finished", "objects"])
         """The layer in use for each role. Layers, not names, so that renaming is harmless."""
-        self.settings = Settings()
+        self.settings, self.method, self.volume = Settings(), Settings.force, False
         self.model: Model | None = None
-        """The trained model in use. None stands for the built-in network."""
-        self.volume = False
-        self.runner = Runner()
+        """The trained model in use. None stands for the built-in one."""
+        self.diameter: float | None = None
+        self.used = UsedMarks()
+        self.runner, self.lanes = Runner(), list[Lane]()
         self.runner.called.connect(self.attempt)
         self.runner.failed.connect(self.report)
-        self.spent = Spent()
-        self.held: dict[Plane, Held] = {}
-        self._selected = ExitStack()
-        self._left: list[Layer] = []
-        """Layers that were only there for an image that is gone."""
-        self._reslice = self._reveal = False
-        self._later = Later(self.runner, lambda: self.attempt(self._tidy))
+        self.runner.changed.connect(self.touch)
+        self._selection: list[Key] = []
+        self._waiting: deque[Callable[[], Any]] = deque()
+        self._chores: deque[Callable[[], Any]] = deque()
+        self._watched = ExitStack()
+        self._later = Later(self.runner, self._catch_up)
+        self.changed.connect(self._later.start)
 
     def attach(self, links: ExitStack) -> None:
         """Follow the viewer until `links` is closed."""
-        viewer = self.viewer
-        listen(links, viewer.dims.events.units, self._on_units)
-        listen(links, viewer.dims.events.order, self._aim_brush)
-        listen(links, viewer.layers.events.renamed, self._on_renamed)
-        listen(links, viewer.layers.events.removing, self._on_removing)
-        listen(links, viewer.layers.selection.events.active, self._on_selected)
-        links.callback(self._selected.close)
-        self._on_selected()
+        layers, dims = self.viewer.layers, self.viewer.dims
+        for emitter, callback in (
+            (layers.events.inserted, self._on_inserted),
+            (layers.events.removing, self._on_removing),
+            (layers.events.removed, self._on_removed),
+            (layers.events.renamed, self.touch),
+            (dims.events.units, self._on_units),
+            (dims.events.order, self._aim_brush),
+        ):
+            listen(links, emitter, callback)
+        for end in (self._watched.close, self._later.stop, self.runner.abandon):
+            links.callback(end)
+        self._choose_image(self._top_image())
+
+    def touch(self, _event: Any = None) -> None:
+        self.changed.emit()
+
+    @property
+    def idle(self) -> bool:
+        return not (self.runner.task or self._waiting or self._later.pending)
 
     @property
     def image(self) -> Image:
@@ -100,118 +105,165 @@ class Workspace:
         return image
 
     @property
-    def mirror(self) -> Mirror | None:
-        """That of the result layer, once anything has been written to it."""
-        return Mirror.find(self.layers["objects"])
-
-    @property
     def channels(self) -> list[Image]:
         return channels.channels_of(self.image, self.viewer.layers)
 
-    def empty_document(self) -> Document:
-        """The image's channels and calibration, and the chosen settings and trained model."""
-        document = channels.document_on(self.image, self.viewer.layers, self.settings)
-        return replace(document, model=self.model)
+    @property
+    def view(self) -> ObjectsView | None:
+        """That of the result layer, once there is one."""
+        return view_of(self.layers["objects"])
 
     def document(self) -> Document:
-        """The work as shown now, with what was painted by hand."""
-        document = self.empty_document()
-        if (mirror := self.mirror) is None:
-            return document
-        mirror.lay_on(document)
-        return replace(document, objects=tuple(mirror.entries()))
+        """The image as it is shown now, with its objects and the chosen settings."""
+        ignored = {name: getattr(Settings, name) for name in unused(self.settings)}
+        settings = replace(self.settings, **ignored)  # they wait for the force that reads them
+        document = channels.document_on(self.image, self.viewer.layers, settings)
+        document = replace(document, model=self.model)
+        fitting = self.view and self.view.editor.document.shape == document.shape
+        return self.view.editor.describe(document) if self.view and fitting else document
 
-    def drawn(self, plane: LayerPlane | None = None) -> Drawn | None:
-        """The prompt in the chosen layers, less what has been used up, and with what is held."""
-        plane = plane or self.plane()
-        drawn, held = read_drawn(plane, self.layers, self.spent), self.held.get(plane.at)
-        return drawn if held is None else held.added_to(drawn, plane, self.empty_document())
+    @property
+    def selection(self) -> list[Labelled]:
+        objects = self.view.editor.document.objects if self.view else None
+        return [*filter(None, map(objects.get, self._selection))] if objects else []
 
-    def hold(self, plane: LayerPlane, held: Held) -> None:
-        """Add outlines to the prompt that is drawn now."""
-        drawn = read_drawn(plane, self.layers, self.spent)
-        self.held[plane.at] = held.bound(drawn, self.empty_document())
+    def select(self, objects: Iterable[Labelled]) -> None:
+        self._selection = [one.key for one in objects]
+        if self._selection and self.view and self._selection[-1][0] < 2**31:
+            self.view.layer.selected_label = self._selection[-1][0]
+        self.touch()
 
-    def offered(self) -> tuple[str, Layer] | None:
-        """The selected layer and its role, if it is the user's own and has a prompt here."""
-        layer = self.viewer.layers.selection.active
-        if layer is None or role_of(layer) or layer in self.layers.values():
-            return None
-        role = role_for(self.plane(), layer, self.spent)
-        return None if role is None or Mirror.find(layer) else (role, layer)
+    def open(self, path: str | Path, scene: int | None = None, **options: Any) -> list[Image]:
+        """Add an image file with the pixel size and axes that the command line reads from it."""
+        layers = image_layers(str(path), scene, **options)
+        return [self.viewer.add_image(data, **keywords) for data, keywords, _ in layers]
 
     def choose(self, role: str, layer: Layer | None) -> None:
         if layer is self.layers[role]:
             return
-        if role == "image":
+        if role == "image" and layer is not None and self._is_channel(layer):
+            self.layers[role] = layer  # it was asked for by name, so segment that channel
+            channels.search_in([layer], self.channels)
+        elif role == "image":
             self._choose_image(layer)
-        elif role == "objects" and layer is not None and not self._may_write_to(layer):
-            self.listed.emit()
             return
+        elif role == "objects" and layer is not None and SAVED_WORK not in layer.metadata:
+            self._write_to(layer)
         self.layers[role] = layer
         if role in KINDS and layer is not None:
-            self.spent.forget(layer)
-        self._aim_brush()
+            self.used.forget(layer)
+        self.announce(role)
+
+    def announce(self, role: str) -> None:
+        if role in ("image", "objects"):
+            self._selection = []
+            self._watch()
         self.chosen.emit(role)
+        self.touch()
+
+    def _is_channel(self, layer: Image) -> bool:
+        return self.layers["image"] is not None and layer in self.channels
 
     def _choose_image(self, image: Image | None) -> None:
-        before, self.layers["image"] = self.layers["image"], image
-        if image is not None and before in self.channels:  # asked for by name, so segment that
-            channels.search_in([image], self.channels)
-            return
+        self.layers["image"] = image
         self.runner.abandon()
+        self._waiting.clear()
         if image is not None:
-            take_from_file(self.viewer, image)
-            self.place_owned()
-            self._reveal = True
-            self._later.start()
+            if take_from_file(self.viewer, image):
+                self._chores.append(partial(self._split_channels, image))
+            self._place_owned()
+            self._chores.append(self._reveal)
         self.layers |= {role: self.own(role) for role in self.layers if role != "image"}
-        self.layers["objects"] = self.layers["objects"] or next(
-            (k for k in self.viewer.layers if Mirror.find(k) and self._is_for_image(k)), None
-        )
+        self.layers["objects"] = self.layers["objects"] or next(iter(self._results()), None)
+        self.announce("image")
 
-    def _may_write_to(self, layer: Labels) -> bool:
+    def _split_channels(self, image: Image) -> None:
+        """napari opens a file's channels as a stack. Work that was begun on that stack keeps it."""
+        if image is self.layers["image"] and not self.owned():
+            self.open(image.source.path)
+            self.viewer.layers.remove(image)
+
+    def _reveal(self) -> None:
+        if self.layers["image"] is not None:
+            reveal(self.viewer.layers, self.image)
+
+    def _write_to(self, layer: Labels) -> None:
         """Objects belong to one image, or another's pixel size and pixels would measure them."""
-        image, owner = self.layers["image"], known_owner(layer)
-        if image is None or SAVED_WORK in layer.metadata:
-            return True
-        try:
-            if owner and owner in self.viewer.layers and not self._is_for_image(layer):
-                raise ValueError(
-                    f"'{layer.name}' holds the objects of '{owner.name}'. Choose that image, or a "
-                    "new layer for the result."
-                )
-            Mirror.of(layer, image).lay_on(self.empty_document())
-        except ValueError as error:
-            self.report(error)
-            return Mirror.find(layer) is None and owner is None  # writing will say it again
-        made_for(layer, image)
-        return True
+        if (owner := known_owner(layer)) in self.viewer.layers and not self._is_for_image(layer):
+            raise ValueError(
+                f"'{layer.name}' holds the objects of '{owner and owner.name}'. Choose that image, "
+                "or a new layer for the result."
+            )
+        require_writable(layer, grid_shape(self.image), self.image)
+        made_for(layer, self.image)
+        if view_of(layer) is None:
+            empty = channels.document_on(self.image, self.viewer.layers, self.settings)
+            ObjectsView(layer, Editor(empty)).read()
 
     def _is_for_image(self, layer: Layer) -> bool:
         image = self.layers["image"]
         members = [] if image is None else channels.members_of(image, self.viewer.layers)
         return known_owner(layer) in members
 
-    def place_owned(self) -> None:
+    def _results(self) -> list[Layer]:
+        return [k for k in self.viewer.layers if view_of(k) and self._is_for_image(k)]
+
+    def _watch(self) -> None:
+        """Listen to the image and the objects that are chosen now."""
+        self._watched.close()
+        if (image := self.layers["image"]) is None:
+            return
+        for name in PLACEMENT:
+            listen(self._watched, getattr(image.events, name), self._on_placement)
+        for layer in channels.members_of(image, self.viewer.layers):
+            listen(self._watched, layer.events.data, self.touch)
+        if view := self.view:
+            view.editor.listeners.append(self._on_edited)
+            self._watched.callback(view.editor.listeners.remove, self._on_edited)
+            view.on_painted = self._tell
+            self._aim_brush()
+
+    def _on_edited(self) -> None:
+        self._selection = [one.key for one in self.selection]  # a label may be used again
+        self.touch()
+
+    def _on_placement(self, event: Any) -> None:
+        if event.type in ("scale", "units"):
+            for layer in channels.members_of(image := self.image, self.viewer.layers):
+                if layer is not image and layer.ndim == image.ndim:
+                    setattr(layer, event.type, getattr(image, event.type))
+        self._place_owned()
+        self.touch()
+
+    def _place_owned(self) -> None:
         """Put the layers that belong to the image where it lies."""
-        results = [k for k in self.viewer.layers if Mirror.find(k) and self._is_for_image(k)]
-        for layer in dict.fromkeys(self.owned() + results):
+        for layer in dict.fromkeys(self.owned() + self._results()):
             if layer.units != self.image.units or not aligned(layer, self.image):
                 place_on(layer, self.image)
 
-    def on_inserted(self, event: Any) -> None:
+    def _on_inserted(self, event: Any) -> None:
         """A new image is the one to work on, and one of our layers is taken up at once."""
         layer, role = event.value, role_of(event.value)
-        if isinstance(layer, Image) and self.layers["image"] and layer in self.channels:
-            self.moved.emit()
+        if isinstance(layer, Image) and self._is_channel(layer):
+            self._watch()
         elif isinstance(layer, Image) and not self.runner.writing:
-            self.choose("image", layer)
+            self._choose_image(layer)
         elif role in self.layers and layer in self.owned():
-            self.choose(role, layer)
-        self.listed.emit()
+            self.attempt(self.choose, role, layer)
+        self.touch()
 
-    def on_removed(self, event: Any) -> None:
+    def _on_removing(self, event: Any) -> None:
+        """An image's layers pass to its other channels, or go with it. Its objects stay."""
+        layers = self.viewer.layers
+        if isinstance(image := layers[event.index], Image):
+            heirs = [k for k in channels.members_of(image, layers) if k is not image]
+            for layer in (k for k in layers if belongs_to(k, layers) is image):
+                if heirs:
+                    made_for(layer, heirs[0])
+                elif role_of(layer) not in (None, "objects"):
+                    self._chores.append(lambda k=layer: k in layers and layers.remove(k))  # type: ignore[misc]
+
+    def _on_removed(self, event: Any) -> None:
         for role in [role for role, layer in self.layers.items() if layer is event.value]:
             if role == "objects":
                 self.runner.abandon()
@@ -219,77 +271,44 @@ class Workspace:
                 self.choose(role, None)
             elif others := channels.members_of(event.value, self.viewer.layers):
                 self.layers["image"] = others[0]
-                self.chosen.emit("image")
+                self.announce("image")
             else:
-                self.layers["image"] = None
-                self._choose_image(self.top_image())
-                self._aim_brush()
-                self.chosen.emit("image")
-        if isinstance(event.value, Image):
-            self.moved.emit()
-        self.listed.emit()
-
-    def _on_removing(self, event: Any) -> None:
-        """An image's layers pass to its other channels, or go with it. Its objects stay."""
-        layers = self.viewer.layers
-        if isinstance(image := layers[event.index], Image):
-            heirs = [k for k in channels.members_of(image, layers) if k is not image]
-            for layer in layers:
-                if belongs_to(layer, layers) is not image:
-                    continue
-                if heirs:
-                    made_for(layer, heirs[0])
-                elif role_of(layer) not in (None, "objects"):
-                    self._left.append(layer)
-            self._later.start()
-
-    def _tidy(self) -> None:
-        """Change the list of layers only once napari has finished with it."""
-        left, self._left = self._left, []
-        for layer in left:
-            if layer in self.viewer.layers:
-                self.viewer.layers.remove(layer)
-        if self._reveal and self.layers["image"] is not None:
-            reveal(self.viewer.layers, self.image)
-        if self._reslice:
-            slice_again(self.viewer)
-        self._reveal = self._reslice = False
+                self._choose_image(self._top_image())
+        self.touch()
 
     def _on_units(self, _event: Any) -> None:
-        self._reslice = True
-        self._later.start()
+        self._chores.append(partial(slice_again, self.viewer))
+        self.touch()
 
-    def _on_renamed(self, _event: Any) -> None:
-        self.moved.emit()  # a channel's name is in the table
-
-    def _on_selected(self, _event: Any = None) -> None:
-        self._selected.close()
-        layer = self.viewer.layers.selection.active
-        if layer is not None and not role_of(layer) and not isinstance(layer, Image):
-            emitter = layer.events.paint if isinstance(layer, Labels) else layer.events.data
-            listen(self._selected, emitter, self._on_drawing)
-
-    def _on_drawing(self, event: Any) -> None:
-        if event.source not in self.layers.values():
-            self.drew.emit()
+    def _catch_up(self) -> None:
+        """Change the list of layers only once napari has finished with it. Then run what waits."""
+        while self._chores:
+            self.attempt(self._chores.popleft())
+        while self._waiting and not self.runner.writing:
+            self.attempt(self._waiting.popleft())
 
     def _aim_brush(self, _event: Any = None) -> None:
         """A label that is painted anew is an object on the slice or volume that is worked on."""
-        if (mirror := self.mirror) is not None and self.layers["image"] is not None:
+        if (view := self.view) is not None:
             with suppress(ValueError):
-                mirror.aim(self.plane().axes)
+                view.axes = self.plane().axes
 
-    def top_image(self) -> Image | None:
+    def _top_image(self) -> Image | None:
         """The active image, or else the topmost that is visible, or else the topmost."""
         layers = self.viewer.layers
         images = [layer for layer in layers if isinstance(layer, Image)]
         images.sort(key=lambda layer: (layer is layers.selection.active, layer.visible))
         return images[-1] if images else None
 
-    def configure(self, settings: Settings, volume: bool) -> None:
-        self.settings, self.volume = settings, volume
+    def configure(self, volume: bool | None = None, method: str = "", **settings: Any) -> None:
+        """Change some of the settings. A method sets the force, and another force the method."""
+        settings |= {"force": methods.force_of(method)} if method else {}
+        self.settings = replace(self.settings, **settings)
+        fitting = methods.force_of(self.method) == self.settings.force
+        self.method = method or (self.method if fitting else self.settings.force)
+        self.volume = self.volume if volume is None else volume
         self._aim_brush()
-        self.options_changed.emit()
+        self.touch()
 
     def plane(self) -> LayerPlane:
         return LayerPlane.shown(self.viewer, self.image, self.volume and self.image.ndim > 2)
@@ -306,27 +325,27 @@ class Workspace:
         members, ours = channels.members_of(image, layers), filter(role_of, layers)
         return [k for k in ours if owner_of(k, layers) in members and fits(k, image)]
 
-    def ensure(self, role: str) -> Layer:
+    def ensure(self, role: str) -> Any:
         """The layer in use for this role; if there is none, one of ours."""
         layer = self.layers.get(role)
         if layer is None and role != "objects":
             layer = self.own(role)
         if layer is None:
-            layer = add_quietly(self.viewer, new_layer(role, self.image))
+            layer = new_layer(role, self.image)
+            if role == "objects":
+                ObjectsView(layer, Editor(self.document()))
+            add_quietly(self.viewer, layer)
         if role in self.layers:
             self.choose(role, layer)
         return layer
 
-    def open_mirror(self) -> Mirror:
-        """The mirror to write to, on a new layer if none is chosen."""
-        known = self.mirror
-        mirror = Mirror.of(self.ensure("objects"), self.image)
-        mirror.lay_on(self.empty_document())
-        if mirror is not known:
-            made_for(mirror.layer, self.image)
-            self._aim_brush()
-            self.chosen.emit("objects")
-        return mirror
+    def open_view(self) -> ObjectsView:
+        """The view to write to, on a new layer if none is chosen."""
+        if (view := view_of(layer := self.ensure("objects"))) is None:
+            self._write_to(layer)
+            self.announce("objects")
+        require_writable(layer, grid_shape(self.image), self.image)
+        return view or self.open_view()
 
     def show_on_top(self, layer: Layer) -> None:
         """Make a layer visible, also where the image was put over it."""
@@ -336,32 +355,52 @@ class Workspace:
         if not layer.visible:
             layer.visible = True
 
+    def lane(self, title: str) -> Lane:
+        """A thread for long jobs. With a title, the status line shows them and can cancel them."""
+        self.lanes.append(lane := Lane(title))
+        lane.changed.connect(self.touch)
+        return lane
+
     def run(self, task: Task) -> None:
         self.require_idle()
         self.runner.start(task)
 
-    def solve(
+    def in_turn(self, request: Callable[[], Any]) -> None:
+        """Make a request once the earlier ones are done, so that quick clicks are not lost."""
+        self._waiting.append(request)
+        self._later.start()
+
+    def do(self, command: Callable[..., Change], *arguments: Any) -> None:
+        """Run a quick command on the document."""
+        self.require_idle()
+        self.commit(command(self.document(), *arguments))
+
+    def start(
         self,
         title: str,
-        document: Document,
-        run: Job,
-        done: Callable,
-        show: Callable | None = None,
-        keeps: bool = True,
-    ) -> Task:
-        """Start a run of `solving`. `done` gets its entries, and those that can be accepted.
+        command: Callable[..., Any],
+        then: Callable[[Change], Any] = lambda change: None,
+        keeps: bool = False,
+    ) -> None:
+        """Run a command, which takes the document and `stop`, in the background. See `Task`."""
+        document = self.document()
 
-        `show` gets the run's news in place of the progress bar. `keeps` is as for `Task`.
-        """
+        def done(change: Change) -> None:
+            self.commit(change)
+            then(change)
 
-        def job(stop: Event) -> Generator[Any, None, tuple]:
-            solved = yield from run(stop)
-            return solved, document.prepare(solved)
+        job = lambda stop: command(document, stop=stop)  # noqa: E731
+        self.run(Task(title, job, done, writes=True, keeps=keeps))
 
-        tell = show or (lambda news: self.progressed.emit(*news))
-        task = Task(title, job, lambda pair: done(*pair), tell, writes=True, keeps=keeps)
-        self.run(task)
-        return task
+    def commit(self, change: Change) -> None:
+        if change.after is not change.before:
+            (view := self.open_view()).commit(change)
+            self.show_on_top(view.layer)
+        self._tell(change)
+
+    def _tell(self, change: Change) -> None:
+        if change.message:
+            self.say(change.message, "note" if change.warns else "hint")
 
     def require_idle(self) -> None:
         if self.runner.writing:

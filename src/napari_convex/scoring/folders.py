@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..batch.learning import about
-from ..batch.messages import count, listed
 from ..batch.options import Options
 from ..batch.pairing import NESTED, Pairing, find_images, result_names
 from ..batch.segmenting import document_on
+from ..core.words import count, listed
 from ..io.images.image import Image
 from ..io.images.image_files import read_image
 from ..io.prompts.coordinate_tables import TableOptions

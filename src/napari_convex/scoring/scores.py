@@ -10,9 +10,10 @@ import pandas as pd
 
 from ..api.find import find_objects
 from ..batch.learning import about
-from ..batch.messages import Report, count, explain, listed
+from ..batch.messages import Report, explain
 from ..batch.options import Options
 from ..core.settings import Settings
+from ..core.words import count, listed
 from ..networks.model import Model, check_model
 from .attempts import Attempts
 from .folders import DataSet, Files, Sample, read

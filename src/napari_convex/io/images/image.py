@@ -1,6 +1,7 @@
 """An image with named axes and a pixel size, whatever format it came from."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from importlib import import_module
@@ -186,9 +187,14 @@ def _calibration(
     own = unit_name(stored.unit)
     if not sizes.keys() >= {"Y", "X"}:
         sizes, own = {"Y": 1.0, "X": 1.0}, "pixel"
+    notes = []
+    if not re.fullmatch(r"[^\W\d_]+(?:[. ]+[^\W\d_]+)*\.?", own):  # such as 10um
+        if unit is None and spacing is None:
+            notes += [f"Its unit, {own!r:.40}, names no length, so sizes are in pixels."]
+            sizes = {letter: size / sizes["X"] for letter, size in sizes.items()}
+        own = "pixel"
     new = own if unit is None else unit_name(unit)
     ratio = unit_ratio(own, new)
-    notes = []
     if own == "pixel" and (sizes["Y"], sizes["X"]) != (1, 1) and spacing is None:
         ratio = math.nan if new == "pixel" else 1.0
         if unit is None and sizes["X"] != 1:

@@ -50,7 +50,8 @@ def _read(path: Path, index: int, indexed: bool) -> Stored:
         if series.kind == "shaped" and "Q" in axes and set(axes) <= set("QYX"):
             axes = "Q" * len(axes)  # an array saved as it was: its last axis may hold channels
         sizes, unit = _calibration(file, series.keyframe, index)
-        names, world = _channel_names(file, index), _imagej_world(header, sizes, unit)
+        names = _channel_names(file, index) or _imagej_names(header, axes, series.shape)
+        world = _imagej_world(header, sizes, unit)
         return Stored(data, axes, sizes, unit, notes, names, world=world)
 
 
@@ -84,6 +85,17 @@ def _channel_names(file: tifffile.TiffFile, index: int) -> tuple[str, ...]:
     pixels = _ome_pixels(file, index) if file.is_ome else None
     channels = [] if pixels is None else pixels.findall("{*}Channel")
     return tuple(channel.get("Name", "").strip() for channel in channels)
+
+
+def _imagej_names(header: dict[str, Any], axes: str, shape: tuple[int, ...]) -> tuple[str, ...]:
+    """ImageJ labels each plane. The labels name the channels if every slice repeats them."""
+    labels, count = header.get("Labels"), shape[axes.index("C")] if "C" in axes else 0
+    if not (count and isinstance(labels, list)):
+        return ()
+    names = [str(label).partition("\n")[0].strip() for label in labels]
+    return (
+        tuple(names[:count]) if all(names[k % count] == one for k, one in enumerate(names)) else ()
+    )
 
 
 def _check_pages(file: tifffile.TiffFile, heard: list[str]) -> None:

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...core.prompts import Prompt, Strokes, mask_outline
+from ...core.prompts import Prompt, Strokes
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,20 +28,8 @@ class Mark:
     """The axis of each coordinate, N being a stack's. Empty for the image's own, as in napari."""
 
 
-def points_of(prompt: Prompt) -> dict[str, np.ndarray]:
-    """The (n, ndim) points of each part that a prompt has. Strokes are "inside" and "outside"."""
-    curve, strokes = prompt.curve, prompt.scribbles
-    if getattr(curve, "dtype", None) == np.bool_:
-        curve = mask_outline(np.asarray(curve)) if np.any(curve) else None
-    parts = {"curve": curve, "landmarks": prompt.landmarks, "click": prompt.click}
-    if strokes is not None:
-        parts |= vars(strokes if isinstance(strokes, Strokes) else Strokes.from_array(strokes))
-    arrays = {name: np.array(part, ndmin=2) for name, part in parts.items() if part is not None}
-    return {name: points for name, points in arrays.items() if points.size}
-
-
 def prompt_of(points: Mapping[str, np.ndarray]) -> Prompt:
-    """The reverse of `points_of`."""
+    """The reverse of `core.prompts.points_of`."""
     inside, outside = points.get("inside", ()), points.get("outside", ())
     strokes = Strokes(inside, outside) if len(inside) + len(outside) else None
     click = points["click"][0] if "click" in points else None

@@ -23,7 +23,7 @@ _LARGEST_LABELS = 1 << 27
 def refuse_too_many(role: str, path: Path, all_planes: bool) -> None:
     """For files other than images. Unless `all_planes` are used, points are not counted."""
     with reading(path, "a prompt file"):
-        large = path.is_file() and limits.OBJECTS < path.stat().st_size <= limits.WORK_BYTES
+        large = path.is_file() and limits.OBJECTS < path.stat().st_size <= 4 * limits.PROMPT_BYTES
         if large and not is_image(path):
             _check(_drawn(path, rows=all_planes and role == "clicks"))
 
@@ -42,8 +42,8 @@ def _drawn(path: Path, rows: bool) -> int:
     if start.startswith(b"PK"):
         entries, hidden = _occurrences(path, b"PK\1\2", b"__MACOSX/")
         return entries - hidden // 2
-    if b'"napari-convex work"' in start:
-        return _occurrences(path, b'"confidence"')[0]
+    if b'"napari-convex work"' in start:  # whatever we can write, we can open
+        return 0
     if start.startswith(b"{") or path.suffix.lower() in (".json", ".geojson"):
         shapes, nuclei = _occurrences(path, b'"coordinates"', b'"nucleusGeometry"')
         return shapes - nuclei

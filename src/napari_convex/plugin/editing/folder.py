@@ -1,0 +1,327 @@
+"""A folder in the viewer: one image at a time, saved as it is edited, and runs on the rest."""
+
+import gc
+import os
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from napari.layers import Image, Layer
+from psygnal import Signal
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QFileDialog, QWidget
+
+from ...batch import examples, learning, rest
+from ...batch.folder import Folder, Item, State
+from ...batch.locating import writable
+from ...batch.messages import explain
+from ...batch.open_image import OpenImage
+from ...core.words import count, listed
+from ...document import methods
+from ...document.drafts import Elsewhere
+from ...document.store import Store
+from ...io.disk import atomic
+from .. import files
+from ..layers.calibration import calibrate
+from ..layers.channels import search_in
+from ..layers.objects import ObjectsView, show_change
+from ..layers.roles import add_quietly, new_layer, owner_of, role_of
+from ..workspace import Workspace
+from . import unsaved
+from .models import require_fit
+
+UNSAVED, _BEHIND = "The work is not saved.", "The table is not up to date."
+_QUIET_MS = 2000
+"""Labels, tables and pictures take long to write, so they wait for such a pause in the work. The
+viewer looks as often for what other programs have written."""
+
+
+class FolderWork:
+    opened, shown, found = Signal(), Signal(), Signal()
+    """A folder was opened; one of its images was; a run on the rest has ended."""
+
+    def __init__(self, space: Workspace, parent: QWidget) -> None:
+        self._space, self._parent = space, parent
+        self.folder: Folder | None = None
+        self.current: Item | None = None
+        self.image: OpenImage | None = None
+        """None if the current image or its work cannot be read."""
+        self.table = pd.DataFrame()
+        """The folder's table, as it was last written."""
+        self.errors: dict[str, str] = {}
+        """Why the work, or the files that follow from it, could not be written."""
+        self.moving = False
+        """Whether one of its images is just taking the place of another."""
+        self.complete = True
+        """Whether every file is up to date."""
+        self._layers: list[Layer] = []
+        self._writing, self.finding = space.lane(""), space.lane("Finding objects")
+        self._timer = QTimer(parent)
+        self._timer.timeout.connect(partial(space.attempt, self._on_pause))
+
+    @property
+    def in_use(self) -> bool:
+        """Whether a folder is open, and the user has not turned to an image outside it."""
+        return self.folder is not None and self._space.layers["image"] in (None, *self._layers)
+
+    @property
+    def idle(self) -> bool:
+        return self._writing.idle and self.finding.idle and bool(self.complete or self.errors)
+
+    def require(self) -> Folder:
+        if self.folder is None:
+            raise ValueError("No folder is open. Choose Open > Folder first.")
+        return self.folder
+
+    def open(self, path: str | Path, results: str | Path | None = None) -> None:
+        """Close the viewer's images, and show the first of a folder that is not corrected yet."""
+        space = self._space
+        space.require_idle()
+        folder = Folder(path, results)
+        if results is None and not folder.results.exists() and not writable(folder.results):
+            title = f"{Path(path).name} is read-only. Choose a folder for the results"
+            results = QFileDialog.getExistingDirectory(self._parent, title) or None
+        layers = [k for k in space.viewer.layers if isinstance(k, Image) or role_of(k)]
+        if not self._leave(layers):
+            return
+        self.finish()
+        self.folder = folder = Folder(path, results)  # it may be the one that was just written
+        self.table, self.current = pd.DataFrame(), None
+        self._write()
+        self._timer.start(_QUIET_MS)
+        if found := folder.having(State.FOUND):
+            space.diameter = folder.options(found[0]).diameter
+        self.opened.emit()
+        self.show(next((k for k in folder.items if k.state != State.CORRECTED), folder.items[0]))
+        if note := folder.left_out():
+            space.say(note, "note")
+
+    def show(self, item: Item) -> bool:
+        """Put an image in the place of the present one, unless the user stays for unsaved work."""
+        space, folder, layers = self._space, self.require(), self._space.viewer.layers
+        space.require_idle()
+        searched = space.document().segment_on if self._is_chosen() else None
+        ours = [k for k in layers if role_of(k) and owner_of(k, layers) in (*self._layers, None)]
+        try:
+            self.moving = True
+            if not self._leave([k for k in layers if k in ours or k in self._layers]):
+                return False
+            self.current, options = item, folder.options(item)
+            self._layers = list(space.open(item.image, **options.reading()))
+        finally:
+            self.moving = False
+        searched = options.searched() if searched is None else searched
+        if searched and max(searched) < len(shown := space.channels):
+            search_in([shown[k] for k in searched], shown)
+        image = OpenImage(folder, item)
+        if (work := image.work) is not None:
+            files.show_work(space, work, item.work.stem)
+            if work.unit != space.document().unit:  # its files were measured in pixels
+                calibrate(space.viewer, space.image, work.spacing or (), work.unit, "from its work")
+        editor = space.open_view().editor
+        space.document()
+        image.edit(editor)
+        self.image, self._layers = image, list({*self._layers, space.image})
+        space.viewer.reset_view()
+        self.shown.emit()
+        if item.state == State.CHANGED:
+            space.say(f"{item.title} has changed since it was outlined, and has no rows.", "note")
+        else:
+            objects = count(item.objects, "object") if item.objects is not None else "not done yet"
+            space.say(f"{item.title}: {objects}. Work saves itself; N goes to the next image.")
+        return True
+
+    def step(self, by: int) -> None:
+        items = self.require().items
+        at = items.index(self.current) + by if self.current in items else 0
+        if 0 <= at < len(items):
+            self.show(items[at])
+        else:
+            self._space.say(f"This is the {'first' if by < 0 else 'last'} image.", "note")
+
+    def reach(self, item: Item) -> bool:
+        return (item is self.current and self._is_chosen()) or self.show(item)
+
+    def refresh(self) -> None:
+        """Save an edit. Other work that the user puts on the image is an edit too."""
+        space, image = self._space, self.image
+        if image is None or not self._is_chosen():
+            return
+        if space.layers["objects"] is None:  # closing the result layer deletes no object
+            layer = new_layer("objects", space.image)
+            show_change(layer, Store(), image.editor.document.objects)
+            ObjectsView(layer, image.editor)
+            add_quietly(space.viewer, layer)
+        elif space.view is not None and space.view.editor is not image.editor:
+            image.switch_to(space.view.editor)
+        space.document()
+        if image.unsaved and UNSAVED not in self.errors:
+            self.save()
+
+    def save(self) -> str:
+        """Bring the image's work and its file into step. Return why that failed, or ""."""
+        if (image := self.image) is not None:
+            if self._is_chosen():
+                self._space.document()
+            edited, before = image.unsaved, image.editor.state
+            self._attempt(image.sync, UNSAVED)
+            if edited or image.editor.state != before:
+                self.complete = False
+                self._timer.start(_QUIET_MS)
+        return self.errors.get(UNSAVED, "")
+
+    def decide(self, keep: bool) -> None:
+        """Keep or give up the objects of an image that has changed."""
+        if (image := self.image) is not None:
+            if keep:
+                image.keep_outlines()
+            told = "" if keep else f"They are set aside as {image.start_afresh()}."
+            self._space.say(told or "The outlines are kept, and measured on the new pixels.")
+            self._write()
+
+    def finish(self) -> None:
+        """Stop the folder's jobs, and return once all its files are written."""
+        for lane in self._space.lanes:
+            lane.stop.set()
+            lane.finish()
+        self._complete_now()
+        self._timer.stop()
+
+    def resume(self) -> None:
+        if self.folder is not None:
+            self._timer.start(_QUIET_MS)
+
+    def unchecked(self) -> list[tuple[Item, int]]:
+        self._complete_now()
+        return self.require().unchecked()
+
+    def export_table(self, path: Path) -> None:
+        self._complete_now()
+        if self.errors:
+            raise ValueError(" ".join(self.errors.values()))
+        with atomic(path) as file:
+            file.write(self.require().table_path.read_bytes())
+        self._space.say(f"Wrote {path.name}.")
+
+    def corrected(self) -> list[learning.Pair]:
+        """The corrected images as they are now, to be read in the channels that are chosen."""
+        if cause := self.save():
+            raise ValueError(cause)
+        pairs = learning.corrected(self.require())
+        if not self._is_chosen() or len(shown := self._space.channels) < 2:
+            return pairs
+        chosen = ",".join(map(str, self._space.document().segment_on or range(len(shown))))
+        return [replace(k, options=replace(k.options, segment_on=chosen)) for k in pairs]
+
+    def earlier(self) -> Elsewhere | None:
+        """What gives the objects that were accepted on the folder's other images."""
+        if self.folder is None or not self.in_use:
+            return None
+        items = [k for k in self.folder.having(State.CORRECTED) if k is not self.current]
+        return partial(examples.accepted_in, self.folder, items)
+
+    def find_all(self) -> None:
+        """Segment the images that have no results, or outdated ones, while the user works on."""
+        space, folder, lane = self._space, self.require(), self.finding
+        methods.require_for_many(space.method)
+        if not lane.idle:
+            raise ValueError("The images are being segmented. Wait for that, or press Cancel.")
+        scope: dict[str, Any] = {"diameter": space.diameter}
+        if self._is_chosen():
+            require_fit(space)
+            scope |= rest.scope_of(space.document(), space.volume, len(space.channels))
+        corrected, settings, model = self.corrected(), space.settings, space.model
+        threads = max((os.cpu_count() or 1) - 1, 1)  # one core stays with the viewer
+
+        def job() -> str:
+            options, total, how = rest.plan(folder, model, corrected, scope)
+            for done, item in enumerate(folder.find(settings, lane.stop, threads, **options), 1):
+                lane.report(done, total)
+                if item is self.current:
+                    lane.post(self._take_in)
+            return how
+
+        lane.run(job, partial(space.attempt, self._on_found, folder))
+
+    def _on_found(self, folder: Folder, future: Future) -> None:
+        self._write()
+        how, odd = future.result(), [item.title for item in folder.compare()]
+        found, failed = (len(folder.having(k)) for k in (State.FOUND, State.FAILED))
+        self.found.emit()
+        text = "Cancelled. " * self.finding.stop.is_set()
+        text += f"Objects are found in {count(found, 'image')}{how}."
+        text += f" {failed} failed: see the list." * bool(failed)
+        text += f" Look at {listed(odd, 3)}: the list says why." * bool(odd)
+        self._space.say(f"{text} The table is under Results.", "note" if failed or odd else "hint")
+
+    def _is_chosen(self) -> bool:
+        return self._space.layers["image"] in self._layers
+
+    def _leave(self, layers: list[Layer]) -> bool:
+        """Close layers, the images last, unless the user stays for unsaved work."""
+        if not unsaved.may_lose(self._parent, layers, cause=self.save()):
+            return False
+        self.image, self._layers, self.errors, there = None, [], {}, self._space.viewer.layers
+        layers = sorted(layers, key=lambda layer: isinstance(layer, Image))
+        gc.freeze()  # napari collects all garbage after each layer, which is slow. Once is enough
+        try:
+            for layer in layers:
+                if layer is layers[-1]:
+                    gc.unfreeze()
+                if layer in there:
+                    there.remove(layer)
+        finally:
+            gc.unfreeze()
+        return True
+
+    def _take_in(self) -> None:
+        if not self._space.runner.writing:  # or its objects would meet others than it began with
+            self.save()
+
+    def _on_pause(self) -> None:
+        self._take_in()
+        if self.folder and self._space.runner.task is None and self._writing.idle:
+            behind = self.finding.idle and self.folder.is_behind()
+            if behind or not self.complete:
+                self._write()
+
+    def _complete_now(self) -> None:
+        self.save()
+        self._writing.finish()
+        if self.folder is not None and not self.complete:
+            self._write()
+            self._writing.finish()
+
+    def _write(self) -> None:
+        """Bring the result files and the table up to date, in the background."""
+        folder, self.complete = self.require(), False
+
+        def job() -> tuple[bool, pd.DataFrame]:
+            return folder.complete(), folder.table()
+
+        def done(future: Future) -> str:
+            whole, table = future.result()
+            if whole and folder is self.folder:
+                self.table, self.complete = table, self._writing.idle and not folder.is_outdated()
+            return ""
+
+        self._writing.run(job, lambda future: self._attempt(lambda: done(future), _BEHIND))
+
+    def _attempt(self, action: Callable[[], str], failure: str) -> None:
+        """Tell the user its note, any new failure, and of files that were set aside."""
+        space, before = self._space, self.errors.pop(failure, "")
+        try:
+            if note := action():
+                space.say(note, "note")
+        except (OSError, ValueError) as error:
+            self.errors[failure] = f"{failure} {explain(error)}"
+            if self.errors[failure] != before:
+                space.say(self.errors[failure], "error")
+        while self.folder and self.folder.set_aside:
+            name = self.folder.set_aside.pop().name
+            space.say(f"A file of yours was in a result's way. It is now {name}.", "note")
+        space.touch()

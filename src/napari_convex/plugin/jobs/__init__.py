@@ -1,0 +1,1 @@
+"""Work in background threads, heard from in the main thread."""

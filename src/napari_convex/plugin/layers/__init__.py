@@ -1,0 +1,1 @@
+"""Between napari's layers and a document: images and prompts in, objects out."""
