@@ -4,11 +4,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scenes import circle, ellipse, noisy
+from skimage import data
 
 import napari_convex as nc
 from napari_convex import Prompt, Segmentation, Settings, Strokes
-from napari_convex.io import Entry, Work, load_work, save_work
+from napari_convex.document.work import state_of
+from napari_convex.io import Entry, Work, limits, load_work, save_work
+from napari_convex.io.work_file import append_change
 
 SHAPE = (4, 30, 40)
 VERSION_1 = Path(__file__).with_name("work_version_1.json")
@@ -154,3 +159,67 @@ def test_saved_prompts_solve_again_to_the_same_labels(tmp_path):
         assert labels.any()
         assert np.array_equal(work.labels(), labels)
         assert np.array_equal(work.solve(image).labels(), labels)
+
+
+def test_a_found_nucleus_takes_under_a_kilobyte_and_its_outline_is_exact(tmp_path):
+    found = nc.find_objects(data.immunohistochemistry()[300:460, 300:500])
+    again = reopened(Work.of(found), tmp_path)
+    assert len(found) > 10 and (tmp_path / "work.json").stat().st_size < 1000 * len(found)
+    for one, entry in zip(found, again.entries, strict=True):
+        assert np.array_equal(entry.result.outline, one.outline)
+
+
+@settings(max_examples=60, derandomize=True, deadline=None)
+@given(st.integers(0, 24), st.sampled_from([3, 100, 10**6]), st.integers(1, 30))
+def test_points_on_any_grid_are_saved_without_loss(tmp_path_factory, bits, reach, count):
+    points = (
+        np.random.default_rng(bits).integers(-reach << bits, reach << bits, (count, 2)) / 2**bits
+    )
+    work = reopened(
+        Work.of(disc((15, 20), 6), Prompt(landmarks=points)), tmp_path_factory.mktemp("w")
+    )
+    assert np.array_equal(work.entries[0].prompt.landmarks, points)
+
+
+def test_links_attributes_and_checks_are_saved_and_become_columns(tmp_path):
+    mother, own = Entry(1, disc((8, 8), 5)), {"kind": "mitotic", "area": np.float32(2.5)}
+    daughter = Entry(2, disc((20, 20), 5), checked=True, parent=1, attributes=own)
+    work = reopened(Work(SHAPE[1:], [mother, daughter]), tmp_path)
+    row = work.table(np.ones(SHAPE[1:])).iloc[1]
+    assert (row.parent, row.kind, row.attribute_area, round(row.area)) == (1, "mitotic", 2.5, 75)
+    assert [entry.checked for entry in work.entries] == [False, True]
+    with pytest.raises(ValueError, match="finite number"):
+        reopened(Work(SHAPE[1:], [replace(mother, attributes={"a": np.nan})]), tmp_path)
+
+
+def test_whatever_is_written_can_be_opened(tmp_path, monkeypatch):
+    for name in ("OBJECTS", "VERTICES", "PROMPT_BYTES"):
+        monkeypatch.setattr(limits, name, 2)
+    assert len(reopened(every_kind(), tmp_path).entries) == 7
+    monkeypatch.setattr(limits, "PIXELS", 100)
+    with pytest.raises(ValueError, match="non-convex"):
+        save_work(tmp_path / "refused.json", every_kind())
+    assert not (tmp_path / "refused.json").exists()
+
+
+def test_an_edit_that_a_crash_cut_short_leaves_the_work_before_it(tmp_path):
+    save_work(path := tmp_path / "work.json", every_kind())
+    states, sizes = [state_of(every_kind())], []
+    for one in list(states[0].objects)[:2]:
+        sizes.append(path.stat().st_size)
+        states.append(states[-1]._replace(objects=states[-1].objects.changed([one])))
+        assert append_change(path, *states[-2:])
+    whole = path.read_bytes()
+    assert len(json.loads(whole)["changes"]) == 2 and len(load_work(path).entries) == 5
+    for size, left in ((sizes[0] + 20, 7), (sizes[1] + 20, 6), (len(whole) - 2, 5)):
+        path.write_bytes(whole[:size])
+        assert len(load_work(path).entries) == left
+        assert not append_change(path, *states[-2:])
+    path.write_bytes(whole[: sizes[0] - 40])
+    with pytest.raises(ValueError, match="not valid JSON"):
+        load_work(path)
+
+
+def test_a_script_s_repeated_id_opens_whole_in_an_editor():
+    work = Work(SHAPE[1:], [Entry(1, disc((8, 8), 5)), Entry(1, disc((20, 30), 5))])
+    assert np.array_equal(state_of(work).objects.rasterise((range(30), range(40))), work.labels())
