@@ -22,6 +22,7 @@ from batch import nuclei, write_clicks
 from live import pause
 
 from napari_convex.cli import main as command
+from napari_convex.document import commands
 
 CEILING = 1.1
 
@@ -53,14 +54,12 @@ def wait(condition):
             return longest
 
 
-def delete_one(widget, saved):
-    """Seconds until the viewer is ready again, and until the work is saved."""
-    mirror, start = widget.space.mirror, time.perf_counter()
-    mirror.write([], [mirror.entries()[0].key])
+def delete_one(widget):
+    """Seconds until the viewer is ready again, by when the work is saved."""
+    space, start = widget.space, time.perf_counter()
+    space.do(commands.delete, [next(iter(space.document().objects))])
     wait(lambda: widget.idle)
-    ready = time.perf_counter() - start
-    wait(saved)
-    return ready, time.perf_counter() - start
+    return time.perf_counter() - start
 
 
 def main():
@@ -73,7 +72,7 @@ def main():
         viewer = napari.Viewer()
         viewer.window.set_geometry(0, 0, 1366, 768)
         _, widget = viewer.window.add_plugin_dock_widget("napari-convex")
-        panel, memory, steps = widget.folder, [], []
+        panel, memory, steps = widget.bench.folder, [], []
         panel.open(name)
         wait(lambda: widget.idle and panel.idle)
         print(f"{count} images of {side}² pixels; the CSV has {len(panel.folder.table())} rows")
@@ -86,14 +85,12 @@ def main():
         first, *_, last = peaks = [part.max() for part in np.array_split(memory, 4)]
         print("peak MB by quarter:", *(f"{peak:.0f}" for peak in peaks), f"({last / first:.2f})")
         print(f"next image, with its {objects} objects: {np.median(steps):.2f} s")
-        saving = [delete_one(widget, lambda: not panel.saver.waiting) for _ in range(edits)]
+        ready = np.median([delete_one(widget) for _ in range(edits)])
         stall = wait(lambda: panel.idle)
         if not quick:
-            panel.saver = None
-            plain = np.median([delete_one(widget, lambda: True)[0] for _ in range(edits)])
-            ready, saved = np.median(saving, axis=0)
+            panel.image = None
+            plain = np.median([delete_one(widget) for _ in range(edits)])
             print(f"an edit: {1e3 * ready:.0f} ms, {ready / plain:.2f} times as long as unsaved")
-            print(f"on the disk after {1e3 * saved:.0f} ms")
         print(f"longest stall while the other files are written: {1e3 * stall:.0f} ms")
         viewer.close()
     return 0 if quick or last / first <= CEILING else 1

@@ -49,10 +49,9 @@ def paint_stroke(layer, centre):
 
 
 EDITS = {
-    "click": lambda layer, centre: layer.add(centre),
     "curve": draw_shape,
     "landmarks": add_landmarks,
-    "object": paint_stroke,
+    "strokes": paint_stroke,
 }
 
 
@@ -85,11 +84,11 @@ def until_drawn(viewer, outline, start, clock):
 
 def measure(viewer, widget, image, tool, centre, clock):
     space = widget.space
-    widget.tools.take(tool)
+    widget.bench.tools.take(tool)
     layer, outline = viewer.layers.selection.active, space.own("outline")
     times, ready = {}, None
     for name in ("live", "redraw"):
-        widget.prompts.live.value = name == "live"
+        widget.bench.annotator.live = name == "live"
         settle(widget)
         EDITS[tool](layer, centre)
         start = clock()
@@ -100,7 +99,7 @@ def measure(viewer, widget, image, tool, centre, clock):
         ready = outline.data.copy()
         settle(widget)
         prompt = read_drawn(space.plane(), space.layers).prompt
-        widget.annotator.discard()
+        widget.bench.annotator.discard()
     start = clock()
     segment(image, **vars(prompt))
     return clock() - start, times["redraw"], times["live"]

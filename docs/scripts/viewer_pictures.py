@@ -29,7 +29,7 @@ WITHOUT_LAYER_LIST = (333, 22, 1366, 745)
 class Studio(Hands):
     def picture(self):
         pause(0.2)
-        assert self.widget.status.kind != "error", self.message
+        assert self.status.kind != "error", self.message
         return Image.fromarray(self.viewer.window.screenshot(flash=False)).convert("RGB")
 
     def save(self, name):
@@ -48,10 +48,9 @@ class Studio(Hands):
 
     def start_on(self, image, name):
         self.viewer.layers.clear()
-        self.widget.prompts.native.setCurrentIndex(0)
         self.viewer.add_image(image, name=name)
         self.settle()
-        self.viewer.reset_view(margin=0.12)  # the dock widens once it has a table
+        self.viewer.reset_view(margin=0.12)
 
 
 def _narrowed(picture, width):
@@ -63,7 +62,7 @@ def _indexed(picture, palette=None):
 
 
 def annotate(studio):
-    """Yield the animation's frames."""
+    """Yield the animation's frames, and take a picture of each step."""
     studio.start_on(data.coins(), "coins")
     studio.push("curve")
     yield studio.frame("Drag a rough curve")
@@ -71,52 +70,49 @@ def annotate(studio):
     yield studio.frame("The outline follows")
     studio.key("w")
     yield studio.frame("W accepts it")
-    studio.push("click")
-    for point in [(51, 155), (119, 271), (260, 46)]:
-        studio.click(point)
-        yield studio.frame("Or click once", 450)
-        studio.key("w")
     studio.push("landmarks")
     for point in circle((187, 347), 31.5, 4):
         studio.click(point)
         yield studio.frame("Or place landmarks", 400)
+    studio.key("w")
+    studio.push("click")
+    for point in [(51, 155), (119, 271), (260, 46)]:
+        studio.click(point)
+        yield studio.frame("Or click once", 550)
     _indexed(studio.picture()).save(IMAGES / "screenshot.png", optimize=True)
-    studio.key("w")
-    studio.hover((51, 155))
-    studio.key("k")
-    yield studio.frame("K picks an object to correct")
-    studio.push("background")
-    studio.drag((36, 130), (36, 180))
-    yield studio.frame("A stroke marks background")
-    studio.key("w")
-    yield studio.frame("W accepts the correction")
-    studio.key("ctrl+z")
-    yield studio.frame("Ctrl+Z undoes it")
-    studio.widget.prompts.native.setCurrentIndex(1)
     studio.push("find all")
-    yield studio.frame("Find all outlines and measures the rest", 2600)
+    yield studio.frame("Find all outlines the rest", 1600)
     studio.save("viewer-many.jpg")
+    studio.click((124, 45))
+    yield studio.frame("A click removes an object")
+    studio.click((124, 45))
+    yield studio.frame("and a click adds one")
+    studio.push("results")
+    yield studio.frame("Every object is measured", 2600)
+    studio.save("viewer-results.jpg")
 
 
 def review(studio):
     """Goes on from the animation's last frame."""
-    panel = studio.widget.results.review.filter
+    panel = studio.results.filter
     studio.push("filter")
-    panel.colour.value = True
+    panel.colour.setChecked(True)
+    studio.menu("more", "Fill")
     panel.set_range(1300, np.inf)
     studio.save("viewer-filter.jpg")
     studio.push("filter")
+    studio.menu("more", "Fill")
 
 
 def parameters(studio):
     studio.start_on(data.coins(), "coins")
-    studio.widget.model.menu.value = "GMMLC"
+    studio.menu("method", "GMMLC")
     studio.push("curve")
     studio.drag((166, 186), (200, 220), (222, 244))
-    studio.push(studio.widget.unfold.native)
+    studio.menu("method", "Parameters")
     studio.save("viewer-parameters.jpg")
-    studio.push(studio.widget.unfold.native)
-    studio.widget.model.menu.value = "adaptive"
+    studio.menu("method", "Parameters")
+    studio.menu("method", "Automatic")
 
 
 def folder(studio):
@@ -127,46 +123,35 @@ def folder(studio):
         for k, view in enumerate((np.asarray, np.fliplr, np.flipud, np.flip), start=1):
             tifffile.imwrite(images / f"tray {k}.tif", view(data.coins()), **known)
         studio.viewer.layers.clear()
-        panel = studio.widget.folder
-        panel.open(images)
-        studio.settle()
-        panel.find_all()
-        studio.until(lambda: panel.idle and studio.widget.idle)
-        panel.review()
-        studio.until(lambda: panel.idle and studio.widget.idle)
+        studio.folder.open(images)
+        studio.press("find rest")
+        studio.rest()
+        studio.press("review")
+        studio.rest()
         studio.viewer.reset_view()
         studio.save("viewer-folder.jpg")
 
 
 def train(studio):
     """The loop on drawn cells among drawn debris. It ends on an image that nobody corrected."""
-    widget, panel = studio.widget, studio.widget.folder
-
-    def rest():
-        studio.until(lambda: widget.idle and panel.idle and widget.trainer.idle)
-
     with TemporaryDirectory() as place:
         (images := Path(place) / "cells").mkdir()
         scenes = [_cells_and_debris(seed) for seed in range(5)]
         for k, (image, _) in enumerate(scenes, start=1):
             tifffile.imwrite(images / f"well {k}.tif", image)
-        panel.open(images)
-        widget.prompts.native.setCurrentIndex(1)
+        studio.folder.open(images)
         studio.press("find all")
         hits = studio.labels[tuple((cells := scenes[0][1]).T)]
-        if wrong := [one for one in studio.entries if one.id not in hits]:
-            widget.results.table.select(*wrong)
-            studio.press("delete")
-        if not hits.all():
-            studio.add("seeds", cells[hits == 0])
-            studio.press("segment all")
-        studio.press("train")
-        rest()
-        panel.find_all()
-        rest()
-        panel.step(1)
-        rest()
-        widget.trainer.menu.use(widget.trainer.menu.chosen)  # it says the model's summary
+        studio.select(*(one for one in studio.entries if one.id not in hits))
+        studio.press("delete")
+        for centre in cells[hits == 0]:
+            studio.use("add or remove", centre)
+        for name in ("train", "retry"):
+            studio.press(name)
+            studio.rest()
+        studio.folder.step(1)
+        studio.rest()
+        (models := studio.bench.trainer.models).use(models.chosen)  # it says the model's summary
         studio.save("viewer-train.jpg")
 
 
@@ -186,7 +171,6 @@ def _cells_and_debris(seed):
 
 def sample(studio):
     studio.viewer.layers.clear()
-    studio.widget.prompts.native.setCurrentIndex(0)
     studio.viewer.open_sample("napari-convex", "scribbles")
     studio.settle()
     studio.save("viewer-sample.jpg")
@@ -205,7 +189,7 @@ def pairs(studio):
     for centre, radii, turn in looks:
         axes = [[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]]
         studio.accept("landmarks", centre + circle((0, 0), radii, 5) @ axes)
-    studio.pairs("Find around all")
+    studio.pairs("Find the cell around each")
     studio.save("viewer-pairs.jpg")
 
 
@@ -215,6 +199,7 @@ def movie(studio):
     studio.push("click")
     studio.click((9, 60, 72))
     studio.push("follow")
+    studio.push_step(3)
     studio.save("viewer-follow.jpg")
 
 

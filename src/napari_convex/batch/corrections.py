@@ -141,6 +141,8 @@ def complete(image: Path, results: Results, check_image: bool = False) -> dict[s
     if whole and seen == _image_digest(before):
         return before
 
+    from ..document.work import settled
+    from ..io.work_file import load_work
     from .writing import write
 
     options = options_of(before)
@@ -151,7 +153,8 @@ def complete(image: Path, results: Results, check_image: bool = False) -> dict[s
         record |= {"corrected": True, "options": asdict(options)}
     if "corrected" in record:
         record["input"] = {"digests": {"image": seen}}
-    pixels, work = _on_its_image(image, results, before, seen)
+    work = settled(load_work(results.path("work.json")))
+    pixels = _read_fitting(image, results, before, seen, work)
     with results.staged(record, wanted=lambda: results.record() == before) as stage:
         notes = before["summary"].get("image_notes", [])
         record["summary"] = write(stage, image, options, pixels, work, notes)
@@ -159,23 +162,20 @@ def complete(image: Path, results: Results, check_image: bool = False) -> dict[s
     return results.record()
 
 
-def require_same_image(image: Path, results: Results) -> None:
+def require_same_image(image: Path, results: Results, work: "Work") -> None:
     """Raise `ImageChanged` if the saved work was done on other pixels."""
     record = results.record()
     if (seen := digest(image)) != _image_digest(record):
-        _on_its_image(image, results, record, seen)
+        _read_fitting(image, results, record, seen, work)
 
 
-def _on_its_image(
-    image: Path, results: Results, record: dict[str, Any], seen: str
-) -> tuple["Image", "Work"]:
-    """`seen` is the digest of the image's file, which has to do for work that knows no pixels."""
-    from ..document.work import settled
+def _read_fitting(
+    image: Path, results: Results, record: dict[str, Any], seen: str, work: "Work"
+) -> "Image":
+    """The image, if it has the work's pixels. Work of version 2 or less goes by its file's digest."""
     from ..io.images.image_files import read_image
-    from ..io.work_file import load_work
     from .reopening import fitted, is_other_image
 
-    work = settled(load_work(results.path("work.json")))
     pixels = fitted(read_image(image, **options_of(record).reading()), work)
     other_file = _image_digest(record) not in (None, seen)
     if is_other_image(pixels, work) if work._digests else other_file:
@@ -183,7 +183,7 @@ def _on_its_image(
             f"{CHANGED} Open the folder in the viewer to keep or replace them, or delete "
             f"{results.path('work.json').name}."
         )
-    return pixels, work
+    return pixels
 
 
 def _image_digest(record: dict[str, Any]) -> str | None:

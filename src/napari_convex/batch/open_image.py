@@ -87,7 +87,7 @@ class OpenImage:
         unchanged = work is not None
         if work is not None:
             try:
-                corrections.require_same_image(item.image, item.results)
+                corrections.require_same_image(item.image, item.results, work)
             except corrections.ImageChanged as error:
                 item.failure, unchanged = str(error), False
         item.look()
