@@ -18,6 +18,7 @@ BENCHMARKS = [
     pytest.param("taught.py", r"other images: mean F1 \d", marks=needs_data),
     pytest.param("batch.py", r"\d"),
     pytest.param("composite_roi.py", r"times the pieces take \d"),
+    pytest.param("edits.py", r"undo .* ratio \d"),
     pytest.param("find.py", r"objects in 0 of 1 images"),
     pytest.param("folder.py", r"the CSV has 4 rows"),
     pytest.param("large_image.py", r"\d"),

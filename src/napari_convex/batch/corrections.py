@@ -172,7 +172,7 @@ def require_same_image(image: Path, results: Results, work: "Work") -> None:
 def _read_fitting(
     image: Path, results: Results, record: dict[str, Any], seen: str, work: "Work"
 ) -> "Image":
-    """The image, if it has the work's pixels. Work of version 2 or less goes by its file's digest."""
+    """The image, if it has the work's pixels. Older work goes by the digest of the file, `seen`."""
     from ..io.images.image_files import read_image
     from .reopening import fitted, is_other_image
 
