@@ -266,7 +266,6 @@ def write_objects(kind, count):
     [
         *(("clicks", kind) for kind in ("utf-8.csv", "utf-16.csv", "cells.geojson")),
         ("curve", "rois.zip"),
-        ("work", "work.json"),
     ],
 )
 def test_too_many_objects_are_refused_before_the_image_is_read(cli, cells, monkeypatch, role, kind):

@@ -5,15 +5,12 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from .. import solver
 from ..core.neighbours import Finished
 from ..core.result import Segmentation, region_of, result_of
 from ..core.settings import Settings, model_name, unused
 from ..geometry.overlap import dice
 from ..geometry.polytope import Polytope
-from ..geometry.regions import Region
 from ..solver.constraints import Constraints, Solution
 from ..solver.evidence import Assessment, Evidence, Rival
 
@@ -21,8 +18,6 @@ _SAME, _MOST_OTHERS = 0.94, 5
 """Two readings with this Dice are one."""
 _AROUND = 4
 """Other readings keep off the finished objects within this many diameters."""
-_GRIDS = 2**10, 2**12, 2**20
-"""Steps to a pixel."""
 
 
 def results(
@@ -44,23 +39,7 @@ def results(
                 )
                 alone = replace(evidence.constraints, others=None, finished=near)
                 details["_others"] = partial(_others, evidence.rivals, state.region, alone, model)
-        yield result_of(_rounded(state.region) if state.final else state.region, shape, **details)
-
-
-def _rounded(region: Region | None) -> Region | None:
-    """A polygon with its vertices on the coarsest of `_GRIDS` that leaves it the same pixels.
-
-    Saved work then holds it exactly in a sixth of the bytes.
-    """
-    if not isinstance(region, Polytope) or region.vertices.shape[1] != 2:
-        return region
-    window = tuple(slice(int(low) - 1, int(high) + 2) for low, high in region.bounds().T)
-    pixels = region.fill(window)
-    for grid in _GRIDS:
-        rounded = Polytope.hull(np.rint(region.vertices * grid) / grid)
-        if np.array_equal(rounded.fill(window), pixels):
-            return rounded
-    return region
+        yield result_of(state.region, shape, **details)
 
 
 def _others(

@@ -3,11 +3,16 @@
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from ..core.runs import complete
 from ..geometry.polytope import Polytope
 from ..geometry.regions import Region
 from .constraints import Solution, constrain
 from .evidence import Evidence, Fields, Gains, Logits
+
+_GRIDS = 2**10, 2**12, 2**20
+"""Steps to a pixel."""
 
 
 def solve(evidence: Evidence, watch: bool = False) -> Iterator[Solution]:
@@ -22,7 +27,24 @@ def solve(evidence: Evidence, watch: bool = False) -> Iterator[Solution]:
             if isinstance(after := answer.region if evidence.terms else before, Polytope):
                 before = localised(before, after, first.constraints.prompt, constraints.prompt)
             answer = answer._replace(region=before)
-    yield constrain(answer, constraints)
+    answer = constrain(answer, constraints)
+    yield answer._replace(region=_rounded(answer.region))
+
+
+def _rounded(region: Region | None) -> Region | None:
+    """A polygon with its vertices on the coarsest of `_GRIDS` that leaves it the same pixels.
+
+    Saved work then holds it exactly in a sixth of the bytes.
+    """
+    if not isinstance(region, Polytope) or region.vertices.shape[1] != 2:
+        return region
+    window = tuple(slice(int(low) - 1, int(high) + 2) for low, high in region.bounds().T)
+    pixels = region.fill(window)
+    for grid in _GRIDS:
+        rounded = Polytope.hull(np.rint(region.vertices * grid) / grid)
+        if np.array_equal(rounded.fill(window), pixels):
+            return rounded
+    return region
 
 
 def _minimised(evidence: Evidence, watch: bool) -> Generator[Solution, None, Solution]:
