@@ -35,7 +35,7 @@ SIGNATURES = {
 
 
 def test_the_names():
-    assert set(nc.__all__) == {*SIGNATURES, "Model", "Segmentation", "Settings"}
+    assert set(nc.__all__) == {*SIGNATURES, "Model", "Segmentation", "Settings", "Setup"}
     assert set(nc.io.__all__) == {
         *("Entry", "Image", "Work", "load_work", "save_work", "read_image", "read_prompts"),
         *("write_csv", "write_geojson", "write_mesh", "write_rois"),

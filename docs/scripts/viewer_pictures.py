@@ -94,14 +94,12 @@ def annotate(studio):
 
 def review(studio):
     """Goes on from the animation's last frame."""
-    panel = studio.results.filter
-    studio.push("filter")
-    panel.colour.setChecked(True)
-    studio.menu("more", "Fill")
-    panel.set_range(1300, np.inf)
-    studio.save("viewer-filter.jpg")
-    studio.push("filter")
-    studio.menu("more", "Fill")
+    studio.menu("analyse", "Keep by", "area")
+    studio.results.marking.set_range(1300, np.inf)
+    studio.menu("view", "Scatter")
+    studio.save("viewer-rule.jpg")
+    studio.menu("analyse", "Remove", "keep")
+    studio.menu("view", "Objects")
 
 
 def parameters(studio):

@@ -12,6 +12,7 @@ from .api.many import segment_many as segment_many
 from .api.one import evolve as evolve
 from .api.one import segment as segment
 from .api.training import train as train
+from .batch.setup import Setup as Setup
 from .core.prompts import Prompt as Prompt
 from .core.prompts import Strokes as Strokes
 from .core.prompts import prompts_from_labels as prompts_from_labels

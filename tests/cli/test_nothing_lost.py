@@ -18,6 +18,7 @@ from PIL import Image
 from napari_convex import io
 from napari_convex.batch import segmenting
 from napari_convex.batch.folder import Folder, State
+from napari_convex.batch.options import Options
 from napari_convex.io import limits
 from napari_convex.io.prompts import painted
 from napari_convex.io.prompts.counting import refuse_too_many
@@ -275,7 +276,7 @@ def test_too_many_objects_are_refused_before_the_image_is_read(cli, cells, monke
     write_objects(kind, 10)
     refuse_too_many(role, Path(kind), all_planes=True)
     write_objects(kind, 11)
-    monkeypatch.setattr(segmenting, "read_image", lambda *_, **__: pytest.fail("It was read."))
+    monkeypatch.setattr(Options, "read", lambda *_, **__: pytest.fail("It was read."))
     error = cli(f"segment cells.tif --{role} {kind} -o many", 1).err
     assert f"{kind}: It holds 11 objects or more, and the limit is 10." in error
 

@@ -98,7 +98,7 @@ class Desk:
         self.until(lambda: self.widget.idle and self.folder.idle and self.bench.trainer.lane.idle)
 
     def button(self, name):
-        others = {"cancel": self.status.cancel, "delete outside": self.results.filter.delete}
+        others = {"cancel": self.status.cancel, "done": self.results.marking.done}
         return (self.steps.buttons | others | {"method": self.steps.method.menu})[name]
 
     def press(self, name, wait=True):
@@ -123,6 +123,13 @@ class Desk:
         self.entry(button, *path).trigger()
         if wait:
             self.settle()
+
+    def type_limit(self, end, text):
+        field = self.results.marking.limits[end]
+        field.setText(text)
+        field.setModified(True)
+        field.editingFinished.emit()
+        self.settle()
 
     def pairs(self, title):
         self.menu("more", "Nucleus and cell", title)
@@ -202,6 +209,26 @@ class Hands(Desk):
         assert widget.isVisible() and widget.isEnabled()
         spot = widget.mapToGlobal(offset or widget.rect().center())
         self._do("mousemove", spot.x(), spot.y(), "click", 1)
+
+    def pick(self, name, *path):
+        """Open a button's menu with the mouse, and click through the entries with these titles."""
+        menus, left = [self.button(name).menu()], list(path)
+
+        def click_on():  # an open menu has a loop of its own, in which only a timer is heard
+            if left and menus[-1].isVisible():
+                start = left.pop(0)
+                entry = next(k for k in menus[-1].actions() if k.text().startswith(start))
+                spot = menus[-1].mapToGlobal(menus[-1].actionGeometry(entry).center())
+                menus.append(entry.menu())
+                words = ["xdotool", "mousemove", spot.x(), spot.y(), "click", 1]
+                subprocess.run(list(map(str, words)), check=True)
+
+        (timer := QTimer()).timeout.connect(click_on)
+        timer.start(150)
+        self.push(name)
+        self.until(lambda: not (left or menus[0].isVisible()), 20)
+        timer.stop()
+        self.settle()
 
     def push_step(self, number):
         self.push(self.steps.tabs, self.steps.tabs.tabRect(number - 1).center())

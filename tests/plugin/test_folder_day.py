@@ -1,4 +1,4 @@
-"""A day's work with real mouse and keys: find, filter, merge, paint, a kill, and one table.
+"""A day's work with real mouse and keys: find, delete, merge, paint, a kill, and one table.
 
 Run as a script, this file is the viewer that gets killed.
 """
@@ -65,13 +65,10 @@ def morning(folder):
 
     hands.push_step(3)
     hands.push(hands.results.whole, QPoint(8, 8))
-    hands.push("filter")
-    hands.push(hands.results.filter.limits[0])
-    hands.key("9")
-    hands.key("5")  # µm², between the speck and the smallest disc
-    hands.key("Return")
-    hands.push("delete outside")
-    hands.push("filter")
+    rows, table = hands.results.sheet.rows, hands.results.sheet
+    speck = table.model().index(int(rows.area.argmin()), 0)
+    hands.push(table.viewport(), table.visualRect(speck).center())
+    hands.key("Delete")
     assert len(hands.entries) == 5
 
     hands.push_step(2)

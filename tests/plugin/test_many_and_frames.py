@@ -157,10 +157,10 @@ def test_following_is_one_undo_step_with_a_row_for_each_frame(desk, movie):
     desk.press("follow")
     assert min(dice(a == 1, b) for a, b in zip(desk.labels, movie, strict=True)) > 0.9
     desk.step(3)
-    name, frames, sizes = desk.results.plot.series()
+    name, frames, sizes = desk.results.sizes.series()
     assert name == "area" and list(frames) == list(range(9))
     assert np.allclose(sizes, movie.sum((1, 2)), rtol=0.15)
-    assert not desk.results.plot.grab().isNull()
+    assert not desk.results.sizes.grab().isNull()
     desk.viewer.dims.set_point(0, 2)
     desk.settle()
     features = desk.space.layers["objects"].features

@@ -58,12 +58,15 @@ def test_few_controls_are_in_view_and_all_fit(docked, discs, tmp_path):
     for action in (
         lambda: docked.press("strokes"),
         lambda: docked.add("landmarks", [(2, *CENTRES[1])]),
-        lambda: docked.press("filter"),
         lambda: (docked.menu("method", "GMMLC"), docked.menu("method", "Parameters")),
     ):
         action()
         for step in (1, 2, 3):
             docked.step(step)
+            assert_fits(docked, 20)
+        docked.menu("analyse", "Keep by", "area")
+        for view in ("Scatter", "Objects"):
+            docked.menu("view", view)
             assert_fits(docked, 20)
 
 

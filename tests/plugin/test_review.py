@@ -1,4 +1,4 @@
-"""Selecting, filtering, colouring, merging and splitting finished objects."""
+"""Selecting, marking, colouring, merging and splitting finished objects."""
 
 import numpy as np
 import pandas as pd
@@ -75,55 +75,42 @@ def test_a_selection_stays_with_its_image(desk):
     assert len(desk.entries) == 4 and not desk.space.selection
 
 
-def test_a_filter_marks_at_once_and_never_differs_from_the_export(desk, monkeypatch, tmp_path):
-    panel = four_objects(desk).filter
+def left_out(desk):
+    rows = desk.results.summary.objects
+    return list(rows.label[~rows.kept])
+
+
+def test_a_rule_marks_at_once_deletes_nothing_and_is_in_the_export(desk, monkeypatch, tmp_path):
+    four_objects(desk)
     usual, path = colour(desk, 1), tmp_path / "kept.csv"
-    desk.press("filter")
-    for limit, text in zip(panel.limits, ("100", "300,5"), strict=True):  # 64, 133, 227 and 565
-        limit.setText(text)
-        limit.editingFinished.emit()
-        desk.settle()
-    assert [np.allclose(colour(desk, k), OUTSIDE) for k in range(1, 5)] == [
-        True,
-        False,
-        False,
-        True,
-    ]
+    desk.menu("analyse", "Keep by", "area")
+    desk.type_limit(0, "100")  # the areas are 64, 133, 227 and 565
+    desk.type_limit(1, "300,5")
+    assert [k for k in range(1, 5) if np.allclose(colour(desk, k), OUTSIDE)] == [1, 4]
+    desk.press("done")
     export_as(desk, monkeypatch, path)
-    assert not path.exists() and "Delete 2 outside" in desk.message
-    desk.press("delete outside")
-    export_as(desk, monkeypatch, path)
-    assert list(pd.read_csv(path)["label"]) == [2, 3] == list(np.unique(desk.labels)[1:])
-    desk.press("undo")
-    assert ids(panel.outside().object) == [1, 4]
-    desk.press("filter")
-    assert colour(desk, 1) == usual
-    export_as(desk, monkeypatch, path)
-    assert len(pd.read_csv(path)) == 4
+    assert list(pd.read_csv(path).kept) == [False, True, True, False] and len(desk.entries) == 4
+    desk.menu("analyse", "Remove", "keep area>=100")
+    assert colour(desk, 1) == usual and left_out(desk) == [4]
 
 
-def test_a_range_is_dropped_with_its_unit_and_bad_limits_are_refused(desk):
-    panel = four_objects(desk).filter
-    desk.press("filter")
+def test_bad_limits_are_refused_and_another_unit_is_pointed_out(desk):
+    panel = four_objects(desk).marking
+    desk.menu("analyse", "Keep by", "area")
     panel.set_range(100, 300)
     desk.settle()
-    for text, words in (("small", "two numbers"), ("400", "Swap"), ("nan", "empty")):
-        panel.limits[0].setText(text)
-        panel.limits[0].editingFinished.emit()
-        desk.settle()
-        assert words in desk.message and ids(panel.outside().object) == [1, 4]
+    for text, words in (("small", "numbers"), ("400", "Swap"), ("nan", "empty")):
+        desk.type_limit(0, text)
+        assert words in desk.message and left_out(desk) == [1, 4]
         assert panel.limits[0].text() == "100"
     desk.set_pixel_size("1 mm")
-    desk.settle()
-    assert panel.outside().empty and panel.menu.text() == "area (mm²)"
+    assert "now count in mm" in desk.message and panel.title.text() == "Keep by area (mm²)"
 
 
 def test_colours_run_from_blue_to_red_with_the_measurement(desk):
-    panel = four_objects(desk).filter
-    desk.press("filter")
-    panel.colour.setChecked(True)
-    for name, least, most in (("area", 1, 4), ("centroid_x", 1, 3)):
-        desk.menu(panel.menu, name)
+    four_objects(desk)
+    for name, least, most in (("area", 1, 4), ("feret_min", 1, 4), ("circularity", 4, 3)):
+        desk.menu("analyse", "Colour by", name)
         low, high = colour(desk, least), colour(desk, most)
         assert low[2] > 0.7 > low[0] and high[0] > 0.7 > high[2]
 
@@ -173,7 +160,7 @@ def test_make_convex_mends_a_painted_object(desk):
     assert dent(desk.labels == 4) == 0
 
 
-def test_select_split_merge_and_filter_by_hand(hands):
+def test_select_split_merge_and_set_a_rule_by_hand(hands):
     results = four_objects(hands)
     whole, centre = hands.labels.copy(), hands.viewer.scene.camera.center
 
@@ -209,9 +196,9 @@ def test_select_split_merge_and_filter_by_hand(hands):
     assert ids(hands.entries) == [2, 4, 5]
 
     hands.push_step(3)
-    hands.push("filter")
-    histogram = results.filter.histogram
+    hands.pick("analyse", "Keep by", "area")
+    histogram = results.marking.histogram
     hands.push(histogram, QPoint(round(histogram.x_of(160)), 20))
-    assert ids(results.filter.outside().object) == [2]
+    assert left_out(hands) == [2]
     layer = hands.space.layers["objects"]
     assert layer.mouse_pan and not hands.button("select").isChecked()

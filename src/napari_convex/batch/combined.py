@@ -1,20 +1,29 @@
-"""The files that speak for a whole folder: one table, one contact sheet, and their record."""
+"""The files that speak for a whole folder: its tables, report, contact sheet and record."""
 
 import csv
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..core.words import count
-from ..io.exports.tables import as_text
-from . import review
+from ..io.exports.tables import as_text, write_csv
+from . import review, setup_file
 from .corrections import is_corrected
 from .notes import Notes, Rows, lines, notes_on
-from .options import with_defaults
+from .options import Options, with_defaults
 from .results import Results, digest, set_aside
+from .setup_file import Choices
 
-_ENDINGS = ("measurements.csv", "review.html", "batch.json")
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..analysis.summary import Summary
+
+_ENDINGS = (
+    *("measurements.csv", "images.csv", "groups.csv"),
+    *("report.html", "review.html", "batch.json"),
+)
 
 
 def combined_in(folder: Path) -> Results:
@@ -37,7 +46,7 @@ def check_resumable(combined: Results, record: dict[str, Any], others: bool) -> 
 
 
 def withdraw(combined: Results) -> list[Path]:
-    """Remove the table and the sheet, which are about to be out of date.
+    """Remove the files, which are about to be out of date.
 
     One that someone has edited is renamed instead. Return the new names.
     """
@@ -52,54 +61,108 @@ def withdraw(combined: Results) -> list[Path]:
 def combine(
     combined: Results,
     record: dict[str, Any],
-    good: dict[str, Results],
+    choices: Choices,
+    good: dict[str, tuple[Path, Results]],
     failures: list[str],
     wanted: Callable[[], bool] = lambda: True,
-) -> Notes:
-    """Write the table and the sheet from those of the `good` images, which are given by title."""
+) -> "tuple[Notes, Summary]":
+    """Write the files from those of the `good` images, which are given by title."""
+    from ..analysis.report import report
+    from .methods_text import methods
+
+    sets = {title: results for title, (_, results) in good.items()}
     with combined.staged(record, wanted=wanted) as stage:
-        tables = {title: results.path("measurements.csv") for title, results in good.items()}
-        total, rows = _join_tables(stage.path("measurements.csv"), tables)
-        notes = notes_on(good, rows)
-        cards = review.least_confident(results.path("review.html") for results in good.values())
-        review.write_sheet(
-            stage.path("review.html"),
-            count(len(good), "image"),
-            cards,
-            total,
-            failures,
-            record.get("unread", ()),
-            lines(notes, named=len(good)),
-        )
-        corrected = [title for title, one in good.items() if is_corrected(one, one.record())]
+        tables = {title: results.path("measurements.csv") for title, results in sets.items()}
+        summary = summarise(tables, {title: k for title, (k, _) in good.items()}, choices.options)
+        write_objects(stage.path("measurements.csv"), tables, summary)
+        write_csv(stage.path("images.csv"), summary.images)
+        if summary.grouped_by:
+            write_csv(stage.path("groups.csv"), summary.groups)
+        notes = notes_on(sets, dict(_kinds_of_rows(summary)))
+        told, total = lines(notes, named=len(good)), len(summary.objects)
+        cards = review.least_confident(results.path("review.html") for results in sets.values())
+        title, unread = count(len(good), "image"), record.get("unread", ())
+        review.write_sheet(stage.path("review.html"), title, cards, total, failures, unread, told)
+        records = {title: results.record() for title, results in sets.items()}
+        told += [f"Left out, as it failed: {line}" for line in failures]
+        told += [f"Not read: {Path(name).name}" for name in unread]
+        if waiting := len(record["images"]) - len(good) - len(failures):
+            told.append(f"Not segmented yet, and so left out: {count(waiting, 'image')}.")
+        text = report(summary, f"Results of {title}", methods(summary, [*records.values()]), told)
+        stage.path("report.html").write_bytes(text)
+        corrected = [title for title, one in sets.items() if is_corrected(one, records[title])]
         record |= {"segmented": list(good), "corrected": corrected, "failures": failures}
-        record["digests"] = {ending: digest(stage.path(ending)) for ending in _ENDINGS[:-1]}
-    return notes
+        record["setup"] = setup_file.text_of(choices, combined.folder)
+        record["digests"] = {path.name: digest(path) for path in stage.existing()}
+    return notes, summary
+
+
+def summarise(
+    tables: Mapping[str, Path], images: Mapping[str, Path], options: Options
+) -> "Summary":
+    """Of each title's table. The images' paths give the pattern's columns."""
+    import pandas as pd
+
+    from ..analysis.rules import suffixes_in
+    from ..analysis.summary import Summary, is_repeat
+
+    parts, names = [], dict.fromkeys(["image"])
+    for title, table in tables.items():
+        suffixes = suffixes_in(header := _header(table))
+        used = dict.fromkeys(name for name in header if not is_repeat(name, suffixes))
+        names |= used
+        part = pd.read_csv(
+            table, usecols=list(used), encoding="utf-8-sig", encoding_errors="replace"
+        )
+        if len(part):  # an empty one would make every column text
+            parts.append(part.assign(image=title))
+    rows = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+    parts.clear()
+    says = {title: options.says(images[title]) for title in tables}
+    return Summary.of(rows.reindex(columns=list(names)), says, options.analysis())
+
+
+def write_objects(path: Path, tables: Mapping[str, Path], summary: "Summary") -> None:
+    """Put the tables under each other as text, one at a time, between the summary's columns."""
+    from ..analysis.summary import is_mark
+
+    before, after = ["image", *summary.names], summary.marks
+    own = dict.fromkeys(name for table in tables.values() for name in _header(table))
+    columns = [name for name in own if name not in before + after and not is_mark(name)]
+    added = zip(*(_texts(summary.objects[name]) for name in before + after), strict=True)
+    with path.open("w", encoding="utf-8-sig", errors="replace", newline="") as joined:
+        (writer := csv.writer(joined)).writerow(map(as_text, before + columns + after))
+        for table in tables.values():
+            with table.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+                header = next(reader := csv.reader(file))
+                places = [header.index(name) if name in header else -1 for name in columns]
+                for row, more in zip(filter(None, reader), added, strict=False):
+                    row += [""] * (len(header) + 1 - len(row))
+                    cells = [row[place] for place in places]
+                    writer.writerow([*more[: len(before)], *cells, *more[len(before) :]])
+
+
+def _texts(column: "pd.Series") -> list[str]:
+    words = column.astype("category").cat
+    texts = [*(as_text(str(word)) for word in words.categories), ""]
+    return [texts[code] for code in words.codes.tolist()]
+
+
+def _header(table: Path) -> list[str]:
+    with table.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        header = next(csv.reader(file), [])
+    if "label" not in header:
+        raise ValueError(f"{table} has been changed. Move it away, and it will be made again.")
+    return header
+
+
+def _kinds_of_rows(summary: "Summary") -> Iterator[tuple[str, Rows]]:
+    firsts = summary.objects.filter(["image", "unit", "volume"]).drop_duplicates("image")
+    for row in firsts.to_dict("records"):
+        yield row["image"], Rows(row.get("unit", ""), row.get("volume", -1) >= 0)
 
 
 def _edited(combined: Results) -> tuple[str, ...]:
     known = combined.record().get("digests", {})
     there = [ending for ending in _ENDINGS[:-1] if combined.path(ending).exists()]
     return tuple(ending for ending in there if digest(combined.path(ending)) != known.get(ending))
-
-
-def _join_tables(path: Path, tables: dict[str, Path]) -> tuple[int, dict[str, Rows]]:
-    """Put the tables under each other, one in memory at a time. Count and describe the rows."""
-    columns, total, rows = {"image": None}, 0, {}
-    for table in tables.values():
-        with table.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-            header = next(csv.reader(file), [])
-        if "label" not in header:
-            raise ValueError(f"{table} has been changed. Move it away, and it will be made again.")
-        columns |= dict.fromkeys(header)
-    with path.open("w", encoding="utf-8-sig", errors="replace", newline="") as joined:
-        writer = csv.DictWriter(joined, list(columns), extrasaction="ignore")
-        writer.writeheader()
-        for title, table in tables.items():
-            with table.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-                some = [{**row, "image": as_text(title)} for row in csv.DictReader(file)]
-            writer.writerows(some)
-            total += len(some)
-            if some:
-                rows[title] = Rows(some[0].get("unit", ""), "volume" in some[0])
-    return total, rows

@@ -11,7 +11,6 @@ from ..document import examples
 from ..document.document import Document
 from ..document.entry import plane_of
 from ..document.work import Work, document_for, settled
-from ..io.images.image_files import read_image
 from ..io.work_file import load_work
 from ..networks.model import Model
 from .folder import Folder, Item
@@ -67,7 +66,7 @@ def _accepted(
 
 
 def _document(pair: Pair, work: Work) -> Document:
-    image = fitted(read_image(pair.image, **pair.options.reading()), work)
+    image = fitted(pair.options.read(pair.image), work)
     work = replace(work, segment_on=searched_in(image, pair.options) or work.segment_on)
     return document_for(work, image.data, image.channel_axis)
 

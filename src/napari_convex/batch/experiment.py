@@ -3,7 +3,6 @@
 import json
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -39,9 +38,10 @@ def usual_kind(
     from ..networks.model import shipped
     from .segmenting import glimpse_of
 
-    path, given = results / "napari-convex-kind.json", asdict(options)
-    head = {"format": FORMAT, "version": VERSION, "network": shipped().hash}
+    path, given = results / "napari-convex-kind.json", options.recorded()
+    head: dict[str, Any] = {"format": FORMAT, "version": VERSION, "network": shipped().hash}
     head["options"] = {name: given[name] for name in _DECISIVE + _PLANES}
+    head["options"] |= {"pattern": given["pattern"]} if given["pattern"] else {}
     with suppress(OSError, ValueError, KeyError, TypeError):  # it is missing, or damaged
         if not anew and (saved := parse_json(read_text(path, _MOST_BYTES))) | head == saved:
             return _parsed(saved["kind"])

@@ -5,7 +5,7 @@ It holds no pixels and no objects. `save`, `complete` and `find` may each run on
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
 from threading import Event
@@ -15,17 +15,21 @@ from ..core import words
 from ..core.settings import Settings
 from ..document.work import Work
 from ..io.exports.tables import as_text
-from . import corrections
+from ..io.images.patterns import Pattern
+from . import corrections, setup_file
+from .checks import checked
 from .combined import combine, combined_in, withdraw
 from .experiment import usual_kind
 from .job import Job, attempt
-from .locating import locate
+from .locating import locate, recorded, results_of
 from .messages import cause, explain
 from .notes import worth_a_look
 from .options import Options, choices, options_of
+from .pairing import images_by, suggested
 from .plan import listing, result_sets
 from .results import PUBLISHING, Outdated, Results
-from .unread import subfolders_with_images, unread_images, unread_note
+from .setup_file import Choices
+from .unread import subfolders_with_images, unmatched_note, unread_images, unread_note
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -96,11 +100,25 @@ class Folder:
         """The new names of the user's files that were in the way. Whoever tells them clears it."""
         self._changes = self._completed = 0
         self._verified: dict[Item, tuple] = {}
+        self.results = self._chosen or results_of(self._place)
+        self._setup_seen: bytes | None = None
+        self.setup = Choices(Options(auto=True))
+        """The choices for the whole folder, as its setup.toml holds them."""
+        self.guessed = False
+        """Whether its pattern was suggested by the names, and not chosen."""
+        begun = recorded(self.results) or self._setup_path.exists()
+        if not begun and (pattern := suggested(self._place)):
+            groups = ",".join(pattern.names[: pattern.depth - 1][-1:]) or None
+            self.setup = Choices(Options(auto=True, pattern=pattern.text, group_by=groups))
+            self.guessed = True
         self._read()
 
     def _read(self) -> None:
         """Take the images, their states and the batch's choices from the disk."""
-        images, self.results = locate(self._place, self._chosen)
+        if (seen := self._setup_text()) != self._setup_seen and seen is not None:
+            self.setup = setup_file.load(self._setup_path)
+        self._setup_seen = seen
+        images, self.results = locate(self._place, self._chosen, self.setup.options.naming())
         self.combined = combined_in(self.results)
         listed, sets = listing(images, self.results), result_sets(images, self.results)
         known = {item.image: item for item in self.items}
@@ -109,10 +127,13 @@ class Folder:
             for one in (self.combined, *sets.values()):
                 one.recover()
         record = self._record = self.combined.record()
-        usual = choices(Options(auto=True), Settings(), None)
+        usual = choices(replace(self.setup.options, model=None), self.setup.settings, None)
         runs = (one.record() for one in sets.values())  # a killed batch has left only these
         made = record or next((run["input"] for run in runs if "prompts" in run), {})
         self._choices = {name: made.get(name, value) for name, value in usual.items()}
+        if made and seen is None:  # results from `segment`, or from before there were set-ups
+            options = replace(options_of(made), **vars(self.setup.options.analysis()))
+            self.setup = Choices(options, Settings(**made.get("settings", {})))
         unread = [*record.get("unread", ()), *map(str, unread_images([str(self._place)]))]
         if unread := list({Path(name).name: name for name in unread}.values()):
             listed["unread"] = unread
@@ -124,13 +145,59 @@ class Folder:
         self.items, self._listing = items, listed
         self.compare()
 
+    @property
+    def _setup_path(self) -> Path:
+        return self.results / setup_file.NAME
+
+    def _setup_text(self) -> bytes | None:
+        return self._setup_path.read_bytes() if self._setup_path.is_file() else None
+
+    def configure(self, **changes: Any) -> None:
+        """Change some options of the set-up. `complete` then measures again as needed."""
+        self.adopt(replace(self.setup, options=replace(self.setup.options, **changes)))
+
+    def adopt(self, setup: Choices) -> None:
+        """Take another set-up. Once there are objects, its pattern must make the same images."""
+        options, pattern = setup.options, setup.options.naming()
+        with PUBLISHING:
+            if anew := options.pattern != self.setup.options.pattern:
+                self.require_fit(pattern)
+                checked(Options(pattern=options.pattern), [])
+            self.setup, self.guessed = setup, False
+            self._save_setup()
+            self._withdraw()
+            if anew:
+                self._read()
+
+    def require_fit(self, pattern: Pattern | None) -> list[Path]:
+        """The images that a pattern would give. ValueError if they cannot replace the present."""
+        if not any(item.work.exists() for item in self.items):
+            return locate(self._place, self._chosen, pattern)[0]
+        images, before = [item.image for item in self.items], self.setup.options
+        after = Options(pattern=pattern.text if pattern else None)
+        matching = not pattern or all(map(pattern.matches, images))
+        if not matching or any(before.files(k) != after.files(k) for k in images):
+            raise ValueError(
+                "This pattern makes other images than those that have objects. Only rename its "
+                f"parts, or move {self.results} away to start afresh."
+            )
+        return images
+
+    def _save_setup(self) -> None:
+        seen = self._setup_seen or b""
+        with suppress(ValueError):  # what we read is ours to replace, unless it has comments
+            if setup_file.text_of(setup_file.load(self._setup_path), self.results).encode() != seen:
+                seen = b""
+        self.set_aside += setup_file.keep(self.results, self.setup, seen.decode(errors="replace"))
+        self._setup_seen = self._setup_text()
+
     def is_outdated(self) -> bool:
         """Whether work has been saved since `complete` last began."""
         return self._changes != self._completed
 
     def is_behind(self) -> bool:
         """Whether another program, such as a batch, has written the folder's table since."""
-        return self.combined.record() != self._record
+        return self.combined.record() != self._record or self._setup_text() != self._setup_seen
 
     @property
     def table_path(self) -> Path:
@@ -140,6 +207,10 @@ class Folder:
         """A note on the images that are not among the `items`, or "" if there are none."""
         unread = [Path(name).name for name in self._listing.get("unread", ())]
         notes = [unread_note(unread)] if unread else []
+        if pattern := self.setup.options.naming():
+            with suppress(ValueError):  # it is a folder of results
+                notes += unmatched_note(images_by(pattern, [str(self._place)])[1])
+            return " ".join(notes)
         used = [*(item.image for item in self.items), self.results]
         if names := [path.name for path in subfolders_with_images([str(self._place)], used)]:
             notes.append(
@@ -182,17 +253,20 @@ class Folder:
         """The labels in the table that nobody has checked, the least confident first."""
         from ..io.work_file import load_work
 
-        items, checked = {item.title: item for item in self.items}, set[tuple[Item, int]]()
+        items, seen = {item.title: item for item in self.items}, set[tuple[Item, int]]()
         for item in self.having(State.FOUND, State.CORRECTED):
             if item.state == State.CORRECTED or item.results.record().get("checked"):
-                checked |= {(item, one.id) for one in load_work(item.work).entries if one.checked}
+                seen |= {(item, one.id) for one in load_work(item.work).entries if one.checked}
         rows = self.table().sort_values("confidence", kind="stable")
         order = zip(map(items.__getitem__, rows.image), map(int, rows.label), strict=True)
-        return [pair for pair in dict.fromkeys(order) if pair not in checked]
+        return [pair for pair in dict.fromkeys(order) if pair not in seen]
 
     def options(self, item: Item) -> Options:
         """How an image is read: as for its results, or else as for the rest of the batch."""
-        return options_of(item.results.record() or self._choices)
+        record, options = item.results.record(), self.setup.options
+        if not record:
+            return replace(checked(options, [item.image]), model=None)
+        return replace(options_of(record), **vars(replace(options.analysis(), group_by=None)))
 
     def save(self, item: Item, work: Work, found: bool = False) -> None:
         """Keep the user's work, quickly. The other files are missing until `complete`.
@@ -200,7 +274,9 @@ class Folder:
         With `found` it is just what Find all gave, which does not make the image a corrected one.
         """
         with self.changing(item):
-            options = asdict(self.options(item))
+            options = self.options(item)
+            if self._setup_seen is None and self.setup.options.pattern:
+                self._save_setup()  # the work makes sense only with it
             self.set_aside += corrections.keep(item.image, item.results, work, options, found)
 
     @contextmanager
@@ -217,18 +293,19 @@ class Folder:
         changes = self._completed = self._changes
         good, written = {}, [0]
         try:
-            if self.is_behind():
-                self._read()
+            with PUBLISHING:
+                if self.is_behind():
+                    self._read()
+                setup = self.setup
             for item in self.items:
                 item.look()  # a batch or another viewer may have written it
             for item in self.having(State.FOUND, State.CORRECTED, State.CHANGED):
                 try:
-                    stamp = _stamp(item.image)
-                    corrections.complete(
-                        item.image, item.results, self._verified.get(item, ()) != stamp
-                    )
+                    stamp = tuple(map(_stamp, setup.options.files(item.image)))
+                    unseen = self._verified.get(item) != stamp
+                    corrections.complete(item.image, item.results, setup.options, unseen)
                     self._verified[item], item.failure = stamp, ""
-                    good[item.title] = item.results
+                    good[item.title] = item.image, item.results
                     written.append(item.results.path("run.json").stat().st_mtime_ns)
                 except ValueError as error:
                     if changes != self._changes:  # the work was read while it was being saved
@@ -239,13 +316,15 @@ class Folder:
             record = self.combined.record()
             if (good or failures) and (
                 (list(good), failures) != (record.get("segmented"), record.get("failures"))
-                or len(self.combined.existing()) < len(self.combined.endings)
+                or not all((self.results / name).exists() for name in record["files"])
+                or record.get("setup") != setup_file.text_of(setup, self.results)
                 or self.combined.path("batch.json").stat().st_mtime_ns < max(written)
             ):
                 with PUBLISHING:
                     self.set_aside += withdraw(self.combined)
-                record = self._choices | self._listing
-                combine(self.combined, record, good, failures, lambda: changes == self._changes)
+                    self._save_setup()
+                record, wanted = self._choices | self._listing, lambda: changes == self._changes
+                combine(self.combined, record, setup, good, failures, wanted)
                 self._record = self.combined.record()
         except (Outdated, FileNotFoundError) as error:
             if changes == self._changes and not isinstance(error, Outdated):
@@ -272,14 +351,20 @@ class Folder:
             if stop.is_set():
                 raise _Cancelled
 
-        options = replace(options_of(self._choices), auto=True, solve=False)
+        options = replace(self.setup.options, auto=True, solve=False)
         remaining, outdated = set(self.remaining()), set(again)
         first = remaining.issuperset(self.having(State.FOUND))
         taken = {k: value for k, value in scope.items() if first or k in _SOUGHT}
-        options = replace(options, **taken)
-        model = options.load_model()
-        if first or again:
-            self._choices = choices(options, settings, model)
+        given = replace(options, **taken)
+        options, model = checked(given, [item.image for item in self.items]), given.load_model()
+        with PUBLISHING:
+            if first or again:
+                self._choices = choices(options, settings, model)
+                self.setup = Choices(
+                    replace(given, **vars(self.setup.options.analysis())), settings
+                )
+            with suppress(OSError, ValueError):  # each job will say that it cannot write there
+                self._save_setup()
         wanted = remaining | outdated
         with suppress(_Cancelled):
             images = [item.image for item in self.items]
@@ -304,12 +389,22 @@ class Folder:
                 self._withdraw()
                 yield item
 
+    def suggestion(self) -> str | None:
+        pattern = suggested(self._place)
+        return pattern.text if pattern else None
+
+    def segmented(self) -> dict[str, dict[str, str]]:
+        """The titles in the `table`, with what the pattern makes of each."""
+        titles, options = set(self._record.get("segmented", ())), self.setup.options
+        return {item.title: options.says(item.image) for item in self.items if item.title in titles}
+
     def table(self) -> "pd.DataFrame":
         """The combined table as it was last written, with the titles in the column `image`."""
         import pandas as pd
 
         try:
-            table = pd.read_csv(self.table_path, encoding="utf-8-sig", dtype={"image": str})
+            texts = dict.fromkeys(["image", *self.setup.options.file_names()], str)
+            table = pd.read_csv(self.table_path, encoding="utf-8-sig", dtype=texts)
         except FileNotFoundError:
             return pd.DataFrame(columns=["image", "label", "confidence"])
         if not {"image", "label", "confidence"} <= set(table.columns):
@@ -323,6 +418,14 @@ class Folder:
             self._changes += 1
             with suppress(OSError):  # open in a spreadsheet, say. `complete` will report it
                 self.set_aside += withdraw(self.combined)
+
+
+def described(image: Path, options: Options) -> str:
+    """What a pattern makes of an image, such as "B02_w1.tif and 2 more files: well B02"."""
+    more = len(options.files(image)) - 1
+    files = image.name + f" and {words.count(more, 'more file')}" * (more > 0)
+    said = ", ".join(f"{name} {value}" for name, value in options.says(image).items())
+    return f"{files}: {said}" if said else files
 
 
 def _stamp(image: Path) -> tuple:

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from ..core.settings import Settings
 from ..io.disk import reading
-from .corrections import complete, is_corrected
+from .corrections import complete, is_corrected, is_measured_otherwise
 from .messages import Report, explain
 from .options import Options, choices, with_defaults
-from .results import Outdated, Results, digest
+from .results import Outdated, Results, digest, digest_of
 
 if TYPE_CHECKING:
     from ..networks.finder.kind import Wanted
@@ -52,7 +52,7 @@ def run(job: Job, report: Report = lambda done, total: None, resume: bool = Fals
     results.recover()
     before = results.record()
     if resume and is_corrected(results, before):
-        summary = complete(job.image, results, check_image=True)["summary"]
+        summary = complete(job.image, results, job.options, check_image=True)["summary"]
         return Outcome(summary, resumed=True, corrected=True)
     if job.model and is_corrected(results, before):
         raise ValueError(
@@ -61,11 +61,15 @@ def run(job: Job, report: Report = lambda done, total: None, resume: bool = Fals
         )
     record: dict[str, Any] = {"image": str(job.image.absolute())}
     record["prompts"] = {role: str(path.absolute()) for role, path in job.prompts.items()}
-    record["input"] = _input(job)
+    record["input"], record["measured"] = _input(job), job.options.measuring()
     earlier = before if resume and not job.overwrite else {}
     # The viewer's record holds nothing to keep by now: a pixel size, or work that was deleted.
     free = job.overwrite or (resume and "corrected" in before)
     same = not free and "input" in earlier and with_defaults(earlier["input"]) == record["input"]
+    if same and is_measured_otherwise(earlier, job.options):
+        if results.path("work.json").exists():
+            return Outcome(complete(job.image, results, job.options)["summary"], resumed=True)
+        same, free = False, True
     if same and results.whole(earlier):
         return Outcome(earlier["summary"], resumed=True)
     if not (same or free):
@@ -87,7 +91,7 @@ def run(job: Job, report: Report = lambda done, total: None, resume: bool = Fals
     image, work, notes = segment(*asked, job.threads, report, job.reset, job.usual)
     work = with_partners_found(image, work, options, job.threads, report)
     with results.staged(record, same, lambda: not resume or results.record() == before) as stage:
-        record["summary"] = write(stage, job.image, options, image, work, notes)
+        record["summary"] = write(stage, options, image, work, notes, alone=not resume)
         record["work"] = digest(stage.path("work.json"))
     return Outcome(record["summary"])
 
@@ -107,7 +111,7 @@ def _input(job: Job) -> dict[str, Any]:
     digests = {}
     for role, path in {"image": job.image, **job.prompts}.items():
         with reading(path, "readable"):
-            digests[role] = digest(path)
+            digests[role] = digest_of(job.options.files(path) if role == "image" else [path])
     saved = any(role == "work" or path.suffix == ".json" for role, path in job.prompts.items())
     reset = {"reset": list(job.reset)} if saved and job.reset else {}
     return {"digests": digests, **choices(job.options, job.settings, job.model), **reset}

@@ -10,7 +10,6 @@ import numpy as np
 from ..document.digests import differ, digests
 from ..document.teaching import Taught, taught_by
 from ..document.work import document_for, state_of
-from ..io.images.image_files import read_image
 from ..io.images.scenes import require_same_scene
 from ..io.prompts.coordinate_tables import TableOptions
 from ..io.prompts.prompt_files import holds_work
@@ -119,7 +118,7 @@ def _labels_of(image: Path, name: str, pairing: Pairing, roles: Sequence[str]) -
 
 def _read(pair: Pair, notes: list[str]) -> list[Taught]:
     options = pair.options
-    image = read_image(pair.image, **options.reading())
+    image = options.read(pair.image)
     work = load_work(pair.labels) if holds_work(pair.labels) else None
     if work:
         require_same_scene(work.image, image.name)

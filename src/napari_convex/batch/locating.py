@@ -4,13 +4,16 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+from ..io.images.patterns import Pattern
 from .combined import combined_in
 from .others import real
-from .pairing import find_images
+from .pairing import find_images, images_by
 from .results import Results, recover_all
 
 
-def locate(path: Path, results: Path | None = None) -> tuple[list[Path], Path]:
+def locate(
+    path: Path, results: Path | None = None, pattern: Pattern | None = None
+) -> tuple[list[Path], Path]:
     """`path` holds images or results. New results go to its subfolder `results`."""
     path = path.resolve()
     if not path.is_dir():
@@ -19,14 +22,18 @@ def locate(path: Path, results: Path | None = None) -> tuple[list[Path], Path]:
         recover_all(path)
     if results is None and (known := recorded(path)):
         # The viewer's own results are those of the whole folder, even of images added since.
-        beside = [k for k in (path, path.parent) if all(image.parent == k for image in known)]
+        beside = [
+            k
+            for k in (path, path.parent)
+            if all(k in image.parents[pattern.depth - 1 if pattern else 0 :][:1] for image in known)
+        ]
         for folder in beside:
             if folder == path or path.name == "results":
                 with suppress(ValueError):
-                    known += find_images([str(folder)])
+                    known += _images(folder, pattern)
         return sorted(set(known)), path
-    images = find_images([str(path)])
-    results = (results or _earlier_results(path, images)).resolve()
+    images = _images(path, pattern)
+    results = (results or _earlier_results(path)).resolve()
     known = recorded(results)
     if known and not set(known) & set(images):
         raise ValueError(
@@ -36,13 +43,24 @@ def locate(path: Path, results: Path | None = None) -> tuple[list[Path], Path]:
     return sorted({*images, *known}), results
 
 
+def results_of(path: Path) -> Path:
+    """The folder of results that `locate` would choose, before the pattern is known."""
+    if not (path := path.resolve()).is_dir() or recorded(path) or (path / "batch.json").exists():
+        return path
+    return _earlier_results(path)
+
+
+def _images(folder: Path, pattern: Pattern | None) -> list[Path]:
+    return images_by(pattern, [str(folder)])[0] if pattern else find_images([str(folder)])
+
+
 def writable(folder: Path) -> bool:
     """Whether files can be made in a folder, which need not exist yet."""
     there = next(path for path in (folder, *folder.parents) if path.exists())
     return there.is_dir() and os.access(there, os.W_OK)
 
 
-def _earlier_results(folder: Path, images: list[Path]) -> Path:
+def _earlier_results(folder: Path) -> Path:
     """The subfolder `results`, or else the latest batch on these images in or beside the folder."""
     records: list[Path] = []
     if not (folder / "results").exists():
@@ -50,8 +68,11 @@ def _earlier_results(folder: Path, images: list[Path]) -> Path:
             with suppress(OSError):
                 records += place.glob("*/batch.json")
     for record in sorted(records, key=lambda path: -path.stat().st_mtime):
-        if set(recorded(record.parent)) & set(images):
-            return record.parent
+        with suppress(ValueError):  # a batch on one subfolder is not this folder's
+            there = [image for image in recorded(record.parent) if image.exists()]
+            parents = {image.parent for image in there}
+            if folder in parents or (there and Path(os.path.commonpath(parents)) == folder):
+                return record.parent
     return folder / "results"
 
 

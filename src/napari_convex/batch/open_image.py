@@ -76,7 +76,7 @@ class OpenImage:
         """The files measure the file's channels, whichever the viewer shows."""
         document, image = self.editor.document, self._image
         if document.pixels.shape == image.pixels.shape:
-            return document
+            return replace(document, channels=image.channels)  # other names are the set-up's
         return replace(document, channels=image.channels, segment_on=image.segment_on)
 
     def _read(self) -> Work | None:
@@ -122,7 +122,8 @@ class OpenImage:
             outlines = {one.result for one in added} - {one.result for one in removed}
             edited = (removed or added) and not (outlines or _only_checks(before, after))
             found = bool(
-                after.objects and not (edited or after.rejected or any(after.objects.own()))
+                (after.objects or (item.state == "found" and not before.objects))
+                and not (edited or after.rejected or any(after.objects.own()))
             )
         done = False
         if self._appends and not (whole or self._recalibrated):
@@ -140,7 +141,7 @@ class OpenImage:
 
 
 def _calibration(document: Document) -> tuple:
-    return document.spacing, document.unit, document.axes, document.channels
+    return document.spacing, document.unit, document.axes
 
 
 def _only_checks(before: State, after: State) -> bool:

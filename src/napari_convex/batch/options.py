@@ -1,12 +1,18 @@
 """What decides a job's results, besides its files and `Settings`."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..analysis.choices import Analysis, option
+from ..analysis.rules import channel_number
 from ..core.settings import Settings
 
 if TYPE_CHECKING:
+    from ..io.images.image import Image
+    from ..io.images.patterns import Pattern
     from ..networks.model import Model
 
 PROMPTS = {
@@ -20,62 +26,80 @@ PROMPTS = {
 _PROMPTS, _IMAGE, _STACKS, _TABLES = "Prompts", "Image", "Stacks", "Ambiguous tables"
 
 
-def _option(panel: str, text: str, default: Any = None, **metadata: Any) -> Any:
-    return field(default=default, metadata={"help": text, "panel": panel, **metadata})
-
-
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class Options(Analysis):
     """Everything but the prompt files and `Settings` that decides what the results are."""
 
-    auto: bool = _option(_PROMPTS, "Find all objects, with no prompt.", False)
-    diameter: float | None = _option(
+    auto: bool = option(_PROMPTS, "Find all objects, with no prompt.", False)
+    diameter: float | None = option(
         _PROMPTS,
         "With --auto, a typical object's diameter: in the image's unit, or else in pixels.",
         metavar="SIZE",
     )
-    model: str | None = _option(
+    model: str | None = option(
         _PROMPTS, "Find and outline objects with this model, from train.", metavar="FILE"
     )
-    solve: bool = _option(_PROMPTS, "With --work, segment again from its prompts.", False)
-    partner: str | None = _option(
+    solve: bool = option(_PROMPTS, "With --work, segment again from its prompts.", False)
+    partner: str | None = option(
         _PROMPTS,
         "Also find each object's partner, such as the cell around a nucleus.",
         choices=("around", "within"),
     )
-    partner_on: str | None = _option(
+    partner_on: str | None = option(
         _PROMPTS, "Find the partners in these channels, not those of the objects.", metavar="N,N"
     )
-    axes: str | None = _option(_IMAGE, "The file's axes, such as TYX or ZCYX.", metavar="LETTERS")
-    channel: int | None = _option(_IMAGE, "Use only this channel, from 0.", metavar="N")
-    scene: int | None = _option(
+    pattern: str | None = option(
+        _IMAGE,
+        'Which files are images, such as "{condition}/{well}_w{c}.tif". {c}, {z} and {t} join '
+        "files into one image; other names become columns.",
+        metavar="PATH",
+    )
+    axes: str | None = option(_IMAGE, "The file's axes, such as TYX or ZCYX.", metavar="LETTERS")
+    channel: int | str | None = option(
+        _IMAGE, "Use only this channel: its name, or its number from 0.", metavar="N"
+    )
+    scene: int | None = option(
         _IMAGE, "Which of a file's images, positions or tiles, from 0.", metavar="N"
     )
-    segment_on: str | None = _option(
-        _IMAGE, "Find objects in these channels, such as 0,2, and measure all.", metavar="N,N"
+    segment_on: str | None = option(
+        _IMAGE,
+        "Find objects in these channels, such as DAPI or 0,2, and measure all.",
+        metavar="N,N",
     )
-    spacing: str | None = _option(_IMAGE, "Pixel size: 0.5, or Y,X, or Z,Y,X.", metavar="SIZES")
-    unit: str | None = _option(
-        _IMAGE, "Unit of the measurements, such as um or mm.", metavar="UNIT"
-    )
-    slice: int | None = _option(_STACKS, "Work in 2D on this slice, from 0.", metavar="N")
-    frame: int | None = _option(_STACKS, "Work on this frame, from 0.", metavar="N")
-    per_slice: bool = _option(_STACKS, "Segment in 2D on each prompt's slice, not in 3D.", False)
-    volume: bool = _option(_STACKS, "With --slice, grow 3D objects from that slice.", False)
-    follow: bool = _option(
+    spacing: str | None = option(_IMAGE, "Pixel size: 0.5, or Y,X, or Z,Y,X.", metavar="SIZES")
+    unit: str | None = option(_IMAGE, "Unit of the measurements, such as um or mm.", metavar="UNIT")
+    slice: int | None = option(_STACKS, "Work in 2D on this slice, from 0.", metavar="N")
+    frame: int | None = option(_STACKS, "Work on this frame, from 0.", metavar="N")
+    per_slice: bool = option(_STACKS, "Segment in 2D on each prompt's slice, not in 3D.", False)
+    volume: bool = option(_STACKS, "With --slice, grow 3D objects from that slice.", False)
+    follow: bool = option(
         _STACKS, "Follow each object through the frames or, if there are none, the slices.", False
     )
-    columns: str | None = _option(
+    columns: str | None = option(
         _TABLES, "What the columns are, such as x,y or row,column.", metavar="NAMES"
     )
-    coordinates: str | None = _option(
+    coordinates: str | None = option(
         _TABLES, "Whether x and y count pixels or the image's unit.", choices=("pixel", "physical")
     )
-    decimal: str | None = _option(_TABLES, "The decimal mark.", choices=(".", ","))
-    mesh: str = _option("Results", "Format of 3D surfaces.", "ply", choices=("ply", "stl"))
-    zarr: bool = _option("Results", "Write labels as OME-Zarr, as for very large images.", False)
+    decimal: str | None = option(_TABLES, "The decimal mark.", choices=(".", ","))
+    mesh: str = option("Results", "Format of 3D surfaces.", "ply", choices=("ply", "stl"))
+    zarr: bool = option("Results", "Write labels as OME-Zarr, as for very large images.", False)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.channel, str) and self.channel.removeprefix("-").isdecimal():
+            object.__setattr__(self, "channel", int(self.channel))
+        if self.pixel_size is not None:
+            from ..io.units import parse_pixel_size
+
+            parse_pixel_size(self.pixel_size, 3, "pixel")
+        known = self.file_names()
+        if unknown := [name for name in self.groups() if name not in known]:
+            remedy = f"Choose from {', '.join(known)}, or put" if known else "Put"
+            raise ValueError(
+                f"--group-by names {unknown[0]!r}, which the pattern does not. {remedy} "
+                f"{{{unknown[0]}}} into --pattern."
+            )
         if (sizes := self.sizes()) and (len(sizes) > 3 or not all(0 < n < math.inf for n in sizes)):
             raise ValueError(
                 f"--spacing is {self.spacing!r}. Give one to three positive sizes, with a decimal "
@@ -83,9 +107,9 @@ class Options:
             )
         if self.diameter is not None and not 0 < self.diameter < math.inf:
             raise ValueError(f"--diameter is {self.diameter:g}. Give a positive number.")
-        if self.searched() and self.channel is not None:
+        if self.words() and self.channel is not None:
             raise ValueError("--channel reads one channel alone. Leave out it or --segment-on.")
-        if self.searched("partner_on") and (self.partner is None or self.channel is not None):
+        if self.words("partner_on") and (self.partner is None or self.channel is not None):
             raise ValueError(
                 "--partner-on names the channels for --partner. Pass both, and leave out --channel."
             )
@@ -105,15 +129,42 @@ class Options:
                 "unit with --unit."
             ) from None
 
-    def searched(self, name: str = "segment_on") -> tuple[int, ...]:
-        """`segment_on` or `partner_on` as numbers, in the order given."""
+    def words(self, name: str = "segment_on") -> list[str]:
+        """The channels of `segment_on` or `partner_on`, as they were given."""
         text = getattr(self, name)
-        words = [] if text is None else text.split(",")
-        if not all(word.strip().isdecimal() for word in words):
+        words = [] if text is None else [word.strip() for word in text.split(",")]
+        if not all(word and not word.startswith("-") for word in words):
             raise ValueError(
-                f"--{name.replace('_', '-')} is {text!r}. Give channels from 0, such as 1 or 0,2."
+                f"--{name.replace('_', '-')} is {text!r}. Give channels from 0, such as 1 or 0,2, "
+                "or their names."
             )
-        return tuple(dict.fromkeys(map(int, words)))
+        return words
+
+    def searched(self, name: str = "segment_on", names: Sequence[str] = ()) -> tuple[int, ...]:
+        """`segment_on` or `partner_on` as numbers, in an image whose channels have `names`."""
+        numbers = (int(k) if k.isdecimal() else channel_number(k, names) for k in self.words(name))
+        return tuple(dict.fromkeys(numbers))
+
+    def naming(self) -> "Pattern | None":
+        if self.pattern is None:
+            return None
+        from ..io.images.patterns import Pattern
+
+        return Pattern(self.pattern)
+
+    def file_names(self) -> list[str]:
+        """The columns that the pattern adds."""
+        return pattern.names if (pattern := self.naming()) else []
+
+    def says(self, image: Path) -> dict[str, str]:
+        """What an image has in those columns."""
+        pattern = self.naming()
+        return dict.fromkeys(pattern.names, "") | pattern.says(image) if pattern else {}
+
+    def files(self, image: Path) -> list[Path]:
+        """Those that the pattern joins into this image."""
+        pattern = self.naming()
+        return [*pattern.files_of(image).values()] if pattern and pattern.joined else [image]
 
     def load_model(self) -> "Model | None":
         """Call it once for a run, because the file may be replaced meanwhile."""
@@ -125,8 +176,25 @@ class Options:
 
     def reading(self) -> dict[str, Any]:
         """The keywords of `read_image`."""
-        names = ("axes", "channel", "unit", "scene")
+        names = ("axes", "channel", "unit", "scene", "pattern")
         return {name: getattr(self, name) for name in names} | {"spacing": self.sizes()}
+
+    def read(self, path: Path) -> "Image":
+        """The image, with `pixel_size` if it has none."""
+        from ..io.images.image import with_pixel_size
+        from ..io.images.image_files import read_image
+
+        if isinstance(self.channel, str):
+            whole = replace(self, channel=None).read(path)
+            return replace(self, channel=channel_number(self.channel, whole.channels)).read(path)
+        image = read_image(path, **self.reading())
+        lacking = image.unit == "pixel" and self.unit is None
+        return with_pixel_size(image, self.pixel_size) if lacking and self.pixel_size else image
+
+    def recorded(self) -> dict[str, Any]:
+        """Those that decide the outlines, as a record keeps them."""
+        own = {name: value for name, value in vars(self).items() if name not in vars(Analysis())}
+        return own | {"pattern": (pattern := self.naming()) and pattern.for_reading()}
 
 
 def changed(settings: Settings) -> dict[str, Any]:
@@ -136,7 +204,7 @@ def changed(settings: Settings) -> dict[str, Any]:
 
 def choices(options: Options, settings: Settings, model: "Model | None") -> dict[str, Any]:
     """What a record keeps, to tell whether a run may be resumed. It names the model by its hash."""
-    named = asdict(options) | {"model": model.hash if model else None}
+    named = options.recorded() | {"model": model.hash if model else None}
     return {"options": named, "settings": asdict(settings)}
 
 
@@ -149,4 +217,4 @@ def with_defaults(record: dict[str, Any]) -> dict[str, Any]:
 def options_of(record: dict[str, Any]) -> Options:
     """The options in the record of a batch, of a run or of a correction, without the model."""
     recorded = record.get("options", record.get("input", {}).get("options", {}))
-    return Options(**recorded | {"model": None})
+    return Options(**recorded | record.get("measured", {}) | {"model": None})

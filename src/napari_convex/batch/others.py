@@ -4,7 +4,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from .corrections import complete, is_corrected
+from ..analysis.choices import Analysis
+from .corrections import complete, is_corrected, is_measured_otherwise
 from .messages import explain
 from .results import Results, digest
 
@@ -51,12 +52,13 @@ def _renamed(others: dict[Path, Other], new: list[Path]) -> set[Path]:
     return {image for image, known in gone.items() if known in contents}
 
 
-def completed(image: Path, other: Other) -> Other:
-    """Make sure that its table is there, and holds any correction."""
+def completed(image: Path, other: Other, analysis: Analysis) -> Other:
+    """Make sure that its table is there, holds any correction, and is measured as the rest."""
     results = other.results
     try:
-        if is_corrected(results, results.record()):
-            complete(image, results)
+        record, there = results.record(), results.path("work.json").exists() and not other.failure
+        if is_corrected(results, record) or (there and is_measured_otherwise(record, analysis)):
+            complete(image, results, analysis)
             return Other(results, "")
     except ValueError as error:
         return Other(results, explain(error))

@@ -12,6 +12,8 @@ from pathlib import Path
 
 from ..io.images.dicom import is_dicom
 from ..io.images.image_files import is_image, stem
+from ..io.images.patterns import Pattern
+from ..io.images.suggestion import suggest
 from ..io.images.zarrs import is_zarr
 from .options import PROMPTS
 from .results import is_result
@@ -33,15 +35,19 @@ class Unpaired(ValueError):
     """An image has no such file."""
 
 
-def find_images(places: list[str]) -> list[Path]:
-    """The images in folders and patterns, without those that are another's prompt or result."""
+def find_images(places: list[str], depth: int = 1) -> list[Path]:
+    """The image files in folders and patterns, without those that are another's prompt or result.
+
+    Those of a folder lie `depth` levels below it.
+    """
     named, listed = [], []
     for place in places:
         path = Path(place)
         if path.is_file() or is_zarr(path):
             named.append(path)
         elif path.is_dir():
-            listed += sorted(p for p in path.iterdir() if p.name[0] != "." and is_image(p))
+            below = path.iterdir() if depth == 1 else path.glob("/".join(["[!.]*"] * depth))
+            listed += sorted(p for p in below if p.name[0] != "." and is_image(p))
         elif matches := sorted(glob.glob(place, recursive=True)):  # noqa: PTH207
             listed += _outermost([path for path in map(Path, matches) if is_image(path)])
         else:
@@ -56,8 +62,43 @@ def find_images(places: list[str]) -> list[Path]:
         raise ValueError(
             f"There is no image in {', '.join(places)}. "
             + subfolder_hint(places[0] if Path(places[0]).is_dir() else "folder")
+            + ' To make them a column, pass --pattern "{condition}/*".'
         )
     return images
+
+
+def images_by(pattern: Pattern, places: list[str]) -> tuple[list[Path], list[Path]]:
+    """The first file of each image that a pattern finds, and the image files that it leaves out."""
+    files: list[Path] = []
+    for depth in range(1, max(pattern.depth, 2) + 1):
+        with suppress(ValueError):
+            files += find_images(places, depth)
+    roots = [Path(os.path.abspath(place)) for place in places]  # noqa: PTH100
+    levels = {len(root.parts) + pattern.depth for root in roots if root.is_dir()}
+    inside = all(root.is_dir() and not is_image(root) for root in roots)
+    files = sorted(set(files)) or find_images(places)
+    images = pattern.images(k for k in files if not inside or len(k.parts) in levels)
+    if not images:
+        example = next((files[0].relative_to(k) for k in roots if k in files[0].parents), files[0])
+        raise ValueError(
+            f"The pattern {pattern.text} matches no image in {', '.join(places)}. It must give a "
+            f"file's whole path below the folder, such as {example.as_posix()}."
+        )
+    channels = sorted({key[-1] for image in images for key in image if "c" in pattern.joined})
+    for image in images:
+        pattern.require_whole(image, channels)
+    used = {path for image in images for path in image.values()}
+    return sorted(next(iter(image.values())) for image in images), [
+        k for k in files if k not in used
+    ]
+
+
+def suggested(folder: Path) -> Pattern | None:
+    """A pattern for the images of a folder or, if it has none, for those of its subfolders."""
+    for depth in (1, 2, 3):
+        with suppress(ValueError, OSError):
+            return suggest(folder.resolve(), find_images([str(folder.resolve())], depth))
+    return None
 
 
 def _outermost(images: list[Path]) -> list[Path]:

@@ -3,10 +3,12 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ..core.settings import Settings
+from ..core.words import listed
 from ..io.images.image_files import stem
+from . import setup_file
+from .checks import checked
 from .combined import check_resumable, combine, combined_in
 from .corrections import is_corrected
 from .job import Job, Outcome
@@ -15,13 +17,20 @@ from .messages import cause
 from .notes import Notes
 from .options import Options, choices
 from .others import Other, completed, left_out, real, written_in
-from .pairing import Pairing, find_images, result_names
+from .pairing import Pairing, find_images, images_by, result_names, suggested
 from .results import Results, prepare_folder, recover_all, sweep
-from .unread import subfolders_with_images, unread_images
+from .setup_file import Choices
+from .unread import subfolder_hint, subfolders_with_images, unmatched_note, unread_images
+
+if TYPE_CHECKING:
+    from ..analysis.summary import Summary
 
 
 @dataclass(frozen=True)
 class Batch:
+    choices: Choices
+    options: Options
+    """As the jobs have them, with numbers for channels."""
     combined: Results
     record: dict[str, Any]
     sets: dict[Path, Results]
@@ -31,11 +40,11 @@ class Batch:
     titles: dict[Path, str]
     """The name in the table of each image, be it of this run or one of the `others`."""
     others: dict[Path, Other]
-    unsearched: list[Path]
-    """The subfolders whose images are left out."""
+    notes: list[str]
+    """On the files that are left out, or that look as if they belong together."""
 
-    def finish(self) -> tuple[dict[str, str], Notes]:
-        """Write the combined files. Return why images of this run failed, by title, and notes."""
+    def finish(self) -> "tuple[dict[str, str], Notes, Summary | None]":
+        """Write the combined files. Return why images of this run failed, by title, and more."""
         good, failures = {}, {}
         for image, title in self.titles.items():
             results, failure = self.others.get(image) or (
@@ -45,27 +54,36 @@ class Batch:
             if failure:
                 failures[image] = cause(failure, image)
             else:
-                good[title] = results
+                good[title] = image, results
         lines = [f"{self.titles[image]}: {why}" for image, why in failures.items()]
-        notes = combine(self.combined, self.record, good, lines) if good else {}
+        notes: Notes = {}
+        summary, ours = None, self.combined.record().get("setup")
+        if good:
+            for path in setup_file.keep(self.combined.folder, self.choices, ours):
+                self.notes.append(f"The earlier {setup_file.NAME} is now {path.name}.")
+            notes, summary = combine(self.combined, self.record, self.choices, good, lines)
         sweep(self.combined.folder, [self.combined, *self.sets.values()])
-        return {self.titles[k]: why for k, why in failures.items() if k in self.sets}, notes
+        return (
+            {self.titles[k]: why for k, why in failures.items() if k in self.sets},
+            notes,
+            summary,
+        )
 
 
 def plan(
     places: list[str],
-    prompts: dict[str, str],
-    options: Options,
-    settings: Settings,
+    given: Choices,
     reset: tuple[str, ...],
     folder: Path,
     overwrite: bool,
 ) -> Batch:
     """Find the images and their prompts, and check that the results may go to `folder`."""
+    options, settings, pattern = given.options, given.settings, given.options.naming()
     model = options.load_model()
     recover_all(folder)
-    pairing = Pairing(prompts)
-    images = pairing.without_prompts(find_images(places))
+    pairing = Pairing(given.prompts)
+    images, unmatched = images_by(pattern, places) if pattern else (find_images(places), [])
+    options = checked(options, images := pairing.without_prompts(images))
     files, outcomes = _paired(result_sets(images, folder), pairing, options)
     used = {path for some in files.values() for path in some.values()}
     images = [image for image in images if image not in used]
@@ -94,9 +112,27 @@ def plan(
     ]
     outcomes = {image: outcome for image, outcome in outcomes.items() if image in sets}
     titles = dict(zip(everyone, record["images"], strict=True))
-    others = {image: completed(image, other) for image, other in others.items()}
-    unsearched = subfolders_with_images(places, [*everyone, *used])
-    return Batch(combined, record, sets, jobs, outcomes, titles, others, unsearched)
+    others = {image: completed(image, other, options) for image, other in others.items()}
+    if pattern:
+        notes = unmatched_note([path for path in unmatched if path not in used])
+    else:
+        notes = _advice(places, subfolders_with_images(places, [*everyone, *used]))
+    return Batch(given, options, combined, record, sets, jobs, outcomes, titles, others, notes)
+
+
+def _advice(places: list[str], unsearched: list[Path]) -> list[str]:
+    """What a run without a pattern may get wrong."""
+    notes = []
+    if unsearched:
+        names = listed([str(path) for path in unsearched], 3)
+        notes.append(f"Left out the images in {names}. {subfolder_hint(unsearched[0].parent)}")
+    for pattern in (suggested(Path(place)) for place in places if Path(place).is_dir()):
+        if pattern and pattern.joined:
+            notes.append(
+                "Each file counts as an image, but the names suggest that several make one. To "
+                f'join them, pass --pattern "{pattern.text}".'
+            )
+    return notes
 
 
 def _earlier(combined: Results) -> dict[Path, Other]:

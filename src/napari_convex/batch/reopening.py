@@ -26,9 +26,10 @@ _OTHER_PIXELS = (
 def searched_in(image: Image, options: Options, name: str = "segment_on") -> tuple[int, ...]:
     """The channels of --segment-on or --partner-on, which the image must have."""
     total = 1 if image.channel_axis is None else image.data.shape[-1]
-    if (last := max(options.searched(name), default=0)) >= total:
+    searched = options.searched(name, image.channels or ("",) * total)
+    if (last := max(searched, default=0)) >= total:
         raise ValueError(f"{image.name} has no channel {last}. Choose from 0 to {total - 1}.")
-    return options.searched(name)
+    return searched
 
 
 def fitted(image: Image, work: Work) -> Image:

@@ -238,6 +238,12 @@ def digest(path: Path) -> str:
     return _digest(path)
 
 
+def digest_of(files: Sequence[Path]) -> str:
+    """That of an image, which may be joined from several files."""
+    digests = [digest(file) for file in files]
+    return digests[0] if len(files) == 1 else hashlib.sha256(" ".join(digests).encode()).hexdigest()
+
+
 def _digest(path: Path) -> str:
     if path.is_file() and path.stat().st_size <= _HASHED_BYTES:
         with path.open("rb") as file:

@@ -22,7 +22,6 @@ from ..document.entry import Entry, Key, Labelled, plane_of
 from ..document.work import Work, work_of
 from ..geometry.windows import corner
 from ..io.images.image import NO_Z_STEP, Image
-from ..io.images.image_files import read_image
 from ..io.prompts.coordinate_tables import TableOptions
 from ..io.prompts.counting import refuse_too_many
 from ..io.prompts.objects import Part, assemble
@@ -53,7 +52,7 @@ def segment(
     """The image, the objects that its prompt `files` mark, and notes for the user."""
     for role, file in files.items():
         refuse_too_many(role, file, all_planes=options.slice is None and options.frame is None)
-    image = read_image(path, **options.reading())
+    image = options.read(path)
     searched_in(image, options, "partner_on")  # refused before the work
     if len(files) == 1:
         ((role, file),) = files.items()
@@ -97,7 +96,7 @@ def segment(
 
 def glimpse_of(path: Path, options: Options) -> Shown:
     """The middle one of the planes or volumes on which --auto would look."""
-    image = read_image(path, **options.reading())
+    image = options.read(path)
     document, along = document_on(image, options), _followed_axis(image, options)
     planes = _planes(document, held_axes(image, options, along), along)
     plane = planes[len(planes) // 2]

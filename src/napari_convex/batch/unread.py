@@ -48,6 +48,12 @@ def unread_note(names: Sequence[str]) -> str:
     )
 
 
+def unmatched_note(files: Sequence[Path]) -> list[str]:
+    """A note, if there are any."""
+    names = listed([f"{path.parent.name}/{path.name}" for path in files], 3)
+    return [f"The pattern leaves out {count(len(files), 'image file')}: {names}."] * bool(files)
+
+
 def subfolders_with_images(places: list[str], used: list[Path]) -> list[Path]:
     """Those of the folders among `places` that hold images, but none of the `used` files."""
     taken = {folder for path in used for folder in (path, *path.resolve().parents)}

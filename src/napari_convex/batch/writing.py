@@ -3,14 +3,15 @@
 import math
 from dataclasses import replace
 from importlib.util import find_spec
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..analysis.summary import Summary
 from ..core.measure import SIZES, unit_of_column
 from ..core.planes import plane_name
 from ..core.words import count
 from ..document.digests import digests
 from ..document.entry import Entry
+from ..document.margin import with_margin
 from ..document.work import Work, document_for, has_pairs
 from ..io.exports.formats import EXPORTS
 from ..io.exports.label_files import write_tiff_labels, write_zarr_labels
@@ -22,6 +23,7 @@ from ..io.images.nifti import write_nifti
 from ..io.outlines.sections import NotFlat
 from ..io.work_file import save_work
 from . import review
+from .measuring import UNNAMED, named
 from .options import Options
 from .quality import figures_of
 from .results import Results
@@ -39,9 +41,22 @@ _NOTES_SHOWN = 3  # the table has them all
 
 
 def write(
-    stage: Results, source: Path, options: Options, image: Image, work: Work, notes: list[str]
+    stage: Results,
+    options: Options,
+    image: Image,
+    work: Work,
+    notes: list[str],
+    alone: bool = False,
 ) -> dict[str, Any]:
-    """Write every result, and return a summary of them."""
+    """Write every result, and return a summary of them.
+
+    Rules and classes are those of a whole folder, unless the image is `alone`.
+    """
+    known = digests(document_for(work, image.data, image.channel_axis))
+    save_work(stage.path("work.json"), replace(work, _digests=known))
+    renamed = named(work, image, options)
+    notes = [note for note in notes if note != UNNAMED] + [UNNAMED] * (renamed is None)
+    work = with_margin(renamed or work, options.margin)
     world, large = world_of(image), math.prod(work.shape) > LARGEST_TIFF
     paired = options.partner or has_pairs(work)
     for name, one in ({"labels": work} | ({"partners": work.partners()} if paired else {})).items():
@@ -54,10 +69,12 @@ def write(
                 write_nifti(stage.path(f"{name}.nii.gz"), one.labels(), image.axes, world)
             else:
                 notes = list(dict.fromkeys([*notes, _NO_NIBABEL]))
-    table = work.table(image.data, image.channel_axis)
+    table, findings = work.table(image.data, image.channel_axis, ring=options.ring), []
+    if alone and (options.keep or options.no_border or options.positive or options.examples):
+        summary = Summary.of(table.assign(image=""), {"": {}}, options.analysis())
+        table, findings = summary.objects.drop(columns="image"), summary.findings()
+        notes = [*notes, *summary.warnings]
     write_csv(stage.path("measurements.csv"), table)
-    known = digests(document_for(work, image.data, image.channel_axis))
-    save_work(stage.path("work.json"), replace(work, _digests=known))
     solid = any(len(entry.result.shape) == 3 for entry in work.entries)
     for ending, (_, export) in EXPORTS.items():
         try:
@@ -76,7 +93,7 @@ def write(
         "figures": figures_of(image, work) if options.auto else None,
         "image_notes": notes,
         "object_notes": _object_notes(work),
-    }
+    } | ({"findings": findings} if findings else {})
 
 
 def _write_review(stage: Results, image: Image, work: Work) -> None:

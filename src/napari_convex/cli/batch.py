@@ -7,7 +7,7 @@ from ..batch.experiment import usual_kind
 from ..batch.job import Job, Outcome
 from ..batch.notes import Notes, lines
 from ..batch.plan import Batch, plan
-from ..batch.unread import subfolder_hint, unread_note
+from ..batch.unread import unread_note
 from ..batch.workers import run_locally, run_on_cluster
 from ..core.words import count, listed
 from .console import progress, say, warn
@@ -26,23 +26,22 @@ def run_batch(
 ) -> int:
     """Return the exit status: 1 if any image failed."""
     batch = plan(places, *parsed, folder, overwrite)
-    if batch.unsearched:
-        warn(
-            f"Note: Left out the images in {listed([str(k) for k in batch.unsearched], _NAMED)}. "
-            + subfolder_hint(batch.unsearched[0].parent)
-        )
+    while batch.notes:
+        warn(f"Note: {batch.notes.pop(0)}")
     try:
         with progress("images surveyed") as report:
             images, anew = [job.image for job in batch.jobs], overwrite and not batch.others
-            usual = usual_kind(images, parsed[1], folder, anew, workers, report)
+            usual = usual_kind(images, batch.options, folder, anew, workers, report)
         _run(batch, [replace(job, usual=usual) for job in batch.jobs], workers, scheduler)
-        failures, notes = batch.finish()
+        failures, notes, summary = batch.finish()
     except KeyboardInterrupt:
         again = "start afresh" if overwrite else "go on from there"
         warn(f"Stopped. The finished images are saved. Run the same command to {again}.")
         raise
     _warn_of(batch, notes)
-    _sum_up(batch)
+    for note in (*batch.notes, *(summary.warnings if summary else ())):
+        warn(f"Note: {note}")
+    _sum_up(batch, summary.findings() if summary else [])
     if failures:
         warn(f"{len(failures):,} of {count(len(batch.sets), 'image')} failed:")
         for why in dict.fromkeys(failures.values()):
@@ -74,7 +73,7 @@ def _warn_of(batch: Batch, notes: Notes) -> None:
         warn(f"review.html has {count(len(notes) - _NOTES_SHOWN, 'more note')}.")
 
 
-def _sum_up(batch: Batch) -> None:
+def _sum_up(batch: Batch, findings: list[str]) -> None:
     outcomes, combined = batch.outcomes.values(), batch.combined
     if not (summaries := [outcome.summary for outcome in outcomes if not outcome.failure]):
         return
@@ -95,4 +94,7 @@ def _sum_up(batch: Batch) -> None:
             f"before: {listed(list(kept), _NAMED)}. To drop one, delete its results, such as "
             f"{next(iter(kept.values())).results.prefix}*, and run this again."
         )
+    for finding in findings:
+        say(finding)
     say(f"Wrote {combined.path('measurements.csv')}; check {combined.path('review.html')}.")
+    say(f"The summaries and plots are in {combined.path('report.html')}.")

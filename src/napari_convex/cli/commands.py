@@ -119,7 +119,7 @@ def batch(
     ] = None,
     **values: Any,
 ) -> int:
-    """Segment many images, and add one table and a contact sheet. Run it again to resume.
+    """Segment many images, and add tables and a report for all. Run it again to resume.
 
     WHERE is a folder of prompt files named as the images are, a pattern in which {stem} is an
     image's name, or one file for all. With no prompt option, cells.tif takes cells_clicks.csv,
@@ -130,6 +130,9 @@ def batch(
       napari-convex batch images --auto -o results
       napari-convex batch images --auto --model cells.model -o results
       napari-convex batch images --clicks "{stem}_points.csv" -o results
+      napari-convex batch screen --auto --pattern "{condition}/{well}_w{c}.tif" \\
+          --positive 1 --group-by condition -o results
+      napari-convex batch next_screen --setup results/setup.toml -o next_results
       napari-convex batch "plates/**/*" --labels masks -o results --workers 8
     """
     parsed = parse(context, values)

@@ -9,14 +9,17 @@ from typing import Annotated, Any, cast
 
 import typer
 
+from ..analysis.choices import Analysis
+from ..batch import setup_file
 from ..batch.options import PROMPTS, Options, changed
+from ..batch.setup_file import Choices
 from ..core.settings import Settings, unused
 from .console import warn
 
 FLAG = " "
 """The metavar of an option that takes no value, for which typer would print <bool>."""
-Parsed = tuple[dict[str, str], Options, Settings, tuple[str, ...]]
-"""Where each role's prompts are, the options, the settings, and those passed at their default."""
+Parsed = tuple[Choices, tuple[str, ...]]
+"""The choices, and the settings that were passed at their default."""
 _Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
@@ -26,7 +29,11 @@ def with_shared_options(metavar: str) -> _Decorator:
         _parameter(name, str | None, None, help=text, metavar=metavar, rich_help_panel="Prompts")
         for name, text in PROMPTS.items()
     ]
-    return _with(prompts + [_derived(one) for one in (*fields(Options), *fields(Settings))])
+    text = "Take the choices from this setup.toml. Options that are passed as well replace them."
+    setup = _parameter("setup", str | None, None, help=text, metavar="FILE")
+    own, inherited = (fields(Options)[len(fields(Analysis)) :], fields(Analysis))
+    derived = [_derived(one) for one in (*own, *inherited, *fields(Settings)) if one.metadata]
+    return _with([setup, *prompts, *derived])
 
 
 def with_options(names: str, settings: bool = False) -> _Decorator:
@@ -67,6 +74,14 @@ def _with(added: list[inspect.Parameter]) -> _Decorator:
 
 def parse(context: typer.Context, values: dict[str, Any]) -> Parsed:
     """Sort what typer passed into prompt files, options and settings."""
+    sources = {name: context.get_parameter_source(name) for name in values}
+    passed = {name for name, source in sources.items() if source and source.name != "DEFAULT"}
+    if values["setup"] is not None:
+        saved = setup_file.load(values["setup"]).values()
+        if passed & (ways := {"auto", *PROMPTS}):
+            ways |= set() if values["auto"] else {"diameter"}
+            saved = {name: value for name, value in saved.items() if name not in ways}
+        values = values | {name: value for name, value in saved.items() if name not in passed}
     prompts = {role: values[role] for role in PROMPTS if values[role] is not None}
     options, settings = options_and_settings(values)
     if options.auto and prompts:
@@ -77,14 +92,17 @@ def parse(context: typer.Context, values: dict[str, Any]) -> Parsed:
         raise ValueError("Saved work holds its own prompts. Pass --work without other prompts.")
     if "work" not in prompts:
         refuse_unused(settings)
-    sources = {one.name: context.get_parameter_source(one.name) for one in fields(Settings)}
-    passed = {name for name, source in sources.items() if source and source.name != "DEFAULT"}
-    return prompts, options, settings, tuple(sorted(passed - changed(settings).keys()))
+    reset = (passed & vars(settings).keys()) - changed(settings).keys()
+    return Choices(options, settings, prompts), tuple(sorted(reset))
 
 
 def _derived(one: Field[Any]) -> inspect.Parameter:
     about, kind, default = one.metadata, cast(Any, one.type), one.default
-    if "choices" in about:
+    if default == ():
+        kind, default = list[str] | None, None
+    elif one.name == "channel":
+        kind = str | None
+    elif "choices" in about:
         kind = cast(Any, StrEnum)(one.name, {choice: choice for choice in about["choices"]})
     panel = about.get(
         "panel", "Parameters of --force paper" if about.get("force") == "paper" else "Model"

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ..batch.checks import checked
 from ..batch.job import Job, run
 from ..batch.pairing import with_ending
 from ..batch.results import Results, prepare_folder, recover_all, sweep
@@ -14,7 +15,8 @@ from .options import Parsed
 def run_single(
     image: Path, parsed: Parsed, folder: Path, overwrite: bool, threads: int | None
 ) -> None:
-    prompts, options, settings, reset = parsed
+    choices, reset = parsed
+    prompts, options, settings = choices.prompts, choices.options, choices.settings
     files = {role: Path(path) for role, path in prompts.items()}
     for path in (image, *files.values()):
         if not path.exists():
@@ -24,7 +26,9 @@ def run_single(
             "There is no prompt. Pass --auto to find all objects, or a file with --clicks, "
             "--curve, --landmarks, --scribbles, --labels or --work."
         )
-    model = options.load_model()
+    if (pattern := options.naming()) and not pattern.matches(image.absolute()):
+        raise ValueError(f"The pattern {pattern.text} does not match {image}. Change or omit it.")
+    options, model = checked(options, [image]), options.load_model()
     recover_all(folder)
     results = Results(folder, f"{stem(image)}_")
     if Path(results.record().get("image", image)).name != image.name and image.name:
@@ -38,4 +42,6 @@ def run_single(
         warn(f"Note: {note}")
     sizes = f", {summary['sizes']}" if summary["objects"] else ""
     say(f"{image.absolute().name}: {count(summary['objects'], 'object')}{sizes}")
+    for finding in summary.get("findings", ()):
+        say(finding)
     say(f"Wrote {results.path('*')}; look at {results.path('overlay.png').name} first.")

@@ -22,6 +22,7 @@ _COLUMNS = {
 `_solid`, with its power in `_POWERS` unless it is a length. Every table then has it."""
 _POWERS = {"area": 2, "surface_area": 2, "volume": 3, "angle": 0}
 _POWERS |= {"partner_area": 2, "partner_volume": 3, "ring_thickness": 1}
+_POWERS |= {"equivalent_diameter": 1, "neighbour_distance": 1}
 SIZES = ("area", "perimeter", "volume", "surface_area")
 """The columns that people ask for first. They are 0 for an empty object."""
 _INTENSITIES = ("mean", "std", "min", "max")
@@ -35,6 +36,21 @@ def unit_of_column(column: str, unit: str) -> str:
     """Such as "µm²". Empty for a column that is no power of length."""
     power = _POWERS.get(column, any(column in names.split() for names in _COLUMNS.values()))
     return ("px" if unit == "pixel" else unit) + {2: "²", 3: "³"}.get(power, "") if power else ""
+
+
+def suffixes_of(source: Source, channels: Sequence[str]) -> list[str]:
+    """What the columns of each channel end in."""
+    numbers = [f"_c{k}" for k in range(source.channels)] if source.channels > 1 else [""]
+    return [f"_{name}" for name in channels] or numbers
+
+
+def names(ndim: int, suffixes: Sequence[str], paired: bool = False) -> list[str]:
+    """The measurements of `table`, in order."""
+    geometry = _COLUMNS[ndim].split()
+    intensities = [f"intensity_{name}{suffix}" for suffix in suffixes for name in _INTENSITIES]
+    pairs = [f"partner_{geometry[0]}", f"{geometry[0]}_ratio", "diameter_ratio", "height_ratio"]
+    pairs += ["ring_thickness", *(f"ring_{name}" for name in intensities), "partner_confidence"]
+    return geometry + intensities + pairs * paired
 
 
 def table(
@@ -55,10 +71,7 @@ def table(
     import pandas as pd
 
     objects = list(objects)
-    suffixes = [f"_c{k}" for k in range(source.channels)] if source.channels > 1 else [""]
-    suffixes = [f"_{name}" for name in channels] or suffixes
-    names = _COLUMNS[source.ndim].split()
-    columns = names + [f"intensity_{name}{suffix}" for suffix in suffixes for name in _INTENSITIES]
+    own, columns = names(source.ndim, ()), names(source.ndim, suffixes_of(source, channels))
     values = np.full((len(objects), len(columns)), np.nan)
     values[:, np.isin(columns, SIZES)] = 0.0
     touching = np.zeros(len(objects), bool)
@@ -70,7 +83,7 @@ def table(
             geometry = _flat(some, source.spacing)
         else:
             geometry = pd.DataFrame([_solid(one, source.spacing) for one in some])
-        values[list(rows)] = np.column_stack([*(geometry[k] for k in names), _intensities(pixels)])
+        values[list(rows)] = np.column_stack([*(geometry[k] for k in own), _intensities(pixels)])
         touching[list(rows)] = touches
     for row in counted:
         for name, value in _of_pixels(objects[row], source.spacing).items():
@@ -84,7 +97,7 @@ def table(
         rows = list(paired)
         theirs = table(paired.values(), source, rows, partners=()).set_axis(rows)
         pairs = [(objects[row], one) for row, one in paired.items()]
-        ring = [f"ring_{name}" for name in columns[len(names) :]]
+        ring = [f"ring_{name}" for name in columns[len(own) :]]
         result = result.join(_of_pairs(pairs, result.loc[rows], theirs, source, ring))
         touching[rows] |= theirs["touches_border"].to_numpy()
         for row, text in theirs["notes"][theirs["notes"] != ""].items():

@@ -6,7 +6,7 @@ _NAMED = 20  # more would push the rest of a message off the screen
 
 
 def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def listed(names: Sequence[str], most: int = _NAMED) -> str:

@@ -221,9 +221,11 @@ def find_partners(
     objects: Sequence[Labelled],
     side: str,
     stop: Event = NEVER,
+    channels: tuple[int, ...] | None = None,
 ) -> Progress:
-    """Find what lies "around" or "within" each object, in the document's channels."""
-    asked = [pairs.requested(one, side, document.settings, document.segment_on) for one in objects]
+    """Find what lies "around" or "within" each object, by default in the document's channels."""
+    channels = document.segment_on if channels is None else channels
+    asked = [pairs.requested(one, side, document.settings, channels) for one in objects]
     solved: list[Any] = yield from pairs.solve(document, asked, stop)
     found = [one for one in solved if one.has_partner()]
     message = f"Found {count(len(found), f'{pairs.WORDS[side]} outline')}."

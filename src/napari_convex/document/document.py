@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from ..analysis.columns import further
 from ..core import measure
 from ..core.planes import PLANE_WORDS, Plane, embedded, own_axes
 from ..core.prompts import Prompt, points_of
@@ -163,19 +164,24 @@ class Document:
                 one.rows.clear()
                 one.rows[self.calibration] = row if one.partner else without_pairs(row)
 
-    def table(self, entries: Sequence[Entry]) -> "pd.DataFrame":
-        """The measurements of each entry, in order, after columns that give its plane."""
-        return measure.numbered_too(self._rows(entries), self.channels)
+    def table(self, entries: Sequence[Entry], ring: float | None = None) -> "pd.DataFrame":
+        """The measurements of each entry, in order, after columns that give its plane.
 
-    def _rows(self, entries: Sequence[Entry]) -> "pd.DataFrame":
+        Unlike an object's `row`, it has the columns that depend on the other entries.
+        """
+        return measure.numbered_too(self._rows(entries, True, ring), self.channels)
+
+    def _rows(
+        self, entries: Sequence[Entry], in_full: bool = False, ring: float | None = None
+    ) -> "pd.DataFrame":
         import pandas as pd
 
         parts = [
-            self._plane_table([entries[row] for row in rows], *place).set_axis(rows)
-            for place, rows in rows_by(lambda e: (plane_of(e), e.followed_along), entries).items()
+            self._plane_table([entries[row] for row in rows], plane, in_full, ring).set_axis(rows)
+            for plane, rows in rows_by(plane_of, entries).items()
         ]
         first = (0,) * (len(self.shape) - 2) + (None, None)
-        table = pd.concat(parts or [self._measured([], first)]).sort_index()
+        table = pd.concat(parts or [self._measured([], first, in_full, ring)]).sort_index()
         names = (*PLANE_WORDS.values(), "axis_")
         places = [name for name in table.columns if name.startswith(names)]
         table = table.astype(dict.fromkeys(places, "Int64")).assign(unit=self.unit)
@@ -187,27 +193,39 @@ class Document:
         last = ["unit", "confidence", "touches_border", "notes", "edited"]
         return table[places + [name for name in table.columns if name not in places + last] + last]
 
-    def _measured(self, entries: list[Entry], plane: Plane) -> "pd.DataFrame":
+    def _measured(
+        self, entries: list[Entry], plane: Plane, in_full: bool, ring: float | None
+    ) -> "pd.DataFrame":
         whole = replace(self, segment_on=(), model=None)
         source = Source.of(whole.view(plane), plane.count(None), **whole.grid(plane))
         results, ids = [one.result for one in entries], [one.id for one in entries]
         painted = [row for row, one in enumerate(entries) if one.painted]
         partners = [one.partner.result if one.partner else None for one in entries]
         table = measure.table(results, source, ids, self.channels, painted, partners)
+        if in_full:
+            suffixes = measure.suffixes_of(source, self.channels)
+            table = table.join(further(table, results, partners, source, suffixes, ring))
         return table.assign(edited=np.array([one.edited for one in entries], bool))
 
-    def _plane_table(self, entries: list[Entry], plane: Plane, along: int | None) -> "pd.DataFrame":
-        part = self._measured(entries, plane)
+    def _plane_table(
+        self, entries: list[Entry], plane: Plane, in_full: bool, ring: float | None
+    ) -> "pd.DataFrame":
+        import pandas as pd
+
+        part = self._measured(entries, plane, in_full, ring)
         letters = [self.axes[axis].lower() for axis in own_axes(plane)]
         if set(letters) <= set("zyx"):
             usual = "zyx"[-len(letters) :]
             names = {f"centroid_{a}": f"centroid_{b}" for a, b in zip(usual, letters, strict=True)}
             part = part.rename(columns=names)
-        for axis, index in enumerate(plane):
-            if index is not None:
-                name = "frame" if axis == along else PLANE_WORDS.get(self.axes[axis], "label")
-                part[f"axis_{axis}" if name in part else name] = index
-        return part
+        parts = []
+        for along, rows in rows_by(lambda entry: entry.followed_along, entries).items():
+            parts.append(some := part.iloc[rows].copy())
+            for axis, index in enumerate(plane):
+                if index is not None:
+                    name = "frame" if axis == along else PLANE_WORDS.get(self.axes[axis], "label")
+                    some[f"axis_{axis}" if name in some else name] = index
+        return pd.concat(parts).sort_index()
 
 
 def in_order(names: Sequence[str], wanted: Sequence[str]) -> tuple[int, ...]:

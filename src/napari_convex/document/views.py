@@ -1,7 +1,6 @@
 """A document's objects as a label image, and as a table. Both follow a change at little cost."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,9 +8,6 @@ from ..core.measure import is_of_pairs
 from ..core.view import Lazy
 from .document import Document
 from .store import Box, Store, draw
-
-if TYPE_CHECKING:
-    pass
 
 HIDDEN = ["object", "overlaps"]
 """The columns of a `Table` that are no measurements: each `Labelled`, and that property of it."""

@@ -133,12 +133,15 @@ class Work:
         values = labels[np.unravel_index(where, self.shape)].astype(np.int64)
         return replace(self, edits=runs(where, values), _settled=False)
 
-    def table(self, image: Any, channel_axis: int | None = None) -> "pd.DataFrame":
+    def table(
+        self, image: Any, channel_axis: int | None = None, *, ring: float | None = None
+    ) -> "pd.DataFrame":
         """The measurements of each entry, in order, after columns that give its plane.
 
         What `with_labels` painted counts: it changes an object's row, or adds one, or removes one.
+        `ring` is the width of a band around each object, with which its intensity is compared.
         """
-        return document_for(self, image, channel_axis).table(settled(self).entries)
+        return document_for(self, image, channel_axis).table(settled(self).entries, ring)
 
     def solve(
         self, image: Any, channel_axis: int | None = None, *, model: Model | None = None

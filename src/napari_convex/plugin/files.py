@@ -10,10 +10,18 @@ import numpy as np
 from napari.layers import Labels
 
 from .. import io
+from ..analysis.choices import Analysis
+from ..analysis.summary import Summary
+from ..batch import setup_file
+from ..batch.methods_text import methods
+from ..batch.options import Options
+from ..batch.rest import scope_of
+from ..core.measure import numbered_too
 from ..core.words import count
 from ..document.digests import differ, digests
 from ..document.document import Document
 from ..document.editor import Editor, State
+from ..document.margin import with_margin
 from ..document.work import work_of
 from ..io.disk import PathLike, atomic
 from ..io.exports.formats import EXPORTS
@@ -27,7 +35,8 @@ from .jobs.runner import Job, Task
 from .layers import channels
 from .layers.calibration import TYPED, calibrate, origin_of
 from .layers.objects import ObjectsView
-from .layers.placement import grid_shape, like, pixel_size, unit_of
+from .layers.picture import export_picture
+from .layers.placement import LayerPlane, grid_shape, like, pixel_size, unit_of
 from .layers.roles import made_for, place_on
 from .layers.worlds import world_of_layer
 from .readers import FILE, SAVED_WORK, work_layer
@@ -53,37 +62,71 @@ TITLES[".nii"] = "Label image in the patient, NIfTI"
 def export(space: Workspace, path: str | Path) -> None:
     """Write the finished objects in the format that the name ends in."""
     document, suffix = _finished(space), Path(path).suffix.lower().replace(".tiff", ".tif")
-    world = world_of_layer(space.image)
+    world, analysis = world_of_layer(space.image), space.analysis
+
+    def work() -> io.Work:
+        return with_margin(work_of(document), analysis.margin)
+
     if str(path).lower().endswith((".nii", ".nii.gz")):
         if world is None or not world.patient:
             raise ValueError(f"'{space.image.name}' has no place in a patient. Export a .tif.")
-        _export_labels(space, document, Path(path), partial(_write_nifti, world))
+        _export_labels(space, work, Path(path), partial(_write_nifti, world))
     elif suffix == ".tif":
-        _export_labels(space, document, Path(path), _write_labels)
+        _export_labels(space, work, Path(path), _write_labels)
     elif suffix in _FORMATS and _FORMATS[suffix][1] is write_mesh:
-        _write(space, path, lambda _: write_placed_mesh(path, work_of(document), world))
+        _write(space, path, lambda _: write_placed_mesh(path, work(), world))
     elif suffix == ".csv":
-        _write(space, path, lambda _: io.write_csv(path, document.table([*document.objects])))
+        _write(
+            space, path, lambda _: io.write_csv(path, document.table(work().entries, analysis.ring))
+        )
     elif suffix in _FORMATS:
-        _write(space, path, lambda _: _FORMATS[suffix][1](path, work_of(document)))
+        _write(space, path, lambda _: _FORMATS[suffix][1](path, work()))
     else:
         raise ValueError(f"{path} names no export format. End it in one of {', '.join(TITLES)}.")
 
 
-def _export_labels(space: Workspace, document: Document, path: Path, write: Callable) -> None:
+def _export_labels(
+    space: Workspace, make: Callable[[], io.Work], path: Path, write: Callable
+) -> None:
     """Partners go to a second file, which is only replaced along with the first."""
     ending = "".join(path.suffixes[-2:]) if path.suffix.lower() == ".gz" else path.suffix
     second = path.with_name(f"{path.name.removesuffix(ending)}_partners{ending}")
-    paired = any(one.partner for one in document.objects)
+    paired = any(one.partner for one in space.document().objects)
     if paired and second.exists() and not path.exists():
         raise ValueError(f"The partners would replace {second}. Choose another name.")
 
     def job(_stop: Event) -> None:
-        write(path, work := work_of(document))
+        write(path, work := make())
         if paired:
             write(second, work.partners())
 
     _write(space, f"{path.name} and {second.name}" if paired else path, job)
+
+
+def export_summary(space: Workspace, summary: Summary, table: str, path: Path) -> None:
+    """The image's report, its set-up or one of its tables, by the name's ending."""
+    from ..analysis.report import report
+
+    document = space.document()
+    if path.suffix.lower() == ".toml":
+        scope = scope_of(document, space.volume, len(space.channels)) | vars(space.analysis)
+        scope |= {"channel_names": ",".join(document.channels) or None, "group_by": None}
+        options = Options(auto=True, diameter=space.diameter, **scope)
+        setup_file.save(path, setup_file.Choices(options, document.settings))
+    elif path.suffix.lower() == ".html":
+        with atomic(path) as file:
+            file.write(report(summary, document.name, methods(summary, []), []))
+    elif table == "measurements":
+        rows = summary.objects.drop(columns=["object", "image"])
+        rows = rows.drop(columns="kept") if space.analysis == Analysis() else rows
+        io.write_csv(path, numbered_too(rows, document.channels))
+    else:
+        io.write_csv(path, getattr(summary, table))
+
+
+def export_figure(space: Workspace, path: Path) -> None:
+    plane = LayerPlane.shown(space.viewer, space.image, False).at
+    export_picture(path, space.document(), plane, space.channels, space.layers["objects"])
 
 
 def save(space: Workspace, path: str | Path) -> None:
@@ -126,7 +169,7 @@ def take_up_saved_work(space: Workspace) -> None:
     _describe_as_saved(space, work)
     place_on(made_for(layer, image), image)
     editor = Editor(replace(space.document(), **state._asdict()))
-    ObjectsView(layer, editor)
+    ObjectsView(layer, editor).searched = tuple(work.segment_on)
     space.layers["objects"] = layer
     space.announce("objects")
     if work.entries:

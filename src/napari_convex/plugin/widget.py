@@ -35,7 +35,8 @@ class ConvexWidget(Container):
     @property
     def idle(self) -> bool:
         """Whether every edit and request has been dealt with."""
-        return self.space.idle and self.bench.display.idle and not self._later.pending
+        measured = self.bench.display.idle and self.bench.answers.idle
+        return self.space.idle and measured and not self._later.pending
 
     def _attach(self) -> None:
         self._links = links = ExitStack()
@@ -68,4 +69,4 @@ class ConvexWidget(Container):
             guard_window(self._links, self.native, self.space.viewer, folder.save, folder.finish)
             bench.refresh()
             attempt(self.steps.refresh)
-            attempt(lambda: bench.display.refresh(self.steps.results.filter.colours()))
+            attempt(lambda: bench.display.refresh(bench.answers.colours()))

@@ -12,6 +12,7 @@ from typing import Any
 from napari.layers import Image, Labels, Layer
 from psygnal import Signal
 
+from ..analysis.choices import Analysis
 from ..core.settings import Settings, unused
 from ..document import methods
 from ..document.document import Document
@@ -63,6 +64,8 @@ class Workspace:
         self.model: Model | None = None
         """The trained model in use. None stands for the built-in one."""
         self.diameter: float | None = None
+        self.analysis = Analysis()
+        """The rules, classes and the like. A folder keeps them in its set-up."""
         self.used = UsedMarks()
         self.runner, self.lanes = Runner(), list[Lane]()
         self.runner.called.connect(self.attempt)
@@ -310,6 +313,10 @@ class Workspace:
         self._aim_brush()
         self.touch()
 
+    def analyse(self, **changes: Any) -> None:
+        self.analysis = replace(self.analysis, **changes)
+        self.touch()
+
     def plane(self) -> LayerPlane:
         return LayerPlane.shown(self.viewer, self.image, self.volume and self.image.ndim > 2)
 
@@ -396,6 +403,8 @@ class Workspace:
         if change.after is not change.before:
             (view := self.open_view()).commit(change)
             self.show_on_top(view.layer)
+            if any(change.before.objects.get(one.key) is None for one in change.objects):
+                view.searched = change.after.segment_on
         self._tell(change)
 
     def _tell(self, change: Change) -> None:

@@ -12,7 +12,6 @@ from ..batch.pairing import NESTED, Pairing, find_images, result_names
 from ..batch.segmenting import document_on
 from ..core.words import count, listed
 from ..io.images.image import Image
-from ..io.images.image_files import read_image
 from ..io.prompts.coordinate_tables import TableOptions
 from ..io.prompts.painted import separated
 from ..io.prompts.regions import read_regions
@@ -95,7 +94,7 @@ def _paired(folder: Path, pairing: Pairing, notes: list[str]) -> list[Files]:
 
 def read(files: Files, options: Options, model: Model | None = None) -> Sample:
     with about(files.image):
-        image = read_image(files.image, **options.reading())
+        image = options.read(files.image)
         if "T" in image.axes:
             raise ValueError(
                 "It is a time series. Score 2D images or volumes; if it is one, pass --axes ZYX."

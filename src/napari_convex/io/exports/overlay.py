@@ -35,7 +35,7 @@ def overlay(image: Image, work: Work) -> Pillow.Image:
     """The image with every outline; of a stack, up to nine planes that hold objects."""
     planes: dict[tuple[int, ...], list[tuple[Entry, int]]] = {}
     for entry in with_partners(work.entries):
-        for index, depth in _planes(entry):
+        for index, depth in planes_of(entry):
             planes.setdefault(index, []).append((entry, depth))
     indices = sorted(planes) or [tuple(n // 2 for n in work.shape[:-2])]
     chosen = np.linspace(0, len(indices) - 1, min(len(indices), _PANELS)).round().astype(int)
@@ -53,7 +53,7 @@ def overlay(image: Image, work: Work) -> Pillow.Image:
 
 def thumbnail(image: Image, work: Work, entry: Entry, side: int) -> Pillow.Image | None:
     """An object and its surroundings on its middle plane. None if it has no outline on any."""
-    if not (indices := _planes(entry)):
+    if not (indices := planes_of(entry)):
         return None
     (index, depth), pair = indices[len(indices) // 2], with_partners([entry])
     outline = np.concatenate([one.result.outline[:, -2:] for one in pair])
@@ -145,7 +145,7 @@ def _region(work: Work) -> tuple[slice, ...]:
     return window_around(low, high, work.shape[-2:])
 
 
-def _planes(entry: Entry) -> list[tuple[tuple[int, ...], int]]:
+def planes_of(entry: Entry) -> list[tuple[tuple[int, ...], int]]:
     """The index of each (row, column) plane on which the entry has an outline, and its depth."""
     *stack, row, column = plane_of(entry)
     if row is not None or column is not None or entry.result.empty:

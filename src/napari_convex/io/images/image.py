@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core.view import View
 from .. import limits
+from ..units import parse_pixel_size
 from ..units import unit_name as unit_name
 from ..units import unit_ratio as unit_ratio
 from ..world import World
@@ -74,6 +75,16 @@ class Image:
 def world_of(image: Image | None) -> World | None:
     """The file's map from the image's axes to the world, whatever pixel size the user gave."""
     return None if image is None else image._world
+
+
+def with_pixel_size(image: Image, text: str) -> Image:
+    """As typed, such as "0.5 um". Without a step for them, slices are a pixel's width apart."""
+    sizes, unit = parse_pixel_size(text, 3, "pixel")
+    given = {"Z": sizes[-1]} | dict(zip("XYZ", sizes[::-1], strict=False))
+    notes = tuple(note for note in image.notes if note != NO_Z_STEP or len(sizes) < 3)
+    return replace(
+        image, spacing=tuple(given.get(k, 1.0) for k in image.axes), unit=unit, notes=notes
+    )
 
 
 def layer_axes(image: Image, count: int) -> str:

@@ -1,16 +1,19 @@
 """Open an image in whichever format it has."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from ..disk import PathLike, reading
 from .dicom import is_dicom, read_dicom
 from .image import Image, Stored, arrange
+from .joined import read_joined
 from .leica import lif_scenes
 from .metaimage import read_metaimage
 from .nifti import read_nifti
 from .nikon import nd2_scenes
 from .nrrds import read_nrrd
+from .patterns import Pattern
 from .pictures import read_picture
 from .scenes import Scene, chosen, scene_name
 from .tiff import tiff_scenes
@@ -33,6 +36,7 @@ def read_image(
     spacing: float | Sequence[float] | None = None,
     unit: str | None = None,
     scene: int | None = None,
+    pattern: str | None = None,
 ) -> Image:
     """Open an image in any format that docs/files.md lists, or a folder of DICOM slices.
 
@@ -48,11 +52,21 @@ def read_image(
         The unit of `spacing`. Without `spacing`, the file's pixel size is converted to it.
     scene
         Which of a file's several images, positions or tiles, counted from 0.
+    pattern
+        Such as "{well}_w{c}.tif": join the files that differ from this one in {c}, {z} or {t}.
     """
     with reading(path, "an image") as path:
-        stored = read_stored(path, scene=scene)
+        if pattern and (joining := Pattern(pattern)).joined:
+            stored = read_joined(path, joining, partial(_read_part, scene=scene))
+        else:
+            stored = read_stored(path, scene=scene)
         name = scene_name(path.absolute().name, scene)
         return arrange(stored, name, axes, channel, spacing, unit)
+
+
+def _read_part(path: Path, scene: int | None) -> Stored:
+    with reading(path, "an image"):
+        return read_stored(path, scene=scene)
 
 
 def read_stored(path: Path, indexed: bool = False, scene: int | None = None) -> Stored:

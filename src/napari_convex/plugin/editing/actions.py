@@ -13,6 +13,7 @@ from ...document import commands, drafts, methods
 from ...document.document import Document
 from ...document.editor import Change, Progress
 from ...document.entry import Labelled
+from ..layers.channels import search_in
 from ..layers.derived import surface_of
 from ..layers.drawing import erase
 from ..layers.drawn import marks_in
@@ -98,8 +99,19 @@ class Actions:
         lacking = (one for one in space.document().objects if not one.has_partner(side))
         if not (objects := list(lacking) if every else self._selection()):
             raise ValueError("No object lacks that outline. To find some anew, select those.")
-        command = partial(commands.find_partners, objects=objects, side=side)
-        space.start("Outlining", command, keeps=True)
+        document, own = space.document(), space.open_view().searched
+        channels = document.segment_on
+        if channels == own:  # none were chosen for them, so those of the last partners stand
+            earlier = [one.partner for one in document.objects if one.has_partner(side)]
+            channels = earlier[-1].segment_on if earlier and earlier[-1] else channels
+
+        def back(_change: Change) -> None:
+            """Further objects are still looked for in the objects' own channels."""
+            if own is not None and max(own, default=0) < len(shown := space.channels):
+                search_in([shown[k] for k in own] or shown, shown)
+
+        command = partial(commands.find_partners, objects=objects, side=side, channels=channels)
+        space.start("Outlining", command, back, keeps=True)
 
     def undo(self, redo: bool = False) -> None:
         space = self._space

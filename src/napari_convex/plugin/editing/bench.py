@@ -15,6 +15,7 @@ from ..layers.placement import axes_of, full_data
 from ..workspace import Workspace, listen
 from .actions import Actions
 from .annotator import Annotator
+from .answers import Answers
 from .display import Display
 from .folder import FolderWork
 from .pointer import Pointer
@@ -27,6 +28,7 @@ class Bench:
     def __init__(self, viewer: Any, parent: QWidget) -> None:
         self.space = space = Workspace(viewer)
         self.folder, self.display = FolderWork(space, parent), Display(space)
+        self.answers = Answers(space, self.folder)
         self.annotator = Annotator(space, self.folder.earlier)
         self.actions = Actions(space, self.annotator)
         self.tools = Tools(space, Pointer(space, self.annotator, self.actions))

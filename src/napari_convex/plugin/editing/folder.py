@@ -2,8 +2,10 @@
 
 import gc
 import os
+import shutil
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,18 +18,21 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QFileDialog, QWidget
 
 from ...batch import examples, learning, rest
-from ...batch.folder import Folder, Item, State
+from ...batch.folder import Folder, Item, State, described
 from ...batch.locating import writable
+from ...batch.measuring import has_own_size
 from ...batch.messages import explain
 from ...batch.open_image import OpenImage
+from ...batch.setup_file import Choices
 from ...core.words import count, listed
 from ...document import methods
 from ...document.drafts import Elsewhere
 from ...document.store import Store
 from ...io.disk import atomic
+from ...io.units import parse_pixel_size
 from .. import files
 from ..layers.calibration import calibrate
-from ..layers.channels import search_in
+from ..layers.channels import rename, search_in
 from ..layers.objects import ObjectsView, show_change
 from ..layers.roles import add_quietly, new_layer, owner_of, role_of
 from ..workspace import Workspace
@@ -35,6 +40,7 @@ from . import unsaved
 from .models import require_fit
 
 UNSAVED, _BEHIND = "The work is not saved.", "The table is not up to date."
+_SETUP = "The set-up is not saved."
 _QUIET_MS = 2000
 """Labels, tables and pictures take long to write, so they wait for such a pause in the work. The
 viewer looks as often for what other programs have written."""
@@ -52,6 +58,12 @@ class FolderWork:
         """None if the current image or its work cannot be read."""
         self.table = pd.DataFrame()
         """The folder's table, as it was last written."""
+        self.images: dict[str, dict[str, str]] = {}
+        """The titles of that table's images, with what their names say."""
+        self.sizeless = False
+        """Whether the current image's file gives no pixel size."""
+        self._analysis = space.analysis
+        """As the viewer and the folder last had it in common."""
         self.errors: dict[str, str] = {}
         """Why the work, or the files that follow from it, could not be written."""
         self.moving = False
@@ -90,21 +102,48 @@ class FolderWork:
             return
         self.finish()
         self.folder = folder = Folder(path, results)  # it may be the one that was just written
-        self.table, self.current = pd.DataFrame(), None
+        self.table, self.images, self.current = pd.DataFrame(), {}, None
+        space.analysis = self._analysis = folder.setup.options.analysis()
         self._write()
         self._timer.start(_QUIET_MS)
         if found := folder.having(State.FOUND):
             space.diameter = folder.options(found[0]).diameter
         self.opened.emit()
         self.show(next((k for k in folder.items if k.state != State.CORRECTED), folder.items[0]))
-        if note := folder.left_out():
-            space.say(note, "note")
+        options, note = folder.setup.options, folder.left_out()
+        if folder.guessed:
+            first = described(folder.items[0].image, options)
+            note = f"Names are read as in {first}. To change that: Open > File names. {note}"
+        if note:
+            space.say(note.strip(), "note")
 
-    def show(self, item: Item) -> bool:
-        """Put an image in the place of the present one, unless the user stays for unsaved work."""
+    def use(self, setup: Choices) -> None:
+        """Take a whole set-up. Without a folder, only its analysis has a meaning."""
+        space, options = self._space, setup.options
+        if self.folder is None or not self.in_use:
+            space.analyse(**vars(options.analysis()))
+            self._name_channels()
+            return
+        space.require_idle()
+        if not self.finding.idle:
+            raise ValueError("The images are being segmented. Wait for that, or press Cancel.")
+        self._complete_now()
+        self.folder.adopt(setup)
+        space.analysis = self._analysis = options.analysis()
+        space.diameter, items = options.diameter, self.folder.items
+        space.configure(**vars(setup.settings))
+        self.opened.emit()
+        self.show(self.current if self.current in items else items[0], carry=False)
+        self._write()
+
+    def show(self, item: Item, carry: bool = True) -> bool:
+        """Put an image in the place of the present one, unless the user stays for unsaved work.
+
+        With `carry`, the same channels are looked in.
+        """
         space, folder, layers = self._space, self.require(), self._space.viewer.layers
         space.require_idle()
-        searched = space.document().segment_on if self._is_chosen() else None
+        searched = space.document().segment_on if carry and self._is_chosen() else None
         ours = [k for k in layers if role_of(k) and owner_of(k, layers) in (*self._layers, None)]
         try:
             self.moving = True
@@ -114,7 +153,10 @@ class FolderWork:
             self._layers = list(space.open(item.image, **options.reading()))
         finally:
             self.moving = False
-        searched = options.searched() if searched is None else searched
+        self.sizeless = space.document().unit == "pixel" and options.unit is None
+        if searched is None:
+            with suppress(ValueError):  # it lacks a channel of that name
+                searched = options.searched(names=space.document().channels)
         if searched and max(searched) < len(shown := space.channels):
             search_in([shown[k] for k in searched], shown)
         image = OpenImage(folder, item)
@@ -122,9 +164,18 @@ class FolderWork:
             files.show_work(space, work, item.work.stem)
             if work.unit != space.document().unit:  # its files were measured in pixels
                 calibrate(space.viewer, space.image, work.spacing or (), work.unit, "from its work")
+        if (
+            self.sizeless
+            and options.pixel_size
+            and not (work and has_own_size(work, item.results.record()))
+        ):
+            sizes, unit = parse_pixel_size(options.pixel_size, 3, "pixel")
+            sizes = ([sizes[-1], *sizes])[-3:] if "Z" in space.document().axes else sizes[-2:]
+            calibrate(space.viewer, space.image, sizes, unit, "from the folder's set-up")
         editor = space.open_view().editor
         space.document()
         image.edit(editor)
+        self._name_channels()
         self.image, self._layers = image, list({*self._layers, space.image})
         space.viewer.reset_view()
         self.shown.emit()
@@ -149,6 +200,9 @@ class FolderWork:
     def refresh(self) -> None:
         """Save an edit. Other work that the user puts on the image is an edit too."""
         space, image = self._space, self.image
+        if self.in_use and space.analysis != self._analysis and self.complete:
+            self.complete = False
+            self._timer.start(_QUIET_MS)
         if image is None or not self._is_chosen():
             return
         if space.layers["objects"] is None:  # closing the result layer deletes no object
@@ -164,6 +218,7 @@ class FolderWork:
 
     def save(self) -> str:
         """Bring the image's work and its file into step. Return why that failed, or ""."""
+        self._attempt(self._share_analysis, _SETUP)
         if (image := self.image) is not None:
             if self._is_chosen():
                 self._space.document()
@@ -199,13 +254,17 @@ class FolderWork:
         self._complete_now()
         return self.require().unchecked()
 
-    def export_table(self, path: Path) -> None:
+    def export(self, name: str, path: Path) -> None:
+        """Copy one of the files that speak for the whole folder."""
         self._complete_now()
         if self.errors:
             raise ValueError(" ".join(self.errors.values()))
-        with atomic(path) as file:
-            file.write(self.require().table_path.read_bytes())
-        self._space.say(f"Wrote {path.name}.")
+        if not (source := self.require().results / name).exists():
+            raise ValueError(
+                f"There is no {name} yet. Find objects, and choose Analyse > Group by."
+            )
+        with atomic(path) as file, source.open("rb") as original:
+            shutil.copyfileobj(original, file)
 
     def corrected(self) -> list[learning.Pair]:
         """The corrected images as they are now, to be read in the channels that are chosen."""
@@ -258,6 +317,24 @@ class FolderWork:
         text += f" Look at {listed(odd, 3)}: the list says why." * bool(odd)
         self._space.say(f"{text} The table is under Results.", "note" if failed or odd else "hint")
 
+    def _share_analysis(self) -> str:
+        """Pass the viewer's changes to the folder, or else take those made to its setup.toml."""
+        space, folder = self._space, self.folder
+        if folder is not None and self.in_use:
+            if space.analysis != self._analysis:
+                folder.configure(**vars(space.analysis))
+                self._analysis, self.complete = space.analysis, False
+            elif (theirs := folder.setup.options.analysis()) != self._analysis:
+                space.analysis = self._analysis = theirs
+                self._name_channels()
+        return ""
+
+    def _name_channels(self) -> None:
+        space, names = self._space, self._space.analysis.names()
+        shown = space.document().channels if space.layers["image"] is not None else ()
+        if len(names) == len(shown) > 1 and set(names) != set(shown):
+            rename(space.channels, names)
+
     def _is_chosen(self) -> bool:
         return self._space.layers["image"] in self._layers
 
@@ -300,13 +377,14 @@ class FolderWork:
         """Bring the result files and the table up to date, in the background."""
         folder, self.complete = self.require(), False
 
-        def job() -> tuple[bool, pd.DataFrame]:
-            return folder.complete(), folder.table()
+        def job() -> tuple[bool, pd.DataFrame, dict[str, dict[str, str]]]:
+            return folder.complete(), folder.table(), folder.segmented()
 
         def done(future: Future) -> str:
-            whole, table = future.result()
+            whole, table, images = future.result()
             if whole and folder is self.folder:
-                self.table, self.complete = table, self._writing.idle and not folder.is_outdated()
+                self.table, self.images = table, images
+                self.complete = self._writing.idle and not folder.is_outdated()
             return ""
 
         self._writing.run(job, lambda future: self._attempt(lambda: done(future), _BEHIND))

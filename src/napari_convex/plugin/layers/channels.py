@@ -82,6 +82,15 @@ def name_of(layer: Image) -> str:
     )
 
 
+def rename(channels: Sequence[Image], names: Sequence[str]) -> None:
+    """Give each its name. Two layers cannot share one, so all first give up theirs."""
+    changing = [(k, name) for k, name in zip(channels, names, strict=True) if name_of(k) != name]
+    for layer, name in changing:
+        layer.name = f"{name} (renaming)"
+    for layer, name in changing:
+        layer.name = name
+
+
 def document_on(image: Image, layers: Any, settings: Settings) -> Document:
     """An empty document on all the channels of an image."""
     document, channels = document_of(image, settings), channels_of(image, layers)

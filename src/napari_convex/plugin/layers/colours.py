@@ -1,4 +1,4 @@
-"""Colours that tell a measurement, the selection, or what lies outside the filter."""
+"""Colours that tell a measurement, the selection, or what a rule leaves out."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,7 +9,9 @@ from napari.utils import CyclicLabelColormap, DirectLabelColormap
 from napari.utils.colormaps import AVAILABLE_COLORMAPS
 
 SELECTED = (1.0, 1.0, 1.0, 1.0)
-OUTSIDE, UNKNOWN = (0.15, 0.15, 0.15, 1.0), (0.5, 0.5, 0.5, 1.0)
+OUTSIDE, UNKNOWN = (0.3, 0.3, 0.3, 1.0), (0.5, 0.5, 0.5, 1.0)
+POSITIVE, NEGATIVE = (1.0, 0.85, 0.0, 1.0), (0.2, 0.55, 1.0, 1.0)
+CLASSES = (NEGATIVE, POSITIVE, (0.0, 0.8, 0.5, 1.0), (1.0, 0.45, 0.8, 1.0), (0.5, 0.9, 1.0, 1.0))
 _SPARE = 128
 """Labels beyond the highest that keep their usual colours, for what is painted next."""
 _LONGEST_CYCLE = 2**16 - 2

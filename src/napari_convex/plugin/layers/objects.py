@@ -31,6 +31,8 @@ class ObjectsView:
 
     def __init__(self, layer: Labels, editor: Editor) -> None:
         """The layer must show the editor's objects. Any other labels on it count as painted."""
+        self.searched: tuple[int, ...] | None = None
+        """The channels in which the last objects were outlined."""
         self._layer, self.editor, self._shown = ref(layer), editor, editor.document.objects
         self.axes: Sequence[int] = range(layer.ndim)[-2:]
         """Those that a newly painted object spans."""

@@ -7,8 +7,6 @@ from qtpy.QtCore import QRectF, Qt, Signal
 from qtpy.QtGui import QColor, QPainter
 from qtpy.QtWidgets import QWidget
 
-from ..layers.colours import shades
-
 _BLUE, _GREY = QColor("#2a8fdd"), QColor(128, 128, 128, 110)
 _MARGIN = 8
 
@@ -20,16 +18,16 @@ class Histogram(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self._values, self._range, self._coloured = np.empty(0), [-np.inf, np.inf], False
+        self._values, self._range, self._one_end = np.empty(0), [-np.inf, np.inf], False
         self._held = 0
         self.setFixedHeight(52)
         self.setCursor(Qt.CursorShape.SizeHorCursor)
         self.setToolTip(self.__doc__)
 
-    def plot(self, values: np.ndarray, low: float, high: float, coloured: bool) -> None:
-        """If `coloured`, the bars are the legend of the objects' colours."""
+    def plot(self, values: np.ndarray, low: float, high: float, one_end: bool) -> None:
+        """With `one_end`, only the lower end is shown and dragged."""
         self._values, self._range = values[np.isfinite(values)], [low, high]
-        self._coloured = coloured
+        self._one_end = one_end
         self.update()
 
     def x_of(self, value: float) -> float:
@@ -42,7 +40,6 @@ class Histogram(QWidget):
             return
         bins = int(np.clip(2 * np.sqrt(len(self._values)), 12, 48))
         counts, edges = np.histogram(self._values, bins, self._span())
-        colours = shades((edges[:-1] + edges[1:]) / 2, self._values)
         painter, height = QPainter(self), self.height()
         low, high = map(self.x_of, self._range)
         for inside in (False, True):
@@ -51,16 +48,17 @@ class Histogram(QWidget):
             for k in np.flatnonzero(counts):
                 left, tall = self.x_of(edges[k]), max((height - 4) * counts[k] / counts.max(), 3)
                 bar = QRectF(left, height - tall, self.x_of(edges[k + 1]) - left - 1, tall)
-                colour = QColor.fromRgbF(*colours[k]) if self._coloured else _BLUE
-                painter.fillRect(bar, colour if inside else _GREY)
+                painter.fillRect(bar, _BLUE if inside else _GREY)
         painter.setClipping(False)
-        for x in (low, high):
+        for x in (low,) if self._one_end else (low, high):
             painter.fillRect(QRectF(x - 1, 0, 2, height), self.palette().windowText())
             painter.fillRect(QRectF(x - 4, height / 2 - 8, 8, 16), self.palette().windowText())
         painter.end()
 
     def mousePressEvent(self, event: Any) -> None:
-        self._held = int(event.position().x() > np.mean([self.x_of(end) for end in self._range]))
+        if len(self._values):
+            middle = np.mean([self.x_of(end) for end in self._range])
+            self._held = int(event.position().x() > middle and not self._one_end)
         self.mouseMoveEvent(event)
 
     def mouseMoveEvent(self, event: Any) -> None:

@@ -1,102 +1,229 @@
-"""The third step: the table of the image or of its folder, and the exports."""
+"""The third step: tables and plots of the image or of its folder, and the exports."""
 
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
-from qtpy.QtWidgets import QCheckBox
+from qtpy.QtWidgets import QCheckBox, QLabel, QWidget
 
+from ...analysis.summary import Summary, measurements
 from .. import files
 from ..dialogs import ask_where
 from ..editing.bench import Bench
-from .controls import button, column, menu_button, row, stand_out, unfocused
-from .filter import Filter
+from . import analyse
+from .controls import (
+    Choice,
+    button,
+    column,
+    literal,
+    menu_button,
+    narrow,
+    row,
+    stand_out,
+    unfocused,
+)
+from .marking import Marking
+from .plot import Plot
 from .size_plot import SizePlot
 from .table import Sheet
+
+_TABLES = {"Objects": "measurements", "Images": "images", "Groups": "groups"}
+_PLOTS = {"Distribution": "distribution", "Scatter": "scatter", "Plate map": "plate_map"}
 
 
 class Results:
     def __init__(self, bench: Bench) -> None:
         self._bench, self._space = bench, (space := bench.space)
-        self.sheet, self.plot, self.filter = Sheet(), SizePlot(), Filter(space)
-        self.whole = unfocused(QCheckBox("All images of the folder"), "Or only this image.")
+        self.sheet, self.sizes, self.plot = Sheet(), SizePlot(), Plot()
+        self.marking, self.remarks = Marking(bench), narrow(QLabel())
+        self.remarks.setWordWrap(True)
+        self.remarks.setSizePolicy(QLabel().sizePolicy())
+        self.view, self.axes = "Objects", {"x": "", "y": ""}
+        self.whole = unfocused(QCheckBox("All images"), "All of the folder, or only this one.")
         self.whole.setChecked(True)
-        export = "Write the table, or this image's outlines, labels or meshes."
+        export = "Write what is shown, a report, a figure of the image, outlines or labels."
         save = "Save the objects with their prompts, to go on later."
+        rules = lambda: analyse.choices(bench, self.marking, self.summary, self.native)  # noqa: E731
         self.buttons = buttons = {
+            "view": menu_button(space, "", "Which table or plot to show.", self._views),
+            "analyse": menu_button(space, "Analyse", "Rules, classes, rings and groups.", rules),
             "export": button(space, "Export…", export, self._ask_export),
             "save": button(space, "Save work…", save, self._ask_save),
-            "filter": button(space, "Filter", "Mark and colour by a measure.", self.filter.toggle),
             "columns": menu_button(space, "Columns", "What to show.", self.sheet.column_choices),
         }
-        buttons["filter"].setCheckable(True)
-        self.native = column(row(*buttons.values()), self.whole, self.filter, self.sheet, self.plot)
-        self.native.layout().setStretch(3, 1)
+        for axis in "yx":
+            columns = partial(self._columns, axis)
+            buttons[axis] = narrow(menu_button(space, "", "What to plot.", columns))
+        top, below = list(buttons.values())[:3], list(buttons.values())[3:]
+        parts = row(*top), row(self.whole, *below[:2]), row(*below[2:]), self.marking, self.remarks
+        self.native: QWidget = column(*parts, self.sheet, self.plot, self.sizes)
+        for part in (self.sheet, self.plot):
+            self.native.layout().setStretchFactor(part, 1)
         self.whole.toggled.connect(space.touch)
         self.sheet.chosen.connect(partial(space.attempt, self._on_rows))
-        self.sheet.opened.connect(partial(space.attempt, bench.actions.edit))
-        self.plot.chosen.connect(partial(space.attempt, bench.actions.go_to))
+        self.sheet.opened.connect(partial(space.attempt, self._on_opened))
+        self.sizes.chosen.connect(partial(space.attempt, bench.actions.go_to))
+        self.plot.chosen.connect(lambda one: space.in_turn(partial(self._go_to, one)))
 
     @property
     def of_folder(self) -> bool:
         return self._bench.folder.in_use and self.whole.isChecked()
 
+    @property
+    def summary(self) -> Summary | None:
+        answers = self._bench.answers
+        return answers.of_folder if self.of_folder else answers.of_image
+
     def refresh(self, in_view: bool) -> None:
-        bench, buttons, of_folder = self._bench, self.buttons, self.of_folder
-        own, selection = bench.display.table.rows, self._space.selection
-        if self.filter.shown and of_folder:
-            self.filter.toggle()
-        self.filter.refresh(own)
+        bench, buttons = self._bench, self.buttons
+        bench.answers.refresh(in_view)
         if not in_view:
+            self.marking.close()
             return
-        self.sheet.fill(rows := bench.folder.table if of_folder else own)
-        if of_folder:
-            title, labels = bench.folder.current and bench.folder.current.title, selection[-1:]
-            self.sheet.mark(lambda k: (k.image == title) & k.label.isin([o.id for o in labels]))
+        summary, plotting = self.summary, self.view in _PLOTS
+        objects = bench.folder.table if self.of_folder else bench.display.table.rows
+        self.marking.refresh(summary)
+        if not plotting:
+            self._show_table(summary, objects)
+        elif summary is not None:
+            axes = "xy" if self.view == "Scatter" else "y"
+            if all(columns := [self._column(axis) for axis in axes]):
+                self.plot.draw(_PLOTS[self.view], summary, *columns)
+        if summary is not None and (bench.folder.complete or not self.of_folder):
+            self.remarks.setText(" ".join([*summary.findings(), *summary.warnings]))
+        own, last = bench.display.table.rows, self._space.selection[-1:]
+        followed = [one for one in last if one.followed_along is not None]
+        self.sizes.plot(list(own.object[own.label == followed[0].id]) if followed else [])
+        for part, shown in {
+            self.sheet: not plotting,
+            self.plot: plotting,
+            self.sizes: len(self.sizes.entries) > 1 and not plotting,
+            self.remarks: bool(self.remarks.text()),
+            self.whole: bench.folder.in_use,
+            buttons["save"]: not (self.of_folder or plotting or self.marking.kind),
+            buttons["columns"]: not (plotting or self.marking.kind),
+            buttons["y"]: plotting,
+            buttons["x"]: self.view == "Scatter",
+        }.items():
+            part.setVisible(shown)
+        buttons["view"].setText(self.view)
+        buttons["export"].setEnabled(len(objects) > 0)
+        stand_out(buttons["export"], len(objects) > 0)
+
+    def _show_table(self, summary: Summary | None, objects: pd.DataFrame) -> None:
+        selection, current = self._space.selection, self._bench.folder.current
+        title = current and current.title
+        if self.view != "Objects":
+            if summary is not None:
+                self.sheet.fill(getattr(summary, _TABLES[self.view]), first=summary.names)
+            self.sheet.mark(lambda rows: rows.get("image", pd.Series(index=rows.index)) == title)
+            return
+        rows = objects if summary is None else summary.objects
+        self.sheet.fill(rows, first=summary.names if summary else ())
+        dropped = rows.index[~rows.kept] if summary else ()
+        if self.of_folder:
+            labels = [one.id for one in selection[-1:]]
+            self.sheet.mark(lambda k: k.label.isin(labels) & (k.image == title), dropped)
         else:
-            self.sheet.mark(lambda k: k.object.isin(selection), self.filter.outside().index)
-        followed = [one for one in selection[-1:] if one.followed_along is not None]
-        self.plot.plot(list(own.object[own.label == followed[0].id]) if followed else [])
-        self.plot.setVisible(len(self.plot.entries) > 1)
-        self.whole.setVisible(bench.folder.in_use)
-        self.filter.native.setVisible(self.filter.shown)
-        buttons["filter"].setChecked(self.filter.shown)
-        for name in ("filter", "save"):
-            buttons[name].setHidden(of_folder)
-        buttons["export"].setEnabled(len(rows) > 0)
-        stand_out(buttons["export"], len(rows) > 0)
+            self.sheet.mark(lambda k: k.object.isin(selection), dropped)
+
+    def _views(self) -> Iterator[Choice | None]:
+        from ...analysis.plots import wells_of
+
+        wells = (summary := self.summary) is not None and wells_of(summary) is not None
+        for name in (*_TABLES, None, *list(_PLOTS)[: 2 + wells]):
+            yield (
+                Choice(name, partial(setattr, self, "view", name), name == self.view)
+                if name
+                else None
+            )
+
+    def _plottable(self) -> list[str]:
+        """The columns for the present plot. Shares come first, then what a level is set on."""
+        if (summary := self.summary) is None:
+            return []
+        each = measurements(summary.objects)
+        each = list(dict.fromkeys([*(one.column for one in summary.splits.values()), *each]))
+        shares = [name for name in summary.images if name.startswith("share_")]
+        if self.view == "Plate map":
+            return [*shares, "objects", *(f"median_{name}" for name in each)]
+        return each if self.view == "Scatter" else [*shares, *each, "objects"]
+
+    def _column(self, axis: str) -> str:
+        names = self._plottable()
+        usual = ["area", "volume"] if axis == "x" else []
+        if self.view == "Scatter" and names[:1] in (["area"], ["volume"]):
+            usual += [name for name in names if name.startswith("intensity_corrected")]
+        name = next((k for k in (self.axes[axis], *usual, *names) if k in names), "")
+        self.buttons[axis].setText(literal(f"{axis}: " * (self.view == "Scatter") + name))
+        return name
+
+    def _columns(self, axis: str) -> Iterator[Choice]:
+        now = self._column(axis)
+        for name in self._plottable():
+            yield Choice(name, partial(self.axes.__setitem__, axis, name), name == now)
 
     def _on_rows(self, rows: pd.DataFrame) -> None:
+        if len(rows) == 1:
+            self._go_to(rows.iloc[0])
+        elif "object" in rows:
+            self._space.select(rows.object)
+
+    def _on_opened(self) -> None:
+        if self.view == "Objects":
+            self._bench.actions.edit()
+
+    def _go_to(self, one: pd.Series) -> None:
+        """The row of an object, of an image or of a group."""
         bench, folder = self._bench, self._bench.folder
-        if not self.of_folder:
-            objects = list(rows.object)
-            bench.actions.go_to(objects[0]) if len(objects) == 1 else self._space.select(objects)
-        elif len(rows) == 1:
-            (row,) = rows.itertuples()
-            if folder.reach(next(k for k in folder.require().items if k.title == row.image)):
-                frames = self._space.document().objects.frames(row.label)
-                frames.sort(key=lambda one: abs(one.result.confidence - row.confidence))
-                for one in frames[:1]:
-                    bench.actions.go_to(one)
+        if "object" in one:
+            bench.actions.go_to(one.object)
+        elif "image" in one and self.of_folder:
+            item = next(item for item in folder.require().items if item.title == one.image)
+            if folder.reach(item) and "label" in one:
+                frames = self._space.document().objects.frames(one.label)
+                frames.sort(key=lambda frame: abs(frame.result.confidence - one.confidence))
+                for frame in frames[:1]:
+                    bench.actions.go_to(frame)
 
     def _ask_export(self) -> None:
-        if self.of_folder:
-            if path := ask_where(self.native, "Export", "measurements", {".csv": "Measurements"}):
-                self._bench.folder.export_table(path)
+        space, folder, name = self._space, self._bench.folder, _TABLES.get(self.view, "plot")
+        formats = {".html": "Report", ".toml": "Set-up"}
+        if self.view in _PLOTS:
+            formats = {".svg": "Plot", ".png": "Plot as pixels"} | formats
+        else:
+            own = files.TITLES if self.view == "Objects" and not self.of_folder else {}
+            figures = {".png": "Figure of the image", ".svg": "Figure with editable outlines"}
+            formats = {".csv": self.view} | own | formats | figures
+        start = (
+            str(folder.require().results.parent / name)
+            if self.of_folder
+            else self._suggestion(name)
+        )
+        if not (path := ask_where(self.native, "Export", start, formats)):
             return
-        if count := len(self.filter.outside()):  # a file with them, or without, would surprise
-            raise ValueError(
-                f"{count} objects are outside the filter's range. Press 'Delete {count} outside' "
-                "to export without them, or close the filter to export all."
+        suffix, summary = path.suffix.lower(), self.summary
+        if suffix in (".svg", ".png"):
+            self.plot.export(path) if self.view in _PLOTS else files.export_figure(space, path)
+        elif self.of_folder:
+            folder.export(
+                {".html": "report.html", ".toml": "setup.toml"}.get(suffix, f"{name}.csv"), path
             )
-        if path := ask_where(self.native, "Export", self._suggestion(), files.TITLES):
-            files.export(self._space, path)
+        elif suffix in (".html", ".toml", ".csv"):
+            if summary is None or not self._bench.answers.idle:
+                raise ValueError("The objects are still being measured. Try again in a moment.")
+            files.export_summary(space, summary, name, path)
+        else:
+            files.export(space, path)
+            return
+        space.say(f"Wrote {path.name}.")
 
     def _ask_save(self) -> None:
         if path := ask_where(self.native, "Save", f"{self._suggestion()}.json", {".json": "Work"}):
             files.save(self._space, path)
 
-    def _suggestion(self) -> str:
-        image = self._space.image
+    def _suggestion(self, name: str = "measurements") -> str:
+        image, name = self._space.image, name.replace("measurements", "objects")
         path = image.source.path or image.metadata.get(files.FILE, {}).get("path", "")
-        return str(Path(path).parent / f"{Path(self._space.document().name).stem}_objects")
+        return str(Path(path).parent / f"{Path(self._space.document().name).stem}_{name}")

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from functools import partial
 
 from napari.layers import Image
-from qtpy.QtWidgets import QFileDialog, QLabel, QLineEdit
+from qtpy.QtWidgets import QFileDialog, QLabel, QLineEdit, QMessageBox
 
+from ...core.measure import unit_of_column
 from ...io.units import parse_pixel_size
 from .. import files
 from ..dialogs import plain
@@ -17,6 +18,7 @@ from ..layers.roles import place_on
 from ..readers import FILE
 from ..workspace import Workspace
 from .controls import Choice, button, column, literal, menu_button, narrow, row
+from .naming import ask_pattern
 
 _IMAGE = "Open a microscope or medical image, with its pixel size and channels."
 _FOLDER = "Work through a folder of images, or the results of a batch."
@@ -81,7 +83,27 @@ class Source:
         space, image = self._space, self._space.image
         space.require_idle()
         sizes, unit = parse_pixel_size(text, image.ndim, unit_of(image))
+        if self._folder.in_use and self._folder.sizeless and self._is_for_all():
+            typed = " ".join([*map(repr, sizes[-3:] if len(set(sizes)) > 1 else sizes[-1:]), unit])
+            space.analyse(pixel_size=None if unit == "pixel" else typed)
+            space.say("This pixel size now holds for all images of the folder that give none.")
         calibrate(space.viewer, image, sizes, unit, TYPED, list(space.layers.values()))
+        analysis = space.analysis
+        if (
+            analysis.ring
+            or analysis.margin
+            or any(unit_of_column(k.column, unit) for k in analysis.rules())
+        ):
+            space.say(
+                f"Lengths in the rules, ring and margin now count in {unit}. Check them.", "note"
+            )
+
+    def _is_for_all(self) -> bool:
+        """The first size that is typed is the folder's. A second mends it, or is an exception."""
+        if (earlier := self._space.analysis.pixel_size) is None:
+            return True
+        text = f"Replace {earlier} for all images that give no size? No sets it for this one only."
+        return QMessageBox.question(self.top, "Pixel size", text) == QMessageBox.StandardButton.Yes
 
     def search(self, layer: Image, wanted: bool) -> None:
         ours = self._space.channels
@@ -113,6 +135,8 @@ class Source:
             Choice("Image…", self._ask_image, tooltip=_IMAGE),
             Choice("Folder…", self._ask_folder, tooltip=_FOLDER),
             Choice("Saved work…", self._ask_work, tooltip="Put saved objects on this image."),
+            *[Choice("File names…", partial(ask_pattern, self._folder, self.top))]
+            * self._folder.in_use,
         ]
 
     def _images(self) -> Iterator[Choice]:

@@ -272,7 +272,9 @@ class Steps:
             space.attempt(tools.take, "add or remove")
         elif step != CORRECT:
             space.say(
-                _FIRST if step == FIND else "Click a row to see its object. Export saves all."
+                _FIRST
+                if step == FIND
+                else "Click a row to see its object. Analyse adds rules and classes."
             )
 
     def _on_chosen(self, role: str) -> None:

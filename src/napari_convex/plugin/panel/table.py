@@ -1,6 +1,6 @@
 """A DataFrame on the screen: an image's objects, a folder's, or the folder's images."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, cast
 
@@ -15,23 +15,36 @@ from ...document.views import HIDDEN
 from ..dialogs import plain
 from .controls import Choice
 
-_FIRST = ["image", "objects", "state", "label", "frame", "slice", "area", "volume", "confidence"]
+_FIRST = [
+    "image",
+    "images",
+    "objects",
+    "state",
+    "label",
+    "frame",
+    "slice",
+    "area",
+    "volume",
+    "confidence",
+]
 _FIRST += ["diameter_ratio", "height_ratio"]
-_USUAL = (*_FIRST, "intensity_mean")
+_USUAL = (*_FIRST, "intensity_mean", "positive", "class", "ring_ratio", "partner_ratio", "share_")
+_USUAL += ("median_area", "median_volume", "median_ring_ratio", "median_partner_ratio")
 """How the names of the columns begin that are in view until the user chooses others."""
 _PADDING, _WIDEST = 14, 200
 _ROLE = Qt.ItemDataRole
 
 
 def heading(column: str, unit: str) -> str:
-    return f"{column} ({shown})" if unit and (shown := unit_of_column(column, unit)) else column
+    bare = column.removeprefix("median_").removesuffix("_sd")
+    return f"{column} ({shown})" if unit and (shown := unit_of_column(bare, unit)) else column
 
 
 class _Rows(QAbstractTableModel):
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
         self.rows, self.columns, self.unit = pd.DataFrame(), list[str](), ""
-        self.dimmed: set[int] = set()
+        self.dimmed = pd.Index([])
         """By the DataFrame's index."""
 
     def rowCount(self, parent: Any = None) -> int:
@@ -67,6 +80,7 @@ class Sheet(QTableView):
         super().__init__()
         self._model, self._given, self._order = _Rows(self), pd.DataFrame(), ("", True)
         self._wanted: dict[str, bool] = {}
+        self._first: tuple[str, ...] = ()
         self._quiet = False
         self.setModel(self._model)
         self.setWordWrap(False)
@@ -97,12 +111,17 @@ class Sheet(QTableView):
         """Those that are shown."""
         return self._model.columns
 
-    def fill(self, rows: pd.DataFrame, anew: bool = False) -> None:
+    def fill(self, rows: pd.DataFrame, anew: bool = False, first: Sequence[str] = ()) -> None:
+        """The columns `first` are in view, after the image's name."""
         if rows is self._given and not anew:
             return
+        self._first = self._first if anew else tuple(first)
         model, (key, rising), self._given = self._model, self._order, rows
-        units, current = rows.unit.unique() if "unit" in rows else [], self.currentIndex().row()
-        usual = _USUAL + ("unit",) * (len(units) > 1)
+        units, current = (
+            rows.unit.dropna().unique() if "unit" in rows else [],
+            self.currentIndex().row(),
+        )
+        usual = _USUAL + self._first + ("unit",) * (len(units) > 1)
         usual += ("edited",) * bool("edited" in rows and rows.edited.any())
         model.beginResetModel()
         model.rows = rows.sort_values(key, ascending=rising, kind="stable") if key in rows else rows
@@ -124,8 +143,8 @@ class Sheet(QTableView):
     def mark(self, selected: Callable[[pd.DataFrame], Any], dimmed: Any = ()) -> None:
         """Show as selected the rows for which a function is true. `dimmed` is by the index."""
         places = np.flatnonzero(selected(self.rows)).tolist() if len(self.rows) else []
-        if set(dimmed) != self._model.dimmed:
-            self._model.dimmed = set(dimmed)
+        if not self._model.dimmed.equals(dimmed := pd.Index(dimmed)):
+            self._model.dimmed = dimmed
             cast(Any, self.viewport()).update()
         if places != sorted(self._places()):
             selection, flag = QItemSelection(), QItemSelectionModel.SelectionFlag
@@ -149,8 +168,10 @@ class Sheet(QTableView):
             event.ignore()  # the viewer's keys, and ours, keep working
 
     def _names(self) -> list[str]:
-        names = [name for name in self._given if name not in (*_FIRST, *HIDDEN)]
-        return [name for name in _FIRST if name in self._given] + names
+        marks = (name for name in self._given if name.startswith(("share_", "positive", "class")))
+        names = dict.fromkeys(["image", *self._first, *_FIRST[1:5], *marks, *_FIRST, *self._given])
+        hidden = [*HIDDEN, "image"] if "object" in self._given else HIDDEN
+        return [name for name in names if name in self._given and name not in hidden]
 
     def _toggle(self, name: str) -> None:
         self._wanted[name] = name not in self.columns

@@ -1,0 +1,1 @@
+"""From objects to answers: further measurements, rules, classes, summaries and plots."""
