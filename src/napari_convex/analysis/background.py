@@ -13,6 +13,9 @@ REACH = 4.0
 """The standard deviation of a fit's weights, in object radii: wider than a cell."""
 _POWERS = np.array([(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)])
 _ROUNDS, _SPREADS = 20, 2.0
+_MISFIT = 0.02
+"""The share of its range by which a smooth background may differ from the fit. With no room for
+that, an image with little noise would lose block after block."""
 _STIFFNESS = np.diag([0, 1, 1, 3, 3, 3]) * 1e-3
 """Holds slope and curvature at zero where no block tells them."""
 
@@ -79,8 +82,9 @@ def _envelope(values: np.ndarray, valid: np.ndarray, side: int, step: float) -> 
         matrix += _STIFFNESS * matrix[..., :1, :1]
         terms = np.linalg.solve(matrix, np.moveaxis(right, 0, -1)[..., None])[..., 0]
         terms = np.moveaxis(terms, -1, 0)
-        above = means - _evaluate(terms, *blends)
-        before, kept = kept, (counts > 0) & (above <= _SPREADS * error + 1e-6 * abs(means))
+        surface = _evaluate(terms, *blends)
+        room = _SPREADS * error + _MISFIT * np.ptp(surface[kept]) + 1e-6 * abs(means)
+        before, kept = kept, (counts > 0) & (means - surface <= room)
         if not kept.any() or (before != kept).sum() <= kept.sum() / 500:
             break
     return terms

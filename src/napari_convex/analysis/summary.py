@@ -170,9 +170,9 @@ class Summary:
         def each(values: pd.Series) -> "pd.api.typing.SeriesGroupBy":
             return values[kept].groupby(titles, observed=False)
 
-        titles, units = rows.image[kept], rows.get("unit", numbers(rows, ""))
+        titles, units = rows.image[kept], rows.get("unit", pd.Series("pixel", rows.index))
         columns = {"objects": each(numbers(rows, "label")).nunique()}
-        columns["unit"] = units.groupby(rows.image, observed=False).first()
+        columns["unit"] = units.groupby(rows.image, observed=False).first().astype(object)
         for name in self.splits:
             columns[f"share_{name}"] = each(numbers(rows, name)).mean()
         for name in rows["class"].cat.categories if "class" in self.marks else ():
@@ -190,7 +190,7 @@ class Summary:
         groups = images.groupby(names or (lambda _: 0), sort=False) if len(images) else ()
         for _, group in groups:
             units = group.unit.dropna()
-            units = group.unit.fillna(units.mode().iloc[0] if len(units) else self.unit)
+            units = group.unit.where(group.unit.notna(), units.mode().iloc[0] if len(units) else self.unit)
             for unit, some in group.groupby(units, sort=False):
                 row = {name: some[name].iloc[0] for name in names}
                 row |= {"images": len(some), "objects": some.objects.sum(), "unit": unit}

@@ -170,7 +170,8 @@ def _example(table: Any) -> Example:
     if isinstance(table, dict) and isinstance(name := table.get("class"), str):
         features = [(k, v) for k, v in table.items() if k != "class"]
         if all(
-            k.isidentifier() and type(v) in (int, float) and abs(v) < 1e300 for k, v in features
+            k.isidentifier() and k not in _FIELDS and type(v) in (int, float) and abs(v) < 1e300
+            for k, v in features
         ):
             return Example(name, tuple((k, float(v)) for k, v in features))
     raise ValueError(

@@ -14,7 +14,7 @@ _DYES = (
 )
 _EDGE = r"(?:(?<![a-z])|(?<=\d))"
 _JOINS = {
-    "c": rf"{_EDGE}(?:channel|chan|ch|c|w|d)[-_ ]?(\d{{1,2}})(?!\d)|(?<![a-z])({_DYES})(?![a-z])",
+    "c": rf"{_EDGE}(?:channel|chan|ch|c|w)[-_ ]?(\d{{1,2}})(?!\d)|(?<![a-z])({_DYES})(?![a-z])",
     "z": rf"{_EDGE}(?:slice|z)[-_ ]?(\d+)",
     "t": rf"{_EDGE}(?:frame|time|t)[-_ ]?(\d+)(?![a-z\d]*(?:h|min|d)\b)",
 }
@@ -58,7 +58,7 @@ def _with_place(names: list[str], folders: list[Path], letter: str, regex: str) 
         matches = [
             k
             for k in re.finditer(regex, name, re.IGNORECASE)
-            if not re.fullmatch(r"[CD]\d\d", k[0])
+            if not re.fullmatch(r"C\d\d", k[0])
         ]
         if not matches:
             return names
