@@ -224,16 +224,14 @@ def _proposed(
 
     sections = yield from proposer.in_volume(wanted, told)
     reader: Any = OutlinerForce(source, DEFAULTS, model).search()
-    found = yield from sighted(reader, sections, _bodies(source, list(chain(*objects))))
+    found = yield from sighted(reader, sections, _bodies(source, list(chain(*objects))), workers)
     return [one.body.outline() / source.aspect for one in found if one.body.radius > least]
 
 
 def _bodies(source: Source, objects: Sequence[Segmentation]) -> list[Ellipsoid]:
     """In units of the shortest voxel side."""
-    parts = (hull_of(one).ellipsoid() for one in objects if not one.empty)
-    return [
-        Ellipsoid(centre * source.aspect, frame * source.aspect[:, None]) for centre, frame in parts
-    ]
+    bodies = (Ellipsoid(*hull_of(one).ellipsoid()) for one in objects if not one.empty)
+    return [one.stretched(source.aspect) for one in bodies]
 
 
 def _solved(image: Any, objects: Any, name: str, **options: Any) -> list[Segmentation]:

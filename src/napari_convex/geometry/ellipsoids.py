@@ -33,6 +33,10 @@ class Ellipsoid(NamedTuple):
     def scaled(self, factor: float) -> "Ellipsoid":
         return Ellipsoid(self.centre, self.frame * factor)
 
+    def stretched(self, factors: np.ndarray) -> "Ellipsoid":
+        """The same ellipsoid after each coordinate has been multiplied by its factor."""
+        return Ellipsoid(self.centre * factors, self.frame * factors[:, None])
+
     def gauge(self, points: np.ndarray) -> np.ndarray:
         """How many radii from the centre the points lie."""
         return np.sqrt((((points - self.centre) @ inverse(self.frame).T) ** 2).sum(1))

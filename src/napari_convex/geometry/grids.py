@@ -93,6 +93,10 @@ class Frame(NamedTuple):
     def to_cells(self, points: np.ndarray) -> np.ndarray:
         return (points - self.origin) @ inverse(self.axes).T
 
+    def inverted(self) -> "Frame":
+        """The frame whose `to_image` is this one's `to_cells`."""
+        return Frame(-inverse(self.axes) @ self.origin, inverse(self.axes))
+
     def of(self, inner: "Frame") -> "Frame":
         """A frame that is given in this one's cells, in image coordinates."""
         return Frame(self.to_image(inner.origin), self.axes @ inner.axes)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..kernels.jit import kernel, short_kernel
+from .ellipsoids import determinant, inverse
+from .grids import Frame
 from .windows import Window, corner, extent
 
 _TOLERANCE = 1e-9
@@ -37,6 +39,16 @@ class Polytope:
         if not np.isfinite(points).all():
             raise ValueError("An outline holds NaN or infinite coordinates. Remove those points.")
         return cls.hull(points, max(10 * pad, THIN))
+
+    def mapped(self, frame: Frame) -> "Polytope":
+        """From the frame's cells to image coordinates, without finding the hull again."""
+        if len(frame.axes) == 2:  # a polygon's hull is quick, and puts its vertices in order
+            return Polytope.hull(frame.to_image(self.vertices))
+        normals = self.normals @ inverse(frame.axes)
+        lengths = np.linalg.norm(normals, axis=1)
+        offsets = (self.offsets + normals @ frame.origin) / lengths
+        faces = self.faces if determinant(frame.axes) > 0 else self.faces[:, ::-1].copy()
+        return Polytope(frame.to_image(self.vertices), faces, normals / lengths[:, None], offsets)
 
     def distance(self, points: np.ndarray) -> np.ndarray:
         """Minus the depth of points inside; outside, a positive lower bound of the distance."""
@@ -82,9 +94,9 @@ class Polytope:
 
     def fill(self, window: Window) -> np.ndarray:
         """The pixels of `window` whose centres lie inside: exactly convex by construction."""
-        mask = np.zeros(extent(window), bool)
+        mask, spans = np.zeros(extent(window), bool), np.empty((3, extent(window)[-2]))
         offsets = self.offsets - self.normals @ corner(window)
-        _fill(self.normals, offsets, mask if mask.ndim == 3 else mask[None])
+        _fill(self.normals, offsets, mask if mask.ndim == 3 else mask[None], spans)
         return mask
 
     def holds_a_pixel(self) -> bool:
@@ -247,23 +259,27 @@ def _distance_outside(
 
 
 @kernel
-def _fill(normals: np.ndarray, offsets: np.ndarray, mask: np.ndarray) -> None:
+def _fill(normals: np.ndarray, offsets: np.ndarray, mask: np.ndarray, spans: np.ndarray) -> None:
+    """Each face cuts the span of all rows of a slice at once, which vectorises."""
+    rows, first, last = spans[0], spans[1], spans[2]
     for z in range(mask.shape[0]):
-        for y in range(mask.shape[1]):
-            first, last = 0.0, mask.shape[2] - 1.0
-            for face in range(len(offsets)):
-                room = offsets[face] + _TOLERANCE - normals[face, -2] * y
-                if normals.shape[1] == 3:
-                    room -= normals[face, 0] * z
-                slope = normals[face, -1]
-                if slope > 1e-14:
-                    last = min(last, room / slope)
-                elif slope < -1e-14:
-                    first = max(first, room / slope)
-                elif room < 0:
-                    last = -1.0
-            if first <= last:
-                for x in range(np.intp(np.ceil(first)), np.intp(last) + 1):
+        for y in range(len(first)):
+            rows[y], first[y], last[y] = y, 0.0, mask.shape[2] - 1.0
+        for face in range(len(offsets)):
+            rise, slope = normals[face, -2], normals[face, -1]
+            room = offsets[face] + _TOLERANCE - normals[face, 0] * z * (normals.shape[1] - 2)
+            if slope < -1e-14:
+                for y in range(len(first)):
+                    end = (room - rise * rows[y]) / slope
+                    first[y] = end if end > first[y] else first[y]
+            else:
+                slope = slope if slope > 1e-14 else 1e-200
+                for y in range(len(first)):
+                    end = (room - rise * rows[y]) / slope
+                    last[y] = end if end < last[y] else last[y]
+        for y in range(len(first)):
+            if first[y] <= last[y]:
+                for x in range(np.intp(np.ceil(first[y])), np.intp(last[y]) + 1):
                     mask[z, y, x] = True
 
 

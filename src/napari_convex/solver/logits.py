@@ -46,7 +46,7 @@ def most_likely(
         few = terms.frame.to_cells(landmarks[:: len(landmarks) // _MOST_LANDMARKS + 1])
         hull = Polytope.hull(_refined(f, cells, few, iterations))
         gain = float(f.sum(where=hull.fill(grid)))
-    body = Polytope.hull(terms.frame.to_image(hull.vertices))
+    body = hull.mapped(terms.frame)
     finer = snap(body, terms.edges(body)) if terms.edges else body
     if terms.colours:
         from .sharpen import sharpen
@@ -64,7 +64,7 @@ def _constrained(terms: Logits, constraints: Constraints) -> np.ndarray:
     grid, last = tuple(map(slice, (0,) * f.ndim, f.shape)), np.array(f.shape) - 1
     reach = np.abs(frame.axes) @ last / 2
     for body in constraints.finished.hulls_near(frame.to_image(last / 2), reach):
-        f[Polytope.hull(frame.to_cells(body.vertices)).fill(grid)] = -_SUREST
+        f[body.mapped(frame.inverted()).fill(grid)] = -_SUREST
     if len(constraints.prompt.outside):
         cells = np.rint(frame.to_cells(constraints.prompt.outside)).astype(int)
         f[tuple(cells[((cells >= 0) & (cells <= last)).all(1)].T)] = -_SUREST

@@ -4,7 +4,6 @@ Thirteen sections see too little of a surface to keep those. Here every cell has
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
@@ -16,6 +15,8 @@ from .front import zero_points
 
 _CELLS, _REACH = 40, 2.0
 """The grid, which reaches this many radii along each axis of the body."""
+_ROUND = 0.985
+"""A body with this share of its ellipsoid's volume has no corners. A cube has 0.89."""
 _AT_THE_FOOT = -0.25
 """A rim with less gain than this follows the foot of a blurred edge, and stays there."""
 _AGAINST = 0.12
@@ -29,23 +30,25 @@ _SIZES = (1.0, 0.985, 0.97)
 def sharpen(body: Polytope, gain_on: ColourGain) -> Polytope:
     """The best of `body` and the hulls of the gain near it."""
     centre, axes = body.ellipsoid()
+    if body.moments()[0] > _ROUND * 4 / 3 * np.pi * np.linalg.det(axes):
+        return body
     frame = Frame.around(centre, axes * (2 * _REACH / (_CELLS - 1)), _CELLS)
-    old = Polytope.hull(frame.to_cells(body.vertices)).fill(grid := (slice(0, _CELLS),) * 3)
+    old = body.mapped(frame.inverted()).fill(grid := (slice(0, _CELLS),) * 3)
     if (gain := gain_on(frame, old)) is None:
         return body
     rim = old & ~ndimage.binary_erosion(old)
     if not rim.any() or gain[rim].mean() < _AT_THE_FOOT:
         return body
-    worth, cells = np.clip(3 * gain, -_AGAINST, 1), None
+    worth = np.clip(3 * gain, -_AGAINST, 1)
     best = worth[old].sum() + _LEAST_GAIN * old.sum()
     for hull in _hulls(gain, old):
         middle = hull.moments()[1]
         for size in _SIZES:
-            offsets = size * hull.offsets + (1 - size) * hull.normals @ middle
-            new = replace(hull, offsets=offsets).fill(grid)
+            smaller = hull.mapped(Frame((1 - size) * middle, size * np.eye(3)))
+            new = smaller.fill(grid)
             if worth[new].sum() > best and np.count_nonzero(new != old) < _MOST_CHANGE * old.sum():
-                best, cells = worth[new].sum(), middle + size * (hull.vertices - middle)
-    return body if cells is None else Polytope.hull(frame.to_image(cells))
+                best, body = worth[new].sum(), smaller.mapped(frame)
+    return body
 
 
 def _hulls(gain: np.ndarray, body: np.ndarray) -> Iterator[Polytope]:

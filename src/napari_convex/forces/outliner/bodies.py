@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.checking import CheckedPrompt
+from ...core.runs import in_threads
 from ...geometry.ellipsoids import Ellipsoid, sphere
 from .volume import Sighting, VolumeSearch
 
@@ -18,7 +19,7 @@ _PROBES = np.concatenate([size * sphere(3, 20) for size in (0.4, 0.7, 0.9)])
 
 
 def sighted(
-    search: VolumeSearch, sections: np.ndarray, taken: Sequence[Ellipsoid]
+    search: VolumeSearch, sections: np.ndarray, taken: Sequence[Ellipsoid], workers: int
 ) -> Generator[tuple[int, int], None, list[Sighting]]:
     """Each row is a centre, a radius and a score. Large sections lie near the middle, so go first.
 
@@ -29,14 +30,17 @@ def sighted(
     places, free, found = sections[:, :3], np.ones(len(sections), bool), []
     for body in taken:
         free &= body.gauge(places) > 1
-    for row, (*place, radius, _) in enumerate(sections):
-        if free[row]:
-            yield row, len(sections)
-            prompt = replace(nothing, click=np.array([place]) / aspect)
-            one = search.sighting(prompt, radius / aspect.prod() ** (1 / 3))
-            if one and one.dice > _LEAST_DICE:
-                free &= one.body.gauge(places) > 1
-                found.append(one)
+
+    def sighting(row: int) -> tuple[int, Sighting | None]:
+        prompt = replace(nothing, click=places[[row]] / aspect)
+        return row, search.sighting(prompt, sections[row, 3] / aspect.prod() ** (1 / 3))
+
+    # A thread may read a section that the one before it covers. Dropping that keeps the result.
+    for row, one in in_threads(sighting, (n for n in range(len(free)) if free[n]), workers):
+        yield row, len(sections)
+        if free[row] and one and one.dice > _LEAST_DICE:
+            free &= one.body.gauge(places) > 1
+            found.append(one)
     if found:
         usual = np.median([one.contrast for one in found], axis=0)
         faint = np.array([one.contrast @ usual < _FAINT * usual @ usual for one in found])

@@ -94,11 +94,7 @@ class OutlinerForce(Force):
 
     def evidence_near(self, outline: np.ndarray) -> Evidence:
         prompt = CheckedPrompt.of_outline(outline[:0])
-        if not isinstance(search := self.search(), Search):
-            search = replace(search, rounds=1)  # more would let it creep onto its neighbours
-        reading = search.near(prompt, rough := Ellipsoid(*Polytope.hull(outline).ellipsoid()))
-        if reading and isinstance(search, Search) and reading.ellipse.radius < rough.radius:
-            reading = search.near(prompt, reading.ellipse)  # a loose proposal pulls it outwards
+        reading = self.search().near_proposal(prompt, outline)
         if reading is None:
             return self.nothing(NOTHING_FOUND)
         return self.evidence_of(CheckedPrompt.of_outline(outline), [reading], self.preference)

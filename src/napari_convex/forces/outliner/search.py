@@ -27,6 +27,8 @@ _CLEAR, _SIZES = 0.92, (0.75, 1.35)
 """Below this predicted Dice, a curve is also read at these sizes."""
 _OFF_CENTRE, _MOST_AGAIN = 0.3, 3
 """A reading that is this many radii off its question's ellipse is read again, at most so often."""
+_LOOSE = 1.05
+"""A proposal is loose if its radius is this many times that of its reading."""
 _IN_VIEW = 1.7
 """Among many, it is enough that the reading lies within so many radii."""
 _MOST_READINGS, _SAME = 4, 0.2
@@ -85,6 +87,13 @@ class Search:
     def near(self, prompt: CheckedPrompt, ellipse: Ellipsoid) -> Reading | None:
         """The object that is known to lie about in this ellipse."""
         return self._centred(prompt, ellipse, "estimate")
+
+    def near_proposal(self, prompt: CheckedPrompt, outline: np.ndarray) -> Reading | None:
+        """Like `near`. A loose proposal pulls the outline outwards, so that is read again."""
+        first = self.near(prompt, ellipse := Ellipsoid(*Polytope.hull(outline).ellipsoid()))
+        if first and ellipse.radius > _LOOSE * first.ellipse.radius:
+            return self.near(prompt, first.ellipse)
+        return first
 
     def ask(
         self, prompt: CheckedPrompt, ellipse: Ellipsoid, basis: Basis, wide: bool = False

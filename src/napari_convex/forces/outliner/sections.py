@@ -14,7 +14,7 @@ from ...geometry.ellipsoids import is_section
 from ...geometry.grids import Frame, Grid
 from ...geometry.polytope import Polytope
 from ...geometry.windows import window_around
-from ...kernels.jit import kernel
+from ...kernels.jit import inner_kernel, kernel
 from ...networks.outliner.crop import RADIUS, SIDE
 
 _CORNERS = np.indices((2, 2)).reshape(2, -1) * (SIDE - 1)
@@ -35,7 +35,8 @@ class Plane(NamedTuple):
 
     @property
     def normal(self) -> np.ndarray:
-        return np.cross(*self.axes.T)
+        (a, b, c), (d, e, f) = self.axes.T.tolist()  # np.cross takes twenty times as long
+        return np.array([b * f - c * e, c * d - a * f, a * e - b * d])
 
     def flat(self, points: np.ndarray) -> np.ndarray:
         return (points - self.origin) @ self.axes
@@ -58,6 +59,8 @@ def prompt_on(plane: Plane, prompt: CheckedPrompt, aspect: np.ndarray) -> Checke
     thickness = 0.5 * np.linalg.norm(plane.normal * aspect) + 1e-6
 
     def near(points: np.ndarray) -> np.ndarray:
+        if not len(points):
+            return points[:, :2]
         return plane.flat(points[np.abs(plane.heights(points * aspect)) < thickness] * aspect)
 
     def section(result: Segmentation | None) -> Segmentation | None:
@@ -119,20 +122,29 @@ def _interpolate(
 ) -> None:
     """Sample (u, v) is the mean at `first + steps @ (u, v, w)`, over w from -1 to 1."""
     nz, ny, nx, channels = cells.shape
+    colours[:] = 0
     for n in range(SIDE * SIDE):
         u, v = n // SIDE, n % SIDE
-        colours[:, n] = 0
-        for w in (-1, 1, 0):
+        for w in (-1.0, 1.0, 0.0):
             z = first[0] + steps[0, 0] * u + steps[0, 1] * v + steps[0, 2] * w
             y = first[1] + steps[1, 0] * u + steps[1, 1] * v + steps[1, 2] * w
             x = first[2] + steps[2, 0] * u + steps[2, 1] * v + steps[2, 2] * w
-            valid[n] = -1 < z < nz and -1 < y < ny and -1 < x < nx
-            z, y, x = min(max(z, 0), nz - 1.0), min(max(y, 0), ny - 1.0), min(max(x, 0), nx - 1.0)
-            for k, deep in ((int(z), 1 - z + int(z)), (min(int(z) + 1, nz - 1), z - int(z))):
-                for j, tall in ((int(y), 1 - y + int(y)), (min(int(y) + 1, ny - 1), y - int(y))):
-                    i, wide = int(x), x - int(x)
-                    for c in range(channels):
-                        here, beside = cells[k, j, i, c], cells[k, j, min(i + 1, nx - 1), c]
-                        colours[c, n] += deep * tall * (here + wide * (beside - here)) / 3
-        if not known[round(z), round(y), round(x)]:
+            within = (z > -1) & (z < nz) & (y > -1) & (y < ny) & (x > -1) & (x < nx)
+            (k, kk, z), (j, jj, y), (i, ii, x) = _between(z, nz), _between(y, ny), _between(x, nx)
+            for c in range(np.uint64(channels)):
+                left = (1 - z) * ((1 - y) * cells[k, j, i, c] + y * cells[k, jj, i, c])
+                left += z * ((1 - y) * cells[kk, j, i, c] + y * cells[kk, jj, i, c])
+                right = (1 - z) * ((1 - y) * cells[k, j, ii, c] + y * cells[k, jj, ii, c])
+                right += z * ((1 - y) * cells[kk, j, ii, c] + y * cells[kk, jj, ii, c])
+                colours[c, n] += (left + x * (right - left)) * (1 / 3)
+        valid[n] = within
+        if not known[kk if z > 0.5 else k, jj if y > 0.5 else j, ii if x > 0.5 else i]:
             colours[:, n], valid[n] = np.nan, False
+
+
+@inner_kernel
+def _between(place: float, length: int) -> tuple[np.uint64, np.uint64, float]:
+    """The cells on either side of a place along one axis, and the share of the second."""
+    place = 0.0 if place < 0 else length - 1.0 if place > length - 1 else place
+    cell = np.int64(place)
+    return np.uint64(cell), np.uint64(cell + (cell < length - 1)), float(place - cell)

@@ -23,11 +23,8 @@ from ..first_guess import first_guess
 from .search import Search
 from .sections import Plane, Slicer, prompt_on
 
-_CELLS, _REACH = 34, 1.75
-"""The grid of the logits, which reaches this many radii from the centre."""
-_NORMALS = np.array([n for n in product((0, 1, -1), repeat=3) if n > (0, 0, 0)], float)
-_NORMALS /= np.linalg.norm(_NORMALS, axis=1, keepdims=True)
-"""Thirteen planes: across the axes of a cube, and across its two kinds of diagonal."""
+_REACH = 1.75
+"""The grid of the logits reaches this many radii from the centre."""
 _BETWEEN = 0.2
 """How far a plane speaks for the cells beside it, in radians."""
 _SUREST = 8.0
@@ -36,8 +33,25 @@ _TRUST = 6
 """A section counts with this power of its predicted Dice."""
 _MISMATCH = 0.25
 """What three sections lose in mean Dice if their common chords do not overlap at all."""
-_ROUNDS, _SETTLED = 8, 0.12
-"""The planes are laid anew through the body at most this often, until it moves less, in radii."""
+_SETTLED = 0.12
+"""The planes are laid anew through the body until it moves less than this, in radii."""
+
+
+class _Effort(NamedTuple):
+    normals: tuple[tuple[float, ...], ...]
+    """Of the planes through the body's centre."""
+    cells: int
+    """Along each side of the grid of the logits."""
+    rounds: int
+    """How often the planes are laid, at most."""
+
+
+_FOR_A_PROMPT = _Effort(tuple(n for n in product((0, 1, -1), repeat=3) if n > (0, 0, 0)), 34, 8)
+"""Thirteen planes: across the axes of a cube, and across its two kinds of diagonal."""
+_FOR_A_PROPOSAL = _Effort(
+    tuple(n for k in (1.618, -1.618) for n in ((0, 1, k), (1, k, 0), (k, 0, 1))), 24, 1
+)
+"""Six planes, across the axes of an icosahedron. More rounds let a body creep onto neighbours."""
 
 
 class Sighting(NamedTuple):
@@ -54,7 +68,6 @@ class VolumeSearch:
     source: Source
     flat: Search
     """The search on a plane, but for its pixels."""
-    rounds: int = _ROUNDS
 
     def readings(self, prompt: CheckedPrompt, radius: float | None = None) -> list[Reading]:
         """What the prompt may mean. With a `radius`, no other size is tried."""
@@ -75,9 +88,13 @@ class VolumeSearch:
         return found if found and found[0].dice > least else self.readings(prompt)
 
     def near(self, prompt: CheckedPrompt, ellipsoid: Ellipsoid) -> Reading | None:
-        aspect = self.source.aspect
-        even = Ellipsoid(ellipsoid.centre * aspect, ellipsoid.frame * aspect[:, None])
-        return self._refined(prompt, even)
+        return self._refined(prompt, ellipsoid.stretched(self.source.aspect))
+
+    def near_proposal(self, prompt: CheckedPrompt, outline: np.ndarray) -> Reading | None:
+        """Like `near`, for the `outline` of an ellipsoid."""
+        points = outline * self.source.aspect
+        body = Ellipsoid(points.mean(0), np.linalg.cholesky(3 * np.cov(points.T)))
+        return self._refined(prompt, body, _FOR_A_PROPOSAL)
 
     def sighting(self, prompt: CheckedPrompt, radius: float | None = None) -> Sighting | None:
         """From the three sections through the prompt that agree best."""
@@ -116,15 +133,16 @@ class VolumeSearch:
         )
         return Sighting(through(points, points, 1.0), dice, contrast)
 
-    def _refined(self, prompt: CheckedPrompt, body: Ellipsoid) -> Reading | None:
+    def _refined(
+        self, prompt: CheckedPrompt, body: Ellipsoid, effort: _Effort = _FOR_A_PROMPT
+    ) -> Reading | None:
         aspect, slicer = self.source.aspect, Slicer(self.source, body.centre)
-        for _ in range(self.rounds):
+        for left in reversed(range(effort.rounds)):
             squares, axes = principal(body.frame @ body.frame.T)
             body = Ellipsoid(body.centre, (axes * np.sqrt(squares)) @ axes.T)
-            if not (one := self._fused(prompt, body, slicer)):
+            if not (one := self._fused(prompt, body, slicer, effort)):
                 return None
-            moves = body.gauge(one.ellipse.outline()) - 1
-            if np.abs(moves).max() < _SETTLED:
+            if not left or np.abs(body.gauge(one.ellipse.outline()) - 1).max() < _SETTLED:
                 break
             body = one.ellipse
         assert one
@@ -132,10 +150,13 @@ class VolumeSearch:
             one, frame=Frame(one.frame.origin / aspect, one.frame.axes / aspect[:, None])
         )
 
-    def _fused(self, prompt: CheckedPrompt, body: Ellipsoid, slicer: Slicer) -> Reading | None:
+    def _fused(
+        self, prompt: CheckedPrompt, body: Ellipsoid, slicer: Slicer, effort: _Effort
+    ) -> Reading | None:
         """Each cell takes the logits at its own distance from the centre, on the planes near it."""
-        total, weights, readings = np.zeros(_CELLS**3), np.full(_CELLS**3, 1e-12), []
-        for spans, cells, places, nearness in _spreading():
+        side = effort.cells
+        total, weights, readings = np.zeros(side**3), np.full(side**3, 1e-12), []
+        for spans, cells, places, nearness in _spreading(effort):
             axes, section = np.linalg.qr(body.frame @ spans)
             plane = Plane(body.centre, axes)
             flat = prompt_on(plane, prompt, self.source.aspect)
@@ -146,11 +167,11 @@ class VolumeSearch:
                 total[cells] += nearness * one.dice**_TRUST * np.clip(logits, -_SUREST, _SUREST)
                 weights[cells] += nearness * one.dice**_TRUST
                 readings.append(one)
-        logits = np.where(weights > 1e-12, total / weights, -_SUREST).reshape((_CELLS,) * 3)
+        logits = np.where(weights > 1e-12, total / weights, -_SUREST).reshape((side,) * 3)
         if np.count_nonzero(logits > 0) < 8:
             return None
-        frame = Frame.around(body.centre, body.frame * (2 * _REACH / (_CELLS - 1)), _CELLS)
-        dice = sum(one.dice for one in readings) / len(_NORMALS)
+        frame = Frame.around(body.centre, body.frame * (2 * _REACH / (side - 1)), side)
+        dice = sum(one.dice for one in readings) / len(effort.normals)
         contrast = np.mean([one.contrast for one in readings], axis=0)
         return Reading(logits.astype(np.float32), frame, dice, contrast)
 
@@ -188,11 +209,12 @@ def _chord(ellipse: Ellipsoid, axis: int) -> np.ndarray:
 
 
 @cache
-def _spreading() -> list[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
+def _spreading(effort: _Effort) -> list[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
     """For each plane: its axes, the cells near it, their places turned onto it, and weights."""
-    points = (np.indices((_CELLS,) * 3).reshape(3, -1).T / (_CELLS - 1) * 2 - 1) * _REACH
+    side, normals = effort.cells, np.array(effort.normals)
+    points = (np.indices((side,) * 3).reshape(3, -1).T / (side - 1) * 2 - 1) * _REACH
     lengths, planes = np.linalg.norm(points, axis=1), []
-    for normal in _NORMALS:
+    for normal in normals / np.linalg.norm(normals, axis=1, keepdims=True):
         spans, sines = np.linalg.svd(normal[None])[2][1:].T, points @ normal / lengths
         cells = np.flatnonzero((np.abs(sines) < 2.2 * _BETWEEN) & (lengths < 1.2 * _REACH))
         places = points[cells] @ spans / np.sqrt(1 - sines[cells, None] ** 2)
