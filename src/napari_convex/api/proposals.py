@@ -24,8 +24,6 @@ Progress = tuple[int, int]
 
 _SURVEY_PITCH, _PITCH = 6.0, 0.8
 """How far apart a volume's planes are read: in pixels at first, and then in typical radii."""
-_GRAZED = 0.45
-"""A section with less of the typical radius only grazes its object."""
 _OWN_KIND, _BETTER = 5, 1.5
 """An image of a folder keeps its own kind if that has so many objects, and this much more merit."""
 
@@ -95,8 +93,9 @@ class Proposer:
         def sections(plane: Picture) -> np.ndarray:
             assert isinstance(plane.source, Slab)
             sweep, zooms = Sweep(self._sweep.network), down_from(plane, zoom)[:2]
-            stars = complete(search.find(sweep, plane, wanted, self._nothing, told, zooms))
-            stars = stars.where(stars.radii > _GRAZED * wanted.radii[1])
+            stars = complete(
+                search.find(sweep, plane, wanted, self._nothing, told, zooms, search.LOW_SCORE)
+            )
             depth = plane.source.index * self.source.aspect[axis]
             centres = np.insert(stars.centres, axis, depth, axis=1)
             return np.column_stack([centres, stars.radii, stars.scores])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..kernels.jit import kernel, short_kernel
-from .ellipsoids import determinant, inverse
+from .ellipsoids import determinant, inverse, principal
 from .grids import Frame
 from .windows import Window, corner, extent
 
@@ -114,7 +114,7 @@ class Polytope:
     def ellipsoid(self, least: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
         """The centre and frame of the one with the same moments. No radius is below `least`."""
         _, centre, covariance = self.moments()
-        variances, axes = np.linalg.eigh((len(centre) + 2) * covariance)
+        variances, axes = principal((len(centre) + 2) * covariance)
         return centre, (axes * np.sqrt(np.maximum(variances, least**2))) @ axes.T
 
     def exits(self, centre: np.ndarray, rays: np.ndarray) -> np.ndarray:

@@ -21,7 +21,10 @@ _STRING, _INTS = 3, 7
 
 
 def compiled(
-    wiring: Callable[..., Sequence[Any]], weights: Weights, *shapes: tuple[int | None, ...]
+    wiring: Callable[..., Sequence[Any]],
+    weights: Weights,
+    *shapes: tuple[int | None, ...],
+    threads: int = 1,
 ) -> Run:
     """`wiring(layers, *inputs)` for inputs of these shapes, in which None is any length."""
     # It would otherwise report its use to its makers. Nothing here may reach the network.
@@ -38,7 +41,8 @@ def compiled(
     fields += [_field(12, _declared(one.name, (None,) * 3)) for one in outputs]
     model = _field(1, _IR_VERSION) + _field(7, b"".join(fields)) + _field(8, _field(2, _OPSET))
     options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = 1  # callers run objects, or images, side by side
+    options.intra_op_num_threads = threads
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # idle between runs
     session = onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
 
     def run(*inputs: np.ndarray) -> list[np.ndarray]:

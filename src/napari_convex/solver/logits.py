@@ -14,7 +14,7 @@ from .start import Start
 
 _SUREST = 3.0
 """Logits are cut off here, so that no few cells outweigh the rest."""
-_CONVEX = 0.004
+_CONVEX = 0.01
 """The share of the gain that the hull of the positive cells may lose, and still be the answer."""
 _BLOCK = 2
 """In 2D the exact search works on blocks of this many cells a side."""

@@ -10,7 +10,7 @@ from ...core.runs import in_threads
 from ...geometry.ellipsoids import Ellipsoid, sphere
 from .volume import Sighting, VolumeSearch
 
-_LEAST_DICE = 0.6
+_LEAST_DICE = 0.65
 _FAINT, _FEW = 0.2, 0.2
 """Objects with less than this share of the usual contrast are haze, unless there are more."""
 _OVERLAP = 0.3
@@ -57,7 +57,9 @@ def apart(
     centres = np.reshape([one.centre for one in bodies], (-1, 3))
     reaches = np.array([one.reach().max() for one in bodies])
     kept = np.arange(len(bodies)) < first
-    for row in first + np.argsort(np.negative(merits), kind="stable"):
+    # Of a whole and its parts with like scores, the whole is more often right.
+    sizes = np.array([one.radius for one in bodies[first:]]) ** 0.25
+    for row in first + np.argsort(-sizes * merits, kind="stable"):
         body, covered = bodies[row], np.zeros(len(_PROBES), bool)
         near = kept & (np.abs(centres - body.centre).max(1) < reaches + reaches[row])
         for other in np.flatnonzero(near):

@@ -1,8 +1,10 @@
 """One run of the network on one tile."""
 
+import math
+
 import numpy as np
 
-from ...geometry.windows import corner
+from ...geometry.windows import corner, extent
 from . import tone, unet
 from .picture import Picture, Tile, image_places, zoomed_places
 from .stars import Stars
@@ -24,10 +26,12 @@ def zoom_for(radius: float) -> float:
     return float(min(RADIUS / radius, FINEST))
 
 
-def look(picture: Picture, network: unet.Finder, kind: np.ndarray, tile: Tile) -> Stars:
+def look(
+    picture: Picture, network: unet.Finder, kind: np.ndarray, tile: Tile, threads: int
+) -> Stars:
     """A candidate at each peak in the tile's core: of that `kind`, or if it is empty, any."""
     channels = picture.read(tile)
-    centre, lengths = network.outputs(tone.softened(picture.inputs(channels)), kind)
+    centre, lengths = network.outputs(tone.softened(picture.inputs(channels)), kind, threads)
     nearness = 0.5 + 0.5 * np.tanh(centre[..., 0] / 2)
     peaks = np.argwhere((nearness > _FAINTEST) & (nearness == _highest_around(nearness)))
     places = corner(tile.whole) + unet.STRIDE * peaks
@@ -66,9 +70,9 @@ def without_ground(picture: Picture, stars: Stars) -> Stars:
 
 
 def describe(picture: Picture, stars: Stars) -> Stars:
-    """Known outlines, with their tones."""
-    tones = np.empty_like(stars.tones)
-    for row in range(stars.total):
+    """The outlines with their tones, which those that the finder proposed have already."""
+    tones = stars.tones.copy()
+    for row in np.flatnonzero(~tones.any((1, 2))).tolist():
         star = stars.where([row])
         tile = picture.tile_around(zoom_for(star.radii[0]), star.points(_OUTSIDE)[0], 2)
         tones[row] = _tones(picture, tile, picture.read(tile), star)[0]
@@ -79,17 +83,25 @@ def kinds(picture: Picture, network: unet.Finder, zoom: float, examples: Stars) 
     """For each example, the encoder's mean features over it."""
     from scipy import ndimage  # its import would add a third to the time of a first click
 
-    means = np.empty((examples.total, unet.KIND), np.float32)
-    for row, outline in enumerate(examples.points()):
-        tile = picture.tile_around(zoom, outline, _CONTEXT)
-        levels = network.levels(tone.softened(picture.inputs(picture.read(tile))))
-        cells = np.indices(levels[0].shape[:2]).reshape(2, -1).T
+    tiles = [picture.tile_around(zoom, outline, _CONTEXT) for outline in examples.points()]
+    shared = picture.tile_around(zoom, examples.points().reshape(-1, 2), _CONTEXT)
+    one_run, *own_runs = (math.prod(extent(tile.whole)) for tile in (shared, *tiles))
+    means, levels = np.empty((examples.total, unet.KIND), np.float32), list[np.ndarray]()
+    for row, tile in enumerate(tiles):
+        read = shared if one_run < sum(own_runs) else tile
+        if not row or read is tile:
+            levels = network.levels(tone.softened(picture.inputs(picture.read(read))))
+        tile = picture.tile_around(zoom, examples.points()[row], unet.COARSEST)
+        first = (corner(tile.whole) - corner(read.whole)) // unet.STRIDE
+        shape = [-(-n // unet.STRIDE) for n in extent(tile.whole)]
+        cells = np.indices(shape).reshape(2, -1).T
         places = image_places(picture, zoom, corner(tile.whole) + unet.STRIDE * cells)
         depth = examples.where(slice(row, row + 1)).depth(places[None])
-        mask = (depth >= min(depth.max(), 0)).reshape(levels[0].shape[:2]).astype(np.float32)
+        mask = (depth >= min(depth.max(), 0)).reshape(shape).astype(np.float32)
         parts = []
-        for features in levels:
-            parts.append(np.tensordot(mask / mask.sum(), features))
+        for level, features in enumerate(levels):
+            (y, x), (rows, columns) = first >> level, mask.shape
+            parts.append(np.tensordot(mask / mask.sum(), features[y : y + rows, x : x + columns]))
             mask = ndimage.uniform_filter(mask, 3, mode="constant")[::2, ::2]
         means[row] = np.concatenate(parts)
     return means

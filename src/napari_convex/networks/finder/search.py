@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.slabs import Slab
 from . import likeness, merging
 from .kind import Wanted
+from .looking import zoom_for
 from .picture import Picture
 from .stars import Stars, joined, matched
 from .sweep import Search, Sweep, zooms_for
 
-LEAST_SCORE, _LOWER = 0.52, 0.4
-"""The second holds if nobody has said what is wanted, and for examples in a volume."""
+LEAST_SCORE, LOW_SCORE = 0.52, 0.4
+"""The second holds if nobody has said what is wanted, and on the planes of a volume."""
 _AMONG_SURE = 0.56
 """An object also needs this share of the median score."""
 _SPECK, _SPECKS_FALL = 4.0, 0.3
@@ -38,15 +38,17 @@ def find(
     known: Known,
     told: bool = True,
     zooms: list[float] | None = None,
+    least: float | None = None,
 ) -> Search:
-    """From the top down. If the user has `told` what is wanted, other kinds are left out."""
-    if not zooms:  # the time that no survey took goes into two zooms between, which steady scores
+    """The objects, from the top down. If the user has `told` what is wanted, no other kinds."""
+    if not zooms:
         zooms = zooms_for(picture, wanted.radii)
-        zooms += [zoom / 2**0.5 for zoom in zooms[:2] if told]
+        if told:  # two zooms between steady the scores
+            zooms += [zoom / 2**0.5 for zoom in zooms[:2]]
+        else:  # the survey has found the objects to be of one size, so no finer zoom is needed
+            zooms = [zoom for zoom in zooms if zoom <= zoom_for(wanted.radii[1])]
     seen = yield from sweep.over(picture, wanted, zooms)
-    checked = isinstance(picture.source, Slab) and len(wanted.kind)
-    least = _LOWER if checked or not told else LEAST_SCORE
-    found = _chosen(seen, wanted, known, least)
+    found = _chosen(seen, wanted, known, least or (LEAST_SCORE if told else LOW_SCORE))
     if told:
         found = found.where(likeness.of_kind(found, wanted))
     if len(wanted.disliked):

@@ -33,7 +33,7 @@ class Sweep:
 
         def at(tile: Tile) -> Stars:
             if (key := (picture, kind.tobytes(), repr(tile))) not in self._seen:
-                self._seen[key] = look(mixed, self.network, kind, tile)
+                self._seen[key] = look(mixed, self.network, kind, tile, self.workers)
             return self._seen[key]
 
         tiles, parts = [one for zoom in zooms for one in spread(picture.tiles(zoom), most)], []

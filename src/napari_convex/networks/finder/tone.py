@@ -7,13 +7,16 @@ edge of the field covers. Blocks of one value, such as padding, hold no data.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..layers import arcsinh
+
 _BLOCK, _REACH = 16, 6
 """The side of a block in pixels, and how many blocks to each side of it are near."""
 _USUAL, _MOST = 0.75, 2.5
 """The strongest block sets the gain, as far as it is within this factor of this quantile."""
 _RANGE = 2.6
 """What the range of that block becomes."""
-_LIMIT = 9.0
+_LIMIT = 90.0
+"""Stronger values are cut off, so that the network sees none beyond 9."""
 
 
 def normalised(inputs: np.ndarray) -> np.ndarray:
@@ -37,7 +40,7 @@ def normalised(inputs: np.ndarray) -> np.ndarray:
 
 def softened(values: np.ndarray) -> np.ndarray:
     """Squeeze what is far stronger than the usual."""
-    return np.clip(2 * np.arcsinh(values / 2), -_LIMIT, _LIMIT)
+    return 2 * arcsinh(np.clip(values, -_LIMIT, _LIMIT) / 2)
 
 
 def _quantiles(values: np.ndarray, valid: np.ndarray, *shares: float) -> np.ndarray:
@@ -46,8 +49,9 @@ def _quantiles(values: np.ndarray, valid: np.ndarray, *shares: float) -> np.ndar
     near = np.sort(sliding_window_view(padded, (2 * _REACH + 1,) * 2).reshape(*values.shape, -1))
     counts = (near < np.inf).sum(-1, keepdims=True)
     found = np.take_along_axis(near, np.rint(np.maximum(counts - 1, 0) * shares).astype(int), -1)
-    overall = np.quantile(values[valid] if valid.any() else values, shares)
-    return np.moveaxis(np.where(counts, found, overall), -1, 0)
+    if not counts.all():
+        found[counts[..., 0] == 0] = np.quantile(values[valid] if valid.any() else values, shares)
+    return np.moveaxis(found, -1, 0)
 
 
 def _spread(blocks: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

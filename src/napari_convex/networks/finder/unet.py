@@ -8,6 +8,7 @@ examples, it compares every pixel with that and answers for objects of that kind
 Arrays are (..., rows, columns, features).
 """
 
+import os
 from functools import cache
 from typing import Any
 
@@ -85,18 +86,21 @@ class Finder:
 
     def __init__(self, weights: Weights) -> None:
         image = (weights["encode00"].shape[2], None, None)
-        self._any = cache(lambda: compiled(forward, weights, image))
-        self._alike = cache(lambda: compiled(forward, weights, image, (KIND, 1, 1)))
-        self._encoder = cache(lambda: compiled(encode, weights, image))
 
-    def outputs(self, image: np.ndarray, kind: np.ndarray) -> list[np.ndarray]:
+        @cache
+        def session(wiring: Any, with_kind: bool, threads: int, _process: int) -> Run:
+            """A forked process lacks the threads of its parent's session, and needs its own."""
+            return compiled(wiring, weights, image, *[(KIND, 1, 1)] * with_kind, threads=threads)
+
+        self._session = session
+
+    def outputs(self, image: np.ndarray, kind: np.ndarray, threads: int = 1) -> list[np.ndarray]:
         """Those of `forward`, for objects of this kind, or if it is empty, for any."""
-        if len(kind):
-            return _through(self._alike(), image, kind[None, None])
-        return _through(self._any(), image)
+        run = self._session(forward, len(kind) > 0, threads, os.getpid())
+        return _through(run, image, kind[None, None]) if len(kind) else _through(run, image)
 
     def levels(self, image: np.ndarray) -> list[np.ndarray]:
-        return _through(self._encoder(), image)
+        return _through(self._session(encode, False, 1, os.getpid()), image)
 
 
 def _through(run: Run, *inputs: np.ndarray) -> list[np.ndarray]:

@@ -11,6 +11,7 @@ from ...geometry.ellipsoids import Ellipsoid, principal
 from ...geometry.grids import Frame
 from ...geometry.windows import corner, window_around
 from ...kernels.jit import kernel
+from ..layers import arcsinh
 
 SIDE, RADIUS = 64, 17
 """A crop has this many samples a side, and the expected object has this radius in it."""
@@ -28,8 +29,6 @@ _ZONES /= _ZONES.sum(1, keepdims=True)
 _RIDGE = 0.15
 """How far Fisher's discriminant leans towards the plain difference in colour."""
 _ROUNDING = 1e-11
-_OUTLIERS = 8
-"""Of every seventh sample, this many at each end lie beyond the crop's range."""
 _MIDDLE, _BESIDE = np.flatnonzero(_DISTANCE < 1.3)[::5], 4
 """What lies beside the object, such as a speck, counts for at most so many ranges of these."""
 _WIDER = 4
@@ -77,11 +76,7 @@ def tones(colours: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, np.ndarra
         known = np.isfinite(colours).all(0)
         colours, zones = np.where(known, colours, 0), zones * (valid + 1e-3 * known)
         zones /= zones.sum(1, keepdims=True) + 1e-30
-    colours = _without_outliers(colours)
-    middle = np.sort(colours[:, _MIDDLE], axis=1)
-    low, high = middle[:, len(_MIDDLE) // 12, None], middle[:, -len(_MIDDLE) // 12, None]
-    room = np.where(high > low, _BESIDE * (high - low), np.inf)
-    colours = np.minimum(np.maximum(colours, low - room), high + room)
+    colours = _clipped(colours, colours[:, _MIDDLE], len(_MIDDLE) // 12, _BESIDE)
     if not (unit := np.abs(colours).max()):
         return None
     inner, outer, level = zones @ (values := colours / unit).T
@@ -107,7 +102,7 @@ def tones(colours: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, np.ndarra
         second = (other - way * (shared @ other)) @ values
         skew, size = zones[2] @ (second * np.abs(second)), zones[2] @ np.abs(second)
         planes[1] = second * math.copysign(1 / max(size, spread), skew)
-    return np.arcsinh(planes, out=planes).reshape(2, SIDE, SIDE), contrast * unit
+    return arcsinh(planes).reshape(2, SIDE, SIDE), contrast * unit
 
 
 def surroundings(pixels: Pixels, frame: Frame, contrast: np.ndarray) -> np.ndarray:
@@ -118,9 +113,8 @@ def surroundings(pixels: Pixels, frame: Frame, contrast: np.ndarray) -> np.ndarr
     colours, valid = pixels(Frame.around(frame.to_image((SIDE - 1) / 2), _WIDER * frame.axes, SIDE))
     if not (valid.any() and (unit := np.abs(contrast).max())):
         return np.zeros((SIDE // 2, SIDE // 2))
-    grey = np.where(
-        valid, (contrast / unit) @ (_without_outliers(np.nan_to_num(colours)) / unit), 0
-    )
+    colours = np.nan_to_num(colours)
+    grey = np.where(valid, (contrast / unit) @ (_clipped(colours, colours[:, ::7], 8, 3) / unit), 0)
     grey = (grey - grey[valid].mean()) * valid
     grey /= np.abs(grey[valid]).mean() + _ROUNDING
     return np.arcsinh(grey.reshape(SIDE // 2, 2, SIDE // 2, 2).mean((1, 3)))
@@ -145,11 +139,11 @@ def oriented(
     return Frame.around(frame.to_image((SIDE - 1) / 2), axes, SIDE), planes, valid
 
 
-def _without_outliers(colours: np.ndarray) -> np.ndarray:
-    """Cut off a hot pixel, which would set the scale. Nothing within a few ranges is changed."""
-    some = np.sort(colours[:, ::7], axis=1)
-    low, high = some[:, _OUTLIERS, None], some[:, -1 - _OUTLIERS, None]
-    room = 3 * (high - low)
+def _clipped(colours: np.ndarray, sample: np.ndarray, outliers: int, ranges: int) -> np.ndarray:
+    """Cut off what lies so many `ranges` beyond the sample, less its `outliers` at each end."""
+    sample = np.sort(sample, axis=1)
+    low, high = sample[:, outliers, None], sample[:, -outliers - 1, None]
+    room = np.where(high > low, ranges * (high - low), np.inf)
     return np.minimum(np.maximum(colours, low - room), high + room)
 
 

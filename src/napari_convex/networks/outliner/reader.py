@@ -61,10 +61,12 @@ class Reader:
         """None where the image is flat, or the network sees no object."""
         frame = crop.frame_around(question.ellipse, self.aspect)
         colours, valid = self.pixels(frame)
+        if not valid.any():
+            return None
         if side := {"bright_line": np.maximum, "dark_line": np.minimum}.get(question.boundary):
-            usual = np.median(np.nan_to_num(colours), axis=1, keepdims=True)
+            usual = np.median(colours[:, valid], axis=1, keepdims=True)
             colours = side(colours, usual)  # lines of the other kind are not shown
-        if not valid.any() or (seen := crop.tones(colours, valid)) is None:
+        if (seen := crop.tones(colours, valid)) is None:
             return None
         frame, tones, valid = crop.oriented(frame, seen[0], valid)
         planes, facts = inputs(question, frame, tones, valid, seen[1], self.pixels)
