@@ -3,9 +3,15 @@
 import dask.array
 import numpy as np
 import pytest
-from scenes import dent, ellipse, hits, noisy, volume
+from scenes import dent, dice, ellipse, hits, noisy, volume
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
 
 from napari_convex import Prompt, find_objects, find_seeds, train
+from napari_convex.api.find import Shown, finding
+from napari_convex.api.training import MOST_PLANES, _slices
+from napari_convex.core.runs import complete
+from napari_convex.core.source import Source
 
 SPACING = (2, 1, 1)
 ALL = list(range(1, 19))
@@ -43,6 +49,41 @@ def test_a_model_learns_from_a_volume_or_a_few_of_its_slices(labelled, monkeypat
     model = train([image], [labels], spacing=SPACING)
     assert " slices." in model.summary
     assert hits(found_in(other, model=model), theirs) == (ODD, 0)
+
+
+@pytest.mark.parametrize("axis", range(3))
+@pytest.mark.parametrize("count", [1, 2, 4])
+def test_adjacent_labelled_slices_teach_no_side_view_of_cut_objects(axis, count):
+    image, truth, _ = volume("bright")
+    first = (5, 13, 13)[axis]
+    slices = (slice(None),) * axis + (slice(first, first + count),)
+    labels = np.zeros_like(truth)
+    labels[slices] = truth[slices]
+    taught = [own for _, own, _ in _slices(Source.of(image, 3, SPACING), labels, None)]
+    assert np.array_equal(taught, np.moveaxis(truth[slices], axis, 0))
+
+
+def test_a_wholly_labelled_volume_teaches_along_each_axis():
+    image, truth, _ = volume("bright")
+    assert len(_slices(Source.of(image, 3, SPACING), truth, None)) == 3 * MOST_PLANES
+
+
+def test_an_object_of_under_half_the_usual_radius_is_found():
+    image, truth, _ = volume("bright")
+    small = ellipse(truth.shape, (14, 28, 28), (2, 4, 4))
+    image += ndimage.gaussian_filter(1.0 * small, (0.4, 0.7, 0.7))
+    assert hits(found_in(image), truth + 19 * small) == ([*ALL, 19], 0)
+
+
+def test_bodies_keep_their_corners_whatever_the_threads():
+    places = np.moveaxis(np.indices((20, 80, 80)), 0, -1) * SPACING
+    centres = [(20, y, x) for y in (20, 60) for x in (20, 60)]
+    turns = Rotation.from_rotvec(np.random.default_rng(0).normal(size=(4, 3))).as_matrix()
+    cubes = sum(np.abs((places - c) @ t).max(-1) < 10 for c, t in zip(centres, turns, strict=True))
+    shown = Shown(noisy(ndimage.gaussian_filter(1.0 * cubes, (0.4, 0.8, 0.8))), (), (), SPACING)
+    alone, together = (complete(finding(shown, workers=workers)) for workers in (1, 3))
+    assert dice(np.any([one.mask for one in alone], axis=0), cubes > 0) > 0.95
+    assert all(np.array_equal(a.outline, b.outline) for a, b in zip(alone, together, strict=True))
 
 
 def test_an_empty_volume_has_no_object_and_a_lone_one_is_found():

@@ -70,7 +70,7 @@ class Proposer:
         if not self.picture.step:
             return None
         if wanted := parts_of(self._model)[1]:
-            middle = (planes := self._planes(wanted.radii[1]))[len(planes) // 2]
+            middle = self._middle()
             wanted = wanted.sized(
                 radius or (yield from survey.size_in(self._sweep, middle, wanted))
             )
@@ -109,9 +109,11 @@ class Proposer:
         self, usual: Wanted, radius: float | None
     ) -> Generator[Progress, None, Wanted]:
         """A folder's kind of object, unless this image is clearly full of another."""
-        plane = (planes := self._planes(usual.radii[1]))[len(planes) // 2]
+        plane = self._middle()
         found = yield from search.find(self._sweep, plane, usual, self._nothing, False)
-        sized = found.total and abs(np.log(search.typical(found) / usual.radii[1])) < 0.45
+        sized = (
+            found.total and abs(np.log(search.typical(found) / usual.radii[1])) < survey.ONE_SIZE
+        )
         if (sized and found.total >= _OWN_KIND) or not (
             own := (yield from self.wanted([], [], radius))
         ):
@@ -127,6 +129,11 @@ class Proposer:
         axis = depth_axis(self.source)
         length, step = self.source.shape[axis], max(round(pitch / self.source.aspect[axis]), 1)
         return [self._plane(index) for index in range((length - 1) % step // 2, length, step)]
+
+    def _middle(self) -> Picture:
+        if self.source.ndim == 2:
+            return self.picture
+        return self._plane(self.source.shape[depth_axis(self.source)] // 2)
 
     def _plane(self, index: int) -> Picture:
         return replace(self.picture, source=Slab.at(self.source, index), field=0.0)

@@ -120,20 +120,20 @@ def evenly(areas: dict[Any, int]) -> list[Any]:
 
 
 def _slices(volume: Source, labels: Any, finished: Any) -> list[tuple[Source, Any, Any]]:
-    """The image, labels and finished region of some labelled slices, along all three axes."""
+    """The image, labels and finished region of some slices: along each axis, if all is labelled."""
     marked = np.asarray(labels if finished is None else finished) != 0
     if marked.shape != volume.shape or not (marked.any() or finished is None):
         raise ValueError(
             f"The finished region is empty or does not fit the labels, of shape {volume.shape}. "
             "Mark where every object is labelled, or leave the region out."
         )
-    # Labels that were drawn on single slices hardly go on from one to the next along that axis.
-    stacks = [np.moveaxis(marked, axis, 0) for axis in range(3)]
-    going_on = [np.count_nonzero(one[1:] & one[:-1]) for one in stacks]
-    thin = min(going_on) < 0.2 * np.count_nonzero(marked)
-    axes, planes = [int(np.argmin(going_on))] if thin else range(3), []
+    # Where the labels stop at a full slice, objects go on unlabelled, and side views show them cut.
+    labelled, others = np.asarray(labels) != 0, [(1, 2), (0, 2), (0, 1)]
+    areas = [labelled.sum(axes) for axes in others]
+    cut = [axis for axis in range(3) if _stop_abruptly(areas[axis])]
+    axes, planes = [min(cut, key=lambda k: np.count_nonzero(areas[k]))] if cut else range(3), []
     for axis, index in [
-        (k, n) for k in axes for n in evenly(dict(enumerate(stacks[k].sum((1, 2)))))
+        (k, n) for k in axes for n in evenly(dict(enumerate(marked.sum(others[k]))))
     ]:
         window = tuple(slice(index, index + 1) if k == axis else slice(None) for k in range(3))
         pixels, spacing = volume.read(window).take(0, axis), np.delete(volume.spacing, axis)
@@ -142,6 +142,12 @@ def _slices(volume: Source, labels: Any, finished: Any) -> list[tuple[Source, An
         )
         planes.append((Source.of(pixels, 2, spacing, -1), own, region))
     return planes
+
+
+def _stop_abruptly(areas: np.ndarray) -> bool:
+    """Whether a slice with over half of the largest labelled area lies beside one with none."""
+    beside_empty = (areas[1:] + areas[:-1])[(areas[1:] == 0) | (areas[:-1] == 0)]
+    return bool(beside_empty.max(initial=0) > areas.max() / 2)
 
 
 def _source(image: Any, labelled: tuple[int, ...], spacing: Any, channel_axis: Any) -> Source:

@@ -6,6 +6,7 @@ from ..kernels.jit import kernel
 
 _FAR = 4.0
 """A pixel is faulty if it lies this many times their spread beyond the eight around it."""
+_SHORTEST_LINE = 32
 
 
 def without_hot_pixels(plane: np.ndarray) -> np.ndarray:
@@ -14,6 +15,15 @@ def without_hot_pixels(plane: np.ndarray) -> np.ndarray:
     if min(plane.shape) > 2:
         _mend(plane)
     return plane
+
+
+def mend_stuck_lines(plane: np.ndarray) -> None:
+    """Interpolate each row or column that has one value throughout, between two noisy ones."""
+    for lines in (plane, plane.T) if min(plane.shape) > _SHORTEST_LINE else ():
+        changes = np.count_nonzero(lines[:, 1:] != lines[:, :-1], axis=1)
+        noisy = changes > lines.shape[1] / 2
+        for n in np.flatnonzero((changes[1:-1] == 0) & noisy[:-2] & noisy[2:]):
+            lines[n + 1] = (lines[n] + lines[n + 2]) / 2
 
 
 @kernel

@@ -50,6 +50,8 @@ class Logits(NamedTuple):
     """In 2D: g at full resolution around a body, which takes the outline past the cells' size."""
     colours: ColourGain | None = None
     """In 3D: f from the voxels' own colours, which takes the surface past the sections."""
+    corners_only: bool = False
+    """Whether `colours` is skipped for a round body, which saves half of its time."""
 
 
 class Gains(NamedTuple):

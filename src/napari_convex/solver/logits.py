@@ -51,7 +51,7 @@ def most_likely(
     if terms.colours:
         from .sharpen import sharpen
 
-        finer = sharpen(body, terms.colours)
+        finer = sharpen(body, terms.colours, terms.corners_only)
     if not len(landmarks) or np.abs(finer.distance(landmarks)).max() < _SLIP:
         body = finer
     converged = not 0 < iterations < _ITERATIONS[f.ndim]

@@ -27,10 +27,10 @@ _SIZES = (1.0, 0.985, 0.97)
 """The hull of steps and noise lies a little outside them, so it is also tried smaller."""
 
 
-def sharpen(body: Polytope, gain_on: ColourGain) -> Polytope:
+def sharpen(body: Polytope, gain_on: ColourGain, corners_only: bool) -> Polytope:
     """The best of `body` and the hulls of the gain near it."""
     centre, axes = body.ellipsoid()
-    if body.moments()[0] > _ROUND * 4 / 3 * np.pi * np.linalg.det(axes):
+    if corners_only and body.moments()[0] > _ROUND * 4 / 3 * np.pi * np.linalg.det(axes):
         return body
     frame = Frame.around(centre, axes * (2 * _REACH / (_CELLS - 1)), _CELLS)
     old = body.mapped(frame.inverted()).fill(grid := (slice(0, _CELLS),) * 3)

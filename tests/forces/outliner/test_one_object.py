@@ -132,11 +132,14 @@ def test_an_object_may_leave_the_image():
         assert dice(segment(noisy(truth), **prompt).mask, truth) > 0.97
 
 
-def test_the_boundary_setting_chooses_between_lines():
+@pytest.mark.parametrize("missing", [False, True])
+@pytest.mark.parametrize("level", [-5, 5])
+def test_the_boundary_setting_chooses_between_lines(level, missing):
     rings = [TRUTH & ~ndimage.binary_erosion(TRUTH, iterations=2)]
     inner = ellipse(SHAPE, CENTRE, 0.72 * RADII)
     rings.append(inner & ~ndimage.binary_erosion(inner, iterations=2))
-    image, curve = noisy(1.0 * rings[0] - rings[1]), circle(CENTRE, 0.86 * RADII)
+    image, curve = noisy(1.0 * rings[0] - rings[1]) + level, circle(CENTRE, 0.86 * RADII)
+    image[~ellipse(SHAPE, CENTRE, 1.15 * RADII) & missing] = np.nan
     for boundary, truth in (("bright_line", TRUTH), ("dark_line", inner)):
         one = segment(image, curve=curve, settings=Settings(boundary=boundary))
         assert dice(one.mask, truth) > 0.95

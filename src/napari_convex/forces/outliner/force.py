@@ -86,18 +86,22 @@ class OutlinerForce(Force):
         if prompt.partner:  # a model and examples know only the first kind of object
             source = without_partners(self.source, prompt)
             force = OutlinerForce(source, self.settings, finished=self.finished)
-        evidence = force._evidence(prompt, others)
         if not self.settings.convex or (first := first_gesture(prompt)) is prompt:
-            return evidence
-        before = self.as_chosen(first) if prompt.chosen else force._evidence(first, others)
-        return replace(evidence, before=before)
+            return force._evidence(prompt, others)[0]
+        before, shown = (
+            (self.as_chosen(first), []) if prompt.chosen else force._evidence(first, others)
+        )
+        return replace(force._evidence(prompt, others, shown)[0], before=before)
 
     def evidence_near(self, outline: np.ndarray) -> Evidence:
         prompt = CheckedPrompt.of_outline(outline[:0])
         reading = self.search().near_proposal(prompt, outline)
         if reading is None:
             return self.nothing(NOTHING_FOUND)
-        return self.evidence_of(CheckedPrompt.of_outline(outline), [reading], self.preference)
+        evidence = self.evidence_of(CheckedPrompt.of_outline(outline), [reading], self.preference)
+        if isinstance(terms := evidence.terms, Logits):
+            return replace(evidence, terms=terms._replace(corners_only=True))
+        return evidence
 
     def learn(self, neighbours: Neighbours, in_threads: Map) -> None:
         """Read a sample of the clicks at all sizes, to find out which the others probably have."""
@@ -146,9 +150,13 @@ class OutlinerForce(Force):
         return VolumeSearch(source, flat)
 
     def evidence_of(
-        self, prompt: CheckedPrompt, readings: Sequence[Reading], preference: Preference = ANY
+        self,
+        prompt: CheckedPrompt,
+        readings: Sequence[Reading],
+        preference: Preference = ANY,
+        visible_edge: bool = False,
     ) -> Evidence:
-        """From the readings of a prompt, best first."""
+        """From a prompt's readings, best first. `visible_edge` says that the best is known to show."""
         best, *others = readings = [preference.drawn(one) for one in readings]
         confidence = _expected_dice(readings, preference)
         # Where the user has shown another edge than the visible one, the pixels have no say.
@@ -162,7 +170,7 @@ class OutlinerForce(Force):
             if (
                 (prompt.partner or unclear)
                 and len(prompt.landmarks) < 3
-                and not self._shows(best, prompt)
+                and not (visible_edge or self._shows(best, prompt))
             ):
                 note = GUESSED if prompt.partner else UNCLEAR
                 return Assessment(confidence / 2, answer.energy, (note,))
@@ -191,8 +199,10 @@ class OutlinerForce(Force):
         """The side of a square pixel, or a cubic voxel, of the same size."""
         return float(self.source.spacing.prod() ** (1 / self.source.ndim))
 
-    def _evidence(self, prompt: CheckedPrompt, others: np.ndarray) -> Evidence:
-        """`others` are points in the objects around it."""
+    def _evidence(
+        self, prompt: CheckedPrompt, others: np.ndarray, shown: Sequence[Reading] = ()
+    ) -> tuple[Evidence, list[Reading]]:
+        """The evidence, and the readings behind it. `others` are points in neighbouring objects."""
         asked = replace(prompt, outside=np.concatenate([prompt.outside, others]))
         clicked = len(prompt.click) > len(prompt.curve) and not (prompt.partner or prompt.chosen)
         if clicked:
@@ -202,15 +212,14 @@ class OutlinerForce(Force):
         if self._usual and prompt.is_click:
             readings = search.of_usual_size(asked, self._usual[0], _AS_USUAL * self._usual[1])
         else:
-            readings = search.readings(asked)
-        if (
-            prompt.around
-            and not prompt.has_marks
-            and readings
-            and not self._shows(readings[0], prompt)
-        ):
-            readings = [min(readings, key=lambda one: one.ellipse.radius)]  # the least of guesses
-        return self.evidence_of(prompt, readings, preference) if readings else self._blank(prompt)
+            readings = search.readings(asked, shown)
+        if not readings:
+            return self._blank(prompt), []
+        unguided = prompt.around is not None and not prompt.has_marks
+        visible_edge = unguided and self._shows(readings[0], prompt)
+        if unguided and not visible_edge:  # where all are guesses, the smallest errs least
+            readings = [min(readings, key=lambda one: one.ellipse.radius)]
+        return self.evidence_of(prompt, readings, preference, visible_edge), readings
 
     def _shows(self, reading: Reading, prompt: CheckedPrompt) -> bool:
         """Whether the colours change across its outline, as at a step or at a line."""

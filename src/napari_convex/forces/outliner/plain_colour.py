@@ -16,12 +16,15 @@ _GAP = 2
 
 def colour_gain(source: Source, frame: Frame, body: np.ndarray) -> np.ndarray | None:
     """On the frame's cells: 1 for the colour of `body`, a mask, and -1 for that around it."""
-    places, aspect = frame.to_image(np.indices(body.shape).reshape(3, -1).T), source.aspect
-    window = window_around(places.min(0), places.max(0), source.shape)
+    corners, aspect = (
+        frame.to_image(np.argwhere(np.ones((2, 2, 2))) * (len(body) - 1)),
+        source.aspect,
+    )
+    window = window_around(corners.min(0), corners.max(0), source.shape)
     seen = sample(source, grid := Grid.over(window, frame.cell * aspect.prod() ** (1 / 3), aspect))
-    cells = grid.to_cells(places).T
+    mapping = frame.axes / grid.step[:, None], grid.to_cells(frame.origin), body.shape
     *colours, valid = (
-        ndimage.map_coordinates(plane, cells, np.float32, order=1).reshape(body.shape)
+        ndimage.affine_transform(plane, *mapping, np.float32, order=1)
         for plane in (*np.moveaxis(seen.values, -1, 0), seen.valid)
     )
     values, known = np.stack(colours, -1), valid > 0.99

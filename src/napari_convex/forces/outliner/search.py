@@ -1,7 +1,7 @@
 """Which questions the outliner is asked about a 2D prompt, and which of its readings is best."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -54,13 +54,13 @@ class Search:
     convex: bool = True
     """If not, a low predicted Dice may only mean dents."""
 
-    def readings(self, prompt: CheckedPrompt) -> list[Reading]:
-        """What the prompt may mean, best first."""
+    def readings(self, prompt: CheckedPrompt, shown: Sequence[Reading] = ()) -> list[Reading]:
+        """What the prompt may mean, best first. `shown` spares reading its first gesture again."""
         if prompt.chosen:
             return self._best([self.near(prompt, Ellipsoid(*hull_of(prompt.chosen).ellipsoid()))])
         if prompt.has_marks and len(prompt.landmarks) < 3 and not prompt.partner:
-            gesture = first_gesture(prompt)
-            shown = self.readings(gesture) if gesture is not prompt else []
+            if not shown and (gesture := first_gesture(prompt)) is not prompt:
+                shown = self.readings(gesture)
             if shown and (len(prompt.curve) or not len(prompt.click) or _mends(prompt, shown[0])):
                 return self._best([self.near(prompt, shown[0].ellipse)])  # they correct that one
         if not (own := own_ellipse(prompt, self.reader.aspect)):

@@ -5,6 +5,7 @@ its centre are then spread over the cells between them.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import combinations, product
@@ -69,8 +70,10 @@ class VolumeSearch:
     flat: Search
     """The search on a plane, but for its pixels."""
 
-    def readings(self, prompt: CheckedPrompt, radius: float | None = None) -> list[Reading]:
-        """What the prompt may mean. With a `radius`, no other size is tried."""
+    def readings(
+        self, prompt: CheckedPrompt, shown: Sequence[Reading] = (), radius: float | None = None
+    ) -> list[Reading]:
+        """Like `Search.readings`, but `shown` is not used. A `radius` is the only size tried."""
         aspect, marks = self.source.aspect, prompt.landmarks
         if prompt.chosen:
             one = self.near(prompt, Ellipsoid(*hull_of(prompt.chosen).ellipsoid()))
@@ -84,7 +87,7 @@ class VolumeSearch:
         return [one] if one else []
 
     def of_usual_size(self, prompt: CheckedPrompt, radius: float, least: float) -> list[Reading]:
-        found = self.readings(prompt, radius)
+        found = self.readings(prompt, radius=radius)
         return found if found and found[0].dice > least else self.readings(prompt)
 
     def near(self, prompt: CheckedPrompt, ellipsoid: Ellipsoid) -> Reading | None:

@@ -61,8 +61,7 @@ def without_ground(picture: Picture, stars: Stars) -> Stars:
     for row in large.tolist():
         rings = np.digitize(stars.where([row]).depth(places[None])[0], (-0.1, 0, 0.1, 0.2))
         misses = [
-            np.sum((terms @ np.linalg.lstsq(terms, grey.ravel())[0] - grey.ravel()) ** 2)
-            for terms in (light, np.hstack([light, np.eye(5)[rings]]))
+            _residual(terms, grey.ravel()) for terms in (light, np.c_[light, np.eye(5)[rings]])
         ]
         padded = 0.6 * picture.field < shares[row] < 3 * picture.field
         kept[row] = misses[1] < (1 - _EDGE) * misses[0] and not padded
@@ -105,6 +104,12 @@ def kinds(picture: Picture, network: unet.Finder, zoom: float, examples: Stars) 
             mask = ndimage.uniform_filter(mask, 3, mode="constant")[::2, ::2]
         means[row] = np.concatenate(parts)
     return means
+
+
+def _residual(terms: np.ndarray, values: np.ndarray) -> float:
+    """Of a least-squares fit, by its normal equations, which are too small to wake BLAS threads."""
+    fit = np.linalg.lstsq(np.einsum("ni,nj->ij", terms, terms), values @ terms)[0]
+    return float(np.sum((terms @ fit - values) ** 2))
 
 
 def _highest_around(values: np.ndarray) -> np.ndarray:

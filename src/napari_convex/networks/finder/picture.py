@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.hot_pixels import without_hot_pixels
+from ...core.hot_pixels import mend_stuck_lines, without_hot_pixels
 from ...core.source import Source
 from ...geometry.windows import Window
 from . import tone
@@ -59,7 +59,7 @@ class Picture:
         low, high = np.quantile(sample, [_TAIL, 1 - _TAIL], axis=0)
         step = float((high - low).max() or np.ptp(sample)) / 3
         sample /= step or 1
-        colours = np.linalg.eigh(np.atleast_2d(np.cov(sample.T, bias=True)))[1][:, -1:]
+        colours = np.linalg.eigh(covariance_of(sample))[1][:, -1:]
         return cls(source, sample, level, step, colours * (np.sign(colours.sum()) or 1), field)
 
     def mixed(self, colours: np.ndarray) -> "Picture":
@@ -115,7 +115,7 @@ class Picture:
         corners = tuple((np.array(box)[::-1].T + 1).ravel().tolist())
         for channel, level in enumerate(self.level):
             with np.errstate(over="ignore", invalid="ignore"):
-                plane = without_hot_pixels(pixels[..., channel]) - level
+                mend_stuck_lines(plane := without_hot_pixels(pixels[..., channel]) - level)
                 plane = (plane / (self.step or 1)).astype(np.float32)
             plane = np.clip(np.nan_to_num(plane, copy=False, posinf=0, neginf=0), -1e6, 1e6)
             pad = [(1, max(math.ceil(b[1]) - n, 1)) for b, n in zip(box, plane.shape, strict=True)]
@@ -134,6 +134,12 @@ def zoomed_places(picture: Picture, zoom: float, places: np.ndarray) -> np.ndarr
 
 def image_places(picture: Picture, zoom: float, zoomed: np.ndarray) -> np.ndarray:
     return (zoomed + 0.5) / zoom - picture.source.aspect / 2
+
+
+def covariance_of(sample: np.ndarray) -> np.ndarray:
+    """`np.cov` would wake the threads of BLAS, which then spin on the cores that the search needs."""
+    centred = np.ascontiguousarray(sample.T) - sample.mean(0)[:, None]
+    return np.einsum("in,jn->ij", centred, centred) / len(sample)
 
 
 def spread(items: list, most: int | None) -> list:

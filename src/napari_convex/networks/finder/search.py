@@ -6,7 +6,6 @@ import numpy as np
 
 from . import likeness, merging
 from .kind import Wanted
-from .looking import zoom_for
 from .picture import Picture
 from .stars import Stars, joined, matched
 from .sweep import Search, Sweep, zooms_for
@@ -42,11 +41,9 @@ def find(
 ) -> Search:
     """The objects, from the top down. If the user has `told` what is wanted, no other kinds."""
     if not zooms:
-        zooms = zooms_for(picture, wanted.radii)
-        if told:  # two zooms between steady the scores
-            zooms += [zoom / 2**0.5 for zoom in zooms[:2]]
-        else:  # the survey has found the objects to be of one size, so no finer zoom is needed
-            zooms = [zoom for zoom in zooms if zoom <= zoom_for(wanted.radii[1])]
+        # A survey picks objects of one size. Told ones may vary, and two zooms between steady them.
+        zooms = zooms_for(picture, wanted.radii, finer=told)
+        zooms += [zoom / 2**0.5 for zoom in zooms[:2] if told]
     seen = yield from sweep.over(picture, wanted, zooms)
     found = _chosen(seen, wanted, known, least or (LEAST_SCORE if told else LOW_SCORE))
     if told:

@@ -20,7 +20,7 @@ _BEYOND_NOISE, _CUT = 0.6, 0.12
 _SURE, _LEAST_RANK = 0.55, 0.1
 """Candidates above this score have a say, and are of the kind if they rank this near the best."""
 _MOST_SEEN, _CHOSEN = 1000, 12
-_ONE_SIZE = 0.45
+ONE_SIZE = 0.45
 """Objects within this logarithm of each other's radius have one size."""
 _STAYS = 0.2
 """A model keeps its size while this share of what it sees has that."""
@@ -42,7 +42,7 @@ def obvious(
             stars = yield from sweep.over(picture, None, zooms, most := 4 * most or _TILES)
             stars = stars.where(stars.scores > _SURE)
             if radius:
-                stars = stars.where(np.abs(np.log(stars.radii / radius)) < _ONE_SIZE)
+                stars = stars.where(np.abs(np.log(stars.radii / radius)) < ONE_SIZE)
             sure = np.sum(stars.scores - _CUT * are_cut(picture, stars) > _BEYOND_NOISE)
         if len(disliked) and stars.total:
             stars = stars.where(likeness.far_from(stars, disliked))
@@ -74,7 +74,7 @@ def shared_by(images: Sequence[Marked]) -> list[Marked]:
     contrasts = np.array([np.median(one.contrasts, axis=0) for one in objects])
     if not images:
         return []
-    alike = (np.abs(sizes[:, None] - sizes) < _ONE_SIZE) & (contrasts @ contrasts.T >= 0)
+    alike = (np.abs(sizes[:, None] - sizes) < ONE_SIZE) & (contrasts @ contrasts.T >= 0)
     most = alike[alike.sum(1).argmax()]
     return [one for one, own in zip(images, most, strict=True) if own and most.mean() >= _AGREED]
 
@@ -106,7 +106,7 @@ def _ranks(seen: Stars) -> np.ndarray:
     contrast, sizes, sureness = seen.contrasts, np.log(seen.radii), seen.scores - _SURE
     strength = np.linalg.norm(contrast, axis=1) + 1e-6
     strength = np.minimum(strength, 2 * np.quantile(strength, 0.75))  # a speck has no more say
-    alike = np.exp(-0.5 * ((sizes[:, None] - sizes) / _ONE_SIZE) ** 2)
+    alike = np.exp(-0.5 * ((sizes[:, None] - sizes) / ONE_SIZE) ** 2)
     alike *= contrast @ contrast.T >= 0
     support = alike @ (sureness * strength)
     return alike[support.argmax()] * sureness * strength**0.5

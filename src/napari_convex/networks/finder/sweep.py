@@ -46,10 +46,12 @@ class Sweep:
 _ANY = np.empty(0)
 
 
-def zooms_for(picture: Picture, radii: Sequence[float] | np.ndarray) -> list[float]:
-    """From one that suits about half the small radius, to one for objects far too large."""
+def zooms_for(
+    picture: Picture, radii: Sequence[float] | np.ndarray, finer: bool = True
+) -> list[float]:
+    """From the zoom for the typical radius, or if `finer` for half the small one, to far coarser."""
     finest = zoom_for(radii[1])
-    while finest <= 0.625 * zoom_for(radii[0] / 2):
+    while finer and finest <= 0.625 * zoom_for(radii[0] / 2):
         finest *= 2
     return down_from(picture, finest, zoom_for(_FAR_LARGER * radii[2]))
 

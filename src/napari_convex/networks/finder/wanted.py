@@ -6,7 +6,7 @@ import numpy as np
 
 from .kind import Wanted
 from .looking import describe, kinds, zoom_for
-from .picture import Picture, spread
+from .picture import Picture, covariance_of, spread
 from .stars import Stars
 from .unet import Finder
 
@@ -62,7 +62,7 @@ def colours_for(examples: Marked) -> np.ndarray:
     inside, grain, outside = np.split(traits_of(examples, len(usual)).mean(0)[:-2], 3)
     if np.linalg.norm(contrast := inside - outside) <= 0.5 * np.linalg.norm(grain):
         return usual
-    covariance = np.mean([np.cov(one.sample.T, bias=True) for one, _ in examples], axis=0)
+    covariance = np.mean([covariance_of(one.sample) for one, _ in examples], axis=0)
     ridge = (_RIDGE * np.trace(covariance) + 1e-12) * np.eye(len(contrast))
     mixture = np.linalg.solve(covariance + ridge, contrast)
     return (mixture / np.linalg.norm(mixture) * (np.sign(mixture.sum()) or 1))[:, None]
