@@ -75,6 +75,19 @@ def test_an_object_of_under_half_the_usual_radius_is_found():
     assert hits(found_in(image), truth + 19 * small) == ([*ALL, 19], 0)
 
 
+def test_objects_that_are_stacked_and_touch_are_told_apart():
+    rng, centres = np.random.default_rng(0), []
+    for y, x in np.argwhere(np.ones((3, 3))) * 20 + 12:
+        depths = 13 + np.r_[0, rng.uniform(13, 19, 3).cumsum()]
+        centres += [(z, y + rng.normal(), x + rng.normal()) for z in depths]
+    places = np.moveaxis(np.indices((40, 64, 64)), 0, -1) * SPACING
+    gaps = np.linalg.norm(places[..., None, :] - centres, axis=-1)
+    truth = (gaps.argmin(-1) + 1) * (gaps.min(-1) < 8.5)
+    light = np.r_[0, rng.uniform(0.7, 1.2, 36)][truth]
+    found, false = hits(found_in(noisy(ndimage.gaussian_filter(light, (1, 0.8, 0.8)), 0.12)), truth)
+    assert len(found) - false >= 34
+
+
 def test_bodies_keep_their_corners_whatever_the_threads():
     places = np.moveaxis(np.indices((20, 80, 80)), 0, -1) * SPACING
     centres = [(20, y, x) for y in (20, 60) for x in (20, 60)]

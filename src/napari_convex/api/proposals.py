@@ -11,11 +11,11 @@ from ..core.runs import complete, in_threads
 from ..core.slabs import Slab, depth_axis
 from ..core.source import Source
 from ..geometry.windows import corner
-from ..networks.finder import search, survey
+from ..networks.finder import likeness, search, survey
 from ..networks.finder.kind import Wanted
 from ..networks.finder.looking import zoom_for
 from ..networks.finder.picture import Picture
-from ..networks.finder.stars import Stars
+from ..networks.finder.stars import Stars, joined
 from ..networks.finder.sweep import Search, Sweep, down_from
 from ..networks.finder.wanted import Marked, traits_of, wanted_from
 from ..networks.model import Model, finder_of, parts_of, shipped
@@ -88,22 +88,20 @@ class Proposer:
     def in_volume(self, wanted: Wanted, told: bool) -> Generator[Progress, None, np.ndarray]:
         """Sections of the objects, as rows: three coordinates, a radius and a score."""
         axis, zoom = depth_axis(self.source), zoom_for(wanted.radii[1])
-        planes, rows = self._planes(_PITCH * wanted.radii[1]), [np.empty((0, 5))]
+        planes, found = self._planes(_PITCH * wanted.radii[1]), list[Stars]()
 
-        def sections(plane: Picture) -> np.ndarray:
-            assert isinstance(plane.source, Slab)
+        def sections(plane: Picture) -> Stars:
             sweep, zooms = Sweep(self._sweep.network), down_from(plane, zoom)[:2]
-            stars = complete(
-                search.find(sweep, plane, wanted, self._nothing, told, zooms, search.LOW_SCORE)
-            )
-            depth = plane.source.index * self.source.aspect[axis]
-            centres = np.insert(stars.centres, axis, depth, axis=1)
-            return np.column_stack([centres, stars.radii, stars.scores])
+            return complete(search.find(sweep, plane, wanted, self._nothing, False, zooms))
 
-        for found in in_threads(sections, planes, self._sweep.workers):
-            yield len(rows), len(planes)
-            rows.append(found)
-        return np.concatenate(rows)
+        for stars in in_threads(sections, planes, self._sweep.workers):
+            found.append(stars)
+            yield len(found), len(planes)
+        stars, indices = joined(found), self._indices(_PITCH * wanted.radii[1])
+        depths = np.repeat(indices, [one.total for one in found]) * self.source.aspect[axis]
+        rows = np.c_[np.insert(stars.centres, axis, depths, axis=1), stars.radii, stars.scores]
+        # One plane holds too few sections to show where another kind begins.
+        return rows[likeness.of_kind(stars, wanted)] if told else rows
 
     def unless_unlike(
         self, usual: Wanted, radius: float | None
@@ -126,9 +124,12 @@ class Proposer:
     def _planes(self, pitch: float) -> list[Picture]:
         if self.source.ndim == 2:
             return [self.picture]
+        return [self._plane(index) for index in self._indices(pitch)]
+
+    def _indices(self, pitch: float) -> range:
         axis = depth_axis(self.source)
         length, step = self.source.shape[axis], max(round(pitch / self.source.aspect[axis]), 1)
-        return [self._plane(index) for index in range((length - 1) % step // 2, length, step)]
+        return range((length - 1) % step // 2, length, step)
 
     def _middle(self) -> Picture:
         if self.source.ndim == 2:

@@ -7,12 +7,15 @@ import numpy as np
 
 from ...core.checking import CheckedPrompt
 from ...core.runs import in_threads
+from ...core.slabs import depth_axis
 from ...geometry.ellipsoids import Ellipsoid, sphere
 from .volume import Sighting, VolumeSearch
 
 _LEAST_DICE = 0.65
 _FAINT, _FEW = 0.2, 0.2
 """Objects with less than this share of the usual contrast are haze, unless there are more."""
+_WAIST = 0.95
+"""A section with under this share of the radii above and below it lies between two objects."""
 _OVERLAP = 0.3
 """An object with more of it taken by better ones repeats them."""
 _PROBES = np.concatenate([size * sphere(3, 20) for size in (0.4, 0.7, 0.9)])
@@ -32,7 +35,8 @@ def sighted(
         free &= body.gauge(places) > 1
 
     def sighting(row: int) -> tuple[int, Sighting | None]:
-        prompt = replace(nothing, click=places[[row]] / aspect)
+        others = _beyond_waists(sections, row, depth_axis(search.source))
+        prompt = replace(nothing, click=places[[row]] / aspect, outside=others / aspect)
         return row, search.sighting(prompt, sections[row, 3] / aspect.prod() ** (1 / 3))
 
     # A thread may read a section that the one before it covers. Dropping that keeps the result.
@@ -49,6 +53,22 @@ def sighted(
     return sorted((found[row] for row in kept), key=lambda one: one.body.centre.tolist())
 
 
+def _beyond_waists(sections: np.ndarray, row: int, axis: int) -> np.ndarray:
+    """Points in the objects that are stacked on this section's, above and below it.
+
+    The sections of a convex body never narrow and then widen again, so past a waist lies another.
+    """
+    radius, offsets = sections[row, 3], sections[:, :3] - sections[row, :3]
+    column = np.hypot(*np.delete(offsets, axis, 1).T) < radius / 2
+    points = np.empty((0, 3))
+    for depths in (offsets[:, axis], -offsets[:, axis]):
+        rows = np.flatnonzero(column & (depths > 0) & (depths < 3 * radius))
+        others = sections[rows[np.argsort(depths[rows])]]
+        waists = np.minimum.accumulate(others[:, 3]) < _WAIST * np.minimum(others[:, 3], radius)
+        points = np.r_[points, others[waists, :3][:1]]
+    return np.where(np.arange(3) == axis, points, sections[row, :3])
+
+
 def apart(
     bodies: Sequence[Ellipsoid], merits: Sequence[float], taken: Sequence[Ellipsoid] = ()
 ) -> list[int]:
@@ -57,8 +77,9 @@ def apart(
     centres = np.reshape([one.centre for one in bodies], (-1, 3))
     reaches = np.array([one.reach().max() for one in bodies])
     kept = np.arange(len(bodies)) < first
-    # Of a whole and its parts with like scores, the whole is more often right.
-    sizes = np.array([one.radius for one in bodies[first:]]) ** 0.25
+    # A fragment must not push out the whole. Nor is more than the usual size a merit.
+    radii = np.array([one.radius for one in bodies[first:]])
+    sizes = np.minimum(radii, np.median(radii) if len(radii) else 0) ** 0.25
     for row in first + np.argsort(-sizes * merits, kind="stable"):
         body, covered = bodies[row], np.zeros(len(_PROBES), bool)
         near = kept & (np.abs(centres - body.centre).max(1) < reaches + reaches[row])

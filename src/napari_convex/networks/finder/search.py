@@ -10,7 +10,7 @@ from .picture import Picture
 from .stars import Stars, joined, matched
 from .sweep import Search, Sweep, zooms_for
 
-LEAST_SCORE, LOW_SCORE = 0.52, 0.4
+LEAST_SCORE, _LOW_SCORE = 0.52, 0.4
 """The second holds if nobody has said what is wanted, and on the planes of a volume."""
 _AMONG_SURE = 0.56
 """An object also needs this share of the median score."""
@@ -37,7 +37,6 @@ def find(
     known: Known,
     told: bool = True,
     zooms: list[float] | None = None,
-    least: float | None = None,
 ) -> Search:
     """The objects, from the top down. If the user has `told` what is wanted, no other kinds."""
     if not zooms:
@@ -45,7 +44,7 @@ def find(
         zooms = zooms_for(picture, wanted.radii, finer=told)
         zooms += [zoom / 2**0.5 for zoom in zooms[:2] if told]
     seen = yield from sweep.over(picture, wanted, zooms)
-    found = _chosen(seen, wanted, known, least or (LEAST_SCORE if told else LOW_SCORE))
+    found = _chosen(seen, wanted, known, LEAST_SCORE if told else _LOW_SCORE)
     if told:
         found = found.where(likeness.of_kind(found, wanted))
     if len(wanted.disliked):
