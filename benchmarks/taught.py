@@ -11,7 +11,7 @@ import data
 import numpy as np
 
 from napari_convex import Prompt, find_objects, train
-from napari_convex.networks.learning import teaching
+from napari_convex.networks.learning import fine_tuning
 from napari_convex.scoring.attempts import first_prompt
 from napari_convex.scoring.measures import f1
 from napari_convex.scoring.objects import picked, whole
@@ -50,7 +50,7 @@ def run_examples(quick: bool) -> None:
 def run_trained(quick: bool) -> None:
     """On images from all through a set. Only its others are scored."""
     if quick:
-        teaching.STEPS = 2
+        fine_tuning.STEPS = 2
     scores = {}
     for name, images in _sets(quick):
         taken = range(0, len(images), len(images) // _SHOWN)[:_SHOWN]

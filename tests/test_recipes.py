@@ -59,7 +59,7 @@ def well(path, seed, count, gfp):
 
 def test_nuclei_are_counted_and_measured_without_the_debris(monkeypatch):
     pytest.importorskip("torch")
-    monkeypatch.setattr("napari_convex.networks.learning.teaching.STEPS", 120)
+    monkeypatch.setattr("napari_convex.networks.learning.fine_tuning.STEPS", 120)
     monkeypatch.setattr("napari_convex.cli.batch.run_locally", run_inline)
     tifffile.imwrite("labelled/B1_labels.tif", well("labelled/B1.tif", 0, 15, 500))
     counts, gfps = [10, 14, 18], [300, 900, 1500]

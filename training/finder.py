@@ -17,8 +17,8 @@ from scipy import ndimage
 from scratch import NormalisedLayers, untrained
 from torch.nn import functional
 
-from napari_convex.networks.finder import tone, unet
-from napari_convex.networks.learning import crops, descent, finding
+from napari_convex.networks.finder import normalisation, unet
+from napari_convex.networks.learning import crops, finder_loss, optimiser
 from napari_convex.networks.learning.layers import TorchLayers
 from napari_convex.networks.model import Model, model_of, parts_of
 
@@ -38,7 +38,7 @@ class Sheet:
     """A scene, ready to be cropped."""
 
     def __init__(self, drawn: Scene) -> None:
-        self.image = tone.normalised(drawn.image[..., None])
+        self.image = normalisation.normalised(drawn.image[..., None])
         self.obvious, self.kinds = drawn.obvious, [one for one in drawn.kinds if one.max() > 0]
 
 
@@ -56,7 +56,7 @@ class Pool:
 
     def single(self) -> crops.Crop:
         sheet = self.any()
-        return self.views(sheet, sheet.obvious, 1)[0][0]
+        return self.augmented(sheet, sheet.obvious, 1)[0][0]
 
     def small(self) -> crops.Crop:
         if (number := -1 - int(self.rng.integers(self.count // 2))) not in self.sheets:
@@ -65,7 +65,7 @@ class Pool:
             self.sheets[number] = Sheet(Scene(shrunk, labels[::2, ::2], []))
         sheet, turns = self.sheets[number], self.rng.integers(4)
         pixels, labels = (np.rot90(one, turns) for one in (sheet.image, sheet.obvious))
-        pixels = tone.softened(self.rng.choice([-1, 1]) * pixels).astype(np.float32)
+        pixels = normalisation.softened(self.rng.choice([-1, 1]) * pixels).astype(np.float32)
         radii = np.sqrt(np.bincount(np.maximum(labels, 0).ravel()) / np.pi)
         return crops.crop(self.rng, pixels, labels, radii)
 
@@ -73,15 +73,15 @@ class Pool:
         """Two crops of one kind, each with a mask of a few of its objects."""
         while True:
             if kinds := (sheet := self.any()).kinds:
-                views = self.views(
+                augmented = self.augmented(
                     sheet, kinds[self.rng.integers(len(kinds)) * (self.rng.random() < 0.7)], 2
                 )
-                pair = [(crop, self.examples(crop, labels)) for crop, labels in views]
+                pair = [(crop, self.examples(crop, labels)) for crop, labels in augmented]
                 if all(mask.any() for _, mask in pair):
                     return pair
 
-    def views(self, sheet: Sheet, labels: np.ndarray, count: int) -> list:
-        rng, views = self.rng, []
+    def augmented(self, sheet: Sheet, labels: np.ndarray, count: int) -> list:
+        rng, augmented = self.rng, []
         radii = np.sqrt(np.bincount(np.maximum(labels, 0).ravel()) / np.pi)
         typical = np.median(radii[1:][radii[1:] > 0]) if labels.max() > 0 else 10
         enlarged = 1.8 if typical < 8 and rng.random() < 0.6 else 1.0
@@ -89,15 +89,15 @@ class Pool:
         level, bend = 0.3 * rng.normal(), 0.12 * rng.normal()
         for _ in range(count):
             zoom = enlarged * np.exp(rng.uniform(-0.25, 0.3))
-            if views and rng.random() < 0.3:  # examples also speak for objects of another size
+            if augmented and rng.random() < 0.3:  # examples also speak for objects of another size
                 zoom *= rng.uniform(1, 1.8) if typical * zoom < 12 else rng.uniform(0.6, 1)
             reach = min(np.abs(frame).sum(1).max() * CROP / 2 / zoom, SIDE / 2)
             where = crops.places(rng.uniform(reach, SIDE - reach, 2) - 0.5, frame / zoom, CROP)
             pixels, own = crops.pixels_at(sheet.image, where), crops.labels_at(labels, where)
             pixels = gain * (pixels + bend * np.hypot(pixels, 1) - bend) + level
-            pixels = tone.softened(pixels * np.exp(0.1 * rng.normal())).astype(np.float32)
-            views.append((crops.crop(rng, pixels, own, radii * zoom), own))
-        return views
+            pixels = normalisation.softened(pixels * np.exp(0.1 * rng.normal())).astype(np.float32)
+            augmented.append((crops.crop(rng, pixels, own, radii * zoom), own))
+        return augmented
 
     def examples(self, crop: crops.Crop, labels: np.ndarray) -> np.ndarray:
         owner = labels[:: unet.STRIDE, :: unet.STRIDE]
@@ -138,22 +138,22 @@ def fit(
 
     def next_loss() -> torch.Tensor:
         if not rng.integers(SMALL_EVERY):
-            batch = finding.stacked([pool.small() for _ in range(SMALL_ONES)])
+            batch = finder_loss.stacked([pool.small() for _ in range(SMALL_ONES)])
             with torch.autocast("cpu"):
-                return finding.loss(
+                return finder_loss.loss(
                     layers, unet.decode(layers, unet.encode(layers, batch.pixels)), batch
                 )
         shown, masks = zip(*(view for _ in range(PAIRS) for view in pool.pair()), strict=True)
-        batch = finding.stacked([*shown, *(pool.single() for _ in range(SINGLES))])
+        batch = finder_loss.stacked([*shown, *(pool.single() for _ in range(SINGLES))])
         with torch.autocast("cpu"):
             levels = unet.encode(layers, batch.pixels)
             kinds = kind_within([one[:paired] for one in levels], torch.tensor(np.array(masks)))
             told = unet.compared(layers, [one[:paired] for one in levels], kinds[partners])
             levels = [torch.cat([a, b[paired:]]) for a, b in zip(told, levels, strict=True)]
-            return finding.loss(layers, unet.decode(layers, levels), batch)
+            return finder_loss.loss(layers, unet.decode(layers, levels), batch)
 
     tensors = list(layers.tensors.values())
-    for step, loss in enumerate(descent.descend(tensors, next_loss, steps, rate, DECAY), 1):
+    for step, loss in enumerate(optimiser.optimise(tensors, next_loss, steps, rate, DECAY), 1):
         report(step, loss, layers)
     return layers
 

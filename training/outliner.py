@@ -25,7 +25,7 @@ from napari_convex.core.checking import CheckedPrompt
 from napari_convex.core.source import Source
 from napari_convex.forces.hiding import without_partners
 from napari_convex.geometry.ellipsoids import Ellipsoid
-from napari_convex.networks.learning import descent, outlining
+from napari_convex.networks.learning import optimiser, outliner_loss
 from napari_convex.networks.learning.samples import Sample, Target, any_gesture, sample, targets_in
 from napari_convex.networks.outliner import unet
 from napari_convex.networks.outliner.crop import SIDE
@@ -201,7 +201,7 @@ class Batches(torch.utils.data.Dataset):
             if np.isfinite(one.planes.sum() + one.facts.sum() + one.truth.sum() + one.unseen):
                 samples.append(one)
         self.earlier += samples[: BATCH // 2]
-        return outlining.stacked(samples + again)
+        return outliner_loss.stacked(samples + again)
 
 
 def main() -> None:
@@ -225,9 +225,9 @@ def main() -> None:
 
     @torch.autocast("cpu", torch.bfloat16, enabled=options.bfloat16)
     def next_loss() -> torch.Tensor:
-        return outlining.loss(layers, next(batches))
+        return outliner_loss.loss(layers, next(batches))
 
-    descending = descent.descend(list(layers.tensors.values()), next_loss, steps, RATE, DECAY)
+    descending = optimiser.optimise(list(layers.tensors.values()), next_loss, steps, RATE, DECAY)
     for step, loss in enumerate(descending, 1):
         losses.append(loss)
         if step % 250 == 0 or step == steps:

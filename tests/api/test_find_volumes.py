@@ -16,7 +16,7 @@ from napari_convex.core.source import Source
 SPACING = (2, 1, 1)
 ALL = list(range(1, 19))
 ODD = ALL[::2]
-STEPS = "napari_convex.networks.learning.teaching.STEPS"
+STEPS = "napari_convex.networks.learning.fine_tuning.STEPS"
 
 
 def found_in(image, **options):

@@ -9,7 +9,7 @@ from napari_convex import Model, Prompt, find_objects, follow, segment, segment_
 from napari_convex.networks.model import parts_of
 
 ODD = list(range(1, 26, 2))
-STEPS = "napari_convex.networks.learning.teaching.STEPS"
+STEPS = "napari_convex.networks.learning.fine_tuning.STEPS"
 
 
 def cells(seed):

@@ -18,7 +18,7 @@ from napari_convex.networks.model import shipped
 
 pytest.importorskip("torch")
 TRAIN = "train images -o cells.model"
-TEACHING = "napari_convex.networks.learning.teaching"
+TEACHING = "napari_convex.networks.learning.fine_tuning"
 
 
 @pytest.fixture

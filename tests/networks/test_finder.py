@@ -10,10 +10,10 @@ from scenes import circle, ellipse, field, noisy
 from napari_convex.core.source import Source
 from napari_convex.networks.finder import unet
 from napari_convex.networks.finder.picture import Picture, image_places
-from napari_convex.networks.finder.stars import Stars, overlaps_between
+from napari_convex.networks.finder.star_polygons import StarPolygons, overlaps_between
 from napari_convex.networks.learning import crops
+from napari_convex.networks.learning.labelled import UNKNOWN, labelled_image
 from napari_convex.networks.learning.layers import TorchLayers
-from napari_convex.networks.learning.lessons import UNKNOWN, lesson
 from napari_convex.networks.learning.validation import held_out
 from napari_convex.networks.model import parts_of, shipped
 
@@ -54,7 +54,9 @@ def test_a_zoomed_pixel_shows_the_place_that_it_names(zoom, spacing, axis):
 @given(st.floats(0, 1.3), st.floats(0, 7), st.floats(3, 300))
 def test_two_discs_overlap_as_the_closed_form_says(apart, turn, radius):
     shift = apart * radius * np.array([np.cos(turn), np.sin(turn)])
-    first, second = (Stars.around([circle(at, (radius, radius))], 1) for at in (0 * shift, shift))
+    first, second = (
+        StarPolygons.around([circle(at, (radius, radius))], 1) for at in (0 * shift, shift)
+    )
     lens = 2 * np.arccos(apart / 2) - apart * np.sqrt(1 - apart**2 / 4)
     assert overlaps_between(first, second).of_union.sum() == pytest.approx(
         lens / (2 * np.pi - lens), abs=0.08
@@ -63,11 +65,11 @@ def test_two_discs_overlap_as_the_closed_form_says(apart, turn, radius):
 
 def test_nothing_that_is_held_out_is_taught():
     truth = field()[0]
-    whole = lesson(Source.of(noisy(truth > 0), 2), truth)
-    (rest,), (exam,) = held_out([whole])
-    held = np.rint(exam.truth.centres).astype(int)
-    assert (exam.truth.total, rest.objects.total) == (4, 21)
+    whole = labelled_image(Source.of(noisy(truth > 0), 2), truth)
+    (rest,), (strip,) = held_out([whole])
+    held = np.rint(strip.truth.centres).astype(int)
+    assert (strip.truth.total, rest.objects.total) == (4, 21)
     assert (rest.labels[np.isin(truth, truth[tuple(held.T)])] == UNKNOWN).all()
-    assert not (rest.labels[:, int(exam.start) + 1 :] == 0).any()
+    assert not (rest.labels[:, int(strip.start) + 1 :] == 0).any()
     kept = np.rint(rest.objects.centres).astype(int)
     assert rest.labels[tuple(kept.T)].tolist() == list(range(1, 22))

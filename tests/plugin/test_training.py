@@ -18,7 +18,7 @@ from napari_convex.cli import main
 from napari_convex.networks.model import Model
 from napari_convex.plugin import files, folder_saving, trainer
 
-STEPS = "napari_convex.networks.learning.teaching.STEPS"
+STEPS = "napari_convex.networks.learning.fine_tuning.STEPS"
 
 
 @pytest.fixture(autouse=True)

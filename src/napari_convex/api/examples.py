@@ -17,7 +17,7 @@ def example_of(
     spacing: Sequence[float] | None = None,
     channel_axis: int | None = None,
 ) -> Example | None:
-    """In some milliseconds. None if the object shows nothing. `segment` takes it in `examples`."""
+    """Summarise an object for the `examples` of `segment`. None if the image is flat there."""
     found = learnt(Source.of(image, len(result.shape), spacing, channel_axis), [result])
     return found[0] if found else None
 

@@ -18,9 +18,9 @@ from ..core.source import Source
 from ..forces import force_for
 from ..forces.outliner.force import OutlinerForce
 from ..geometry.ellipsoids import Ellipsoid
-from ..networks.finder import merging, search, survey
-from ..networks.finder.kind import Wanted
-from ..networks.finder.wanted import wanted_from
+from ..networks.finder import search, suppression, survey
+from ..networks.finder.examples import wanted_from
+from ..networks.finder.kind import ObjectKind
 from ..networks.model import Model, finder_of, model_of, own_outliner, parts_of, shipped
 from .answers import last, segmented
 from .many import Segmentations
@@ -115,7 +115,7 @@ def finding(
     diameter: float | None = None,
     settings: Settings = DEFAULTS,
     taken: Sequence[Segmentation] = (),
-    usual: Wanted | None = None,
+    usual: ObjectKind | None = None,
     workers: int | None = None,
 ) -> Finding:
     """The objects that are neither shown nor `taken`. Input is checked at the call.
@@ -143,12 +143,15 @@ def finding(
         merits = [one.confidence for one in found]
         if source.ndim == 2:
             return [
-                found[n] for n in sorted(merging.apart(stars_of(source, found), np.array(merits)))
+                found[n]
+                for n in sorted(
+                    suppression.non_maximum_suppression(stars_of(source, found), np.array(merits))
+                )
             ]
-        from ..forces.outliner.bodies import apart
+        from ..forces.outliner.bodies import non_maximum_suppression
 
         known = _bodies(source, [*shown.examples, *shown.rejected, *taken])
-        return [found[n] for n in apart(_bodies(source, found), merits, known)]
+        return [found[n] for n in non_maximum_suppression(_bodies(source, found), merits, known)]
 
     return run()
 
@@ -178,7 +181,7 @@ class Survey:
     """What kind of object some images of one experiment have in common."""
 
     def __init__(self, workers: int | None = None) -> None:
-        self._workers, self._seen = workers or usual_threads(), list[survey.Marked]()
+        self._workers, self._seen = workers or usual_threads(), list[survey.PlaneObjects]()
 
     @property
     def voices(self) -> int:
@@ -187,14 +190,16 @@ class Survey:
 
     def add(self, shown: Shown, diameter: float | None) -> None:
         source = _source(shown)
-        picks = complete(Proposer(source, None, self._workers).obvious(_radius(source, diameter)))
+        picks = complete(
+            Proposer(source, None, self._workers).dominant_objects(_radius(source, diameter))
+        )
         self._seen += [picks] if picks else []
 
-    def kind(self) -> Wanted | None:
+    def kind(self) -> ObjectKind | None:
         """None if the images differ, or are all empty."""
         channels = Counter(one[0][0].source.channels for one in self._seen).most_common(1)
         alike = [one for one in self._seen if one[0][0].source.channels == channels[0][0]]
-        planes = [plane for one in survey.shared_by(alike) for plane in one]
+        planes = [plane for one in survey.consensus(alike) for plane in one]
         return wanted_like(planes) if planes else None
 
 
@@ -204,7 +209,7 @@ def _proposed(
     model: Model | None,
     radius: float | None,
     taken: Sequence[Segmentation],
-    usual: Wanted | None,
+    usual: ObjectKind | None,
     workers: int,
 ) -> Generator[tuple[int, int], None, list[np.ndarray]]:
     """A rough outline of each object."""
@@ -212,7 +217,9 @@ def _proposed(
     liked, disliked = proposer.marked(shown.examples), proposer.marked(shown.rejected)
     told, wanted, least = bool(model or liked or radius), None, 0.0
     if usual and len(usual.colours) == source.channels and proposer.picture.step:
-        wanted = yield from proposer.unless_unlike(usual.sized(radius or usual.radii[1]), radius)
+        wanted = yield from proposer.folder_kind_or_own(
+            usual.sized(radius or usual.radii[1]), radius
+        )
         least = _DEBRIS * wanted.radii[0]
     if not (wanted := wanted or (yield from proposer.wanted(liked, disliked, radius))):
         return []
@@ -220,11 +227,13 @@ def _proposed(
         known = search.Known(*(stars_of(source, some) for some in objects))
         stars = yield from proposer.in_plane(wanted, known, told)
         return list(stars.where(stars.radii > least).points() / source.aspect)
-    from ..forces.outliner.bodies import sighted
+    from ..forces.outliner.bodies import rough_bodies
 
     sections = yield from proposer.in_volume(wanted, told)
     reader: Any = OutlinerForce(source, DEFAULTS, model).search()
-    found = yield from sighted(reader, sections, _bodies(source, list(chain(*objects))), workers)
+    found = yield from rough_bodies(
+        reader, sections, _bodies(source, list(chain(*objects))), workers
+    )
     return [one.body.outline() / source.aspect for one in found if one.body.radius > least]
 
 

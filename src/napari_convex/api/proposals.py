@@ -11,13 +11,13 @@ from ..core.runs import complete, in_threads
 from ..core.slabs import Slab, depth_axis
 from ..core.source import Source
 from ..geometry.windows import corner
-from ..networks.finder import likeness, search, survey
-from ..networks.finder.kind import Wanted
-from ..networks.finder.looking import zoom_for
+from ..networks.finder import filters, search, survey
+from ..networks.finder.examples import PlaneObjects, traits_of, wanted_from
+from ..networks.finder.inference import zoom_for
+from ..networks.finder.kind import ObjectKind
 from ..networks.finder.picture import Picture
-from ..networks.finder.stars import Stars, joined
-from ..networks.finder.sweep import Search, Sweep, down_from
-from ..networks.finder.wanted import Marked, traits_of, wanted_from
+from ..networks.finder.star_polygons import StarPolygons, joined
+from ..networks.finder.tiling import TiledFinder, TileRun, down_from
 from ..networks.model import Model, finder_of, parts_of, shipped
 
 Progress = tuple[int, int]
@@ -25,7 +25,7 @@ Progress = tuple[int, int]
 _SURVEY_PITCH, _PITCH = 6.0, 0.8
 """How far apart a volume's planes are read: in pixels at first, and then in typical radii."""
 _OWN_KIND, _BETTER = 5, 1.5
-"""An image of a folder keeps its own kind if that has so many objects, and this much more merit."""
+"""An image overrules its folder's kind with this many objects and this factor in merit."""
 
 
 class Proposer:
@@ -33,14 +33,14 @@ class Proposer:
 
     def __init__(self, source: Source, model: Model | None = None, workers: int = 1) -> None:
         self.source, self._model = source, model or shipped()
-        self._sweep = Sweep(finder_of(self._model), workers)
+        self._finder = TiledFinder(finder_of(self._model), workers)
         self._nothing = search.Known.nothing(source.channels)
 
     @cached_property
     def picture(self) -> Picture:
         return Picture.of(self.source)
 
-    def marked(self, objects: Sequence[Segmentation]) -> Marked:
+    def marked(self, objects: Sequence[Segmentation]) -> PlaneObjects:
         """The objects as the finder sees them. A body counts by its largest slice."""
         source, objects = self.source, [one for one in objects if not one.empty]
         if source.ndim == 2:
@@ -50,65 +50,67 @@ class Proposer:
             slices, first = np.moveaxis(one.window_mask, axis, 0), corner(one.window)
             plane = self._plane(int(first[axis] + (index := slices.sum((1, 2)).argmax())))
             pixels = np.argwhere(slices[index]) + np.delete(first, axis)
-            marked.append((plane, Stars.around([pixels * plane.source.aspect], source.channels)))
+            marked.append(
+                (plane, StarPolygons.around([pixels * plane.source.aspect], source.channels))
+            )
         return marked
 
-    def obvious(
-        self, radius: float | None, disliked: Marked = ()
-    ) -> Generator[Progress, None, Marked]:
+    def dominant_objects(
+        self, radius: float | None, disliked: PlaneObjects = ()
+    ) -> Generator[Progress, None, PlaneObjects]:
         if not self.picture.step:
             return []
         planes = self._planes(radius or _SURVEY_PITCH)
         fairly = [planes[n] for n in np.random.default_rng(0).permutation(len(planes))]
         unwanted = traits_of(disliked, self.source.channels)
-        return (yield from survey.obvious(self._sweep, fairly, unwanted, radius))
+        return (yield from survey.dominant_objects(self._finder, fairly, unwanted, radius))
 
     def wanted(
-        self, liked: Marked, disliked: Marked, radius: float | None
-    ) -> Generator[Progress, None, Wanted | None]:
-        """What the model, or the examples, or else the image itself says to look for."""
+        self, liked: PlaneObjects, disliked: PlaneObjects, radius: float | None
+    ) -> Generator[Progress, None, ObjectKind | None]:
+        """Decide what to look for: from the model, else the examples, else a survey."""
         if not self.picture.step:
             return None
         if wanted := parts_of(self._model)[1]:
             middle = self._middle()
             wanted = wanted.sized(
-                radius or (yield from survey.size_in(self._sweep, middle, wanted))
+                radius or (yield from survey.size_in(self._finder, middle, wanted))
             )
             unwanted = traits_of(disliked, self.source.channels)
             return wanted._replace(disliked=np.vstack([wanted.disliked, unwanted]))
         if liked:
-            wanted = wanted_from(self._sweep.network, liked, disliked)
-        elif picks := (yield from self.obvious(radius, disliked)):
+            wanted = wanted_from(self._finder.network, liked, disliked)
+        elif picks := (yield from self.dominant_objects(radius, disliked)):
             wanted = wanted_like(picks, disliked, self._model)
         return wanted and wanted.sized(radius or wanted.radii[1])
 
-    def in_plane(self, wanted: Wanted, known: search.Known, told: bool) -> Search:
-        return search.find(self._sweep, self.picture, wanted, known, told)
+    def in_plane(self, wanted: ObjectKind, known: search.Known, told: bool) -> TileRun:
+        return search.find(self._finder, self.picture, wanted, known, told)
 
-    def in_volume(self, wanted: Wanted, told: bool) -> Generator[Progress, None, np.ndarray]:
+    def in_volume(self, wanted: ObjectKind, told: bool) -> Generator[Progress, None, np.ndarray]:
         """Sections of the objects, as rows: three coordinates, a radius and a score."""
         axis, zoom = depth_axis(self.source), zoom_for(wanted.radii[1])
-        planes, found = self._planes(_PITCH * wanted.radii[1]), list[Stars]()
+        planes, found = self._planes(_PITCH * wanted.radii[1]), list[StarPolygons]()
 
-        def sections(plane: Picture) -> Stars:
-            sweep, zooms = Sweep(self._sweep.network), down_from(plane, zoom)[:2]
-            return complete(search.find(sweep, plane, wanted, self._nothing, False, zooms))
+        def sections(plane: Picture) -> StarPolygons:
+            finder, zooms = TiledFinder(self._finder.network), down_from(plane, zoom)[:2]
+            return complete(search.find(finder, plane, wanted, self._nothing, False, zooms))
 
-        for stars in in_threads(sections, planes, self._sweep.workers):
+        for stars in in_threads(sections, planes, self._finder.workers):
             found.append(stars)
             yield len(found), len(planes)
         stars, indices = joined(found), self._indices(_PITCH * wanted.radii[1])
         depths = np.repeat(indices, [one.total for one in found]) * self.source.aspect[axis]
         rows = np.c_[np.insert(stars.centres, axis, depths, axis=1), stars.radii, stars.scores]
         # One plane holds too few sections to show where another kind begins.
-        return rows[likeness.of_kind(stars, wanted)] if told else rows
+        return rows[filters.of_kind(stars, wanted)] if told else rows
 
-    def unless_unlike(
-        self, usual: Wanted, radius: float | None
-    ) -> Generator[Progress, None, Wanted]:
+    def folder_kind_or_own(
+        self, usual: ObjectKind, radius: float | None
+    ) -> Generator[Progress, None, ObjectKind]:
         """A folder's kind of object, unless this image is clearly full of another."""
         plane = self._middle()
-        found = yield from search.find(self._sweep, plane, usual, self._nothing, False)
+        found = yield from search.find(self._finder, plane, usual, self._nothing, False)
         sized = (
             found.total and abs(np.log(search.typical(found) / usual.radii[1])) < survey.ONE_SIZE
         )
@@ -116,7 +118,7 @@ class Proposer:
             own := (yield from self.wanted([], [], radius))
         ):
             return usual
-        others = yield from search.find(self._sweep, plane, own, self._nothing, False)
+        others = yield from search.find(self._finder, plane, own, self._nothing, False)
         full = others.total >= _OWN_KIND and survey.cover(plane, others) > survey.DEBRIS
         better = search.merit(others).sum() > _BETTER * search.merit(found).sum()
         return own if full and better else usual
@@ -140,12 +142,14 @@ class Proposer:
         return replace(self.picture, source=Slab.at(self.source, index), field=0.0)
 
 
-def wanted_like(picks: Marked, disliked: Marked = (), model: Model | None = None) -> Wanted:
-    """From the finder's own picks. They are the most distinct, and so no fair sample of looks."""
+def wanted_like(
+    picks: PlaneObjects, disliked: PlaneObjects = (), model: Model | None = None
+) -> ObjectKind:
+    """Make a kind of a survey's picks, without their traits, which favour distinct objects."""
     wanted = wanted_from(finder_of(model or shipped()), survey.examples_in(picks), disliked)
     return wanted._replace(liked=wanted.liked[:0])
 
 
-def stars_of(source: Source, objects: Sequence[Segmentation]) -> Stars:
+def stars_of(source: Source, objects: Sequence[Segmentation]) -> StarPolygons:
     outlines = [one.outline * source.aspect for one in objects if not one.empty]
-    return Stars.around(outlines, source.channels)
+    return StarPolygons.around(outlines, source.channels)

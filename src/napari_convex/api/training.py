@@ -8,11 +8,11 @@ import numpy as np
 
 from ..core.runs import complete
 from ..core.source import Source
-from ..networks.learning.lessons import Lesson, lesson
+from ..networks.learning.labelled import LabelledImage, labelled_image
 from ..networks.model import Model
 
 MOST_PLANES = 12
-"""Of one stack. Neighbouring planes are much alike, and a long stack must not outvote the rest."""
+"""The most slices of one stack that are trained on, so that it cannot outweigh the rest."""
 
 Training = Generator[tuple[int, int], None, Model]
 """Yields how many steps are done, and of how many."""
@@ -81,36 +81,36 @@ def training(
     each = isinstance(spacing, Sequence | np.ndarray) and any(np.ndim(one) for one in spacing)
     if each and len(spacing) != len(images):
         raise ValueError("spacing does not fit the images. Give one set of sizes, or one for each.")
-    lessons: list[Lesson] = []
+    dataset: list[LabelledImage] = []
     for n, (image, own) in enumerate(zip(images, labels, strict=True)):
         try:
             source = _source(image, np.shape(own), spacing[n] if each else spacing, channel_axis)
-            if lessons and source.channels != (first := lessons[0].picture.source.channels):
+            if dataset and source.channels != (first := dataset[0].picture.source.channels):
                 raise ValueError(
                     f"It has {source.channels} channel(s), but the first image has {first}. "
                     "Train on images with the same channels."
                 )
             region = None if finished is None else finished[n]
             planes = _slices(source, own, region) if source.ndim == 3 else [(source, own, region)]
-            lessons += [lesson(*one) for one in planes]
+            dataset += [labelled_image(*one) for one in planes]
         except ValueError as error:
             name = names[n] if names else f"Image {n + 1} of {len(images)}"
             raise ValueError(f"{name}: {error}") from None
-    if not any(one.objects.total for one in lessons):
+    if not any(one.objects.total for one in dataset):
         raise ValueError("The labels hold no object. Outline or correct some objects first.")
 
     def steps() -> Training:
-        from ..networks.learning.teaching import teach
+        from ..networks.learning.fine_tuning import teach
 
         return (
-            yield from teach(lessons, "slice" if np.ndim(labels[0]) == 3 else "image", channels)
+            yield from teach(dataset, "slice" if np.ndim(labels[0]) == 3 else "image", channels)
         )
 
     return steps()
 
 
 def evenly(areas: dict[Any, int]) -> list[Any]:
-    """The planes that teach, given their marked areas. Of many, none that only grazes objects."""
+    """Choose evenly spaced planes to train on, from the half with the larger marked areas."""
     planes = [plane for plane, area in areas.items() if area]
     if len(planes) > MOST_PLANES:
         least = sorted(areas.values())[-max(len(planes) // 2, MOST_PLANES)]

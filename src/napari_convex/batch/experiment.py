@@ -14,7 +14,7 @@ from .messages import Report
 from .options import Options
 
 if TYPE_CHECKING:
-    from ..networks.finder.kind import Wanted
+    from ..networks.finder.kind import ObjectKind as Wanted
 
 FORMAT, VERSION = "napari-convex kind", 1
 _VOICES, _MOST_IMAGES = 6, 24
@@ -66,7 +66,7 @@ def usual_kind(
 
 
 def _parsed(fields: Any) -> "Wanted | None":
-    from ..networks.finder.kind import Wanted
+    from ..networks.finder.kind import ObjectKind as Wanted
     from ..networks.finder.unet import KIND
 
     if fields is None:

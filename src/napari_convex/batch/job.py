@@ -12,7 +12,7 @@ from .options import Options, choices, with_defaults
 from .results import Outdated, Results, digest
 
 if TYPE_CHECKING:
-    from ..networks.finder.kind import Wanted
+    from ..networks.finder.kind import ObjectKind as Wanted
     from ..networks.model import Model
 
 _ALWAYS = ("measurements.csv", "overlay.png", "review.html", "work.json", "run.json")

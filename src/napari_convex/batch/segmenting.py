@@ -26,7 +26,7 @@ from ..io.objects import Part, assemble
 from ..io.prompt_files import holds_work, read_parts
 from ..io.units import spelled_out, unit_name, unit_ratio
 from ..io.work_file import load_work
-from ..networks.finder.kind import Wanted
+from ..networks.finder.kind import ObjectKind as Wanted
 from ..networks.model import Model
 from .messages import Report
 from .options import Options

@@ -40,7 +40,7 @@ class CheckedPrompt:
     around: Segmentation | None = None
     within: Segmentation | None = None
     chosen: Segmentation | None = None
-    """None of these three is empty."""
+    """Like `around` and `within`, it is None or a result that is not empty."""
 
     @classmethod
     def of_outline(cls, outline: np.ndarray) -> "CheckedPrompt":
@@ -91,7 +91,7 @@ class CheckedPrompt:
 
 
 def hull_of(result: Segmentation) -> Polytope:
-    """Of a result that is not empty. It holds every one of its pixels."""
+    """Return the convex hull of a result that is not empty. It holds all of its pixels."""
     region = region_of(result)
     if isinstance(region, Polytope):
         return region

@@ -30,7 +30,7 @@ class Finished:
     def checked(
         cls, given: Any, shape: tuple[int, ...], prompts: Sequence[CheckedPrompt]
     ) -> "Finished":
-        """Without the empty ones, and without those that the prompts name as partner or choice."""
+        """Check the results, and drop empty ones and those that a prompt itself names."""
         listed: list[Any] = (
             [] if given is None else list(given) if isinstance(given, Iterable) else [None]
         )
@@ -43,7 +43,7 @@ class Finished:
         return cls([one for one in listed if id(one) not in named])
 
     def near(self, centre: np.ndarray, reach: np.ndarray) -> list[Segmentation]:
-        """Those whose bounds meet the box that reaches this far from the centre."""
+        """Return the objects whose bounds meet the box that reaches this far from the centre."""
         return [self.objects[n] for n in self._rows_in(centre - reach, centre + reach)]
 
     def hold(self, points: np.ndarray) -> np.ndarray:
@@ -54,7 +54,7 @@ class Finished:
         return held
 
     def hulls_near(self, centre: np.ndarray, reach: np.ndarray) -> list[Polytope]:
-        """Of the convex ones among them. The hull of any other may hold what is free."""
+        """Return the hulls of the convex objects nearby. Other hulls may cover free pixels."""
         return [hull_of(one) for one in self.near(centre, reach) if one.convex]
 
     def _rows_in(self, low: np.ndarray, high: np.ndarray) -> list[int]:

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from .finder import unet
-from .finder.kind import Wanted
+from .finder.kind import ObjectKind
 from .layers import Weights, with_biases
 from .outliner import unet as outliner_unet
 from .outliner.reader import outliner
@@ -33,7 +33,7 @@ class Model:
 
     _weights: Weights
     """The finder's."""
-    _wanted: Wanted | None = None
+    _wanted: ObjectKind | None = None
     _facts: Mapping[str, Any] = field(default_factory=dict)
     _outliner: Weights | None = None
     """The outliner's weights, if it has its own."""
@@ -123,13 +123,13 @@ class Model:
 
 
 def model_of(
-    weights: Weights, wanted: Wanted | None, outlining: Weights | None = None, **facts: Any
+    weights: Weights, wanted: ObjectKind | None, outlining: Weights | None = None, **facts: Any
 ) -> Model:
     """Rounded as its file would be, so that saving changes no result."""
     return _parsed(Model(weights, wanted, facts, outlining)._bytes, "The new model")
 
 
-def parts_of(model: Model) -> tuple[Weights, Wanted | None]:
+def parts_of(model: Model) -> tuple[Weights, ObjectKind | None]:
     """For this package's own use."""
     return model._weights, model._wanted
 
@@ -199,7 +199,7 @@ def _assembled(archive: zipfile.ZipFile, facts: dict[str, Any]) -> Model | None:
     """None unless every array has its shape, and holds numbers."""
     wanted, inputs, fits = None, 1, True
     if "wanted.kind.npy" in archive.namelist():
-        wanted = Wanted(*(_numbers(archive, f"wanted.{name}") for name in Wanted._fields))
+        wanted = ObjectKind(*(_numbers(archive, f"wanted.{name}") for name in ObjectKind._fields))
         channels, inputs = wanted.colours.shape
         fits = wanted.kind.shape in ((0,), (unet.KIND,)) and wanted.radii.shape == (3,)
         fits &= wanted.liked.shape[1:] == wanted.disliked.shape[1:] == (3 * channels + 2,)

@@ -76,7 +76,7 @@ def constrain(answer: Solution, constraints: Constraints) -> Solution:
     if region and constraints.others and len(others := constraints.others(region.bounds())):
         region = _keep_clear(region, others, constraints)
     if region and constraints.finished.objects:
-        from .apart import kept_off
+        from .exclusion import kept_off
 
         region, covered = kept_off(region, constraints.finished, prompt)
         unmet += covered

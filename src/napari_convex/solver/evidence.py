@@ -51,7 +51,7 @@ class Logits(NamedTuple):
     colours: ColourGain | None = None
     """In 3D: f from the voxels' own colours, which takes the surface past the sections."""
     corners_only: bool = False
-    """Whether `colours` is skipped for a round body, which saves half of its time."""
+    """Whether `colours` is skipped for a round body, which has little to gain from it."""
 
 
 class Gains(NamedTuple):

@@ -54,7 +54,7 @@ def _fit_plane(gain: np.ndarray, cost: float) -> tuple[np.ndarray, float]:
 
 
 def _starts(gain: np.ndarray, cost: float, block: int) -> list[np.ndarray]:
-    """The best polygon of blocks, and the best pixel, for an object that the blocks drown."""
+    """Start from the best polygon of blocks, and from the best pixel for a tiny object."""
     coarse = blocks(gain, block)
     vertices, _ = best_polygon(coarse, cost * block, longest=6, centres=True)
     pixels = np.minimum(vertices.astype(int) * block + block // 2, np.array(gain.shape) - 1)

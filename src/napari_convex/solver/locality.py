@@ -10,7 +10,7 @@ from ..geometry.polytope import Polytope
 _OTHER_STRUCTURE = 0.8
 """With less Dice between the two, the correction has chosen another structure."""
 _NEAR = (0.1, 0.7)
-"""The cosines of the angles from a mark at which its say ends, and at which it is whole."""
+"""The cosines of the angles from a mark at which its weight is 0, and at which it is 1."""
 _MATERIAL = (0.12, 0.22)
 """The logarithms of the radius at which a change far from the marks begins to count, and fully."""
 

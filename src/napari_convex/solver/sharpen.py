@@ -1,6 +1,6 @@
 """The solver's last move in 3D: an object of one plain colour gets back its edges and corners.
 
-Thirteen sections see too little of a surface to keep those. Here every cell has a say.
+A few sections sample a surface too sparsely to keep those, so this step uses every voxel.
 """
 
 from collections.abc import Iterator

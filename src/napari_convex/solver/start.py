@@ -21,7 +21,7 @@ _LEAST_MARGIN = 6
 @dataclass(frozen=True, eq=False)
 class Start:
     points: np.ndarray
-    """Of its outline, in image coordinates."""
+    """Points of its outline, in image coordinates."""
     draw: Callable[[Grid], np.ndarray]
     """Its signed distance, eq. (1)."""
 

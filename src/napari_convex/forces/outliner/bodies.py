@@ -9,22 +9,22 @@ from ...core.checking import CheckedPrompt
 from ...core.runs import in_threads
 from ...core.slabs import depth_axis
 from ...geometry.ellipsoids import Ellipsoid, sphere
-from .volume import Sighting, VolumeSearch
+from .volume import RoughBody, VolumeSearch
 
 _LEAST_DICE = 0.65
 _FAINT, _FEW = 0.2, 0.2
-"""Objects with less than this share of the usual contrast are haze, unless there are more."""
+"""Bodies under `_FAINT` of the median contrast are haze, if they are at most `_FEW` of all."""
 _WAIST = 0.95
 """A section with under this share of the radii above and below it lies between two objects."""
 _OVERLAP = 0.3
-"""An object with more of it taken by better ones repeats them."""
+"""A body is a duplicate if better ones cover more than this share of it."""
 _PROBES = np.concatenate([size * sphere(3, 20) for size in (0.4, 0.7, 0.9)])
 
 
-def sighted(
+def rough_bodies(
     search: VolumeSearch, sections: np.ndarray, taken: Sequence[Ellipsoid], workers: int
-) -> Generator[tuple[int, int], None, list[Sighting]]:
-    """Each row is a centre, a radius and a score. Large sections lie near the middle, so go first.
+) -> Generator[tuple[int, int], None, list[RoughBody]]:
+    """Fit a body to each section (centre, radius, score) that no larger one's body holds.
 
     Lengths are in units of the shortest voxel side.
     """
@@ -34,13 +34,13 @@ def sighted(
     for body in taken:
         free &= body.gauge(places) > 1
 
-    def sighting(row: int) -> tuple[int, Sighting | None]:
+    def rough_body(row: int) -> tuple[int, RoughBody | None]:
         others = _beyond_waists(sections, row, depth_axis(search.source))
         prompt = replace(nothing, click=places[[row]] / aspect, outside=others / aspect)
-        return row, search.sighting(prompt, sections[row, 3] / aspect.prod() ** (1 / 3))
+        return row, search.rough_body(prompt, sections[row, 3] / aspect.prod() ** (1 / 3))
 
     # A thread may read a section that the one before it covers. Dropping that keeps the result.
-    for row, one in in_threads(sighting, (n for n in range(len(free)) if free[n]), workers):
+    for row, one in in_threads(rough_body, (n for n in range(len(free)) if free[n]), workers):
         yield row, len(sections)
         if free[row] and one and one.dice > _LEAST_DICE:
             free &= one.body.gauge(places) > 1
@@ -49,7 +49,7 @@ def sighted(
         usual = np.median([one.contrast for one in found], axis=0)
         faint = np.array([one.contrast @ usual < _FAINT * usual @ usual for one in found])
         found = [k for k, weak in zip(found, faint, strict=True) if not weak or faint.mean() > _FEW]
-    kept = apart([one.body for one in found], [one.dice for one in found], taken)
+    kept = non_maximum_suppression([one.body for one in found], [one.dice for one in found], taken)
     return sorted((found[row] for row in kept), key=lambda one: one.body.centre.tolist())
 
 
@@ -69,10 +69,10 @@ def _beyond_waists(sections: np.ndarray, row: int, axis: int) -> np.ndarray:
     return np.where(np.arange(3) == axis, points, sections[row, :3])
 
 
-def apart(
+def non_maximum_suppression(
     bodies: Sequence[Ellipsoid], merits: Sequence[float], taken: Sequence[Ellipsoid] = ()
 ) -> list[int]:
-    """The rows of those that neither the taken nor better ones cover much of."""
+    """Return the rows of the bodies that neither `taken` nor better ones overlap much."""
     bodies, first = [*taken, *bodies], len(taken)
     centres = np.reshape([one.centre for one in bodies], (-1, 3))
     reaches = np.array([one.reach().max() for one in bodies])

@@ -43,7 +43,7 @@ class Follower:
         return cls(body, still, np.zeros(force.source.channels), 0.0)
 
     def step(self, force: Force) -> tuple[Evidence, "Follower"] | None:
-        """On the next frame, which is the force's image. None if the object is gone."""
+        """Give evidence on the next frame, the force's image, or None if the object is gone."""
         expected = Polytope.hull(self.body.vertices + self.velocity)
         if not (seen := _near(force, expected)):
             return None
@@ -80,7 +80,7 @@ def _near(force: Force, body: Polytope) -> Reading | None:
 
 
 def _completed(seen: Reading, expected: Polytope) -> Reading:
-    """If most of the outline has only moved and grown, the logits of the rest follow suit."""
+    """Fill in the logits of an occluded part from the last shape, moved and scaled."""
     centre, frame = expected.ellipsoid()
     ways, radius = sphere(len(centre)), Ellipsoid(centre, frame).radius
     points = centre + expected.exits(centre, ways)[:, None] * ways

@@ -29,7 +29,7 @@ from ..hiding import Hiding, without_partners
 from .edge_probe import edge_probe
 from .gesture import first_gesture
 from .preference import ANY, Example, Preference, agreed
-from .search import Search, apart, positive_hull
+from .search import Search, outline_distance, positive_hull
 
 if TYPE_CHECKING:
     from .volume import VolumeSearch
@@ -39,7 +39,7 @@ GUESSED = (
     "The partner has no edge of its own here, so its outline is a guess. Check it, and place "
     "landmarks on it if it is wrong."
 )
-_SHOWS = 0.1
+_EDGE_VARIANCE = 0.1
 """Near a partner's or a doubtful outline, depth must explain this share of the variance."""
 _TRACE = 0.02
 """So small a share of the first object's contrast is no edge of its partner."""
@@ -123,7 +123,7 @@ class OutlinerForce(Force):
                 self.preference = Preference(tuple(np.quantile(radii, (0.2, 0.8))))
 
     def draw_like(self, outlines: Sequence[np.ndarray]) -> None:
-        """Put edges as far out as these outlines have them, as far as they agree."""
+        """Shift later outlines by the offset from the visible edge that these agree on."""
         some = outlines[:: len(outlines) // _SAMPLE + 1]
         examples = filter(None, (self.example(Polytope.hull(one)) for one in some))
         self.preference = Preference(wider=agreed([one.wider for one in examples]))
@@ -135,7 +135,7 @@ class OutlinerForce(Force):
         if not (own := self.search().near(nothing, drawn)):
             return None
         own = self.search().near(nothing, own.ellipse) or own  # without the pull of the example
-        same = apart(drawn, own.ellipse) < _SAME_EDGE
+        same = outline_distance(drawn, own.ellipse) < _SAME_EDGE
         wider = math.log(drawn.radius / own.ellipse.radius) * same
         return Example(drawn.radius * self._pixel, own.contrast, wider)
 
@@ -156,7 +156,7 @@ class OutlinerForce(Force):
         preference: Preference = ANY,
         visible_edge: bool = False,
     ) -> Evidence:
-        """From a prompt's readings, best first. `visible_edge` says that the best is known to show."""
+        """Make evidence of the readings, best first. `visible_edge` spares testing the best's."""
         best, *others = readings = [preference.drawn(one) for one in readings]
         confidence = _expected_dice(readings, preference)
         # Where the user has shown another edge than the visible one, the pixels have no say.
@@ -170,7 +170,7 @@ class OutlinerForce(Force):
             if (
                 (prompt.partner or unclear)
                 and len(prompt.landmarks) < 3
-                and not (visible_edge or self._shows(best, prompt))
+                and not (visible_edge or self._edge_is_visible(best, prompt))
             ):
                 note = GUESSED if prompt.partner else UNCLEAR
                 return Assessment(confidence / 2, answer.energy, (note,))
@@ -216,12 +216,12 @@ class OutlinerForce(Force):
         if not readings:
             return self._blank(prompt), []
         unguided = prompt.around is not None and not prompt.has_marks
-        visible_edge = unguided and self._shows(readings[0], prompt)
+        visible_edge = unguided and self._edge_is_visible(readings[0], prompt)
         if unguided and not visible_edge:  # where all are guesses, the smallest errs least
             readings = [min(readings, key=lambda one: one.ellipse.radius)]
         return self.evidence_of(prompt, readings, preference, visible_edge), readings
 
-    def _shows(self, reading: Reading, prompt: CheckedPrompt) -> bool:
+    def _edge_is_visible(self, reading: Reading, prompt: CheckedPrompt) -> bool:
         """Whether the colours change across its outline, as at a step or at a line."""
         body = positive_hull(reading)
         seen = self.glance(
@@ -242,7 +242,7 @@ class OutlinerForce(Force):
         colours = seen.values[seen.valid][near]
         layers = [colours[depths[near] == depth] for depth in np.unique(depths[near])]
         within = sum(len(layer) * layer.var(0).sum() for layer in layers) / len(colours)
-        return bool(within < (1 - _SHOWS) * colours.var(0).sum())
+        return bool(within < (1 - _EDGE_VARIANCE) * colours.var(0).sum())
 
     def _require_data(self, click: np.ndarray) -> None:
         """A click deep in missing data must not give whatever lies around the hole."""
@@ -252,7 +252,7 @@ class OutlinerForce(Force):
                 self.glance(window, _HOLE).require_data()
 
     def _blank(self, prompt: CheckedPrompt) -> Evidence:
-        """Where the outliner sees nothing. Landmarks, strokes and a partner are still met."""
+        """Give evidence where the outliner sees nothing, so that the constraints are still met."""
         guess = Start.hull(first_guess(prompt, self.source.aspect).outline())
         flat = not self.glance(guess.window(self.constraints(prompt), 1), 32).require_data().gain
         if prompt.around:
@@ -281,7 +281,7 @@ class OutlinerForce(Force):
 
 
 def _expected_dice(readings: Sequence[Reading], preference: Preference) -> float:
-    """The first's predicted Dice, less as far as another reading may be the one that is meant."""
+    """Return the best reading's predicted Dice, discounted by the odds of the others."""
     if len(readings) == 1:
         return readings[0].dice
     odds = np.array([preference.merit(one) for one in readings]) ** _RIVALRY

@@ -67,7 +67,7 @@ ANY = Preference()
 
 
 def agreed(widths: Sequence[float]) -> float:
-    """What these logarithms agree on: their median, less about its standard error."""
+    """Return the median of these logarithms, shrunk towards 0 by about its standard error."""
     if not len(widths):
         return 0.0
     middle = float(np.median(widths))

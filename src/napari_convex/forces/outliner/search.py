@@ -22,7 +22,7 @@ _SMALLEST, _STEP, _LARGEST = 4.0, 1.4, 1500.0
 _BEYOND, _COSTLY = 4.0, 200.0
 """Past this many times a sure reading's radius, no size is tried that is also costly to read."""
 _SURE, _DOUBTFUL = 0.8, 0.55
-"""Predicted Dice. Below the second, a curve or a usual size is no longer taken at its word."""
+"""A predicted Dice that is trusted, and one below which other sizes are tried."""
 _CLEAR, _SIZES = 0.92, (0.75, 1.35)
 """Below this predicted Dice, a curve is also read at these sizes."""
 _OFF_CENTRE, _MOST_AGAIN = 0.3, 3
@@ -30,12 +30,12 @@ _OFF_CENTRE, _MOST_AGAIN = 0.3, 3
 _LOOSE = 1.05
 """A proposal is loose if its radius is this many times that of its reading."""
 _IN_VIEW = 1.7
-"""Among many, it is enough that the reading lies within so many radii."""
+"""One of many clicks is read again only if its reading reaches beyond so many radii."""
 _MOST_READINGS, _SAME = 4, 0.2
 """How many readings are kept, and within how many radii two of them are one."""
 _MISSED = 0.25
 """A landmark costs a reading at most this, since it may lie in a dent."""
-_MENDS = 1.6
+_CORRECTS = 1.6
 """Marks within this factor of a click's outline only correct it."""
 _REACH = 2.7
 """No crop reaches further, in radii of its ellipse."""
@@ -52,7 +52,7 @@ class Search:
     wide: bool = True
     """Whether far surroundings may be read. In a volume they would cost too much."""
     convex: bool = True
-    """If not, a low predicted Dice may only mean dents."""
+    """Whether the prior is on. Without it, a low predicted Dice may only mean dents."""
 
     def readings(self, prompt: CheckedPrompt, shown: Sequence[Reading] = ()) -> list[Reading]:
         """What the prompt may mean, best first. `shown` spares reading its first gesture again."""
@@ -61,7 +61,9 @@ class Search:
         if prompt.has_marks and len(prompt.landmarks) < 3 and not prompt.partner:
             if not shown and (gesture := first_gesture(prompt)) is not prompt:
                 shown = self.readings(gesture)
-            if shown and (len(prompt.curve) or not len(prompt.click) or _mends(prompt, shown[0])):
+            if shown and (
+                len(prompt.curve) or not len(prompt.click) or _corrects(prompt, shown[0])
+            ):
                 return self._best([self.near(prompt, shown[0].ellipse)])  # they correct that one
         if not (own := own_ellipse(prompt, self.reader.aspect)):
             return self._on_trial(prompt)
@@ -117,7 +119,7 @@ class Search:
 
     def _centred(self, prompt: CheckedPrompt, ellipse: Ellipsoid, basis: Basis) -> Reading | None:
         first = self.ask(prompt, ellipse, basis)
-        if not first or apart(ellipse, first.ellipse) < _OFF_CENTRE:
+        if not first or outline_distance(ellipse, first.ellipse) < _OFF_CENTRE:
             return first
         return self._again(prompt, first)
 
@@ -128,7 +130,7 @@ class Search:
             before = last.ellipse
             if not (one := self.ask(prompt, before, "estimate")):
                 return None
-            if apart(before, (last := one).ellipse) < _OFF_CENTRE:
+            if outline_distance(before, (last := one).ellipse) < _OFF_CENTRE:
                 break
         return replace(last, dice=last.dice**0.75 * first.dice**0.25)
 
@@ -156,27 +158,27 @@ class Search:
         kept: list[Reading] = []
         for one in sorted(filter(None, readings), key=merit, reverse=True):
             if len(kept) < _MOST_READINGS and all(
-                apart(k.ellipse, one.ellipse) > _SAME for k in kept
+                outline_distance(k.ellipse, one.ellipse) > _SAME for k in kept
             ):
                 kept.append(one)
         return kept
 
 
-def _mends(prompt: CheckedPrompt, reading: Reading) -> bool:
-    """Whether the marks lie near its outline. If not, a click meant another structure."""
+def _corrects(prompt: CheckedPrompt, reading: Reading) -> bool:
+    """Whether the marks lie near the reading's outline, and so correct that structure."""
     on, within, beyond = map(
         reading.ellipse.gauge, (prompt.landmarks, prompt.inside, prompt.outside)
     )
-    return bool((np.r_[on, within] < _MENDS).all() and (np.r_[on, beyond] > 1 / _MENDS).all())
+    return bool((np.r_[on, within] < _CORRECTS).all() and (np.r_[on, beyond] > 1 / _CORRECTS).all())
 
 
 def positive_hull(reading: Reading) -> Polytope:
-    """Of all that the network takes for the object. It is no result: that takes the solver."""
+    """Return the hull of the positive logits. It is only a guess: the solver makes results."""
     points = zero_points(-reading.logits.ravel(), np.array(reading.logits.shape))
     return Polytope.hull(reading.frame.to_image(points))
 
 
-def apart(a: Ellipsoid, b: Ellipsoid) -> float:
+def outline_distance(a: Ellipsoid, b: Ellipsoid) -> float:
     """How far the outline of `b` strays from that of `a`, as a logarithm of the radius."""
     return float(np.abs(np.log(_gauges(a, b) + 1e-9)).max())
 

@@ -27,7 +27,7 @@ from .sections import Plane, Slicer, prompt_on
 _REACH = 1.75
 """The grid of the logits reaches this many radii from the centre."""
 _BETWEEN = 0.2
-"""How far a plane speaks for the cells beside it, in radians."""
+"""The width of a plane's Gaussian weight on the cells beside it, in radians."""
 _SUREST = 8.0
 """Logits are cut off here."""
 _TRUST = 6
@@ -55,7 +55,7 @@ _FOR_A_PROPOSAL = _Effort(
 """Six planes, across the axes of an icosahedron. More rounds let a body creep onto neighbours."""
 
 
-class Sighting(NamedTuple):
+class RoughBody(NamedTuple):
     """What three sections show of a body."""
 
     body: Ellipsoid
@@ -73,13 +73,13 @@ class VolumeSearch:
     def readings(
         self, prompt: CheckedPrompt, shown: Sequence[Reading] = (), radius: float | None = None
     ) -> list[Reading]:
-        """Like `Search.readings`, but `shown` is not used. A `radius` is the only size tried."""
+        """Like `Search.readings`, without a use for `shown`. A `radius` is the only size tried."""
         aspect, marks = self.source.aspect, prompt.landmarks
         if prompt.chosen:
             one = self.near(prompt, Ellipsoid(*hull_of(prompt.chosen).ellipsoid()))
         elif len(marks) > 3 and not is_section(marks) and not len(prompt.click) + len(prompt.curve):
             one = self.near(prompt, first_guess(prompt, aspect))
-        elif seen := self.sighting(prompt, radius):
+        elif seen := self.rough_body(prompt, radius):
             one = self._refined(prompt, seen.body)
             one = one and replace(one, dice=math.sqrt(one.dice * seen.dice))
         else:
@@ -99,8 +99,8 @@ class VolumeSearch:
         body = Ellipsoid(points.mean(0), np.linalg.cholesky(3 * np.cov(points.T)))
         return self._refined(prompt, body, _FOR_A_PROPOSAL)
 
-    def sighting(self, prompt: CheckedPrompt, radius: float | None = None) -> Sighting | None:
-        """From the three sections through the prompt that agree best."""
+    def rough_body(self, prompt: CheckedPrompt, radius: float | None = None) -> RoughBody | None:
+        """Fit an ellipsoid to the readings of three orthogonal sections that agree best."""
         aspect = self.source.aspect
         slicer = Slicer(self.source, prompt.anchor * aspect)
         basis, offers = _basis(prompt, aspect), []
@@ -134,7 +134,7 @@ class VolumeSearch:
             sum(one.dice for one in choice) / 3,
             np.mean([k.contrast for k in choice], 0),
         )
-        return Sighting(through(points, points, 1.0), dice, contrast)
+        return RoughBody(through(points, points, 1.0), dice, contrast)
 
     def _refined(
         self, prompt: CheckedPrompt, body: Ellipsoid, effort: _Effort = _FOR_A_PROMPT

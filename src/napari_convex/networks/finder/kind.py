@@ -5,18 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 
-class Wanted(NamedTuple):
+class ObjectKind(NamedTuple):
     colours: np.ndarray
     """(image channels, network inputs)"""
     kind: np.ndarray
-    """See `unet`. Empty if the weights themselves were fitted to these objects."""
+    """The examples' mean encoder features. Empty if the weights were trained on these objects."""
     radii: np.ndarray
-    """A small, a typical and a large one, in pixels."""
+    """The radii of a small, a typical and a large object, in pixels."""
     liked: np.ndarray
     disliked: np.ndarray
-    """The `Stars.traits` of the examples, and of the objects that the user deleted."""
+    """The `StarPolygons.traits` of the examples, and of the objects that the user deleted."""
 
-    def sized(self, radius: float) -> "Wanted":
+    def sized(self, radius: float) -> "ObjectKind":
         """The same objects under another magnification."""
         factor = radius / self.radii[1]
         shift = np.log(factor) * (np.arange(self.liked.shape[1])[::-1] == 1)

@@ -10,15 +10,15 @@ import numpy as np
 from ...core.hot_pixels import mend_stuck_lines, without_hot_pixels
 from ...core.source import Source
 from ...geometry.windows import Window
-from . import tone
+from . import normalisation
 from .unet import COARSEST
 
 TILE, MARGIN = 48 * COARSEST, 6 * COARSEST
 """The zoomed pixels that one run answers for, and those around them that it also reads."""
-_GLIMPSE, _GLIMPSES, _MOST_SAMPLES = {2: 1024, 3: 160}, 12, 1 << 18
+_WINDOW_SIDE, _MOST_WINDOWS, _MOST_SAMPLES = {2: 1024, 3: 160}, 12, 1 << 18
 """Colours are judged from a sample of at most this many windows of this side."""
 _RARE, _BEYOND_NOISE = 0.01, 30
-"""No pixel counts for more than the strongest share does, or than this many typical ones."""
+"""Samples are clipped at their top `_RARE` share, or at this many medians if that is more."""
 _TAIL = 0.001
 _TAPS = 3
 """The most image pixels that are read along a zoomed pixel."""
@@ -49,8 +49,8 @@ class Picture:
 
     @classmethod
     def of(cls, source: Source) -> "Picture":
-        """Its one input is the mixture of channels that varies most."""
-        sample, field = _glimpse(source)
+        """Sample the image, and take its first principal component as the network's one input."""
+        sample, field = _pixel_sample(source)
         sample -= (level := np.median(sample, axis=0))
         lengths = np.abs(sample).max(1)
         most = max(np.quantile(lengths, 1 - _RARE), _BEYOND_NOISE * np.median(lengths))
@@ -124,8 +124,8 @@ class Picture:
         return np.stack(planes, -1)
 
     def inputs(self, channels: np.ndarray) -> np.ndarray:
-        """What `read` gave, as the network's inputs before `tone.softened`."""
-        return tone.normalised(channels @ self.colours.astype(np.float32))
+        """What `read` gave, as the network's inputs before `normalisation.softened`."""
+        return normalisation.normalised(channels @ self.colours.astype(np.float32))
 
 
 def zoomed_places(picture: Picture, zoom: float, places: np.ndarray) -> np.ndarray:
@@ -137,21 +137,21 @@ def image_places(picture: Picture, zoom: float, zoomed: np.ndarray) -> np.ndarra
 
 
 def covariance_of(sample: np.ndarray) -> np.ndarray:
-    """`np.cov` would wake the threads of BLAS, which then spin on the cores that the search needs."""
+    """Like `np.cov`, which would wake BLAS threads that then spin on the cores in use."""
     centred = np.ascontiguousarray(sample.T) - sample.mean(0)[:, None]
     return np.einsum("in,jn->ij", centred, centred) / len(sample)
 
 
-def spread(items: list, most: int | None) -> list:
-    """A fair sample that is always the same."""
+def fixed_sample(items: list, most: int | None) -> list:
+    """Draw at `most` so many of the items, with a fixed seed and in their order."""
     chosen = np.sort(np.random.default_rng(0).permutation(len(items))[:most])
     return [items[n] for n in chosen]
 
 
-def _glimpse(source: Source) -> tuple[np.ndarray, float]:
+def _pixel_sample(source: Source) -> tuple[np.ndarray, float]:
     """A sample of the finite pixels within any padding, or a single 0; and `Picture.field`."""
-    side = _GLIMPSE[source.ndim]
-    corners = spread(list(product(*(range(0, n, side) for n in source.shape))), _GLIMPSES)
+    side = _WINDOW_SIDE[source.ndim]
+    corners = fixed_sample(list(product(*(range(0, n, side) for n in source.shape))), _MOST_WINDOWS)
     share = min(math.prod(source.shape), len(corners) * side**source.ndim) / _MOST_SAMPLES
     stride = math.ceil(share ** (1 / source.ndim))
     keys = [tuple(slice(first, first + side, stride) for first in one) for one in corners]

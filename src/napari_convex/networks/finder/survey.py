@@ -4,48 +4,48 @@ from collections.abc import Generator, Sequence
 
 import numpy as np
 
-from . import likeness, merging
-from .kind import Wanted
-from .looking import FINEST, zoom_for
-from .picture import TILE, Picture, spread
+from . import filters, suppression
+from .examples import PlaneObjects, are_cut
+from .inference import FINEST, zoom_for
+from .kind import ObjectKind
+from .picture import TILE, Picture, fixed_sample
 from .search import LEAST_SCORE, merit, typical
-from .stars import Stars, joined
-from .sweep import Sweep, down_from, zooms_for
-from .wanted import Marked, are_cut
+from .star_polygons import StarPolygons, joined
+from .tiling import TiledFinder, down_from, zooms_for
 
 _TILES, _ENOUGH = 3, 24
 """So many tiles of each zoom are read first, and more until so many objects have been seen."""
 _BEYOND_NOISE, _CUT = 0.6, 0.12
 """Unless a candidate has this score, or so much more at the image's edge, there are no objects."""
 _SURE, _LEAST_RANK = 0.55, 0.1
-"""Candidates above this score have a say, and are of the kind if they rank this near the best."""
+"""The score that a candidate needs to vote, and the share of the best rank to be picked."""
 _MOST_SEEN, _CHOSEN = 1000, 12
 ONE_SIZE = 0.45
 """Objects within this logarithm of each other's radius have one size."""
 _STAYS = 0.2
-"""A model keeps its size while this share of what it sees has that."""
+"""A model keeps its trained size if this share of its detections has that size."""
 DEBRIS = 0.015
 """Objects that cover less of an image may be the dirt in an empty well."""
 _AGREED = 0.7
 """With this share of its images alike, a folder is one experiment."""
 
 
-def obvious(
-    sweep: Sweep, planes: Sequence[Picture], disliked: np.ndarray, radius: float | None
-) -> Generator[tuple[int, int], None, Marked]:
-    """The objects of that kind, best first on each plane. All is read before it is called empty."""
-    seen: list[Stars] = []
+def dominant_objects(
+    finder: TiledFinder, planes: Sequence[Picture], disliked: np.ndarray, radius: float | None
+) -> Generator[tuple[int, int], None, PlaneObjects]:
+    """Pick objects of the commonest kind. Every tile is read before none is returned."""
+    seen: list[StarPolygons] = []
     count = 0
     for picture in planes:
         zooms, most, sure = [zoom_for(radius)] if radius else down_from(picture, 1.0), 0, 0
         while count + sure < _ENOUGH and most < len(picture.tiles(zooms[0])):
-            stars = yield from sweep.over(picture, None, zooms, most := 4 * most or _TILES)
+            stars = yield from finder.over(picture, None, zooms, most := 4 * most or _TILES)
             stars = stars.where(stars.scores > _SURE)
             if radius:
                 stars = stars.where(np.abs(np.log(stars.radii / radius)) < ONE_SIZE)
             sure = np.sum(stars.scores - _CUT * are_cut(picture, stars) > _BEYOND_NOISE)
         if len(disliked) and stars.total:
-            stars = stars.where(likeness.far_from(stars, disliked))
+            stars = stars.where(filters.far_from(stars, disliked))
         seen.append(stars.where(np.argsort(-stars.scores)[: _MOST_SEEN if sure else 0]))
         if (count := count + sure) >= _ENOUGH:
             break
@@ -54,19 +54,19 @@ def obvious(
     rank, marked = _ranks(joined(seen)), []
     ranks = np.split(rank / rank.max(), np.cumsum([one.total for one in seen]))
     for picture, stars, own in zip(planes, seen, ranks, strict=False):
-        rows = merging.apart(stars, own)
+        rows = suppression.non_maximum_suppression(stars, own)
         marked.append((picture, stars.where(rows[own[rows] > _LEAST_RANK])))
     return [one for one in marked if one[1].total]
 
 
-def examples_in(marked: Marked) -> Marked:
-    """A fair few."""
+def examples_in(marked: PlaneObjects) -> PlaneObjects:
+    """Subsample the picks to about `_CHOSEN`."""
     each = max(_CHOSEN // len(marked), 2)
-    return [(picture, k.where(spread(list(range(k.total)), each))) for picture, k in marked]
+    return [(picture, k.where(fixed_sample(list(range(k.total)), each))) for picture, k in marked]
 
 
-def shared_by(images: Sequence[Marked]) -> list[Marked]:
-    """Of the images' obvious objects, those that most agree on. None, if the images differ."""
+def consensus(images: Sequence[PlaneObjects]) -> list[PlaneObjects]:
+    """Keep the images whose picks agree in size and polarity, or none if too few agree."""
     images = [one for one in images if one]
     images = [one for one in images if max(cover(*plane) for plane in one) > DEBRIS] or images
     objects = [joined([stars for _, stars in one]) for one in images]
@@ -79,19 +79,19 @@ def shared_by(images: Sequence[Marked]) -> list[Marked]:
     return [one for one, own in zip(images, most, strict=True) if own and most.mean() >= _AGREED]
 
 
-def cover(picture: Picture, objects: Stars) -> float:
+def cover(picture: Picture, objects: StarPolygons) -> float:
     """The share of the image that they cover, or of the part that is surveyed first."""
     return float(np.pi * (objects.radii**2).sum() / min(picture.extent.prod(), _TILES * TILE**2))
 
 
 def size_in(
-    sweep: Sweep, picture: Picture, wanted: Wanted
+    finder: TiledFinder, picture: Picture, wanted: ObjectKind
 ) -> Generator[tuple[int, int], None, float]:
     """The typical radius: as in training, unless nearly all that the model sees has another."""
     small, usual, large = wanted.radii
     zooms = max(own := zooms_for(picture, wanted.radii), down_from(picture, own[0]), key=len)
     while True:
-        seen = yield from sweep.over(picture, wanted, zooms, _TILES)
+        seen = yield from finder.over(picture, wanted, zooms, _TILES)
         seen = seen.where(seen.scores > LEAST_SCORE)
         if seen.total or 2 * zooms[0] > FINEST:
             break
@@ -101,8 +101,8 @@ def size_in(
     return float(usual) if stays else typical(seen)
 
 
-def _ranks(seen: Stars) -> np.ndarray:
-    """High for objects of the size and polarity that the sure and distinct ones share."""
+def _ranks(seen: StarPolygons) -> np.ndarray:
+    """Rank candidates by how well their size and polarity match those of the confident ones."""
     contrast, sizes, sureness = seen.contrasts, np.log(seen.radii), seen.scores - _SURE
     strength = np.linalg.norm(contrast, axis=1) + 1e-6
     strength = np.minimum(strength, 2 * np.quantile(strength, 0.75))  # a speck has no more say

@@ -95,7 +95,7 @@ class Finder:
         self._session = session
 
     def outputs(self, image: np.ndarray, kind: np.ndarray, threads: int = 1) -> list[np.ndarray]:
-        """Those of `forward`, for objects of this kind, or if it is empty, for any."""
+        """Run `forward` for objects of this kind. An empty `kind` means any object."""
         run = self._session(forward, len(kind) > 0, threads, os.getpid())
         return _through(run, image, kind[None, None]) if len(kind) else _through(run, image)
 
@@ -104,6 +104,6 @@ class Finder:
 
 
 def _through(run: Run, *inputs: np.ndarray) -> list[np.ndarray]:
-    """With features last, where the runner has them first."""
+    """Run a network on arrays with their features last. The runner has them first."""
     outputs = run(*(np.ascontiguousarray(np.moveaxis(x, -1, 0), np.float32) for x in inputs))
     return [np.moveaxis(x, 0, -1) for x in outputs]

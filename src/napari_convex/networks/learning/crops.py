@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..finder.unet import SPOKES, STRIDE, UNIT
-from .lessons import UNKNOWN
+from .labelled import UNKNOWN
 
 _PROBES = 64
 """The pixels of a crop whose rays are compared."""

@@ -50,7 +50,7 @@ class Target:
     boundary: str = "auto"
     """The setting that describes its edge."""
     beyond_doubt: bool = True
-    """If not, other people would draw its edge a little elsewhere, and scribble accordingly."""
+    """False if people would disagree about its edge. Simulated strokes then vary more."""
 
     @cached_property
     def piece(self) -> tuple[np.ndarray, np.ndarray]:
@@ -230,7 +230,7 @@ def _turn(rng: np.random.Generator) -> np.ndarray:
 def _hidden(
     rng: np.random.Generator, colours: np.ndarray, unit: np.ndarray, step: float
 ) -> np.ndarray:
-    """With a bar or a bite over the object. `unit` are the samples' places, in its radii."""
+    """Occlude the object with a bar or a disc. `unit` holds the samples' places in its radii."""
     (across, bite), depth = sphere(2)[rng.integers(64, size=2)], np.full(unit.shape[1], -1.0)
     if rng.random() < 0.7:
         depth = gestures.between(rng, 0.06, 0.32) - np.abs(across @ unit - rng.uniform(0, 0.7))
@@ -257,7 +257,7 @@ def _hidden(
 def _photographed(
     rng: np.random.Generator, colours: np.ndarray, valid: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Sometimes with another gamma, more noise, or missing pixels, which `valid` then loses."""
+    """Augment a crop at random with gamma, noise or missing pixels, which `valid` loses."""
     if rng.random() < 0.35 and np.isfinite(spread := np.ptp(colours)) and spread:
         colours = ((colours - colours.min()) / spread + 0.05) ** math.exp(0.4 * rng.normal())
     if rng.random() < 0.15:

@@ -1,4 +1,4 @@
-"""Keep some labelled objects out of training, and see how many of them a model finds."""
+"""Validation: hold some labelled objects out of training, and measure F1 on them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,62 +8,62 @@ import numpy as np
 
 from ...core.runs import complete
 from ..finder import search
-from ..finder.kind import Wanted
-from ..finder.picture import spread
-from ..finder.stars import Stars, matched
-from ..finder.sweep import Sweep
+from ..finder.kind import ObjectKind
+from ..finder.picture import fixed_sample
+from ..finder.star_polygons import StarPolygons, matched
+from ..finder.tiling import TiledFinder
 from ..finder.unet import Finder
-from .lessons import UNKNOWN, Lesson
+from .labelled import UNKNOWN, LabelledImage
 
 _SHARE, _FEWEST, _MOST_IMAGES = 0.15, 10, 8
 """Of the objects in at most so many images this share is held out, unless there are too few."""
 
 
-class Exam(NamedTuple):
-    lesson: Lesson
+class ValidationStrip(NamedTuple):
+    image: LabelledImage
     start: float
     """What lies beyond this column is held out."""
 
     @property
-    def truth(self) -> Stars:
-        return self.lesson.objects.where(self.lesson.objects.centres[:, 1] > self.start)
+    def truth(self) -> StarPolygons:
+        return self.image.objects.where(self.image.objects.centres[:, 1] > self.start)
 
 
-def held_out(lessons: Sequence[Lesson]) -> tuple[list[Lesson], list[Exam]]:
-    """The lessons without the objects and the background of a strip, and those strips."""
-    rest, owed = list(lessons), 0.0
-    exams: list[Exam] = []
-    if sum(one.objects.total for one in lessons) < _FEWEST:
-        return rest, exams
-    for n in spread([n for n, one in enumerate(lessons) if one.objects.total], _MOST_IMAGES):
-        whole = lessons[n]
+def held_out(dataset: Sequence[LabelledImage]) -> tuple[list[LabelledImage], list[ValidationStrip]]:
+    """Split the images into training data and a validation strip at the right of some."""
+    rest, owed = list(dataset), 0.0
+    strips: list[ValidationStrip] = []
+    if sum(one.objects.total for one in dataset) < _FEWEST:
+        return rest, strips
+    for n in fixed_sample([n for n, one in enumerate(dataset) if one.objects.total], _MOST_IMAGES):
+        whole = dataset[n]
         columns = whole.objects.centres[:, 1]
         owed += _SHARE * len(columns)
         if not (count := min(round(owed), len(columns))):
             continue
         owed -= count
         ends = np.r_[-np.inf, np.sort(columns)][len(columns) - count :]
-        exams.append(exam := Exam(whole, (ends[0] + ends[1]) / 2 - 1e-6))
-        kept = columns <= exam.start
+        strips.append(strip := ValidationStrip(whole, (ends[0] + ends[1]) / 2 - 1e-6))
+        kept = columns <= strip.start
         numbers = np.r_[0, np.where(kept, kept.cumsum(), UNKNOWN), UNKNOWN].astype(np.int32)
         labels = numbers[whole.labels]
-        beyond = np.arange(labels.shape[1]) * whole.picture.source.aspect[1] > exam.start
+        beyond = np.arange(labels.shape[1]) * whole.picture.source.aspect[1] > strip.start
         labels[beyond & (labels == 0)] = UNKNOWN
         rest[n] = replace(whole, labels=labels, objects=whole.objects.where(kept))
-    return (rest, exams) if any(one.objects.total for one in rest) else (list(lessons), [])
+    return (rest, strips) if any(one.objects.total for one in rest) else (list(dataset), [])
 
 
-def f1_of(network: Finder, wanted: Wanted, exams: Sequence[Exam]) -> float:
-    """An object is found if an outline shares over half of their union with it."""
+def f1_of(network: Finder, wanted: ObjectKind, strips: Sequence[ValidationStrip]) -> float:
+    """Return F1 at an IoU of 0.5 on the validation strips."""
     hits = misses = 0
-    for exam in exams:
-        lesson = exam.lesson
-        known = search.Known.nothing(lesson.picture.source.channels)
-        found = complete(search.find(Sweep(network), lesson.picture, wanted, known))
-        last = np.array(lesson.labels.shape) - 1
-        pixels = np.clip(np.rint(found.centres / lesson.picture.source.aspect), 0, last).astype(int)
-        judged = (found.centres[:, 1] > exam.start) & (lesson.labels[tuple(pixels.T)] != UNKNOWN)
-        right = matched(exam.truth, found)
+    for strip in strips:
+        image = strip.image
+        known = search.Known.nothing(image.picture.source.channels)
+        found = complete(search.find(TiledFinder(network), image.picture, wanted, known))
+        last = np.array(image.labels.shape) - 1
+        pixels = np.clip(np.rint(found.centres / image.picture.source.aspect), 0, last).astype(int)
+        judged = (found.centres[:, 1] > strip.start) & (image.labels[tuple(pixels.T)] != UNKNOWN)
+        right = matched(strip.truth, found)
         hits += right.sum()
-        misses += (~right).sum() + (judged & ~matched(found, lesson.objects)).sum()
+        misses += (~right).sum() + (judged & ~matched(found, image.objects)).sum()
     return float(2 * hits / (2 * hits + misses))

@@ -1,15 +1,15 @@
-"""Random crops of a user's images, changed as much as their other images may differ."""
+"""Data augmentation for the finder: random crops of a user's images."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
 
-from ..finder import tone
-from ..finder.looking import FINEST, zoom_for
+from ..finder import normalisation
+from ..finder.inference import FINEST, zoom_for
 from ..finder.picture import zoomed_places
 from . import crops
-from .lessons import UNKNOWN, Lesson
+from .labelled import UNKNOWN, LabelledImage
 
 _SIDE = 80
 _ZOOM, _STRETCH, _GAIN, _TINT, _LEVEL, _NOISE = 0.33, 0.08, 0.35, 0.25, 0.2, 0.15
@@ -24,35 +24,35 @@ other polarity, so some crops are inverted."""
 _TRIES = 8
 
 
-class Views:
-    def __init__(self, rng: np.random.Generator, lessons: Sequence[Lesson]) -> None:
-        self._rng, self._lessons = rng, lessons
+class Augmenter:
+    def __init__(self, rng: np.random.Generator, dataset: Sequence[LabelledImage]) -> None:
+        self._rng, self._dataset = rng, dataset
         radii = np.array(
-            [np.median(k.objects.radii) if k.objects.total else np.nan for k in lessons]
+            [np.median(k.objects.radii) if k.objects.total else np.nan for k in dataset]
         )
         self._diverse = np.nanmax(radii) > _DIVERSE * np.nanmin(radii)
         self._radii = np.nan_to_num(radii, nan=np.nanmedian(radii))
-        self._odds = np.sqrt([one.objects.total + 3 for one in lessons])
+        self._odds = np.sqrt([one.objects.total + 3 for one in dataset])
 
     def next(self) -> crops.Crop:
         if (rng := self._rng).random() < _EMPTY:
             return self._empty()
-        n = rng.choice(len(self._lessons), p=self._odds / self._odds.sum())
-        lesson, zoom = self._lessons[n], zoom_for(self._radii[n])
+        n = rng.choice(len(self._dataset), p=self._odds / self._odds.sum())
+        image, zoom = self._dataset[n], zoom_for(self._radii[n])
         if rng.random() < _OTHER_ZOOM:  # the finder looks at these too
             zoom *= rng.choice([0.25, 0.5, 0.5, 2 if 2 * zoom <= FINEST else 0.5])
         zoom *= np.exp(_ZOOM * rng.normal())
-        where = crops.places(self._centre(lesson, zoom), crops.turned(rng, _STRETCH) / zoom, _SIDE)
-        picture, corners = lesson.picture, where[:, :: _SIDE - 1, :: _SIDE - 1].reshape(2, -1).T
+        where = crops.places(self._centre(image, zoom), crops.turned(rng, _STRETCH) / zoom, _SIDE)
+        picture, corners = image.picture, where[:, :: _SIDE - 1, :: _SIDE - 1].reshape(2, -1).T
         tile = picture.tile_around(read := min(zoom, 1.0), corners, 2)
         local = zoomed_places(picture, read, where.T) - [part.start for part in tile.whole]
         pixels = self._changed(crops.pixels_at(picture.inputs(picture.read(tile)), local.T))
-        labels = crops.labels_at(lesson.labels, where / picture.source.aspect[:, None, None])
-        return crops.crop(rng, pixels, labels, np.r_[0, lesson.objects.radii * zoom])
+        labels = crops.labels_at(image.labels, where / picture.source.aspect[:, None, None])
+        return crops.crop(rng, pixels, labels, np.r_[0, image.objects.radii * zoom])
 
     def _empty(self) -> crops.Crop:
         """An image with nothing in it has its noise stretched to the full range of intensities."""
-        rng, inputs = self._rng, self._lessons[0].picture.colours.shape[1]
+        rng, inputs = self._rng, self._dataset[0].picture.colours.shape[1]
         noise = rng.standard_normal((_SIDE, _SIDE, inputs))
         noise = ndimage.gaussian_filter(noise, 0.4 * 20 ** rng.random(), mode="wrap", axes=(0, 1))
         noise *= 0.5 / noise.std() * np.r_[1, np.full(inputs - 1, 2 * rng.random())]
@@ -66,16 +66,16 @@ class Views:
             pixels = ndimage.gaussian_filter(pixels, rng.uniform(0.5, 1.3), axes=(0, 1))
         pixels += _NOISE * rng.random() * rng.standard_normal((_SIDE, _SIDE, 1))
         sign = -1 if self._diverse and rng.random() < _INVERTED else 1
-        return tone.softened(sign * pixels).astype(np.float32)
+        return normalisation.softened(sign * pixels).astype(np.float32)
 
-    def _centre(self, lesson: Lesson, zoom: float) -> np.ndarray:
+    def _centre(self, image: LabelledImage, zoom: float) -> np.ndarray:
         """Near an object, or as often anywhere in the finished region."""
-        rng, objects, side = self._rng, lesson.objects, _SIDE / zoom
-        pixels = rng.integers(lesson.labels.shape, size=(_TRIES, 2))
-        known = lesson.labels[tuple(pixels.T)] != UNKNOWN
+        rng, objects, side = self._rng, image.objects, _SIDE / zoom
+        pixels = rng.integers(image.labels.shape, size=(_TRIES, 2))
+        known = image.labels[tuple(pixels.T)] != UNKNOWN
         if objects.total and (rng.random() < 0.5 or not known.any()):
             centre = objects.centres[rng.integers(objects.total)] + rng.uniform(-0.4, 0.4, 2) * side
         else:
-            centre = pixels[known.argmax()] * lesson.picture.source.aspect
-        margin = np.minimum(0.3 * side, lesson.picture.extent / 2)
-        return np.clip(centre, margin, lesson.picture.extent - margin)
+            centre = pixels[known.argmax()] * image.picture.source.aspect
+        margin = np.minimum(0.3 * side, image.picture.extent / 2)
+        return np.clip(centre, margin, image.picture.extent - margin)

@@ -1,4 +1,4 @@
-"""The steps that lower a loss."""
+"""The optimiser: Muon for matrices and Adam for the rest, with a warm-up and a linear decay."""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -9,7 +9,7 @@ _NARROW = 16
 """A matrix with fewer inputs or outputs is not orthogonalised."""
 
 
-def descend(
+def optimise(
     tensors: Sequence[torch.Tensor],
     next_loss: Callable[[], torch.Tensor],
     steps: int,
@@ -39,7 +39,7 @@ def descend(
 
 
 def _orthogonal(slope: torch.Tensor) -> torch.Tensor:
-    """With its singular values about equal, by a Newton-Schulz iteration."""
+    """Make a gradient's singular values about equal, by a Newton-Schulz iteration."""
     turned = slope.permute(0, 2, 3, 1) if slope.ndim == 4 else slope.T
     x = turned.reshape(len(turned), -1)
     x = x / (x.norm() + 1e-20)

@@ -7,14 +7,14 @@ import numpy as np
 import torch
 
 from ..finder import unet
-from ..finder.wanted import colours_for, sizes_of
-from ..model import Model, Wanted, model_of, outliner_weights, parts_of, shipped
-from . import descent, finding, outlining
+from ..finder.examples import colours_for, sizes_of
+from ..model import Model, ObjectKind, model_of, outliner_weights, parts_of, shipped
+from . import finder_loss, optimiser, outliner_loss
+from .augmentation import Augmenter
+from .labelled import LabelledImage
 from .layers import TorchLayers
-from .lessons import Lesson
 from .samples import Sample, any_gesture, sample, targets_in
 from .validation import f1_of, held_out
-from .views import Views
 
 STEPS = 600
 _BATCH, _RATE = 6, 5e-4
@@ -22,48 +22,52 @@ _OUTLINER_BATCH, _OUTLINER_RATE = 12, 4e-4
 
 
 def teach(
-    lessons: Sequence[Lesson], plane: str, channels: Sequence[str]
+    dataset: Sequence[LabelledImage], plane: str, channels: Sequence[str]
 ) -> Generator[tuple[int, int], None, Model]:
     """Yields how many steps are done, and of how many. `plane` is the summary's word for one."""
-    lessons, exams = held_out(lessons)
+    dataset, strips = held_out(dataset)
     total = STEPS + 1
     yield 0, total
-    marked = [(one.picture, one.objects) for one in lessons]
+    marked = [(one.picture, one.objects) for one in dataset]
     colours, radii = _all_colours(colours_for(marked)), sizes_of(marked)
-    lessons = [replace(one, picture=one.picture.mixed(colours)) for one in lessons]
+    dataset = [replace(one, picture=one.picture.mixed(colours)) for one in dataset]
     nothing = np.empty((0, 3 * len(colours) + 2))
-    wanted = Wanted(colours, np.empty(0), radii, nothing, nothing)
+    wanted = ObjectKind(colours, np.empty(0), radii, nothing, nothing)
 
     # The further inputs start with no weight, so that the first answers are the shipped network's.
     weights = dict(parts_of(shipped())[0])
     weights["encode00"] = np.pad(
         weights["encode00"], [(0, 0), (0, 0), (0, len(colours) - 1), (0, 0)]
     )
-    views, layers = Views(np.random.default_rng(0), lessons), TorchLayers(weights)
+    augmenter, layers = Augmenter(np.random.default_rng(0), dataset), TorchLayers(weights)
 
     def next_loss() -> torch.Tensor:
-        batch = finding.stacked([views.next() for _ in range(_BATCH)])
-        return finding.loss(layers, unet.decode(layers, unet.encode(layers, batch.pixels)), batch)
+        batch = finder_loss.stacked([augmenter.next() for _ in range(_BATCH)])
+        return finder_loss.loss(
+            layers, unet.decode(layers, unet.encode(layers, batch.pixels)), batch
+        )
 
     tensors = [v for k, v in layers.tensors.items() if not k.startswith(("compare", "recall"))]
     outliner = TorchLayers(outliner_weights())
-    outlined = _outliner_steps(outliner, lessons, (STEPS + 1) // 2)
-    for step, _ in enumerate(descent.descend(tensors, next_loss, STEPS, _RATE), 1):
+    outlined = _outliner_steps(outliner, dataset, (STEPS + 1) // 2)
+    for step, _ in enumerate(optimiser.optimise(tensors, next_loss, STEPS, _RATE), 1):
         if step % 2:
             next(outlined)
         yield step, total
     weights = layers.weights()
-    f1 = f1_of(unet.Finder(weights), wanted, exams) if exams else None
+    f1 = f1_of(unet.Finder(weights), wanted, strips) if strips else None
     yield total, total
-    objects, held = sum(some.total for _, some in marked), sum(e.truth.total for e in exams)
-    summary = _summary(objects, len(lessons), plane, held, f1)
+    objects, held = sum(some.total for _, some in marked), sum(e.truth.total for e in strips)
+    summary = _summary(objects, len(dataset), plane, held, f1)
     return model_of(weights, wanted, outliner.weights(), f1=f1, summary=summary, channels=channels)
 
 
-def _outliner_steps(layers: TorchLayers, lessons: Sequence[Lesson], steps: int) -> Iterator[float]:
-    """On the labelled objects, under simulated prompts."""
+def _outliner_steps(
+    layers: TorchLayers, dataset: Sequence[LabelledImage], steps: int
+) -> Iterator[float]:
+    """Train the outliner on the labelled objects, under simulated prompts."""
     rng = np.random.default_rng(1)
-    images = [targets_in(k.picture.source, k.labels, 0) for k in lessons if k.objects.total]
+    images = [targets_in(k.picture.source, k.labels, 0) for k in dataset if k.objects.total]
     odds = np.sqrt([len(targets) for targets in images])
 
     def next_loss() -> torch.Tensor:
@@ -72,13 +76,13 @@ def _outliner_steps(layers: TorchLayers, lessons: Sequence[Lesson], steps: int) 
             targets = images[rng.choice(len(images), p=odds / odds.sum())]
             gesture = any_gesture(rng).replace("partner", "none")  # which Find all asks with
             samples += filter(None, [sample(rng, targets[rng.integers(len(targets))], gesture)])
-        return outlining.loss(layers, outlining.stacked(samples))
+        return outliner_loss.loss(layers, outliner_loss.stacked(samples))
 
-    return descent.descend(list(layers.tensors.values()), next_loss, steps, _OUTLINER_RATE)
+    return optimiser.optimise(list(layers.tensors.values()), next_loss, steps, _OUTLINER_RATE)
 
 
 def _all_colours(first: np.ndarray) -> np.ndarray:
-    """Then the mixtures at right angles to it, which are fainter and so count double."""
+    """Append the channel mixtures orthogonal to `first`, doubled because they are fainter."""
     return np.hstack([first, 2 * np.linalg.svd(first)[0][:, 1:]])
 
 

@@ -8,24 +8,24 @@ from skimage import measure
 
 from ...core.source import Source
 from ..finder.picture import Picture
-from ..finder.stars import Stars
+from ..finder.star_polygons import StarPolygons
 
 UNKNOWN = -1
-"""The label of pixels that teach nothing."""
+"""The label of pixels that the loss ignores."""
 _SPECK = 5
 _CORNERS = np.array([[0.5, 0], [-0.5, 0], [0, 0.5], [0, -0.5]])
 
 
 @dataclass(frozen=True, eq=False)
-class Lesson:
+class LabelledImage:
     picture: Picture
     labels: np.ndarray
     """From 1 without gaps; 0 on the background, and UNKNOWN outside the finished region."""
-    objects: Stars
+    objects: StarPolygons
     """Row n belongs to label n + 1."""
 
 
-def lesson(source: Source, labels: Any, finished: Any = None) -> Lesson:
+def labelled_image(source: Source, labels: Any, finished: Any = None) -> LabelledImage:
     labels = np.asarray(labels)
     if labels.dtype.kind not in "buif" or not (
         np.isfinite(labels).all()
@@ -64,8 +64,8 @@ def lesson(source: Source, labels: Any, finished: Any = None) -> Lesson:
         own[(own == 0) & (finished == 0)] = UNKNOWN
     if not (picture := Picture.of(source)).step and outlines:
         raise ValueError("The image has no contrast. Check that it is the one that was labelled.")
-    return Lesson(
-        picture, own, Stars.around([o * source.aspect for o in outlines], source.channels)
+    return LabelledImage(
+        picture, own, StarPolygons.around([o * source.aspect for o in outlines], source.channels)
     )
 
 

@@ -1,4 +1,4 @@
-"""Rough outlines as rays from a centre, many at once, and how they overlap."""
+"""Star-convex polygons, as in StarDist: distances along fixed rays from a centre."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,21 +15,21 @@ _PROBE_DEPTHS = np.sqrt((np.arange(_PROBES) + 0.5) / _PROBES).astype(np.float32)
 _PAIRS_AT_ONCE = 1 << 14
 
 
-class Stars(NamedTuple):
-    """One row each. Lengths are in units of the shortest pixel side."""
+class StarPolygons(NamedTuple):
+    """Each field has a row for each polygon. Lengths are in units of the shortest pixel side."""
 
     centres: np.ndarray
     rays: np.ndarray
     scores: np.ndarray
     """From 0 to 1."""
     zooms: np.ndarray
-    """At which each was seen."""
+    """The zoom at which each was detected."""
     tones: np.ndarray
     """(rows, 3, channels): the mean inside, its deviation, and the mean just outside."""
 
     @classmethod
-    def around(cls, outlines: Sequence[np.ndarray], channels: int) -> "Stars":
-        """The hulls of known outlines."""
+    def around(cls, outlines: Sequence[np.ndarray], channels: int) -> "StarPolygons":
+        """Make polygons of the convex hulls of known outlines."""
         bodies = [Polytope.hull(outline) for outline in outlines]
         centres = np.array([body.moments()[1] for body in bodies]).reshape(-1, 2)
         rays = [body.exits(centre, SPOKES) for body, centre in zip(bodies, centres, strict=True)]
@@ -42,7 +42,7 @@ class Stars(NamedTuple):
 
     @property
     def radii(self) -> np.ndarray:
-        """Those of discs of the same area."""
+        """The radii of the discs that have the same areas."""
         return np.sqrt((self.rays**2).mean(1))
 
     @property
@@ -65,8 +65,8 @@ class Stars(NamedTuple):
         shapes = np.log([self.radii, widths.max(1) / widths.min(1)]).T
         return np.hstack([self.tones.reshape(self.total, 3 * self.tones.shape[2]), shapes])
 
-    def where(self, rows: np.ndarray | slice | list[int]) -> "Stars":
-        return Stars(*(field[rows] for field in self))
+    def where(self, rows: np.ndarray | slice | list[int]) -> "StarPolygons":
+        return StarPolygons(*(field[rows] for field in self))
 
     def depth(self, points: np.ndarray) -> np.ndarray:
         """For (rows, n, 2) points: 1 at the row's centre, 0 on its outline, negative outside."""
@@ -75,8 +75,8 @@ class Stars(NamedTuple):
         return 1 - np.sqrt(y * y + x * x) / np.take_along_axis(self.rays, ray, 1)
 
 
-def joined(parts: Sequence[Stars]) -> Stars:
-    return Stars(*map(np.concatenate, zip(*parts, strict=True)))
+def joined(parts: Sequence[StarPolygons]) -> StarPolygons:
+    return StarPolygons(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Overlaps(NamedTuple):
@@ -89,8 +89,8 @@ class Overlaps(NamedTuple):
     """The area that they share, over that of the smaller and over that of their union."""
 
 
-def overlaps(stars: Stars) -> Overlaps:
-    """Pairs that barely touch may be left out. The time follows the number of pairs."""
+def overlaps(stars: StarPolygons) -> Overlaps:
+    """Find the overlapping pairs, in linear time. Those that barely touch may be missed."""
     from scipy.spatial import KDTree  # a lone click is spared its import
 
     if not stars.total:
@@ -109,7 +109,7 @@ def overlaps(stars: Stars) -> Overlaps:
     return Overlaps(*(field[shares > 0] for field in (*rows, shares, of_union)))
 
 
-def overlaps_between(stars: Stars, others: Stars) -> Overlaps:
+def overlaps_between(stars: StarPolygons, others: StarPolygons) -> Overlaps:
     """`first` is a row of the `stars`, and `second` one of the others."""
     pairs = overlaps(joined([stars, others]) if others.total else others)
     across = (pairs.first < stars.total) & (pairs.second >= stars.total)
@@ -117,7 +117,7 @@ def overlaps_between(stars: Stars, others: Stars) -> Overlaps:
     return pairs._replace(second=pairs.second - stars.total)
 
 
-def matched(stars: Stars, others: Stars) -> np.ndarray:
-    """Whether each shares over half of their union with one of the others."""
+def matched(stars: StarPolygons, others: StarPolygons) -> np.ndarray:
+    """Return for each polygon whether its IoU with one of the `others` is over 0.5."""
     pairs = overlaps_between(stars, others)
     return np.isin(np.arange(stars.total), pairs.first[pairs.of_union > 0.5])

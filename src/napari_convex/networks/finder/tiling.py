@@ -5,42 +5,49 @@ from collections.abc import Generator, Sequence
 import numpy as np
 
 from ...core.runs import in_threads
-from . import merging
-from .kind import Wanted
-from .looking import look, without_ground, zoom_for
-from .picture import Picture, Tile, spread
-from .stars import Stars, joined
+from . import suppression
+from .inference import predict_tile, without_background, zoom_for
+from .kind import ObjectKind
+from .picture import Picture, Tile, fixed_sample
+from .star_polygons import StarPolygons, joined
 from .unet import Finder
 
-Search = Generator[tuple[int, int], None, Stars]
+TileRun = Generator[tuple[int, int], None, StarPolygons]
 """Yields how many tiles are done, and of how many."""
 
 _SMALLEST_SIDE, _COARSEST = 24, 1 / 100
-"""No image is shrunk to fewer pixels than this, or, unless its objects ask for it, further."""
+"""The shortest side of a zoomed image in pixels, and the least zoom of a survey."""
 _FAR_LARGER = 4
 
 
-class Sweep:
+class TiledFinder:
     def __init__(self, network: Finder, workers: int = 1) -> None:
         self.network, self.workers = network, workers
-        self._seen: dict[tuple[Picture, bytes, str], Stars] = {}
+        self._seen: dict[tuple[Picture, bytes, str], StarPolygons] = {}
 
     def over(
-        self, picture: Picture, wanted: Wanted | None, zooms: list[float], most: int | None = None
-    ) -> Search:
-        """The candidates of this kind, or of any, in at most so many tiles of each zoom."""
+        self,
+        picture: Picture,
+        wanted: ObjectKind | None,
+        zooms: list[float],
+        most: int | None = None,
+    ) -> TileRun:
+        """Return the candidates of this kind, or of any, in at `most` so many tiles a zoom."""
         mixed, kind = (picture.mixed(wanted.colours), wanted.kind) if wanted else (picture, _ANY)
 
-        def at(tile: Tile) -> Stars:
+        def at(tile: Tile) -> StarPolygons:
             if (key := (picture, kind.tobytes(), repr(tile))) not in self._seen:
-                self._seen[key] = look(mixed, self.network, kind, tile, self.workers)
+                self._seen[key] = predict_tile(mixed, self.network, kind, tile, self.workers)
             return self._seen[key]
 
-        tiles, parts = [one for zoom in zooms for one in spread(picture.tiles(zoom), most)], []
+        tiles, parts = (
+            [one for zoom in zooms for one in fixed_sample(picture.tiles(zoom), most)],
+            [],
+        )
         for stars in in_threads(at, tiles, self.workers):
             parts.append(stars)
             yield len(parts), len(tiles)
-        return without_ground(mixed, merging.pooled(joined(parts), zooms))
+        return without_background(mixed, suppression.pooled(joined(parts), zooms))
 
 
 _ANY = np.empty(0)
@@ -49,7 +56,7 @@ _ANY = np.empty(0)
 def zooms_for(
     picture: Picture, radii: Sequence[float] | np.ndarray, finer: bool = True
 ) -> list[float]:
-    """From the zoom for the typical radius, or if `finer` for half the small one, to far coarser."""
+    """Return halving zooms from that of the typical radius, or if `finer` of half the small."""
     finest = zoom_for(radii[1])
     while finer and finest <= 0.625 * zoom_for(radii[0] / 2):
         finest *= 2
@@ -57,7 +64,7 @@ def zooms_for(
 
 
 def down_from(picture: Picture, finest: float, coarsest: float = _COARSEST) -> list[float]:
-    """Each is half the one before."""
+    """Return the zooms from `finest` to `coarsest`, each half the one before."""
     zooms = [finest]
     while (zoom := zooms[-1] / 2) >= coarsest and min(picture.size(zoom)) >= _SMALLEST_SIDE:
         zooms.append(zoom)

@@ -1,6 +1,6 @@
 """From an image's intensities to the network's, by what lies near each pixel.
 
-Nothing far away has a say, and neither has the small share of an image that a speck, a seam or the
+The statistics are local quantiles, so they ignore the small area that a speck, a seam or the
 edge of the field covers. Blocks of one value, such as padding, hold no data.
 """
 
@@ -33,18 +33,18 @@ def normalised(inputs: np.ndarray) -> np.ndarray:
     half, usual, most = _quantiles(ranges, varied, 0.5, _USUAL, 1)
     usual = np.minimum(usual, _MOST**2 * half)  # of a small field, the edge is over a quarter
     steps = np.pad(np.log(np.minimum(most, _MOST * usual) / _RANGE + 1e-30), 1, mode="edge")
-    steps = np.exp(_spread(sliding_window_view(steps, (3, 3)).mean((2, 3)), shape))
-    levels = [_spread(_quantiles(one, varied, 0.5)[0], shape) for one in middles]
+    steps = np.exp(_upsampled(sliding_window_view(steps, (3, 3)).mean((2, 3)), shape))
+    levels = [_upsampled(_quantiles(one, varied, 0.5)[0], shape) for one in middles]
     return (inputs - np.stack(levels, -1)) / steps[..., None]
 
 
 def softened(values: np.ndarray) -> np.ndarray:
-    """Squeeze what is far stronger than the usual."""
+    """Compress large values with arcsinh."""
     return 2 * arcsinh(np.clip(values, -_LIMIT, _LIMIT) / 2)
 
 
 def _quantiles(values: np.ndarray, valid: np.ndarray, *shares: float) -> np.ndarray:
-    """Over the valid blocks near each block. One that has none takes those of all blocks."""
+    """Return quantiles of the valid blocks near each block, or of all where none is near."""
     padded = np.pad(np.where(valid, values, np.inf), _REACH, constant_values=np.inf)
     near = np.sort(sliding_window_view(padded, (2 * _REACH + 1,) * 2).reshape(*values.shape, -1))
     counts = (near < np.inf).sum(-1, keepdims=True)
@@ -54,8 +54,8 @@ def _quantiles(values: np.ndarray, valid: np.ndarray, *shares: float) -> np.ndar
     return np.moveaxis(found, -1, 0)
 
 
-def _spread(blocks: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """From the blocks' centres to every pixel."""
+def _upsampled(blocks: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Interpolate from the blocks' centres to every pixel."""
     from PIL import Image
 
     box = (0, 0, shape[1] / _BLOCK, shape[0] / _BLOCK)

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .kind import Wanted
-from .looking import describe, kinds, zoom_for
-from .picture import Picture, covariance_of, spread
-from .stars import Stars
+from .inference import mean_features, with_tones, zoom_for
+from .kind import ObjectKind
+from .picture import Picture, covariance_of, fixed_sample
+from .star_polygons import StarPolygons
 from .unet import Finder
 
 _RIDGE = 0.1
@@ -16,22 +16,22 @@ _STRAY_GAP, _STRAY_SHARE = 2.5, 0.15
 """Strays are this many times smaller than all the rest, and at most this share of the objects."""
 _MOST_EXAMPLES, _MOST_TRAITS = 24, 200
 
-Marked = Sequence[tuple[Picture, Stars]]
+PlaneObjects = Sequence[tuple[Picture, StarPolygons]]
 """Planes, each with some of its objects."""
 
 
-def wanted_from(network: Finder, liked: Marked, disliked: Marked) -> Wanted:
-    """From examples on one plane or several, and from what the user deleted."""
+def wanted_from(network: Finder, liked: PlaneObjects, disliked: PlaneObjects) -> ObjectKind:
+    """Describe the kind that the examples show, as opposed to the objects the user deleted."""
     radii, colours = sizes_of(liked), colours_for(liked)
     means = [
-        kinds(picture.mixed(colours), network, zoom_for(radii[1]), some)
+        mean_features(picture.mixed(colours), network, zoom_for(radii[1]), some)
         for picture, some in _few(liked, _MOST_EXAMPLES)
     ]
     traits = (traits_of(side, len(colours)) for side in (liked, disliked))
-    return Wanted(colours, np.concatenate(means).mean(0), radii, *traits)
+    return ObjectKind(colours, np.concatenate(means).mean(0), radii, *traits)
 
 
-def sizes_of(marked: Marked) -> np.ndarray:
+def sizes_of(marked: PlaneObjects) -> np.ndarray:
     """A small, a typical and a large radius.
 
     Neither a sliver at the image's edge nor a stray dab of paint is a small object. Either would
@@ -45,18 +45,18 @@ def sizes_of(marked: Marked) -> np.ndarray:
     return np.quantile(radii[radii >= least], [0.05, 0.5, 0.95])
 
 
-def are_cut(picture: Picture, objects: Stars) -> np.ndarray:
+def are_cut(picture: Picture, objects: StarPolygons) -> np.ndarray:
     points = objects.points()
     return ((points.min(1) < 1) | (points.max(1) > picture.extent - 2)).any(1)
 
 
-def traits_of(marked: Marked, channels: int) -> np.ndarray:
-    traits = [describe(*one).traits() for one in _few(marked, _MOST_TRAITS)]
+def traits_of(marked: PlaneObjects, channels: int) -> np.ndarray:
+    traits = [with_tones(*one).traits() for one in _few(marked, _MOST_TRAITS)]
     return np.concatenate([np.empty((0, 3 * channels + 2)), *traits])
 
 
-def colours_for(examples: Marked) -> np.ndarray:
-    """The mixture of channels in which the examples stand out most: Fisher's, made steadier."""
+def colours_for(examples: PlaneObjects) -> np.ndarray:
+    """Return the channel mixture that best shows the examples: Fisher's, with a ridge."""
     if len(usual := examples[0][0].colours) == 1:
         return usual
     inside, grain, outside = np.split(traits_of(examples, len(usual)).mean(0)[:-2], 3)
@@ -68,7 +68,7 @@ def colours_for(examples: Marked) -> np.ndarray:
     return (mixture / np.linalg.norm(mixture) * (np.sign(mixture.sum()) or 1))[:, None]
 
 
-def _few(marked: Marked, most: int) -> Marked:
-    """About this many in all."""
+def _few(marked: PlaneObjects, most: int) -> PlaneObjects:
+    """Subsample the objects of each plane, to about `most` in all."""
     each = max(most // max(len(marked), 1), 2)
-    return [(k, some.where(spread(list(range(some.total)), each))) for k, some in marked]
+    return [(k, some.where(fixed_sample(list(range(some.total)), each))) for k, some in marked]

@@ -3,15 +3,15 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from .kind import Wanted
-from .stars import Stars
+from .kind import ObjectKind
+from .star_polygons import StarPolygons
 
 _FREE, _FALL = 0.45, 0.3
 """A score falls once the logarithm of the size is this far off the wanted ones, at this rate."""
 _SAME_HUE = 0.5
 """The least cosine between a candidate's contrast and an example's."""
 _GAPS = (0.35, 0.3, 0.3, 0.5)
-"""What parts two kinds, in the logarithms of radius, elongation, contrast and texture."""
+"""The gaps that separate two kinds, in log radius, elongation, contrast and texture."""
 _GROUP, _GROUP_SHARE = 3, 0.15
 """Fewer objects than these are strays, not a kind."""
 _STEPS = (0.25, 0.2, 0.25)
@@ -22,15 +22,15 @@ _NEARER = 0.7
 """A candidate goes if it is this much nearer to a deleted object than to a wanted one."""
 
 
-def of_size(stars: Stars, radii: np.ndarray) -> np.ndarray:
+def of_size(stars: StarPolygons, radii: np.ndarray) -> np.ndarray:
     """1 for the wanted sizes and those near them, and less the further off."""
     low, high = np.log(radii[[0, -1]])
     off = np.maximum(low - np.log(stars.radii), np.log(stars.radii) - high) - _FREE
     return np.exp(-_FALL * np.maximum(off, 0) ** 2)
 
 
-def of_colour(stars: Stars, wanted: Wanted) -> np.ndarray:
-    """False where both the examples and a candidate stand out by their colour, in other ways."""
+def of_colour(stars: StarPolygons, wanted: ObjectKind) -> np.ndarray:
+    """Return False for candidates whose contrast has another sign or hue than the examples'."""
     shown, grain = _tones(wanted.liked)
     if not len(shown) or np.median(_length(shown) / _length(grain)) < 1:
         return np.ones(stars.total, bool)
@@ -39,7 +39,7 @@ def of_colour(stars: Stars, wanted: Wanted) -> np.ndarray:
     return (cosines.max(1) > _SAME_HUE) | (_length(own) < _length(grain))
 
 
-def of_kind(stars: Stars, wanted: Wanted) -> np.ndarray:
+def of_kind(stars: StarPolygons, wanted: ObjectKind) -> np.ndarray:
     """False for a group that a gap in size, shape, contrast or texture parts from the examples.
 
     Three examples cannot tell how much one kind varies, but the image shows where another begins.
@@ -55,15 +55,15 @@ def of_kind(stars: Stars, wanted: Wanted) -> np.ndarray:
     return like
 
 
-def far_from(stars: Stars, disliked: np.ndarray) -> np.ndarray:
-    """Those clearly unlike all deleted objects; or if there are none, the less alike half."""
+def far_from(stars: StarPolygons, disliked: np.ndarray) -> np.ndarray:
+    """Mark the candidates clearly unlike all deleted objects, or else the less alike half."""
     own = stars.traits()
-    apart = _distances(own, disliked, _units(own))
-    return apart >= (_CLEARLY if apart.max() >= _CLEARLY else np.median(apart))
+    distances = _distances(own, disliked, _units(own))
+    return distances >= (_CLEARLY if distances.max() >= _CLEARLY else np.median(distances))
 
 
-def not_deleted(stars: Stars, wanted: Wanted) -> np.ndarray:
-    """False for the like of a deleted object, unless that was itself like a wanted one."""
+def not_deleted(stars: StarPolygons, wanted: ObjectKind) -> np.ndarray:
+    """Return False for candidates that resemble a deleted object and no wanted one."""
     if not stars.total:
         return np.ones(0, bool)
     own = stars.traits()
@@ -89,8 +89,8 @@ def _before_gap(values: np.ndarray, start: float, gap: float) -> np.ndarray:
 
 
 def _units(traits: np.ndarray) -> np.ndarray:
-    tone = _STEPS[0] * np.median(_strength(traits))
-    return np.r_[np.full(traits.shape[1] - 2, tone), _STEPS[1:]]
+    normalisation = _STEPS[0] * np.median(_strength(traits))
+    return np.r_[np.full(traits.shape[1] - 2, normalisation), _STEPS[1:]]
 
 
 def _distances(traits: np.ndarray, others: np.ndarray, units: np.ndarray) -> np.ndarray:

@@ -5,19 +5,19 @@ import math
 import numpy as np
 
 from ...geometry.windows import corner, extent
-from . import tone, unet
+from . import normalisation, unet
 from .picture import Picture, Tile, image_places, zoomed_places
-from .stars import Stars
+from .star_polygons import StarPolygons
 
 RADIUS, FINEST = 9.0, 2.0
 """An image is zoomed until its objects have this radius, but enlarged by no more than this."""
 _FAINTEST = 0.15
-"""Lower peaks are not even candidates."""
+"""A peak of the centre map needs this height to be a candidate."""
 _AROUND = np.indices((3, 3)).reshape(2, -1).T - 1
 _INSIDE, _OUTSIDE = 0.85, 1.3
 """How far tones are read, in radii."""
 _LARGE, _EDGE = 0.12, 0.15
-"""Past the first share of the image, an edge must explain the second of what shading leaves."""
+"""A candidate over `_LARGE` of the image must explain `_EDGE` of the variance beyond shading."""
 _CONTEXT = 48
 """The zoomed pixels around an example that are read with it."""
 
@@ -26,12 +26,14 @@ def zoom_for(radius: float) -> float:
     return float(min(RADIUS / radius, FINEST))
 
 
-def look(
+def predict_tile(
     picture: Picture, network: unet.Finder, kind: np.ndarray, tile: Tile, threads: int
-) -> Stars:
-    """A candidate at each peak in the tile's core: of that `kind`, or if it is empty, any."""
+) -> StarPolygons:
+    """Return a candidate for each peak in the tile's core. An empty `kind` means any object."""
     channels = picture.read(tile)
-    centre, lengths = network.outputs(tone.softened(picture.inputs(channels)), kind, threads)
+    centre, lengths = network.outputs(
+        normalisation.softened(picture.inputs(channels)), kind, threads
+    )
     nearness = 0.5 + 0.5 * np.tanh(centre[..., 0] / 2)
     peaks = np.argwhere((nearness > _FAINTEST) & (nearness == _highest_around(nearness)))
     places = corner(tile.whole) + unet.STRIDE * peaks
@@ -45,12 +47,14 @@ def look(
     rays = (shares * unet.UNIT * np.exp(lengths)).sum(1) / tile.zoom
     centres = unet.STRIDE * (shares * cells).sum(1)
     centres, zooms = centres + corner(tile.whole), np.full(len(peaks), tile.zoom)
-    stars = Stars(image_places(picture, tile.zoom, centres), rays, near.max(1), zooms, np.empty(0))
+    stars = StarPolygons(
+        image_places(picture, tile.zoom, centres), rays, near.max(1), zooms, np.empty(0)
+    )
     return stars._replace(tones=_tones(picture, tile, channels, stars))
 
 
-def without_ground(picture: Picture, stars: Stars) -> Stars:
-    """Less those that fill much of the image, but are its shading or all within its padding."""
+def without_background(picture: Picture, stars: StarPolygons) -> StarPolygons:
+    """Drop the large candidates that are only uneven light, or the field within padding."""
     shares, kept = np.pi * stars.radii**2 / picture.extent.prod(), np.ones(stars.total, bool)
     if not len(large := np.flatnonzero(shares > _LARGE)):
         return stars
@@ -68,8 +72,8 @@ def without_ground(picture: Picture, stars: Stars) -> Stars:
     return stars.where(kept)
 
 
-def describe(picture: Picture, stars: Stars) -> Stars:
-    """The outlines with their tones, which those that the finder proposed have already."""
+def with_tones(picture: Picture, stars: StarPolygons) -> StarPolygons:
+    """Measure the `tones` of the polygons that lack them."""
     tones = stars.tones.copy()
     for row in np.flatnonzero(~tones.any((1, 2))).tolist():
         star = stars.where([row])
@@ -78,7 +82,9 @@ def describe(picture: Picture, stars: Stars) -> Stars:
     return stars._replace(tones=tones)
 
 
-def kinds(picture: Picture, network: unet.Finder, zoom: float, examples: Stars) -> np.ndarray:
+def mean_features(
+    picture: Picture, network: unet.Finder, zoom: float, examples: StarPolygons
+) -> np.ndarray:
     """For each example, the encoder's mean features over it."""
     from scipy import ndimage  # its import would add a third to the time of a first click
 
@@ -89,7 +95,7 @@ def kinds(picture: Picture, network: unet.Finder, zoom: float, examples: Stars) 
     for row, tile in enumerate(tiles):
         read = shared if one_run < sum(own_runs) else tile
         if not row or read is tile:
-            levels = network.levels(tone.softened(picture.inputs(picture.read(read))))
+            levels = network.levels(normalisation.softened(picture.inputs(picture.read(read))))
         tile = picture.tile_around(zoom, examples.points()[row], unet.COARSEST)
         first = (corner(tile.whole) - corner(read.whole)) // unet.STRIDE
         shape = [-(-n // unet.STRIDE) for n in extent(tile.whole)]
@@ -107,19 +113,19 @@ def kinds(picture: Picture, network: unet.Finder, zoom: float, examples: Stars) 
 
 
 def _residual(terms: np.ndarray, values: np.ndarray) -> float:
-    """Of a least-squares fit, by its normal equations, which are too small to wake BLAS threads."""
+    """Return a least-squares residual. The normal equations are too small for BLAS threads."""
     fit = np.linalg.lstsq(np.einsum("ni,nj->ij", terms, terms), values @ terms)[0]
     return float(np.sum((terms @ fit - values) ** 2))
 
 
 def _highest_around(values: np.ndarray) -> np.ndarray:
-    """Within each 3 × 3 cells."""
+    """Apply a 3 × 3 maximum filter."""
     padded = np.pad(values, 1, mode="edge")
     rows = np.maximum(np.maximum(padded[:-2], padded[1:-1]), padded[2:])
     return np.maximum(np.maximum(rows[:, :-2], rows[:, 1:-1]), rows[:, 2:])
 
 
-def _tones(picture: Picture, tile: Tile, channels: np.ndarray, stars: Stars) -> np.ndarray:
+def _tones(picture: Picture, tile: Tile, channels: np.ndarray, stars: StarPolygons) -> np.ndarray:
     def at(places: np.ndarray) -> np.ndarray:
         cells = np.rint(zoomed_places(picture, tile.zoom, places) - corner(tile.whole)).astype(int)
         cells = np.clip(cells, 0, np.array(channels.shape[:2]) - 1)
