@@ -142,12 +142,8 @@ def finding(
         # Two candidates may have moved onto one object, which must not be counted twice.
         merits = [one.confidence for one in found]
         if source.ndim == 2:
-            return [
-                found[n]
-                for n in sorted(
-                    suppression.non_maximum_suppression(stars_of(source, found), np.array(merits))
-                )
-            ]
+            kept = suppression.non_maximum_suppression(stars_of(source, found), np.array(merits))
+            return [found[n] for n in sorted(kept)]
         from ..forces.outliner.bodies import non_maximum_suppression
 
         known = _bodies(source, [*shown.examples, *shown.rejected, *taken])
@@ -164,14 +160,9 @@ def model_like(images: Sequence[Shown], channels: Sequence[str] = ()) -> Model:
     proposers = [Proposer(_source(one)) for one in images]
     if len({one.source.channels for one in proposers}) > 1:
         raise ValueError("The examples must lie on images with the same channels.")
-    liked, disliked = (
-        [
-            plane
-            for k, one in zip(proposers, images, strict=True)
-            for plane in k.marked(getattr(one, side))
-        ]
-        for side in ("examples", "rejected")
-    )
+    pairs = list(zip(proposers, images, strict=True))
+    liked = [plane for proposer, one in pairs for plane in proposer.marked(one.examples)]
+    disliked = [plane for proposer, one in pairs for plane in proposer.marked(one.rejected)]
     wanted = wanted_from(finder_of(shipped()), liked, disliked)
     summary = f"Like {sum(stars.total for _, stars in liked)} examples."
     return model_of(parts_of(shipped())[0], wanted, summary=summary, channels=channels)
@@ -189,10 +180,8 @@ class Survey:
         return sum(any(survey.cover(*one) > survey.DEBRIS for one in some) for some in self._seen)
 
     def add(self, shown: Shown, diameter: float | None) -> None:
-        source = _source(shown)
-        picks = complete(
-            Proposer(source, None, self._workers).dominant_objects(_radius(source, diameter))
-        )
+        proposer = Proposer(_source(shown), None, self._workers)
+        picks = complete(proposer.dominant_objects(_radius(proposer.source, diameter)))
         self._seen += [picks] if picks else []
 
     def kind(self) -> ObjectKind | None:
@@ -217,9 +206,7 @@ def _proposed(
     liked, disliked = proposer.marked(shown.examples), proposer.marked(shown.rejected)
     told, wanted, least = bool(model or liked or radius), None, 0.0
     if usual and len(usual.colours) == source.channels and proposer.picture.step:
-        wanted = yield from proposer.folder_kind_or_own(
-            usual.sized(radius or usual.radii[1]), radius
-        )
+        wanted = yield from proposer.folder_kind_or_own(usual, radius)
         least = _DEBRIS * wanted.radii[0]
     if not (wanted := wanted or (yield from proposer.wanted(liked, disliked, radius))):
         return []

@@ -50,9 +50,8 @@ class Proposer:
             slices, first = np.moveaxis(one.window_mask, axis, 0), corner(one.window)
             plane = self._plane(int(first[axis] + (index := slices.sum((1, 2)).argmax())))
             pixels = np.argwhere(slices[index]) + np.delete(first, axis)
-            marked.append(
-                (plane, StarPolygons.around([pixels * plane.source.aspect], source.channels))
-            )
+            outline = pixels * plane.source.aspect
+            marked.append((plane, StarPolygons.around([outline], source.channels)))
         return marked
 
     def dominant_objects(
@@ -60,10 +59,12 @@ class Proposer:
     ) -> Generator[Progress, None, PlaneObjects]:
         if not self.picture.step:
             return []
-        planes = self._planes(radius or _SURVEY_PITCH)
-        fairly = [planes[n] for n in np.random.default_rng(0).permutation(len(planes))]
+        planes = [self.picture]
+        if self.source.ndim == 3:
+            indices = np.random.default_rng(0).permutation(self._indices(radius or _SURVEY_PITCH))
+            planes = [self._plane(index) for index in indices.tolist()]
         unwanted = traits_of(disliked, self.source.channels)
-        return (yield from survey.dominant_objects(self._finder, fairly, unwanted, radius))
+        return (yield from survey.dominant_objects(self._finder, planes, unwanted, radius))
 
     def wanted(
         self, liked: PlaneObjects, disliked: PlaneObjects, radius: float | None
@@ -72,11 +73,8 @@ class Proposer:
         if not self.picture.step:
             return None
         if wanted := parts_of(self._model)[1]:
-            middle = self._middle()
-            wanted = wanted.sized(
-                radius or (yield from survey.size_in(self._finder, middle, wanted))
-            )
-            unwanted = traits_of(disliked, self.source.channels)
+            radius = radius or (yield from survey.size_in(self._finder, self._middle, wanted))
+            wanted, unwanted = wanted.sized(radius), traits_of(disliked, self.source.channels)
             return wanted._replace(disliked=np.vstack([wanted.disliked, unwanted]))
         if liked:
             wanted = wanted_from(self._finder.network, liked, disliked)
@@ -90,16 +88,17 @@ class Proposer:
     def in_volume(self, wanted: ObjectKind, told: bool) -> Generator[Progress, None, np.ndarray]:
         """Sections of the objects, as rows: three coordinates, a radius and a score."""
         axis, zoom = depth_axis(self.source), zoom_for(wanted.radii[1])
-        planes, found = self._planes(_PITCH * wanted.radii[1]), list[StarPolygons]()
+        indices, found = self._indices(_PITCH * wanted.radii[1]), list[StarPolygons]()
 
-        def sections(plane: Picture) -> StarPolygons:
-            finder, zooms = TiledFinder(self._finder.network), down_from(plane, zoom)[:2]
+        def sections(index: int) -> StarPolygons:
+            finder, plane = TiledFinder(self._finder.network), self._plane(index)
+            zooms = down_from(plane, zoom)[:2]
             return complete(search.find(finder, plane, wanted, self._nothing, False, zooms))
 
-        for stars in in_threads(sections, planes, self._finder.workers):
+        for stars in in_threads(sections, indices, self._finder.workers):
             found.append(stars)
-            yield len(found), len(planes)
-        stars, indices = joined(found), self._indices(_PITCH * wanted.radii[1])
+            yield len(found), len(indices)
+        stars = joined(found)
         depths = np.repeat(indices, [one.total for one in found]) * self.source.aspect[axis]
         rows = np.c_[np.insert(stars.centres, axis, depths, axis=1), stars.radii, stars.scores]
         # One plane holds too few sections to show where another kind begins.
@@ -109,30 +108,24 @@ class Proposer:
         self, usual: ObjectKind, radius: float | None
     ) -> Generator[Progress, None, ObjectKind]:
         """A folder's kind of object, unless this image is clearly full of another."""
-        plane = self._middle()
+        plane, usual = self._middle, usual.sized(radius or usual.radii[1])
         found = yield from search.find(self._finder, plane, usual, self._nothing, False)
-        sized = (
-            found.total and abs(np.log(search.typical(found) / usual.radii[1])) < survey.ONE_SIZE
-        )
-        if (sized and found.total >= _OWN_KIND) or not (
-            own := (yield from self.wanted([], [], radius))
-        ):
+        many = found.total >= _OWN_KIND
+        if many and abs(np.log(search.typical(found) / usual.radii[1])) < survey.ONE_SIZE:
+            return usual
+        if not (own := (yield from self.wanted([], [], radius))):
             return usual
         others = yield from search.find(self._finder, plane, own, self._nothing, False)
         full = others.total >= _OWN_KIND and survey.cover(plane, others) > survey.DEBRIS
         better = search.merit(others).sum() > _BETTER * search.merit(found).sum()
         return own if full and better else usual
 
-    def _planes(self, pitch: float) -> list[Picture]:
-        if self.source.ndim == 2:
-            return [self.picture]
-        return [self._plane(index) for index in self._indices(pitch)]
-
     def _indices(self, pitch: float) -> range:
         axis = depth_axis(self.source)
         length, step = self.source.shape[axis], max(round(pitch / self.source.aspect[axis]), 1)
         return range((length - 1) % step // 2, length, step)
 
+    @cached_property
     def _middle(self) -> Picture:
         if self.source.ndim == 2:
             return self.picture

@@ -132,9 +132,8 @@ def _slices(volume: Source, labels: Any, finished: Any) -> list[tuple[Source, An
     areas = [labelled.sum(axes) for axes in others]
     cut = [axis for axis in range(3) if _stop_abruptly(areas[axis])]
     axes, planes = [min(cut, key=lambda k: np.count_nonzero(areas[k]))] if cut else range(3), []
-    for axis, index in [
-        (k, n) for k in axes for n in evenly(dict(enumerate(marked.sum(others[k]))))
-    ]:
+    chosen = [(k, n) for k in axes for n in evenly(dict(enumerate(marked.sum(others[k]))))]
+    for axis, index in chosen:
         window = tuple(slice(index, index + 1) if k == axis else slice(None) for k in range(3))
         pixels, spacing = volume.read(window).take(0, axis), np.delete(volume.spacing, axis)
         own, region = (

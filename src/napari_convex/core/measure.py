@@ -307,10 +307,8 @@ def _intensities(pixels: Sequence[np.ndarray]) -> np.ndarray:
     firsts, columns = counts.cumsum() - counts, list[np.ndarray]()
     for channel in np.concatenate(pixels).T:
         finite = np.isfinite(channel)
-        values, known = (
-            np.where(finite, channel.astype(float), np.nan),
-            np.add.reduceat(finite, firsts),
-        )
+        values = np.where(finite, channel.astype(float), np.nan)
+        known = np.add.reduceat(finite, firsts)
         with np.errstate(all="ignore"):
             mean = np.add.reduceat(np.where(finite, values, 0), firsts) / known
             squares = np.where(finite, values - mean.repeat(counts), 0) ** 2

@@ -167,11 +167,8 @@ class OutlinerForce(Force):
             if answer.region is None:
                 return Assessment(0.0, answer.energy, if_empty(answer))
             unclear = confidence < _DOUBTFUL and not answer.notes
-            if (
-                (prompt.partner or unclear)
-                and len(prompt.landmarks) < 3
-                and not (visible_edge or self._edge_is_visible(best, prompt))
-            ):
+            doubted = (prompt.partner or unclear) and len(prompt.landmarks) < 3
+            if doubted and not (visible_edge or self._edge_is_visible(best, prompt)):
                 note = GUESSED if prompt.partner else UNCLEAR
                 return Assessment(confidence / 2, answer.energy, (note,))
             return Assessment(confidence, answer.energy, (UNCLEAR,) * unclear)
@@ -223,16 +220,12 @@ class OutlinerForce(Force):
 
     def _edge_is_visible(self, reading: Reading, prompt: CheckedPrompt) -> bool:
         """Whether the colours change across its outline, as at a step or at a line."""
-        body = positive_hull(reading)
-        seen = self.glance(
-            window_for(body.bounds(), 0.2 * reading.ellipse.radius + 2, self.source.shape), 32
-        )
+        body, margin = positive_hull(reading), 0.2 * reading.ellipse.radius + 2
+        seen = self.glance(window_for(body.bounds(), margin, self.source.shape), 32)
         if prompt.partner and isinstance(self.source, Hiding):  # paint leaves a trace of the edge
             window = window_for(hull_of(prompt.partner).bounds(), 2, self.source.shape)
-            if (
-                seen.gain
-                < _TRACE * OutlinerForce(self.source.under, self.settings).glance(window, 32).gain
-            ):
+            unpainted = OutlinerForce(self.source.under, self.settings).glance(window, 32)
+            if seen.gain < _TRACE * unpainted.gain:
                 return False
         places = seen.grid.to_image(np.argwhere(seen.valid))
         depths = np.rint(body.distance(places) / seen.grid.step.max())

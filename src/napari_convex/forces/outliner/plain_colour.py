@@ -16,10 +16,8 @@ _GAP = 2
 
 def colour_gain(source: Source, frame: Frame, body: np.ndarray) -> np.ndarray | None:
     """On the frame's cells: 1 for the colour of `body`, a mask, and -1 for that around it."""
-    corners, aspect = (
-        frame.to_image(np.argwhere(np.ones((2, 2, 2))) * (len(body) - 1)),
-        source.aspect,
-    )
+    corners = frame.to_image(np.argwhere(np.ones((2, 2, 2))) * (len(body) - 1))
+    aspect = source.aspect
     window = window_around(corners.min(0), corners.max(0), source.shape)
     seen = sample(source, grid := Grid.over(window, frame.cell * aspect.prod() ** (1 / 3), aspect))
     mapping = frame.axes / grid.step[:, None], grid.to_cells(frame.origin), body.shape

@@ -39,19 +39,17 @@ _SETTLED = 0.12
 
 
 class _Effort(NamedTuple):
+    """The planes' normals, the side of the logits' grid, and how often the planes are laid."""
+
     normals: tuple[tuple[float, ...], ...]
-    """Of the planes through the body's centre."""
     cells: int
-    """Along each side of the grid of the logits."""
     rounds: int
-    """How often the planes are laid, at most."""
 
 
 _FOR_A_PROMPT = _Effort(tuple(n for n in product((0, 1, -1), repeat=3) if n > (0, 0, 0)), 34, 8)
 """Thirteen planes: across the axes of a cube, and across its two kinds of diagonal."""
-_FOR_A_PROPOSAL = _Effort(
-    tuple(n for k in (1.618, -1.618) for n in ((0, 1, k), (1, k, 0), (k, 0, 1))), 24, 1
-)
+_ICOSAHEDRON = tuple(n for k in (1.618, -1.618) for n in ((0, 1, k), (1, k, 0), (k, 0, 1)))
+_FOR_A_PROPOSAL = _Effort(_ICOSAHEDRON, 24, 1)
 """Six planes, across the axes of an icosahedron. More rounds let a body creep onto neighbours."""
 
 
@@ -130,11 +128,8 @@ class VolumeSearch:
             if one.dice > 0.6 * surest
         ]
         points = np.concatenate(rims)
-        dice, contrast = (
-            sum(one.dice for one in choice) / 3,
-            np.mean([k.contrast for k in choice], 0),
-        )
-        return RoughBody(through(points, points, 1.0), dice, contrast)
+        contrast = np.mean([one.contrast for one in choice], 0)
+        return RoughBody(through(points, points, 1.0), sum(k.dice for k in choice) / 3, contrast)
 
     def _refined(
         self, prompt: CheckedPrompt, body: Ellipsoid, effort: _Effort = _FOR_A_PROMPT
@@ -149,9 +144,8 @@ class VolumeSearch:
                 break
             body = one.ellipse
         assert one
-        return replace(
-            one, frame=Frame(one.frame.origin / aspect, one.frame.axes / aspect[:, None])
-        )
+        origin, axes = one.frame
+        return replace(one, frame=Frame(origin / aspect, axes / aspect[:, None]))
 
     def _fused(
         self, prompt: CheckedPrompt, body: Ellipsoid, slicer: Slicer, effort: _Effort

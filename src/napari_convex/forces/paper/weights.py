@@ -44,8 +44,6 @@ class Weights(NamedTuple):
         # The means of -ln(1 - p₁) and -ln p₁, which w₀ and w₁ multiply in eq. (23).
         inwards, outwards = (float(np.logaddexp(0, way * odds[band]).mean()) for way in (-1, 1))
         lean = math.sqrt(min(max((inwards + _PUSH) / outwards, 1 / _LOPSIDED), _LOPSIDED))
-        alpha, beta = (
-            self.alpha + _TENSION * radius * min(self.w0, self.w1),
-            self.beta * _EDGE / edges[band].mean(),
-        )
+        alpha = self.alpha + _TENSION * radius * min(self.w0, self.w1)
+        beta = self.beta * _EDGE / edges[band].mean()
         return Weights(self.w0 / lean, self.w1 * lean, float(alpha), float(beta))

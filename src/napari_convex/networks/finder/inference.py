@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ...geometry.windows import corner, extent
-from . import normalisation, unet
+from . import unet
+from .normalisation import softened
 from .picture import Picture, Tile, image_places, zoomed_places
 from .star_polygons import StarPolygons
 
@@ -31,9 +32,7 @@ def predict_tile(
 ) -> StarPolygons:
     """Return a candidate for each peak in the tile's core. An empty `kind` means any object."""
     channels = picture.read(tile)
-    centre, lengths = network.outputs(
-        normalisation.softened(picture.inputs(channels)), kind, threads
-    )
+    centre, lengths = network.outputs(softened(picture.inputs(channels)), kind, threads)
     nearness = 0.5 + 0.5 * np.tanh(centre[..., 0] / 2)
     peaks = np.argwhere((nearness > _FAINTEST) & (nearness == _highest_around(nearness)))
     places = corner(tile.whole) + unet.STRIDE * peaks
@@ -45,11 +44,9 @@ def predict_tile(
     shares = (near**3 / (near**3).sum(1, keepdims=True))[..., None]
     lengths = np.clip(lengths[cells[..., 0], cells[..., 1]], -3, 3)
     rays = (shares * unet.UNIT * np.exp(lengths)).sum(1) / tile.zoom
-    centres = unet.STRIDE * (shares * cells).sum(1)
-    centres, zooms = centres + corner(tile.whole), np.full(len(peaks), tile.zoom)
-    stars = StarPolygons(
-        image_places(picture, tile.zoom, centres), rays, near.max(1), zooms, np.empty(0)
-    )
+    zoomed = unet.STRIDE * (shares * cells).sum(1) + corner(tile.whole)
+    centres, zooms = image_places(picture, tile.zoom, zoomed), np.full(len(peaks), tile.zoom)
+    stars = StarPolygons(centres, rays, near.max(1), zooms, np.empty(0))
     return stars._replace(tones=_tones(picture, tile, channels, stars))
 
 
@@ -64,11 +61,9 @@ def without_background(picture: Picture, stars: StarPolygons) -> StarPolygons:
     light = np.polynomial.polynomial.polyvander2d(y, x, (4, 4))
     for row in large.tolist():
         rings = np.digitize(stars.where([row]).depth(places[None])[0], (-0.1, 0, 0.1, 0.2))
-        misses = [
-            _residual(terms, grey.ravel()) for terms in (light, np.c_[light, np.eye(5)[rings]])
-        ]
+        with_edge = _residual(np.c_[light, np.eye(5)[rings]], grey.ravel())
         padded = 0.6 * picture.field < shares[row] < 3 * picture.field
-        kept[row] = misses[1] < (1 - _EDGE) * misses[0] and not padded
+        kept[row] = with_edge < (1 - _EDGE) * _residual(light, grey.ravel()) and not padded
     return stars.where(kept)
 
 
@@ -95,7 +90,7 @@ def mean_features(
     for row, tile in enumerate(tiles):
         read = shared if one_run < sum(own_runs) else tile
         if not row or read is tile:
-            levels = network.levels(normalisation.softened(picture.inputs(picture.read(read))))
+            levels = network.levels(softened(picture.inputs(picture.read(read))))
         tile = picture.tile_around(zoom, examples.points()[row], unet.COARSEST)
         first = (corner(tile.whole) - corner(read.whole)) // unet.STRIDE
         shape = [-(-n // unet.STRIDE) for n in extent(tile.whole)]

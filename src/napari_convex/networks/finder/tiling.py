@@ -1,6 +1,6 @@
 """The network over the tiles of an image, at any zooms. No tile is read twice."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
 
 import numpy as np
 
@@ -18,6 +18,7 @@ TileRun = Generator[tuple[int, int], None, StarPolygons]
 _SMALLEST_SIDE, _COARSEST = 24, 1 / 100
 """The shortest side of a zoomed image in pixels, and the least zoom of a survey."""
 _FAR_LARGER = 4
+_ANY = np.empty(0)
 
 
 class TiledFinder:
@@ -26,11 +27,7 @@ class TiledFinder:
         self._seen: dict[tuple[Picture, bytes, str], StarPolygons] = {}
 
     def over(
-        self,
-        picture: Picture,
-        wanted: ObjectKind | None,
-        zooms: list[float],
-        most: int | None = None,
+        self, picture: Picture, wanted: ObjectKind | None, zooms: list, most: int | None = None
     ) -> TileRun:
         """Return the candidates of this kind, or of any, in at `most` so many tiles a zoom."""
         mixed, kind = (picture.mixed(wanted.colours), wanted.kind) if wanted else (picture, _ANY)
@@ -40,22 +37,15 @@ class TiledFinder:
                 self._seen[key] = predict_tile(mixed, self.network, kind, tile, self.workers)
             return self._seen[key]
 
-        tiles, parts = (
-            [one for zoom in zooms for one in fixed_sample(picture.tiles(zoom), most)],
-            [],
-        )
+        tiles = [one for zoom in zooms for one in fixed_sample(picture.tiles(zoom), most)]
+        parts = []
         for stars in in_threads(at, tiles, self.workers):
             parts.append(stars)
             yield len(parts), len(tiles)
         return without_background(mixed, suppression.pooled(joined(parts), zooms))
 
 
-_ANY = np.empty(0)
-
-
-def zooms_for(
-    picture: Picture, radii: Sequence[float] | np.ndarray, finer: bool = True
-) -> list[float]:
+def zooms_for(picture: Picture, radii: np.ndarray, finer: bool = True) -> list[float]:
     """Return halving zooms from that of the typical radius, or if `finer` of half the small."""
     finest = zoom_for(radii[1])
     while finer and finest <= 0.625 * zoom_for(radii[0] / 2):
