@@ -25,10 +25,5 @@ class Layers(Protocol):
         """The mean over rows and columns, as one row and one column."""
 
 
-def arcsinh(x: np.ndarray) -> np.ndarray:
-    """Several times as fast as `np.arcsinh`, for an input that needs no relative precision."""
-    return np.copysign(np.log(np.abs(x) + np.sqrt(x * x + 1)), x)
-
-
 def with_biases(shapes: dict[str, tuple[int, ...]]) -> dict[str, tuple[int, ...]]:
     return shapes | {f"{name}.bias": shape[-1:] for name, shape in shapes.items()}

@@ -7,16 +7,13 @@ edge of the field covers. Blocks of one value, such as padding, hold no data.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..layers import arcsinh
-
 _BLOCK, _REACH = 16, 6
 """The side of a block in pixels, and how many blocks to each side of it are near."""
 _USUAL, _MOST = 0.75, 2.5
 """The strongest block sets the gain, as far as it is within this factor of this quantile."""
 _RANGE = 2.6
 """What the range of that block becomes."""
-_LIMIT = 90.0
-"""Stronger values are cut off, so that the network sees none beyond 9."""
+_LIMIT = 9.0
 
 
 def normalised(inputs: np.ndarray) -> np.ndarray:
@@ -40,7 +37,7 @@ def normalised(inputs: np.ndarray) -> np.ndarray:
 
 def softened(values: np.ndarray) -> np.ndarray:
     """Compress large values with arcsinh."""
-    return 2 * arcsinh(np.clip(values, -_LIMIT, _LIMIT) / 2)
+    return np.clip(2 * np.arcsinh(values / 2), -_LIMIT, _LIMIT)
 
 
 def _quantiles(values: np.ndarray, valid: np.ndarray, *shares: float) -> np.ndarray:

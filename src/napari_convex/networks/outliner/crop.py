@@ -11,7 +11,6 @@ from ...geometry.ellipsoids import Ellipsoid, principal
 from ...geometry.grids import Frame
 from ...geometry.windows import corner, window_around
 from ...kernels.jit import kernel
-from ..layers import arcsinh
 
 SIDE, RADIUS = 64, 17
 """A crop has this many samples a side, and the expected object has this radius in it."""
@@ -102,7 +101,7 @@ def tones(colours: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, np.ndarra
         second = (other - way * (shared @ other)) @ values
         skew, size = zones[2] @ (second * np.abs(second)), zones[2] @ np.abs(second)
         planes[1] = second * math.copysign(1 / max(size, spread), skew)
-    return arcsinh(planes).reshape(2, SIDE, SIDE), contrast * unit
+    return _arcsinh(planes).reshape(2, SIDE, SIDE), contrast * unit
 
 
 def surroundings(pixels: Pixels, frame: Frame, contrast: np.ndarray) -> np.ndarray:
@@ -137,6 +136,11 @@ def oriented(
     if abs(across) > abs(down):
         planes, valid, axes = planes.mT, valid.T, axes[:, ::-1]
     return Frame.around(frame.to_image((SIDE - 1) / 2), axes, SIDE), planes, valid
+
+
+def _arcsinh(x: np.ndarray) -> np.ndarray:
+    """Several times as fast as `np.arcsinh`, for an input that needs no relative precision."""
+    return np.copysign(np.log(np.abs(x) + np.sqrt(x * x + 1)), x)
 
 
 def _clipped(colours: np.ndarray, sample: np.ndarray, outliers: int, ranges: int) -> np.ndarray:
