@@ -46,9 +46,8 @@ def _quantiles(values: np.ndarray, valid: np.ndarray, *shares: float) -> np.ndar
     near = np.sort(sliding_window_view(padded, (2 * _REACH + 1,) * 2).reshape(*values.shape, -1))
     counts = (near < np.inf).sum(-1, keepdims=True)
     found = np.take_along_axis(near, np.rint(np.maximum(counts - 1, 0) * shares).astype(int), -1)
-    if not counts.all():
-        found[counts[..., 0] == 0] = np.quantile(values[valid] if valid.any() else values, shares)
-    return np.moveaxis(found, -1, 0)
+    overall = np.quantile(values[valid] if valid.any() else values, shares)
+    return np.moveaxis(np.where(counts, found, overall), -1, 0)
 
 
 def _upsampled(blocks: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
