@@ -20,7 +20,7 @@ from napari_convex.plugin import files
 from napari_convex.plugin.editing import folder as folder_module
 from napari_convex.plugin.editing import trainer
 
-STEPS = "napari_convex.networks.learning.teaching.STEPS"
+STEPS = "napari_convex.networks.learning.fine_tuning.STEPS"
 
 
 @pytest.fixture(autouse=True)

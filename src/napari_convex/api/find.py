@@ -18,9 +18,9 @@ from ..core.source import Source
 from ..forces import force_for
 from ..forces.outliner.force import OutlinerForce
 from ..geometry.ellipsoids import Ellipsoid
-from ..networks.finder import merging, search, survey
-from ..networks.finder.kind import Wanted
-from ..networks.finder.wanted import wanted_from
+from ..networks.finder import search, suppression, survey
+from ..networks.finder.examples import wanted_from
+from ..networks.finder.kind import ObjectKind
 from ..networks.model import Model, finder_of, model_of, own_outliner, parts_of, shipped
 from .answers import last, segmented
 from .many import Segmentations
@@ -115,7 +115,7 @@ def finding(
     diameter: float | None = None,
     settings: Settings = DEFAULTS,
     taken: Sequence[Segmentation] = (),
-    usual: Wanted | None = None,
+    usual: ObjectKind | None = None,
     workers: int | None = None,
 ) -> Finding:
     """The objects that are neither shown nor `taken`. Input is checked at the call.
@@ -142,13 +142,12 @@ def finding(
         # Two candidates may have moved onto one object, which must not be counted twice.
         merits = [one.confidence for one in found]
         if source.ndim == 2:
-            return [
-                found[n] for n in sorted(merging.apart(stars_of(source, found), np.array(merits)))
-            ]
-        from ..forces.outliner.bodies import apart
+            kept = suppression.non_maximum_suppression(stars_of(source, found), np.array(merits))
+            return [found[n] for n in sorted(kept)]
+        from ..forces.outliner.bodies import non_maximum_suppression
 
         known = _bodies(source, [*shown.examples, *shown.rejected, *taken])
-        return [found[n] for n in apart(_bodies(source, found), merits, known)]
+        return [found[n] for n in non_maximum_suppression(_bodies(source, found), merits, known)]
 
     return run()
 
@@ -161,14 +160,9 @@ def model_like(images: Sequence[Shown], channels: Sequence[str] = ()) -> Model:
     proposers = [Proposer(_source(one)) for one in images]
     if len({one.source.channels for one in proposers}) > 1:
         raise ValueError("The examples must lie on images with the same channels.")
-    liked, disliked = (
-        [
-            plane
-            for k, one in zip(proposers, images, strict=True)
-            for plane in k.marked(getattr(one, side))
-        ]
-        for side in ("examples", "rejected")
-    )
+    pairs = list(zip(proposers, images, strict=True))
+    liked = [plane for proposer, one in pairs for plane in proposer.marked(one.examples)]
+    disliked = [plane for proposer, one in pairs for plane in proposer.marked(one.rejected)]
     wanted = wanted_from(finder_of(shipped()), liked, disliked)
     summary = f"Like {sum(stars.total for _, stars in liked)} examples."
     return model_of(parts_of(shipped())[0], wanted, summary=summary, channels=channels)
@@ -178,7 +172,7 @@ class Survey:
     """What kind of object some images of one experiment have in common."""
 
     def __init__(self, workers: int | None = None) -> None:
-        self._workers, self._seen = workers or usual_threads(), list[survey.Marked]()
+        self._workers, self._seen = workers or usual_threads(), list[survey.PlaneObjects]()
 
     @property
     def voices(self) -> int:
@@ -186,15 +180,15 @@ class Survey:
         return sum(any(survey.cover(*one) > survey.DEBRIS for one in some) for some in self._seen)
 
     def add(self, shown: Shown, diameter: float | None) -> None:
-        source = _source(shown)
-        picks = complete(Proposer(source, None, self._workers).obvious(_radius(source, diameter)))
+        proposer = Proposer(_source(shown), None, self._workers)
+        picks = complete(proposer.dominant_objects(_radius(proposer.source, diameter)))
         self._seen += [picks] if picks else []
 
-    def kind(self) -> Wanted | None:
+    def kind(self) -> ObjectKind | None:
         """None if the images differ, or are all empty."""
         channels = Counter(one[0][0].source.channels for one in self._seen).most_common(1)
         alike = [one for one in self._seen if one[0][0].source.channels == channels[0][0]]
-        planes = [plane for one in survey.shared_by(alike) for plane in one]
+        planes = [plane for one in survey.consensus(alike) for plane in one]
         return wanted_like(planes) if planes else None
 
 
@@ -204,7 +198,7 @@ def _proposed(
     model: Model | None,
     radius: float | None,
     taken: Sequence[Segmentation],
-    usual: Wanted | None,
+    usual: ObjectKind | None,
     workers: int,
 ) -> Generator[tuple[int, int], None, list[np.ndarray]]:
     """A rough outline of each object."""
@@ -212,7 +206,7 @@ def _proposed(
     liked, disliked = proposer.marked(shown.examples), proposer.marked(shown.rejected)
     told, wanted, least = bool(model or liked or radius), None, 0.0
     if usual and len(usual.colours) == source.channels and proposer.picture.step:
-        wanted = yield from proposer.unless_unlike(usual.sized(radius or usual.radii[1]), radius)
+        wanted = yield from proposer.folder_kind_or_own(usual, radius)
         least = _DEBRIS * wanted.radii[0]
     if not (wanted := wanted or (yield from proposer.wanted(liked, disliked, radius))):
         return []
@@ -220,20 +214,20 @@ def _proposed(
         known = search.Known(*(stars_of(source, some) for some in objects))
         stars = yield from proposer.in_plane(wanted, known, told)
         return list(stars.where(stars.radii > least).points() / source.aspect)
-    from ..forces.outliner.bodies import sighted
+    from ..forces.outliner.bodies import rough_bodies
 
     sections = yield from proposer.in_volume(wanted, told)
     reader: Any = OutlinerForce(source, DEFAULTS, model).search()
-    found = yield from sighted(reader, sections, _bodies(source, list(chain(*objects))))
+    found = yield from rough_bodies(
+        reader, sections, _bodies(source, list(chain(*objects))), workers
+    )
     return [one.body.outline() / source.aspect for one in found if one.body.radius > least]
 
 
 def _bodies(source: Source, objects: Sequence[Segmentation]) -> list[Ellipsoid]:
     """In units of the shortest voxel side."""
-    parts = (hull_of(one).ellipsoid() for one in objects if not one.empty)
-    return [
-        Ellipsoid(centre * source.aspect, frame * source.aspect[:, None]) for centre, frame in parts
-    ]
+    bodies = (Ellipsoid(*hull_of(one).ellipsoid()) for one in objects if not one.empty)
+    return [one.stretched(source.aspect) for one in bodies]
 
 
 def _solved(image: Any, objects: Any, name: str, **options: Any) -> list[Segmentation]:

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..core.runs import complete
 from ..core.source import Source
-from ..networks.learning.lessons import Lesson, lesson
+from ..networks.learning.labelled import LabelledImage, labelled_image
 from ..networks.model import Model
 
 MOST_PLANES = 12
-"""Of one stack. Neighbouring planes are much alike, and a long stack must not outvote the rest."""
+"""The most slices of one stack that are trained on, so that it cannot outweigh the rest."""
 
 Training = Generator[tuple[int, int], None, Model]
 """Yields how many steps are done, and of how many."""
@@ -81,36 +81,36 @@ def training(
     each = isinstance(spacing, Sequence | np.ndarray) and any(np.ndim(one) for one in spacing)
     if each and len(spacing) != len(images):
         raise ValueError("spacing does not fit the images. Give one set of sizes, or one for each.")
-    lessons: list[Lesson] = []
+    dataset: list[LabelledImage] = []
     for n, (image, own) in enumerate(zip(images, labels, strict=True)):
         try:
             source = _source(image, np.shape(own), spacing[n] if each else spacing, channel_axis)
-            if lessons and source.channels != (first := lessons[0].picture.source.channels):
+            if dataset and source.channels != (first := dataset[0].picture.source.channels):
                 raise ValueError(
                     f"It has {source.channels} channel(s), but the first image has {first}. "
                     "Train on images with the same channels."
                 )
             region = None if finished is None else finished[n]
             planes = _slices(source, own, region) if source.ndim == 3 else [(source, own, region)]
-            lessons += [lesson(*one) for one in planes]
+            dataset += [labelled_image(*one) for one in planes]
         except ValueError as error:
             name = names[n] if names else f"Image {n + 1} of {len(images)}"
             raise ValueError(f"{name}: {error}") from None
-    if not any(one.objects.total for one in lessons):
+    if not any(one.objects.total for one in dataset):
         raise ValueError("The labels hold no object. Outline or correct some objects first.")
 
     def steps() -> Training:
-        from ..networks.learning.teaching import teach
+        from ..networks.learning.fine_tuning import teach
 
         return (
-            yield from teach(lessons, "slice" if np.ndim(labels[0]) == 3 else "image", channels)
+            yield from teach(dataset, "slice" if np.ndim(labels[0]) == 3 else "image", channels)
         )
 
     return steps()
 
 
 def evenly(areas: dict[Any, int]) -> list[Any]:
-    """The planes that teach, given their marked areas. Of many, none that only grazes objects."""
+    """Choose evenly spaced planes to train on, from the half with the larger marked areas."""
     planes = [plane for plane, area in areas.items() if area]
     if len(planes) > MOST_PLANES:
         least = sorted(areas.values())[-max(len(planes) // 2, MOST_PLANES)]
@@ -120,21 +120,20 @@ def evenly(areas: dict[Any, int]) -> list[Any]:
 
 
 def _slices(volume: Source, labels: Any, finished: Any) -> list[tuple[Source, Any, Any]]:
-    """The image, labels and finished region of some labelled slices, along all three axes."""
+    """The image, labels and finished region of some slices: along each axis, if all is labelled."""
     marked = np.asarray(labels if finished is None else finished) != 0
     if marked.shape != volume.shape or not (marked.any() or finished is None):
         raise ValueError(
             f"The finished region is empty or does not fit the labels, of shape {volume.shape}. "
             "Mark where every object is labelled, or leave the region out."
         )
-    # Labels that were drawn on single slices hardly go on from one to the next along that axis.
-    stacks = [np.moveaxis(marked, axis, 0) for axis in range(3)]
-    going_on = [np.count_nonzero(one[1:] & one[:-1]) for one in stacks]
-    thin = min(going_on) < 0.2 * np.count_nonzero(marked)
-    axes, planes = [int(np.argmin(going_on))] if thin else range(3), []
-    for axis, index in [
-        (k, n) for k in axes for n in evenly(dict(enumerate(stacks[k].sum((1, 2)))))
-    ]:
+    # Where the labels stop at a full slice, objects go on unlabelled, and side views show them cut.
+    labelled, others = np.asarray(labels) != 0, [(1, 2), (0, 2), (0, 1)]
+    areas = [labelled.sum(axes) for axes in others]
+    cut = [axis for axis in range(3) if _stop_abruptly(areas[axis])]
+    axes, planes = [min(cut, key=lambda k: np.count_nonzero(areas[k]))] if cut else range(3), []
+    chosen = [(k, n) for k in axes for n in evenly(dict(enumerate(marked.sum(others[k]))))]
+    for axis, index in chosen:
         window = tuple(slice(index, index + 1) if k == axis else slice(None) for k in range(3))
         pixels, spacing = volume.read(window).take(0, axis), np.delete(volume.spacing, axis)
         own, region = (
@@ -142,6 +141,12 @@ def _slices(volume: Source, labels: Any, finished: Any) -> list[tuple[Source, An
         )
         planes.append((Source.of(pixels, 2, spacing, -1), own, region))
     return planes
+
+
+def _stop_abruptly(areas: np.ndarray) -> bool:
+    """Whether a slice with over half of the largest labelled area lies beside one with none."""
+    beside_empty = (areas[1:] + areas[:-1])[(areas[1:] == 0) | (areas[:-1] == 0)]
+    return bool(beside_empty.max(initial=0) > areas.max() / 2)
 
 
 def _source(image: Any, labelled: tuple[int, ...], spacing: Any, channel_axis: Any) -> Source:

@@ -14,7 +14,7 @@ from .start import Start
 
 _SUREST = 3.0
 """Logits are cut off here, so that no few cells outweigh the rest."""
-_CONVEX = 0.004
+_CONVEX = 0.01
 """The share of the gain that the hull of the positive cells may lose, and still be the answer."""
 _BLOCK = 2
 """In 2D the exact search works on blocks of this many cells a side."""
@@ -46,12 +46,12 @@ def most_likely(
         few = terms.frame.to_cells(landmarks[:: len(landmarks) // _MOST_LANDMARKS + 1])
         hull = Polytope.hull(_refined(f, cells, few, iterations))
         gain = float(f.sum(where=hull.fill(grid)))
-    body = Polytope.hull(terms.frame.to_image(hull.vertices))
+    body = hull.mapped(terms.frame)
     finer = snap(body, terms.edges(body)) if terms.edges else body
     if terms.colours:
         from .sharpen import sharpen
 
-        finer = sharpen(body, terms.colours)
+        finer = sharpen(body, terms.colours, terms.corners_only)
     if not len(landmarks) or np.abs(finer.distance(landmarks)).max() < _SLIP:
         body = finer
     converged = not 0 < iterations < _ITERATIONS[f.ndim]
@@ -64,7 +64,7 @@ def _constrained(terms: Logits, constraints: Constraints) -> np.ndarray:
     grid, last = tuple(map(slice, (0,) * f.ndim, f.shape)), np.array(f.shape) - 1
     reach = np.abs(frame.axes) @ last / 2
     for body in constraints.finished.hulls_near(frame.to_image(last / 2), reach):
-        f[Polytope.hull(frame.to_cells(body.vertices)).fill(grid)] = -_SUREST
+        f[body.mapped(frame.inverted()).fill(grid)] = -_SUREST
     if len(constraints.prompt.outside):
         cells = np.rint(frame.to_cells(constraints.prompt.outside)).astype(int)
         f[tuple(cells[((cells >= 0) & (cells <= last)).all(1)].T)] = -_SUREST

@@ -29,7 +29,7 @@ from ..hiding import Hiding, without_partners
 from .edge_probe import edge_probe
 from .gesture import first_gesture
 from .preference import ANY, Example, Preference, agreed
-from .search import Search, apart, positive_hull
+from .search import Search, outline_distance, positive_hull
 
 if TYPE_CHECKING:
     from .volume import VolumeSearch
@@ -39,7 +39,7 @@ GUESSED = (
     "The partner has no edge of its own here, so its outline is a guess. Check it, and place "
     "landmarks on it if it is wrong."
 )
-_SHOWS = 0.1
+_EDGE_VARIANCE = 0.1
 """Near a partner's or a doubtful outline, depth must explain this share of the variance."""
 _TRACE = 0.02
 """So small a share of the first object's contrast is no edge of its partner."""
@@ -86,22 +86,22 @@ class OutlinerForce(Force):
         if prompt.partner:  # a model and examples know only the first kind of object
             source = without_partners(self.source, prompt)
             force = OutlinerForce(source, self.settings, finished=self.finished)
-        evidence = force._evidence(prompt, others)
         if not self.settings.convex or (first := first_gesture(prompt)) is prompt:
-            return evidence
-        before = self.as_chosen(first) if prompt.chosen else force._evidence(first, others)
-        return replace(evidence, before=before)
+            return force._evidence(prompt, others)[0]
+        before, shown = (
+            (self.as_chosen(first), []) if prompt.chosen else force._evidence(first, others)
+        )
+        return replace(force._evidence(prompt, others, shown)[0], before=before)
 
     def evidence_near(self, outline: np.ndarray) -> Evidence:
         prompt = CheckedPrompt.of_outline(outline[:0])
-        if not isinstance(search := self.search(), Search):
-            search = replace(search, rounds=1)  # more would let it creep onto its neighbours
-        reading = search.near(prompt, rough := Ellipsoid(*Polytope.hull(outline).ellipsoid()))
-        if reading and isinstance(search, Search) and reading.ellipse.radius < rough.radius:
-            reading = search.near(prompt, reading.ellipse)  # a loose proposal pulls it outwards
+        reading = self.search().near_proposal(prompt, outline)
         if reading is None:
             return self.nothing(NOTHING_FOUND)
-        return self.evidence_of(CheckedPrompt.of_outline(outline), [reading], self.preference)
+        evidence = self.evidence_of(CheckedPrompt.of_outline(outline), [reading], self.preference)
+        if isinstance(terms := evidence.terms, Logits):
+            return replace(evidence, terms=terms._replace(corners_only=True))
+        return evidence
 
     def learn(self, neighbours: Neighbours, in_threads: Map) -> None:
         """Read a sample of the clicks at all sizes, to find out which the others probably have."""
@@ -123,7 +123,7 @@ class OutlinerForce(Force):
                 self.preference = Preference(tuple(np.quantile(radii, (0.2, 0.8))))
 
     def draw_like(self, outlines: Sequence[np.ndarray]) -> None:
-        """Put edges as far out as these outlines have them, as far as they agree."""
+        """Shift later outlines by the offset from the visible edge that these agree on."""
         some = outlines[:: len(outlines) // _SAMPLE + 1]
         examples = filter(None, (self.example(Polytope.hull(one)) for one in some))
         self.preference = Preference(wider=agreed([one.wider for one in examples]))
@@ -135,7 +135,7 @@ class OutlinerForce(Force):
         if not (own := self.search().near(nothing, drawn)):
             return None
         own = self.search().near(nothing, own.ellipse) or own  # without the pull of the example
-        same = apart(drawn, own.ellipse) < _SAME_EDGE
+        same = outline_distance(drawn, own.ellipse) < _SAME_EDGE
         wider = math.log(drawn.radius / own.ellipse.radius) * same
         return Example(drawn.radius * self._pixel, own.contrast, wider)
 
@@ -150,9 +150,13 @@ class OutlinerForce(Force):
         return VolumeSearch(source, flat)
 
     def evidence_of(
-        self, prompt: CheckedPrompt, readings: Sequence[Reading], preference: Preference = ANY
+        self,
+        prompt: CheckedPrompt,
+        readings: Sequence[Reading],
+        preference: Preference = ANY,
+        visible_edge: bool = False,
     ) -> Evidence:
-        """From the readings of a prompt, best first."""
+        """Make evidence of the readings, best first. `visible_edge` spares testing the best's."""
         best, *others = readings = [preference.drawn(one) for one in readings]
         confidence = _expected_dice(readings, preference)
         # Where the user has shown another edge than the visible one, the pixels have no say.
@@ -163,11 +167,8 @@ class OutlinerForce(Force):
             if answer.region is None:
                 return Assessment(0.0, answer.energy, if_empty(answer))
             unclear = confidence < _DOUBTFUL and not answer.notes
-            if (
-                (prompt.partner or unclear)
-                and len(prompt.landmarks) < 3
-                and not self._shows(best, prompt)
-            ):
+            doubted = (prompt.partner or unclear) and len(prompt.landmarks) < 3
+            if doubted and not (visible_edge or self._edge_is_visible(best, prompt)):
                 note = GUESSED if prompt.partner else UNCLEAR
                 return Assessment(confidence / 2, answer.energy, (note,))
             return Assessment(confidence, answer.energy, (UNCLEAR,) * unclear)
@@ -195,8 +196,10 @@ class OutlinerForce(Force):
         """The side of a square pixel, or a cubic voxel, of the same size."""
         return float(self.source.spacing.prod() ** (1 / self.source.ndim))
 
-    def _evidence(self, prompt: CheckedPrompt, others: np.ndarray) -> Evidence:
-        """`others` are points in the objects around it."""
+    def _evidence(
+        self, prompt: CheckedPrompt, others: np.ndarray, shown: Sequence[Reading] = ()
+    ) -> tuple[Evidence, list[Reading]]:
+        """The evidence, and the readings behind it. `others` are points in neighbouring objects."""
         asked = replace(prompt, outside=np.concatenate([prompt.outside, others]))
         clicked = len(prompt.click) > len(prompt.curve) and not (prompt.partner or prompt.chosen)
         if clicked:
@@ -206,28 +209,23 @@ class OutlinerForce(Force):
         if self._usual and prompt.is_click:
             readings = search.of_usual_size(asked, self._usual[0], _AS_USUAL * self._usual[1])
         else:
-            readings = search.readings(asked)
-        if (
-            prompt.around
-            and not prompt.has_marks
-            and readings
-            and not self._shows(readings[0], prompt)
-        ):
-            readings = [min(readings, key=lambda one: one.ellipse.radius)]  # the least of guesses
-        return self.evidence_of(prompt, readings, preference) if readings else self._blank(prompt)
+            readings = search.readings(asked, shown)
+        if not readings:
+            return self._blank(prompt), []
+        unguided = prompt.around is not None and not prompt.has_marks
+        visible_edge = unguided and self._edge_is_visible(readings[0], prompt)
+        if unguided and not visible_edge:  # where all are guesses, the smallest errs least
+            readings = [min(readings, key=lambda one: one.ellipse.radius)]
+        return self.evidence_of(prompt, readings, preference, visible_edge), readings
 
-    def _shows(self, reading: Reading, prompt: CheckedPrompt) -> bool:
+    def _edge_is_visible(self, reading: Reading, prompt: CheckedPrompt) -> bool:
         """Whether the colours change across its outline, as at a step or at a line."""
-        body = positive_hull(reading)
-        seen = self.glance(
-            window_for(body.bounds(), 0.2 * reading.ellipse.radius + 2, self.source.shape), 32
-        )
+        body, margin = positive_hull(reading), 0.2 * reading.ellipse.radius + 2
+        seen = self.glance(window_for(body.bounds(), margin, self.source.shape), 32)
         if prompt.partner and isinstance(self.source, Hiding):  # paint leaves a trace of the edge
             window = window_for(hull_of(prompt.partner).bounds(), 2, self.source.shape)
-            if (
-                seen.gain
-                < _TRACE * OutlinerForce(self.source.under, self.settings).glance(window, 32).gain
-            ):
+            unpainted = OutlinerForce(self.source.under, self.settings).glance(window, 32)
+            if seen.gain < _TRACE * unpainted.gain:
                 return False
         places = seen.grid.to_image(np.argwhere(seen.valid))
         depths = np.rint(body.distance(places) / seen.grid.step.max())
@@ -237,7 +235,7 @@ class OutlinerForce(Force):
         colours = seen.values[seen.valid][near]
         layers = [colours[depths[near] == depth] for depth in np.unique(depths[near])]
         within = sum(len(layer) * layer.var(0).sum() for layer in layers) / len(colours)
-        return bool(within < (1 - _SHOWS) * colours.var(0).sum())
+        return bool(within < (1 - _EDGE_VARIANCE) * colours.var(0).sum())
 
     def _require_data(self, click: np.ndarray) -> None:
         """A click deep in missing data must not give whatever lies around the hole."""
@@ -247,7 +245,7 @@ class OutlinerForce(Force):
                 self.glance(window, _HOLE).require_data()
 
     def _blank(self, prompt: CheckedPrompt) -> Evidence:
-        """Where the outliner sees nothing. Landmarks, strokes and a partner are still met."""
+        """Give evidence where the outliner sees nothing, so that the constraints are still met."""
         guess = Start.hull(first_guess(prompt, self.source.aspect).outline())
         flat = not self.glance(guess.window(self.constraints(prompt), 1), 32).require_data().gain
         if prompt.around:
@@ -276,7 +274,7 @@ class OutlinerForce(Force):
 
 
 def _expected_dice(readings: Sequence[Reading], preference: Preference) -> float:
-    """The first's predicted Dice, less as far as another reading may be the one that is meant."""
+    """Return the best reading's predicted Dice, discounted by the odds of the others."""
     if len(readings) == 1:
         return readings[0].dice
     odds = np.array([preference.merit(one) for one in readings]) ** _RIVALRY
