@@ -74,9 +74,7 @@ def main() -> None:
             times = ", ".join(f"{name} {seconds:.2f} s" for name, seconds in parts)
             print(f"{size * each:,} objects in {size:,} images: {times}; peak memory {peak()}")
     summing, plotting = sum(taken[1][:2]) / sum(taken[0][:2]), taken[1][3] / taken[0][3]
-    print(
-        f"{sizes[1] // sizes[0]} times the rows take {summing:.1f} times as long, a plot {plotting:.1f}"
-    )
+    print(f"{sizes[1] // sizes[0]} times the rows take {summing:.1f}, a plot {plotting:.1f}")
 
 
 if __name__ == "__main__":

@@ -60,7 +60,13 @@ def counts(folder="out"):
 def test_after_a_kill_no_file_is_stale_and_either_front_completes_them(batch, by, objects):
     correct(Folder("out"), objects=objects)
     left = {path.name for path in Path("out").iterdir() if path.name[0] not in "12"}
-    assert left == {"0_work.json", "0_run.json", "batch.json", "napari-convex-kind.json"}
+    assert left == {
+        "0_work.json",
+        "0_run.json",
+        "batch.json",
+        "napari-convex-kind.json",
+        "setup.toml",
+    }
     if by == "viewer":
         assert Folder("images").complete()
     else:

@@ -188,7 +188,7 @@ def test_a_kill_during_the_move_resumes_in_the_input_folder(
     assert "4 objects in 2 images" in cli("batch images -o images").out
     after = contents(Path("images"))
     assert inputs.items() <= after.items()
-    assert len(after) == len(inputs) + 2 * 8 + 3
+    assert len(after) == len(inputs) + 2 * 8 + 6
 
 
 @pytest.mark.parametrize("line", [SEGMENT, "batch . -o out"])

@@ -25,7 +25,9 @@ SHARED_OPTIONS = """--output -o --overwrite --workers --curve --landmarks --scri
 --labels --work --auto --solve --axes --channel --spacing --unit --slice --frame --per-slice
 --volume --follow --columns --coordinates --decimal --mesh --zarr --convex --no-convex --force
 --boundary --w0 --w1 --alpha --beta --a1 --a2 --theta --rho0 --rho1 --max-iterations
---repairs --no-repairs --segment-on --scene --model --diameter --partner --partner-on"""
+--repairs --no-repairs --segment-on --scene --model --diameter --partner --partner-on
+--setup --pattern --channel-names --pixel-size --margin --ring --no-border --keep --positive
+--group-by"""
 
 TRAIN_OPTIONS = """--output -o --labels --work --finished --axes --channel --scene --segment-on
 --spacing --unit --slice --frame --columns --coordinates --decimal"""

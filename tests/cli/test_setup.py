@@ -76,7 +76,8 @@ def test_other_rules_names_and_rings_segment_nothing_and_the_set_up_repeats(cli,
     no_segmenting()
     before = pd.read_csv("out/measurements.csv")
     cli(
-        f"{NAMED.replace('DAPI,Ki67', 'Hoechst,EdU')} --segment-on Hoechst --margin -1 --keep area>70 --pixel-size 0.5um"
+        f"{NAMED.replace('DAPI,Ki67', 'Hoechst,EdU')} --segment-on Hoechst"
+        " --margin -1 --keep area>70 --pixel-size 0.5um"
     )
     after = pd.read_csv("out/measurements.csv")
     assert list(after.kept) == list(after.area > 70) and not Path("out/groups.csv").exists()

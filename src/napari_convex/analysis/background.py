@@ -9,14 +9,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-REACH = 4.0
+REACH = 3.0
 """The standard deviation of a fit's weights, in object radii: wider than a cell."""
 _POWERS = np.array([(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)])
 _ROUNDS, _SPREADS = 20, 2.0
+_WIDTHS = (3, 1)
+"""In units of `REACH`. The wide fit drops the cytoplasm of a whole colony, and the narrow one then
+wins back the hills."""
 _MISFIT = 0.02
 """The share of its range by which a smooth background may differ from the fit. With no room for
 that, an image with little noise would lose block after block."""
-_STIFFNESS = np.diag([0, 1, 1, 3, 3, 3]) * 1e-3
+_STIFFNESS = np.diag([0, 1, 1, 3, 3, 3]) * 1e-4
 """Holds slope and curvature at zero where no block tells them."""
 
 
@@ -67,27 +70,37 @@ def _envelope(values: np.ndarray, valid: np.ndarray, side: int, step: float) -> 
         _offsets((start + np.minimum(start + side, n) - 1) / 2 / step, count)
         for start, n, count in zip(starts, values.shape, nodes, strict=True)
     ]
-    # A long, faint tail reaches across a colony in which no block is free.
-    down, across = (
-        (np.exp(-(k**2) / 2) + 1e-3 / (1 + k**2) ** 3) * k ** np.arange(5)[:, None, None]
-        for k in offsets
-    )
     blends, kept = [_blend(k) for k in offsets], counts > 0
-    y, x = _POWERS.T
-    for _ in range(_ROUNDS):
-        weights = counts * kept
-        moments = (down @ weights)[:, None] @ across.transpose(0, 2, 1)
-        matrix = np.moveaxis(moments[y[:, None] + y, x[:, None] + x], (0, 1), (2, 3))
-        right = (down[:3] @ (weights * means))[y] @ across[x].transpose(0, 2, 1)
-        matrix += _STIFFNESS * matrix[..., :1, :1]
-        terms = np.linalg.solve(matrix, np.moveaxis(right, 0, -1)[..., None])[..., 0]
-        terms = np.moveaxis(terms, -1, 0)
-        surface = _evaluate(terms, *blends)
-        room = _SPREADS * error + _MISFIT * np.ptp(surface[kept]) + 1e-6 * abs(means)
-        before, kept = kept, (counts > 0) & (means - surface <= room)
-        if not kept.any() or (before != kept).sum() <= kept.sum() / 500:
-            break
+    for width in _WIDTHS:
+        # A long, faint tail reaches across a colony in which no block is free.
+        down, across = (
+            (np.exp(-((k / width) ** 2) / 2) + 1e-3 / (1 + k**2) ** 3)
+            * k ** np.arange(5)[:, None, None]
+            for k in offsets
+        )
+        for _ in range(_ROUNDS):
+            terms = _quadratics(means, counts * kept, down, across)
+            surface = _evaluate(terms, *blends)
+            room = _SPREADS * error + _MISFIT * np.ptp(surface[kept]) + 1e-6 * abs(means)
+            before, kept = kept, (counts > 0) & (means - surface <= room)
+            if not kept.any():
+                return terms
+            if (before != kept).sum() <= kept.sum() / 500:
+                break
     return terms
+
+
+def _quadratics(
+    means: np.ndarray, weights: np.ndarray, down: np.ndarray, across: np.ndarray
+) -> np.ndarray:
+    """Least squares at each node. `down` and `across` hold its window times each power."""
+    y, x = _POWERS.T
+    moments = (down @ weights)[:, None] @ across.transpose(0, 2, 1)
+    matrix = np.moveaxis(moments[y[:, None] + y, x[:, None] + x], (0, 1), (2, 3))
+    right = (down[:3] @ (weights * means))[y] @ across[x].transpose(0, 2, 1)
+    matrix += _STIFFNESS * matrix[..., :1, :1]
+    terms = np.linalg.solve(matrix, np.moveaxis(right, 0, -1)[..., None])
+    return np.moveaxis(terms[..., 0], -1, 0)
 
 
 def _noise(values: np.ndarray, valid: np.ndarray) -> float:

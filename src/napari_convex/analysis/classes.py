@@ -9,10 +9,11 @@ import pandas as pd
 from .choices import Example
 from .rules import suffixes_in
 
-_BINS, _WIDTHS = 240, (81, 41, 21, 11)
-"""A valley is sought with windows of so many bins."""
-_DEPTH, _SURE = 0.6, 3.4
-"""A valley holds at most this share of the lower peak, and lies so many standard errors below."""
+_BINS, _DEPTH = 240, 0.6
+"""A valley holds at most this share of what the lower peak holds."""
+_SURE = {81: 3.4, 41: 3.8, 21: 4.2, 11: 4.4}
+"""For windows of so many bins, the standard errors by which it must lie below that peak. Narrow
+windows have more chances to dip by accident."""
 _SHAPE = ("circularity", "sphericity", "aspect_ratio")
 
 
@@ -36,12 +37,12 @@ def level_between(values: np.ndarray) -> float | None:
     if high - low < 1e-6:
         return None
     counts, edges = np.histogram(logs, _BINS, (low, high))
-    best, peaks = _SURE, None
-    for width in _WIDTHS:
+    best, peaks = 1.0, None
+    for width, least in _SURE.items():
         sums = np.convolve(counts, np.ones(width), "same")
         peak = np.minimum(np.maximum.accumulate(sums), np.maximum.accumulate(sums[::-1])[::-1])
         half = ((peak + sums) / 2).clip(1e-9)
-        surety = np.sqrt(2 * (xlogy(peak, peak / half) + xlogy(sums, sums / half)).clip(0))
+        surety = np.sqrt(2 * (xlogy(peak, peak / half) + xlogy(sums, sums / half)).clip(0)) / least
         surety[sums > _DEPTH * peak] = 0
         if surety[at := int(surety.argmax())] > best:
             best, peaks = surety[at], (sums[:at].argmax(), at + sums[at:].argmax())

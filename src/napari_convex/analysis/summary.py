@@ -190,7 +190,9 @@ class Summary:
         groups = images.groupby(names or (lambda _: 0), sort=False) if len(images) else ()
         for _, group in groups:
             units = group.unit.dropna()
-            units = group.unit.where(group.unit.notna(), units.mode().iloc[0] if len(units) else self.unit)
+            units = group.unit.where(
+                group.unit.notna(), units.mode().iloc[0] if len(units) else self.unit
+            )
             for unit, some in group.groupby(units, sort=False):
                 row = {name: some[name].iloc[0] for name in names}
                 row |= {"images": len(some), "objects": some.objects.sum(), "unit": unit}

@@ -13,7 +13,7 @@ from .messages import Report
 from .options import Options
 
 if TYPE_CHECKING:
-    from ..networks.finder.kind import ObjectKind as Wanted
+    from ..networks.finder.kind import ObjectKind
 
 FORMAT, VERSION = "napari-convex kind", 1
 _VOICES, _MOST_IMAGES = 6, 24
@@ -30,7 +30,7 @@ def usual_kind(
     anew: bool = False,
     threads: int | None = None,
     report: Report = lambda done, total: None,
-) -> "Wanted | None":
+) -> "ObjectKind | None":
     """What Find all looks for in these images. None leaves each to choose for itself."""
     if not options.auto or options.model:
         return None
@@ -65,14 +65,14 @@ def usual_kind(
     return None
 
 
-def _parsed(fields: Any) -> "Wanted | None":
-    from ..networks.finder.kind import ObjectKind as Wanted
+def _parsed(fields: Any) -> "ObjectKind | None":
+    from ..networks.finder.kind import ObjectKind
     from ..networks.finder.unet import KIND
 
     if fields is None:
         return None
-    colours, kind, radii = (np.asarray_chkfinite(fields[k], float) for k in Wanted._fields[:3])
+    colours, kind, radii = (np.asarray_chkfinite(fields[k], float) for k in ObjectKind._fields[:3])
     if (colours.shape[1:], kind.shape, radii.shape) != ((1,), (KIND,), (3,)) or radii.min() <= 0:
         raise ValueError("The kind is damaged.")
     nothing = np.empty((0, 3 * len(colours) + 2))
-    return Wanted(colours, kind, radii, nothing, nothing)
+    return ObjectKind(colours, kind, radii, nothing, nothing)

@@ -12,7 +12,7 @@ from .options import Options, choices, with_defaults
 from .results import Outdated, Results, digest, digest_of
 
 if TYPE_CHECKING:
-    from ..networks.finder.kind import ObjectKind as Wanted
+    from ..networks.finder.kind import ObjectKind
     from ..networks.model import Model
 
 _ALWAYS = ("measurements.csv", "overlay.png", "review.html", "work.json", "run.json")
@@ -31,7 +31,7 @@ class Job:
     """The settings that were passed at their default, which matters only to saved work."""
     model: "Model | None" = None
     """What `options.model` held when the run began. No job reads that file."""
-    usual: "Wanted | None" = None
+    usual: "ObjectKind | None" = None
     """The folder's kind of object, for `options.auto`."""
 
 

@@ -28,7 +28,7 @@ from ..io.prompts.objects import Part, assemble
 from ..io.prompts.prompt_files import holds_work, read_parts
 from ..io.units import spelled_out, unit_name, unit_ratio
 from ..io.work_file import load_work
-from ..networks.finder.kind import ObjectKind as Wanted
+from ..networks.finder.kind import ObjectKind
 from ..networks.model import Model
 from .messages import Report
 from .options import Options
@@ -47,7 +47,7 @@ def segment(
     threads: Any,
     report: Report,
     reset: tuple[str, ...] = (),
-    usual: Wanted | None = None,
+    usual: ObjectKind | None = None,
 ) -> tuple[Image, Work, list[str]]:
     """The image, the objects that its prompt `files` mark, and notes for the user."""
     for role, file in files.items():

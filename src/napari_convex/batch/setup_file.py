@@ -138,7 +138,7 @@ def _checked(name: str, value: Any) -> Any:
         raise ValueError(f"{name!r} is not an option of a set-up. {remedy}")
     if value is None or name == "examples":
         return value and tuple(map(_example, value if isinstance(value, list | tuple) else [0]))
-    kind = "str" if name in PROMPTS else str(_FIELDS[name].type)
+    kind = "str" if name in PROMPTS else str(_FIELDS[name].type).replace("Literal", "str")
     parts = list(value) if isinstance(value, list | tuple) else [value]
     plain = all(isinstance(k, str | int | float | Path) and not isinstance(k, bool) for k in parts)
     if "tuple" in kind and plain:

@@ -5,20 +5,21 @@ import re
 from collections.abc import Callable
 from dataclasses import Field, fields
 from enum import StrEnum
-from typing import Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
 from ..analysis.choices import Analysis
-from ..batch import setup_file
 from ..batch.options import PROMPTS, Options, changed
-from ..batch.setup_file import Choices
 from ..core.settings import Settings, unused
 from .console import warn
 
+if TYPE_CHECKING:
+    from ..batch.setup_file import Choices
+
 FLAG = " "
 """The metavar of an option that takes no value, for which typer would print <bool>."""
-Parsed = tuple[Choices, tuple[str, ...]]
+Parsed = tuple["Choices", tuple[str, ...]]
 """The choices, and the settings that were passed at their default."""
 _Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -74,6 +75,8 @@ def _with(added: list[inspect.Parameter]) -> _Decorator:
 
 def parse(context: typer.Context, values: dict[str, Any]) -> Parsed:
     """Sort what typer passed into prompt files, options and settings."""
+    from ..batch import setup_file
+
     sources = {name: context.get_parameter_source(name) for name in values}
     passed = {name for name, source in sources.items() if source and source.name != "DEFAULT"}
     if values["setup"] is not None:
@@ -93,7 +96,7 @@ def parse(context: typer.Context, values: dict[str, Any]) -> Parsed:
     if "work" not in prompts:
         refuse_unused(settings)
     reset = (passed & vars(settings).keys()) - changed(settings).keys()
-    return Choices(options, settings, prompts), tuple(sorted(reset))
+    return setup_file.Choices(options, settings, prompts), tuple(sorted(reset))
 
 
 def _derived(one: Field[Any]) -> inspect.Parameter:

@@ -32,7 +32,8 @@ def suggest(root: Path, files: Sequence[Path]) -> Pattern | None:
         return None
     names, endings = [stem(path) for path in paths], {k.name[len(stem(k)) :].lower() for k in paths}
     for letter, regex in _JOINS.items():
-        names = _with_place(names, [path.parent for path in paths], letter, regex)
+        if not all(re.fullmatch(_WELL, name) for name in names):
+            names = _with_place(names, [path.parent for path in paths], letter, regex)
     depth = len(paths[0].parts) - 1
     folders = _FOLDERS.get(depth, [f"folder{k + 1}" for k in range(depth)])
     start = "".join(f"{{{name}}}/" for name in folders)
@@ -56,9 +57,7 @@ def _with_place(names: list[str], folders: list[Path], letter: str, regex: str) 
     placed, values = [], []
     for name in names:
         matches = [
-            k
-            for k in re.finditer(regex, name, re.IGNORECASE)
-            if not re.fullmatch(r"C\d\d", k[0])
+            k for k in re.finditer(regex, name, re.IGNORECASE) if not re.fullmatch(r"C\d\d", k[0])
         ]
         if not matches:
             return names
