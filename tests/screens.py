@@ -21,6 +21,8 @@ class Field(NamedTuple):
     labels: np.ndarray
     positive: np.ndarray
     """By label, from 1."""
+    marker: np.ndarray
+    """Its mean in each nucleus, after the blur and before background and noise."""
 
 
 def drawn_nuclei(rng, side=200, count=14):
@@ -49,11 +51,11 @@ def field(labels, share, ratio, rng, nuclei=None, reach=9):
     levels = np.r_[0, MARKER * positive * rng.lognormal(0, 0.1, count)]
     cells = (ndimage.distance_transform_edt(labels == 0) <= reach) & (count > 0)
     signals = [2000.0 * (labels > 0), levels[labels], CYTOPLASM * np.where(labels, ratio, cells)]
-    clean = [ndimage.gaussian_filter(one, 0.7) + uneven(labels.shape, rng) for one in signals]
-    pixels = rng.poisson(clean).astype(np.uint16)
+    blurred = [ndimage.gaussian_filter(one, 0.7) for one in signals]
+    pixels = rng.poisson([one + uneven(labels.shape, rng) for one in blurred]).astype(np.uint16)
     if nuclei is not None:
         pixels[0] = nuclei
-    return Field(pixels, labels, positive)
+    return Field(pixels, labels, positive, ndimage.mean(blurred[1], labels, range(1, count + 1)))
 
 
 def write_screen(folder, sources=None, pixel_size=None):

@@ -55,13 +55,13 @@ def test_intensities_on_a_slope_beside_cytoplasm_and_a_bright_neighbour():
     slope = 500 + 2.0 * x - y + 0.01 * (x - 60) ** 2
     signal = np.where(nucleus.mask, np.where(x > 95, 900, 300), 150 * oval((80, 95), 32).mask)
     row = work_of(nucleus, other).table(slope + np.where(other.mask, 5000, signal), ring=6).iloc[0]
-    own, core = signal[nucleus.mask], signal[oval((80, 90), 10.8).mask]
+    own = signal[nucleus.mask]
     assert row.background == pytest.approx(slope[nucleus.mask].mean(), abs=2)
     assert row.intensity_corrected == pytest.approx(row.intensity_mean - row.background)
     assert row.intensity_total == pytest.approx(own.sum(), 0.005)
     assert row.intensity_median_corrected == pytest.approx(300, abs=2)
     assert row.ring_corrected == pytest.approx(150, abs=2)
-    assert row.ring_ratio == pytest.approx(core.mean() / 150, 0.025)
+    assert row.ring_ratio == pytest.approx(2, 0.025)
 
 
 @pytest.mark.parametrize("side", ["around", "within"])

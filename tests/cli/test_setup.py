@@ -11,13 +11,13 @@ import pytest
 import tifffile
 from public_data import DATA, needs_data
 from scenes import ellipse, noisy
-from screens import CONDITIONS, EMPTY, MARKER, PATTERN, write_screen
+from screens import CONDITIONS, EMPTY, PATTERN, write_screen
 
 from napari_convex import Setup
 from napari_convex.batch import segmenting
 
 NAMED = f"batch screen --auto -o out --pattern {PATTERN} --channel-names DAPI,Ki67,NFkB"
-WHOLE = f"{NAMED} --segment-on DAPI --no-border --keep area>10 --ring 2 --positive Ki67"
+WHOLE = f"{NAMED} --segment-on DAPI --no-border --keep area>10 --ring 2.5 --positive Ki67"
 WHOLE += " --group-by condition"
 
 
@@ -55,13 +55,13 @@ def test_a_screen_gives_its_true_shares_intensities_and_ratios(cli, sources):
             )
             if name == condition and well not in EMPTY:
                 shares.append(one.positive[inner - 1].mean())
-        print(condition, np.mean(shares), groups.loc[condition].filter(regex="^share|ratio_NF"))
         assert groups.share_positive_Ki67[condition] == pytest.approx(np.mean(shares), abs=0.03)
         assert groups.median_ring_ratio_NFkB[condition] == pytest.approx(ratio, 0.08)
-    print(kept.intensity_corrected_Ki67[kept.positive_Ki67].median())
-    assert kept.intensity_corrected_Ki67[kept.positive_Ki67].median() == pytest.approx(MARKER, 0.08)
+    marker = np.median(np.concatenate([one.marker[one.positive] for one in fields.values()]))
+    print(marker)
+    assert kept.intensity_corrected_Ki67[kept.positive_Ki67].median() == pytest.approx(marker, 0.08)
     page = Path("out/report.html").read_text("utf-8")
-    assert all(k in page for k in ("napari-convex 0.", "Luo", "area&gt;10", "2 µm wide", "DAPI"))
+    assert all(k in page for k in ("napari-convex 0.", "Luo", "area&gt;10", "2.5 µm wide", "DAPI"))
 
 
 def test_other_rules_names_and_rings_segment_nothing_and_the_set_up_repeats(cli, no_segmenting):

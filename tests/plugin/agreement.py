@@ -6,6 +6,7 @@ import tifffile
 from scipy.spatial import ConvexHull
 
 from napari_convex import io
+from napari_convex.analysis import columns
 from napari_convex.plugin import files
 
 
@@ -54,6 +55,9 @@ def assert_agreement(desk, folder, channels, spacing, unit):
     assert_same_rows(csv_of(whole, folder), exported)
     # A file repeats named channels by number, and the screen does not.
     again = [name for name in exported.filter(regex=r"_c\d$") if name not in shown[0]]
+    # Nor does an object's own row hold what depends on the others.
+    further = tuple(name for ndim in (2, 3) for name in columns.names(ndim, [""], False, True))
+    again += [name for name in exported if name.startswith(further)]
     for table in shown:
         assert_same_rows(csv_of(table, folder), exported.drop(columns=again))
     return exported

@@ -148,9 +148,7 @@ class _Tile:
         corrected, top = pixels - background, np.fmax.reduce(pixels)
         peaks = np.column_stack([top, (pixels == top).sum(0)])
         mean, known = _mean(corrected), np.isfinite(corrected).sum(0)
-        ordered, channels = np.sort(corrected, axis=0), np.arange(len(mean))
-        middle = (ordered[(known - 1) // 2, channels] + ordered[known // 2, channels]) / 2
-        values = [_mean(pixels) - mean, mean, mean * known, middle]
+        values = [_mean(pixels) - mean, mean, mean * known, _median(corrected)]
         if self._ring is not None:
             values += self._against(*self._band(one, mask, self._ring))
         if partner is not None and not partner.empty:
@@ -181,11 +179,14 @@ class _Tile:
         return window, own, band
 
     def _against(self, window: Window, own: np.ndarray, other: np.ndarray) -> list[np.ndarray]:
-        """The corrected mean of the `other` pixels, and that of the `own` over it."""
+        """The corrected median of the `other` pixels, and that of the `own` over it.
+
+        A mean would take in the rim of an object that is outlined a little too tightly.
+        """
         pixels, background = self._read(window)
         if not (inside := ~_grown(~own)).any():  # blur mixes the two sides of an outline
             inside = own
-        ours, theirs = (_mean(pixels[zone] - background[zone]) for zone in (inside, other))
+        ours, theirs = (_median(pixels[zone] - background[zone]) for zone in (inside, other))
         return [theirs, ours / np.where(theirs > 0, theirs, np.nan)]
 
     def _within(self, window: Window) -> Window:
@@ -210,6 +211,13 @@ def _grown(mask: np.ndarray) -> np.ndarray:
         lines[1:] |= lines[:-1]
         lines[:-1] |= lines[1:]
     return mask
+
+
+def _median(pixels: np.ndarray) -> np.ndarray:
+    """By channel, of the finite ones."""
+    ordered = np.sort(np.vstack([pixels, np.full(pixels.shape[1], np.nan)]), axis=0)
+    known, channels = np.isfinite(pixels).sum(0), np.arange(pixels.shape[1])
+    return (ordered[(known - 1) // 2, channels] + ordered[known // 2, channels]) / 2
 
 
 def _mean(pixels: np.ndarray) -> np.ndarray:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon, Rectangle
-from matplotlib.patheffects import withStroke
 
 from ...analysis import plots
 from ..disk import PathLike, atomic
@@ -28,14 +27,14 @@ def write_figure(
     axes.imshow(colours, extent=(0, width, height, 0), interpolation="none")
     for colour, ring in outlines:
         axes.add_artist(Polygon(((ring + 0.5) * spacing)[:, ::-1], fill=False, ec=colour, lw=0.8))
-    length, edge = bar_length(width), [withStroke(linewidth=1.2, foreground="black")]
+    length, backing = bar_length(width), {"color": "black", "alpha": 0.5, "lw": 0, "pad": 1}
     left, top = 0.96 * width - length, height - 0.05 * sides.min()
     axes.add_artist(
         Rectangle((left, top), length, sides.min() / 80, fc="white", ec="black", lw=0.4)
     )
     text = f"{length:g} {'px' if unit == 'pixel' else unit}"
     style = {"color": "white", "ha": "center", "va": "bottom", "parse_math": False}
-    axes.text(left + length / 2, top - sides.min() / 200, text, style, path_effects=edge)
+    axes.text(left + length / 2, top - sides.min() / 100, text, style, bbox=backing)
     axes.set_axis_off()
     with atomic(path) as file:
         plots.save(figure, file, str(path), max(300, max(colours.shape) / _INCHES))
