@@ -9,9 +9,10 @@ import pandas as pd
 import pytest
 import tifffile
 from batch.inline import run_inline
-from scenes import ellipse, field, noisy
+from scenes import ellipse, noisy
 from scipy.ndimage import gaussian_filter
 from scipy.special import ellipe
+from screens import write_screen
 
 from napari_convex.cli import main
 
@@ -33,7 +34,7 @@ def follow(recipe):
                 text, encoding="utf-8"
             )
         elif language == "sh":
-            for program, *arguments in map(shlex.split, text.splitlines()):
+            for program, *arguments in map(shlex.split, text.replace("\\\n", "").splitlines()):
                 assert (program, main(arguments)) == ("napari-convex", 0)
         elif language == "python":
             exec(compile(text, recipe, "exec"), {"__name__": "__main__"})
@@ -43,39 +44,16 @@ def perimeter(long, short):
     return 4 * long * ellipe(1 - (short / long) ** 2)
 
 
-def well(path, seed, count, gfp):
-    """Speckled nuclei among smooth debris that is as bright. Returns the nuclei's labels."""
-    rng, (labels, _) = np.random.default_rng(seed), field(seed=seed)
-    nuclei = labels * np.isin(labels, 1 + rng.permutation(25)[:count])
-    speckle = 1 + 1.4 * gaussian_filter(rng.normal(size=labels.shape), 1.2)
-    dapi = gaussian_filter(np.where(nuclei, speckle, labels > 0), 0.8)
-    channels = noisy(np.stack([1000 * dapi, gfp * (nuclei > 0)]), 40, seed) + 200
-    about = {"axes": "CYX", "Channel": {"Name": ["DAPI", "GFP"]}}
-    about |= {"PhysicalSizeX": 0.5, "PhysicalSizeY": 0.5}
-    Path(path).parent.mkdir(exist_ok=True)
-    tifffile.imwrite(path, channels.clip(0).astype(np.uint16), ome=True, metadata=about)
-    return nuclei.astype(np.uint16)
-
-
-def test_nuclei_are_counted_and_measured_without_the_debris(monkeypatch):
-    pytest.importorskip("torch")
-    monkeypatch.setattr("napari_convex.networks.learning.fine_tuning.STEPS", 120)
+def test_a_screen_becomes_shares_and_ratios(monkeypatch):
     monkeypatch.setattr("napari_convex.cli.batch.run_locally", run_inline)
-    tifffile.imwrite("labelled/B1_labels.tif", well("labelled/B1.tif", 0, 15, 500))
-    counts, gfps = [10, 14, 18], [300, 900, 1500]
-    drawn = [well(f"wells/A{k + 1}.tif", k + 1, counts[k], gfps[k]) for k in range(3)]
-    blank = np.full((2, 64, 64), 200, np.uint16)
-    tifffile.imwrite("wells/A4.tif", blank, ome=True, metadata={"axes": "CYX"})
+    for name in ("screen", "next_screen"):
+        write_screen(name, pixel_size=0.5)
     follow("nuclei.md")
-    table = pd.read_csv("wells.csv")
-    assert table[["image", "nuclei"]].iloc[3].tolist() == ["A4.tif", 0]
-    table = table[:3]
-    assert table["image"].tolist() == ["A1.tif", "A2.tif", "A3.tif"]
-    assert set(table["unit"]) == {"µm"}
-    assert table["nuclei"].tolist() == pytest.approx(counts, abs=1)
-    areas = np.count_nonzero(drawn, axis=(1, 2)) * 0.5**2 / counts
-    assert table["area"].tolist() == pytest.approx(areas, rel=0.08)
-    assert table["gfp"].tolist() == pytest.approx(np.add(gfps, 200), rel=0.1)
+    groups = pd.read_csv("next_results/groups.csv")
+    assert groups[["condition", "objects"]].values.tolist() == [["control", 28], ["treated", 28]]
+    assert list(groups.share_positive_Ki67) == pytest.approx([3 / 14, 10 / 14])
+    assert list(groups.median_ring_ratio_NFkB) == pytest.approx([0.5, 2], rel=0.03)
+    assert "exceeded 100" in Path("results/report.html").read_text("utf-8")
 
 
 def test_a_circumference_and_a_volume_come_in_millimetres():

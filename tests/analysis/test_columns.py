@@ -131,6 +131,7 @@ def test_noise_and_crowding_do_not_move_the_background(count):
     rng = np.random.default_rng(count)
     labels = drawn_nuclei(rng, 220, count)
     table = of_labels(labels).table(field(labels, 0, 2, rng, reach=10).pixels, 0, ring=4)
+    assert table.ring_ratio_c0.notna().mean() < 0.2  # there is nothing in those rings
     assert abs(table.intensity_corrected_c1.mean()) < 5  # under 1 % of the background
     assert table.intensity_median_corrected_c2.median() == pytest.approx(2 * CYTOPLASM, 0.03)
 

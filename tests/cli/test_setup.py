@@ -58,7 +58,6 @@ def test_a_screen_gives_its_true_shares_intensities_and_ratios(cli, sources):
         assert groups.share_positive_Ki67[condition] == pytest.approx(np.mean(shares), abs=0.03)
         assert groups.median_ring_ratio_NFkB[condition] == pytest.approx(ratio, 0.08)
     marker = np.median(np.concatenate([one.marker[one.positive] for one in fields.values()]))
-    print(marker)
     assert kept.intensity_corrected_Ki67[kept.positive_Ki67].median() == pytest.approx(marker, 0.08)
     page = Path("out/report.html").read_text("utf-8")
     assert all(k in page for k in ("napari-convex 0.", "Luo", "area&gt;10", "2.5 µm wide", "DAPI"))

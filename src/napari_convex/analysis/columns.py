@@ -18,6 +18,8 @@ _OWN = ("background", "intensity_corrected", "intensity_total", "intensity_media
 _OF_RING, _OF_PARTNER = ("ring_corrected", "ring_ratio"), ("partner_corrected", "partner_ratio")
 _TILE = 2048
 """Objects within a square of this side share one fit, so memory does not follow the image."""
+_BACKGROUND_ERROR = 0.2
+"""About how far the background may be off, as a share of a pixel's noise."""
 _CEILINGS = tuple(2**bits - 1 for bits in (8, 10, 12, 14, 16))
 """The highest values of cameras, which may be stored in a wider type."""
 
@@ -181,13 +183,16 @@ class _Tile:
     def _against(self, window: Window, own: np.ndarray, other: np.ndarray) -> list[np.ndarray]:
         """The corrected median of the `other` pixels, and that of the `own` over it.
 
-        A mean would take in the rim of an object that is outlined a little too tightly.
+        A mean would take in the rim of an object that is outlined a little too tightly. There
+        is no ratio to pixels that cannot be told from the background.
         """
         pixels, background = self._read(window)
         if not (inside := ~_grown(~own)).any():  # blur mixes the two sides of an outline
             inside = own
         ours, theirs = (_median(pixels[zone] - background[zone]) for zone in (inside, other))
-        return [theirs, ours / np.where(theirs > 0, theirs, np.nan)]
+        noise = 1.48 * _median(abs(pixels[other] - background[other] - theirs))
+        doubt = noise * (_BACKGROUND_ERROR + 4 / np.sqrt(max(other.sum(), 1)))
+        return [theirs, ours / np.where(theirs > doubt, theirs, np.nan)]
 
     def _within(self, window: Window) -> Window:
         start = corner(window) - self._origin

@@ -60,7 +60,14 @@ def _headline(summary: Summary) -> list[str]:
         *(f"median_{k.column}" for k in summary.splits.values()),
     }
     columns = [name for name in summary.images if name in wanted or name.startswith(starts)]
-    return [name for name in columns if summary.images[name].notna().any()]
+    kept = summary.objects.kept
+
+    def usual(name: str) -> bool:
+        """A channel with nothing in the rings has a ratio for a few objects only."""
+        values = summary.objects.get(name.removeprefix("median_"))
+        return "_ratio" not in name or (values is not None and values[kept].notna().mean() > 0.25)
+
+    return [name for name in columns if summary.images[name].notna().any() and usual(name)]
 
 
 def _plots(summary: Summary, figures: list[str]) -> Iterator[tuple[str, Callable[[Any], Any]]]:

@@ -65,7 +65,7 @@ def methods(summary: Summary, records: Sequence[dict[str, Any]]) -> list[str]:
     if analysis.ring:
         said.append(
             f"Ring ratios compare each object with a band {analysis.ring:g} {unit} wide around it, "
-            "without other objects and one pixel on each side of the outline."
+            "by medians, without other objects and one pixel on each side of the outline."
         )
     if analysis.no_border:
         said.append("Objects that touch the image's border were excluded.")

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from qtpy.QtCore import Qt, Signal
-from qtpy.QtWidgets import QVBoxLayout, QWidget
+from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
 from ...analysis.summary import Summary
 from ...io.disk import atomic
@@ -23,7 +23,8 @@ class Plot(QWidget):
         self._shown: tuple = ()
         self._layout = QVBoxLayout(self)
         self._layout.setContentsMargins(0, 0, 0, 0)
-        self.setMinimumHeight(240)
+        self.setMinimumHeight(220)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
 
     def draw(self, kind: str, summary: Summary, *columns: str) -> None:
         """`kind` names a function of `plots`. Matplotlib is loaded only now, as it is slow to."""
