@@ -163,7 +163,9 @@ def test_edits_to_the_set_up_and_to_results_are_never_lost(cli, cells):
     assert Path("out/setup.toml").read_text("utf-8") == mine
     assert Path("out/a_labels (yours).tif").read_bytes() == b"painted"
     assert json.loads(Path("out/a_run.json").read_bytes())["measured"] == {"ring": 1}
+    Path("out/groups.csv").write_text("mine", "utf-8")
     assert "setup (yours).toml" in cli("batch images -o out").err
+    assert Path("out/groups (yours).csv").read_text("utf-8") == "mine"
     assert Path("out/setup (yours).toml").read_text("utf-8") == mine
 
 
@@ -205,3 +207,15 @@ def test_every_kind_of_choice_survives_saving_and_moving(tmp_path):
     (tmp_path / "one").rename(tmp_path / "two")
     moved = Setup.load(tmp_path / "two" / "setup.toml").choices
     assert moved == setup.choices | {"model": str(tmp_path / "two" / "x.model")}
+
+
+@pytest.mark.parametrize("option", ["--channel DAPI", "--segment-on dapi --channel-names GFP,DAPI"])
+def test_a_files_own_names_count_in_whatever_order_it_has_them(cli, option):
+    Path("images").mkdir()
+    planes = {"DAPI": noisy(ellipse((60, 60), (30, 30), 12) * 1.0, 0.04), "GFP": np.zeros((60, 60))}
+    for name, order in (("a", ["DAPI", "GFP"]), ("b", ["GFP", "DAPI"])):
+        about = {"axes": "CYX", "Channel": {"Name": order}}
+        pixels = np.float32([planes[k] for k in order])
+        tifffile.imwrite(f"images/{name}.tif", pixels, ome=True, metadata=about)
+    cli(f"batch images --auto {option} --positive DAPI=0.5 -o out")
+    assert list(pd.read_csv("out/images.csv").share_positive_DAPI) == [1, 1]

@@ -213,9 +213,9 @@ def _scaled(axes: Axes, letter: str, values: np.ndarray, column: str, summary: S
     ]
     for level in levels:
         (axes.axhline if letter == "y" else axes.axvline)(level, color="grey", ls="--", lw=1)
-    if not len(values) or np.percentile(values, 98) < 30 * max(
-        np.percentile(abs(values), 25), softening(values)
-    ):
+    if not len(values):
+        return values
+    if np.percentile(values, 98) < 30 * max(np.percentile(abs(values), 25), softening(values)):
         return values
     linear = 10 ** np.round(np.log10(softening(values)))
     getattr(axes, f"set_{letter}scale")("symlog", linthresh=linear)

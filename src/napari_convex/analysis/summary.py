@@ -153,6 +153,11 @@ class Summary:
                     f"{column} shows only one population among {count(rows.kept.sum(), 'object')}, "
                     f"so they are not split. To split them, give a level: {level.name}=LEVEL."
                 )
+            if lacking := int((values.isna() & rows.kept).sum()):
+                self.warnings.append(
+                    f"For want of a value of {column}, {count(lacking, 'object')} got no class and "
+                    "enter no share."
+                )
             above = (values > (value or 0)).astype("boolean")
             rows[name] = above.mask(values.isna() | (value is None))
             self.splits[name] = Split(column, value, level.value is None)

@@ -62,10 +62,14 @@ def _fitted(options: Options, image: Image) -> Options:
         numbers = [k if k.isdecimal() else channel_number(k, names) for k in options.words(option)]
         if numbers and not own:  # a file's own names are looked up in each file
             options = replace(options, **{option: ",".join(map(str, numbers))})  # type: ignore[arg-type]
-    if isinstance(options.channel, str):
-        options = replace(options, channel=channel_number(options.channel, names))
-    if options.channel is not None:
-        names = names[int(options.channel) :][:1] if given else ("",)
+    if (channel := options.channel) is not None:
+        number = channel_number(str(channel), names)
+        names = (
+            (channel,)
+            if own and isinstance(channel, str)
+            else (given or ("",) * total)[number:][:1]
+        )
+        options = options if own else replace(options, channel=number)
     suffixes = [f"_{name}" if name else f"_c{k}" * (len(names) > 1) for k, name in enumerate(names)]
     flat = options.per_slice or options.slice is not None or options.follow
     dimensions = {3} if "Z" in image.axes else {2}

@@ -20,10 +20,10 @@ if TYPE_CHECKING:
 
     from ..analysis.summary import Summary
 
-_ENDINGS = (
-    *("measurements.csv", "images.csv", "groups.csv"),
-    *("report.html", "review.html", "batch.json"),
-)
+_SUMMARIES = ("images.csv", "groups.csv", "report.html")
+"""Users' own programs may write such files among the results, so they never stop a run."""
+REQUIRED = ("measurements.csv", "review.html", "batch.json")
+_ENDINGS = (*_SUMMARIES, *REQUIRED)
 
 
 def combined_in(folder: Path) -> Results:
@@ -41,8 +41,13 @@ def check_resumable(combined: Results, record: dict[str, Any], others: bool) -> 
         combined.refuse_existing(", made with other options")
     elif others:
         combined.refuse_existing(", made from other images")
-    elif edited := _edited(combined):
+    elif edited := [ending for ending in _edited(combined) if ending in REQUIRED]:
         replace(combined, endings=(*edited, _ENDINGS[-1])).refuse_existing(" and has been edited")
+
+
+def make_room(combined: Results) -> list[Path]:
+    """Rename the summaries that are the user's, or that they edited. Return the new names."""
+    return [set_aside(combined.path(k)) for k in _edited(combined) if k in _SUMMARIES]
 
 
 def withdraw(combined: Results) -> list[Path]:

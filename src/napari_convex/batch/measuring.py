@@ -33,8 +33,8 @@ def resized(work: Work, image: Image, record: dict[str, Any], options: Options) 
 def named(work: Work, image: Image, options: Options) -> Work | None:
     """None if the names do not fit. The file's own names, in any order, keep the file's order."""
     names = options.names()
-    if options.channel is not None:
-        names = names[int(options.channel) :][:1]
+    if (channel := options.channel) is not None:
+        names = (channel,) if isinstance(channel, str) else names[channel:][:1]
     if not names:
         return work
     if len(names) != (image.data.shape[-1] if image.channel_axis else 1):

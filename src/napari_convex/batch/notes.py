@@ -58,7 +58,7 @@ def _mixed_units(rows: dict[str, Rows]) -> Iterator[tuple[str, str]]:
             remedy = (
                 f"convert all with --unit {usual.replace('µ', 'u')}"
                 if spelled_out(unit)
-                else "run these images alone with --spacing, --unit and --overwrite"
+                else "give them a pixel size with --pixel-size"
             )
             note = f"The unit is {unit}, but that of other images is {usual}."
             yield f"{note} Before you pool their sizes, {remedy}.", title

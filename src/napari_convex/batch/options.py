@@ -184,9 +184,6 @@ class Options(Analysis):
         from ..io.images.image import with_pixel_size
         from ..io.images.image_files import read_image
 
-        if isinstance(self.channel, str):
-            whole = replace(self, channel=None).read(path)
-            return replace(self, channel=channel_number(self.channel, whole.channels)).read(path)
         image = read_image(path, **self.reading())
         lacking = image.unit == "pixel" and self.unit is None
         return with_pixel_size(image, self.pixel_size) if lacking and self.pixel_size else image

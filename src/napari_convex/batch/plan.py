@@ -9,7 +9,7 @@ from ..core.words import listed
 from ..io.images.image_files import stem
 from . import setup_file
 from .checks import checked
-from .combined import check_resumable, combine, combined_in
+from .combined import REQUIRED, check_resumable, combine, combined_in, make_room
 from .corrections import is_corrected
 from .job import Job, Outcome
 from .locating import recorded
@@ -59,8 +59,9 @@ class Batch:
         notes: Notes = {}
         summary, ours = None, self.combined.record().get("setup")
         if good:
-            for path in setup_file.keep(self.combined.folder, self.choices, ours):
-                self.notes.append(f"The earlier {setup_file.NAME} is now {path.name}.")
+            aside = setup_file.keep(self.combined.folder, self.choices, ours)
+            for path in (*aside, *make_room(self.combined)):
+                self.notes.append(f"A file of yours was in a result's way. It is now {path.name}.")
             notes, summary = combine(self.combined, self.record, self.choices, good, lines)
         sweep(self.combined.folder, [self.combined, *self.sets.values()])
         return (
@@ -99,7 +100,7 @@ def plan(
     record = choices(options, settings, model) | listing([places_of[k] for k in everyone], folder)
     if unread := unread_images(places):
         record["unread"] = [str(path) for path in unread]
-    combined.refuse_foreign(combined.endings)
+    combined.refuse_foreign(REQUIRED)
     if not overwrite:
         rows = any(image.exists() and not other.failure for image, other in others.items())
         check_resumable(combined, record, rows)

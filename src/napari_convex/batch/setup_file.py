@@ -68,9 +68,9 @@ def load(path: str | Path) -> Choices:
                 "decimal point, true and false in lower case, and / between folders."
             ) from None
         version = values.pop("version", None)
-        if values.pop("format", FORMAT) != FORMAT or not values.keys() | {version} - {None}:
-            raise ValueError(f"It is no set-up. Pass the {NAME} from a folder of results.")
-        if version not in (None, VERSION):
+        if values.pop("format", FORMAT) != FORMAT or (version is None and not values):
+            raise ValueError(f'It is no set-up, which starts with format = "{FORMAT}". Check that.')
+        if version not in (None, VERSION, str(VERSION)):
             raise ValueError(
                 f"It has version {version!r}, and this napari-convex reads version {VERSION}. "
                 "Upgrade napari-convex."

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...analysis.rules import channel_number
 from ...core.view import View
 from .. import limits
 from ..units import parse_pixel_size
@@ -105,7 +106,7 @@ def arrange(
     stored: Stored,
     name: str,
     axes: str | None,
-    channel: int | None,
+    channel: int | str | None,
     spacing: float | Sequence[float] | None,
     unit: str | None,
 ) -> Image:
@@ -122,6 +123,8 @@ def arrange(
     at: list[int | None] = [0] * len(shape)
     if channel is not None:
         count = shape[colours[0]] if colours else 1
+        if isinstance(channel, str):
+            channel = channel_number(channel, stored.channels or ("",) * count)
         if not 0 <= channel < count:
             remedy = f"Choose one from 0 to {count - 1}." if colours else "Its only one is 0."
             raise ValueError(f"It has no channel {channel}. {remedy}")

@@ -32,7 +32,7 @@ def read_image(
     path: PathLike,
     *,
     axes: str | None = None,
-    channel: int | None = None,
+    channel: int | str | None = None,
     spacing: float | Sequence[float] | None = None,
     unit: str | None = None,
     scene: int | None = None,
@@ -45,7 +45,7 @@ def read_image(
     axes
         What the file's axes are, such as "TCYX", in place of what it says.
     channel
-        Keep only this channel, counted from 0.
+        Keep only this channel: its name in the file, or its number from 0.
     spacing
         The pixel size: one number, (y, x) or (z, y, x), in place of the file's.
     unit
