@@ -33,9 +33,11 @@ def faults(monkeypatch):
 
 
 @pytest.fixture(autouse=True)
-def unsaved_work_is_given_up(monkeypatch):
-    """Closing a window would wait for an answer."""
-    monkeypatch.setattr("napari_convex.plugin.editing.unsaved.ask", lambda *_: Button.Discard)
+def unsaved_work_is_given_up():
+    """Closing a window would wait for an answer. A test's `monkeypatch.undo()` leaves this."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("napari_convex.plugin.editing.unsaved.ask", lambda *_: Button.Discard)
+        yield
 
 
 @pytest.fixture

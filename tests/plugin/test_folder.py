@@ -164,9 +164,10 @@ def test_a_correction_is_measured_as_the_batch_measured(desk, panel, images, tmp
     desk.space.do(commands.delete, [desk.entries[-1]])
     rest(desk, panel)
     assert panel.current.state == "corrected"
-    pd.testing.assert_frame_equal(
-        pd.read_csv(panel.folder.table_path), before[:2], check_dtype=False, rtol=1e-6
-    )
+    after = pd.read_csv(panel.folder.table_path)
+    assert list(after) == list(before)
+    own = after.loc[:, :"aspect_ratio"]  # the others depend on the neighbours
+    pd.testing.assert_frame_equal(own, before[:2][own.columns], check_dtype=False, rtol=1e-6)
     shown = pd.DataFrame([entry.row for entry in desk.entries]).filter(regex="area|intensity")
     pd.testing.assert_frame_equal(shown, before[:2][shown.columns], check_dtype=False, rtol=1e-6)
 

@@ -69,6 +69,7 @@ def morning(folder):
     speck = table.model().index(int(rows.area.argmin()), 0)
     hands.push(table.viewport(), table.visualRect(speck).center())
     hands.key("Delete")
+    hands.viewer.reset_view()
     assert len(hands.entries) == 5
 
     hands.push_step(2)
@@ -139,7 +140,7 @@ def test_a_folder_goes_through_a_kill_to_one_table(hands, tmp_path, monkeypatch)
     shown = pd.DataFrame([entry.row for entry in hands.entries]).set_index("label")
     written = table[table.image == "a.ome.tif"].set_index("label")
     written = written.drop(columns=written.filter(regex=r"_c\d$"))  # the channels again, by number
-    numbers = written.select_dtypes(float).dropna(axis=1, how="all").columns
+    numbers = written.select_dtypes(float).dropna(axis=1, how="all").filter(shown.columns).columns
     pd.testing.assert_frame_equal(
         shown.loc[written.index, numbers], written[numbers], check_dtype=False, rtol=1e-6
     )

@@ -53,6 +53,7 @@ def test_in_the_demo_the_first_click_and_find_all_work(hands):
     hands.push("find all")
     assert len(hands.entries) == 24 and hands.space.layers["objects"].contour
     for labels in (23, 24):  # one gesture removes an object, and one adds it
+        pause(0.5)  # or the two would be a double click
         hands.click((124, 45))
         assert len(hands.entries) == labels
     # Going on to another image once crashed OpenGL, a frame later.

@@ -52,6 +52,8 @@ class Annotator:
         self.draft: Draft | None = None
         self.offer: tuple[str, Layer] | None = None
         """The user's own selected layer and the role that it could have, if nothing is drawn."""
+        self._waited = False
+        """Whether a job held up the last refresh. No hint replaces its closing message."""
         self._undrawn: dict[Plane, tuple[Undrawn, list[Annotation]]] = {}
         self._asked: Any = None
         self._solved: tuple[tuple, list[Entry]] = (), []
@@ -87,6 +89,7 @@ class Annotator:
     def refresh(self) -> None:
         """Bring the outline up to date with the prompts, or else with the selection."""
         space = self._space
+        after_a_job, self._waited = self._waited, space.runner.writing
         if space.runner.writing or space.layers["image"] is None:
             return
         try:
@@ -101,7 +104,7 @@ class Annotator:
         self.draft = present.draft if present else None
         if present is None:
             self._show_selected()
-            if self._is_new(self.offer and self.offer[1]) and self.offer:
+            if self._is_new(self.offer and self.offer[1]) and self.offer and not after_a_job:
                 space.say(f"Accept (W) uses '{self.offer[1].name}' as the {self.offer[0]}.")
         elif not self._is_new((present.question, space.method, self.live)):
             return

@@ -1,5 +1,6 @@
 """A thread for long jobs that go on while the user works: saving, a folder's run, training."""
 
+import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from threading import Event
@@ -8,6 +9,9 @@ from typing import Any
 from qtpy.QtCore import QObject, Qt, Signal
 
 from .collector import collector
+
+_REPORT_SECONDS = 1.0
+"""Showing progress repaints the window, which without a graphics card takes from the job."""
 
 
 class Lane(QObject):
@@ -20,6 +24,7 @@ class Lane(QObject):
     def __init__(self, title: str = "") -> None:
         super().__init__()
         self.title, self.stop, self.progress = title, Event(), (0, 0)
+        self._reported = 0.0
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="napari-convex-lane")
         self._jobs: dict[Future, Callable[[Future], None]] = {}
         self._posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
@@ -39,7 +44,9 @@ class Lane(QObject):
     def report(self, done: int, total: int) -> None:
         """From a job, tell how far it is."""
         self.progress = done, total
-        self.post(self.changed.emit)
+        if done == total or time.monotonic() > self._reported + _REPORT_SECONDS:
+            self._reported = time.monotonic()
+            self.post(self.changed.emit)
 
     def post(self, action: Callable[[], None]) -> None:
         """From a job, have something done in the main thread."""

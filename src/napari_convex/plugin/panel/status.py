@@ -69,7 +69,9 @@ class Status:
         done, total, compiling = self._counts[1:] if self._counts[0] is task else (0, 0, False)
         if not task and lane:
             (done, total), compiling = lane.progress, False
-        self.bar.setRange(0, total)
+        self.bar.setRange(
+            0, total or 1
+        )  # Qt's busy animation repaints the canvas, and slows the job
         self.bar.setValue(done)
         self.bar.setFormat(f"{job.title}: %p %" if (job := task or lane) else "")
         self.note.setVisible(compiling)

@@ -123,6 +123,7 @@ class Sheet(QTableView):
         )
         usual = _USUAL + self._first + ("unit",) * (len(units) > 1)
         usual += ("edited",) * bool("edited" in rows and rows.edited.any())
+        shorter = len(rows) < len(model.rows)
         model.beginResetModel()
         model.rows = rows.sort_values(key, ascending=rising, kind="stable") if key in rows else rows
         model.unit = units[0] if len(units) == 1 else ""
@@ -131,8 +132,8 @@ class Sheet(QTableView):
         for k, name in enumerate(model.columns):
             wanted = self.fontMetrics().horizontalAdvance(heading(name, model.unit)) + _PADDING
             self.setColumnWidth(k, max(wanted, min(self.sizeHintForColumn(k), _WIDEST)))
-        if current > 0:  # after a deletion, the Down key goes on from there
-            above = model.index(min(current, len(rows)) - 1, 0)
+        if current >= shorter:  # after a deletion, the Down key goes on from there
+            above = model.index(min(current - shorter, len(rows) - 1), 0)
             self._selection.setCurrentIndex(above, QItemSelectionModel.SelectionFlag.NoUpdate)
 
     def sort_by(self, name: str) -> None:
