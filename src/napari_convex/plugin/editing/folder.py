@@ -224,9 +224,10 @@ class FolderWork:
                 self._space.document()
             edited, before = image.unsaved, image.editor.state
             self._attempt(image.sync, UNSAVED)
-            if edited or image.editor.state != before:
+            if (edited and UNSAVED not in self.errors) or image.editor.state != before:
                 self.complete = False
                 self._timer.start(_QUIET_MS)
+                self._space.touch()
         return self.errors.get(UNSAVED, "")
 
     def decide(self, keep: bool) -> None:
@@ -327,6 +328,7 @@ class FolderWork:
             elif (theirs := folder.setup.options.analysis()) != self._analysis:
                 space.analysis = self._analysis = theirs
                 self._name_channels()
+                space.touch()
         return ""
 
     def _name_channels(self) -> None:
@@ -402,4 +404,5 @@ class FolderWork:
         while self.folder and self.folder.set_aside:
             name = self.folder.set_aside.pop().name
             space.say(f"A file of yours was in a result's way. It is now {name}.", "note")
-        space.touch()
+        if self.errors.get(failure, "") != before:
+            space.touch()
