@@ -215,7 +215,8 @@ def _scaled(axes: Axes, letter: str, values: np.ndarray, column: str, summary: S
         (axes.axhline if letter == "y" else axes.axvline)(level, color="grey", ls="--", lw=1)
     if not len(values):
         return values
-    if np.percentile(values, 98) < 30 * max(np.percentile(abs(values), 25), softening(values)):
+    low, high = float(np.percentile(abs(values), 25)), np.percentile(values, 98)
+    if high < 30 * max(low, softening(values)):
         return values
     linear = 10 ** np.round(np.log10(softening(values)))
     getattr(axes, f"set_{letter}scale")("symlog", linthresh=linear)
