@@ -16,7 +16,8 @@ from plugin.folders import write_images
 
 from napari_convex import Settings, io
 from napari_convex.batch import segmenting, writing
-from napari_convex.batch.folder import Folder, State
+from napari_convex.batch.folder import Folder
+from napari_convex.batch.item import State
 from napari_convex.batch.open_image import OpenImage
 from napari_convex.cli import main
 

@@ -15,7 +15,8 @@ from scenes import circle, dice, ellipse, noisy
 
 from napari_convex import Model, Segmentation, Settings, io
 from napari_convex.api.find import Shown, model_like
-from napari_convex.batch.folder import Folder, State
+from napari_convex.batch.folder import Folder
+from napari_convex.batch.item import State
 
 AUTO = "batch images --auto -o out"
 

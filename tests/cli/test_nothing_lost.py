@@ -17,7 +17,8 @@ from PIL import Image
 
 from napari_convex import io
 from napari_convex.batch import segmenting
-from napari_convex.batch.folder import Folder, State
+from napari_convex.batch.folder import Folder
+from napari_convex.batch.item import State
 from napari_convex.batch.options import Options
 from napari_convex.io import limits
 from napari_convex.io.prompts import painted

@@ -15,7 +15,7 @@ from scenes import ellipse, noisy
 from screens import PATTERN, write_screen
 
 from napari_convex import Setup
-from napari_convex.batch.folder import State
+from napari_convex.batch.item import State
 from napari_convex.cli import main
 from napari_convex.plugin.layers.colours import NEGATIVE, POSITIVE
 from napari_convex.plugin.panel.naming import PatternDialog
@@ -206,3 +206,17 @@ def test_a_screen_becomes_groups_a_plot_and_a_report_by_hand(hands, tmp_path, mo
     setup, out = screen / "results" / "setup.toml", tmp_path / "out"
     assert main(["batch", str(screen), "--setup", str(setup), "-o", str(out)]) == 0
     assert Path(out, "groups.csv").read_bytes() == (tmp_path / "groups.csv").read_bytes()
+
+
+def test_a_missing_channel_is_named_and_a_batch_spares_the_viewers_rules(desk, stacks, monkeypatch):
+    write_screen(screen := stacks / "screen")
+    (screen / "treated" / "C03_w2.tif").unlink()
+    desk.folder.open(screen)
+    assert "treated/C03_w2.tif is missing" in desk.message and len(desk.folder.folder.items) == 17
+    desk.folder.open(stacks)
+    desk.space.analyse(keep=("area>3",))
+    find_rest(desk)
+    desk.folder.finish()
+    monkeypatch.setattr("napari_convex.cli.batch.run_locally", run_inline)
+    assert main(["batch", str(stacks), "--auto", "-o", str(stacks / "results")]) == 0
+    assert Setup.load(stacks / "results" / "setup (yours).toml").choices["keep"] == ("area>3",)

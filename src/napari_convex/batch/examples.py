@@ -13,7 +13,8 @@ from ..document.entry import plane_of
 from ..document.work import Work, document_for, settled
 from ..io.work_file import load_work
 from ..networks.model import Model
-from .folder import Folder, Item
+from .folder import Folder
+from .item import Item
 from .learning import Pair
 from .reopening import fitted, searched_in
 

@@ -5,12 +5,12 @@ It holds no pixels and no objects. `save`, `complete` and `find` may each run on
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
-from enum import StrEnum
+from dataclasses import replace
 from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, Any
 
+from ..analysis.choices import Analysis
 from ..core import words
 from ..core.settings import Settings
 from ..document.work import Work
@@ -20,6 +20,7 @@ from . import corrections, setup_file
 from .checks import checked
 from .combined import combine, combined_in, withdraw
 from .experiment import usual_kind
+from .item import Item, State
 from .job import Job, attempt
 from .locating import locate, recorded, results_of
 from .messages import cause, explain
@@ -27,7 +28,7 @@ from .notes import worth_a_look
 from .options import Options, choices, options_of
 from .pairing import images_by, suggested
 from .plan import listing, result_sets
-from .results import PUBLISHING, Outdated, Results
+from .results import PUBLISHING, Outdated
 from .setup_file import Choices
 from .unread import subfolders_with_images, unmatched_note, unread_images, unread_note
 
@@ -36,55 +37,6 @@ if TYPE_CHECKING:
 
 _SOUGHT = ("model", "diameter", "segment_on", "partner", "partner_on")
 """The options that say what to find."""
-
-
-class State(StrEnum):
-    UNTOUCHED = "untouched"
-    FOUND = "found"
-    CORRECTED = "corrected"
-    FAILED = "failed"
-    CHANGED = "changed"
-    """The image has other pixels than its objects were outlined on."""
-
-
-@dataclass(eq=False)
-class Item:
-    """One image of a folder."""
-
-    image: Path
-    title: str
-    """Its name in the table."""
-    results: Results
-    state: State = State.UNTOUCHED
-    objects: int | None = None
-    failure: str = ""
-    odd: str = ""
-    """Why a person should look at what was found."""
-
-    @property
-    def work(self) -> Path:
-        """Where its work is saved, once there is any."""
-        return self.results.path("work.json")
-
-    def found_with(self) -> dict[str, Any]:
-        """The options of the run that made its results, if one did. `model` is a hash."""
-        return self.results.record().get("input", {}).get("options", {})
-
-    def look(self) -> None:
-        """Take the state from the files."""
-        with PUBLISHING:
-            record = self.results.record()
-            if self.failure.startswith(corrections.CHANGED) and self.work.exists():
-                self.state, self.objects = State.CHANGED, None
-                return
-            if corrections.is_corrected(self.results, record):
-                self.state = State.CORRECTED
-            elif record.keys() & {"prompts", "found"} and self.work.exists() and not self.failure:
-                self.state = State.FOUND
-            else:
-                self.state, self.objects = State.FAILED if self.failure else State.UNTOUCHED, None
-                return
-            self.objects = record["summary"]["objects"]
 
 
 class _Cancelled(BaseException):
@@ -106,11 +58,21 @@ class Folder:
         """The choices for the whole folder, as its setup.toml holds them."""
         self.guessed = False
         """Whether its pattern was suggested by the names, and not chosen."""
+        self._unjoined = ""
         begun = recorded(self.results) or self._setup_path.exists()
         if not begun and (pattern := suggested(self._place)):
             groups = ",".join(pattern.names[: pattern.depth - 1][-1:]) or None
             self.setup = Choices(Options(auto=True, pattern=pattern.text, group_by=groups))
             self.guessed = True
+            try:
+                images_by(pattern, [str(self._place)])
+            except ValueError as error:  # a wrong guess must not keep the folder shut
+                self._unjoined = f"Each file counts as an image, as {pattern.text} failed: {error}"
+                folders = pattern.text.rpartition("/")[0]
+                plain = Options(
+                    auto=True, pattern=f"{folders}/*" if folders else None, group_by=groups
+                )
+                self.setup, self.guessed = Choices(plain), False
         self._read()
 
     def _read(self) -> None:
@@ -206,7 +168,7 @@ class Folder:
     def left_out(self) -> str:
         """A note on the images that are not among the `items`, or "" if there are none."""
         unread = [Path(name).name for name in self._listing.get("unread", ())]
-        notes = [unread_note(unread)] if unread else []
+        notes = [self._unjoined] * bool(self._unjoined) + [unread_note(unread)] * bool(unread)
         if pattern := self.setup.options.naming():
             with suppress(ValueError):  # it is a folder of results
                 notes += unmatched_note(images_by(pattern, [str(self._place)])[1])
@@ -324,6 +286,8 @@ class Folder:
                     self.set_aside += withdraw(self.combined)
                     self._save_setup()
                 record, wanted = self._choices | self._listing, lambda: changes == self._changes
+                if setup.options.analysis() != Analysis():
+                    record["by_hand"] = True
                 combine(self.combined, record, setup, good, failures, wanted)
                 self._record = self.combined.record()
         except (Outdated, FileNotFoundError) as error:
@@ -418,14 +382,6 @@ class Folder:
             self._changes += 1
             with suppress(OSError):  # open in a spreadsheet, say. `complete` will report it
                 self.set_aside += withdraw(self.combined)
-
-
-def described(image: Path, options: Options) -> str:
-    """What a pattern makes of an image, such as "B02_w1.tif and 2 more files: well B02"."""
-    more = len(options.files(image)) - 1
-    files = image.name + f" and {words.count(more, 'more file')}" * (more > 0)
-    said = ", ".join(f"{name} {value}" for name, value in options.says(image).items())
-    return f"{files}: {said}" if said else files
 
 
 def _stamp(image: Path) -> tuple:

@@ -15,7 +15,8 @@ from ..io.prompts.coordinate_tables import TableOptions
 from ..io.prompts.prompt_files import holds_work
 from ..io.prompts.regions import read_regions
 from ..io.work_file import load_work
-from .folder import Folder, State
+from .folder import Folder
+from .item import State
 from .locating import recorded
 from .messages import Report
 from .options import Options

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from ..networks.model import Model
-from .folder import Folder, Item
+from .folder import Folder
+from .item import Item
 from .results import set_aside
 
 

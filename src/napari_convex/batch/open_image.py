@@ -12,7 +12,8 @@ from ..document.store import Store
 from ..document.work import Work, state_of, work_of
 from ..io.work_file import load_work
 from . import corrections
-from .folder import Folder, Item
+from .folder import Folder
+from .item import Item
 from .results import PUBLISHING, set_aside
 
 

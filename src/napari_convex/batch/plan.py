@@ -57,7 +57,8 @@ class Batch:
                 good[title] = image, results
         lines = [f"{self.titles[image]}: {why}" for image, why in failures.items()]
         notes: Notes = {}
-        summary, ours = None, self.combined.record().get("setup")
+        summary, earlier = None, self.combined.record()
+        ours = None if earlier.get("by_hand") else earlier.get("setup")
         if good:
             aside = setup_file.keep(self.combined.folder, self.choices, ours)
             for path in (*aside, *make_room(self.combined)):

@@ -64,7 +64,7 @@ def demo(
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Segment sample images with the paper's three convex models and show the results."""
+    """Open the viewer on a real image, or write pictures of the paper's three convex models."""
     from .demo import run_demo
 
     run_demo(output, overwrite)

@@ -18,7 +18,8 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QFileDialog, QWidget
 
 from ...batch import examples, learning, rest
-from ...batch.folder import Folder, Item, State, described
+from ...batch.folder import Folder
+from ...batch.item import Item, State, described
 from ...batch.locating import writable
 from ...batch.measuring import has_own_size
 from ...batch.messages import explain

@@ -6,7 +6,7 @@ import pandas as pd
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractItemView, QLabel
 
-from ...batch.folder import State
+from ...batch.item import State
 from ...core.words import count
 from ..dialogs import plain
 from ..editing.folder import FolderWork

@@ -5,7 +5,7 @@ from dataclasses import replace
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QDialog, QDialogButtonBox, QLabel, QLineEdit, QVBoxLayout, QWidget
 
-from ...batch.folder import described
+from ...batch.item import described
 from ...batch.setup_file import Choices
 from ...core.words import count
 from ..editing.folder import FolderWork

@@ -7,7 +7,7 @@ from typing import Any
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QCheckBox, QLabel, QTabBar, QWidget
 
-from ...batch.folder import State
+from ...batch.item import State
 from ...core.words import count
 from ...document.editor import Change
 from ..editing.bench import Bench
