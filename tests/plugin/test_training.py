@@ -85,6 +85,7 @@ def test_find_correct_one_image_train_and_run_the_rest_with_fewer_errors(
     panel.show(panel.folder.items[worst])
     correct(docked, kinds[worst] == kind)
     panel.show(panel.folder.items[others[0]])
+    docked.rest()  # saved work is written anew at the next pause
     corrected = (work := panel.folder.items[worst].work).read_bytes()
 
     docked.press("train")
