@@ -76,6 +76,7 @@ def test_a_partner_is_corrected_deleted_and_reopened(paired, tmp_path):
         assert desk.outline[:, 1].max() > 104
         desk.press(end)
         assert np.array_equal(desk.partners, found) == (end == "discard")
+    assert desk.partners[72, 104] == 3
     assert np.array_equal(desk.labels, labels) and not desk.bench.annotator.draft
     work, mended = assert_nested(desk, tmp_path, [1, 2, 3]), desk.partners.copy()
     assert np.array_equal(work.solve(IMAGE).partners().labels() == 3, mended == 3)
