@@ -438,10 +438,10 @@ def test_a_metaimage_spacing_that_is_no_number_is_refused(cli):
         read_image(path)
 
 
-def test_nrrd_without_its_extra_gets_the_install_command(cli, monkeypatch):
+def test_nrrd_without_its_library_gets_the_install_command(cli, monkeypatch):
     by_itk("a.nrrd", grey(BALL), PLACE)
     monkeypatch.setitem(sys.modules, "nrrd", None)
-    with pytest.raises(ValueError, match=r'pip install "napari-convex\[medical\]"'):
+    with pytest.raises(ValueError, match="pip install pynrrd"):
         read_image("a.nrrd")
 
 

@@ -159,7 +159,7 @@ def test_nothing_but_a_model_is_replaced(cli, truth, lessons, contents):
 
 def test_without_pytorch_the_message_gives_the_install_command(cli, truth, monkeypatch):
     monkeypatch.setattr("napari_convex.api.training.find_spec", lambda name: None)
-    assert 'pip install "napari-convex[train]"' in cli(TRAIN, 1).err
+    assert 'pip install ".[train]"' in cli(TRAIN, 1).err
 
 
 def test_ctrl_c_leaves_the_earlier_model(cli, truth, contents, monkeypatch):

@@ -216,10 +216,10 @@ def test_a_wrong_file_is_refused_before_memory_is_taken(tmp_path, content, messa
 
 
 @pytest.mark.parametrize(("name", "module"), [("a.dcm", "pydicom"), ("a.nii", "nibabel")])
-def test_a_missing_extra_names_its_install_command(tmp_path, monkeypatch, name, module):
+def test_a_missing_library_names_its_install_command(tmp_path, monkeypatch, name, module):
     monkeypatch.setitem(sys.modules, module, None)
     (tmp_path / name).write_bytes(b"x")
-    with pytest.raises(ValueError, match=r'pip install "napari-convex\[medical\]"'):
+    with pytest.raises(ValueError, match=f"pip install {module}"):
         read_image(tmp_path / name)
 
 

@@ -205,7 +205,7 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path, kept):
             io.read_image(path, scene=1)
 
 
-def test_a_missing_extra_gets_the_install_command(tmp_path, monkeypatch):
+def test_a_missing_library_gets_the_install_command(tmp_path, monkeypatch):
     paths = {
         "czifile": write_czi(tmp_path / "a.czi", mosaic(PIXELS)),
         "liffile": tiled_lif(tmp_path / "a.lif"),
@@ -213,7 +213,7 @@ def test_a_missing_extra_gets_the_install_command(tmp_path, monkeypatch):
     }
     for module, path in paths.items():
         monkeypatch.setitem(sys.modules, module, None)
-        with pytest.raises(ValueError, match=r'pip install "napari-convex\[microscopy\]"'):
+        with pytest.raises(ValueError, match=f"pip install {module}"):
             io.read_image(path)
 
 

@@ -285,7 +285,7 @@ def test_without_the_framework_the_message_has_the_command(desk, discs, monkeypa
     desk.viewer.add_image(discs[0])
     desk.accept("click", discs[1][0])
     desk.press("train")
-    assert 'pip install "napari-convex[train]"' in desk.message and desk.bench.trainer.lane.idle
+    assert 'pip install ".[train]"' in desk.message and desk.bench.trainer.lane.idle
 
 
 def test_a_chosen_model_serves_all_and_a_foreign_file_changes_nothing(

@@ -51,7 +51,8 @@ def train(
 def require_framework() -> None:
     if find_spec("torch") is None:
         raise ValueError(
-            'Training needs PyTorch. Install it with: pip install "napari-convex[train]"'
+            'Training needs PyTorch. Install it with: pip install "torch>=2.5" '
+            '(or, in a clone of napari-convex: pip install ".[train]")'
         )
 
 

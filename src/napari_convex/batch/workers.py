@@ -134,7 +134,7 @@ def _start_worker(pipe: Any) -> None:
 
 def run_on_cluster(jobs: list[Job], address: str, done: Done, warn: Callable[[str], None]) -> None:
     """The workers need this version of napari-convex, and to see the files at the same paths."""
-    distributed = optional("distributed", "cluster", "--scheduler")
+    distributed = optional("distributed", "--scheduler")
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

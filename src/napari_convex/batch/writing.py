@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from ..analysis.summary import Summary
@@ -33,10 +32,6 @@ if TYPE_CHECKING:
 
 LARGEST_TIFF = 1 << 28
 """Labels with more pixels are written by chunk, as OME-Zarr."""
-_NO_NIBABEL = (
-    "Labels with their place in the patient need nibabel. "
-    'Install it with: pip install "napari-convex[medical]".'
-)
 _NOTES_SHOWN = 3  # the table has them all
 
 
@@ -65,10 +60,7 @@ def write(
         else:
             write_tiff_labels(stage.path(f"{name}.tif"), one)
         if world is not None and world.patient:
-            if find_spec("nibabel"):
-                write_nifti(stage.path(f"{name}.nii.gz"), one.labels(), image.axes, world)
-            else:
-                notes = list(dict.fromkeys([*notes, _NO_NIBABEL]))
+            write_nifti(stage.path(f"{name}.nii.gz"), one.labels(), image.axes, world)
     table, findings = work.table(image.data, image.channel_axis, ring=options.ring), []
     if alone and (options.keep or options.no_border or options.positive or options.examples):
         summary = Summary.of(table.assign(image=""), {"": {}}, options.analysis())

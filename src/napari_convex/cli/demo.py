@@ -60,7 +60,7 @@ def _why_no_viewer() -> str:
     try:
         from ..plugin import demo  # noqa: F401
     except ImportError:
-        return 'Qt is missing (pip install "napari-convex[gui]" adds it)'
+        return 'Qt is missing (pip install "napari[pyqt6]" adds it)'
     return ""
 
 

@@ -25,6 +25,7 @@ from .disk import PathLike, atomic, parse_json, read_text, reading
 from .work_records import Record, entry_of, level_set_pixels, record_of, whole_number
 
 FORMAT, VERSION = "napari-convex work", 3
+_UPGRADE = 'Upgrade napari-convex: in a newer clone, run pip install "."'
 _ADDED_IN: dict[int, Record] = {
     2: {"channels": [], "segment_on": [], "edits_are_cuts": False},
     3: {"digests": [], "changes": []},
@@ -138,7 +139,7 @@ def _work(saved: Any) -> Work:
     if saved["version"] not in range(1, VERSION + 1):
         raise ValueError(
             f"It has format version {saved['version']!r:.20}, and this napari-convex reads "
-            f"up to version {VERSION}. Upgrade with: pip install --upgrade napari-convex."
+            f"up to version {VERSION}. {_UPGRADE}"
         )
     for version, added in _ADDED_IN.items():
         saved = saved | added if saved["version"] < version else saved
@@ -189,8 +190,5 @@ def _with_changes(work: Work, changes: list[Record]) -> Work:
 
 def _settings(values: Record) -> Settings:
     if unknown := values.keys() - {setting.name for setting in fields(Settings)}:
-        raise ValueError(
-            f"It has the unknown setting {min(unknown)!r:.40}. "
-            "Upgrade with: pip install --upgrade napari-convex."
-        )
+        raise ValueError(f"It has the unknown setting {min(unknown)!r:.40}. {_UPGRADE}")
     return Settings(**values)

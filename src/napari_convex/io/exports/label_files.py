@@ -53,7 +53,7 @@ def _fit_a_tag(sizes: dict[str, float], factor: float) -> bool:
 
 def write_zarr_labels(path: Path, work: Work, world: World | None = None) -> None:
     """As OME-Zarr 0.4. Only one chunk is in memory at a time, and empty ones are not stored."""
-    zarr = optional("zarr", "zarr", "A label image of this size")
+    zarr = optional("zarr", "A label image of this size")
     sides = {"Y": 256, "X": 256, "Z": 32} if "Z" in work.axes else {"Y": 1024, "X": 1024}
     chunks = [min(sides.get(k, 1), n) for k, n in zip(work.axes, work.shape, strict=True)]
     group = zarr.open_group(path, mode="w", zarr_format=2)

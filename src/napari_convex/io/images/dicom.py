@@ -35,7 +35,7 @@ def read_dicom(path: Path) -> Stored:
             "It is a folder, but neither OME-Zarr nor DICOM slices. Name an image in it, or "
             "segment all with: napari-convex batch."
         )
-    pydicom = optional("pydicom", "medical", "DICOM")
+    pydicom = optional("pydicom", "DICOM")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of fields that we do not use
         headers = [_dataset(pydicom, p, stop_before_pixels=True) for p in paths]

@@ -142,13 +142,15 @@ def arrange(
     return Image(data, kept, sizes, unit, name, rgb, stored.notes + notes, stored, _world=world)
 
 
-def optional(module: str, extra: str, purpose: str) -> Any:
-    """Import a package that only an extra installs, or say how to install it."""
+def optional(module: str, purpose: str) -> Any:
+    """Import a package that only some work needs, or say how to install it."""
     try:
         return import_module(module)
-    except ImportError:
+    except ImportError as error:
+        package = "pynrrd" if module == "nrrd" else module
         raise ValueError(
-            f'{purpose} needs {module}. Install it with: pip install "napari-convex[{extra}]".'
+            f"{purpose} needs {module}, which cannot be loaded ({error}). "
+            f"Install it with: pip install {package}"
         ) from None
 
 

@@ -33,7 +33,7 @@ class _Axis(NamedTuple):
 
 
 def lif_scenes(path: Path) -> list[Scene]:
-    liffile = optional("liffile", "microscopy", "A Leica LIF file")
+    liffile = optional("liffile", "A Leica LIF file")
     scenes: list[Scene] = []
     with complaints("liffile"), liffile.LifFile(path) as file:
         for image in file.images:

@@ -18,7 +18,7 @@ _SCANNER = 1  # the code of a matrix that leads to the scanner's coordinates
 
 def read_nifti(path: Path) -> Stored:
     """NIfTI's first index runs fastest, so (i, j, k, t) become X, Y, Z and T, in reverse order."""
-    nibabel = optional("nibabel", "medical", "NIfTI")
+    nibabel = optional("nibabel", "NIfTI")
     with warnings.catch_warnings(), complaints("nibabel.global") as heard:
         warnings.simplefilter("ignore")
         volume = nibabel.load(path, mmap=False)
@@ -71,7 +71,7 @@ def _world(header: Any, unit: str) -> World | None:
 
 def write_nifti(path: PathLike, labels: np.ndarray, axes: str, world: World) -> None:
     """In the image's place, so that medical viewers align the two."""
-    nibabel = optional("nibabel", "medical", "NIfTI")
+    nibabel = optional("nibabel", "NIfTI")
     data, source = along(labels, axes, world.axes), world.header
     if source is not None:
         data = data.reshape(data.shape + (1,) * (min(source["dim"][0], 4) - data.ndim))

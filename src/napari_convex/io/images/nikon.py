@@ -13,7 +13,7 @@ from .scenes import Scene, by_plane
 
 
 def nd2_scenes(path: Path) -> list[Scene]:
-    nd2 = optional("nd2", "microscopy", "A Nikon ND2 file")
+    nd2 = optional("nd2", "A Nikon ND2 file")
     with nd2.ND2File(path) as file:
         if file.is_legacy:
             raise ValueError(

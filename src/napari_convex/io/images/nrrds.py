@@ -18,7 +18,7 @@ _SPATIAL = ("domain", "space", "???", "none")
 
 def read_nrrd(path: Path) -> Stored:
     """The header lists the fastest axis first, so its spatial axes are X, Y and Z in turn."""
-    nrrd = optional("nrrd", "medical", "NRRD")
+    nrrd = optional("nrrd", "NRRD")
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         header = nrrd.read_header(file)

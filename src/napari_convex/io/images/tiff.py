@@ -136,7 +136,7 @@ def _pixels(path: Path, series: Any, index: int, shape: tuple[int, ...]) -> Any:
     if size <= (READ_WHOLE if find_spec("zarr") else limits.PIXELS):
         limits.check(math.prod(series.keyframe.chunks), limits.PIXELS, "values in one tile")
         return series.asarray()[..., : shape[-1]]
-    zarr = optional("zarr", "zarr", "An image of this size")
+    zarr = optional("zarr", "An image of this size")
     array = zarr.open(tifffile.imread(path, aszarr=True, series=index, level=0), mode="r")
     return by_chunk(path, array, shape, series.axes)
 

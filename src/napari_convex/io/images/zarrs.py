@@ -21,7 +21,7 @@ def is_zarr(path: Path) -> bool:
 
 def read_zarr(path: Path) -> Stored:
     """The finest level of the first image."""
-    zarr = optional("zarr", "zarr", "Zarr")
+    zarr = optional("zarr", "Zarr")
     node = zarr.open(path, mode="r")
     notes: tuple[str, ...] = ()
     if isinstance(node, zarr.Group) and not _multiscales(node) and "0" in node:

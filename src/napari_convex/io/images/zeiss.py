@@ -27,7 +27,7 @@ _JPEG, _LZW, _JPEG_XR, _ZSTD, _ZSTD_WITH_HEADER = 1, 2, 4, 5, 6
 
 
 def czi_scenes(path: Path) -> list[Scene]:
-    czifile = optional("czifile", "microscopy", "A Zeiss CZI file")
+    czifile = optional("czifile", "A Zeiss CZI file")
     with warnings.catch_warnings(record=True) as heard:
         warnings.simplefilter("always", UserWarning)
         with czifile.CziFile(str(path), multifile=False) as file:
