@@ -13,6 +13,7 @@ from napari_convex.analysis import columns, plots
 from napari_convex.analysis.report import report
 from napari_convex.batch.combined import summarise, write_objects
 from napari_convex.batch.options import Options
+from napari_convex.batch.reference import ImageRef
 from napari_convex.core import measure
 from napari_convex.io import write_csv
 
@@ -58,7 +59,7 @@ def main() -> None:
             wells = (
                 f"dose {k % 4}/{'ABCDEFGH'[k % 8]}{k // 8 % 12 + 1}_{k}.tif" for k in range(size)
             )
-            images = {title: Path(title) for title in wells}
+            images = {title: ImageRef(Path(title)) for title in wells}
             tables = {title: files[k % len(files)] for k, title in enumerate(images)}
             start = time.perf_counter()
             summary = summarise(tables, images, OPTIONS)

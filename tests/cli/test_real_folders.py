@@ -11,7 +11,7 @@ from PIL import Image
 from scenes import ellipse, noisy
 
 from napari_convex.batch.folder import Folder
-from napari_convex.batch.pairing import find_images
+from napari_convex.batch.listing import find_files
 
 AUTO = "batch images --auto -o out"
 AREA = np.pi * 12**2
@@ -135,7 +135,7 @@ def test_a_pattern_takes_a_zarr_image_or_a_dicom_series_once(tmp_path):
     for name in ("a.zarr/.zgroup", "a.zarr/0/.zarray", "ct/1.dcm", "ct/2.dcm", "ct/scout.png"):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).touch()
-    found = find_images([f"{tmp_path}/**/*"])
+    found = find_files([f"{tmp_path}/**/*"])
     assert [path.name for path in found] == ["a.zarr", "ct", "scout.png"]
 
 

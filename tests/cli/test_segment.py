@@ -30,7 +30,7 @@ SHARED_OPTIONS = """--output -o --overwrite --workers --curve --landmarks --scri
 --group-by"""
 
 TRAIN_OPTIONS = """--output -o --labels --work --finished --axes --channel --scene --segment-on
---spacing --unit --slice --frame --columns --coordinates --decimal"""
+--spacing --unit --slice --frame --columns --coordinates --decimal --pattern"""
 
 
 def table(name):

@@ -118,7 +118,7 @@ def test_a_stack_teaches_its_labelled_slices_in_the_chosen_channels(cli, truth):
     tifffile.imwrite("stack_labels.tif", truth * np.array([0, 1, 0, 1, 0], "u2")[:, None, None])
 
     def taught(**options):
-        pairs, _ = learning.paired(["stack.tif"], {}, Options(spacing="3,2,1", **options))
+        pairs, _ = learning.paired(["stack.tif"], {}, Options(spacing="3,2,1", **options), [])
         return learning.gather(pairs).taught
 
     assert [one.image[0, 0].tolist() for one in taught(segment_on="0,2")] == [[3, 5], [9, 11]]

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 from ..analysis.rules import Rule, can_hold, channel_number, column_named
 from ..io.images.image import Image
 from .options import Options
+from .reference import ImageRef
 
 _SAMPLE = 5
 _OTHERS = ("image", "label", "frame", "slice", "confidence", "touches_border", "edited", "parent")
@@ -15,7 +15,7 @@ _TAKEN = ("unit", "notes", "kept", "class", "objects", "images", "object", "over
 """With the measurements, the names that a pattern cannot give a column."""
 
 
-def checked(options: Options, images: Sequence[Path]) -> Options:
+def checked(options: Options, images: Sequence[ImageRef]) -> Options:
     """The options with numbers for the channels that `channel_names` names.
 
     They are refused only if they fit none of a few images: a stray one fails in its own job.
@@ -32,9 +32,9 @@ def checked(options: Options, images: Sequence[Path]) -> Options:
     if not (named or options.keep or options.positive):
         return options
     errors = []
-    for path in images[:: len(images) // _SAMPLE + 1]:
+    for one in images[:: len(images) // _SAMPLE + 1]:
         try:
-            image = replace(options, channel=None).read(path)
+            image = replace(one.options(options), channel=None).read(one.path)
         except ValueError:  # its job will say why
             continue
         try:

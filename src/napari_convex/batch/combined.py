@@ -12,6 +12,7 @@ from . import review, setup_file
 from .corrections import is_corrected
 from .notes import Notes, Rows, lines, notes_on
 from .options import Options, with_defaults
+from .reference import ImageRef
 from .results import Results, digest, set_aside
 from .setup_file import Choices
 
@@ -67,7 +68,7 @@ def combine(
     combined: Results,
     record: dict[str, Any],
     choices: Choices,
-    good: dict[str, tuple[Path, Results]],
+    good: dict[str, tuple[ImageRef, Results]],
     failures: list[str],
     wanted: Callable[[], bool] = lambda: True,
 ) -> "tuple[Notes, Summary]":
@@ -103,9 +104,9 @@ def combine(
 
 
 def summarise(
-    tables: Mapping[str, Path], images: Mapping[str, Path], options: Options
+    tables: Mapping[str, Path], images: Mapping[str, ImageRef], options: Options
 ) -> "Summary":
-    """Of each title's table. The images' paths give the pattern's columns."""
+    """Of each title's table. The images give the columns before the measurements."""
     import pandas as pd
 
     from ..analysis.rules import suffixes_in
@@ -123,7 +124,7 @@ def summarise(
             parts.append(part.assign(image=title))
     rows = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
     parts.clear()
-    says = {title: options.says(images[title]) for title in tables}
+    says = {title: images[title].says(options) for title in tables}
     return Summary.of(rows.reindex(columns=list(names)), says, options.analysis())
 
 

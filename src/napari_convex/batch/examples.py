@@ -45,7 +45,7 @@ def accepted_in(folder: Folder, items: Sequence[Item], document: Document) -> li
     channels = document.pixels.shape[len(document.axes) :], document.segment_on
     for item in sorted(saved, key=saved.__getitem__, reverse=True)[:_MOST_IMAGES]:
         if len(found) < examples.MOST:
-            pair = Pair(item.image, item.work, folder.options(item))
+            pair = Pair(item.ref, item.work, folder.options(item))
             found[:0] = _accepted(pair, saved[item], *channels)
     return found[-examples.MOST :]
 
@@ -67,7 +67,7 @@ def _accepted(
 
 
 def _document(pair: Pair, work: Work) -> Document:
-    image = fitted(pair.options.read(pair.image), work)
+    image = fitted(pair.options.read(pair.image.path), work)
     work = replace(work, segment_on=searched_in(image, pair.options) or work.segment_on)
     return document_for(work, image.data, image.channel_axis)
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..io.disk import atomic, parse_json, read_text
 from .messages import Report
 from .options import Options
+from .reference import ImageRef
 
 if TYPE_CHECKING:
     from ..networks.finder.kind import ObjectKind
@@ -24,7 +25,7 @@ _MOST_BYTES = 1 << 20
 
 
 def usual_kind(
-    images: Sequence[Path],
+    images: Sequence[ImageRef],
     options: Options,
     results: Path,
     anew: bool = False,
@@ -51,7 +52,7 @@ def usual_kind(
     for done, image in enumerate(images[n] for n in order[:_MOST_IMAGES]):
         report(done, min(len(images), _MOST_IMAGES))
         with suppress(Exception):  # its own job will say what is wrong with it
-            survey.add(glimpse_of(image, options), options.diameter)
+            survey.add(glimpse_of(image.path, image.options(options)), options.diameter)
         if survey.voices == _VOICES:
             break
     kind = survey.kind()

@@ -15,19 +15,19 @@ from ..core import words
 from ..core.settings import Settings
 from ..document.work import Work
 from ..io.exports.tables import as_text
-from ..io.images.patterns import Pattern
 from . import corrections, setup_file
 from .checks import checked
 from .combined import combine, combined_in, withdraw
 from .experiment import usual_kind
 from .item import Item, State
 from .job import Job, attempt
+from .listing import list_images, suggested
 from .locating import locate, recorded, results_of
 from .messages import cause, explain
 from .notes import worth_a_look
 from .options import Options, choices, options_of
-from .pairing import images_by, suggested
-from .plan import listing, result_sets
+from .plan import columns_of, record_of, result_sets
+from .reference import ImageRef
 from .results import PUBLISHING, Outdated
 from .setup_file import Choices
 from .unread import subfolders_with_images, unmatched_note, unread_images, unread_note
@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 
 _SOUGHT = ("model", "diameter", "segment_on", "partner", "partner_on")
 """The options that say what to find."""
+_LISTED_BY = ("pattern", "scene", "axes")
+"""The options that decide what the images are."""
 
 
 class _Cancelled(BaseException):
@@ -65,7 +67,7 @@ class Folder:
             self.setup = Choices(Options(auto=True, pattern=pattern.text, group_by=groups))
             self.guessed = True
             try:
-                images_by(pattern, [str(self._place)])
+                list_images([str(self._place)], self.setup.options)
             except ValueError as error:  # a wrong guess must not keep the folder shut
                 self._unjoined = f"Each file counts as an image, as {pattern.text} failed: {error}"
                 folders = pattern.text.rpartition("/")[0]
@@ -80,10 +82,10 @@ class Folder:
         if (seen := self._setup_text()) != self._setup_seen and seen is not None:
             self.setup = setup_file.load(self._setup_path)
         self._setup_seen = seen
-        images, self.results = locate(self._place, self._chosen, self.setup.options.naming())
+        images, self.results = locate(self._place, self._chosen, self.setup.options)
         self.combined = combined_in(self.results)
-        listed, sets = listing(images, self.results), result_sets(images, self.results)
-        known = {item.image: item for item in self.items}
+        listed, sets = record_of(images, self.results), result_sets(images, self.results)
+        known = {item.ref: item for item in self.items}
         items = [known.get(image) or Item(image, "", sets[image]) for image in images]
         with suppress(OSError):  # a read-only folder can still be looked at
             for one in (self.combined, *sets.values()):
@@ -92,6 +94,8 @@ class Folder:
         usual = choices(replace(self.setup.options, model=None), self.setup.settings, None)
         runs = (one.record() for one in sets.values())  # a killed batch has left only these
         made = record or next((run["input"] for run in runs if "prompts" in run), {})
+        if made and not record and any(image.label is not None for image in images):
+            made["options"]["scene"] = None  # that of one run is not the folder's
         self._choices = {name: made.get(name, value) for name, value in usual.items()}
         if made and seen is None:  # results from `segment`, or from before there were set-ups
             options = replace(options_of(made), **vars(self.setup.options.analysis()))
@@ -100,8 +104,8 @@ class Folder:
         if unread := list({Path(name).name: name for name in unread}.values()):
             listed["unread"] = unread
         failures = record.get("failures", ())
-        for item, title in zip(items, listed["images"], strict=True):
-            item.title, item.results, start = title, sets[item.image], f"{title}: "
+        for item, image, title in zip(items, images, listed["images"], strict=True):
+            item.ref, item.title, item.results, start = image, title, sets[image], f"{title}: "
             item.failure = next((f[len(start) :] for f in failures if f.startswith(start)), "")
             item.look()
         self.items, self._listing = items, listed
@@ -120,10 +124,10 @@ class Folder:
 
     def adopt(self, setup: Choices) -> None:
         """Take another set-up. Once there are objects, its pattern must make the same images."""
-        options, pattern = setup.options, setup.options.naming()
+        options, before = setup.options, self.setup.options
         with PUBLISHING:
-            if anew := options.pattern != self.setup.options.pattern:
-                self.require_fit(pattern)
+            if anew := any(getattr(options, k) != getattr(before, k) for k in _LISTED_BY):
+                self.require_fit(options)
                 checked(Options(pattern=options.pattern), [])
             self.setup, self.guessed = setup, False
             self._save_setup()
@@ -131,14 +135,14 @@ class Folder:
             if anew:
                 self._read()
 
-    def require_fit(self, pattern: Pattern | None) -> list[Path]:
-        """The images that a pattern would give. ValueError if they cannot replace the present."""
+    def require_fit(self, after: Options) -> list[ImageRef]:
+        """The images that other options would give. ValueError if they cannot replace these."""
         if not any(item.work.exists() for item in self.items):
-            return locate(self._place, self._chosen, pattern)[0]
-        images, before = [item.image for item in self.items], self.setup.options
-        after = Options(pattern=pattern.text if pattern else None)
-        matching = not pattern or all(map(pattern.matches, images))
-        if not matching or any(before.files(k) != after.files(k) for k in images):
+            return locate(self._place, self._chosen, after)[0]
+        images, before = [item.ref for item in self.items], self.setup.options
+        files, pattern = {image.path for image in images}, after.naming()
+        matching = not pattern or all(map(pattern.matches, files))
+        if not matching or any(before.files(k) != after.files(k) for k in files):
             raise ValueError(
                 "This pattern makes other images than those that have objects. Only rename its "
                 f"parts, or move {self.results} away to start afresh."
@@ -169,9 +173,10 @@ class Folder:
         """A note on the images that are not among the `items`, or "" if there are none."""
         unread = [Path(name).name for name in self._listing.get("unread", ())]
         notes = [self._unjoined] * bool(self._unjoined) + [unread_note(unread)] * bool(unread)
-        if pattern := self.setup.options.naming():
-            with suppress(ValueError):  # it is a folder of results
-                notes += unmatched_note(images_by(pattern, [str(self._place)])[1])
+        with suppress(ValueError):  # it is a folder of results
+            listing = list_images([str(self._place)], self.setup.options)
+            notes += unmatched_note(listing.unmatched) + listing.notes
+        if self.setup.options.pattern:
             return " ".join(notes)
         used = [*(item.image for item in self.items), self.results]
         if names := [path.name for path in subfolders_with_images([str(self._place)], used)]:
@@ -180,6 +185,10 @@ class Folder:
                 f"{words.listed(names, 3)}. Open each by itself."
             )
         return " ".join(notes)
+
+    def columns(self) -> list[str]:
+        """Those by which its images can be grouped."""
+        return columns_of([item.ref for item in self.items], self.setup.options)
 
     def having(self, *states: State) -> list[Item]:
         return [item for item in self.items if item.state in states]
@@ -227,8 +236,9 @@ class Folder:
         """How an image is read: as for its results, or else as for the rest of the batch."""
         record, options = item.results.record(), self.setup.options
         if not record:
-            return replace(checked(options, [item.image]), model=None)
-        return replace(options_of(record), **vars(replace(options.analysis(), group_by=None)))
+            return item.ref.options(replace(checked(options, [item.ref]), model=None))
+        analysis = replace(options.analysis(), group_by=None)
+        return item.ref.options(replace(options_of(record), **vars(analysis)))
 
     def save(self, item: Item, work: Work, found: bool = False) -> None:
         """Keep the user's work, quickly. The other files are missing until `complete`.
@@ -263,11 +273,11 @@ class Folder:
                 item.look()  # a batch or another viewer may have written it
             for item in self.having(State.FOUND, State.CORRECTED, State.CHANGED):
                 try:
-                    stamp = tuple(map(_stamp, setup.options.files(item.image)))
+                    stamp = tuple(map(_stamp, item.ref.options(setup.options).files(item.image)))
                     unseen = self._verified.get(item) != stamp
                     corrections.complete(item.image, item.results, setup.options, unseen)
                     self._verified[item], item.failure = stamp, ""
-                    good[item.title] = item.image, item.results
+                    good[item.title] = item.ref, item.results
                     written.append(item.results.path("run.json").stat().st_mtime_ns)
                 except ValueError as error:
                     if changes != self._changes:  # the work was read while it was being saved
@@ -320,7 +330,7 @@ class Folder:
         first = remaining.issuperset(self.having(State.FOUND))
         taken = {k: value for k, value in scope.items() if first or k in _SOUGHT}
         given = replace(options, **taken)
-        options, model = checked(given, [item.image for item in self.items]), given.load_model()
+        options, model = checked(given, [item.ref for item in self.items]), given.load_model()
         with PUBLISHING:
             if first or again:
                 self._choices = choices(options, settings, model)
@@ -331,7 +341,7 @@ class Folder:
                 self._save_setup()
         wanted = remaining | outdated
         with suppress(_Cancelled):
-            images = [item.image for item in self.items]
+            images = [item.ref for item in self.items]
             usual = usual_kind(images, options, self.results, False, threads, report)
             for item in filter(wanted.__contains__, self.items):
                 report(0, 0)
@@ -339,7 +349,7 @@ class Folder:
                 job = Job(
                     item.image,
                     {},
-                    options,
+                    item.ref.options(options),
                     settings,
                     item.results,
                     item in outdated,
@@ -360,14 +370,14 @@ class Folder:
     def segmented(self) -> dict[str, dict[str, str]]:
         """The titles in the `table`, with what the pattern makes of each."""
         titles, options = set(self._record.get("segmented", ())), self.setup.options
-        return {item.title: options.says(item.image) for item in self.items if item.title in titles}
+        return {item.title: item.ref.says(options) for item in self.items if item.title in titles}
 
     def table(self) -> "pd.DataFrame":
         """The combined table as it was last written, with the titles in the column `image`."""
         import pandas as pd
 
         try:
-            texts = dict.fromkeys(["image", *self.setup.options.file_names()], str)
+            texts = dict.fromkeys(["image", *self.columns()], str)
             table = pd.read_csv(self.table_path, encoding="utf-8-sig", dtype=texts)
         except FileNotFoundError:
             return pd.DataFrame(columns=["image", "label", "confidence"])

@@ -8,6 +8,7 @@ from typing import Any
 from ..core import words
 from . import corrections
 from .options import Options
+from .reference import ImageRef
 from .results import PUBLISHING, Results
 
 
@@ -24,7 +25,7 @@ class State(StrEnum):
 class Item:
     """One image of a folder."""
 
-    image: Path
+    ref: ImageRef
     title: str
     """Its name in the table."""
     results: Results
@@ -33,6 +34,11 @@ class Item:
     failure: str = ""
     odd: str = ""
     """Why a person should look at what was found."""
+
+    @property
+    def image(self) -> Path:
+        """Its file."""
+        return self.ref.path
 
     @property
     def work(self) -> Path:
@@ -60,9 +66,9 @@ class Item:
             self.objects = record["summary"]["objects"]
 
 
-def described(image: Path, options: Options) -> str:
+def described(image: ImageRef, options: Options) -> str:
     """What a pattern makes of an image, such as "B02_w1.tif and 2 more files: well B02"."""
-    more = len(options.files(image)) - 1
+    more = len(image.options(options).files(image.path)) - 1
     files = image.name + f" and {words.count(more, 'more file')}" * (more > 0)
-    said = ", ".join(f"{name} {value}" for name, value in options.says(image).items())
+    said = ", ".join(f"{name} {value}" for name, value in image.says(options).items())
     return f"{files}: {said}" if said else files

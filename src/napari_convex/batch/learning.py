@@ -17,19 +17,22 @@ from ..io.prompts.regions import read_regions
 from ..io.work_file import load_work
 from .folder import Folder
 from .item import State
-from .locating import recorded
+from .listing import Listing, list_images
+from .locating import recorded, results_of
 from .messages import Report
 from .options import Options
-from .pairing import FINISHED, Pairing, find_images, result_names
+from .pairing import FINISHED, Pairing, result_names
+from .reference import ImageRef
 from .reopening import fitted, searched_in
 from .segmenting import document_on, held_axes
+from .unread import unmatched_note
 
 
 @dataclass(frozen=True)
 class Pair:
     """An image with its labels or saved work."""
 
-    image: Path
+    image: ImageRef
     labels: Path
     options: Options
     finished: Path | None = None
@@ -39,7 +42,7 @@ class Pair:
 class Gathered:
     taught: list[Taught] = field(default_factory=list)
     """For `document.teaching.training_on`."""
-    empty: list[Path] = field(default_factory=list)
+    empty: list[ImageRef] = field(default_factory=list)
     """The images whose labels hold no object. They are left out."""
     notes: list[str] = field(default_factory=list)
 
@@ -47,32 +50,34 @@ class Gathered:
 def corrected(folder: Folder) -> list[Pair]:
     """A folder's corrected images, each to be read as it was for its results."""
     items = folder.having(State.CORRECTED)
-    return [Pair(item.image, item.work, folder.options(item)) for item in items]
+    return [Pair(item.ref, item.work, folder.options(item)) for item in items]
 
 
 def paired(
-    places: list[str], files: dict[str, str], options: Options
-) -> tuple[list[Pair], list[Path]]:
+    places: list[str], files: dict[str, str], options: Options, notes: list[str]
+) -> tuple[list[Pair], list[ImageRef]]:
     """The images that have labels, and those that have none. `files` are where each role's are.
 
     Unless it names labels or work, an image's corrections count before the files beside it.
     """
-    pairing, roles = Pairing(files), [role for role in ("work", "labels") if role in files]
-    images, corrections = _images(places)
-    images = pairing.without_prompts(images)
+    pairing, roles = Pairing(files, options), [role for role in ("work", "labels") if role in files]
+    listing, corrections = _images(places, options)
+    images = pairing.without_prompts(listing.images)
     chosen = {k: value for k, value in vars(options).items() if value != getattr(Options, k)}
     pairs, unlabelled = [], []
     for image, name in zip(images, result_names(images), strict=True):
         with about(image):
             finished = pairing.file(FINISHED, image, name)
-            if not roles and (pair := corrections.get(image.resolve())):
+            if not roles and (pair := corrections.get(_resolved(image))):
                 pairs.append(Pair(image, pair.labels, replace(pair.options, **chosen), finished))
             elif labels := _labels_of(image, name, pairing, roles):
-                pairs.append(Pair(image, labels, options, finished))
+                pairs.append(Pair(image, labels, image.options(options), finished))
             else:
                 unlabelled.append(image)
     used = {path for pair in pairs for path in (pair.labels, pair.finished)}
-    return [p for p in pairs if p.image not in used], [p for p in unlabelled if p not in used]
+    notes += unmatched_note([k for k in listing.unmatched if k not in used]) + listing.notes
+    pairs = [pair for pair in pairs if pair.image.path not in used]
+    return pairs, [image for image in unlabelled if image.path not in used]
 
 
 def gather(pairs: list[Pair], report: Report = lambda done, total: None) -> Gathered:
@@ -89,25 +94,24 @@ def gather(pairs: list[Pair], report: Report = lambda done, total: None) -> Gath
     return gathered
 
 
-def _images(places: list[str]) -> tuple[list[Path], dict[Path, Pair]]:
+def _images(places: list[str], options: Options) -> tuple[Listing, dict[ImageRef, Pair]]:
     """The images in the places or behind their results, and the corrections that they have."""
-    images: set[Path] = set()
-    corrections: dict[Path, Pair] = {}
-    for place in places:
-        path = Path(place)
-        if path.is_dir() and recorded(path):
-            folder = Folder(path)
-            images |= {item.image for item in folder.items}
-            corrections |= {pair.image: pair for pair in corrected(folder)}
-            continue
-        images |= set(found := find_images([place]))
-        if path.is_dir() and found[0].parent.samefile(path):
-            with suppress(ValueError):  # its subfolder holds the results of other images
-                corrections |= {pair.image: pair for pair in corrected(Folder(path))}
-    return sorted(images), {image.resolve(): pair for image, pair in corrections.items()}
+    done = [Path(place) for place in places if Path(place).is_dir() and recorded(Path(place))]
+    fresh = [place for place in places if Path(place) not in done]
+    listing = list_images(fresh, options) if fresh else Listing()
+    folders = list(map(Folder, done))
+    listing.images = sorted({*listing.images, *(k.ref for one in folders for k in one.items)})
+    for path in filter(Path.is_dir, map(Path, fresh)):
+        with suppress(ValueError):  # its subfolder holds the results of other images
+            folders += [Folder(path)] if recorded(results_of(path)) else []
+    return listing, {_resolved(pair.image): pair for one in folders for pair in corrected(one)}
 
 
-def _labels_of(image: Path, name: str, pairing: Pairing, roles: Sequence[str]) -> Path | None:
+def _resolved(image: ImageRef) -> ImageRef:
+    return replace(image, path=image.path.resolve())
+
+
+def _labels_of(image: ImageRef, name: str, pairing: Pairing, roles: Sequence[str]) -> Path | None:
     for role in roles or ("work", "labels"):
         if path := pairing.file(role, image, name):
             return path
@@ -119,7 +123,7 @@ def _labels_of(image: Path, name: str, pairing: Pairing, roles: Sequence[str]) -
 
 def _read(pair: Pair, notes: list[str]) -> list[Taught]:
     options = pair.options
-    image = options.read(pair.image)
+    image = options.read(pair.image.path)
     work = load_work(pair.labels) if holds_work(pair.labels) else None
     if work:
         require_same_scene(work.image, image.name)
@@ -146,7 +150,7 @@ def _read(pair: Pair, notes: list[str]) -> list[Taught]:
 
 
 @contextmanager
-def about(image: Path) -> Iterator[None]:
+def about(image: ImageRef) -> Iterator[None]:
     """Name the image in an error that does not."""
     try:
         yield

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from ..core.words import count, listed
 from ..io.units import spelled_out
+from .options import options_of
 from .quality import to_look_at
 from .results import Results
 
@@ -23,7 +24,6 @@ class Rows(NamedTuple):
 def notes_on(good: dict[str, Results], rows: dict[str, Rows]) -> Notes:
     """How the images differ from each other, what was noted on each, and which are copies."""
     records = {title: results.record() for title, results in good.items()}
-    inputs = {title: records[title].get("input", {}).get("digests") for title in rows}
     own = (
         (note, title)
         for title, record in records.items()
@@ -31,7 +31,12 @@ def notes_on(good: dict[str, Results], rows: dict[str, Rows]) -> Notes:
     )
     notes: Notes = {}
     mixed = *_mixed_units(rows), *_mixed_dimensions(rows)
-    for note, title in (*mixed, *own, *_copies(inputs), *worth_a_look(records)):
+    for note, title in (
+        *mixed,
+        *own,
+        *_copies({k: records[k] for k in rows}),
+        *worth_a_look(records),
+    ):
         notes.setdefault(note, []).append(title)
     return notes
 
@@ -71,8 +76,10 @@ def _mixed_dimensions(rows: dict[str, Rows]) -> Iterator[tuple[str, str]]:
         yield from ((note, title) for title in solid)
 
 
-def _copies(inputs: dict[str, dict[str, str] | None]) -> Iterator[tuple[str, str]]:
+def _copies(records: dict[str, dict[str, Any]]) -> Iterator[tuple[str, str]]:
     first: dict[str, str] = {}
-    for title, digests in inputs.items():
-        if digests and (other := first.setdefault(str(digests), title)) != title:
+    for title, record in records.items():
+        digests = record.get("input", {}).get("digests")
+        same = f"{digests} {digests and options_of(record).scene}"
+        if digests and (other := first.setdefault(same, title)) != title:
             yield f"It is an exact copy of {other}, so its objects count twice.", title

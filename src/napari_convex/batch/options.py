@@ -59,7 +59,7 @@ class Options(Analysis):
         _IMAGE, "Use only this channel: its name, or its number from 0.", metavar="N"
     )
     scene: int | None = option(
-        _IMAGE, "Which of a file's images, positions or tiles, from 0.", metavar="N"
+        _IMAGE, "Only this one of a file's images, positions or tiles, from 0.", metavar="N"
     )
     segment_on: str | None = option(
         _IMAGE,
@@ -93,13 +93,7 @@ class Options(Analysis):
             from ..io.units import parse_pixel_size
 
             parse_pixel_size(self.pixel_size, 3, "pixel")
-        known = self.file_names()
-        if unknown := [name for name in self.groups() if name not in known]:
-            remedy = f"Choose from {', '.join(known)}, or put" if known else "Put"
-            raise ValueError(
-                f"--group-by names {unknown[0]!r}, which the pattern does not. {remedy} "
-                f"{{{unknown[0]}}} into --pattern."
-            )
+        self.require_groups(self.file_names(), possible=("well", "scene"))
         if (sizes := self.sizes()) and (len(sizes) > 3 or not all(0 < n < math.inf for n in sizes)):
             raise ValueError(
                 f"--spacing is {self.spacing!r}. Give one to three positive sizes, with a decimal "
@@ -117,6 +111,15 @@ class Options(Analysis):
             raise ValueError(
                 "--volume grows objects from prompts on one slice. Name it with --slice, and leave "
                 "out --per-slice. Prompts that know their slice need neither."
+            )
+
+    def require_groups(self, known: Sequence[str], possible: Sequence[str] = ()) -> None:
+        """Refuse to group by a column that the images lack. Files may hold the `possible` ones."""
+        if unknown := [name for name in self.groups() if name not in (*known, *possible)]:
+            remedy = f"Choose from {', '.join(known)}, or put" if known else "Put"
+            raise ValueError(
+                f"--group-by names {unknown[0]!r}, which the pattern does not. {remedy} "
+                f"{{{unknown[0]}}} into --pattern."
             )
 
     def sizes(self) -> list[float] | None:
@@ -162,9 +165,10 @@ class Options(Analysis):
         return dict.fromkeys(pattern.names, "") | pattern.says(image) if pattern else {}
 
     def files(self, image: Path) -> list[Path]:
-        """Those that the pattern joins into this image."""
-        pattern = self.naming()
-        return [*pattern.files_of(image).values()] if pattern and pattern.joined else [image]
+        """Those that hold this image, by its own account or by the pattern."""
+        from ..io.images.image_files import files_of
+
+        return files_of(image, self.scene, self.axes, self.naming())
 
     def load_model(self) -> "Model | None":
         """Call it once for a run, because the file may be replaced meanwhile."""
@@ -191,6 +195,7 @@ class Options(Analysis):
     def recorded(self) -> dict[str, Any]:
         """Those that decide the outlines, as a record keeps them."""
         own = {name: value for name, value in vars(self).items() if name not in vars(Analysis())}
+        own["scene"] = self.scene or None
         return own | {"pattern": (pattern := self.naming()) and pattern.for_reading()}
 
 
@@ -208,7 +213,9 @@ def choices(options: Options, settings: Settings, model: "Model | None") -> dict
 def with_defaults(record: dict[str, Any]) -> dict[str, Any]:
     """An earlier record with the default of each option and setting that has been added since."""
     defaults = choices(Options(), Settings(), None)
-    return record | {name: values | record[name] for name, values in defaults.items()}
+    whole = record | {name: values | record[name] for name, values in defaults.items()}
+    whole["options"]["scene"] = whole["options"]["scene"] or None
+    return whole
 
 
 def options_of(record: dict[str, Any]) -> Options:

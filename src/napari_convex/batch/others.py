@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ..analysis.choices import Analysis
 from .corrections import complete, is_corrected, is_measured_otherwise
 from .messages import explain
+from .reference import ImageRef
 from .results import Results, digest
 
 
@@ -15,32 +16,31 @@ class Other(NamedTuple):
     failure: str
 
 
-def real(image: Path) -> Path:
-    return image.parent.resolve() / image.name
-
-
-def written_in(folder: Path) -> dict[Path, Results]:
+def written_in(folder: Path) -> dict[ImageRef, Results]:
     """The results in a folder, by the image that their record names."""
     sets = (Results(folder, k.name.removesuffix("run.json")) for k in folder.glob("*_run.json"))
-    return {real(Path(image)): one for one in sets if (image := one.record().get("image"))}
+    records = ((one, one.record()) for one in sets)
+    return {ImageRef.of_results(k, one.prefix).real(): one for one, k in records if "image" in k}
 
 
-def left_out(earlier: dict[Path, Other], sets: dict[Path, Results]) -> dict[Path, Other]:
+def left_out(
+    earlier: dict[ImageRef, Other], sets: dict[ImageRef, Results]
+) -> dict[ImageRef, Other]:
     """Those that have results or a failure, and whose place no image of this run takes."""
-    again = set(map(real, sets))
-    moved = {(image.name, sets[image]) for image in sets if real(image) not in earlier}
+    again = {image.real() for image in sets}
+    moved = {(image.path.name, sets[image]) for image in sets if image.real() not in earlier}
     others = {
         image: other
         for image, other in earlier.items()
         if image not in again
-        and (image.name, other.results) not in moved
+        and (image.path.name, other.results) not in moved
         and (image.exists() if other.failure else other.results.record())
     }
-    renamed = _renamed(others, [image for image in sets if real(image) not in earlier])
+    renamed = _renamed(others, [image for image in sets if image.real() not in earlier])
     return {image: other for image, other in others.items() if image not in renamed}
 
 
-def _renamed(others: dict[Path, Other], new: list[Path]) -> set[Path]:
+def _renamed(others: dict[ImageRef, Other], new: list[ImageRef]) -> set[ImageRef]:
     """Those that are gone, and whose contents a `new` image has. Corrections keep their rows."""
     gone, contents = {}, set()
     for image, (results, _) in others.items():
@@ -48,17 +48,17 @@ def _renamed(others: dict[Path, Other], new: list[Path]) -> set[Path]:
             gone[image] = record.get("input", {}).get("digests", {}).get("image")
     for image in new if gone else ():
         with suppress(OSError):  # its job will report it
-            contents.add(digest(image))
+            contents.add(digest(image.path))
     return {image for image, known in gone.items() if known in contents}
 
 
-def completed(image: Path, other: Other, analysis: Analysis) -> Other:
+def completed(image: ImageRef, other: Other, analysis: Analysis) -> Other:
     """Make sure that its table is there, holds any correction, and is measured as the rest."""
     results = other.results
     try:
         record, there = results.record(), results.path("work.json").exists() and not other.failure
         if is_corrected(results, record) or (there and is_measured_otherwise(record, analysis)):
-            complete(image, results, analysis)
+            complete(image.path, results, analysis)
             return Other(results, "")
     except ValueError as error:
         return Other(results, explain(error))

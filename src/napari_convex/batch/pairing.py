@@ -1,29 +1,28 @@
-"""Which images a batch holds, which prompt files go with each, and what its results are called."""
+"""Which prompt files go with an image, and what its results are called."""
 
-import glob
 import hashlib
 import os
 import re
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from itertools import product
 from pathlib import Path
 
-from ..io.images.dicom import is_dicom
 from ..io.images.image_files import is_image, stem
-from ..io.images.patterns import Pattern
-from ..io.images.suggestion import suggest
 from ..io.images.zarrs import is_zarr
-from .options import PROMPTS
+from .options import PROMPTS, Options
+from .reference import ImageRef
 from .results import is_result
-from .unread import subfolder_hint, unread_images, unread_note
 
 _DRAWN = (".csv", ".tsv", ".txt", ".roi", ".zip", ".geojson", ".json", ".fcsv")
 _ENDINGS = {role: (f"_{role}", f"_{role.removesuffix('s')}") for role in PROMPTS} | {
     "curve": ("_curve", "_curves", "_shapes", "_roiset"),
     "labels": ("_labels", "_label", "_mask", "_masks", "_cp_masks"),
 }
+COMPANIONS = ("_overlay", *(ending for some in _ENDINGS.values() for ending in some))
+"""How the names end of the images that go with another, and are not segmented themselves."""
 _OUTLINES = ("_labels", "_roiset", "_shapes", "")
 FINISHED = "finished"
 """The role of a file that marks where an image is wholly labelled. Only training has it."""
@@ -35,116 +34,61 @@ class Unpaired(ValueError):
     """An image has no such file."""
 
 
-def find_images(places: list[str], depth: int = 1) -> list[Path]:
-    """The image files in folders and patterns, without those that are another's prompt or result.
+def stems_of(image: ImageRef, options: Options | None = None) -> list[str]:
+    """What its prompts' names may start with: 7_image.png goes with 7_labels.png.
 
-    Those of a folder lie `depth` levels below it.
+    The file's own name serves for its first scene. With `options`, an image of several files also
+    goes by the start that their names share.
     """
-    named, listed = [], []
-    for place in places:
-        path = Path(place)
-        if path.is_file() or is_zarr(path):
-            named.append(path)
-        elif path.is_dir():
-            below = path.iterdir() if depth == 1 else path.glob("/".join(["[!.]*"] * depth))
-            listed += sorted(p for p in below if p.name[0] != "." and is_image(p))
-        elif matches := sorted(glob.glob(place, recursive=True)):  # noqa: PTH207
-            listed += _outermost([path for path in map(Path, matches) if is_image(path)])
-        else:
-            raise ValueError(f"{place} does not exist and matches nothing. Check the path.")
-    images = sorted({Path(os.path.abspath(path)) for path in named + listed})  # noqa: PTH100
-    endings = ["_overlay", *(ending for some in _ENDINGS.values() for ending in some)]
-    derived = {(p.parent, s.lower() + end) for p in images for s in _stems(p) for end in endings}
-    images = [p for p in images if (p.parent, stem(p).lower()) not in derived and not is_result(p)]
-    if not images and (unread := unread_images(places)):
-        raise ValueError(unread_note([path.name for path in unread]))
-    if not images:
-        raise ValueError(
-            f"There is no image in {', '.join(places)}. "
-            + subfolder_hint(places[0] if Path(places[0]).is_dir() else "folder")
-            + ' To make them a column, pass --pattern "{condition}/*".'
-        )
-    return images
+    stems = [stem(image.path), re.sub("_(image|img|raw)$", "", stem(image.path))]
+    if options and len(files := image.options(options).files(image.path)) > 1:
+        shared = os.path.commonprefix([stem(file) for file in files])  # noqa: RUF071
+        stems.append(re.sub(r"(?i)([-_. ](channel|ch|[cwzt])?\d*)?[-_. ]*$", "", shared))
+    plain = stems if image.label is not None and not image.scene else []
+    return list(dict.fromkeys([*(start + image.suffix for start in stems if start), *plain]))
 
 
-def images_by(pattern: Pattern, places: list[str]) -> tuple[list[Path], list[Path]]:
-    """The first file of each image that a pattern finds, and the image files that it leaves out."""
-    files: list[Path] = []
-    for depth in range(1, max(pattern.depth, 2) + 1):
-        with suppress(ValueError):
-            files += find_images(places, depth)
-    roots = [Path(os.path.abspath(place)) for place in places]  # noqa: PTH100
-    levels = {len(root.parts) + pattern.depth for root in roots if root.is_dir()}
-    inside = all(root.is_dir() and not is_image(root) for root in roots)
-    files = sorted(set(files)) or find_images(places)
-    images = pattern.images(k for k in files if not inside or len(k.parts) in levels)
-    if not images:
-        example = next((files[0].relative_to(k) for k in roots if k in files[0].parents), files[0])
-        raise ValueError(
-            f"The pattern {pattern.text} matches no image in {', '.join(places)}. It must give a "
-            f"file's whole path below the folder, such as {example.as_posix()}."
-        )
-    channels = sorted({key[-1] for image in images for key in image if "c" in pattern.joined})
-    for image in images:
-        pattern.require_whole(image, channels)
-    used = {path for image in images for path in image.values()}
-    return sorted(next(iter(image.values())) for image in images), [
-        k for k in files if k not in used
-    ]
+def with_ending(image: ImageRef) -> str:
+    start = stem(image.path)
+    return start + image.path.name[len(start) :].replace(".", "_") + image.suffix
 
 
-def suggested(folder: Path) -> Pattern | None:
-    """A pattern for the images of a folder or, if it has none, for those of its subfolders."""
-    for depth in (1, 2, 3):
-        with suppress(ValueError, OSError):
-            return suggest(folder.resolve(), find_images([str(folder.resolve())], depth))
-    return None
+def common_root(paths: Iterable[Path]) -> Path | None:
+    """The folder that holds all the files. None if they are on several drives."""
+    try:
+        return Path(os.path.commonpath({path.parent for path in paths}))
+    except ValueError:
+        return None
 
 
-def _outermost(images: list[Path]) -> list[Path]:
-    """Without the levels of a Zarr image and the slices of a DICOM folder that is among them."""
-    whole = {path for path in images if path.is_dir()}
-    zarrs = set(filter(is_zarr, whole))
-    return [
-        path
-        for path in images
-        if zarrs.isdisjoint(path.parents) and not (path.parent in whole and is_dicom(path))
-    ]
-
-
-def _stems(image: Path) -> list[str]:
-    """What its prompts' names may start with: 7_image.png goes with 7_labels.png."""
-    return [stem(image), re.sub("_(image|img|raw)$", "", stem(image))]
-
-
-def with_ending(image: Path) -> str:
-    return stem(image) + image.name[len(stem(image)) :].replace(".", "_")
-
-
-def result_names(images: list[Path]) -> list[str]:
+def result_names(images: list[ImageRef]) -> list[str]:
     """Each image's stem or, where those are alike, as much more of its path as tells them apart."""
-    root = Path(os.path.commonpath([path.parent for path in images]))
-    folders = {
-        path: "".join(f"{p}_" for p in path.parent.relative_to(root).parts) for path in images
-    }
-    names = [stem(path) for path in images]
+    root = common_root(image.path for image in images)
+
+    def below(image: ImageRef) -> Path:
+        return image.path.relative_to(root) if root else image.path
+
+    def folders(image: ImageRef) -> str:
+        parts = below(image).parent.parts
+        drive = [re.sub(r"\W+", "_", part).strip("_") for part in parts[: not root]]
+        return "".join(f"{part}_" for part in (*drive, *parts[not root :]) if part)
+
+    names = [image.stem for image in images]
     for longer in (
-        lambda path: folders[path] + stem(path),
-        lambda path: folders[path] + with_ending(path),
-        lambda path: (
-            f"{stem(path)}_{hashlib.sha256(bytes(path.relative_to(root))).hexdigest()[:8]}"
-        ),
+        lambda image: folders(image) + image.stem,
+        lambda image: folders(image) + with_ending(image),
+        lambda image: f"{image.stem}_{hashlib.sha256(bytes(below(image))).hexdigest()[:8]}",
     ):
         uses = Counter(name.casefold() for name in names)
         pairs = zip(images, names, strict=True)
-        names = [longer(path) if uses[name.casefold()] > 1 else name for path, name in pairs]
+        names = [longer(image) if uses[name.casefold()] > 1 else name for image, name in pairs]
     return names
 
 
 class Pairing:
     """Finds prompt files by name, listing each folder once."""
 
-    def __init__(self, places: dict[str, str]) -> None:
+    def __init__(self, places: dict[str, str], options: Options) -> None:
         for role, place in places.items():
             if "{stem}" not in place and not Path(place).exists():
                 raise ValueError(
@@ -152,21 +96,22 @@ class Pairing:
                     'as "{stem}.csv".'
                 )
         self._places, self._listing = places, cache(_listing)
+        self._stems = cache(lambda image: stems_of(image, options))
 
-    def without_prompts(self, images: list[Path]) -> list[Path]:
+    def without_prompts(self, images: list[ImageRef]) -> list[ImageRef]:
         """Leave out the images that a pattern such as ** found in a folder of prompts."""
         folders = {Path(place).resolve() for place in self._places.values()}
-        return [image for image in images if image.parent.resolve() not in folders] or images
+        return [image for image in images if image.path.parent.resolve() not in folders] or images
 
-    def prompts(self, image: Path, name: str) -> dict[str, Path]:
+    def prompts(self, image: ImageRef, name: str) -> dict[str, Path]:
         """The files for each role, or a ValueError that says what was looked for."""
         if self._places:
             return {role: self._given(role, image, name) for role in self._places}
         return self.beside(image)
 
-    def beside(self, image: Path) -> dict[str, Path]:
+    def beside(self, image: ImageRef) -> dict[str, Path]:
         """The prompt files that lie next to an image."""
-        beside = image.parent, image, [with_ending(image), *_stems(image)]
+        beside = image.path.parent, image, [with_ending(image), *self._stems(image)]
         found = {role: self._named(*beside, role, _ENDINGS[role]) for role in PROMPTS}
         files = {role: path for role, path in found.items() if path and not is_result(path)}
         if "work" in files:
@@ -176,47 +121,51 @@ class Pairing:
         if plain := self._named(*beside, "curve", ("",)):
             return {_role_of(plain): plain}
         raise ValueError(
-            f"No prompt file such as {stem(image)}_clicks.csv lies beside it. Pass --auto, or say "
+            f"No prompt file such as {image.stem}_clicks.csv lies beside it. Pass --auto, or say "
             "where the prompts are with --clicks, --curve, --landmarks, --scribbles or --labels."
         )
 
-    def file(self, role: str, image: Path, name: str) -> Path | None:
+    def file(self, role: str, image: ImageRef, name: str) -> Path | None:
         """An image's file for one role, from the role's place or else from beside the image."""
         if role in self._places:
             try:
                 return self._given(role, image, name)
             except Unpaired:
                 return None
-        stems = [with_ending(image), *_stems(image)]
-        path = self._named(image.parent, image, stems, role, _endings(role))
+        stems = [with_ending(image), *self._stems(image)]
+        path = self._named(image.path.parent, image, stems, role, _endings(role))
         return path if path and not is_result(path) else None
 
-    def truth(self, image: Path, name: str) -> Path | None:
+    def truth(self, image: ImageRef, name: str) -> Path | None:
         """An image's label image, or else its drawn outlines. Rough curves are no truth."""
         if (labels := self.file("labels", image, name)) or "labels" in self._places:
             return labels
-        stems = [with_ending(image), *_stems(image)]
-        path = self._named(image.parent, image, stems, "outlines", _OUTLINES)
+        stems = [with_ending(image), *self._stems(image)]
+        path = self._named(image.path.parent, image, stems, "outlines", _OUTLINES)
         with suppress(ValueError):  # it holds points, or is some other table
             if path and not is_result(path) and _role_of(path) == "curve":
                 return path
         return None
 
-    def _given(self, role: str, image: Path, name: str) -> Path:
+    def _given(self, role: str, image: ImageRef, name: str) -> Path:
         place = self._places[role]
-        path = Path(place.replace("{stem}", stem(image)))
+        path = Path(place.replace("{stem}", image.stem))
         if "{stem}" in place:
-            found = next((p for p in (image.parent / path, path) if p.exists()), None)
+            named = [Path(place.replace("{stem}", start)) for start in self._stems(image)]
+            there = (p for one in named for p in (image.path.parent / one, one) if p.exists())
+            found = next(there, None)
         elif path.is_dir() and not is_zarr(path):
             # Where stems repeat, only the longer name of the results tells the images apart.
-            stems = [name, *_stems(image)] if name in (stem(image), with_ending(image)) else [name]
+            stems = (
+                [name, *self._stems(image)] if name in (image.stem, with_ending(image)) else [name]
+            )
             found = self._named(path, image, stems, role, (*_endings(role), ""))
-            if found is None and stem(image) not in stems:
+            if found is None and image.stem not in stems:
                 raise ValueError(
-                    f"Other images have the stem {stem(image)} too. Call its prompt {name} in "
+                    f"Other images have the stem {image.stem} too. Call its prompt {name} in "
                     f"{path}, or keep prompts beside their images and pass a pattern with {{stem}}."
                 )
-            path = path / f"{stem(image)}.*"
+            path = path / f"{image.stem}.*"
         else:
             found = path
         if found is None:
@@ -224,7 +173,7 @@ class Pairing:
         return found.absolute()
 
     def _named(
-        self, folder: Path, image: Path, stems: list[str], role: str, endings: tuple[str, ...]
+        self, folder: Path, image: ImageRef, stems: list[str], role: str, endings: tuple[str, ...]
     ) -> Path | None:
         for start, ending in product(stems, endings):
             paths = self._listing(folder.absolute()).get(start.casefold() + ending, [])
@@ -233,7 +182,7 @@ class Pairing:
             paths = [
                 path
                 for path in paths
-                if path != image
+                if path != image.path
                 and (painted if is_image(path) else role not in ("labels", "scribbles"))
             ]
             if len(paths) > 1:

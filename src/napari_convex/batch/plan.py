@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +13,14 @@ from .checks import checked
 from .combined import REQUIRED, check_resumable, combine, combined_in, make_room
 from .corrections import is_corrected
 from .job import Job, Outcome
+from .listing import list_images, suggested
 from .locating import recorded
 from .messages import cause
 from .notes import Notes
 from .options import Options, choices
-from .others import Other, completed, left_out, real, written_in
-from .pairing import Pairing, find_images, images_by, result_names, suggested
+from .others import Other, completed, left_out, written_in
+from .pairing import Pairing, common_root, result_names
+from .reference import ImageRef
 from .results import Results, prepare_folder, recover_all, sweep
 from .setup_file import Choices
 from .unread import subfolder_hint, subfolders_with_images, unmatched_note, unread_images
@@ -33,13 +36,13 @@ class Batch:
     """As the jobs have them, with numbers for channels."""
     combined: Results
     record: dict[str, Any]
-    sets: dict[Path, Results]
-    jobs: list[Job]
-    outcomes: dict[Path, Outcome]
+    sets: dict[ImageRef, Results]
+    jobs: dict[ImageRef, Job]
+    outcomes: dict[ImageRef, Outcome]
     """At first those of the images that have no job. Whoever runs the jobs adds the others."""
-    titles: dict[Path, str]
+    titles: dict[ImageRef, str]
     """The name in the table of each image, be it of this run or one of the `others`."""
-    others: dict[Path, Other]
+    others: dict[ImageRef, Other]
     notes: list[str]
     """On the files that are left out, or that look as if they belong together."""
 
@@ -52,7 +55,7 @@ class Batch:
                 self.outcomes[image].failure,
             )
             if failure:
-                failures[image] = cause(failure, image)
+                failures[image] = cause(failure, image.path)
             else:
                 good[title] = image, results
         lines = [f"{self.titles[image]}: {why}" for image, why in failures.items()]
@@ -83,42 +86,45 @@ def plan(
     options, settings, pattern = given.options, given.settings, given.options.naming()
     model = options.load_model()
     recover_all(folder)
-    pairing = Pairing(given.prompts)
-    images, unmatched = images_by(pattern, places) if pattern else (find_images(places), [])
-    options = checked(options, images := pairing.without_prompts(images))
+    pairing, found = Pairing(given.prompts, options), list_images(places, options)
+    options = checked(options, images := pairing.without_prompts(found.images))
+    options.require_groups(columns_of(images, options))
     files, outcomes = _paired(result_sets(images, folder), pairing, options)
     used = {path for some in files.values() for path in some.values()}
-    images = [image for image in images if image not in used]
+    images = [image for image in images if image.path not in used]
     sets, combined = result_sets(images, folder), combined_in(folder)
     earlier = _earlier(combined)
     others = left_out(earlier, sets)
-    places_of = {image: real(image) if others else image for image in (*images, *others)}
+    places_of = {image: image.real() if others else image for image in (*images, *others)}
     everyone = sorted(places_of, key=places_of.__getitem__)
     if others:  # names that told the images apart must go on doing so
         joint = result_sets([places_of[image] for image in everyone], folder)
-        sets = {k: earlier[real(k)].results if real(k) in earlier else joint[real(k)] for k in sets}
-    prepare_folder(folder, [combined, *sets.values()], [*images, *used])
-    record = choices(options, settings, model) | listing([places_of[k] for k in everyone], folder)
+        joint |= {image: other.results for image, other in earlier.items()}
+        sets = {image: joint[image.real()] for image in sets}
+    prepare_folder(folder, [combined, *sets.values()], {*(k.path for k in images), *used})
+    record = choices(options, settings, model) | record_of([places_of[k] for k in everyone], folder)
     if unread := unread_images(places):
         record["unread"] = [str(path) for path in unread]
     combined.refuse_foreign(REQUIRED)
     if not overwrite:
         rows = any(image.exists() and not other.failure for image, other in others.items())
         check_resumable(combined, record, rows)
-    jobs = [
-        Job(
-            image, files[image], options, settings, sets[image], overwrite, reset=reset, model=model
-        )
+    job = partial(Job, settings=settings, overwrite=overwrite, reset=reset, model=model)
+    jobs = {
+        image: job(image.path, files[image], image.options(options), results=sets[image])
         for image in images
         if image in files
-    ]
+    }
     outcomes = {image: outcome for image, outcome in outcomes.items() if image in sets}
     titles = dict(zip(everyone, record["images"], strict=True))
     others = {image: completed(image, other, options) for image, other in others.items()}
     if pattern:
-        notes = unmatched_note([path for path in unmatched if path not in used])
+        notes = unmatched_note([path for path in found.unmatched if path not in used])
     else:
-        notes = _advice(places, subfolders_with_images(places, [*everyone, *used]))
+        notes = _advice(
+            places, subfolders_with_images(places, [*(k.path for k in everyone), *used])
+        )
+    notes += found.notes
     return Batch(given, options, combined, record, sets, jobs, outcomes, titles, others, notes)
 
 
@@ -137,12 +143,12 @@ def _advice(places: list[str], unsearched: list[Path]) -> list[str]:
     return notes
 
 
-def _earlier(combined: Results) -> dict[Path, Other]:
+def _earlier(combined: Results) -> dict[ImageRef, Other]:
     """The images of the last batch in this folder."""
     record, folder = combined.record(), combined.folder.absolute()
     if not (titles := record.get("images")):
         return {}
-    images = [real(image) for image in recorded(folder)[: len(titles)]]
+    images = [image.real() for image in recorded(folder)[: len(titles)]]
     sets, written = result_sets(images, folder), written_in(folder)
     earlier = {}
     for image, title in zip(images, titles, strict=True):
@@ -152,32 +158,41 @@ def _earlier(combined: Results) -> dict[Path, Other]:
     return earlier
 
 
-def result_sets(images: list[Path], folder: Path) -> dict[Path, Results]:
-    """Each image's results. Corrected ones keep their name when an image of that stem joins."""
+def result_sets(images: list[ImageRef], folder: Path) -> dict[ImageRef, Results]:
+    """Each image's results. Corrected ones keep their name when an image of that stem joins, and
+    so do those of a scene that was segmented alone."""
     sets = {}
     for image, name in zip(images, result_names(images), strict=True):
-        sets[image], short = (Results(folder.absolute(), f"{k}_") for k in (name, stem(image)))
+        sets[image], short = (Results(folder.absolute(), f"{k}_") for k in (name, stem(image.path)))
         if short != sets[image]:
             record = short.record()
-            if is_corrected(short, record) and record.get("image") == str(image):
+            own = "image" in record and ImageRef.of_results(record, short.prefix) == image
+            if own and (name == image.stem or is_corrected(short, record)):
                 sets[image] = short
     return sets
 
 
-def listing(images: list[Path], folder: Path) -> dict[str, Any]:
+def columns_of(images: list[ImageRef], options: Options) -> list[str]:
+    """Those that the images' names and scenes add to the tables."""
+    scenes = (name for image in images if image.label is not None for name in image.says(options))
+    return list(dict.fromkeys([*options.file_names(), *scenes]))
+
+
+def record_of(images: list[ImageRef], folder: Path) -> dict[str, Any]:
     """What the record says of the images: their titles, and the way to them from the results."""
-    root = Path(os.path.commonpath([image.parent for image in images]))
+    if (root := common_root(image.path for image in images)) is None:
+        return {"images": [image.title(image.path.as_posix()) for image in images], "root": "."}
     try:
         way = Path(os.path.relpath(root.resolve(), folder.resolve()))
     except ValueError:  # on another drive
         way = root
-    titles = [image.relative_to(root).as_posix() for image in images]
+    titles = [image.title(image.path.relative_to(root).as_posix()) for image in images]
     return {"images": titles, "root": way.as_posix()}
 
 
 def _paired(
-    sets: dict[Path, Results], pairing: Pairing, options: Options
-) -> tuple[dict[Path, dict[str, Path]], dict[Path, Outcome]]:
+    sets: dict[ImageRef, Results], pairing: Pairing, options: Options
+) -> tuple[dict[ImageRef, dict[str, Path]], dict[ImageRef, Outcome]]:
     """Each image's prompt files, and the failures of those that have none."""
     files, failed = {}, {}
     for image, results in sets.items():

@@ -15,6 +15,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,8 @@ IMAGE_RESULTS = (
 _RECORDS, _REPLACED = ("run.json", "batch.json"), ".replaced-"
 _HASHED_BYTES = 1 << 28
 """Hashing a larger file would make resuming about as slow as solving."""
+_REMEMBERED_BYTES = 1 << 24
+"""A larger file is hashed once, and not again for each of its scenes."""
 PUBLISHING = threading.RLock()
 """Held while result files change, because a viewer saves and segments on several threads."""
 
@@ -245,9 +248,10 @@ def digest_of(files: Sequence[Path]) -> str:
 
 
 def _digest(path: Path) -> str:
-    if path.is_file() and path.stat().st_size <= _HASHED_BYTES:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+    if path.is_file() and (status := path.stat()).st_size <= _HASHED_BYTES:
+        if status.st_size < _REMEMBERED_BYTES:
+            return _hash.__wrapped__(path)
+        return _hash(path.absolute(), status.st_size, status.st_mtime_ns, status.st_ctime_ns)
     listing = hashlib.sha256()
     for part in sorted(path.rglob("*")) if path.is_dir() else [path]:
         if not part.is_dir():
@@ -255,6 +259,13 @@ def _digest(path: Path) -> str:
     return listing.hexdigest()
 
 
-def _identity(path: Path) -> tuple[int, int]:
+@lru_cache(8)
+def _hash(path: Path, *_stamp: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _identity(path: Path) -> tuple[int, int] | str:
+    """The same for two names of one file. Some network and cloud drives number all files 0."""
     status = path.stat()
-    return status.st_dev, status.st_ino
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(path.resolve())

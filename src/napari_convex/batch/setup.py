@@ -53,10 +53,10 @@ class Setup:
         written and ValueError names them.
         """
         batch = plan([str(folder)], self._choices, (), Path(results), overwrite)
-        images, anew = [job.image for job in batch.jobs], overwrite and not batch.others
+        images, anew = list(batch.jobs), overwrite and not batch.others
         usual = usual_kind(images, batch.options, Path(results), anew)
-        for job in batch.jobs:
-            batch.outcomes[job.image] = attempt(replace(job, usual=usual))
+        for image, job in batch.jobs.items():
+            batch.outcomes[image] = attempt(replace(job, usual=usual))
         failures, notes, summary = batch.finish()
         if failures or summary is None:
             raise ValueError(" ".join(f"{title}: {why}" for title, why in failures.items()))

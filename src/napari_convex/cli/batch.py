@@ -30,9 +30,9 @@ def run_batch(
         warn(f"Note: {batch.notes.pop(0)}")
     try:
         with progress("images surveyed") as report:
-            images, anew = [job.image for job in batch.jobs], overwrite and not batch.others
+            images, anew = list(batch.jobs), overwrite and not batch.others
             usual = usual_kind(images, batch.options, folder, anew, workers, report)
-        _run(batch, [replace(job, usual=usual) for job in batch.jobs], workers, scheduler)
+        _run(batch, [replace(job, usual=usual) for job in batch.jobs.values()], workers, scheduler)
         failures, notes, summary = batch.finish()
     except KeyboardInterrupt:
         again = "start afresh" if overwrite else "go on from there"
@@ -50,11 +50,11 @@ def run_batch(
 
 
 def _run(batch: Batch, jobs: list[Job], workers: int | None, scheduler: str | None) -> None:
-    outcomes = batch.outcomes
+    outcomes, images = batch.outcomes, list(batch.jobs)
     with progress("images") as report:
 
         def done(position: int, outcome: Outcome) -> None:
-            outcomes[jobs[position].image] = outcome
+            outcomes[images[position]] = outcome
             report(len(outcomes), len(batch.sets))
 
         report(len(outcomes), len(batch.sets))

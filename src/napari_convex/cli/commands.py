@@ -148,7 +148,9 @@ def _where(text: str) -> Any:
 
 
 @app.command()
-@with_options("axes channel scene segment_on spacing unit slice frame columns coordinates decimal")
+@with_options(
+    "pattern axes channel scene segment_on spacing unit slice frame columns coordinates decimal"
+)
 def train(
     images: Annotated[
         list[str],
@@ -185,7 +187,7 @@ def train(
 
 
 @app.command()
-@with_options("model axes channel scene segment_on spacing unit", settings=True)
+@with_options("model pattern axes channel scene segment_on spacing unit", settings=True)
 def score(
     folders: Annotated[
         list[Path], typer.Argument(metavar="FOLDER", help="Each is one data set, with its labels.")

@@ -26,7 +26,9 @@ def run_score(
         _check_place(path, overwrite)
     notes: list[str] = []
     with progress("images checked") as report:
-        steps = scorer.steps(data_sets(folders, labels, images, notes), prompts, notes, report)
+        steps = scorer.steps(
+            data_sets(folders, labels, images, scorer.options, notes), prompts, notes, report
+        )
     for note in notes:
         warn(f"Note: {note}")
     rows: list[Row] = []

@@ -1,13 +1,15 @@
 """`napari-convex segment`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from ..batch.checks import checked
 from ..batch.job import Job, run
+from ..batch.listing import images_in
 from ..batch.pairing import with_ending
+from ..batch.reference import ImageRef
 from ..batch.results import Results, prepare_folder, recover_all, sweep
 from ..core.words import count
-from ..io.images.image_files import stem
 from .console import progress, say, warn
 from .options import Parsed
 
@@ -28,11 +30,11 @@ def run_single(
         )
     if (pattern := options.naming()) and not pattern.matches(image.absolute()):
         raise ValueError(f"The pattern {pattern.text} does not match {image}. Change or omit it.")
-    options, model = checked(options, [image]), options.load_model()
+    first = images_in([image], options).images[0]
+    options = first.options(options) if first.scene else options
+    options, model = checked(options, [first]), options.load_model()
     recover_all(folder)
-    results = Results(folder, f"{stem(image)}_")
-    if Path(results.record().get("image", image)).name != image.name and image.name:
-        results = Results(folder, f"{with_ending(image)}_")  # cells.png after cells.tif
+    results = _results(first, folder)
     prepare_folder(folder, [results], [image, *files.values()])
     sweep(folder, [results])
     job = Job(image, files, options, settings, results, overwrite, threads, reset, model)
@@ -45,3 +47,16 @@ def run_single(
     for finding in summary.get("findings", ()):
         say(finding)
     say(f"Wrote {results.path('*')}; look at {results.path('overlay.png').name} first.")
+
+
+def _results(image: ImageRef, folder: Path) -> Results:
+    """Named as the file is, unless another image's results have that name."""
+    image = replace(image, label=None)
+    results = Results(folder, f"{image.stem}_")
+    if "image" not in (record := results.record()) or not image.path.name:
+        return results
+    other = ImageRef.of_results(record, results.prefix)
+    if other.path.name != image.path.name:  # cells.png after cells.tif
+        return Results(folder, f"{with_ending(image)}_")
+    same = other.scene == image.scene
+    return results if same else Results(folder, f"{replace(image, label='').stem}_")

@@ -7,6 +7,7 @@ from ..batch.learning import gather, paired
 from ..batch.locating import writable
 from ..batch.options import Options
 from ..batch.pairing import FINISHED
+from ..batch.reference import ImageRef
 from ..batch.unread import unread_images, unread_note
 from ..core.runs import complete
 from ..core.words import count, listed
@@ -18,7 +19,8 @@ from .console import progress, say, warn
 def run_train(places: list[str], files: dict[str, str], options: Options, path: Path) -> None:
     require_framework()
     _check_place(path)
-    pairs, unlabelled = paired(places, files, options)
+    notes: list[str] = []
+    pairs, unlabelled = paired(places, files, options, notes)
     if not pairs:
         raise ValueError(
             f"No image has labels, saved work or corrections: {_names(unlabelled)}. Put "
@@ -39,7 +41,7 @@ def run_train(places: list[str], files: dict[str, str], options: Options, path: 
         warn(f"Note: With no finished region, these count as wholly labelled: {_names(whole)}.")
     if unread := unread_images(places):
         warn(f"Note: {unread_note([one.name for one in unread])}")
-    for note in gathered.notes:
+    for note in notes + gathered.notes:
         warn(f"Note: {note}")
     run = training_on(gathered.taught)
     with progress("steps") as report:
@@ -51,7 +53,7 @@ def run_train(places: list[str], files: dict[str, str], options: Options, path: 
     say(f"Wrote {path}. Use it with --model.")
 
 
-def _names(images: list[Path]) -> str:
+def _names(images: list[ImageRef]) -> str:
     return listed([image.name for image in images])
 
 

@@ -7,9 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..batch.learning import about
+from ..batch.listing import Listing, NoImage, list_images
 from ..batch.options import Options
-from ..batch.pairing import NESTED, Pairing, find_images, result_names
+from ..batch.pairing import NESTED, Pairing, result_names
+from ..batch.reference import ImageRef
 from ..batch.segmenting import document_on
+from ..batch.unread import unmatched_note
 from ..core.words import count, listed
 from ..io.images.image import Image
 from ..io.prompts.coordinate_tables import TableOptions
@@ -19,7 +22,7 @@ from ..networks.model import Model
 
 
 class Files(NamedTuple):
-    image: Path
+    image: ImageRef
     labels: Path
     nested: Path | None
 
@@ -42,16 +45,16 @@ class Sample:
 
 
 def data_sets(
-    folders: list[Path], labels: str | None, most: int | None, notes: list[str]
+    folders: list[Path], labels: str | None, most: int | None, options: Options, notes: list[str]
 ) -> list[DataSet]:
     """Each with at most `most` images, evenly spread. A place with no labels only gets a note."""
     for folder in folders:
         if not folder.exists():
             raise ValueError(f"{folder} does not exist. Check the path.")
-    pairing, found = Pairing({"labels": labels} if labels else {}), {}
+    pairing, found = Pairing({"labels": labels} if labels else {}, options), {}
     folders = list({folder.resolve(): folder for folder in folders}.values())
     for folder in folders:
-        if files := _paired(folder, pairing, notes):
+        if files := _paired(folder, pairing, options, notes):
             picks = np.linspace(0, len(files), min(most or len(files), len(files)), endpoint=False)
             found[folder] = [files[int(n)] for n in picks]
     if labels and "{stem}" not in labels and (len(found) > 1 or Path(labels).is_file()):
@@ -72,20 +75,23 @@ def data_sets(
     return [DataSet(*one) for one in zip(names, found.values(), strict=True)]
 
 
-def _paired(folder: Path, pairing: Pairing, notes: list[str]) -> list[Files]:
+def _paired(folder: Path, pairing: Pairing, options: Options, notes: list[str]) -> list[Files]:
     try:
-        images = find_images([str(folder)]) if folder.is_dir() else []
-    except ValueError:  # it holds no image
+        listing = list_images([str(folder)], options) if folder.is_dir() else Listing()
+    except NoImage as error:
+        notes += [str(error)] * bool(options.pattern)
         return []
-    files = []
-    for image, name in zip(images, result_names(images) if images else [], strict=True):
+    files, images = [], listing.images
+    for image, name in zip(images, result_names(images), strict=True):
         with about(image):
             if labels := pairing.truth(image, name):
                 files.append(Files(image, labels, pairing.file(NESTED, image, name)))
     truths = {path for one in files for path in (one.labels, one.nested)}
-    files = [one for one in files if one.image not in truths]
-    used = truths | {one.image for one in files}
-    if files and (left := [image.name for image in images if image not in used]):
+    files = [one for one in files if one.image.path not in truths]
+    if files:
+        notes += unmatched_note([k for k in listing.unmatched if k not in truths]) + listing.notes
+    used = {one.image for one in files}
+    if files and (left := [k.name for k in images if k not in used and k.path not in truths]):
         notes.append(
             f"Left out {count(len(left), 'image')} of {folder} with no labels: {listed(left)}."
         )
@@ -94,7 +100,7 @@ def _paired(folder: Path, pairing: Pairing, notes: list[str]) -> list[Files]:
 
 def read(files: Files, options: Options, model: Model | None = None) -> Sample:
     with about(files.image):
-        image = options.read(files.image)
+        image = files.image.options(options).read(files.image.path)
         if "T" in image.axes:
             raise ValueError(
                 "It is a time series. Score 2D images or volumes; if it is one, pass --axes ZYX."

@@ -90,18 +90,18 @@ class Scorer:
 
     def rows(self, step: Step) -> Iterator[Row]:
         """An attempt that raises an error scores 0, and its row says why."""
-        sample, path = read(step.files, self.options, self.model), step.files.image
+        sample, name = read(step.files, self.options, self.model), step.files.image.name
         keywords = {"settings": self.settings, "model": self.model, **sample.grid}
         ndim = sample.labels.ndim
         kinds = [kind for kind in step.prompts if ndim == 2 or kind in IN_VOLUMES]
-        for target in picked(path.name, sample.image, sample.labels, self.per_image):
+        for target in picked(name, sample.image, sample.labels, self.per_image):
             attempts, (mask, corner) = Attempts(target, **keywords), target.piece
             centre = " ".join(f"{n:.0f}" for n in np.argwhere(mask).mean(0) + corner)
             for kind in kinds:
                 if kind != "find" and (outcome := _attempted(kind, attempts, sample.nested)):
-                    yield Row(step.folder, path.name, ndim, target.label, centre, kind, *outcome)
+                    yield Row(step.folder, name, ndim, target.label, centre, kind, *outcome)
         if "find" in kinds:
-            yield Row(step.folder, path.name, ndim, None, "", "find", *_found(sample, keywords))
+            yield Row(step.folder, name, ndim, None, "", "find", *_found(sample, keywords))
 
 
 _Outcome = tuple[float, float | None, str]

@@ -1,8 +1,10 @@
 """Open an image in whichever format it has."""
 
+import re
 from collections.abc import Sequence
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
+from typing import NamedTuple
 
 from ..disk import PathLike, reading
 from .dicom import is_dicom, read_dicom
@@ -74,8 +76,11 @@ def read_stored(path: Path, indexed: bool = False, scene: int | None = None) -> 
     return chosen(scenes_of(path, indexed), scene)
 
 
-def scenes_of(path: Path, indexed: bool = False) -> list[Scene]:
-    """The images in a file, none of them read yet."""
+def scenes_of(path: Path, indexed: bool = False, axes: str | None = None) -> list[Scene]:
+    """The images of which a file holds pixels, none of them read yet.
+
+    `axes` are the user's, which may make one image of several.
+    """
     if path.is_file() and not is_dicom(path):  # a DICOM preamble may hold a TIFF header
         with path.open("rb") as file:
             start = file.read(12)
@@ -88,6 +93,44 @@ def scenes_of(path: Path, indexed: bool = False) -> list[Scene]:
         if start.startswith(b"p\0\0\0") and start[8:9] == b"*":
             return lif_scenes(path)
     return [Scene("", lambda: _only_image(path, indexed))]
+
+
+class Held(NamedTuple):
+    """What is known of a `Scene` without its pixels."""
+
+    name: str
+    files: tuple[Path, ...]
+    aside: str
+    doubt: str
+
+
+def contents(path: Path, axes: str | None = None) -> tuple[Held, ...]:
+    """A file's scenes, remembered until it changes. Empty if it cannot be read."""
+    try:
+        status = path.stat()
+        stamp = status.st_size, status.st_mtime_ns, status.st_ctime_ns
+        return _contents(path.absolute(), axes, stamp)
+    except (OSError, ValueError):
+        return ()
+
+
+@lru_cache(1 << 16)
+def _contents(path: Path, axes: str | None, _stamp: tuple) -> tuple[Held, ...]:
+    with reading(path, "an image"):
+        scenes = scenes_of(path, axes=axes)
+    return tuple(Held(re.sub(r"[/\\\s]+", " ", k.name).strip(), *k[2:]) for k in scenes)
+
+
+def files_of(
+    path: Path, scene: int | None, axes: str | None, pattern: Pattern | None
+) -> list[Path]:
+    """The files and folders that hold an image's pixels."""
+    parts = pattern.files_of(path).values() if pattern and pattern.joined else [path]
+    files = []
+    for part in parts:
+        scenes = contents(part, axes)[scene or 0 :]
+        files += [file for one in scenes[:1] for file in one.files if file.exists()] or [part]
+    return list(dict.fromkeys(files))
 
 
 def _only_image(path: Path, indexed: bool) -> Stored:

@@ -12,8 +12,11 @@ JOINING = ("t", "z", "c")
 """The names that join files into an image, in the order of its axes."""
 _WORDS = {"t": "frame", "z": "slice", "c": "channel"}
 _PLACE = re.compile(r"\{([^{}]*)\}|\*+")
-_BESIDE = re.compile(r"_(labels?|masks?|scribbles?|curves?|overlay|partners|finished|nested)$")
+_BESIDE = re.compile(
+    r"_(labels?|masks?|scribbles?|curves?|overlay|partners|finished|nested|(?i:thumb.*))$"
+)
 """Images that lie beside a channel's file, and are no channel."""
+_GUID = re.compile(r"(?<=\d)[0-9A-F]{8}(-[0-9A-F]{4}){3}-[0-9A-F]{12}(?=$|\.)", re.IGNORECASE)
 Files = dict[tuple[str, ...], Path]
 """The files of an image, by what they have in the places of `Pattern.joined`."""
 
@@ -127,12 +130,18 @@ class Pattern:
             )
 
     def _parts(self, path: Path) -> list[str] | None:
-        if not (match := self._regex.fullmatch("/".join(path.parts[-self.depth :]))):
+        end = "/".join(path.parts[-self.depth :])
+        if not (match := self._regex.fullmatch(without_guid(end)) or self._regex.fullmatch(end)):
             return None
         parts = [match[f"p{k}"] for k in range(len(self._places))]
         return (
             None if "c" in self.joined and _BESIDE.search(parts[self._places.index("c")]) else parts
         )
+
+
+def without_guid(name: str) -> str:
+    """ImageXpress ends each file's name in a code of its own, right after the channel's number."""
+    return _GUID.sub("", name)
 
 
 def natural(word: str) -> list:

@@ -1,6 +1,7 @@
 """Files that hold several images, and pixels that are read only when they are needed."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +14,8 @@ from .chunked import Chunked
 from .image import Stored
 
 _SCENE = " scene "
+TITLE = re.compile(r"(?P<file>.+?) scene (?P<scene>\d+)(?: \((?P<label>[^/]*)\))?")
+"""What `scene_title` gives."""
 READ_WHOLE = 1 << 26
 """Up to this many values are read at once; more are read by window."""
 _TILE = 2048
@@ -22,7 +25,19 @@ class Scene(NamedTuple):
     """One image of a file: a position, a series or a tile."""
 
     name: str
+    """In a plate it starts as "well B2" does."""
     read: Callable[[], Stored]
+    files: tuple[Path, ...] = ()
+    """Where its pixels are, unless that is just the file that was asked for. Some may be gone."""
+    aside: str = ""
+    """Why it is no image of a batch, if it is none."""
+    doubt: str = ""
+    """What else the file's scenes might be, and how to say so."""
+
+
+def scene_title(file: str, scene: int, name: str) -> str:
+    """Its name in a folder's table."""
+    return f"{file}{_SCENE}{scene}" + f" ({name})" * bool(name)
 
 
 def scene_name(file: str, scene: int | None) -> str:
@@ -49,9 +64,9 @@ def chosen(scenes: Sequence[Scene], index: int | None) -> Stored:
     stored = scenes[index or 0].read()
     if index is None and last:
         note = (
-            f"It holds {len(scenes)} images, of which the first is used. "
-            f"Choose another with --scene, from 0 to {last}."
-        )
+            f"It holds {len(scenes)} images, of which the first is used. Choose another with "
+            f"--scene, from 0 to {last}, or segment all with batch. {scenes[0].doubt}"
+        ).strip()
         return replace(stored, notes=(note, *stored.notes))
     return stored
 

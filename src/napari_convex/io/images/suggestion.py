@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from .image_files import stem
-from .patterns import Pattern
+from .patterns import Pattern, without_guid
 
 _DYES = (
     "dapi|hoechst|e?gfp|fitc|[rycb]fp|tritc|mcherry|cy[357]|texas ?red|txred|phalloidin"
@@ -14,7 +14,7 @@ _DYES = (
 )
 _EDGE = r"(?:(?<![a-z])|(?<=\d))"
 _JOINS = {
-    "c": rf"{_EDGE}(?:channel|chan|ch|c|w)[-_ ]?(\d{{1,2}})(?!\d)|(?<![a-z])({_DYES})(?![a-z])",
+    "c": rf"{_EDGE}(?:channel|chan|ch|c|w)[-_ ]?(0?\d{{1,2}})(?!\d)|(?<![a-z])({_DYES})(?![a-z])",
     "z": rf"{_EDGE}(?:slice|z)[-_ ]?(\d+)",
     "t": rf"{_EDGE}(?:frame|time|t)[-_ ]?(\d+)(?![a-z\d]*(?:h|min|d)\b)",
 }
@@ -30,7 +30,8 @@ def suggest(root: Path, files: Sequence[Path]) -> Pattern | None:
         return None
     if any(re.search(r"[{}*\\]", str(path)) for path in paths) and len(paths[0].parts) == 1:
         return None
-    names, endings = [stem(path) for path in paths], {k.name[len(stem(k)) :].lower() for k in paths}
+    names = [without_guid(stem(path)) for path in paths]
+    endings = {path.name[len(stem(path)) :].lower() for path in paths}
     for letter, regex in _JOINS.items():
         if not all(re.fullmatch(_WELL, name) for name in names):
             names = _with_place(names, [path.parent for path in paths], letter, regex)

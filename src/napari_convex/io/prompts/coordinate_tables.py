@@ -13,6 +13,7 @@ from ...core.planes import PLANE_WORDS
 from .. import limits
 from ..images.image import Image, layer_axes
 from ..images.image_files import ENDINGS, stem
+from ..images.scenes import TITLE, scene_name
 from ..outlines.marks import Mark, curve_of
 from .headings import NAMES, Program, below_header, is_header, meanings, name_of, program_of
 from .spreadsheet import Sheet, cell, numbers, split
@@ -84,6 +85,14 @@ def parse_table(
     return _point_marks(sheet, points, axes, owner)
 
 
+def _image_name(text: str) -> str:
+    """Without its folders and, if it is a scene's title in our own table, as `Image` names it."""
+    name = re.split(r"[/\\]", text)[-1]
+    return (
+        scene_name(parts["file"], int(parts["scene"])) if (parts := TITLE.fullmatch(name)) else name
+    )
+
+
 def _rows_on(image: Image, sheet: Sheet, names: list[str], taken: set[int]) -> Sheet:
     """Of a table of several images, the rows that name this one."""
     ours, rows, several = stem(Path(image.name)).casefold(), sheet.rows, []
@@ -95,7 +104,7 @@ def _rows_on(image: Image, sheet: Sheet, names: list[str], taken: set[int]) -> S
             texts = [text.partition(":")[0] for text in texts]
             if not all(text.endswith(ENDINGS) for text in texts):
                 continue
-        titles = {text: re.split(r"[/\\]", text)[-1] for text in set(texts) - {""}}
+        titles = {text: _image_name(text) for text in set(texts) - {""}}
         own = {text for text, title in titles.items() if title == image.name.casefold()}
         own = own or {text for text, title in titles.items() if title and stem(Path(title)) == ours}
         if len(own) == 1 and name not in ("imagenumber", "imageid"):

@@ -113,7 +113,7 @@ class FolderWork:
         self.show(next((k for k in folder.items if k.state != State.CORRECTED), folder.items[0]))
         options, note = folder.setup.options, folder.left_out()
         if folder.guessed:
-            first = described(folder.items[0].image, options)
+            first = described(folder.items[0].ref, options)
             note = f"Names are read as in {first}. To change that: Open > File names. {note}"
         if note:
             space.say(note.strip(), "note")

@@ -70,7 +70,7 @@ class Trainer:
                 "No image is corrected yet. Outline or correct all the objects of one, and press "
                 "Train again."
             )
-        others = [pair for pair in pairs if current is None or pair.image != current.image]
+        others = [pair for pair in pairs if current is None or pair.labels != current.work]
         what = count(len(pairs), "corrected image")
         if others == pairs or finished_region(self._space) is None:
             return lambda report: learning.gather(pairs, report).taught, what

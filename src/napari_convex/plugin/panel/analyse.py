@@ -78,7 +78,7 @@ def _removals(bench: Bench, marking: Marking) -> Iterator[Choice | None]:
 
 def _groups(bench: Bench) -> Iterator[Choice | None]:
     now = bench.space.analysis.groups()
-    for name in bench.folder.require().setup.options.file_names():
+    for name in bench.folder.require().columns():
         then = ",".join([k for k in now if k != name] if name in now else [*now, name])
         yield Choice(name, partial(bench.space.analyse, group_by=then or None), name in now)
 

@@ -6,6 +6,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QDialog, QDialogButtonBox, QLabel, QLineEdit, QVBoxLayout, QWidget
 
 from ...batch.item import described
+from ...batch.plan import columns_of
 from ...batch.setup_file import Choices
 from ...core.words import count
 from ..editing.folder import FolderWork
@@ -42,13 +43,14 @@ class PatternDialog(QDialog):
         """The folder's, with this pattern and those groups that it still names."""
         setup, pattern = self._folder.setup, self.field.text().strip() or None
         options = replace(setup.options, pattern=pattern, group_by=None)
-        groups = [name for name in setup.options.groups() if name in options.file_names()]
+        known = columns_of([item.ref for item in self._folder.items], options)
+        groups = [name for name in setup.options.groups() if name in known]
         return replace(setup, options=replace(options, group_by=",".join(groups) or None))
 
     def _show(self) -> None:
         try:
             options = self.setup().options
-            images = self._folder.require_fit(options.naming())
+            images = self._folder.require_fit(options)
             lines = [described(image, options) for image in images[:_SHOWN]]
             self.preview.setText("\n".join([f"{count(len(images), 'image')}:", *lines]))
             self.ok.setEnabled(True)
