@@ -34,4 +34,6 @@ nav:
       - gallery.md
   - benchmarks.md
   - limits.md
+  - glossary.md
   - architecture.md
+  - contributing.md

@@ -1,7 +1,7 @@
 """The public data sets, and the command line of the scripts that use them.
 
 The sets are the subfolders of the folder that NAPARI_CONVEX_DATA names. docs/benchmarks.md says
-where they can be had, and how they are laid out.
+where they can be had, and the README here how they are laid out.
 """
 
 import argparse

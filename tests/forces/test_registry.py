@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-PAGE = (Path(__file__).parents[2] / "docs/architecture.md").read_text("utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/contributing.md").read_text("utf-8")
 REGISTER = """
 from napari_convex import forces
 from napari_convex.core.settings import FORCES

@@ -2,6 +2,7 @@
 
 numba compiles every NumPy function that a kernel calls, and `min` and `max` once for each mix of
 types. A kernel therefore compiles soonest if it only loops over arrays that Python has allocated.
+Loops vectorise with unsigned indices and float32 constants.
 """
 
 import hashlib

@@ -1,5 +1,6 @@
 """The best of all convex lattice polygons for a fixed force, found exactly. Not in the paper.
 
+By Green's theorem, the sum of a gain over a polygon is a sum over its edges.
 A closed path is convex when its directions turn once, in order, so one sweep of the grid for each
 direction finds the best path between two sets of cells. The path must also end where it starts.
 That is settled by branch and bound over boxes of starts: the best path that starts anywhere in a
