@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from itertools import chain
 from numbers import Real
 from typing import Any, NamedTuple
@@ -21,14 +21,17 @@ from ..geometry.ellipsoids import Ellipsoid
 from ..networks.finder import search, suppression, survey
 from ..networks.finder.examples import wanted_from
 from ..networks.finder.kind import ObjectKind
+from ..networks.finder.star_polygons import StarPolygons, joined
 from ..networks.model import Model, finder_of, model_of, own_outliner, parts_of, shipped
-from .answers import last, segmented
 from .many import Segmentations
 from .one import segment
 from .proposals import Proposer, stars_of, wanted_like
+from .tasks import Crew, Outlining
 
 _DEBRIS = 0.5
 """In a folder, what has less than this share of a small object's radius is not counted."""
+_AT_ONCE = 48
+"""The objects of a slide that make one task."""
 
 Finding = Generator[tuple[int, int], None, list[Segmentation]]
 """Yields how much is done, and of how much."""
@@ -44,6 +47,19 @@ class Shown(NamedTuple):
     channel_axis: int | None = None
 
 
+class _Plan(NamedTuple):
+    """Where the objects roughly lie. A slide has many parts, and any other image one."""
+
+    sample: list[np.ndarray]
+    """The outlines of some of them."""
+    parts: list[np.ndarray]
+    """Each is a box of two corners, in units of the shortest pixel side."""
+    outlines: Callable[[list], Generator[tuple[int, int], None, list[list[np.ndarray]]]]
+    """Gives those in each of some parts."""
+    margin: float = 0.0
+    """Objects that are further from a part cannot clash with those in it."""
+
+
 def find_objects(
     image: Any,
     *,
@@ -51,6 +67,7 @@ def find_objects(
     rejected: Iterable[Prompt | Segmentation] | None = (),
     model: Model | None = None,
     diameter: float | None = None,
+    region: Any = None,
     settings: Settings = DEFAULTS,
     spacing: Sequence[float] | None = None,
     channel_axis: int | None = None,
@@ -71,6 +88,9 @@ def find_objects(
         From `train` or `Model.load`.
     diameter
         That of a typical object, in the unit of `spacing`. Without it, the size is worked out.
+    region
+        A polygon of (row, column) points on a 2D image, or several. Only objects whose centres lie
+        within are found.
     """
     grid: dict[str, Any] = {"spacing": spacing, "channel_axis": channel_axis}
     given, unwanted = (
@@ -79,7 +99,7 @@ def find_objects(
     )
     if given and all(one.empty for one in given):
         raise ValueError("No example shows an object. Draw them closer, or add landmarks.")
-    run = finding(Shown(image, given, unwanted, **grid), model, diameter, settings)
+    run = finding(Shown(image, given, unwanted, **grid), model, diameter, settings, region=region)
     return Segmentations([*given, *complete(run)], image, **grid)
 
 
@@ -104,7 +124,8 @@ def find_seeds(
         raise ValueError("An example is not a Segmentation. Pass results of segment.")
     shown = Shown(image, given, (), spacing, channel_axis)
     source = _source(shown)
-    outlines = complete(_proposed(source, shown, None, None, (), None, usual_threads()))
+    plan = complete(_planned(Proposer(source, None, usual_threads()), shown, None, None))
+    outlines = chain(*complete(plan.outlines(plan.parts)))
     centres = np.reshape([one.mean(0) for one in outlines], (-1, source.ndim))
     return np.clip(centres, 0, np.array(source.shape) - 1)
 
@@ -117,39 +138,96 @@ def finding(
     taken: Sequence[Segmentation] = (),
     usual: ObjectKind | None = None,
     workers: int | None = None,
+    region: Any = None,
+    crew: Crew | None = None,
+    on_found: Callable[[list[Segmentation]], None] = lambda objects: None,
 ) -> Finding:
     """The objects that are neither shown nor `taken`. Input is checked at the call.
 
-    `usual` is what a `Survey` made of the image's folder.
+    `usual` is what a `Survey` made of the image's folder. A `crew` works in place of this process's
+    threads. `on_found` gets each object as soon as it is certain.
     """
     source, threads = _source(shown), workers or usual_threads()
     force, radius = force_for(source, settings, model), _radius(source, diameter)
+    regions, proposer = _regions(source, region), Proposer(source, model, threads, crew)
+    crew = crew or Crew(lambda tasks: in_threads(lambda task: task(source, model), tasks, threads))
+    at_once = _AT_ONCE if source.is_slide else 1
 
-    def outlined(rough: np.ndarray) -> Segmentation:
-        return last(segmented(force.evidence_near(rough), settings))
+    def outlined(plan: _Plan, parts: list, preference: Any) -> Generator[Any, None, list]:
+        """The objects of each part."""
+        tasks = [
+            (part, Outlining(rough[first : first + at_once], settings, preference))
+            for part, rough in enumerate((yield from plan.outlines(parts)))
+            for first in range(0, len(rough), at_once)
+        ]
+        found: list[list[Segmentation]] = [[] for _ in parts]
+        for done, objects in enumerate(crew.answers(task for _, task in tasks)):
+            found[tasks[done][0]] += objects
+            yield done + 1, len(tasks)
+        return found
 
     def run() -> Finding:
-        outlines = yield from _proposed(source, shown, model, radius, taken, usual, threads)
+        plan = yield from _planned(proposer, shown, model, radius, taken, usual, regions)
+        preference, found, known = None, [], [*shown.examples, *shown.rejected, *taken]
         if isinstance(force, OutlinerForce) and not own_outliner(model):
             # A trained model with no outliner knows through its finder where edges are drawn.
             trained = (wanted := model and parts_of(model)[1]) and not len(wanted.kind)
             examples = [one.outline for one in shown.examples if not one.empty]
-            force.draw_like(outlines if trained and source.ndim == 2 else examples)
-        found = []
-        for done, one in enumerate(in_threads(outlined, outlines, threads), 1):
-            found += [] if one.empty else [one]
-            yield done, len(outlines)
-        # Two candidates may have moved onto one object, which must not be counted twice.
-        merits = [one.confidence for one in found]
-        if source.ndim == 2:
-            kept = suppression.non_maximum_suppression(stars_of(source, found), np.array(merits))
-            return [found[n] for n in sorted(kept)]
-        from ..forces.outliner.bodies import non_maximum_suppression
-
-        known = _bodies(source, [*shown.examples, *shown.rejected, *taken])
-        return [found[n] for n in non_maximum_suppression(_bodies(source, found), merits, known)]
+            force.draw_like(plan.sample if trained and source.ndim == 2 else examples)
+            preference = force.preference
+        sieve, total = _Sieve(source, plan, known), len(plan.parts)
+        for first in range(0, total, crew.parts):
+            some = outlined(plan, plan.parts[first : first + crew.parts], preference)
+            for objects in (yield from (_counted_as(some, first, total) if total > 1 else some)):
+                found += (certain := sieve.add(objects))
+                on_found(certain)
+        return found
 
     return run()
+
+
+class _Sieve:
+    """Two candidates may have moved onto one object, which must not be counted twice.
+
+    An object near a later part is held back, until it has been compared with that part's too.
+    """
+
+    def __init__(self, source: Source, plan: _Plan, known: Sequence[Segmentation]) -> None:
+        self._source, self._known, self._margin = source, known, plan.margin
+        self._later = np.array(plan.parts)
+        self._held: list[Segmentation] = []
+        self._stars = stars_of(source, [])
+
+    def add(self, objects: list[Segmentation]) -> list[Segmentation]:
+        """Take the next part's objects, and return those that are now certain."""
+        source, pool = self._source, self._held + objects
+        merits = [one.confidence for one in pool]
+        if source.ndim == 3:
+            from ..forces.outliner.bodies import non_maximum_suppression
+
+            bodies, known = _bodies(source, pool), _bodies(source, self._known)
+            return [pool[n] for n in non_maximum_suppression(bodies, merits, known)]
+        stars, self._later = joined([self._stars, stars_of(source, objects)]), self._later[1:]
+        kept = np.sort(suppression.non_maximum_suppression(stars, np.array(merits)))
+        centres, held = stars.centres[kept], np.zeros(len(kept), bool)
+        lows, highs = self._later[:, 0] - self._margin, self._later[:, 1] + self._margin
+        close = lows[:, 0] < centres[:, 0].max(initial=-np.inf)
+        for low, high in zip(lows[close], highs[close], strict=True):
+            held |= ((centres > low) & (centres < high)).all(1)
+        self._held, self._stars = [pool[n] for n in kept[held]], stars.where(kept[held])
+        return [pool[n] for n in kept[~held]]
+
+
+def _counted_as(
+    run: Generator[Any, None, Any], done: int, total: int
+) -> Generator[tuple[int, int], None, Any]:
+    """A run on one of many parts, whose own progress would only confuse."""
+    while True:
+        try:
+            next(run)
+        except StopIteration as end:
+            return end.value
+        yield done, total
 
 
 def model_like(images: Sequence[Shown], channels: Sequence[str] = ()) -> Model:
@@ -181,6 +259,7 @@ class Survey:
 
     def add(self, shown: Shown, diameter: float | None) -> None:
         proposer = Proposer(_source(shown), None, self._workers)
+        complete(proposer.confine())
         picks = complete(proposer.dominant_objects(_radius(proposer.source, diameter)))
         self._seen += [picks] if picks else []
 
@@ -192,36 +271,51 @@ class Survey:
         return wanted_like(planes) if planes else None
 
 
-def _proposed(
-    source: Source,
+def _planned(
+    proposer: Proposer,
     shown: Shown,
     model: Model | None,
     radius: float | None,
-    taken: Sequence[Segmentation],
-    usual: ObjectKind | None,
-    workers: int,
-) -> Generator[tuple[int, int], None, list[np.ndarray]]:
-    """A rough outline of each object."""
-    proposer, objects = Proposer(source, model, workers), (shown.examples, shown.rejected, taken)
+    taken: Sequence[Segmentation] = (),
+    usual: ObjectKind | None = None,
+    regions: Sequence[np.ndarray] = (),
+) -> Generator[tuple[int, int], None, _Plan]:
+    yield from proposer.confine(regions)
+    source, objects = proposer.source, (shown.examples, shown.rejected, taken)
     liked, disliked = proposer.marked(shown.examples), proposer.marked(shown.rejected)
     told, wanted, least = bool(model or liked or radius), None, 0.0
     if usual and len(usual.colours) == source.channels and proposer.picture.step:
         wanted = yield from proposer.folder_kind_or_own(usual, radius)
         least = _DEBRIS * wanted.radii[0]
     if not (wanted := wanted or (yield from proposer.wanted(liked, disliked, radius))):
-        return []
+        return _at_hand([])
     if source.ndim == 2:
         known = search.Known(*(stars_of(source, some) for some in objects))
-        stars = yield from proposer.in_plane(wanted, known, told)
-        return list(stars.where(stars.radii > least).points() / source.aspect)
+        plane = proposer.in_plane(wanted, known, told)
+
+        def rough(stars: StarPolygons) -> list[np.ndarray]:
+            return list(stars.where(stars.radii > least).points() / source.aspect)
+
+        def outlines(parts: list) -> Generator[tuple[int, int], None, list]:
+            return list(map(rough, (yield from plane.within(parts))))
+
+        return _Plan(rough((yield from plane.sample())), plane.parts, outlines, plane.margin)
     from ..forces.outliner.bodies import rough_bodies
 
     sections = yield from proposer.in_volume(wanted, told)
     reader: Any = OutlinerForce(source, DEFAULTS, model).search()
     found = yield from rough_bodies(
-        reader, sections, _bodies(source, list(chain(*objects))), workers
+        reader, sections, _bodies(source, list(chain(*objects))), proposer.workers
     )
-    return [one.body.outline() / source.aspect for one in found if one.body.radius > least]
+    return _at_hand([k.body.outline() / source.aspect for k in found if k.body.radius > least])
+
+
+def _at_hand(rough: list[np.ndarray]) -> _Plan:
+    def outlines(_parts: list) -> Generator[tuple[int, int], None, list]:
+        yield from ()
+        return [rough]
+
+    return _Plan(rough, [search.EVERYWHERE], outlines)
 
 
 def _bodies(source: Source, objects: Sequence[Segmentation]) -> list[Ellipsoid]:
@@ -249,6 +343,23 @@ def _source(shown: Shown) -> Source:
             f"An example was not found on an image of shape {source.shape}. Outline it on this one."
         )
     return source
+
+
+def _regions(source: Source, region: Any) -> list[np.ndarray]:
+    if region is None:
+        return []
+    if source.ndim != 2:
+        raise ValueError("A region lies on a plane. Work on one slice, or leave the region out.")
+    try:
+        several = np.ndim(region[0]) == 2
+        polygons = [np.asarray_chkfinite(one, float) for one in (region if several else [region])]
+    except (TypeError, ValueError, LookupError):
+        polygons = [np.empty(0)]
+    if any(one.ndim != 2 or one.shape[1] != 2 or len(one) < 3 for one in polygons):
+        raise ValueError("region is no polygon. Give three or more (row, column) points for each.")
+    if not any(((k.max(0) > 0) & (k.min(0) < source.shape)).all() for k in polygons):
+        raise ValueError(f"The region lies outside the image, of shape {source.shape}. Draw on it.")
+    return polygons
 
 
 def _radius(source: Source, diameter: Any) -> float | None:

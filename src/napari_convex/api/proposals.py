@@ -12,13 +12,15 @@ from ..core.slabs import Slab, depth_axis
 from ..core.source import Source
 from ..geometry.windows import corner
 from ..networks.finder import filters, search, survey
+from ..networks.finder.area import Area
 from ..networks.finder.examples import PlaneObjects, traits_of, wanted_from
 from ..networks.finder.inference import zoom_for
 from ..networks.finder.kind import ObjectKind
 from ..networks.finder.picture import Picture
 from ..networks.finder.star_polygons import StarPolygons, joined
-from ..networks.finder.tiling import TiledFinder, TileRun, down_from
+from ..networks.finder.tiling import TiledFinder, down_from
 from ..networks.model import Model, finder_of, parts_of, shipped
+from .tasks import Crew
 
 Progress = tuple[int, int]
 
@@ -31,14 +33,24 @@ _OWN_KIND, _BETTER = 5, 1.5
 class Proposer:
     """The finder on one image. Lengths are in units of the shortest pixel side."""
 
-    def __init__(self, source: Source, model: Model | None = None, workers: int = 1) -> None:
-        self.source, self._model = source, model or shipped()
-        self._finder = TiledFinder(finder_of(self._model), workers)
+    def __init__(
+        self, source: Source, model: Model | None = None, workers: int = 1, crew: Crew | None = None
+    ) -> None:
+        self.source, self.workers, self._model = source, workers, model or shipped()
+        self._finder = TiledFinder(finder_of(self._model), workers, crew.glances if crew else None)
+        self._area: Area | None = None
         self._nothing = search.Known.nothing(source.channels)
+
+    def confine(self, regions: Sequence[np.ndarray] = ()) -> Generator[Progress, None, None]:
+        """Before all else: look only within these polygons, and on a slide only at its tissue."""
+        if regions or self.source.is_slide:
+            self._area = Area.of(self.source.shape, regions)
+        if self._area and self.source.is_slide:
+            self._area = yield from self._area.without_glass(self.source)
 
     @cached_property
     def picture(self) -> Picture:
-        return Picture.of(self.source)
+        return Picture.of(self.source, self._area)
 
     def marked(self, objects: Sequence[Segmentation]) -> PlaneObjects:
         """The objects as the finder sees them. A body counts by its largest slice."""
@@ -82,8 +94,8 @@ class Proposer:
             wanted = wanted_like(picks, disliked, self._model)
         return wanted and wanted.sized(radius or wanted.radii[1])
 
-    def in_plane(self, wanted: ObjectKind, known: search.Known, told: bool) -> TileRun:
-        return search.find(self._finder, self.picture, wanted, known, told)
+    def in_plane(self, wanted: ObjectKind, known: search.Known, told: bool) -> search.Search:
+        return search.Search(self._finder, self.picture, wanted, known, told)
 
     def in_volume(self, wanted: ObjectKind, told: bool) -> Generator[Progress, None, np.ndarray]:
         """Sections of the objects, as rows: three coordinates, a radius and a score."""
@@ -95,14 +107,14 @@ class Proposer:
             zooms = down_from(plane, zoom)[:2]
             return complete(search.find(finder, plane, wanted, self._nothing, False, zooms))
 
-        for stars in in_threads(sections, indices, self._finder.workers):
+        for stars in in_threads(sections, indices, self.workers):
             found.append(stars)
             yield len(found), len(indices)
         stars = joined(found)
         depths = np.repeat(indices, [one.total for one in found]) * self.source.aspect[axis]
         rows = np.c_[np.insert(stars.centres, axis, depths, axis=1), stars.radii, stars.scores]
         # One plane holds too few sections to show where another kind begins.
-        return rows[filters.of_kind(stars, wanted)] if told else rows
+        return rows[filters.of_kind(stars, wanted, stars)] if told else rows
 
     def folder_kind_or_own(
         self, usual: ObjectKind, radius: float | None

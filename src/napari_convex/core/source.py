@@ -1,5 +1,6 @@
 """The image as the solver sees it: checked once, then read window by window."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..geometry.windows import Window
+from .view import Lazy
+
+_SLIDE = 1 << 25
+"""A plane with more pixels is a slide, even if it has no coarser levels."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +68,16 @@ class Source:
     @property
     def channels(self) -> int:
         return 1 if self.channel_axis is None else int(self.data.shape[self.channel_axis])
+
+    @property
+    def coarser(self) -> tuple[int, ...]:
+        """The steps at which rows and columns are read from a coarser copy."""
+        return self.data.coarser if isinstance(self.data, Lazy) else ()
+
+    @property
+    def is_slide(self) -> bool:
+        """Whether it is a plane that Find all takes part by part, leaving out bare glass."""
+        return self.ndim == 2 and (bool(self.coarser) or math.prod(self.shape) > _SLIDE)
 
     @cached_property
     def aspect(self) -> np.ndarray:

@@ -13,6 +13,8 @@ class Lazy(ABC):
 
     shape: tuple[int, ...]
     dtype: np.dtype
+    coarser: tuple[int, ...] = ()
+    """The steps along rows and columns for which it has a coarser copy: see `Pyramid`."""
 
     @property
     def ndim(self) -> int:
@@ -49,6 +51,7 @@ class View(Lazy):
     def __init__(self, base: Any, spans: dict[int, range], held: dict[int, int]) -> None:
         self._base, self._spans, self._held = base, spans, held
         self.shape, self.dtype = tuple(map(len, spans.values())), np.dtype(base.dtype)
+        self.coarser = base.coarser if isinstance(base, Lazy) else ()
 
     @classmethod
     def of(cls, array: Any) -> "View":
@@ -94,6 +97,7 @@ class Channels(Lazy):
         self._parts = [View.of(part) for part in parts]
         self.shape = (*self._parts[0].shape, len(parts))
         self.dtype = np.result_type(*(part.dtype for part in self._parts))
+        self.coarser = self._parts[0].coarser
 
     def _read(self, key: Sequence[int | range]) -> np.ndarray:
         *window, wanted = key

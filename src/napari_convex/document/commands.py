@@ -5,6 +5,7 @@ generator that yields its progress, and ends early once `stop` is set. What cann
 ValueError. Commands on a drawn prompt are in `drafts`.
 """
 
+import itertools
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from threading import Event
@@ -15,9 +16,11 @@ import numpy as np
 from ..core.planes import Plane, moved
 from ..core.prompts import Prompt
 from ..core.words import count, listed
+from ..geometry.windows import corner
+from ..networks.finder.area import within
 from . import pairs, regroup, solving
 from .document import Document
-from .editor import Change, Progress
+from .editor import Change, Progress, SoFar
 from .entry import Entry, Key, Labelled, checked_attributes, plane_of
 from .painted import made_convex, repainted
 from .solving import NEVER
@@ -28,24 +31,40 @@ def find_all(
     plane: Plane,
     diameter: float | None = None,
     stop: Event = NEVER,
+    region: Sequence[np.ndarray] | None = None,
+    live: bool = False,
     **options: Any,
 ) -> Progress:
     """Find the plane's objects that are like the user's own, and unlike the rejected ones.
 
-    They replace what was found there before and is unchecked. `options` are as for `api.find`.
+    They replace what was found before in the `region` and is unchecked. If `live`, the progress is
+    a `SoFar`. A slide's objects come part by part, and `stop` keeps those. `options` are as for
+    `api.find`.
     """
     here = document.objects.on(plane, document.shape)
-    stale = [one for one in here if one.found and not one.checked]
+    stale = _within(region, [one for one in here if one.found and not one.checked])
     rest, own = document.without(stale), [one.result for one in here if not one.found]
     rejected = [one.result for one in document.rejected.on(plane, document.shape)]
-    label = rest.objects.next_label()
-    found = yield from solving.find_all(
-        rest, plane, label, own, rejected, diameter, stop, **options
-    )
-    found = yield from pairs.solve(rest, pairs.like(found, stale), stop)
-    if stop.is_set():
+    label, found = rest.objects.next_label(), list[Entry]()
+    so_far, shown, grown = Change(document, document), 0, rest
+    for news in solving.find_all(
+        rest, plane, label, own, rejected, diameter, stop, found, region=region, **options
+    ):
+        if live and shown < len(found):
+            grown, shown = grown.accept(found[shown:])[0], len(found)
+            so_far = Change(document, grown)
+        yield SoFar(news[0], news[1], so_far) if live else news
+    if not stop.is_set():
+        found = yield from pairs.solve(rest, pairs.like(found, stale), stop)
+    if stop.is_set() and not shown:
         return Change(document, document, (), "Cancelled.", True)
     after, placed = rest.accept(found)
+    if stop.is_set():  # earlier objects stay where it has not come to
+        earlier = (one for one in stale if not after.objects.covers(one))
+        labels = itertools.count(after.objects.next_label())
+        after = after.accept([replace(one, id=next(labels)) for one in earlier])[0]
+        message = f"Cancelled. The {count(len(placed), 'object')} found so far are kept."
+        return Change(document, after, placed, message, True)
     if placed:
         return Change(document, after, placed, f"Found {count(len(placed), 'object')}.")
     advice = [
@@ -61,6 +80,14 @@ def find_all(
     if stale:
         advice.append(f"Undo brings back the {count(len(stale), 'object')} found before.")
     return Change(document, after, (), " ".join(advice), True)
+
+
+def _within(region: Sequence[np.ndarray] | None, objects: list[Labelled]) -> list[Labelled]:
+    """Those whose middle lies in one of the polygons, if there are any."""
+    if not (region and objects) or len(objects[0].result.shape) != 2:
+        return objects
+    middles = np.array([corner(k.result.window) + np.argwhere(k.piece).mean(0) for k in objects])
+    return list(itertools.compress(objects, within(region, middles)))
 
 
 def outline_each(

@@ -27,6 +27,14 @@ class Change:
     """Whether the message tells of something that did not go as asked."""
 
 
+class SoFar(NamedTuple):
+    """The progress of a command whose objects are worth showing before it ends."""
+
+    done: int
+    total: int
+    change: Change
+
+
 Progress = Generator[Any, None, Change]
 """A slow command, which yields its progress."""
 
@@ -68,13 +76,16 @@ class Editor:
         """Finish a command here and now, and commit it."""
         return self.commit(command if isinstance(command, Change) else complete(command, report))
 
-    def commit(self, change: Change) -> Change:
-        """Make a change one undo step. Other edits may have been made while it was worked out."""
+    def commit(self, change: Change, continues: bool = False) -> Change:
+        """Make a change one undo step, or part of the last if it `continues` that.
+
+        Other edits may have been made while it was worked out.
+        """
         before, after, now = State.of(change.before), State.of(change.after), self.state
         if now != before:
             after = State(*map(_carried_over, before, after, now))
         if after.differs(now):
-            self._past.append(now)
+            self._past.extend([] if continues and self._past else [now])
             self._future.clear()
             self._show(after)
         return change

@@ -94,27 +94,29 @@ def find_all(
     rejected: Sequence[Segmentation] = (),
     diameter: float | None = None,
     stop: Event = NEVER,
+    found: list[Entry] | None = None,
     **options: Any,
 ) -> Run:
     """The plane's objects that the document lacks, labelled from `first`. They have no prompt.
 
-    The `options` are those of `api.find.finding`.
+    They join the list `found` as they come. The `options` are those of `api.find.finding`.
     """
     from ..api.find import Shown, finding
 
     shown = Shown(document.view(plane), examples, rejected, **document.grid(plane))
-    run = finding(
-        shown, document.model, diameter, document.settings, document.finished(plane), **options
-    )
-    while not stop.is_set():
-        try:
-            yield next(run)
-        except StopIteration as end:
-            return [
-                _entry(document, label, one, None, plane, group=first, found=True)
-                for label, one in enumerate(end.value, first)
-            ]
-    return []
+    entries, taken = [] if found is None else found, document.finished(plane)
+
+    def keep(objects: list[Segmentation]) -> None:
+        for one in objects:
+            label = first + len(entries)
+            entries.append(_entry(document, label, one, None, plane, group=first, found=True))
+
+    model, settings = document.model, document.settings
+    for news in finding(shown, model, diameter, settings, taken, on_found=keep, **options):
+        yield news
+        if stop.is_set():
+            break
+    return entries
 
 
 def follow(

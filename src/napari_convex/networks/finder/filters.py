@@ -39,19 +39,21 @@ def of_colour(stars: StarPolygons, wanted: ObjectKind) -> np.ndarray:
     return (cosines.max(1) > _SAME_HUE) | (_length(own) < _length(grain))
 
 
-def of_kind(stars: StarPolygons, wanted: ObjectKind) -> np.ndarray:
+def of_kind(stars: StarPolygons, wanted: ObjectKind, among: StarPolygons) -> np.ndarray:
     """False for a group that a gap in size, shape, contrast or texture parts from the examples.
 
     Three examples cannot tell how much one kind varies, but the image shows where another begins.
+    `among` are the image's objects, or a sample of them.
     """
-    own, liked = stars.traits(), wanted.liked
-    measures = [(own[:, -2], np.log(wanted.radii))]
+    own, all_seen, liked = stars.traits(), among.traits(), wanted.liked
+    measures = [(own[:, -2], all_seen[:, -2], np.log(wanted.radii))]
     if len(liked):
-        measures += zip(_looks(own), _looks(liked), strict=True)
+        measures += zip(_looks(own), _looks(all_seen), _looks(liked), strict=True)
     like = np.ones(stars.total, bool)
-    for (values, shown), gap in zip(measures, _GAPS, strict=False):
+    for (values, seen, shown), gap in zip(measures, _GAPS, strict=False):
         gap = max(gap, np.ptp(shown))  # examples that vary allow for more
-        like &= _before_gap(values, shown.max(), gap) & _before_gap(-values, -shown.min(), gap)
+        like &= values <= _first_gap(seen, shown.max(), gap)
+        like &= -values <= _first_gap(-seen, -shown.min(), gap)
     return like
 
 
@@ -62,12 +64,12 @@ def far_from(stars: StarPolygons, disliked: np.ndarray) -> np.ndarray:
     return distances >= (_CLEARLY if distances.max() >= _CLEARLY else np.median(distances))
 
 
-def not_deleted(stars: StarPolygons, wanted: ObjectKind) -> np.ndarray:
+def not_deleted(stars: StarPolygons, wanted: ObjectKind, among: StarPolygons) -> np.ndarray:
     """Return False for candidates that resemble a deleted object and no wanted one."""
     if not stars.total:
         return np.ones(0, bool)
-    own = stars.traits()
-    liked = wanted.liked if len(wanted.liked) else own[far_from(stars, wanted.disliked)]
+    own, liked = stars.traits(), wanted.liked
+    liked = liked if len(liked) else among.traits()[far_from(among, wanted.disliked)]
     units = _units(liked)
     disliked = wanted.disliked[_distances(wanted.disliked, liked, units) > _CLEARLY]
     return _distances(own, disliked, units) > _NEARER * _distances(own, liked, units)
@@ -78,14 +80,14 @@ def _looks(traits: np.ndarray) -> list[np.ndarray]:
     return [traits[:, -1], np.log(strength), np.log(0.1 + grain / strength)]
 
 
-def _before_gap(values: np.ndarray, start: float, gap: float) -> np.ndarray:
+def _first_gap(values: np.ndarray, start: float, gap: float) -> float:
     """A gap is measured over two steps, so that one stray object does not bridge it."""
     beyond = np.sort(np.r_[start, values[values > start]])
     for first in np.flatnonzero(beyond[2:] - beyond[:-2] > gap)[:1]:
         last = first + np.diff(beyond[first : first + 3]).argmax()
         if len(beyond) - last > max(_GROUP, _GROUP_SHARE * len(values)):
-            return values <= beyond[last]
-    return np.ones(len(values), bool)
+            return beyond[last]
+    return np.inf
 
 
 def _units(traits: np.ndarray) -> np.ndarray:

@@ -1,16 +1,18 @@
 """The image as the network reads it: at any zoom, tile by tile."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import compress, product
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core.hot_pixels import mend_stuck_lines, without_hot_pixels
 from ...core.source import Source
-from ...geometry.windows import Window
+from ...geometry.windows import Window, corner, extent
 from . import normalisation
+from .area import Area, within
 from .unet import COARSEST
 
 TILE, MARGIN = 48 * COARSEST, 6 * COARSEST
@@ -22,6 +24,8 @@ _RARE, _BEYOND_NOISE = 0.01, 30
 _TAIL = 0.001
 _TAPS = 3
 """The most image pixels that are read along a zoomed pixel."""
+REACH = 40
+"""The largest radius that the network sees, in zoomed pixels."""
 
 
 class Tile(NamedTuple):
@@ -46,11 +50,13 @@ class Picture:
     """(channels, inputs) how the network's inputs are mixed."""
     field: float
     """The share of the image that lies within padding, or 0 if it has none."""
+    area: Area | None = None
+    """Where to look, if not everywhere."""
 
     @classmethod
-    def of(cls, source: Source) -> "Picture":
+    def of(cls, source: Source, area: Area | None = None) -> "Picture":
         """Sample the image, and take its first principal component as the network's one input."""
-        sample, field = _pixel_sample(source)
+        sample, field = _pixel_sample(source, area)
         sample -= (level := np.median(sample, axis=0))
         lengths = np.abs(sample).max(1)
         most = max(np.quantile(lengths, 1 - _RARE), _BEYOND_NOISE * np.median(lengths))
@@ -60,7 +66,8 @@ class Picture:
         step = float((high - low).max() or np.ptp(sample)) / 3
         sample /= step or 1
         colours = np.linalg.eigh(covariance_of(sample))[1][:, -1:]
-        return cls(source, sample, level, step, colours * (np.sign(colours.sum()) or 1), field)
+        colours = colours * (np.sign(colours.sum()) or 1)
+        return cls(source, sample, level, step, colours, field, area)
 
     def mixed(self, colours: np.ndarray) -> "Picture":
         return replace(self, colours=colours)
@@ -72,16 +79,41 @@ class Picture:
     def size(self, zoom: float) -> tuple[int, ...]:
         return tuple(max(int(side * zoom), 1) for side in self.extent)
 
-    def tiles(self, zoom: float) -> list[Tile]:
-        return [self._tile(zoom, core, MARGIN) for core in product(*self._spans(zoom))]
+    def tiles(
+        self, zoom: float, box: np.ndarray | None = None, most: int | None = None
+    ) -> list[Tile]:
+        """Those that may show an object of the area, and whose core meets a box of two corners.
 
-    def _spans(self, zoom: float) -> list[list[slice]]:
-        return [
+        Of at `most` so many, those that lie well within the area are preferred.
+        """
+        spans = [
             [slice(0, n)]
             if n <= TILE + 2 * MARGIN
             else [slice(first, min(first + TILE, n)) for first in range(0, n, TILE)]
             for n in self.size(zoom)
         ]
+        if box is not None:
+            ends = zip(spans, *zoomed_places(self, zoom, box), strict=True)
+            spans = [
+                [k for k in some if low < k.stop - 1 and k.start < high] for some, low, high in ends
+            ]
+        tiles, shares = [self._tile(zoom, core, MARGIN) for core in product(*spans)], []
+        if area := self.area:
+            boxes = (self.box_of(tile, REACH) / self.source.aspect for tile in tiles)
+            shares = [area.share(*one) for one in boxes]
+            tiles, shares = list(compress(tiles, shares)), list(filter(None, shares))
+        return fixed_sample(tiles, most, shares)
+
+    def box_of(self, tile: Tile, margin: float = 0) -> np.ndarray:
+        """The two corners of a tile's core, with a margin of zoomed pixels."""
+        low, high = corner(tile.core) - 0.5, corner(tile.core) + extent(tile.core) - 0.5
+        return image_places(self, tile.zoom, np.array([low - margin, high + margin]))
+
+    def holds(self, places: np.ndarray) -> np.ndarray:
+        """Whether each lies in a region that the user drew, if there is any."""
+        if self.area and self.area.regions:
+            return within(self.area.regions, places / self.source.aspect)
+        return np.ones(len(places), bool)
 
     def tile_around(self, zoom: float, points: np.ndarray, margin: int) -> Tile:
         zoomed, last = zoomed_places(self, zoom, points), np.array(self.size(zoom)) - 1
@@ -105,7 +137,8 @@ class Picture:
         key, box = [], []
         for part, n, side in zip(tile.whole, self.source.shape, self.source.aspect, strict=True):
             pitch = 1 / (tile.zoom * side)
-            stride, reach = math.ceil(pitch / _TAPS), pitch + 2
+            levels = (step for step in self.source.coarser if step <= pitch)
+            stride, reach = max([math.ceil(pitch / _TAPS), *levels]), pitch + 2
             first = max(int(part.start * pitch - reach), 0) // stride * stride
             key.append(slice(first, min(int(part.stop * pitch + reach), n), stride))
             ends = (np.array([part.start, part.stop]) * pitch - first - 0.5) / stride + 0.5
@@ -142,16 +175,24 @@ def covariance_of(sample: np.ndarray) -> np.ndarray:
     return np.einsum("in,jn->ij", centred, centred) / len(sample)
 
 
-def fixed_sample(items: list, most: int | None) -> list:
-    """Draw at `most` so many of the items, with a fixed seed and in their order."""
-    chosen = np.sort(np.random.default_rng(0).permutation(len(items))[:most])
-    return [items[n] for n in chosen]
+def fixed_sample(items: list, most: int | None, shares: Sequence[float] = ()) -> list:
+    """Draw at `most` so many of the items, with a fixed seed and in their order.
+
+    Those with less than half of the highest of the `shares` are drawn last.
+    """
+    drawn = np.random.default_rng(0).permutation(len(items))
+    if shares:
+        drawn = drawn[np.argsort(np.array(shares)[drawn] < max(shares) / 2, kind="stable")]
+    return [items[n] for n in np.sort(drawn[:most])]
 
 
-def _pixel_sample(source: Source) -> tuple[np.ndarray, float]:
+def _pixel_sample(source: Source, area: Area | None) -> tuple[np.ndarray, float]:
     """A sample of the finite pixels within any padding, or a single 0; and `Picture.field`."""
     side = _WINDOW_SIDE[source.ndim]
-    corners = fixed_sample(list(product(*(range(0, n, side) for n in source.shape))), _MOST_WINDOWS)
+    corners = list(product(*(range(0, n, side) for n in source.shape)))
+    shares = [area.share(low, low + side - 1) for low in np.array(corners)] if area else []
+    rich = int(np.sum(np.array(shares) >= max(shares) / 2)) if area else len(corners)
+    corners = fixed_sample(corners, min(rich, _MOST_WINDOWS), shares)
     share = min(math.prod(source.shape), len(corners) * side**source.ndim) / _MOST_SAMPLES
     stride = math.ceil(share ** (1 / source.ndim))
     keys = [tuple(slice(first, first + side, stride) for first in one) for one in corners]

@@ -38,6 +38,7 @@ def dominant_objects(
     count = 0
     for picture in planes:
         zooms, most, sure = [zoom_for(radius)] if radius else down_from(picture, 1.0), 0, 0
+        stars = StarPolygons.around([], picture.source.channels)
         while count + sure < _ENOUGH and most < len(picture.tiles(zooms[0])):
             stars = yield from finder.over(picture, None, zooms, most := 4 * most or _TILES)
             stars = stars.where(stars.scores > _SURE)

@@ -1,6 +1,7 @@
 """The network over the tiles of an image, at any zooms. No tile is read twice."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Iterable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -8,12 +9,14 @@ from ...core.runs import in_threads
 from . import suppression
 from .inference import predict_tile, without_background, zoom_for
 from .kind import ObjectKind
-from .picture import Picture, Tile, fixed_sample
+from .picture import Picture, Tile
 from .star_polygons import StarPolygons, joined
 from .unet import Finder
 
 TileRun = Generator[tuple[int, int], None, StarPolygons]
 """Yields how many tiles are done, and of how many."""
+Glances = Callable[[Picture, np.ndarray, Iterable[Tile]], Iterator[StarPolygons]]
+"""Gives what the network sees of a kind in each tile."""
 
 _SMALLEST_SIDE, _COARSEST = 24, 1 / 100
 """The shortest side of a zoomed image in pixels, and the least zoom of a survey."""
@@ -22,27 +25,40 @@ _ANY = np.empty(0)
 
 
 class TiledFinder:
-    def __init__(self, network: Finder, workers: int = 1) -> None:
-        self.network, self.workers = network, workers
+    def __init__(self, network: Finder, workers: int = 1, glances: Glances | None = None) -> None:
+        """The tiles are shared among threads, unless `glances` has others run them."""
+        self.network, self.workers, self._glances = network, workers, glances
         self._seen: dict[tuple[Picture, bytes, str], StarPolygons] = {}
 
     def over(
         self, picture: Picture, wanted: ObjectKind | None, zooms: list, most: int | None = None
     ) -> TileRun:
         """Return the candidates of this kind, or of any, in at `most` so many tiles a zoom."""
+        tiles = [one for zoom in zooms for one in picture.tiles(zoom, most=most)]
+        stars = yield from self.peaks(picture, wanted, tiles)
+        stars = candidates(picture.mixed(wanted.colours) if wanted else picture, stars, zooms)
+        return stars.where(picture.holds(stars.centres))
+
+    def peaks(self, picture: Picture, wanted: ObjectKind | None, tiles: list[Tile]) -> TileRun:
+        """Return all that the network sees in the tiles. An object shows at several zooms."""
         mixed, kind = (picture.mixed(wanted.colours), wanted.kind) if wanted else (picture, _ANY)
+        keys = {(picture, kind.tobytes(), repr(tile)): tile for tile in tiles}
+        due = {key: tile for key, tile in keys.items() if key not in self._seen}
+        if self._glances:
+            answers = self._glances(mixed, kind, due.values())
+        else:
+            run = partial(predict_tile, mixed, self.network, kind, threads=self.workers)
+            answers = in_threads(run, due.values(), self.workers)
+        for done, (key, stars) in enumerate(zip(due, answers, strict=True), 1):
+            self._seen[key] = stars
+            yield done, len(due)
+        nothing = StarPolygons.around([], picture.source.channels)
+        return joined([self._seen[key] for key in keys] or [nothing])
 
-        def at(tile: Tile) -> StarPolygons:
-            if (key := (picture, kind.tobytes(), repr(tile))) not in self._seen:
-                self._seen[key] = predict_tile(mixed, self.network, kind, tile, self.workers)
-            return self._seen[key]
 
-        tiles = [one for zoom in zooms for one in fixed_sample(picture.tiles(zoom), most)]
-        parts = []
-        for stars in in_threads(at, tiles, self.workers):
-            parts.append(stars)
-            yield len(parts), len(tiles)
-        return without_background(mixed, suppression.pooled(joined(parts), zooms))
+def candidates(picture: Picture, peaks: StarPolygons, zooms: list) -> StarPolygons:
+    """One row for each thing that was seen."""
+    return without_background(picture, suppression.pooled(peaks, zooms))
 
 
 def zooms_for(picture: Picture, radii: np.ndarray, finer: bool = True) -> list[float]:
