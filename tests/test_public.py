@@ -22,7 +22,7 @@ SIGNATURES = {
     "iter_many": MANY,
     "follow": FRAMES,
     "iter_follow": FRAMES,
-    "find_objects": "image * examples rejected model diameter settings spacing channel_axis",
+    "find_objects": "image * examples rejected model diameter region settings spacing channel_axis",
     "train": "images labels * finished spacing channel_axis progress",
     "find_seeds": "image * examples spacing channel_axis",
     "fit_convex": "gain boundary_cost",

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .view import Lazy
+from .view import Lazy, View
 
 SMALL = 2048
 """An image with no longer side is always read at full resolution."""
+_AS_GOOD = 1 / 8
+"""A level's pixel that lies so near to the wanted place is taken as it is."""
 
 
 class Pyramid(Lazy):
@@ -40,6 +42,10 @@ class Pyramid(Lazy):
                 index.append(slice(part.start, part.stop, part.step))
             else:
                 places = np.clip((np.array(part) + 0.5) / factor - 0.5, 0, n - 1)
+                nearest = round(places[0]) + np.arange(len(part))
+                if np.abs(places - nearest).max() <= _AS_GOOD:
+                    index.append(slice(nearest[0], nearest[-1] + 1))
+                    continue
                 between[sum(isinstance(k, slice) for k in index)] = places - int(places[0])
                 index.append(slice(int(places[0]), min(int(places[-1]) + 2, n)))
         pixels = np.asarray(self.levels[level][tuple(index)])
@@ -50,7 +56,20 @@ class Pyramid(Lazy):
 
 
 def pyramid_of(levels: Sequence[Any]) -> Any:
-    return Pyramid(levels) if len(levels) > 1 else levels[0]
+    """Levels that are no smaller than the one before, or have other axes, are left out."""
+    kept = [levels[0]]
+    for level in levels[1:]:
+        last, own = tuple(kept[-1].shape), tuple(level.shape)
+        if len(own) == len(last) and own != last and min(own) and np.less_equal(own, last).all():
+            kept.append(level)
+    return Pyramid(kept) if kept[1:] else kept[0]
+
+
+def levels_of(image: Any) -> list[Any]:
+    """The levels of a pyramid or of a view of one. Any other image is its only level."""
+    if not isinstance(base := (view := View.of(image)).base, Pyramid):
+        return [image]
+    return [view.over(level).simplest() for level in base.levels]
 
 
 def _factor(full: int, reduced: int) -> float:
@@ -63,6 +82,7 @@ def _interpolated(pixels: np.ndarray, axis: int, places: np.ndarray) -> np.ndarr
     """The nearest pixel of a level would shift an outline by up to half of that pixel."""
     before, kind = places.astype(int), np.result_type(pixels.dtype, np.float32)
     share = np.expand_dims((places - before).astype(kind), tuple(range(1, pixels.ndim - axis)))
+    share = np.broadcast_to(share, (len(share), *pixels.shape[axis + 1 :])).copy()  # long loops
     mixed = pixels.take(before, axis) * (1 - share)
     mixed += pixels.take(before + 1, axis, mode="clip") * share
     return mixed

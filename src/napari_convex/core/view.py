@@ -71,6 +71,16 @@ class View(Lazy):
         own, span = list(self._spans.items())[axis]
         return View(self._base, self._spans | {own: span[part.start : part.stop]}, self._held)
 
+    @property
+    def base(self) -> Any:
+        return self._base
+
+    def over(self, level: Any) -> "View":
+        """The same axes of a coarser copy of `base`."""
+        same = np.equal(level.shape, self._base.shape)
+        spans = {k: span if same[k] else range(level.shape[k]) for k, span in self._spans.items()}
+        return View(level, spans, self._held)
+
     def simplest(self) -> Any:
         """A NumPy view if the pixels are in memory, the array itself if nothing was changed."""
         if isinstance(self._base, np.ndarray):

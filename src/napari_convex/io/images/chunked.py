@@ -15,7 +15,9 @@ from .. import limits
 from ..disk import reading
 
 _CACHE_BYTES = 384 << 20
-"""Holds a row of a large image's chunks, so that a sweep over it reads each once."""
+"""Holds a row of a large image's strips, or many planes, so that a sweep reads each once."""
+_AROUND, _MANY_TILES = 3072, 16
+"""Of a plane with so many tiles, a square of this side is enough: work goes by neighbourhoods."""
 
 
 class Chunked(Lazy):
@@ -28,14 +30,21 @@ class Chunked(Lazy):
         dtype: Any,
         chunks: Sequence[int],
         read: Callable[[tuple[slice, ...]], Any],
+        axes: str = "",
     ) -> None:
         self.shape, self.chunks = tuple(map(int, shape)), tuple(map(int, chunks))
         self.dtype = np.dtype(dtype).newbyteorder("=")
         remedy = "Save it with smaller tiles or chunks."
         limits.check(math.prod(self.chunks), limits.PIXELS, "values in one chunk", remedy)
-        room = max(_CACHE_BYTES // (math.prod(self.chunks) * self.dtype.itemsize + 512), 2)
+        room = _CACHE_BYTES // (math.prod(self.chunks) * self.dtype.itemsize + 512)
+        if "YX" in axes:
+            counts = [-(-n // side) for n, side in zip(self.shape, self.chunks, strict=True)]
+            plane = slice(axes.index("YX"), axes.index("YX") + 2)
+            if (tiles := math.prod(counts[plane])) >= _MANY_TILES and counts[plane][1] > 1:
+                square = math.prod(_AROUND // side + 2 for side in self.chunks[plane])
+                room = min(room, square * math.prod(counts) // tiles)
 
-        @lru_cache(room)
+        @lru_cache(max(room, 2))
         def chunk(number: tuple[int, ...]) -> np.ndarray:
             sides = zip(number, chunks, shape, strict=True)
             return np.asarray(read(tuple(slice(k * s, min((k + 1) * s, n)) for k, s, n in sides)))

@@ -3,6 +3,7 @@
 import math
 import re
 from functools import partial
+from html import unescape
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from ...core.pyramid import SMALL, pyramid_of
 from .. import limits
 from ..disk import complaints
 from ..world import World
@@ -20,6 +22,8 @@ from .scenes import READ_WHOLE, Scene
 from .zarrs import by_chunk
 
 _DAMAGE = re.compile("invalid page offset|invalid offset|corrupted|missing|failed to reshape")
+_OF_SLIDE = re.compile(r"(thumbnail|label|macro|overview|map)( image)?$", re.IGNORECASE)
+"""The names of the photographs that a scanner adds to a slide."""
 _MICRONS = {2: 25400.0, 3: 1e4, 4: 1e3, 5: 1.0}
 _COARSEST_MICRONS = 20.0  # a coarser resolution tag is a setting for print, such as 300 dpi
 
@@ -27,9 +31,10 @@ _COARSEST_MICRONS = 20.0  # a coarser resolution tag is a setting for print, suc
 def tiff_scenes(path: Path, indexed: bool) -> list[Scene]:
     with complaints("tifffile") as heard, tifffile.TiffFile(path) as file:
         _check_pages(file, heard)
-        # A slide's other images are its label and its overview.
-        names = [series.name for series in file.series[: 1 if file.is_svs else None]] or [""]
-    return [Scene(name, partial(_read, path, k, indexed)) for k, name in enumerate(names)]
+        names = dict(enumerate(series.name for series in file.series)) or {0: ""}
+        if file.is_svs or file.is_qpi or file.is_ndpi or any(k.is_pyramidal for k in file.series):
+            names = {k: name for k, name in names.items() if not (k and _OF_SLIDE.match(name))}
+    return [Scene(name, partial(_read, path, k, indexed)) for k, name in names.items()]
 
 
 def _read(path: Path, index: int, indexed: bool) -> Stored:
@@ -44,7 +49,7 @@ def _read(path: Path, index: int, indexed: bool) -> Stored:
         if "S" in axes and series.keyframe.photometric not in (2, 6):  # not RGB or YCbCr
             axes = axes if "C" in axes else axes.replace("S", "C")
         alpha = axes.endswith("S") and series.shape[-1] == 4
-        data = _pixels(path, series, index, (*series.shape[:-1], 3) if alpha else series.shape)
+        data = _levels(path, series, index, 3 if alpha else None)
         header, plain = file.imagej_metadata or {}, indexed or "S" in axes
         data, notes = calibrated(data, header, _is_inverted(series.keyframe), plain)
         if series.kind == "shaped" and "Q" in axes and set(axes) <= set("QYX"):
@@ -82,6 +87,12 @@ def _ome_pixels(file: tifffile.TiffFile, index: int) -> Any:
 
 
 def _channel_names(file: tifffile.TiffFile, index: int) -> tuple[str, ...]:
+    if file.is_qpi:
+        texts = (getattr(page, "description", "") for page in file.series[index])
+        found = (
+            re.search("<Biomarker>([^<]+)<", k) or re.search("<Name>([^<]+)<", k) for k in texts
+        )
+        return tuple(unescape(one[1]).strip() if one else "" for one in found)
     pixels = _ome_pixels(file, index) if file.is_ome else None
     channels = [] if pixels is None else pixels.findall("{*}Channel")
     return tuple(channel.get("Name", "").strip() for channel in channels)
@@ -123,21 +134,34 @@ def _is_whole(series: Any) -> bool:
     )
 
 
-def _pixels(path: Path, series: Any, index: int, shape: tuple[int, ...]) -> Any:
-    size = math.prod(series.shape)
-    if size > READ_WHOLE and series.dataoffset is not None:
+def _levels(path: Path, series: Any, index: int, samples: int | None) -> Any:
+    """The pixels, with the coarser copies that a large image has. `samples` are those to keep."""
+    levels = series.levels if max(series.shape) > SMALL else [series]
+    levels = [(k, one) for k, one in enumerate(levels) if one.axes == series.axes]
+    if not all(_is_whole(one) for _, one in levels[1:]):
+        raise ValueError(limits.CUT_SHORT)
+    whole = 0 if levels[1:] else READ_WHOLE
+    return pyramid_of([_pixels(path, one, index, k, samples, whole) for k, one in levels])
+
+
+def _pixels(
+    path: Path, series: Any, index: int, level: int, samples: int | None, whole: int
+) -> Any:
+    """Up to `whole` values are read at once."""
+    size, shape = math.prod(series.shape), (*series.shape[:-1], samples or series.shape[-1])
+    if size > whole and series.dataoffset is not None:
         kind = series.dtype.newbyteorder(series.parent.byteorder)
         mapped = partial(np.memmap, path, kind, "r", series.dataoffset, series.shape)
         chunks = [
             {"Y": 512, "X": 512, "S": n}.get(k, 1) for k, n in zip(series.axes, shape, strict=True)
         ]
         # Mapped anew for each chunk, so that what has been read does not stay resident.
-        return Chunked(path, shape, kind, chunks, lambda window: np.array(mapped()[window]))
-    if size <= (READ_WHOLE if find_spec("zarr") else limits.PIXELS):
+        return Chunked(path, shape, kind, chunks, lambda at: np.array(mapped()[at]), series.axes)
+    if size <= (whole if find_spec("zarr") else limits.PIXELS):
         limits.check(math.prod(series.keyframe.chunks), limits.PIXELS, "values in one tile")
         return series.asarray()[..., : shape[-1]]
     zarr = optional("zarr", "An image of this size")
-    array = zarr.open(tifffile.imread(path, aszarr=True, series=index, level=0), mode="r")
+    array = zarr.open(tifffile.imread(path, aszarr=True, series=index, level=level), mode="r")
     return by_chunk(path, array, shape, series.axes)
 
 

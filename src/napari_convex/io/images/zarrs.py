@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.pyramid import pyramid_of
 from ..units import unit_name, unit_ratio
 from ..world import World, is_invertible
 from .chunked import Chunked
@@ -20,7 +21,7 @@ def is_zarr(path: Path) -> bool:
 
 
 def read_zarr(path: Path) -> Stored:
-    """The finest level of the first image."""
+    """The first image, with all its levels."""
     zarr = optional("zarr", "Zarr")
     node = zarr.open(path, mode="r")
     notes: tuple[str, ...] = ()
@@ -54,7 +55,9 @@ def read_zarr(path: Path) -> Stored:
             del sizes["Z"]  # a scale of 1 with no unit stands for one that is not known
     shown = node.attrs.get("ome", node.attrs).get("omero", {}).get("channels", ())
     names = tuple(str(channel.get("label") or "").strip() for channel in shown)
-    data, unit = by_chunk(path, array, array.shape, axes), world.unit if world else "pixel"
+    coarser = (node.get(level["path"]) for level in image["datasets"][1:])
+    levels = [by_chunk(path, one, one.shape, axes) for one in (array, *coarser) if one is not None]
+    data, unit = pyramid_of(levels), world.unit if world else "pixel"
     return Stored(data, axes, sizes, unit, notes, names, world=world)
 
 
@@ -87,7 +90,7 @@ def by_chunk(path: Path, array: Any, shape: tuple[int, ...], axes: str) -> Chunk
         min(side * math.ceil(_SHORTEST_SIDE / side) if axis in flat else side, max(n, 1))
         for axis, (side, n) in enumerate(zip(array.chunks, shape, strict=True))
     ]
-    return Chunked(path, shape, array.dtype, chunks, array.__getitem__)
+    return Chunked(path, shape, array.dtype, chunks, array.__getitem__, axes)
 
 
 def _multiscales(group: Any) -> Any:

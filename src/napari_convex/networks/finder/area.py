@@ -55,11 +55,15 @@ class Area:
         """
         step = max(k for k in (1, *source.coarser) if k <= _FINEST_READ and not _GRAIN % k)
         ranges = np.zeros((*self.cells.shape, source.channels), np.float32)
-        corners = product(*(range(0, n, _WINDOW) for n in source.shape))
-        windows = [tuple(slice(at, at + _WINDOW, step) for at in one) for one in corners]
+        corners = product(*(range(0, n - step // 2, _WINDOW) for n in source.shape))
+        # A level is read as it is where the steps fall on the middles of its pixels.
+        windows = [
+            tuple(slice(at + step // 2, at + _WINDOW, step) for at in one) for one in corners
+        ]
         windows = [window for window in windows if self.cells[_cells_of(window)].any()]
         for done, window in enumerate(windows, 1):
-            ranges[_cells_of(window)] = _ranges(_means(source.read(window), _GRAIN // step))
+            own = _ranges(_means(source.read(window), _GRAIN // step))
+            ranges[_cells_of(window)][: len(own), : own.shape[1]] = own
             yield done, len(windows)
         places, varied = np.argwhere(self.cells), np.zeros_like(self.cells)
         for channel in range(source.channels) if len(places) else ():
