@@ -1,12 +1,15 @@
 """The loop of finding, correcting, training and running the rest, and the Network menu."""
 
 import json
+import multiprocessing
+from functools import partial
 
 import numpy as np
 import pytest
 import tifffile
 from plugin.desk import Hands
 from plugin.folders import BRIGHT, DARK, PLACES, correct, delete, errors, two_kinds, write_two_kinds
+from plugin.lessons import crash, short_training
 from qtpy.QtWidgets import QFileDialog
 from scenes import box, hits, volume
 from wells import write_plate
@@ -15,12 +18,15 @@ from napari_convex import segment
 from napari_convex.api import training
 from napari_convex.api.find import Shown, model_like
 from napari_convex.cli import main
+from napari_convex.core.runs import complete
 from napari_convex.networks.model import Model
 from napari_convex.plugin import files
 from napari_convex.plugin.editing import folder as folder_module
 from napari_convex.plugin.editing import trainer
 
-STEPS = "napari_convex.networks.learning.fine_tuning.STEPS"
+
+def train_for(monkeypatch, steps):
+    monkeypatch.setattr(trainer, "training_on", partial(short_training, steps))
 
 
 @pytest.fixture(autouse=True)
@@ -73,7 +79,7 @@ def recorded_model(images, k):
 def test_find_correct_one_image_train_and_run_the_rest_with_fewer_errors(
     docked, images, monkeypatch
 ):
-    monkeypatch.setattr(STEPS, 150)
+    train_for(monkeypatch, 150)
     kinds, panel = write_two_kinds(images, 4), docked.folder
     panel.open(images)
     run_the_rest(docked)
@@ -181,7 +187,7 @@ def test_a_batch_from_prompts_or_from_another_model_is_not_redone(desk, images, 
 
 
 def test_a_cancelled_training_leaves_the_earlier_model(desk, images, dark_model, monkeypatch):
-    monkeypatch.setattr(STEPS, 10**5)
+    train_for(monkeypatch, 10**5)
     write_two_kinds(images, 1)
     (images / "results").mkdir()
     (kept := images / "results/trained.model").write_bytes(dark_model.read_bytes())
@@ -196,19 +202,31 @@ def test_a_cancelled_training_leaves_the_earlier_model(desk, images, dark_model,
     desk.press("cancel")
     desk.rest()
     assert "cancelled" in desk.message and kept.read_bytes() == dark_model.read_bytes()
-    assert desk.space.model.hash == Model.load(kept).hash
+    assert desk.space.model.hash == Model.load(kept).hash and not multiprocessing.active_children()
+
+
+def test_a_training_that_dies_or_refuses_says_why(desk, discs, monkeypatch):
+    desk.viewer.add_image(discs[0])
+    desk.accept("click", discs[1][0])
+    with monkeypatch.context() as patch:
+        patch.setattr(trainer, "training_on", crash)
+        train(desk)
+    assert "for want of memory" in desk.message
+    monkeypatch.setattr(trainer, "taught_by", lambda *_, **__: [])
+    train(desk)
+    assert "no object to learn from" in desk.message and desk.space.model is None
 
 
 def test_a_lone_image_teaches_its_finished_region_and_the_model_can_be_saved(
     desk, tmp_path, monkeypatch
 ):
-    def watched(given):
-        taught.extend(given)
-        return training_on(given)
+    def watched(start, *_):
+        taught.extend(*start.args)
+        return complete(start())
 
-    taught, training_on = [], trainer.training_on
-    monkeypatch.setattr(trainer, "training_on", watched)
-    monkeypatch.setattr(STEPS, 5)
+    taught = []
+    monkeypatch.setattr(trainer, "complete_apart", watched)
+    monkeypatch.setattr("napari_convex.networks.learning.fine_tuning.STEPS", 2)
     desk.viewer.add_image(np.stack([two_kinds(k)[0] for k in range(3)]), scale=(1, 2, 2))
     train(desk)
     assert "no object to learn from" in desk.message
@@ -228,9 +246,9 @@ def test_a_lone_image_teaches_its_finished_region_and_the_model_can_be_saved(
 
 
 @pytest.fixture
-def trained(docked, discs, tmp_path, monkeypatch):
+def trained(docked, discs, dark_model, tmp_path, monkeypatch):
     """A window whose objects are saved, and whose model is not."""
-    monkeypatch.setattr(STEPS, 2)
+    monkeypatch.setattr(trainer, "complete_apart", lambda *_: Model.load(dark_model))
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "mine"), ""))
     docked.viewer.add_image(discs[0])
     docked.press("find all")
@@ -342,7 +360,7 @@ def test_good_soiled_and_empty_wells_get_their_counts_and_the_odd_are_named(dock
 
 
 def test_the_loop_works_on_stacks_and_shows_side_views(docked, images, monkeypatch):
-    monkeypatch.setattr(STEPS, 100)
+    train_for(monkeypatch, 100)
     images.mkdir()
     stacks, panel = [volume("both", seed) for seed in range(2)], docked.folder
     for k, (stack, _, _) in enumerate(stacks):

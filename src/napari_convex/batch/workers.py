@@ -1,8 +1,6 @@
 """Run jobs on dask: in local processes, or on a cluster."""
 
 import multiprocessing
-import os
-import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -11,14 +9,14 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
-from multiprocessing.context import SpawnContext, SpawnProcess
-from types import ModuleType
+from multiprocessing.context import SpawnContext
 from typing import Any
 
 from .. import __version__
 from ..io.images.image import optional
 from ..kernels import progress
 from .job import Job, Outcome, attempt
+from .processes import Process
 
 Done = Callable[[int, Outcome], None]
 """Called with a job's position and its outcome, as each finishes."""
@@ -32,25 +30,13 @@ _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLI
 _MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more
 
 
-class _Process(SpawnProcess):
-    def start(self) -> None:
-        """Hide the caller's script, which the new process would otherwise run again.
-
-        NumPy reads its number of threads when it loads, before any code of ours runs there.
-        """
-        unset = [name for name in _THREADS if name not in os.environ]
-        os.environ.update(dict.fromkeys(unset, "1"))
-        script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
-        try:
-            super().start()
-        finally:
-            sys.modules["__main__"] = script
-            for name in unset:
-                del os.environ[name]
+class _Worker(Process):
+    # NumPy reads its number of threads when it loads, before any code of ours runs there.
+    defaults = tuple((name, "1") for name in _THREADS)
 
 
 class _Context(SpawnContext):
-    Process = _Process
+    Process = _Worker
 
 
 def run_locally(jobs: list[Job], workers: int | None, done: Done) -> None:
@@ -121,15 +107,7 @@ def _compute(
 
 
 def _start_worker(pipe: Any) -> None:
-    """Leave Ctrl+C to the parent, and end with it, so that no orphan writes into a resumed run."""
-
-    def end_with(parent: Any) -> None:
-        parent.join()
-        os._exit(1)
-
     progress.listeners.append(pipe.send)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=end_with, args=[multiprocessing.parent_process()], daemon=True).start()
 
 
 def run_on_cluster(jobs: list[Job], address: str, done: Done, warn: Callable[[str], None]) -> None:

@@ -1,7 +1,10 @@
-"""Train: learn from finished work while the user goes on."""
+"""Train: learn from finished work while the user goes on.
+
+It runs in a process of its own, because importing PyTorch after Qt is reported to fail on Windows.
+"""
 
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import CancelledError, Future
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,7 +14,7 @@ import numpy as np
 from ...api.training import require_framework
 from ...batch import learning, models
 from ...batch.folder import Folder
-from ...core.runs import complete
+from ...batch.processes import complete_apart
 from ...core.words import count
 from ...document.labels import blank
 from ...document.teaching import Taught, taught_by, training_on
@@ -22,10 +25,6 @@ from ..layers.placement import LayerPlane, grid_shape
 from ..workspace import Workspace
 from .folder import FolderWork
 from .models import Models
-
-
-class _Cancelled(Exception):
-    pass
 
 
 class Trainer:
@@ -46,12 +45,13 @@ class Trainer:
 
         def report(done: int, total: int) -> None:
             if lane.stop.is_set():
-                raise _Cancelled
+                raise CancelledError
             lane.report(done, total)
 
         def job() -> Model:
             with np.errstate(all="ignore"):
-                return complete(training_on(gather(report)), lambda news: report(*news))
+                training = partial(training_on, gather(report))
+            return complete_apart(training, lambda news: lane.report(*news), lane.stop)
 
         lane.run(job, partial(space.attempt, self._on_end, folder))
         space.say(f"Training on {what}, where all that is not outlined counts as background.")
