@@ -42,14 +42,14 @@ def test_files_that_look_like_images_are_named(cli, cells, place):
     cells("images/a.tif")
     for name in ("b.OIB", "c.mrc.gz", "notes.txt", "Thumbs.db"):
         Path("images", name).write_bytes(b"not read")
-    shutil.copy("images/a.tif", "images/d.001")
+    shutil.copy("images/a.tif", "images/d.tif.bak")
     run = cli(f"batch {place} -o out")
     assert "2 objects in 1 image" in run.out
     for text in (run.err, Path("out/review.html").read_text("utf-8")):
-        names = ("b.OIB", "c.mrc.gz", "d.001", "notes.txt", "Thumbs.db")
+        names = ("b.OIB", "c.mrc.gz", "d.tif.bak", "notes.txt", "Thumbs.db")
         assert [name in text for name in names] == [True, True, True, False, False]
     Path("images/a.tif").unlink()
-    assert "b.OIB, c.mrc.gz, d.001" in cli(f"batch {place} -o out", 1).err
+    assert "b.OIB, c.mrc.gz, d.tif.bak" in cli(f"batch {place} -o out", 1).err
 
 
 def test_the_viewer_s_sheet_names_them_too(cli, cells):

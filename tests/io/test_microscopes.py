@@ -3,6 +3,7 @@
 import struct
 import sys
 from pathlib import Path
+from types import ModuleType
 from types import SimpleNamespace as Fields
 
 import imagecodecs
@@ -89,7 +90,7 @@ def write_lif(path, pixels, dimensions, channels, bits=16):
         for (tag, offset), name in zip(channels, ("Blue", "Green", "Red"), strict=False)
     )
     axes = "".join(
-        f'<DimensionDescription DimID="{k}" NumberOfElements="{n}" Origin="0" Length="{length}" '
+        f'<DimensionDescription DimID="{k}" NumberOfElements="{n}" Origin="5e-7" Length="{length}" '
         f'Unit="m" BytesInc="{stride}" BitInc="0"/>'
         for k, n, length, stride in dimensions
     )
@@ -191,6 +192,41 @@ def test_colours_come_in_the_order_red_green_blue(tmp_path):
         assert image.rgb and np.array_equal(image.data, rgb)
 
 
+def test_a_czi_needs_no_version_of_czifile(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "czifile", None)
+    assert_second_scene(write_czi(tmp_path / "a.czi", mosaic(PIXELS)), ("DAPI", "GFP"), False)
+
+
+def test_colour_channels_give_three_channels_each(tmp_path, lazy):
+    rgb = np.random.default_rng(0).integers(0, 255, (2, 6, 7, 3), np.uint8)
+    path = write_czi(tmp_path / "a.czi", [(rgb[c, ..., ::-1], {"C": c}, 1) for c in (0, 1)])
+    image = io.read_image(path)
+    assert image.channels[2:4] == ("DAPI blue", "GFP red") and not image.rgb
+    assert np.array_equal(image.data, np.concatenate(rgb, -1))
+    assert np.array_equal(image.data[1:3, :, 4], rgb[1, 1:3, :, 1])
+    assert np.array_equal(io.read_image(path, channel="GFP").data, rgb[1])
+
+
+def test_a_sweep_through_wavelengths_gives_channels(tmp_path):
+    pixels = np.ascontiguousarray(PIXELS[0, :, 0])
+    step, y, x = pixels.strides
+    dimensions = [(1, 16, 15e-6, x), (2, 12, 11e-6, y), (5, 3, 40e-9, step)]
+    image = io.read_image(write_lif(tmp_path / "a.lif", pixels, dimensions, [(0, 0)]))
+    assert (image.channels, image.notes) == (("500nm", "520nm", "540nm"), ())
+    assert np.array_equal(image.data, np.moveaxis(pixels, 0, -1))
+
+
+def test_a_library_of_another_version_is_not_taken_for_damage(tmp_path, monkeypatch):
+    path = tiled_lif(tmp_path / "a.lif")
+    other = ModuleType("liffile")
+    monkeypatch.setitem(sys.modules, "liffile", other)
+    with pytest.raises(ValueError, match="version of liffile does not fit"):
+        io.read_image(path)
+    other.LifFile = lambda: None
+    with pytest.raises(ValueError, match="version of its reader does not fit"):
+        io.read_image(path)
+
+
 def test_an_xz_scan_is_an_image_with_both_steps(tmp_path):
     dimensions = [(1, 16, 15e-6, 2), (3, 12, -33e-6, 32)]
     image = io.read_image(write_lif(tmp_path / "a.lif", PIXELS[0, 0, 0], dimensions, [(0, 0)]))
@@ -207,7 +243,6 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path, kept):
 
 def test_a_missing_library_gets_the_install_command(tmp_path, monkeypatch):
     paths = {
-        "czifile": write_czi(tmp_path / "a.czi", mosaic(PIXELS)),
         "liffile": tiled_lif(tmp_path / "a.lif"),
         "nd2": fake_nd2(monkeypatch, tmp_path / "a.nd2"),
     }

@@ -141,7 +141,9 @@ def _read(pair: Pair, notes: list[str]) -> list[Taught]:
     else:
         document = document_on(image, options)
         labels = read_regions(pair.labels, image, held, tables, notes)
-    finished = read_regions(pair.finished, image, held, tables, notes) if pair.finished else None
+    finished = None
+    if pair.finished:
+        finished = read_regions(pair.finished, image, held, tables, notes, objects=False)
     for axis, letter in enumerate(document.axes):
         if (chosen := held.get(letter)) is not None:
             others = (slice(None),) * axis + (np.arange(document.shape[axis]) != chosen,)

@@ -120,6 +120,7 @@ class Pairing:
             return files
         if plain := self._named(*beside, "curve", ("",)):
             return {_role_of(plain): plain}
+        self._refuse_cellpose(image.path.parent, image)
         raise ValueError(
             f"No prompt file such as {image.stem}_clicks.csv lies beside it. Pass --auto, or say "
             "where the prompts are with --clicks, --curve, --landmarks, --scribbles or --labels."
@@ -145,7 +146,15 @@ class Pairing:
         with suppress(ValueError):  # it holds points, or is some other table
             if path and not is_result(path) and _role_of(path) == "curve":
                 return path
+        self._refuse_cellpose(image.path.parent, image)
         return None
+
+    def _refuse_cellpose(self, folder: Path, image: ImageRef) -> None:
+        """For an image that has no other labels."""
+        if any((folder / f"{start}_seg.npy").exists() for start in self._stems(image)):
+            from ..io.prompts.prompt_files import CELLPOSE
+
+            raise ValueError(CELLPOSE)
 
     def _given(self, role: str, image: ImageRef, name: str) -> Path:
         place = self._places[role]
@@ -165,6 +174,8 @@ class Pairing:
                     f"Other images have the stem {image.stem} too. Call its prompt {name} in "
                     f"{path}, or keep prompts beside their images and pass a pattern with {{stem}}."
                 )
+            if found is None and role == "labels":
+                self._refuse_cellpose(path, image)
             path = path / f"{image.stem}.*"
         else:
             found = path

@@ -21,7 +21,7 @@ from ..document.editor import Editor, Progress
 from ..document.entry import Entry, Key, Labelled, plane_of
 from ..document.work import Work, work_of
 from ..geometry.windows import corner
-from ..io.images.image import NO_Z_STEP, Image
+from ..io.images.image import NO_Z_STEP, Image, slices_note
 from ..io.prompts.coordinate_tables import TableOptions
 from ..io.prompts.counting import refuse_too_many
 from ..io.prompts.objects import Part, assemble
@@ -105,13 +105,11 @@ def glimpse_of(path: Path, options: Options) -> Shown:
 
 def _notes_on(image: Image, options: Options, solid: bool) -> list[str]:
     """What may make its sizes wrong. `solid` says whether objects span any slices."""
-    notes = [note for note in image.notes if note != NO_Z_STEP or solid]
+    slices = slices_note(image.shape[0])
+    notes = [note for note in image.notes if note not in (NO_Z_STEP, slices) or solid]
     plain = image.axes == "ZYX" and image.channel_axis is None and "C" not in image.stored.axes
     if solid and plain and options.axes is None and image.shape[0] <= _FEW_SLICES:
-        notes.append(
-            f"Its {image.shape[0]} planes are taken for the slices of a volume. If they are "
-            "channels, pass --axes CYX."
-        )
+        notes += [slices] * (slices not in notes)
     own, unit = image.stored.sizes.get("X", math.nan), unit_name(image.stored.unit)
     if unit == "inch" and own > 0 and not options.spacing:
         notes.append(

@@ -89,7 +89,7 @@ def _ending(path: Path) -> str:
 
 def _looks_like_image(path: Path) -> bool:
     if _ending(path)[1:] in _ENDINGS.split():
-        return True
+        return not path.name.endswith("_seg.npy")  # Cellpose's labels
     with suppress(OSError):
         if path.is_file():
             with path.open("rb") as file:

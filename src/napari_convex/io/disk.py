@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import ModuleType
 from typing import Any, BinaryIO, TypeVar
 
 import numpy as np
@@ -27,11 +28,17 @@ _MARKS = (
 )
 _WAITS = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8) if os.name == "nt" else ()
 """The seconds between attempts at a file that is in use. Only Windows refuses those."""
+_READERS = ("liffile", "nd2", "nibabel", "nrrd", "roifile", "zarr", "imagecodecs")
+"""An attribute that their objects lack shows another version. In others it may show damage."""
 _T = TypeVar("_T")
 
 
 class FileError(ValueError):
     """A file cannot be used. The message names it, the cause and the remedy."""
+
+
+class MissingLibrary(ValueError):
+    """The message says what to install."""
 
 
 @contextmanager
@@ -52,13 +59,38 @@ def reading(path: PathLike, kind: str) -> Iterator[Path]:
     except (PermissionError, IsADirectoryError, NotADirectoryError) as error:
         raise FileError(f"{path} cannot be opened: {error.strerror}. Check the path.") from None
     except Exception as error:
-        if type(error) is ValueError and _raised_here(error):
+        if isinstance(error, MissingLibrary) or (type(error) is ValueError and _raised_here(error)):
             raise FileError(f"{path}: {error}") from None
         said = str(error).replace(repr(str(path)), "")
         detail = " ".join(said.split())[:200].rstrip(".") or type(error).__name__
+        if remedy := _not_the_file(error):
+            raise FileError(f"{path} cannot be read here ({detail}). {remedy}") from error
         raise FileError(
             f"{path} is damaged, cut short or not {kind} ({detail}). Copy or export it again."
         ) from error
+
+
+def _not_the_file(error: Exception) -> str:
+    """What to do, if the cause is a library that is missing, limited or of another version."""
+    text = str(error)
+    if isinstance(error, MemoryError):
+        return "There is not enough memory. Close other programs, or convert it to OME-Zarr."
+    if needed := re.search(r"requires the '(\w+)' package|from '(imagecodecs)'", text):
+        return f"Install its decoder with: pip install --upgrade {needed[1] or needed[2]}"
+    if isinstance(error, ImportError):
+        return f"Install {(error.name or 'what is missing').partition('.')[0]} with pip."
+    owner = getattr(error, "obj", None) if isinstance(error, AttributeError) else None
+    library = owner.__name__ if isinstance(owner, ModuleType) else type(owner).__module__
+    library = library.partition(".")[0]
+    misfit = isinstance(error, TypeError) and re.search("(keyword|positional) argument", text)
+    if misfit or library in _READERS:
+        which = "its reader" if misfit else library
+        return (
+            f"The installed version of {which} does not fit. Reinstall napari-convex to mend that."
+        )
+    if isinstance(error, NotImplementedError) or re.search("(?i)codec not available", text):
+        return "Its reader lacks that feature. Export it as OME-TIFF."
+    return ""
 
 
 def _raised_here(error: Exception) -> bool:

@@ -14,6 +14,10 @@ VERTICES = 1_000_000
 """Points of one shape."""
 AXES = 8
 """Axes of an image."""
+PACKED_IMAGE, PACKED_WORK, RATIO = 1 << 30, 1 << 28, 200
+"""Compressed values may unpack to so many bytes, and to `RATIO` more for each of their own."""
+HEADER_BYTES = 1 << 26
+"""What may come before an image's pixels, in a file that is unpacked from its start."""
 
 
 CUT_SHORT = "It is cut short: it holds fewer pixels than it declares. Copy or export it again."
@@ -24,3 +28,8 @@ def check(
 ) -> None:
     if count > limit:
         raise ValueError(f"It holds {count:,} {what}, and the limit is {limit:,}. {remedy}")
+
+
+def check_packed(unpacked: int, packed: int, free: int, remedy: str) -> None:
+    """Refuse a small file that asks for a great deal of memory."""
+    check(unpacked, free + RATIO * packed, f"bytes packed into {packed:,}", remedy)

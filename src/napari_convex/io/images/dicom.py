@@ -2,13 +2,16 @@
 
 import io
 import os
+import re
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import limits
+from ..disk import MissingLibrary
 from .dicom_geometry import field, frame_count, layout
 from .image import TOO_LARGE, Stored, optional
 
@@ -76,6 +79,30 @@ def _check_series(headers: list[Any]) -> None:
     limits.check(size, limits.PIXELS, "values", TOO_LARGE)
 
 
+def _decoded(pydicom: Any, dataset: Any) -> np.ndarray:
+    """Grey JPEG and JPEG-LS frames, for which pydicom would need further packages."""
+    import imagecodecs
+
+    syntax, uid = dataset.file_meta.TransferSyntaxUID, pydicom.uid
+    decoders = dict.fromkeys(uid.JPEGTransferSyntaxes, imagecodecs.jpeg_decode)
+    decoders |= dict.fromkeys(uid.JPEGLSTransferSyntaxes, imagecodecs.jpegls_decode)
+    if syntax in decoders and dataset.get("SamplesPerPixel", 1) == 1:
+        count, shape = frame_count(dataset), (dataset.Rows, dataset.Columns)
+        frames = pydicom.encaps.generate_frames(dataset.PixelData, number_of_frames=count)
+        with suppress(RuntimeError, ImportError):
+            pixels = np.stack([decoders[syntax](frame).reshape(shape) for frame in frames])
+            if dataset.PixelRepresentation:  # the highest stored bit is the sign
+                spare = 16 - dataset.BitsStored
+                pixels = (pixels.astype(np.uint16) << spare).view(np.int16) >> spare
+            return pixels if count > 1 else pixels[0]
+    if syntax in uid.MPEGTransferSyntaxes:
+        raise ValueError(f"It is a video in {syntax.name}. Export it without compression.")
+    raise MissingLibrary(
+        f"Its compression, {syntax.name}, needs a decoder. "
+        'Install one with: pip install "pylibjpeg[all]".'
+    )
+
+
 def _values(pydicom: Any, dataset: Any) -> list[np.ndarray]:
     """Each frame in the modality's units, with MONOCHROME1 inverted so that white is high."""
     if "TransferSyntaxUID" not in dataset.file_meta:
@@ -83,12 +110,9 @@ def _values(pydicom: Any, dataset: Any) -> list[np.ndarray]:
     try:
         pixels = dataset.pixel_array
     except (RuntimeError, NotImplementedError) as error:
-        if "missing dependencies" not in str(error):
+        if not re.search("missing dependencies|not support", str(error)):
             raise
-        raise ValueError(
-            f"Its compression, {dataset.file_meta.TransferSyntaxUID.name}, needs a decoder. "
-            'Install one with: pip install "pylibjpeg[all]".'
-        ) from None
+        pixels = _decoded(pydicom, dataset)
     colour = dataset.get("PhotometricInterpretation")
     if colour == "PALETTE COLOR":
         pixels = pydicom.pixels.apply_color_lut(pixels, dataset)[..., :3]

@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 
 from ...analysis.rules import channel_number
-from ...core.view import View
+from ...core.view import Lazy, View
 from .. import limits
+from ..disk import MissingLibrary
 from ..units import parse_pixel_size
 from ..units import unit_name as unit_name
 from ..units import unit_ratio as unit_ratio
 from ..world import World
 
 NO_Z_STEP = "The step between slices is taken to be one pixel. Give it with --spacing Z,Y,X."
+TOO_PACKED = "Crop it, give it a smaller type of values, or save it without compression."
 TOO_LARGE = "Convert it to OME-Zarr, which is read by window."
 
 
@@ -68,9 +70,35 @@ class Image:
     @property
     def channels(self) -> tuple[str, ...]:
         """A name for each channel. Empty unless the file gives each a name of its own."""
-        names = self.stored.channels
+        names, lengths = self.stored.channels, _lengths(self.stored)
+        if min(lengths.get(k, 1) for k in "CS") > 1:
+            own = names if all(names) and names else [f"c{k}" for k in range(lengths["C"])]
+            names = tuple(f"{name} {colour}" for name in own for colour in ("red", "green", "blue"))
         several = self.channel_axis is not None and not self.rgb and all(names)
         return names if several and len(set(names)) == len(names) == self.data.shape[-1] else ()
+
+
+def _lengths(stored: Stored) -> dict[str, int]:
+    return dict(zip(stored.axes, stored.data.shape, strict=True))
+
+
+class _ColourChannels(Lazy):
+    """An array whose last two axes, channels and their colours, are one."""
+
+    def __init__(self, pixels: View) -> None:
+        self._pixels, self.dtype = pixels, pixels.dtype
+        self.shape = (*pixels.shape[:-2], math.prod(pixels.shape[-2:]))
+
+    def _read(self, key: Sequence[int | range]) -> np.ndarray:
+        part = self._pixels._read([*key[:-1], *map(range, self._pixels.shape[-2:])])
+        return part.reshape(*part.shape[:-2], self.shape[-1])[..., key[-1]]
+
+
+def slices_note(count: int) -> str:
+    return (
+        f"Its {count} planes are taken for the slices of a volume. If they are channels or "
+        "frames, pass --axes CYX or TYX."
+    )
 
 
 def world_of(image: Image | None) -> World | None:
@@ -130,13 +158,15 @@ def arrange(
             raise ValueError(f"It has no channel {channel}. {remedy}")
         if colours:
             at[colours.pop(0)] = channel
-    if len(colours) > 1:
-        raise ValueError("Each of its channels has several colours. Choose one with --channel.")
     order = [k for k in long if letters[k] in "TZ"] + [letters.index("Y"), letters.index("X")]
-    data = View.of(stored.data).arranged(order + colours, at).simplest()
+    view = View.of(stored.data).arranged(order + colours, at)
+    data = _ColourChannels(view) if len(colours) > 1 else view.simplest()
+    if len(colours) > 1 and isinstance(stored.data, np.ndarray):
+        data = np.asarray(data)
     kept = "".join(letters[k] for k in order)
     rgb = [(letters[k], shape[k]) for k in colours] == [("S", 3)]
     sizes, unit, notes = _calibration(_turned(stored, letters), kept, spacing, unit)
+    notes += _guess_note(stored, letters, spacing) if axes is None else ()
     world = stored.world and stored.world.renamed({stored.axes[k]: letters[k] for k in order})
     stored = replace(stored, axes=letters)
     return Image(data, kept, sizes, unit, name, rgb, stored.notes + notes, stored, _world=world)
@@ -148,7 +178,7 @@ def optional(module: str, purpose: str) -> Any:
         return import_module(module)
     except ImportError as error:
         package = "pynrrd" if module == "nrrd" else module
-        raise ValueError(
+        raise MissingLibrary(
             f"{purpose} needs {module}, which cannot be loaded ({error}). "
             f"Install it with: pip install {package}"
         ) from None
@@ -185,6 +215,20 @@ def _guessed(axes: str, shape: tuple[int, ...]) -> str:
             "Name them with --axes, as in TZCYX."
         )
     return "".join(letters)
+
+
+def _guess_note(
+    stored: Stored, letters: str, spacing: float | Sequence[float] | None
+) -> tuple[str, ...]:
+    """What unnamed axes are taken for. Whoever gives a step between slices expects slices."""
+    shape = stored.data.shape
+    changed = zip(stored.axes, letters, shape, strict=True)
+    guessed = {new: n for old, new, n in changed if old != new and n > 1 and new in "TZCS"}
+    if guessed.keys() == {"Z"} and sum(n > 1 for n in shape) == 3:
+        return (slices_note(guessed["Z"]),) * (np.size(spacing or 0) < 3)
+    named = "".join(k for k, n in zip(letters, shape, strict=True) if n > 1).replace("S", "C")
+    note = f"It does not name all its axes, which are taken for {named}. Name others with --axes."
+    return (note,) * bool(guessed)
 
 
 def _turned(stored: Stored, letters: str) -> Stored:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
@@ -23,11 +24,16 @@ from .zarrs import is_zarr, read_zarr
 from .zeiss import czi_scenes
 
 ENDINGS = (
-    *(".czi", ".nd2", ".lif"),
+    *(".czi", ".nd2", ".lif", ".lsm", ".stk", ".flex", ".qptiff", ".ndpi", ".scn", ".bif"),
+    *(".ome.btf", ".ome.tf2", ".ome.tf8", ".tf2", ".tf8"),
     *(".ome.tif", ".ome.tiff", ".tif", ".tiff", ".btf", ".svs", ".png", ".jpg", ".jpeg", ".bmp"),
     *(".ome.zarr", ".zarr", ".dcm", ".dicom", ".nii", ".nii.gz"),
     *(".nrrd", ".nhdr", ".mha", ".mhd"),
 )
+_TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_PICTURE = (b"\x89PNG", b"\xff\xd8\xff")
+_PREVIEWS = (".vsi", ".mrxs", ".ims", ".dng", ".cr2", ".nef", ".arw", ".thm", ".ovr")
+"""These start as a TIFF or a JPEG does, which is only a preview of their pixels."""
 
 
 def read_image(
@@ -84,7 +90,9 @@ def scenes_of(path: Path, indexed: bool = False, axes: str | None = None) -> lis
     if path.is_file() and not is_dicom(path):  # a DICOM preamble may hold a TIFF header
         with path.open("rb") as file:
             start = file.read(12)
-        if start.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
+        if path.suffix.lower() in _PREVIEWS:
+            raise ValueError("Only a preview of its pixels could be read. Convert it to OME-TIFF.")
+        if start.startswith(_TIFF):
             return tiff_scenes(path, indexed)
         if start.startswith(b"ZISRAWFILE"):
             return czi_scenes(path)
@@ -156,13 +164,25 @@ def _only_image(path: Path, indexed: bool) -> Stored:
 
 
 def is_image(path: Path) -> bool:
-    """Whether `path` looks like an image, by its name or, if that has no ending, as DICOM."""
+    """Whether `read_image` would try it, by its ending or its first bytes.
+
+    A backup or a half-written copy, such as a.tif.bak, does not count.
+    """
     try:
         if path.is_dir():
             return is_zarr(path) or any(map(is_dicom, path.iterdir()))
     except PermissionError:  # such as a drive's lost+found
         return False
-    return path.name.lower().endswith(ENDINGS) or is_dicom(path)
+    name = path.name.lower()
+    if name.endswith(ENDINGS) or is_dicom(path):
+        return True
+    if name.endswith(_PREVIEWS) or any(re.search(rf"\{end}\W", name) for end in ENDINGS):
+        return False
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(10).startswith((*_TIFF, *_PICTURE, b"ZISRAWFILE", b"NRRD000"))
+    return False
 
 
 def stem(path: Path) -> str:

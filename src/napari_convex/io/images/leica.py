@@ -1,5 +1,8 @@
 """Leica LIF, through liffile. Each series is a scene, and so is each tile of a series."""
 
+import itertools
+import math
+import re
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -30,12 +33,16 @@ class _Axis(NamedTuple):
     stride: int
     """In bytes."""
     microns: float
+    start: float
+    """Where it starts, with `end`, in its own unit. For a wavelength that is metres."""
+    end: float
 
 
 def lif_scenes(path: Path) -> list[Scene]:
     liffile = optional("liffile", "A Leica LIF file")
     scenes: list[Scene] = []
     with complaints("liffile"), liffile.LifFile(path) as file:
+        paths = {image.path for image in file.images}
         for image in file.images:
             described = image.xml_element.find("Data/Image/ImageDescription")
             if image.is_flim or described is None:  # photon counts, not pixels
@@ -47,16 +54,44 @@ def lif_scenes(path: Path) -> list[Scene]:
             axes = [_axis(k.attrib) for k in described.iterfind("Dimensions/DimensionDescription")]
             axes = sorted((k for k in axes if k.length > 1), key=lambda axis: -axis.stride)
             own = [axis for axis in axes if axis.name in tuple("TZYX")]
-            others = [axis for axis in axes if axis not in own]
+            sweeps = [axis for axis in axes if axis.name in ("emission", "excitation")]
+            others = [axis for axis in axes if axis not in own + sweeps]
             channels = [k.attrib for k in described.iterfind("Channels/ChannelDescription")]
+            channels = _swept(channels, sweeps) if sweeps else channels
+            well = re.search(r"(?:^|/)([A-P])/(\d\d?)(?:/|$)", image.path)
+            words = [f"well {well[1]}{well[2]}"] if well else []
+            aside = _aside(image.path, paths, own)
             counts = [axis.length for axis in others]
             limits.check(len(scenes) + int(np.prod(counts, dtype=float)), limits.OBJECTS, "scenes")
             for index in np.ndindex(*counts):
                 at = list(zip(others, index, strict=True))
-                name = ", ".join([image.path, *(f"{axis.name} {k}" for axis, k in at)])
+                name = ", ".join([*words, image.path, *(f"{axis.name} {k}" for axis, k in at)])
                 skip = sum(axis.stride * k for axis, k in at)
-                scenes.append(Scene(name, partial(_read, path, block, skip, own, channels)))
+                read = partial(_read, path, block, skip, own, channels)
+                scenes.append(Scene(name, read, aside=aside))
     return scenes
+
+
+def _aside(series: str, all_series: set[str], axes: list[_Axis]) -> str:
+    if not {f"{series}_Merged", f"{series}_Merging001"}.isdisjoint(all_series):
+        return "the file also holds these tiles merged."
+    flat = sum(axis.name != "T" for axis in axes) < 2
+    return "a line or a point is no image." * flat
+
+
+def _swept(channels: list[dict[str, str]], sweeps: list[_Axis]) -> list[dict[str, str]]:
+    """A channel for each step of a sweep through wavelengths, named by its wavelength."""
+    limits.check(math.prod(axis.length for axis in sweeps), limits.OBJECTS, "channels")
+    swept = []
+    for channel, steps in itertools.product(channels, np.ndindex(*(k.length for k in sweeps))):
+        words = [channel.get("LUTName", "")] * (len(channels) > 1)
+        offset = int(channel["BytesInc"])
+        for axis, k in zip(sweeps, steps, strict=True):
+            wavelength = axis.start + (axis.end - axis.start) * k / (axis.length - 1)
+            words.append(f"{wavelength * (1e9 if wavelength < 1e-3 else 1):.5g}nm")
+            offset += k * axis.stride
+        swept.append(channel | {"BytesInc": str(offset), "LUTName": " ".join(words)})
+    return swept
 
 
 def _axis(given: dict[str, str]) -> _Axis:
@@ -64,7 +99,9 @@ def _axis(given: dict[str, str]) -> _Axis:
     count = int(given["NumberOfElements"])
     step = abs(float(given["Length"])) / max(count - 1, 1) * unit_ratio(given["Unit"], "µm")
     name = _DIMENSIONS.get(int(given["DimID"]), "part")
-    return _Axis(name, count, int(given["BytesInc"]), float(f"{step:.12g}"))
+    start = float(given.get("Origin") or 0)
+    ends = start, start + float(given["Length"])
+    return _Axis(name, count, int(given["BytesInc"]), float(f"{step:.12g}"), *ends)
 
 
 def _read(

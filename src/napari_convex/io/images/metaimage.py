@@ -10,7 +10,7 @@ import numpy as np
 from .. import limits
 from ..units import unit_name
 from ..world import World
-from .image import TOO_LARGE, Stored
+from .image import TOO_LARGE, TOO_PACKED, Stored
 from .nrrds import data_file
 
 _TYPES = {
@@ -84,6 +84,7 @@ def _values(file: BinaryIO, header: dict[str, str], count: int) -> np.ndarray:
     size, skipped = count * kind.itemsize, int(header.get("HeaderSize", 0))
     start, end = file.tell(), file.seek(0, 2)
     if says("CompressedData"):
+        limits.check_packed(size, end - start, limits.PACKED_IMAGE, TOO_PACKED)
         file.seek(max(skipped, start))
         raw = zlib.decompressobj(zlib.MAX_WBITS | 32).decompress(file.read(), size)
     else:

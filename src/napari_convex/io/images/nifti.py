@@ -11,7 +11,7 @@ import numpy as np
 from .. import limits
 from ..disk import PathLike, atomic, complaints
 from ..world import RAS, World, along, is_invertible
-from .image import TOO_LARGE, Stored, optional
+from .image import TOO_LARGE, TOO_PACKED, Stored, optional
 
 _SCANNER = 1  # the code of a matrix that leads to the scanner's coordinates
 
@@ -21,15 +21,19 @@ def read_nifti(path: Path) -> Stored:
     nibabel = optional("nibabel", "NIfTI")
     with warnings.catch_warnings(), complaints("nibabel.global") as heard:
         warnings.simplefilter("ignore")
-        volume = nibabel.load(path, mmap=False)
-        size = math.prod(map(int, volume.shape))
-        limits.check(size, limits.PIXELS, "values", TOO_LARGE)
         with nibabel.openers.ImageOpener(path) as file:
-            file.seek(volume.dataobj.offset + size * volume.get_data_dtype().itemsize - 1)
+            header = _header(nibabel, file)
+            shape, start = header.get_data_shape(), header.get_data_offset()
+            limits.check(size := math.prod(map(int, shape)), limits.PIXELS, "values", TOO_LARGE)
+            limits.check(start, limits.HEADER_BYTES, "bytes before its pixels", "Export it again.")
+            if path.suffix.lower() == ".gz":
+                unpacked = size * header.get_data_dtype().itemsize
+                limits.check_packed(unpacked, path.stat().st_size, limits.PACKED_IMAGE, TOO_PACKED)
+            file.seek(start + size * header.get_data_dtype().itemsize - 1)
             if not file.read(1):
                 raise ValueError(limits.CUT_SHORT)
-        data, axes = np.asanyarray(volume.dataobj).T, "QQCTZYX"[-len(volume.shape) :]
-        header = volume.header
+            data = np.asarray(nibabel.arrayproxy.ArrayProxy(file, header, mmap=False)).T
+        axes = "QQCTZYX"[-len(shape) :]
         unit = {1: "m", 3: "µm"}.get(int(header["xyzt_units"]) & 7, "mm")
         world = _world(header, unit)
     if data.dtype.names:
@@ -49,6 +53,15 @@ def read_nifti(path: Path) -> Stored:
         notes = (zeros,) * (len(sizes) > 2)
     data = data.astype(data.dtype.newbyteorder("="), copy=False)
     return Stored(data, axes, sizes, unit, notes, world=world)
+
+
+def _header(nibabel: Any, file: Any) -> Any:
+    """Without its extensions, which we do not use, and which may declare any size."""
+    start = file.read(540)
+    second = 540 in (int.from_bytes(start[:4], "little"), int.from_bytes(start[:4], "big"))
+    header = nibabel.Nifti2Header(start) if second else nibabel.Nifti1Header(start[:348])
+    header.set_data_offset(max(header.get_data_offset(), header.single_vox_offset))
+    return header
 
 
 def _world(header: Any, unit: str) -> World | None:

@@ -1,18 +1,23 @@
 """NRRD, through pynrrd."""
 
+import bz2
+import gzip
+import io
 import math
+import os
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from .. import limits
 from ..units import unit_name, unit_ratio
 from ..world import World
-from .image import TOO_LARGE, Stored, optional
+from .image import TOO_LARGE, TOO_PACKED, Stored, optional
 
 _COLOURS = ("rgb-color", "rgba-color")
+_PACKINGS: dict[str, Any] = {"gzip": gzip.open, "gz": gzip.open, "bzip2": bz2.open, "bz2": bz2.open}
 _SPATIAL = ("domain", "space", "???", "none")
 
 
@@ -23,9 +28,13 @@ def read_nrrd(path: Path) -> Stored:
         warnings.simplefilter("ignore")
         header = nrrd.read_header(file)
         limits.check(math.prod(map(int, header["sizes"])), limits.PIXELS, "values", TOO_LARGE)
-        if name := header.get("data file", header.get("datafile")):
-            data_file(path, name)
-        data = nrrd.read_data(header, file, str(path), index_order="C")
+        name = header.get("data file", header.get("datafile"))
+        pixels = data_file(path, name) if name else None
+        if header.get("encoding") not in _PACKINGS:
+            data = nrrd.read_data(header, file, str(path), index_order="C")
+        else:
+            with pixels.open("rb") if pixels else file as packed:
+                data = _unpacked(nrrd, header, packed)
     axes = _axes(header)
     spatial = [axes.index(letter) for letter in "XYZ" if letter in axes]
     if "S" in axes:
@@ -42,6 +51,27 @@ def read_nrrd(path: Path) -> Stored:
         for k, unit in zip(spatial, units, strict=True)
     }
     return Stored(data, axes[::-1], sizes, unit_name(units[0]))
+
+
+def _unpacked(nrrd: Any, header: dict[str, Any], file: BinaryIO) -> np.ndarray:
+    """pynrrd would unpack all there is, however little the header declares."""
+    one: dict[str, Any] = {name: header[name] for name in ("type", "endian") if name in header}
+    one |= {"encoding": "raw", "dimension": 1, "sizes": np.ones(1, int)}
+    kind = nrrd.read_data(one, io.BytesIO(bytes(8))).dtype
+    size, stored = math.prod(map(int, header["sizes"])) * kind.itemsize, os.fstat(file.fileno())
+    limits.check_packed(size, stored.st_size, limits.PACKED_IMAGE, TOO_PACKED)
+    lines, skipped = (header.get(f"{k} skip", header.get(f"{k}skip", 0)) for k in ("line", "byte"))
+    limits.check(max(lines, skipped), limits.HEADER_BYTES, "bytes or lines before its pixels")
+    for _ in range(lines):
+        file.readline()
+    with _PACKINGS[header["encoding"]](file) as stream:
+        stream.seek(max(skipped, 0))
+        spare = limits.HEADER_BYTES if skipped < 0 else 0  # -1 means that the pixels come last
+        if len(data := stream.read(size + spare + 1)) > size + spare:
+            raise ValueError("It unpacks to more pixels than it declares. Export it again.")
+    if len(data) < size:
+        raise ValueError(limits.CUT_SHORT)
+    return np.frombuffer(data, kind, offset=len(data) - size).reshape(header["sizes"][::-1])
 
 
 def data_file(header: Path, name: str) -> Path:

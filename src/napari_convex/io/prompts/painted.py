@@ -10,6 +10,7 @@ from ...core.view import View
 from ..images import lossy
 from ..images.image import Image, world_of
 from ..images.image_files import read_stored
+from .background import on_zero
 from .counting import refuse_too_many_labels
 from .masks import on_grid
 from .objects import Part
@@ -30,6 +31,8 @@ def painted(
             raise ValueError(unplaced(letter, image))
     if role != "scribbles" and all(at is None for at in held.values()):
         refuse_too_many_labels(view)
+    if role != "scribbles":
+        view = on_zero(view, smeared, notes)
     fixed = [axis for axis, letter in enumerate(image.axes) if letter in held]
     own = [k for k, letter in enumerate(axes) if letter not in held]
     for index in np.ndindex(*(image.shape[axis] for axis in fixed)):

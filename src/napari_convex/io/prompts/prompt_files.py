@@ -26,6 +26,10 @@ from .painted import painted
 from .positions import located, plane_at
 
 ROLES = ("curve", "labels", "clicks", "landmarks", "scribbles")
+CELLPOSE = (
+    "Cellpose's _seg.npy is a pickle, which could run any code, so it is not opened. In Cellpose "
+    "choose File > Save masks as PNG/tif, or run it with --save_tif, and use that _masks.tif."
+)
 
 
 def read_prompts(
@@ -68,7 +72,11 @@ def read_marks(
     notes = [] if notes is None else notes
     with reading(path, "a prompt file") as path:
         with path.open("rb") as file:
-            binary = file.read(4) in (b"Iout", b"PK\3\4", b"PK\5\6")
+            start = file.read(128)
+        binary = start[:4] in (b"Iout", b"PK\3\4", b"PK\5\6")
+        if start.startswith(b"\x93NUMPY"):
+            plain = "It is a NumPy array. Save it as a TIFF, with tifffile.imwrite."
+            raise ValueError(CELLPOSE if b"|O" in start else plain)
         if path.suffix.lower() in (".xls", ".xlsx", ".ods"):
             raise ValueError("It is a workbook. Save the sheet as CSV.")
         if binary or path.suffix.lower() in (".roi", ".zip"):

@@ -10,6 +10,7 @@ from ..disk import reading
 from ..images import lossy
 from ..images.image import Image
 from ..images.image_files import is_image
+from .background import on_zero
 from .coordinate_tables import TableOptions
 from .painted import on_image
 from .positions import unplaced
@@ -26,11 +27,17 @@ def fill(labels: np.ndarray, plane: Plane, outline: np.ndarray, label: int) -> N
 
 
 def read_regions(
-    path: Path, image: Image, held: Mapping[str, int | None], tables: TableOptions, notes: list[str]
+    path: Path,
+    image: Image,
+    held: Mapping[str, int | None],
+    tables: TableOptions,
+    notes: list[str],
+    objects: bool = True,
 ) -> np.ndarray:
     """A label image, a mask or a file of outlines, as labels of the image's shape.
 
     `held` maps each axis but Y and X to the index on which a file with no such axis lies, or None.
+    Unless the regions are `objects`, one may surround the rest, and is then no background.
     """
     if not is_image(path):
         labels = np.zeros(image.shape, np.int32)
@@ -41,7 +48,9 @@ def read_regions(
         view, axes = on_image(path, image, notes)
         if lacking := [k for k in image.axes if k not in axes and held.get(k) is None]:
             raise ValueError(unplaced(lacking[0], image))
-        pixels = lossy.restored(np.asarray(view), lossy.is_lossy(path))
+        smeared = lossy.is_lossy(path)
+        view = on_zero(view, smeared, notes) if objects else view
+        pixels = lossy.restored(np.asarray(view), smeared)
     labels = np.zeros(image.shape, pixels.dtype)
     labels[tuple(slice(None) if k in axes else held[k] for k in image.axes)] = pixels
     return labels
