@@ -37,11 +37,12 @@ contributions:
     - command: napari-convex.read_outlines
       filename_patterns: ["*.roi", "*.zip", "*.geojson", "*.fcsv", "*.json"]
       accepts_directories: false
-    # TIFF is left to the widget's Open button: claiming it would make napari ask on every drop.
+    # A plain .tif is not claimed, or napari would ask on every drop. The open widget takes slides.
     - command: napari-convex.read_image
       filename_patterns:
-        ["*.czi", "*.nd2", "*.lif", "*.dcm", "*.nii", "*.nii.gz", "*.nrrd", "*.nhdr", "*.mha", "*.mhd"]
-      accepts_directories: false
+        ["*.czi", "*.nd2", "*.lif", "*.dcm", "*.nii", "*.nii.gz", "*.nrrd", "*.nhdr", "*.mha", "*.mhd",
+         "*.svs", "*.ndpi", "*.qptiff", "*.scn", "*.btf", "*.ome.tif", "*.ome.tiff", "*.zarr"]
+      accepts_directories: true
   sample_data:
     - command: napari-convex.sample_curve
       key: curve

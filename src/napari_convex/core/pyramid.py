@@ -23,8 +23,7 @@ class Pyramid(Lazy):
         """The `levels` have the same axes, and the finest is first."""
         self.levels = list(levels)
         self.shape, self.dtype = tuple(levels[0].shape), np.dtype(levels[0].dtype)
-        used = self.levels if max(self.shape) > SMALL else self.levels[:1]
-        self._factors = [list(map(_factor, self.shape, level.shape)) for level in used]
+        self._factors = [list(map(_factor, self.shape, level.shape)) for level in levels]
         flat = (k for k in self._factors if 0 < sum(factor > 1 for factor in k) <= 2)
         self.coarser = tuple(int(np.ceil(max(factors))) for factors in flat)
 
@@ -58,7 +57,7 @@ class Pyramid(Lazy):
 def pyramid_of(levels: Sequence[Any]) -> Any:
     """Levels that are no smaller than the one before, or have other axes, are left out."""
     kept = [levels[0]]
-    for level in levels[1:]:
+    for level in levels[1:] if max(levels[0].shape) > SMALL else ():
         last, own = tuple(kept[-1].shape), tuple(level.shape)
         if len(own) == len(last) and own != last and min(own) and np.less_equal(own, last).all():
             kept.append(level)

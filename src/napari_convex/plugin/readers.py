@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
-import dask.array
 import napari
 import numpy as np
 from napari.layers import Image
@@ -17,20 +16,20 @@ from ..core.planes import PLANE_WORDS
 from ..document.work import state_of
 from ..io.disk import reading
 from ..io.images.image import world_of
-from ..io.images.image_files import scenes_of
+from ..io.images.image_files import is_image, scenes_of
 from ..io.outlines.marks import Mark
 from ..io.prompts.positions import coordinates_of, sizes_of
 from ..io.prompts.prompt_files import holds_work, read_marks
 from .layers.calibration import ORIGIN, axes_in, file_origin, units_for
 from .layers.channels import CHANNEL, members_of
-from .layers.placement import UNIT, axes_of, grid_shape, like
+from .layers.levels import channel_of, shown_levels
+from .layers.placement import LEVELS, UNIT, axes_of, grid_shape, like
 from .layers.roles import label_data, style
 from .layers.worlds import WORLD, as_labels_on, world_of_layer
 
 LayerData = tuple[Any, dict[str, Any], str]
 Reader = Callable[[str], list[LayerData]]
 
-_CHUNK_SIDE = 2048  # a screen of pixels is then a few reads
 FILE = "napari_convex_file"
 """The metadata key for an image's file: its path, scenes, the one shown, sizes and shape."""
 SAVED_WORK = "napari_convex_work"
@@ -38,7 +37,8 @@ SAVED_WORK = "napari_convex_work"
 
 
 def image_reader(path: str | list[str]) -> Reader | None:
-    return dropped_layers if isinstance(path, str) else None
+    suits = isinstance(path, str) and (not Path(path).is_dir() or is_image(Path(path)))
+    return dropped_layers if suits else None
 
 
 def outline_reader(path: str | list[str]) -> Reader | None:
@@ -77,24 +77,28 @@ def image_layers(path: str, scene: int | None = None, **options: Any) -> list[La
         "axis_labels": list(image.axes.lower()),
         "rgb": bool(image.rgb),
     }
-    data = _for_napari(image.data)
     origin: dict[str, Any] = {ORIGIN: (file_origin(image), image.spacing, image.unit)}
     origin[WORLD] = world_of(image), image.shape
     origin[UNIT] = image.unit
     origin[FILE] = {"path": path, "scenes": scenes, "scene": scene or 0, "sizes": sizes_of(image)}
     origin[FILE]["stored"] = tuple(image.stored.data.shape)
+
+    def layer(pixels: Any, metadata: dict[str, Any], **looks: Any) -> LayerData:
+        levels, own = shown_levels(pixels, len(image.axes))
+        looks |= {"multiscale": len(levels) > 1, "metadata": origin | metadata | {LEVELS: own}}
+        return levels if levels[1:] else levels[0], keywords | looks, "image"
+
     if image.channel_axis is None or image.rgb:
-        return [(data, keywords | {"metadata": origin}, "image")]
+        return [layer(image.data, {})]
     colours, token = ["blue", "green", "magenta", "red", "cyan", "yellow"], uuid4().hex
     layers: list[LayerData] = []
-    for k, name in enumerate(image.channels or [f"c{k}" for k in range(data.shape[-1])]):
+    for k, name in enumerate(image.channels or [f"c{k}" for k in range(image.data.shape[-1])]):
         own = {
             "name": f"{image.name} {name}",
             "colormap": name.lower() if name.lower() in [*colours, "gray"] else colours[k % 6],
             "blending": "additive" if k else "translucent_no_depth",  # it covers other images
-            "metadata": origin | {CHANNEL: (token, image.name, name)},
         }
-        layers.append((data[..., k], keywords | own, "image"))
+        layers.append(layer(channel_of(image.data, k), {CHANNEL: (token, image.name, name)}, **own))
     return layers
 
 
@@ -178,12 +182,3 @@ def _placed(mark: Mark, axes: str, sizes: dict[str, int]) -> np.ndarray:
             )
     columns = np.broadcast_arrays(*(known.get(letter, 0) for letter in axes))
     return np.column_stack(columns).astype(float)
-
-
-def _for_napari(data: Any) -> Any:
-    """A lazy array as dask, which napari slices without reading it all."""
-    if isinstance(data, np.ndarray | dask.array.Array):
-        return data
-    chunks = [1] * (data.ndim - 3) + [1 if data.shape[-1] > 4 else _CHUNK_SIDE] * (data.ndim > 2)
-    chunks += [_CHUNK_SIDE] * (data.ndim - len(chunks))
-    return dask.array.from_array(data, tuple(chunks), name=False, meta=np.empty(0, data.dtype))

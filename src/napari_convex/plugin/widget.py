@@ -8,6 +8,7 @@ from magicgui.widgets import Container
 from qtpy.QtWidgets import QOpenGLWidget
 
 from .dialogs import window_of
+from .drops import SlideDrops
 from .editing.bench import Bench
 from .editing.unsaved import guard_window
 from .jobs.runner import Later
@@ -25,6 +26,7 @@ class ConvexWidget(Container):
         self.margins = (0, 0, 0, 0)
         self.native.layout().addWidget(Scroller(self.steps.native))
         self._links: ExitStack | None = None
+        self._drops = SlideDrops(self.space, self.native)
         # Edits arrive in bursts, and from within napari's own mouse handlers.
         self._later = Later(self.native, self._refresh)
         self.native_parent_changed.connect(self._on_parent)
@@ -41,6 +43,7 @@ class ConvexWidget(Container):
     def _attach(self) -> None:
         self._links = links = ExitStack()
         links.callback(self._later.stop)
+        links.callback(setattr, self._drops, "active", False)
         listen(links, self.space.changed, self._later.start)
         listen(links, self.space.viewer.layers.events.removing, self._on_removing)
         self.bench.attach(links)
@@ -67,6 +70,7 @@ class ConvexWidget(Container):
         if self._links is not None:
             folder = bench.folder
             guard_window(self._links, self.native, self.space.viewer, folder.save, folder.finish)
+            self._drops.watch(window_of(self.native))
             bench.refresh()
             attempt(self.steps.refresh)
             attempt(lambda: bench.display.refresh(bench.answers.colours()))

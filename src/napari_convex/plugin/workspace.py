@@ -14,9 +14,10 @@ from psygnal import Signal
 
 from ..analysis.choices import Analysis
 from ..core.settings import Settings, unused
+from ..core.source import Source
 from ..document import methods
 from ..document.document import Document
-from ..document.editor import Change, Editor
+from ..document.editor import Change, Editor, SoFar
 from ..document.entry import Key, Labelled
 from ..networks.model import Model
 from .jobs.lane import Lane
@@ -58,7 +59,9 @@ class Workspace:
 
     def __init__(self, viewer: Any) -> None:
         self.viewer = viewer
-        self.layers: dict[str, Any] = dict.fromkeys(["image", *KINDS, "finished", "objects"])
+        self.layers: dict[str, Any] = dict.fromkeys(
+            ["image", *KINDS, "finished", "region", "objects"]
+        )
         """The layer in use for each role. Layers, not names, so that renaming is harmless."""
         self.settings, self.method, self.volume = Settings(), Settings.force, False
         self.model: Model | None = None
@@ -110,6 +113,15 @@ class Workspace:
     @property
     def channels(self) -> list[Image]:
         return channels.channels_of(self.image, self.viewer.layers)
+
+    @property
+    def is_slide(self) -> bool:
+        """Whether Find all takes the plane that is worked on part by part."""
+        try:
+            document, at = self.document(), self.plane().at
+            return Source.of(document.view(at), None, **document.grid(at)).is_slide
+        except ValueError:
+            return False
 
     @property
     def view(self) -> ObjectsView | None:
@@ -390,18 +402,30 @@ class Workspace:
         keeps: bool = False,
     ) -> None:
         """Run a command, which takes the document and `stop`, in the background. See `Task`."""
-        document = self.document()
+        shown = document = self.document()
+
+        def show(change: Change) -> None:
+            """What a command shows on its way, and its end, are one step to undo."""
+            nonlocal shown
+            begun = shown is not document
+            self.commit(replace(change, before=shown) if begun else change, begun)
+            shown = change.after
+
+        def on_news(news: tuple) -> None:
+            if isinstance(news, SoFar) and news.change.after is not shown:
+                show(news.change)
+            self.runner.progressed.emit(news[0], news[1], False)
 
         def done(change: Change) -> None:
-            self.commit(change)
+            show(change)
             then(change)
 
         job = lambda stop: command(document, stop=stop)  # noqa: E731
-        self.run(Task(title, job, done, writes=True, keeps=keeps))
+        self.run(Task(title, job, done, on_news if keeps else None, writes=True, keeps=keeps))
 
-    def commit(self, change: Change) -> None:
+    def commit(self, change: Change, continues: bool = False) -> None:
         if change.after is not change.before:
-            (view := self.open_view()).commit(change)
+            (view := self.open_view()).commit(change, continues)
             self.show_on_top(view.layer)
             if any(change.before.objects.get(one.key) is None for one in change.objects):
                 view.searched = change.after.segment_on

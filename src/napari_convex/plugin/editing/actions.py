@@ -30,8 +30,24 @@ class Actions:
     def find_all(self, then: Callable[[Change], Any]) -> None:
         space = self._space
         methods.require_for_many(space.method)
-        command = partial(commands.find_all, plane=space.plane().at, diameter=space.diameter)
-        space.start("Finding objects", command, then)
+        plane, live, region = space.plane(), space.is_slide, None
+        if self.has_region and not (region := [k.points for k in marks_in(plane, self._region)]):
+            raise ValueError("The region lies on another slice. Go there, or clear the region.")
+        sought: dict[str, Any] = {"diameter": space.diameter, "region": region, "live": live}
+        command = partial(commands.find_all, plane=plane.at, **sought)
+        space.start("Finding objects", command, then, keeps=live)
+
+    @property
+    def _region(self) -> Any:
+        return self._space.layers["region"]
+
+    @property
+    def has_region(self) -> bool:
+        return self._region is not None and len(self._region.data) > 0
+
+    def clear_region(self) -> None:
+        self._space.viewer.layers.remove(self._region)
+        self._space.say("The region is cleared, and its objects stay. Find all looks everywhere.")
 
     def outline_each(self, layer: Layer) -> None:
         """Make one object of each point, shape or label of a layer."""

@@ -90,6 +90,9 @@ class Bench:
     def delete(self) -> None:
         self.actions.on_selected(commands.delete)
 
+    def draw_or_clear_region(self) -> None:
+        self.actions.clear_region() if self.actions.has_region else self.tools.take("region")
+
     def forget_rejected(self) -> None:
         self.space.do(commands.forget_rejected, self.space.plane().at)
 

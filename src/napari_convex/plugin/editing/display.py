@@ -11,6 +11,9 @@ from ..layers.colours import SELECTED, Tint
 from ..layers.roles import role_of, show_outlines
 from ..workspace import Workspace
 
+_MOST_WHOLE = 2000
+"""With more objects that overlap, as on a slide, their whole outlines would stall the viewer."""
+
 
 class Display:
     def __init__(self, space: Workspace) -> None:
@@ -61,6 +64,7 @@ class Display:
         if paired or space.own("partners"):
             derived.show_partners(space.ensure("partners"), paired, space.document())
         cut = [one for one in objects[self.table.rows.overlaps] if one.plane.count(None) == 2]
+        cut = cut if len(cut) <= _MOST_WHOLE else []
         if cut or space.own("whole outlines"):
             derived.show_whole_outlines(space.ensure("whole outlines"), cut)
 

@@ -20,6 +20,11 @@ _DRAWING = {
     "landmarks": ("landmarks", "add", "Click four or more points on the object's outline."),
     "strokes": ("scribbles", "paint", "Paint a stroke inside the object."),
     "background": ("scribbles", "paint", "Paint strokes around the object."),
+    "region": (
+        "region",
+        "add_rectangle",
+        "Drag a box around where to look; P draws a polygon. Then press Find all.",
+    ),
     "finished": (
         "finished",
         "add_rectangle",
@@ -37,6 +42,17 @@ def bind(stack: ExitStack, owner: Any, key: Any, action: Callable[[], Any]) -> N
     before = owner.bind_key(key, None)
     owner.bind_key(key, lambda _owner: action())
     stack.callback(owner.bind_key, key, before, overwrite=True)
+
+
+def _size_for_view(layer: Labels | Points | Shapes, zoom: float) -> None:
+    """On a slide, marks that suit the whole would hide the objects. Sizes are in screen pixels."""
+    pixel = 1 / (zoom * abs(layer.scale[-1]))
+    if isinstance(layer, Labels):
+        layer.brush_size = max(round(8 * pixel), 1)
+    elif isinstance(layer, Points):
+        layer.current_size = 10 * pixel
+    else:
+        layer.current_edge_width = 2 * pixel
 
 
 class Tools:
@@ -73,6 +89,8 @@ class Tools:
             space.viewer.layers.selection.active = layer
             if isinstance(layer, Labels):
                 layer.selected_label = OBJECT if tool == "strokes" else BACKGROUND
+            if space.image.multiscale:
+                _size_for_view(layer, space.viewer.scene.camera.zoom)
             layer.mode = mode
         if not quietly:
             space.say(INSTRUCTIONS[tool])
@@ -108,7 +126,7 @@ class Tools:
         self.drawing = False
         offered: Any = isinstance(active, Labels | Points | Shapes) and not role_of(active)
         for layer in dict.fromkeys(
-            filter(None, [*map(space.layers.get, KINDS), offered and active])
+            filter(None, [*map(space.layers.get, [*KINDS, "region"]), offered and active])
         ):
             # While a point or shape is dragged, and on an undo, only `set_data` fires.
             names = ["set_data", "data", "mode"]

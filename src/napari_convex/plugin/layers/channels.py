@@ -11,7 +11,7 @@ from napari.layers import Image
 from ...core.settings import Settings
 from ...core.view import Channels, View
 from ...document.document import Document
-from .placement import aligned, document_of, full_data, grid_shape, is_calibrated
+from .placement import aligned, document_of, grid_shape, is_calibrated, pixels_of
 
 CHANNEL = "napari_convex_channel"
 """The metadata key of a layer that our reader split off: a token for that opening of the file,
@@ -104,7 +104,7 @@ def document_on(image: Image, layers: Any, settings: Settings) -> Document:
         names = [layer.name for layer in channels]
     return replace(
         document,
-        pixels=View.of(Channels([full_data(layer) for layer in channels])),
+        pixels=View.of(Channels([pixels_of(layer) for layer in channels])),
         channels=tuple(names),
         segment_on=tuple(map(channels.index, used)) if len(used) < len(channels) else (),
         revision=tuple(document_of(layer).revision for layer in channels),

@@ -50,7 +50,7 @@ class ObjectsView:
     def layer(self) -> Labels:
         return self._layer()
 
-    def commit(self, change: Change) -> None:
+    def commit(self, change: Change, continues: bool = False) -> None:
         label = max((one.id for one in change.objects), default=0)
         require_writable(self.layer, self.editor.document.shape)
         if label > np.iinfo(dtype := self.layer.data.dtype).max:
@@ -58,7 +58,7 @@ class ObjectsView:
                 f"'{self.layer.name}' holds {dtype} values, which end before the label {label}. "
                 "Right-click it and convert its data type, or write to a new layer."
             )
-        self.editor.commit(change)
+        self.editor.commit(change, continues)
 
     def read(self) -> None:
         """Take the labels that the layer was made with, with no undo step."""

@@ -8,6 +8,7 @@ import numpy as np
 from napari.layers import Layer
 
 from ...core.planes import Plane, embedded, own_axes, usual_axes
+from ...core.pyramid import pyramid_of
 from ...core.settings import DEFAULTS, Settings
 from ...core.view import View
 from ...document.document import Document
@@ -16,6 +17,8 @@ from ...io.units import spelled_out, unit_name
 PLACEMENT = ("scale", "translate", "rotate", "shear", "units", "axis_labels", "affine")
 UNIT = "napari_convex_unit"
 """The metadata key for an image's unit, which napari may not know."""
+LEVELS = "napari_convex_levels"
+"""The metadata key for how many of an image's levels come from its file."""
 
 
 def like(image: Layer) -> dict[str, Any]:
@@ -27,6 +30,12 @@ def like(image: Layer) -> dict[str, Any]:
 def full_data(layer: Layer) -> Any:
     """The pixels at full resolution. `numpy.asarray` of a pyramid would give the coarsest."""
     return layer.data[0] if layer.multiscale else layer.data
+
+
+def pixels_of(image: Layer) -> Any:
+    """The pixels to work on, with the coarser levels that the image came with."""
+    levels = list(image.data)[: image.metadata.get(LEVELS)] if image.multiscale else [image.data]
+    return pyramid_of(levels)
 
 
 def grid_shape(layer: Layer) -> tuple[int, ...]:
@@ -65,7 +74,7 @@ def axes_of(image: Layer) -> str:
 
 def document_of(image: Layer, settings: Settings = DEFAULTS) -> Document:
     """An empty document on the layer as it is now. Its pixels are not read, and have no alpha."""
-    pixels, spacing = View.of(full_data(image)), tuple(pixel_size(image).tolist())
+    pixels, spacing = View.of(pixels_of(image)), tuple(pixel_size(image).tolist())
     pixels = pixels.cropped(-1, range(3)) if image.rgb else pixels
     described = spacing, unit_of(image), axes_of(image), image.name
     return Document(pixels, *described, settings, revision=id(full_data(image)))

@@ -10,15 +10,13 @@ from napari.utils import CyclicLabelColormap
 from ...document.labels import blank
 from ...document.store import Store
 from ...document.views import LabelImage, redraw
+from .levels import COARSEST_SIDE, LONGEST_SIDE
 from .placement import PLACEMENT, grid_shape, like
 
 ROLE = "napari_convex"
 """The metadata key that holds a layer's role."""
 KINDS = {"click": Points, "curve": Shapes, "landmarks": Points, "scribbles": Labels}
 """The layer type of each prompt."""
-_LONGEST_SIDE = 8192
-"""napari converts a whole slice for display, so larger ones are pyramids or coarser."""
-_COARSEST_SIDE = 1024  # a pyramid ends with a level that fits the screen
 _SCREEN_SIDE = 700  # about as many pixels as a laptop's canvas has
 _BRIGHT = "#00b4ff #ff8c00 #2ee66b #ff4fd8 #ffc38a #8f6bff #00e5d0 #ff4d4d #b6f020 #4d79ff #ffb3c7"
 """napari's first label is brown, which is hard to see on stained tissue. Yellow is the draft's."""
@@ -48,6 +46,7 @@ def style(role: str, shape: tuple[int, ...]) -> dict[str, Any]:
         "landmarks": dots | {"face_color": "cyan"},
         "curve": {"edge_color": "cyan", "face_color": "transparent", "edge_width": size / 5},
         "finished": {"edge_color": "orange", "face_color": "transparent", "edge_width": size / 5},
+        "region": {"edge_color": "lime", "face_color": "transparent", "edge_width": size / 5},
         # Cyclic, because napari compiles for seconds when it first meets a direct colormap.
         "scribbles": {"colormap": CyclicLabelColormap(["transparent", "lime", "red"])},
         "outline": {"edge_color": "yellow", "vector_style": "line", "opacity": 1.0},
@@ -93,7 +92,7 @@ def new_layer(role: str, image: Image) -> Layer:
         layer = Labels(blank(tuple(-(-np.array(shape) // steps)), np.uint8), **keywords)
         layer.brush_size = max(round(max(layer.data.shape[-2:]) / 100), 2)
     else:
-        shapes = dict.fromkeys(("curve", "finished", "whole outlines"), Shapes)
+        shapes = dict.fromkeys(("curve", "finished", "region", "whole outlines"), Shapes)
         kind = {"outline": Vectors, **shapes}.get(role, Points)
         layer = kind(ndim=image.ndim, **keywords)
     return made_for(layer, image)
@@ -101,12 +100,12 @@ def new_layer(role: str, image: Image) -> Layer:
 
 def label_data(store: Store, shape: tuple[int, ...]) -> np.ndarray | list[LabelImage]:
     """The objects as an array or, if that would be large, as a pyramid that is drawn on demand."""
-    if max(shape[-2:]) <= _LONGEST_SIDE:
+    if max(shape[-2:]) <= LONGEST_SIDE:
         labels = blank(shape, np.uint32 if store.next_label() <= 2**32 else np.int64)
         redraw(labels, tuple(map(range, shape)), Store(), store)
         return labels
     levels = [LabelImage(store, shape)]
-    while max(levels[-1].shape[-2:]) > _COARSEST_SIDE:
+    while max(levels[-1].shape[-2:]) > COARSEST_SIDE:
         levels.append(LabelImage(store, shape, 2 ** len(levels)))
     return levels
 
@@ -156,4 +155,4 @@ def _lock(event: Any) -> None:
 
 
 def _coarseness(shape: tuple[int, ...]) -> np.ndarray:
-    return np.array([1] * (len(shape) - 2) + [-(-max(shape[-2:]) // _LONGEST_SIDE)] * 2)
+    return np.array([1] * (len(shape) - 2) + [-(-max(shape[-2:]) // LONGEST_SIDE)] * 2)

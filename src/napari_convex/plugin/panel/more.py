@@ -45,6 +45,8 @@ def choices(bench: Bench, parent: QWidget) -> Iterator[Choice | None]:
         yield Choice("Show 3D objects as surfaces", actions.show_surfaces)
     yield None
     yield Choice("Typical diameter for Find all…", partial(_ask_diameter, bench, parent))
+    region = "Clear the region" if actions.has_region else "Draw a region for Find all"
+    yield Choice(region, bench.draw_or_clear_region)
     forget = "Find all avoids the like of what you deleted. This makes it forget those objects."
     yield Choice("Forget deletions", bench.forget_rejected, tooltip=forget)
     yield models

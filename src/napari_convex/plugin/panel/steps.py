@@ -26,6 +26,7 @@ FIND, CORRECT, RESULTS = range(3)
 _DRAWING = ("click", "curve", "landmarks", "strokes", "background")
 _CORRECTING = ("add or remove", "edit", "split", "merge", "select")
 _NO_IMAGE = "Open an image or a folder, or try File > Open Sample > Convex."
+_SLIDE = "Zoom in and draw a region, or search all the tissue. For one object, take Click."
 _FIRST = "Press Find all. For one object, take Click and click inside it."
 _STYLE = (
     "QTabBar::tab { padding: 6px 4px; border: none; border-bottom: 3px solid transparent; "
@@ -48,14 +49,14 @@ class Steps:
         self.tabs.setUsesScrollButtons(False)
         self.volume = unfocused(QCheckBox("Whole volume"), "Find 3D objects, not those of a slice.")
         self.buttons = buttons = self._buttons() | self.source.buttons | self.results.buttons
-        for name in ("find all", "find rest"):
+        for name in ("find all", "find rest", "region"):
             buttons[name].setMinimumHeight(34)
 
         def line(*names: str) -> QWidget:
             return row(*map(buttons.__getitem__, names))
 
         self._rows = {
-            "find": line("find all", "find rest"),
+            "find": line("find all", "find rest", "region"),
             "changed": line("keep", "afresh"),
             "caption": QLabel(),
             "drawing": line(*_DRAWING),
@@ -101,6 +102,7 @@ class Steps:
         rest = "Outline the objects of every image that is not corrected, like those that are."
         plain: dict[str, tuple[str, str, Callable[[], Any]]] = {
             "find all": ("", "Outline every object here, like any of your own.", self._find_all),
+            "region": ("", "Find all then looks only there.", bench.draw_or_clear_region),
             "find rest": ("Find all in the folder", rest, folder.find_all),
             "retry": ("", f"{rest} Use it after corrections or Train.", self._find_again),
             "keep": ("Keep the outlines", "Measure them here.", partial(folder.decide, True)),
@@ -153,6 +155,7 @@ class Steps:
         finding, correcting = working and step == FIND, working and step == CORRECT
         drafting = bool(draft or offer)
         to_do = in_folder and bool(folder.require().having(State.UNTOUCHED))
+        slide, region = finding and space.is_slide, bench.actions.has_region
         for part, shown in {
             self.source.start: image is None and not in_folder,
             self.source.top: step != RESULTS and (finding or (in_folder and image is None)),
@@ -174,6 +177,7 @@ class Steps:
             self.images.summary: folder.folder is not None,
             self._room: step != RESULTS and (folder.folder is None or tuning),
             buttons["find rest"]: in_folder,
+            buttons["region"]: slide or region,
             buttons["retry"]: in_folder or space.model is not None,
             buttons["click"]: not drafting,
             buttons["background"]: tool in ("strokes", "background"),
@@ -186,7 +190,10 @@ class Steps:
         like = (
             f", about {space.diameter:g} {unit_of(image)} wide" if space.diameter and image else ""
         )
-        buttons["find all"].setText(("In this image" if in_folder else "Find all") + like)
+        where = "in the region" if region else "on the tissue" if slide else ""
+        here = f"Find all {where}".strip() if where or not in_folder else "In this image"
+        buttons["find all"].setText(here + like)
+        buttons["region"].setText("Clear the region" if region else "Draw a region")
         buttons["retry"].setText("Find all in the rest" if in_folder else "Find all again")
         rows["caption"].setText(self._caption(finding, drafting))
         objects = len(folder.table) if self.results.of_folder else objects
@@ -272,13 +279,16 @@ class Steps:
             space.attempt(tools.take, "add or remove")
         elif step != CORRECT:
             space.say(
-                _FIRST
+                self._first()
                 if step == FIND
                 else "Click a row to see its object. Analyse adds rules and classes."
             )
 
+    def _first(self) -> str:
+        return _SLIDE if self._space.is_slide else _FIRST
+
     def _on_chosen(self, role: str) -> None:
         if role == "image":
-            self._space.say(_NO_IMAGE if self._space.layers["image"] is None else _FIRST)
+            self._space.say(_NO_IMAGE if self._space.layers["image"] is None else self._first())
             if not self._bench.folder.moving:
                 self.tabs.setCurrentIndex(FIND)
