@@ -1,8 +1,11 @@
 """Files that seem other than they are: inverted masks, small files of huge content, and more."""
 
+import base64
 import gzip
+import json
 import struct
 import tracemalloc
+import zlib
 
 import imagecodecs
 import numpy as np
@@ -11,7 +14,7 @@ import tifffile
 from PIL import Image
 from scenes import ellipse
 
-from napari_convex import io
+from napari_convex import Segmentation, io
 
 CENTRES = [(20, 22), (42, 60), (3, 70)]
 IDS = sum(k * ellipse((64, 84), at, (9, 11)) for k, at in enumerate(CENTRES, 1)).astype(np.uint8)
@@ -105,6 +108,58 @@ def test_a_nifti_extension_is_never_read(tmp_path, start):
     head = header.binaryblock + struct.pack("<3i", 1, 2000 << 20, 6)
     (tmp_path / "a.nii.gz").write_bytes(gzip.compress(head) + zeros(2001))
     assert_refused_in_little_memory(io.read_image, tmp_path / "a.nii.gz", "the limit is")
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Work with two objects, and a function that reads it again once it has been changed."""
+    square = np.array([[2.0, 2], [2, 9], [9, 9], [9, 2]])
+    results = [
+        Segmentation.from_outline(square + k, (30_000, 30_000), model="drawn") for k in (0, 20)
+    ]
+    io.save_work(
+        path := tmp_path / "work.json", io.Work((30_000,) * 2, list(map(io.Entry, (1, 2), results)))
+    )
+    fields = json.loads(path.read_text("utf-8"))
+
+    def load(_=None):
+        path.write_text(json.dumps(fields), "utf-8")
+        return io.load_work(path)
+
+    assert len(load().entries) == 2
+    return fields, load
+
+
+def test_a_small_level_set_cannot_ask_for_gigabytes(saved):
+    fields, load = saved
+    values = base64.b64encode(zlib.compress(bytes(1 << 20)) * 2000).decode()
+    del fields["objects"][0]["outline"]
+    window = [[0, 23_000]] * 2
+    fields["objects"][0]["level_set"] = {"window": window, "type": "<f4", "values": values}
+    assert_refused_in_little_memory(load, None, "packed into.*level_set")
+
+
+@pytest.mark.parametrize(
+    ("of_object", "name", "value"),
+    [
+        *((False, *k) for k in [("unit", None), ("objects", {}), ("spacing", [1, "a"])]),
+        *((False, *k) for k in [("channels", "abc"), ("changes", None), ("shape", ...)]),
+        *((True, *k) for k in [("id", 2), ("id", 2**32), ("confidence", 7), ("settings", 5)]),
+        *((True, *k) for k in [("converged", "no"), ("notes", "abc"), ("confidence", ...)]),
+    ],
+)
+def test_a_wrong_field_of_saved_work_is_named(saved, of_object, name, value):
+    fields, load = saved
+    record = fields["objects"][0] if of_object else fields
+    record.pop(name) if value is ... else record.update({name: value})
+    with pytest.raises(ValueError, match=f'the field "{name}"'):
+        load()
+
+
+def test_ids_that_no_label_image_can_hold_are_refused(tmp_path, image):
+    tifffile.imwrite(tmp_path / "ids.tif", IDS.astype(np.uint64) << 32)
+    with pytest.raises(ValueError, match="the id 12,884,901,888"):
+        io.read_prompts(image, labels=tmp_path / "ids.tif")
 
 
 @pytest.mark.parametrize("syntax", ["JPEGExtended12Bit", "JPEGLosslessSV1", "JPEGLSLossless"])

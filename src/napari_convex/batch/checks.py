@@ -49,6 +49,7 @@ def checked(options: Options, images: Sequence[ImageRef]) -> Options:
 def _fitted(options: Options, image: Image) -> Options:
     from ..analysis import columns
     from ..core import measure
+    from .measuring import channel_names
 
     total, given = image.data.shape[-1] if image.channel_axis else 1, options.names()
     if given and len(given) != total:
@@ -56,8 +57,8 @@ def _fitted(options: Options, image: Image) -> Options:
             f"--channel-names gives {len(given)}, but {image.name} has {total}. Name each channel "
             "once. If each has a file of its own, join them with {c} in --pattern."
         )
-    own = set(given) == set(image.channels) or not given
-    names = (image.channels if own else given) or ("",) * total
+    names = channel_names(image.channels, given)
+    own, names = names == image.channels, names or ("",) * total
     for option in ("segment_on", "partner_on"):
         numbers = [k if k.isdecimal() else channel_number(k, names) for k in options.words(option)]
         if numbers and not own:  # a file's own names are looked up in each file

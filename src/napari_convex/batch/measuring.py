@@ -30,8 +30,13 @@ def resized(work: Work, image: Image, record: dict[str, Any], options: Options) 
     return replace(work, spacing=image.spacing, unit=image.unit)
 
 
+def channel_names(own: tuple[str, ...], given: tuple[str, ...]) -> tuple[str, ...]:
+    """The given names, unless they are the file's own in any order, which keep the file's order."""
+    return own if not given or set(given) == set(own) else given
+
+
 def named(work: Work, image: Image, options: Options) -> Work | None:
-    """None if the names do not fit. The file's own names, in any order, keep the file's order."""
+    """None if the names do not fit."""
     names = options.names()
     if (channel := options.channel) is not None:
         names = (channel,) if isinstance(channel, str) else names[channel:][:1]
@@ -39,7 +44,7 @@ def named(work: Work, image: Image, options: Options) -> Work | None:
         return work
     if len(names) != (image.data.shape[-1] if image.channel_axis else 1):
         return None
-    return replace(work, channels=image.channels if {*names} == {*image.channels} else names)
+    return replace(work, channels=channel_names(image.channels, names))
 
 
 def as_done(options: Options, work: Work) -> Options:

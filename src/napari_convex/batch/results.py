@@ -2,6 +2,23 @@
 
 Files are written to a hidden folder. Renaming that folder commits them; they are then moved out
 one by one. If the run is killed in between, the next one finishes the move.
+
+Both kinds of record have `options`, where `model` is the SHA-256 of the model file, and `files`.
+An image's `_run.json` also has:
+
+- `work`: the digest of the saved work, by which a later correction is known
+- `corrected`, `outdated`: whether the work was corrected, and the results to be written again
+- `revision`, `checked`: a token for each save in a viewer, and whether any object may be checked
+- `measured`: the channel names, pixel size, margin and ring that its files were made with
+- `found`, `pixel_size`: if the work came from a viewer's Find all, and the size typed there
+- `figures`, in `summary`: the objects' median `radius`, `confidence`, `blur` and `saturated` share
+
+A folder's `batch.json` also has:
+
+- `root`, `images`: the path from the results to the images, and their names in the table
+- `segmented`, `corrected`, `failures`: those with results, those kept, and a line for each other
+- `setup`, `by_hand`: the set-up that the summaries were made with, and whether a viewer chose it
+- `unread`: the files that look like images but were not read
 """
 
 import glob

@@ -12,9 +12,11 @@ ROWS = 2_000_000
 """Lines of a table."""
 VERTICES = 1_000_000
 """Points of one shape."""
+ID = 2**32 - 1
+"""The highest label. Label images and meshes hold no more."""
 AXES = 8
 """Axes of an image."""
-PACKED_IMAGE, PACKED_WORK, RATIO = 1 << 30, 1 << 28, 200
+PACKED_IMAGE, PACKED_WORK, RATIO = 1 << 30, 1 << 29, 200
 """Compressed values may unpack to so many bytes, and to `RATIO` more for each of their own."""
 HEADER_BYTES = 1 << 26
 """What may come before an image's pixels, in a file that is unpacked from its start."""
@@ -33,3 +35,10 @@ def check(
 def check_packed(unpacked: int, packed: int, free: int, remedy: str) -> None:
     """Refuse a small file that asks for a great deal of memory."""
     check(unpacked, free + RATIO * packed, f"bytes packed into {packed:,}", remedy)
+
+
+def check_id(label: int) -> None:
+    if label > ID:
+        raise ValueError(
+            f"An object has the id {label:,}, and the limit is {ID:,}. Number the objects from 1."
+        )

@@ -22,7 +22,8 @@ from ..document.store import Store
 from ..document.work import Work, state_of, with_objects, work_of
 from . import limits
 from .disk import PathLike, atomic, parse_json, read_text, reading
-from .work_records import Record, entry_of, level_set_pixels, record_of, whole_number
+from .work_fields import check_distinct, check_fields
+from .work_records import Record, entry_of, level_set_sizes, record_of
 
 FORMAT, VERSION = "napari-convex work", 3
 _UPGRADE = 'Upgrade napari-convex: in a newer clone, run pip install "."'
@@ -40,6 +41,8 @@ def save_work(path: PathLike, work: Work) -> None:
     records, rejected = settings.records(work.entries), settings.records(work._rejected)
     _check_size([*records, *rejected])
     limits.check(len(work.shape), limits.AXES, "axes")
+    check_distinct(records)
+    limits.check_id(max((record["id"] for record in records), default=1))
     objects = b",".join(b"\n" + _dump(record) for record in records)
     head = {
         "format": FORMAT,
@@ -112,10 +115,13 @@ def _dump(value: Any) -> bytes:
     return json.dumps(value, default=lambda array: array.tolist(), **options).encode()
 
 
-def _check_size(records: Iterable[Record]) -> None:
+def _check_size(records: list[Record]) -> None:
     """Level sets are compressed, so a small file could ask for any amount of memory."""
-    unpacked, remedy = sum(map(level_set_pixels, records)), "Make some convex, or delete them."
-    limits.check(unpacked, limits.PIXELS, "pixels of non-convex objects", remedy)
+    sizes = [one for record in records for one in level_set_sizes(record)]
+    pixels, unpacked, packed = (sum(one[k] for one in sizes) for k in range(3))
+    remedy = 'Make some of those with a "level_set" convex, or delete them.'
+    limits.check(pixels, limits.PIXELS, "pixels of non-convex objects", remedy)
+    limits.check_packed(unpacked, packed, limits.PACKED_WORK, remedy)
 
 
 def _parsed(text: str) -> Any:
@@ -143,19 +149,16 @@ def _work(saved: Any) -> Work:
         )
     for version, added in _ADDED_IN.items():
         saved = saved | added if saved["version"] < version else saved
-    shape = tuple(whole_number(n, 1) for n in saved["shape"])
+    check_fields(saved)
+    shape = tuple(saved["shape"])
     limits.check(len(shape), limits.AXES, "axes")
     parts = [saved, *saved["changes"]]
-    records = (one for part in parts for one in (*part["objects"], *part.get("rejected", ())))
-    _check_size(records)
+    _check_size([one for part in parts for one in (*part["objects"], *part.get("rejected", ()))])
     edits = np.array(saved["edits"], np.int64).reshape(len(saved["edits"]), 3)
     if (edits < 0).any() or (edits[:, :2].sum(1, dtype=float) > math.prod(shape)).any():
         raise ValueError("A painted pixel lies outside the image. Save the work again.")
-    details: dict[str, Any] = {name: str(saved[name]) for name in ("unit", "axes", "image")}
-    details["channels"] = [str(name) for name in saved["channels"]]
-    details["segment_on"] = [whole_number(channel) for channel in saved["segment_on"]]
-    details["_digests"] = tuple(map(str, saved["digests"]))
-    details["_settled"] = saved["edits_are_cuts"] is True
+    details = {name: saved[name] for name in ("unit", "axes", "image", "channels", "segment_on")}
+    details |= {"_digests": tuple(saved["digests"]), "_settled": saved["edits_are_cuts"]}
     entries, details["_rejected"] = _entries(saved, shape)
     work = Work(shape, entries, saved["spacing"], edits=edits, **details)
     return _with_changes(work, saved["changes"]) if saved["changes"] else work

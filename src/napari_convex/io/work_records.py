@@ -97,13 +97,14 @@ def _optional(value: Any) -> int | None:
     return None if value is None else whole_number(value)
 
 
-def level_set_pixels(record: Record) -> int:
-    """How many values the outlines of one object unpack to."""
-    return sum(map(_level_set_size, _all(record)))
+def level_set_sizes(record: Record) -> list[tuple[int, int, int]]:
+    """For each level set of an object: its values, their bytes, and the bytes that hold them."""
+    sets = ((_level_set_size(k), k["level_set"]) for k in _all(record) if "level_set" in k)
+    return [(n, n * (4 if k["type"] == "<f4" else 8), len(k["values"]) * 3 // 4) for n, k in sets]
 
 
 def _level_set_size(record: Record) -> int:
-    spans = record["level_set"]["window"] if "level_set" in record else [(0, 0)]
+    spans = record["level_set"]["window"]
     return math.prod(abs(whole_number(stop) - whole_number(start)) for start, stop in spans)
 
 

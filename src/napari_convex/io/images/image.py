@@ -145,7 +145,7 @@ def arrange(
             f"It holds {stored.data.dtype} values of shape {shape}. Use an image of real numbers."
         )
     limits.check(len(shape), limits.AXES, "axes")
-    letters = _guessed(stored.axes, shape) if axes is None else _named(axes, shape)
+    letters = _guessed(stored.axes, shape) if axes is None else _named(axes, shape, stored.axes)
     long = [k for k, letter in enumerate(letters) if shape[k] > 1 or letter in "YX"]
     colours = sorted((k for k in long if letters[k] in "CS"), key=letters.__getitem__)
     at: list[int | None] = [0] * len(shape)
@@ -184,8 +184,10 @@ def optional(module: str, purpose: str) -> Any:
         ) from None
 
 
-def _named(axes: str, shape: tuple[int, ...]) -> str:
+def _named(axes: str, shape: tuple[int, ...], own: str) -> str:
     letters = axes.upper()
+    if own.endswith("S") and "C" not in letters and len(axes) == sum(n > 1 for n in shape[:-1]):
+        return _named(axes, shape[:-1], "") + "S"  # colours need no letter
     if len(letters) == sum(n > 1 for n in shape):
         given = iter(letters)
         letters = "".join(next(given) if n > 1 else "Q" for n in shape)

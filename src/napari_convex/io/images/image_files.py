@@ -20,7 +20,7 @@ from .patterns import Pattern
 from .pictures import read_picture
 from .scenes import Scene, chosen, scene_name
 from .tiff import tiff_scenes
-from .zarrs import is_zarr, read_zarr
+from .zarrs import is_zarr, zarr_scenes
 from .zeiss import czi_scenes
 
 ENDINGS = (
@@ -64,12 +64,20 @@ def read_image(
         Such as "{well}_w{c}.tif": join the files that differ from this one in {c}, {z} or {t}.
     """
     with reading(path, "an image") as path:
-        if pattern and (joining := Pattern(pattern)).joined:
+        if pattern and _joins(joining := Pattern(pattern), path, scene):
             stored = read_joined(path, joining, partial(_read_part, scene=scene))
         else:
-            stored = read_stored(path, scene=scene)
+            stored = read_stored(path, scene=scene, axes=axes)
         name = scene_name(path.absolute().name, scene)
         return arrange(stored, name, axes, channel, spacing, unit)
+
+
+def _joins(pattern: Pattern, path: Path, scene: int | None) -> bool:
+    """Whether it joins files that do not make one image by their own account already."""
+    if not pattern.joined:
+        return False
+    own = {file for one in contents(path)[scene or 0 :][:1] for file in one.files}
+    return len(own) < 2 or not own.issuperset(pattern.files_of(path).values())
 
 
 def _read_part(path: Path, scene: int | None) -> Stored:
@@ -77,9 +85,11 @@ def _read_part(path: Path, scene: int | None) -> Stored:
         return read_stored(path, scene=scene)
 
 
-def read_stored(path: Path, indexed: bool = False, scene: int | None = None) -> Stored:
+def read_stored(
+    path: Path, indexed: bool = False, scene: int | None = None, axes: str | None = None
+) -> Stored:
     """The pixels as the file orders them. With `indexed`, a palette's numbers, not its colours."""
-    return chosen(scenes_of(path, indexed), scene)
+    return chosen(scenes_of(path, indexed, axes), scene)
 
 
 def scenes_of(path: Path, indexed: bool = False, axes: str | None = None) -> list[Scene]:
@@ -87,6 +97,8 @@ def scenes_of(path: Path, indexed: bool = False, axes: str | None = None) -> lis
 
     `axes` are the user's, which may make one image of several.
     """
+    if is_zarr(path):
+        return zarr_scenes(path)
     if path.is_file() and not is_dicom(path):  # a DICOM preamble may hold a TIFF header
         with path.open("rb") as file:
             start = file.read(12)
@@ -143,7 +155,7 @@ def files_of(
 
 def _only_image(path: Path, indexed: bool) -> Stored:
     if path.is_dir():
-        return read_zarr(path) if is_zarr(path) else read_dicom(path)
+        return read_dicom(path)
     with path.open("rb") as file:
         start = file.read(4)
     if path.name.lower().endswith((".nii", ".nii.gz")):

@@ -12,6 +12,7 @@ from .. import limits
 from .image import Stored
 
 _FORMATS = ("PNG", "JPEG", "BMP")
+_CLEAR = "Its transparency is ignored. If that holds a stain, export the image as TIFF."
 _TURNED = "Its EXIF rotation is not applied: coordinates are those that napari shows."
 
 
@@ -30,7 +31,8 @@ def read_picture(path: Path, indexed: bool) -> Stored:
         with Pillow.open(path, formats=_FORMATS) as picture:
             data = _deep_png(path) if _is_deep(path, picture) else _pixels(picture, indexed)
             turned = picture.getexif().get(ExifTags.Base.Orientation, 1) in range(2, 9)
-    return Stored(data, "YXS"[: data.ndim], notes=(_TURNED,) * turned)
+            clear = "A" in picture.getbands() and picture.getchannel("A").getextrema() != (255, 255)
+    return Stored(data, "YXS"[: data.ndim], notes=(_TURNED,) * turned + (_CLEAR,) * clear)
 
 
 def _check_whole(path: Path, picture: Pillow.Image) -> None:

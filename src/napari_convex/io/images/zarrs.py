@@ -1,6 +1,8 @@
 """OME-Zarr and plain Zarr arrays, read by window."""
 
 import math
+from functools import partial
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from ..units import unit_name, unit_ratio
 from ..world import World, is_invertible
 from .chunked import Chunked
 from .image import Stored, optional
+from .scenes import Scene
 
 _SHORTEST_SIDE = 256  # below this, a read's fixed cost outweighs its pixels
 _AXIS_TYPES = {"time": "T", "channel": "C"}
@@ -20,15 +23,41 @@ def is_zarr(path: Path) -> bool:
     return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
-def read_zarr(path: Path) -> Stored:
-    """The first image, with all its levels."""
+def zarr_scenes(path: Path) -> list[Scene]:
+    """One image, the fields of a plate or of a well, or the series that bioformats2raw writes."""
     zarr = optional("zarr", "Zarr")
+    node, names = zarr.open(path, mode="r"), {"": ""}
+    if isinstance(node, zarr.Group) and not _multiscales(node):
+        about = _about(node)
+        wells = [well["path"] for well in about.get("plate", {}).get("wells", ())]
+        inner = {
+            f"{well}/{field}".lstrip("/"): f"well {well.replace('/', '')}, " * bool(well)
+            + f"field {field}"
+            for well in wells or [""] * ("well" in about)
+            for field in _fields(zarr, path / well)
+        }
+        numbers = takewhile(lambda name: is_zarr(path / name), map(str, count()))
+        levels = "0" in node and isinstance(node["0"], zarr.Array)
+        names = inner or dict.fromkeys(["0"] if levels else numbers, "") or names
+    return [
+        Scene(name, partial(_read, path / inner), (path.absolute() / inner,) * bool(inner))
+        for inner, name in names.items()
+    ]
+
+
+def _fields(zarr: Any, well: Path) -> list[str]:
+    """A well that is missing has one, so that its image can fail by name."""
+    if not is_zarr(well):
+        return ["0"]
+    return [field["path"] for field in _about(zarr.open(well, mode="r"))["well"]["images"]]
+
+
+def _read(path: Path) -> Stored:
+    """An image with all its levels."""
+    zarr = optional("zarr", "Zarr")
+    if not is_zarr(path):
+        raise ValueError(f"Its part {'/'.join(path.parts[-3:])} is missing. Copy it again.")
     node = zarr.open(path, mode="r")
-    notes: tuple[str, ...] = ()
-    if isinstance(node, zarr.Group) and not _multiscales(node) and "0" in node:
-        if "1" in node and isinstance(node["0"], zarr.Group):
-            notes = (f"It holds several images, of which {path.name}/0 is used. Name another.",)
-        node = node["0"]  # as bioformats2raw nests it
     if isinstance(node, zarr.Array):
         names = getattr(node.metadata, "dimension_names", None)
         names = names or node.attrs.get("_ARRAY_DIMENSIONS") or [""] * node.ndim
@@ -53,12 +82,12 @@ def read_zarr(path: Path) -> Stored:
         depth = described[axes.index("Z")].get("unit", "")
         if math.isnan(unit_ratio(depth, world.unit)) and (depth or sizes["Z"] == 1):
             del sizes["Z"]  # a scale of 1 with no unit stands for one that is not known
-    shown = node.attrs.get("ome", node.attrs).get("omero", {}).get("channels", ())
+    shown = _about(node).get("omero", {}).get("channels", ())
     names = tuple(str(channel.get("label") or "").strip() for channel in shown)
     coarser = (node.get(level["path"]) for level in image["datasets"][1:])
     levels = [by_chunk(path, one, one.shape, axes) for one in (array, *coarser) if one is not None]
     data, unit = pyramid_of(levels), world.unit if world else "pixel"
-    return Stored(data, axes, sizes, unit, notes, names, world=world)
+    return Stored(data, axes, sizes, unit, (), names, world=world)
 
 
 def _world(steps: list[dict[str, Any]], axes: str, units: list[str]) -> World | None:
@@ -93,9 +122,13 @@ def by_chunk(path: Path, array: Any, shape: tuple[int, ...], axes: str) -> Chunk
     return Chunked(path, shape, array.dtype, chunks, array.__getitem__, axes)
 
 
-def _multiscales(group: Any) -> Any:
+def _about(group: Any) -> Any:
     """Up to version 0.4 the metadata stands at the top, and from 0.5 under "ome"."""
-    return group.attrs.get("ome", group.attrs).get("multiscales")
+    return group.attrs.get("ome", group.attrs)
+
+
+def _multiscales(group: Any) -> Any:
+    return _about(group).get("multiscales")
 
 
 def _letter(axis: dict[str, Any]) -> str:

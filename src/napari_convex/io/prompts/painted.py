@@ -53,7 +53,7 @@ def painted(
 
 def on_image(path: Path, image: Image, notes: list[str]) -> tuple[View, str]:
     """A label or scribble image, and which of the image's axes it has."""
-    stored = read_stored(path, indexed=True)
+    stored = read_stored(path, indexed=True, axes=image.axes)
     if placed := on_grid(stored, world_of(image), image.axes, image.shape, notes):
         return View.of(placed[0]), placed[1]
     view, shape = View.of(stored.data), tuple(stored.data.shape)

@@ -120,6 +120,7 @@ def read_parts(
                 chosen = [f" on {PLANE_WORDS[k]} {at}" for k, at in held.items() if at is not None]
                 raise ValueError(f"It holds no prompt{''.join(chosen)}. Check the file.")
             limits.check(len(found), limits.OBJECTS, "objects")
+            limits.check_id(max(part.id or 0 for part in found))
         parts += found
     return parts
 

@@ -21,7 +21,7 @@ from ...batch import examples, learning, rest
 from ...batch.folder import Folder
 from ...batch.item import Item, State, described
 from ...batch.locating import writable
-from ...batch.measuring import has_own_size
+from ...batch.measuring import channel_names, has_own_size
 from ...batch.messages import explain
 from ...batch.open_image import OpenImage
 from ...batch.setup_file import Choices
@@ -335,7 +335,7 @@ class FolderWork:
     def _name_channels(self) -> None:
         space, names = self._space, self._space.analysis.names()
         shown = space.document().channels if space.layers["image"] is not None else ()
-        if len(names) == len(shown) > 1 and set(names) != set(shown):
+        if len(names) == len(shown) > 1 and channel_names(tuple(shown), names) != tuple(shown):
             rename(space.channels, names)
 
     def _is_chosen(self) -> bool:
