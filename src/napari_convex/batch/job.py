@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ..core.settings import Settings
 from ..io.disk import reading
 from .corrections import complete, is_corrected, is_measured_otherwise
+from .hiring import HandedBack, Hire
 from .messages import Report, explain
 from .options import Options, choices, with_defaults
 from .results import Outdated, Results, digest, digest_of
@@ -33,6 +34,8 @@ class Job:
     """What `options.model` held when the run began. No job reads that file."""
     usual: "ObjectKind | None" = None
     """The folder's kind of object, for `options.auto`."""
+    hire: Hire | None = None
+    """Gives the workers among whom a slide is split. By default they are threads."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,8 @@ class Outcome:
     """Whether an earlier run had already done it."""
     corrected: bool = False
     """Whether it was kept because the user has corrected it."""
+    handed_back: bool = False
+    """Whether it is a slide and still to do: see `hiring.hand_back`."""
 
 
 def run(job: Job, report: Report = lambda done, total: None, resume: bool = False) -> Outcome:
@@ -85,14 +90,21 @@ def run(job: Job, report: Report = lambda done, total: None, resume: bool = Fals
 
     from .partners import with_partners_found
     from .segmenting import segment
+    from .slides import Tiles
     from .writing import write
 
     asked = job.image, job.prompts, options, job.settings, job.model
-    image, work, notes = segment(*asked, job.threads, report, job.reset, job.usual)
+    given = record["input"], record.get("pixel_size")
+    try:
+        with Tiles(results, given, job.hire, job.threads) as tiles:
+            image, work, notes = segment(*asked, job.threads, report, job.reset, job.usual, tiles)
+    except HandedBack:
+        return Outcome(handed_back=True)
     work = with_partners_found(image, work, options, job.threads, report)
     with results.staged(record, same, lambda: not resume or results.record() == before) as stage:
         record["summary"] = write(stage, options, image, work, notes, alone=not resume)
         record["work"] = digest(stage.path("work.json"))
+    tiles.forget()
     return Outcome(record["summary"])
 
 

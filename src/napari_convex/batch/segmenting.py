@@ -14,6 +14,7 @@ from ..api.find import Shown
 from ..core.planes import PLANE_WORDS, Plane, moved
 from ..core.prompts import Prompt
 from ..core.settings import Settings
+from ..core.source import Source
 from ..core.view import View
 from ..document import commands
 from ..document.document import Document
@@ -33,6 +34,7 @@ from ..networks.model import Model
 from .messages import Report
 from .options import Options
 from .reopening import reopen, searched_in
+from .slides import Tiles
 
 _FEW_SLICES = 4
 """A stack of no more planes is more often a set of channels than a volume."""
@@ -48,6 +50,7 @@ def segment(
     report: Report,
     reset: tuple[str, ...] = (),
     usual: ObjectKind | None = None,
+    tiles: Tiles | None = None,
 ) -> tuple[Image, Work, list[str]]:
     """The image, the objects that its prompt `files` mark, and notes for the user."""
     for role, file in files.items():
@@ -69,8 +72,14 @@ def segment(
     notes = _notes_on(image, options, solid="Z" not in held or options.volume)
     document = replace(document_on(image, options), settings=settings, model=model)
     if options.auto:
-        sought = {"diameter": options.diameter, "usual": usual, "workers": threads}
-        find = partial(commands.find_all, **sought)
+        sought: dict[str, Any] = {"diameter": options.diameter, "usual": usual, "workers": threads}
+
+        def find(document: Document, plane: Plane) -> Progress:
+            crew, opener = None, partial(_source_at, path, options, model, plane)
+            if tiles and (source := _source_of(document, plane)).is_slide:
+                crew = tiles.crew(repr(plane), opener, model, source.shape)
+            return commands.find_all(document, plane, crew=crew, **sought)
+
         steps = [(partial(find, plane=plane), 1) for plane in _planes(document, held, along)]
         found = _run(document, steps, report)
         if not found:
@@ -92,6 +101,15 @@ def segment(
         tracks = _key_frames(planes, along, named)
         steps = [(partial(commands.follow, axis=along, tracks=tracks, keep_empty=True), 1)]
     return image, work_of(document, _run(document, steps, report)), notes
+
+
+def _source_at(path: Path, options: Options, model: Model | None, plane: Plane) -> Source:
+    """What Find all reads, opened anew by a worker. A model may choose the channels."""
+    return _source_of(replace(document_on(options.read(path), options), model=model), plane)
+
+
+def _source_of(document: Document, plane: Plane) -> Source:
+    return Source.of(document.view(plane), plane.count(None), **document.grid(plane))
 
 
 def glimpse_of(path: Path, options: Options) -> Shown:

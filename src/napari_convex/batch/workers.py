@@ -4,7 +4,7 @@ import multiprocessing
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import CancelledError, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -13,8 +13,10 @@ from multiprocessing.context import SpawnContext
 from typing import Any
 
 from .. import __version__
+from ..core.runs import usual_threads
 from ..io.images.image import optional
 from ..kernels import progress
+from .hiring import Hire, Workers
 from .job import Job, Outcome, attempt
 from .processes import Process
 
@@ -25,6 +27,7 @@ _CRASHED = Outcome(
     failure="Its worker died, most likely for want of memory. Run it alone with napari-convex "
     "segment, or convert it to OME-Zarr."
 )
+_LOST = "A worker died, most likely for want of memory. {}: it goes on where it stopped."
 _CONNECT_SECONDS = 15  # a mistyped address should fail while the user still watches
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more
@@ -57,20 +60,43 @@ def run_locally(jobs: list[Job], workers: int | None, done: Done) -> None:
 def _until_a_crash(waiting: dict[int, Job], processes: int, done: Done) -> list[int]:
     """Take finished jobs out of `waiting`. Return those that were running if a process died."""
     started: set[int] = set()
+    try:
+        with _pool(processes) as pool:
+            _compute(waiting, done, started, pool)
+    except BrokenProcessPool:
+        return sorted(started & waiting.keys())[: 2 * processes] or sorted(waiting)[:1]
+    return []
+
+
+@contextmanager
+def _pool(processes: int) -> Iterator[ProcessPoolExecutor]:
     others = set(multiprocessing.active_children())
     with (
         _news_of_compiling() as pipe,
         ProcessPoolExecutor(processes, _Context(), _start_worker, (pipe,)) as pool,
     ):
         try:
-            _compute(waiting, done, started, pool)
-        except BrokenProcessPool:
-            return sorted(started & waiting.keys())[: 2 * processes] or sorted(waiting)[:1]
+            yield pool
         except BaseException:
             for process in set(multiprocessing.active_children()) - others:
                 process.kill()
             raise
-    return []
+
+
+def local_workers(workers: int | None) -> Hire | None:
+    """For a slide. Each takes most of a gigabyte, so by default there are at most four."""
+    number = workers or usual_threads()
+    number = min(number, _MOST_ON_WINDOWS) if sys.platform == "win32" else number
+
+    @contextmanager
+    def hire() -> Iterator[Workers]:
+        try:
+            with _pool(number) as pool:
+                yield Workers(pool.submit, number)
+        except BrokenProcessPool:
+            raise ValueError(_LOST.format("Run the same command with fewer --workers")) from None
+
+    return hire if number > 1 else None
 
 
 @contextmanager
@@ -110,8 +136,8 @@ def _start_worker(pipe: Any) -> None:
     progress.listeners.append(pipe.send)
 
 
-def run_on_cluster(jobs: list[Job], address: str, done: Done, warn: Callable[[str], None]) -> None:
-    """The workers need this version of napari-convex, and to see the files at the same paths."""
+@contextmanager
+def _client(address: str, warn: Callable[[str], None]) -> Iterator[Any]:
     distributed = optional("distributed", "--scheduler")
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -123,6 +149,30 @@ def run_on_cluster(jobs: list[Job], address: str, done: Done, warn: Callable[[st
     with client:
         if not client.nthreads():
             warn(f"Waiting for workers to join {address}.")
+        yield client
+
+
+@contextmanager
+def cluster_workers(address: str, warn: Callable[[str], None]) -> Iterator[Workers]:
+    """For a slide. They only read it, and this process keeps their answers."""
+    distributed = optional("distributed", "--scheduler")
+    with _client(address, warn) as client:
+        submit = partial(client.submit, _as_version, __version__, pure=False)
+        try:
+            yield Workers(submit, max(sum(client.nthreads().values()), 1))
+        except (distributed.KilledWorker, CancelledError):
+            raise ValueError(_LOST.format("Check the cluster, and run the same command")) from None
+
+
+def _as_version(version: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    if version != __version__:
+        raise ValueError(f"A worker has napari-convex {__version__}. Install {version} there.")
+    return function(*arguments)
+
+
+def run_on_cluster(jobs: list[Job], address: str, done: Done, warn: Callable[[str], None]) -> None:
+    """The workers need this version of napari-convex, and to see the files at the same paths."""
+    with _client(address, warn) as client:
         singles = {position: replace(job, threads=1) for position, job in enumerate(jobs)}
         # A scheduler blames every job that a dead worker held. Only one that dies alone is guilty.
         for position in _on_cluster(client, singles, done):

@@ -1,14 +1,16 @@
 """`napari-convex batch`."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from ..batch.experiment import usual_kind
-from ..batch.job import Job, Outcome
+from ..batch.hiring import hand_back
+from ..batch.job import Job, Outcome, attempt
 from ..batch.notes import Notes, lines
 from ..batch.plan import Batch, plan
 from ..batch.unread import unread_note
-from ..batch.workers import run_locally, run_on_cluster
+from ..batch.workers import cluster_workers, local_workers, run_locally, run_on_cluster
 from ..core.words import count, listed
 from .console import progress, say, warn
 from .options import Parsed
@@ -51,6 +53,7 @@ def run_batch(
 
 def _run(batch: Batch, jobs: list[Job], workers: int | None, scheduler: str | None) -> None:
     outcomes, images = batch.outcomes, list(batch.jobs)
+    jobs = [replace(job, hire=hand_back) for job in jobs]
     with progress("images") as report:
 
         def done(position: int, outcome: Outcome) -> None:
@@ -62,6 +65,11 @@ def _run(batch: Batch, jobs: list[Job], workers: int | None, scheduler: str | No
             run_on_cluster(jobs, scheduler, done, warn)
         elif jobs:
             run_locally(jobs, workers, done)
+    hire = partial(cluster_workers, scheduler, warn) if scheduler else local_workers(workers)
+    for image, job in zip(images, jobs, strict=True):
+        if outcomes[image].handed_back:  # each slide in turn gets all the workers
+            with progress("parts of a slide") as report:
+                outcomes[image] = attempt(replace(job, hire=hire, threads=workers), report)
 
 
 def _warn_of(batch: Batch, notes: Notes) -> None:

@@ -83,7 +83,10 @@ def segment(
     output: Output,
     overwrite: Overwrite = False,
     workers: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Threads. By default, one a core.")
+        int | None,
+        typer.Option(
+            min=1, metavar="N", help="Threads, or for a slide processes. At most 4 by default."
+        ),
     ] = None,
     **values: Any,
 ) -> None:

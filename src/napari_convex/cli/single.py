@@ -9,6 +9,7 @@ from ..batch.listing import images_in
 from ..batch.pairing import with_ending
 from ..batch.reference import ImageRef
 from ..batch.results import Results, prepare_folder, recover_all, sweep
+from ..batch.workers import local_workers
 from ..core.words import count
 from .console import progress, say, warn
 from .options import Parsed
@@ -38,8 +39,8 @@ def run_single(
     prepare_folder(folder, [results], [image, *files.values()])
     sweep(folder, [results])
     job = Job(image, files, options, settings, results, overwrite, threads, reset, model)
-    with progress("outlines") as report:
-        summary = run(job, report).summary
+    with progress("steps" if options.auto else "outlines") as report:
+        summary = run(replace(job, hire=local_workers(threads)), report).summary
     for note in summary["image_notes"] + summary["object_notes"]:
         warn(f"Note: {note}")
     sizes = f", {summary['sizes']}" if summary["objects"] else ""
