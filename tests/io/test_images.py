@@ -92,6 +92,7 @@ def test_options_override_unnamed_axes_and_a_missing_pixel_size(tmp_path):
 def test_a_large_tiff_is_read_by_window_without_its_alpha(tmp_path, monkeypatch, layout):
     monkeypatch.setattr(tiff, "READ_WHOLE", 100)
     data = ramp(300, 290, 4)
+    data[..., 3] = 255
     tifffile.imwrite(tmp_path / "a.tif", data, photometric="rgb", **layout)
     image = read_image(tmp_path / "a.tif")
     assert isinstance(image.data, Chunked)

@@ -187,3 +187,36 @@ def test_unnamed_axes_get_a_note(tmp_path):
         tifffile.imwrite(tmp_path / "a.tif", np.zeros(shape, np.uint8), photometric="minisblack")
         assert said in io.read_image(tmp_path / "a.tif").notes[-1]
     assert not io.read_image(tmp_path / "a.tif", axes="YXC").notes
+
+
+@pytest.mark.parametrize("kind", ["unspecified", "unassalpha"])
+@pytest.mark.parametrize("whole", [10, 1 << 20])
+def test_a_fourth_stain_is_kept(tmp_path, monkeypatch, kind, whole):
+    monkeypatch.setattr("napari_convex.io.images.tiff.READ_WHOLE", whole)
+    pixels = np.dstack([IDS + k for k in range(4)])
+    tifffile.imwrite(tmp_path / "a.tif", pixels, photometric="rgb", extrasamples=[kind])
+    image = io.read_image(tmp_path / "a.tif")
+    assert np.array_equal(image.data, pixels) and len(image.notes) == (kind == "unassalpha")
+    pixels[..., 3] = 255
+    tifffile.imwrite(tmp_path / "a.tif", pixels, photometric="rgb", extrasamples=["unassalpha"])
+    image = io.read_image(tmp_path / "a.tif")
+    assert image.rgb and np.array_equal(image.data, pixels[..., :3])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Aperio Image Library v12\r\n84x64|AppMag = 20|MPP = 0,4990|Left = 1",
+        '<MetaData><prop id="ApplicationName" type="string" value="MetaMorph"/><PlaneInfo>'
+        '<prop id="spatial-calibration-state" type="bool" value="on"/>'
+        '<prop id="spatial-calibration-x" type="float" value="0.499"/>'
+        '<prop id="spatial-calibration-y" type="float" value="0.499"/>'
+        '<prop id="spatial-calibration-units" type="string" value="um"/></PlaneInfo></MetaData>',
+    ],
+    ids=["Aperio", "MetaMorph"],
+)
+def test_a_makers_own_pixel_size_is_read(tmp_path, text):
+    options = {"description": text, "metadata": None, "software": "MetaSeries"}
+    tifffile.imwrite(tmp_path / "a.tif", IDS, tile=(16, 16), **options)
+    image = io.read_image(tmp_path / "a.tif")
+    assert (image.spacing, image.unit) == ((0.499, 0.499), "µm")

@@ -19,7 +19,7 @@ from .nrrds import read_nrrd
 from .patterns import Pattern
 from .pictures import read_picture
 from .scenes import Scene, chosen, scene_name
-from .tiff import tiff_scenes
+from .tiff import companion_scenes, tiff_scenes
 from .zarrs import is_zarr, zarr_scenes
 from .zeiss import czi_scenes
 
@@ -105,7 +105,9 @@ def scenes_of(path: Path, indexed: bool = False, axes: str | None = None) -> lis
         if path.suffix.lower() in _PREVIEWS:
             raise ValueError("Only a preview of its pixels could be read. Convert it to OME-TIFF.")
         if start.startswith(_TIFF):
-            return tiff_scenes(path, indexed)
+            return tiff_scenes(path, indexed, axes)
+        if path.suffix.lower() == ".ome":
+            return companion_scenes(path, indexed)
         if start.startswith(b"ZISRAWFILE"):
             return czi_scenes(path)
         if start.startswith(b"\xda\xce\xbe\x0a") or (start and path.suffix.lower() == ".nd2"):
