@@ -110,3 +110,23 @@ def test_an_edit_is_appended_and_review_skips_what_the_user_drew(desk, images):
     desk.shortcut("Delete")
     assert shown.found and shown.id not in desk.labels
     assert sum(rows(desk, images).values()) == 8
+
+
+def test_each_scene_of_a_file_is_corrected_by_itself(desk, images):
+    planes = [tifffile.imread(path) for path in sorted(images.iterdir())]
+    (folder := images.with_name("scenes")).mkdir()
+    with tifffile.TiffWriter(folder / "a.ome.tif") as file:
+        for plane in planes[:2]:
+            file.write(plane)
+    batch(folder)
+    desk.folder.open(folder)
+    desk.folder.step(1)
+    assert np.array_equal(desk.space.image.data, planes[1])
+    desk.select(desk.entries[0])
+    desk.press("delete")
+    expected = {"a.ome.tif scene 0 (Image0)": 3, "a.ome.tif scene 1 (Image1)": 2}
+    assert rows(desk, folder) == expected
+    batch(folder)
+    assert rows(desk, folder) == expected
+    desk.space.open(folder / "a.ome.tif")
+    assert "first of 2 scenes" in desk.message

@@ -1,5 +1,6 @@
 """Files that open by drag and drop: ROIs, GeoJSON, saved work, and images with their pixel size."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -15,7 +16,7 @@ from .. import io
 from ..core.planes import PLANE_WORDS
 from ..document.work import state_of
 from ..io.disk import reading
-from ..io.images.image import world_of
+from ..io.images.image import NO_Z_STEP, world_of
 from ..io.images.image_files import is_image, scenes_of
 from ..io.outlines.marks import Mark
 from ..io.prompts.positions import coordinates_of, sizes_of
@@ -53,11 +54,25 @@ def dropped_layers(path: str) -> list[LayerData]:
             _warn(notes)
             return [(labels, {"name": Path(path).name, **like(image)}, "labels")]
     layers = image_layers(path)
-    if (count := len(layers[0][1]["metadata"][FILE]["scenes"])) > 1:
-        show_warning(
-            f"This is the first of {count} scenes. The widget's image menu has the others."
-        )
+    _warn(notes_on(layers[0][1]["metadata"]))
     return layers
+
+
+def notes_on(metadata: dict[str, Any]) -> list[str]:
+    """What the user should know of the file that a layer was read from."""
+    return metadata.get(FILE, {}).get("notes", [])
+
+
+def _for_the_viewer(image: io.Image, unchosen: int) -> list[str]:
+    """The image's notes, without the command line's remedies and what the pixel size shows."""
+    notes = [note for note in image.notes if note != NO_Z_STEP and "in pixels" not in note]
+    if unchosen > 1:
+        notes[0] = (
+            f"This is the first of {unchosen} scenes. The widget's image menu has the others, and "
+            "Open > Folder takes them all."
+        )
+    sentences = (re.split(r"(?<=\.) ", note) for note in notes)
+    return [" ".join(one for one in note if "--" not in one) for note in sentences]
 
 
 def _warn(notes: list[str]) -> None:
@@ -68,7 +83,7 @@ def _warn(notes: list[str]) -> None:
 def image_layers(path: str, scene: int | None = None, **options: Any) -> list[LayerData]:
     """The image as the command line reads it with `options`; channels are layers, unless RGB."""
     with reading(path, "an image") as file:
-        scenes = [one.name for one in scenes_of(file)]
+        scenes = [one.name for one in scenes_of(file, axes=options.get("axes"))]
     image = io.read_image(path, scene=scene, **options)
     keywords: dict[str, Any] = {
         "name": image.name,
@@ -82,6 +97,7 @@ def image_layers(path: str, scene: int | None = None, **options: Any) -> list[La
     origin[UNIT] = image.unit
     origin[FILE] = {"path": path, "scenes": scenes, "scene": scene or 0, "sizes": sizes_of(image)}
     origin[FILE]["stored"] = tuple(image.stored.data.shape)
+    origin[FILE]["notes"] = _for_the_viewer(image, len(scenes) * (scene is None))
 
     def layer(pixels: Any, metadata: dict[str, Any], **looks: Any) -> LayerData:
         levels, own = shown_levels(pixels, len(image.axes))

@@ -40,7 +40,7 @@ from .layers.roles import (
     place_on,
     role_of,
 )
-from .readers import SAVED_WORK, image_layers
+from .readers import SAVED_WORK, image_layers, notes_on
 
 
 def listen(stack: ExitStack, emitter: Any, callback: Any) -> None:
@@ -151,7 +151,10 @@ class Workspace:
     def open(self, path: str | Path, scene: int | None = None, **options: Any) -> list[Image]:
         """Add an image file with the pixel size and axes that the command line reads from it."""
         layers = image_layers(str(path), scene, **options)
-        return [self.viewer.add_image(data, **keywords) for data, keywords, _ in layers]
+        added = [self.viewer.add_image(data, **keywords) for data, keywords, _ in layers]
+        if notes := notes_on(added[0].metadata):
+            self.say(" ".join(notes), "note")
+        return added
 
     def choose(self, role: str, layer: Layer | None) -> None:
         if layer is self.layers[role]:

@@ -36,6 +36,7 @@ from ..layers.calibration import calibrate
 from ..layers.channels import rename, search_in
 from ..layers.objects import ObjectsView, show_change
 from ..layers.roles import add_quietly, new_layer, owner_of, role_of
+from ..readers import notes_on
 from ..workspace import Workspace
 from . import unsaved
 from .models import require_fit
@@ -184,7 +185,9 @@ class FolderWork:
             space.say(f"{item.title} has changed since it was outlined, and has no rows.", "note")
         else:
             objects = count(item.objects, "object") if item.objects is not None else "not done yet"
-            space.say(f"{item.title}: {objects}. Work saves itself; N goes to the next image.")
+            notes = " ".join(notes_on(space.image.metadata))
+            hint = notes or "Work saves itself; N goes to the next image."
+            space.say(f"{item.title}: {objects}. {hint}", "note" if notes else "hint")
         return True
 
     def step(self, by: int) -> None:
