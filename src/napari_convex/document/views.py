@@ -77,7 +77,10 @@ class Table:
         added = pd.DataFrame([one.row | {"object": one, "overlaps": one.overlaps} for one in new])
         kept = earlier.rows[~earlier.rows.label.isin(labels)]
         if parts := [part for part in (kept, added) if len(part)]:
-            rows = pd.concat(parts).sort_values("label", kind="stable", ignore_index=True)
+            # Empty columns are left out of the joining, as pandas 2 and 3 give them other types.
+            names = list(dict.fromkeys(name for part in parts for name in part))
+            rows = pd.concat([k.dropna(axis=1, how="all") for k in parts]).reindex(columns=names)
+            rows = rows.sort_values("label", kind="stable", ignore_index=True)
             optional = (name for name in rows if is_of_pairs(name) or name not in added)
             table.rows = rows.drop(columns=[name for name in optional if rows[name].isna().all()])
         table._shown = document.calibration, objects
