@@ -1,4 +1,13 @@
-"""A model, and its file: a NumPy archive of numbers and one JSON text, which is never executed."""
+"""A model, and its file: a NumPy archive of numbers and one JSON text, which is never executed.
+
+about                JSON in UTF-8: format, version, summary, channels, and after training f1
+LAYER, LAYER.bias    the finder's weights, as 16-bit floats
+outliner.LAYER       the outliner's, after training
+wanted.colours       how the image's channels are mixed into the network's inputs
+wanted.radii         a small, a typical and a large object's radius in pixels
+wanted.kind          for a model made from examples, their mean features
+wanted.liked         the traits of those examples; wanted.disliked has the deleted objects'
+"""
 
 import hashlib
 import io
