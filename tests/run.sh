@@ -33,6 +33,7 @@ if [ ! -x .venv/bin/uv ] && [ ! -x .venv/Scripts/uv.exe ]; then
 fi
 activate
 # pip, unlike uv, follows the machine's pip settings, which may name a build without CUDA.
-python -m pip install -q torch==2.13.0
-uv pip install -q --compile-bytecode -e '.[test]'
-OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 exec pytest "$@"
+python -m pip install -q --no-compile torch==2.13.0
+uv pip install -q -e '.[test]'
+unset PYTHONDONTWRITEBYTECODE  # or each process that a test starts compiles all its imports again
+OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 NUMBA_NUM_THREADS=1 exec pytest "$@"

@@ -26,7 +26,7 @@ segment(data.coins(), curve=[[165, 185], [165, 240], [222, 240], [222, 185]]).ma
 
 
 def test_warming_up_leaves_nothing_to_compile_and_the_count_of_kernels_is_about_right(tmp_path):
-    empty = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    empty = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_OPT": "0"}  # only counted
     count, *late = subprocess.check_output([sys.executable, "-c", FIRST_USE], env=empty).split()
     assert not late
     assert int(count) == pytest.approx(progress.FIRST_OUTLINE, rel=0.3)

@@ -1,6 +1,7 @@
 import shutil
 import traceback
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from npe2 import PluginManager
 from plugin.desk import Desk, Hands, pause
 from scenes import ellipse, noisy
 
+from napari_convex.analysis import plots
 from napari_convex.plugin.editing.unsaved import Button
 from napari_convex.plugin.jobs import runner
 from napari_convex.plugin.widget import ConvexWidget
@@ -38,6 +40,17 @@ def unsaved_work_is_given_up():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("napari_convex.plugin.editing.unsaved.ask", lambda *_: Button.Discard)
         yield
+
+
+@pytest.fixture(autouse=True)
+def reports_have_blank_plots(request, monkeypatch):
+    """A folder's report is written at each pause, and painting its plots is most of that.
+
+    They are still made. Tests with real hands paint them too, and so do the command line's.
+    """
+    if "hands" not in request.fixturenames:
+        blank = SimpleNamespace(**vars(plots) | {"save": lambda *_, **__: None})
+        monkeypatch.setattr("napari_convex.analysis.report.plots", blank)
 
 
 @pytest.fixture

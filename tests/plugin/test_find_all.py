@@ -130,24 +130,24 @@ def test_a_volume_and_one_slice_of_it(desk):
 
 
 @pytest.mark.parametrize("deleted", [1, 3])
-def test_deletions_are_saved_with_a_lone_image(docked, discs, tmp_path, monkeypatch, deleted):
+def test_deletions_are_saved_with_a_lone_image(desk, discs, tmp_path, monkeypatch, deleted):
     for dialog in ("getSaveFileName", "getOpenFileName"):
         monkeypatch.setattr(QFileDialog, dialog, lambda *_: (str(tmp_path / "work.json"), ""))
-    docked.viewer.add_image(discs[0])
-    docked.press("find all")
-    gone = docked.entries[:deleted]
-    delete(docked, gone)
-    assert unsaved(docked.viewer.layers)
-    docked.press("save")
+    desk.viewer.add_image(discs[0])
+    desk.press("find all")
+    gone = desk.entries[:deleted]
+    delete(desk, gone)
+    assert unsaved(desk.viewer.layers)
+    desk.press("save")
     assert [path.name for path in tmp_path.glob("*.json")] == ["work.json"]
-    docked.viewer.layers.clear()
-    docked.viewer.add_image(discs[0])
-    docked.menu("open", "Saved work")
-    assert len(docked.entries) == 3 - deleted
-    assert not unsaved(docked.viewer.layers)
-    docked.press("find all")
-    assert not any(docked.labels[one.index][one.piece].any() for one in gone)
-    assert len(docked.space.document().rejected) == deleted
-    docked.menu("more", "Forget")
-    docked.press("find all")
-    assert len(docked.entries) == 3
+    desk.viewer.layers.clear()
+    desk.viewer.add_image(discs[0])
+    desk.menu("open", "Saved work")
+    assert len(desk.entries) == 3 - deleted
+    assert not unsaved(desk.viewer.layers)
+    desk.press("find all")
+    assert not any(desk.labels[one.index][one.piece].any() for one in gone)
+    assert len(desk.space.document().rejected) == deleted
+    desk.menu("more", "Forget")
+    desk.press("find all")
+    assert len(desk.entries) == 3

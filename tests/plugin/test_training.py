@@ -76,45 +76,41 @@ def recorded_model(images, k):
     return json.loads(record)["input"]["options"]["model"]
 
 
-def test_find_correct_one_image_train_and_run_the_rest_with_fewer_errors(
-    docked, images, monkeypatch
-):
-    train_for(monkeypatch, 150)
-    kinds, panel = write_two_kinds(images, 4), docked.folder
+def test_find_correct_one_image_train_and_run_the_rest_with_fewer_errors(desk, images, monkeypatch):
+    train_for(monkeypatch, 90)
+    kinds, panel = write_two_kinds(images, 4), desk.folder
     panel.open(images)
-    run_the_rest(docked)
+    run_the_rest(desk)
     # The user wants the kind that fared worse, which no finder could have known.
     kind = max((BRIGHT, DARK), key=lambda kind: errors_in(images, kinds, kind).sum())
     before = errors_in(images, kinds, kind)
     worst, *others = np.argsort(-before)
     assert before[others].sum() >= 10
     panel.show(panel.folder.items[worst])
-    correct(docked, kinds[worst] == kind)
+    correct(desk, kinds[worst] == kind)
     panel.show(panel.folder.items[others[0]])
-    docked.rest()  # saved work is written anew at the next pause
+    desk.rest()  # saved work is written anew at the next pause
     corrected = (work := panel.folder.items[worst].work).read_bytes()
 
-    docked.press("train")
-    assert docked.status.bar.isVisible() and docked.space.idle, docked.message
-    docked.rest()
+    desk.press("train")
+    assert desk.status.bar.isVisibleTo(desk.widget.native) and desk.space.idle, desk.message
+    desk.rest()
     model = Model.load(images / "results/trained.model")
-    assert docked.space.model.hash == model.hash and model.summary in docked.message
+    assert desk.space.model.hash == model.hash and model.summary in desk.message
 
-    run_the_rest(docked)
+    run_the_rest(desk)
     assert errors_in(images, kinds, kind)[others].sum() <= before[others].sum() / 3
-    assert np.array_equal(
-        docked.labels, tifffile.imread(images / f"results/{others[0]}_labels.tif")
-    )
+    assert np.array_equal(desk.labels, tifffile.imread(images / f"results/{others[0]}_labels.tif"))
     assert [recorded_model(images, k) for k in others] == [model.hash] * 3
     assert [item.work for item in panel.folder.having("corrected")] == [work]
     assert work.read_bytes() == corrected
 
-    choose(docked, "Built-in")
+    choose(desk, "Built-in")
     panel.open(images)
-    assert docked.space.model.hash == model.hash and in_use(docked) == "trained.model"
+    assert desk.space.model.hash == model.hash and in_use(desk) == "trained.model"
     write_two_kinds(images.with_name("others"), 1)
     panel.open(images.with_name("others"))
-    assert docked.space.model is None
+    assert desk.space.model is None
 
 
 def test_the_rest_follows_the_examples_and_is_redone_when_they_change(desk, images):
@@ -347,15 +343,15 @@ def test_a_model_for_other_channels_is_refused_before_the_work(desk, images, dar
     assert errors(desk.labels, kinds == DARK) == 0
 
 
-def test_good_soiled_and_empty_wells_get_their_counts_and_the_odd_are_named(docked, images):
-    right, panel = write_plate(images), docked.folder
+def test_good_soiled_and_empty_wells_get_their_counts_and_the_odd_are_named(desk, images):
+    right, panel = write_plate(images), desk.folder
     panel.open(images)
-    run_the_rest(docked)
+    run_the_rest(desk)
     assert [
         item.title for item in panel.folder.items if item.objects not in right[item.title]
     ] == []
-    assert "Look at debris.tif, shaded.tif, sparse.tif" in docked.message
-    states = docked.steps.images.sheet.rows.set_index("image").state
+    assert "Look at debris.tif, shaded.tif, sparse.tif" in desk.message
+    states = desk.steps.images.sheet.rows.set_index("image").state
     assert "far fewer objects" in states["debris.tif"] and states["good0.tif"] == "found"
 
 

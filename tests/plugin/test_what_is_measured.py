@@ -30,8 +30,8 @@ def command_line(image, folder, *words):
     return pd.read_csv(next((folder / "out").glob("*_measurements.csv")))
 
 
-def test_a_pixel_size_belongs_to_one_image(docked, discs, tmp_path):
-    desk, pixels = docked, (discs[0] * 150 + 40).astype(np.uint8)
+def test_a_pixel_size_belongs_to_one_image(desk, discs, tmp_path):
+    pixels = (discs[0] * 150 + 40).astype(np.uint8)
     for name in ("a.png", "b.png"):
         Pillow.fromarray(pixels).save(tmp_path / name)
     first, second = (desk.viewer.open(tmp_path / name)[0] for name in ("a.png", "b.png"))
@@ -159,8 +159,8 @@ def test_the_slice_stays_in_view_when_the_unit_changes(docked, tmp_path):
 @pytest.mark.parametrize(
     ("axes", "scale"), [("YX", [0.25] * 2), ("ZYX", [2, 0.25, 0.25]), ("TYX", [1, 0.25, 0.25])]
 )
-def test_a_file_that_napari_opens_has_its_pixel_size(docked, tmp_path, axes, scale):
-    desk, pixels = docked, (STACK[4] if axes == "YX" else STACK).astype(np.float32)
+def test_a_file_that_napari_opens_has_its_pixel_size(desk, tmp_path, axes, scale):
+    pixels = (STACK[4] if axes == "YX" else STACK).astype(np.float32)
     metadata = {"axes": axes, "unit": "um", "spacing": 2}
     tifffile.imwrite(tmp_path / "a.tif", pixels, imagej=True, resolution=(4, 4), metadata=metadata)
     (image,) = desk.viewer.open(tmp_path / "a.tif", plugin="napari")
@@ -180,8 +180,8 @@ def test_a_file_that_napari_opens_has_its_pixel_size(docked, tmp_path, axes, sca
 
 
 @pytest.mark.parametrize("role", ["curve", "click", "landmarks", "scribbles"])
-def test_the_users_own_layer_is_offered_and_never_changed(docked, discs, role):
-    desk, viewer, (pixels, centres, masks) = docked, docked.viewer, discs
+def test_the_users_own_layer_is_offered_and_never_changed(desk, discs, role):
+    viewer, (pixels, centres, masks) = desk.viewer, discs
     viewer.add_image(pixels)
     if role == "scribbles":
         layer = viewer.add_labels(np.zeros(pixels.shape, np.uint8), name="mine")
@@ -215,8 +215,8 @@ def test_the_users_selected_layer_marks_many_objects(desk, discs):
     assert len(desk.entries) == len(layer.data) == 3
 
 
-def test_every_channel_is_measured_under_its_name(docked, discs, tmp_path):
-    desk, (_, centres, masks) = docked, discs
+def test_every_channel_is_measured_under_its_name(desk, discs, tmp_path):
+    _, centres, masks = discs
     dapi = noisy(masks[0] * 150.0, 3).astype(np.float32)
     gfp = noisy(ellipse(dapi.shape, centres[0], (22, 24)) * 2748.0, 30).astype(np.float32)
     path, channels = tmp_path / "a.ome.tif", {"_DAPI": dapi, "_GFP": gfp}
@@ -267,8 +267,8 @@ def test_layers_are_channels_if_napari_split_them_or_the_user_says_so(desk, disc
 
 
 @pytest.mark.parametrize("how", ["delete", "erase", "undo"])
-def test_an_edited_object_that_is_removed_stays_away(docked, discs, how):
-    desk, centre = docked, discs[1][0]
+def test_an_edited_object_that_is_removed_stays_away(desk, discs, how):
+    centre = discs[1][0]
     desk.viewer.add_image(discs[0])
     desk.use("click", centre)
     desk.edit_at(centre)
