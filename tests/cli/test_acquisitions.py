@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import struct
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -180,6 +181,24 @@ def test_thumbnails_are_left_out_with_a_note():
     assert "Left out 2 thumbnails" in listing.notes[0] and len(listing.images) == 2
     assert [joined.read(one.path).data.shape for one in listing.images] == [(48, 56)] * 2
     assert names(f"images/{files[1]}") == [files[1]]
+
+
+@pytest.mark.parametrize(
+    ("name", "channels"),
+    [
+        ("e_w{c}_s{k}.TIF", ["1DAPI", "2GFP", "1DAPI_thumb"]),
+        ("A - 01(fld {k} wv {c}).tif", ["DAPI - DAPI", "FITC - FITC"]),
+        ("scan_p00_0_A01f0{k}d{c}.TIF", ["0", "1"]),
+        ("I_XY0{k}_{c}.tif", ["CH1", "CH2", "Overlay"]),
+    ],
+    ids=["MetaMorph", "IN Cell", "EVOS", "Keyence"],
+)
+def test_makers_names_for_channels_are_known(name, channels):
+    for k, channel in product((1, 2), channels):
+        tifffile.imwrite(Path("images", name.format(k=k, c=channel)), DISCS[k])
+    options = Options(pattern=suggested(Path("images")).text)
+    images = list_images(["images"], options).images
+    assert [options.read(image.path).data.shape for image in images] == [(48, 56, 2)] * 2
 
 
 def test_a_batch_reads_what_segment_reads():

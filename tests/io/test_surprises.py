@@ -220,3 +220,11 @@ def test_a_makers_own_pixel_size_is_read(tmp_path, text):
     tifffile.imwrite(tmp_path / "a.tif", IDS, tile=(16, 16), **options)
     image = io.read_image(tmp_path / "a.tif")
     assert (image.spacing, image.unit) == ((0.499, 0.499), "µm")
+
+
+def test_the_viewer_reads_five_channels_in_large_pieces(tmp_path, monkeypatch):
+    from napari_convex.plugin.readers import image_layers
+
+    monkeypatch.setattr("napari_convex.io.images.tiff.READ_WHOLE", 10)
+    tifffile.imwrite(tmp_path / "a.tif", np.stack([IDS] * 5), imagej=True, metadata={"axes": "CYX"})
+    assert [data.chunksize for data, *_ in image_layers(str(tmp_path / "a.tif"))] == [IDS.shape] * 5

@@ -21,6 +21,7 @@ from .results import is_result
 from .unread import subfolder_hint, unread_images, unread_note
 
 _THUMBNAIL = re.compile(r"[-_. ]thumb(?:nail)?(?:[-0-9a-f]{36})?(?=$|_)", re.IGNORECASE)
+_MERGED = re.compile(r"(.+[-_ ])(?:overlay|merged?|composite)")
 
 
 class NoImage(ValueError):
@@ -38,14 +39,14 @@ class Listing:
 
 def list_images(places: Sequence[str], options: Options) -> Listing:
     """The images in files, folders and globs, by the options' pattern, scene and axes."""
-    pattern = options.naming()
+    pattern, named = options.naming(), set(map(_absolute, places))
     found = _files_by(pattern, places) if pattern else find_files(places)
-    thumbnails = _thumbnails(found) - {_absolute(place) for place in places}
-    files = [path for path in found if path not in thumbnails]
+    repeats = {k: kind for k, kind in _repeats(found).items() if k not in named}
+    files = [path for path in found if path not in repeats]
     listing = images_in(_first_files(pattern, places, files) if pattern else files, options)
-    if thumbnails:
-        names = listed([path.name for path in sorted(thumbnails)], 3)
-        listing.notes.append(f"Left out {count(len(thumbnails), 'thumbnail')}: {names}.")
+    for kind in sorted(set(repeats.values())):
+        names = [path.name for path in repeats if repeats[path] == kind]
+        listing.notes.append(f"Left out {count(len(names), kind)}: {listed(names, 3)}.")
     if pattern:
         used = {file for image in listing.images for file in _own_files(image, options)}
         fitting = set(_at_depth(pattern, places, files))
@@ -88,7 +89,7 @@ def suggested(folder: Path) -> Pattern | None:
     for depth in (1, 2, 3):
         with suppress(ValueError, OSError):
             found = find_files([str(folder := folder.resolve())], depth)
-            images = images_in(sorted(set(found) - _thumbnails(found)), Options()).images
+            images = images_in(sorted(found - _repeats(found).keys()), Options()).images
             return suggest(folder, sorted({image.path for image in images}))
     return None
 
@@ -141,18 +142,21 @@ def _belongs(path: Path, stems: set[tuple[Path, str]]) -> bool:
     return any((path.parent, start) in stems for start in starts)
 
 
-def _thumbnails(files: Sequence[Path]) -> set[Path]:
-    """Those that are called so, and whose image is there too: beside them or one folder up."""
-    known = {(path.parent, without_guid(stem(path)).lower()) for path in files}
-    thumbnails = set()
-    for path in files:
-        name = without_guid(stem(path)).lower()
+def _repeats(files: Sequence[Path]) -> dict[Path, str]:
+    """The files that by their names only show others of them again, with what each is."""
+    names = {path: without_guid(stem(path)).lower() for path in files}
+    known = {(path.parent, name) for path, name in names.items()}
+    split = {(folder, re.sub(r"ch?\d+$", "*", name)) for folder, name in known}
+    repeats = {}
+    for path, name in names.items():
         plain, apart = _THUMBNAIL.sub("", name), path.parent.name.lower().startswith("thumb")
         if (plain != name and (path.parent, plain) in known) or (
             apart and (path.parent.parent, plain) in known
         ):
-            thumbnails.add(path)
-    return thumbnails
+            repeats[path] = "thumbnail"
+        elif (merged := _MERGED.fullmatch(name)) and (path.parent, f"{merged[1]}*") in split:
+            repeats[path] = "merged picture"
+    return repeats
 
 
 def _files_by(pattern: Pattern, places: Sequence[str]) -> list[Path]:

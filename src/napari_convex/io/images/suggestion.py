@@ -13,8 +13,15 @@ _DYES = (
     "|blue|green|red|bf|dic|phase|brightfield"
 )
 _EDGE = r"(?:(?<![a-z])|(?<=\d))"
+_CHANNELS = (
+    r"(?<=_)w(\d[a-z][^_]+)",  # MetaMorph: _w1DAPI
+    r"\bwv ([^)]+?)(?= z \d|- time|\))",  # IN Cell: (fld 1 wv DAPI - DAPI)
+    r"(?<=f\d\d)d(\d)$",  # EVOS and CellInsight: A01f00d0
+    rf"{_EDGE}(?:channel|chan|ch|c|w)[-_ ]?(0?\d{{1,2}})(?!\d)",
+    rf"(?<![a-z])({_DYES})(?![a-z])",
+)
 _JOINS = {
-    "c": rf"{_EDGE}(?:channel|chan|ch|c|w)[-_ ]?(0?\d{{1,2}})(?!\d)|(?<![a-z])({_DYES})(?![a-z])",
+    "c": "|".join(_CHANNELS),
     "z": rf"{_EDGE}(?:slice|z)[-_ ]?(\d+)",
     "t": rf"{_EDGE}(?:frame|time|t)[-_ ]?(\d+)(?![a-z\d]*(?:h|min|d)\b)",
 }
