@@ -1,10 +1,15 @@
 """Drawn slides: patches of stained tissue on glass, in the layouts that scanners write."""
 
+from functools import cache
+
 import imagecodecs
 import numpy as np
 import tifffile
 from scipy import ndimage
+from scipy.spatial import KDTree
 from skimage import draw
+
+from napari_convex.geometry.windows import corner
 
 GLASS, STROMA, NUCLEUS = np.array([(242, 241, 243), (226, 170, 200), (90, 50, 140)], np.float32)
 
@@ -78,3 +83,24 @@ def _tiles(squares, blocks, count):
             tile = np.ascontiguousarray(whole[top : top + 256, left : left + 256])
             packed[key] = imagecodecs.jpeg_encode(tile, level=85)
         yield packed[key]
+
+
+@cache
+def strip():
+    """The smallest slide, which is quick to search: its pixels, and the nuclei's centres.
+
+    Its parts end at the columns 768, 1536 and 2304. The first seam runs through a column of nuclei,
+    the third part is bare, and the last holds one lone nucleus.
+    """
+    pixels, centres = slide((120, 2600), [(0, 628, 120, 280)])
+    pixels[draw.disk((60, 2500), 9)] = NUCLEUS
+    return pixels, np.vstack([centres, (60, 2500)])
+
+
+def centres_of(objects):
+    return np.array([np.argwhere(k.window_mask).mean(0) + corner(k.window) for k in objects])
+
+
+def assert_each_once(found, truth, within=1.0):
+    distances, nearest = KDTree(truth).query(found)
+    assert sorted(nearest) == list(range(len(truth))) and distances.max() < within

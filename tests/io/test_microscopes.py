@@ -15,6 +15,7 @@ from skimage.draw import disk
 from typer.testing import CliRunner
 
 from napari_convex import io
+from napari_convex.core.pyramid import levels_of
 from napari_convex.io.images import scenes
 from napari_convex.io.images.image_files import scenes_of
 
@@ -302,3 +303,15 @@ def test_real_files_have_their_known_values(name, count, axes, shape, spacing, c
         ".lif": lambda: np.moveaxis(liffile.imread(path)[:, -1], 2, -1),
     }
     assert np.array_equal(image.data, expected[path.suffix]())
+
+
+def test_a_czi_slide_has_the_levels_that_cover_it(tmp_path):
+    pixels = np.random.default_rng(0).integers(0, 4000, (24, 2400)).astype("<u2")
+    tiles = [
+        (pixels[::k, x : x + 1200 : k].copy(), {"X": x - 5000, "Y": 70}, k)
+        for k in (1, 2, 4)
+        for x in (0, 1200)
+    ]
+    image = read_image(write_czi(tmp_path / "a.czi", tiles[:-1]))
+    finest, half = levels_of(image.data)
+    assert np.array_equal(finest, pixels) and np.array_equal(half, pixels[::2, ::2])

@@ -6,16 +6,22 @@ those cuts as runs of pixels (`cuts`), so reading it never repeats the decision.
 """
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import product
+from typing import Any
 
 import numpy as np
 
 from ..core.checking import hull_of
 from ..core.planes import own_axes
+from ..core.view import Lazy
 from ..geometry.cuts import room_in
-from ..geometry.windows import corner
+from ..geometry.windows import Window, corner
 from .entry import Entry, Labelled, plane_of, rows_by, together
+from .store import draw
+
+_CELL = 128
 
 
 def split(
@@ -76,6 +82,50 @@ def expanded(edits: np.ndarray) -> np.ndarray:
     """The flat indices that `runs` cover."""
     starts, lengths, _ = edits.T
     return np.repeat(starts + lengths - lengths.cumsum(), lengths) + np.arange(lengths.sum())
+
+
+class Windows(Lazy):
+    """The label image of saved work, drawn a window at a time. A slide's would not fit memory."""
+
+    def __init__(
+        self, objects: Iterable[Labelled], edits: np.ndarray, shape: tuple[int, ...], dtype: Any
+    ) -> None:
+        """The earlier of the `objects` keeps a contested pixel, and the `edits` lie over all."""
+        self.shape, self.dtype, self._objects = shape, np.dtype(dtype), list(objects)
+        self._pixels = np.column_stack(np.unravel_index(expanded(edits), shape))
+        self._values = edits[:, 2].repeat(edits[:, 1])
+        self._rows: dict[tuple[int, ...], list[int]] = {}
+        for row, one in enumerate(self._objects):
+            for cell in _cells(one.box):
+                self._rows.setdefault(cell, []).append(row)
+        self._edited = rows_by(tuple, (self._pixels // _sides(len(shape))).tolist())  # type: ignore[arg-type]
+
+    def holds_labels(self, window: Window) -> bool:
+        """False only if the window is empty."""
+        cells = _cells([range(part.start, part.stop) for part in window])
+        return any(cell in self._rows or cell in self._edited for cell in cells)
+
+    def _read(self, key: Sequence[int | range]) -> np.ndarray:
+        box = tuple(range(at, at + 1) if isinstance(at, int) else at for at in key)
+        labels, cells = np.zeros(list(map(len, box)), self.dtype), list(_cells(box))
+        for row in sorted({k for cell in cells for k in self._rows.get(cell, ())}, reverse=True):
+            draw(labels, box, self._objects[row], self._objects[row].id)
+        if rows := [k for cell in cells for k in self._edited.get(cell, ())]:
+            places, rest = np.divmod(
+                self._pixels[rows] - [k.start for k in box], [k.step for k in box]
+            )
+            inside = ((places >= 0) & (places < labels.shape) & (rest == 0)).all(1)
+            labels[tuple(places[inside].T)] = self._values[rows][inside]
+        return labels[tuple(0 if isinstance(at, int) else slice(None) for at in key)]
+
+
+def _sides(ndim: int) -> list[int]:
+    return [1] * (ndim - 2) + [_CELL] * 2
+
+
+def _cells(box: Sequence[range]) -> Iterator[tuple[int, ...]]:
+    pairs = zip(box, _sides(len(box)), strict=True)
+    return product(*(range(span.start // side, -(-span.stop // side)) for span, side in pairs))
 
 
 def blank(shape: tuple[int, ...], dtype: type) -> np.ndarray:

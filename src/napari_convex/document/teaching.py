@@ -1,5 +1,6 @@
 """The labelled planes of a document, as training takes them."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -8,8 +9,12 @@ import numpy as np
 
 from ..api.training import Training, evenly, training
 from ..core.planes import Plane, own_axes, plane_name
+from ..geometry.windows import Window, extent, window_for
 from .document import Document, in_order
 from .views import LabelImage
+
+_MOST_PIXELS, _AROUND = 1 << 26, 16
+"""Of a larger plane only the marked part is learnt from, with so many pixels around it."""
 
 
 class Taught(NamedTuple):
@@ -38,9 +43,12 @@ def taught_by(document: Document, labels: Any = None, finished: Any = None) -> l
                 f"{document.shape}. Draw on this image."
             )
     marked = labels if finished is None else finished
-    planes = evenly(
-        {plane: int(np.count_nonzero(_on(marked, plane))) for plane in _planes(document)}
-    )
+    part = _marked_part(document, marked)
+
+    def on(array: Any, plane: Plane) -> np.ndarray:
+        return np.asarray(array[tuple(part[k] if at is None else at for k, at in enumerate(plane))])
+
+    planes = evenly({k: int(np.count_nonzero(on(marked, k))) for k in _planes(document)})
     if finished is not None and not planes:
         raise ValueError(
             f"The finished region of {document.name} is empty. Mark where every object is "
@@ -48,9 +56,9 @@ def taught_by(document: Document, labels: Any = None, finished: Any = None) -> l
         )
     return [
         Taught(
-            np.atleast_3d(np.array(document.view(plane))),
-            _on(labels, plane).copy(),
-            None if finished is None else _on(finished, plane) != 0,
+            np.atleast_3d(np.array(document.view(plane)[tuple(part[k] for k in own_axes(plane))])),
+            on(labels, plane).copy(),
+            None if finished is None else on(finished, plane) != 0,
             document.grid(plane)["spacing"],
             ", ".join(filter(None, [document.name, plane_name(document.axes, plane)])),
             document.searched_names,
@@ -84,5 +92,21 @@ def _planes(document: Document) -> list[Plane]:
     ]
 
 
-def _on(array: Any, plane: Plane) -> np.ndarray:
-    return np.asarray(array[tuple(slice(None) if at is None else at for at in plane)])
+def _marked_part(document: Document, marked: Any) -> Window:
+    """All of an image, but of a slide only the box around what is marked."""
+    *stack, rows, columns = document.shape
+    if rows * columns <= _MOST_PIXELS:
+        return (slice(None),) * len(document.shape)
+    if isinstance(marked, LabelImage):
+        places = [[(k.start, k.stop - 1) for k in one.box[-2:]] for one in marked.store]
+        lines: Any = np.reshape(places, (-1, 2, 2)).transpose(1, 0, 2)
+    else:
+        lines = [np.flatnonzero(marked.any((*range(len(stack)), axis))) for axis in (-1, -2)]
+    ends = np.array([(k.min(), k.max()) if k.size else (0, 0) for k in lines]).T
+    window = window_for(ends, _AROUND, (rows, columns))
+    if math.prod(extent(window)) > _MOST_PIXELS:
+        raise ValueError(
+            f"The outlines on {document.name} lie too far apart to learn from at once. Mark one "
+            "fully outlined area, of at most 8,000 pixels a side."
+        )
+    return (*[slice(None)] * len(stack), *window)

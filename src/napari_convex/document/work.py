@@ -1,5 +1,6 @@
 """A document without its pixels, which is what is saved and exported."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -17,12 +18,15 @@ from . import pairs, solving
 from .document import Document
 from .editor import State
 from .entry import Entry, Labelled, Partner, plane_of, values_of
-from .labels import blank, cuts, expanded, runs, split
+from .labels import Windows, blank, cuts, expanded, runs, split
 from .painted import repainted, with_erasures
 from .store import Store
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_LARGE = 1 << 26
+"""Labels with more pixels are not made into one array to be opened."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +119,7 @@ class Work:
 
     def partners(self) -> "Work":
         """The partners alone. Their `labels()` have the ids of this work's, and nest with them."""
-        objects = objects_of(self, self.labels()) if has_pairs(self) else ()
+        objects = objects_of(self, labels_of(self)) if has_pairs(self) else ()
         found = list(pairs.labelled(objects, self.shape, self.spacing or ()).values())
         edits = cuts(found, self.shape, self.spacing or ())
         return replace(self, entries=_plain(found), edits=edits, _settled=True)
@@ -202,9 +206,21 @@ def with_objects(work: Work, objects: Sequence[Labelled], rejected: Iterable[Ent
     return replace(work, entries=entries, edits=edits, _settled=True, _rejected=_plain(rejected))
 
 
+def windows_of(work: Work) -> Windows:
+    """The work's `labels()`, with no array of their size."""
+    objects = (one for _, one in split(work.entries, work.spacing or ()))
+    return Windows(objects, work.edits, work.shape, label_type(work))
+
+
+def labels_of(work: Work) -> Any:
+    """An array, unless that would be large and is read only where the objects lie."""
+    only_objects = work._settled or not len(work.edits)
+    return windows_of(work) if only_objects and math.prod(work.shape) > _LARGE else work.labels()
+
+
 def state_of(work: Work) -> State:
     """The objects of saved work that hold a pixel, and its rejected ones, for an `Editor`."""
-    labels = work.labels()
+    labels = labels_of(work)
     objects = [one for one in objects_of(work, labels) if one.piece.any()]
     store = Store().changed(added=objects)
     for one in (one for one in objects if store.get(one.key) is not one):  # a script's repeated id
@@ -217,7 +233,7 @@ def state_of(work: Work) -> State:
     return State(store, Store().changed(added=rejected))
 
 
-def objects_of(work: Work, labels: np.ndarray) -> list[Labelled]:
+def objects_of(work: Work, labels: Any) -> list[Labelled]:
     """The work's objects with their pixels in its `labels()`, those painted by hand included."""
     wholes = (Labelled.of(entry, entry.result.window_mask) for entry in work.entries)
     objects = [replace(one, piece=one.left_in(labels)) for one in wholes]

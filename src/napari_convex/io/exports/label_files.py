@@ -1,31 +1,38 @@
 """Label images as TIFF, and as OME-Zarr written chunk by chunk."""
 
 import itertools
-from collections.abc import Iterator
+import math
+import zlib
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 import tifffile
 
-from ...document.labels import expanded, split
-from ...document.work import Work, label_type
+from ...document.labels import Windows
+from ...document.work import Work, label_type, windows_of
+from ...geometry.windows import Window
 from ..images.image import optional
 from ..units import UNNAMED, spelled_out, unit_name, unit_ratio
 from ..world import World
 
 _IMAGEJ_AXES = ("YX", "ZYX", "TYX", "TZYX")
+_LARGEST_STRIPS, _TILE = 1 << 28, 512
+"""A plane with more pixels is written in tiles of this side, one at a time."""
 
 
 def write_tiff_labels(path: Path | IO[bytes], work: Work) -> None:
     """With the pixel size: in ImageJ's dialect where that can hold it all, and else in OME's."""
-    labels, spacing = work.labels(), zip(work.axes, work.spacing or (), strict=True)
+    kind, spacing = label_type(work), zip(work.axes, work.spacing or (), strict=True)
     sizes = {letter: size for letter, size in spacing if letter in "ZYX"}
     named = work.axes.endswith("YX") and len(set(work.axes)) == len(work.axes)
     metadata: dict[str, object] = {"axes": work.axes} if named else {}
     calibrated = named and (work.unit != "pixel" or set(sizes.values()) != {1})
     options: dict[str, Any] = {}
-    if labels.dtype == np.uint16 and work.axes in _IMAGEJ_AXES and _fit_a_tag(sizes, 1):
+    if tiled := math.prod(work.shape[-2:]) > _LARGEST_STRIPS:
+        options = {"shape": work.shape, "dtype": kind, "tile": (_TILE, _TILE), "bigtiff": True}
+    if not tiled and kind == np.uint16 and work.axes in _IMAGEJ_AXES and _fit_a_tag(sizes, 1):
         options["imagej"] = True
         if calibrated:
             letters = work.unit.replace("µ", "u")
@@ -41,6 +48,7 @@ def write_tiff_labels(path: Path | IO[bytes], work: Work) -> None:
         if _fit_a_tag(sizes, cm := unit_ratio(work.unit, "cm")):  # for readers that know no OME
             resolution = 1 / (sizes["X"] * cm), 1 / (sizes["Y"] * cm)
             options |= {"resolution": resolution, "resolutionunit": 3}
+    labels = _tiles(work) if tiled else work.labels()
     tifffile.imwrite(
         path, labels, photometric="minisblack", compression="zlib", metadata=metadata, **options
     )
@@ -68,11 +76,9 @@ def write_zarr_labels(path: Path, work: Work, world: World | None = None) -> Non
         fill_value=0,
         chunk_key_encoding={"name": "v2", "separator": "/"},
     )
-    for window, block in _blocks(work, np.array(chunks)):
-        array[window] = block
-    if len(work.edits):
-        _, lengths, labels = work.edits.T
-        array.vindex[np.unravel_index(expanded(work.edits), work.shape)] = labels.repeat(lengths)
+    for window, block in _blocks(windows_of(work), chunks):
+        if block is not None:
+            array[window] = block
 
 
 def _multiscale(work: Work, world: World | None) -> dict[str, object]:
@@ -99,27 +105,24 @@ def _multiscale(work: Work, world: World | None) -> dict[str, object]:
     }
 
 
-def _blocks(work: Work, chunks: np.ndarray) -> Iterator[tuple[tuple[slice, ...], np.ndarray]]:
-    """Each chunk that holds a label. An object is painted into every chunk that it reaches."""
-    reached: dict[tuple[int, ...], list[tuple[int, np.ndarray, np.ndarray]]] = {}
-    for _, one in split(work.entries, work.spacing or ()):
-        low = np.array([getattr(k, "start", k) for k in one.index])
-        mask = one.piece[tuple(slice(None) if k is None else None for k in one.plane)]
-        for number in itertools.product(
-            *map(range, low // chunks, -(-(low + mask.shape) // chunks))
-        ):
-            reached.setdefault(number, []).append((one.id, low, mask))
-    kind = label_type(work)
-    for number, objects in reached.items():
-        start = chunks * number
-        stop = np.minimum(start + chunks, work.shape)
-        block = np.zeros(stop - start, kind)
-        for label, low, mask in objects:
-            first, last = np.maximum(low, start), np.minimum(low + mask.shape, stop)
-            part = block[_window(first - start, last - start)]
-            part[mask[_window(first - low, last - low)] & (part == 0)] = label
-        yield _window(start, stop), block
+def _blocks(labels: Windows, chunks: Sequence[int]) -> Iterator[tuple[Window, np.ndarray | None]]:
+    """Each chunk in turn, with None for most of those that hold no label."""
+    spans = (
+        [slice(first, min(first + side, n)) for first in range(0, n, side)]
+        for n, side in zip(labels.shape, chunks, strict=True)
+    )
+    for window in itertools.product(*spans):
+        yield window, labels[window] if labels.holds_labels(window) else None
 
 
-def _window(start: np.ndarray, stop: np.ndarray) -> tuple[slice, ...]:
-    return tuple(map(slice, start.tolist(), stop.tolist()))
+def _tiles(work: Work) -> Iterator[bytes]:
+    """Compressed for TIFF. The empty ones are all alike."""
+    labels = windows_of(work)
+    empty = zlib.compress(bytes(_TILE**2 * labels.dtype.itemsize))
+    for _, block in _blocks(labels, [1] * (labels.ndim - 2) + [_TILE] * 2):
+        if block is None:
+            yield empty
+        else:
+            rows, columns = block.shape[-2:]
+            tile = np.pad(block.reshape(rows, columns), [(0, _TILE - rows), (0, _TILE - columns)])
+            yield zlib.compress(tile.tobytes())

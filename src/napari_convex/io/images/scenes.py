@@ -77,11 +77,12 @@ def by_plane(
     shape: Sequence[int],
     dtype: Any,
     read: Callable[[tuple[slice, ...]], Any],
+    lazy: bool = False,
 ) -> Any:
-    """The pixels, whole if they are few. `read` is asked for a window of one plane at a time."""
+    """The pixels, whole if they are few and not `lazy`. `read` gets a window of one plane."""
     sides = {"Y": _TILE, "X": _TILE, "S": 4}
     chunks = [min(sides.get(letter, 1), n) for letter, n in zip(axes, shape, strict=True)]
     planes = math.prod(n for letter, n in zip(axes, shape, strict=True) if letter not in sides)
     limits.check(planes, limits.OBJECTS, "planes")
-    pixels = Chunked(path, shape, dtype, chunks, read)
-    return np.asarray(pixels) if pixels.size <= READ_WHOLE else pixels
+    pixels = Chunked(path, shape, dtype, chunks, read, axes)
+    return pixels if lazy or pixels.size > READ_WHOLE else np.asarray(pixels)
