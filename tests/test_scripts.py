@@ -24,6 +24,7 @@ BENCHMARKS = [
     pytest.param("large_image.py", r"\d"),
     pytest.param("live.py", r"\d"),
     pytest.param("paper_speed.py", r"\d steps"),
+    pytest.param("slide.py", r"peak memory \d"),
     pytest.param("start.py", r"warm click: \d"),
     pytest.param("summary.py", r"times the rows take \d"),
     pytest.param("tenfold.py", r"mask.tif: \d|needs Linux"),

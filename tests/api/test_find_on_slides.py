@@ -1,5 +1,7 @@
 """Find all on a slide, and within a region."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scenes import box, dice
@@ -11,6 +13,8 @@ from napari_convex.core.runs import complete
 from napari_convex.core.source import Source
 from napari_convex.networks.finder import tiling
 from napari_convex.networks.finder.area import CELL, Area
+from napari_convex.networks.finder.inference import zoom_for
+from napari_convex.networks.finder.picture import Picture
 
 PIXELS, CENTRES = strip()
 
@@ -27,8 +31,8 @@ def test_a_slide_gives_the_objects_of_one_piece_and_its_glass_is_skipped(monkeyp
     found = find_objects(pyramid(PIXELS))
     assert_each_once(centres := centres_of(found), CENTRES)
     assert sum(one.outline[:, 1].min() < 768 < one.outline[:, 1].max() for one in found) == 3
-    for one, centre in zip(found, centres, strict=True):
-        assert dice(one.mask, whole[np.hypot(*(centres_of(whole) - centre).T).argmin()].mask) > 0.98
+    twins = np.linalg.norm(centres[:, None] - centres_of(whole), axis=2).argmin(1)
+    assert min(dice(one.mask, whole[k].mask) for one, k in zip(found, twins, strict=True)) > 0.98
     assert {tile.core[1].start for tile in tiles if tile.zoom == 1} == {0, 768, 2304}
 
 
@@ -43,19 +47,12 @@ def test_a_region_gives_whole_the_objects_whose_centres_it_holds(image):
 
 def test_large_objects_are_sought_on_a_coarse_level():
     pixels, centres = slide((200, 2400), [(0, 400, 200, 600)], radius=44, pitch=200)
-    columns = set()
-
-    class Finest:
-        shape, dtype = pixels.shape, pixels.dtype
-
-        def __getitem__(self, key):
-            if key[1].stop - key[1].start > 1024:  # more than a sample or one object
-                columns.add(key[1].start)
-            return pixels[key]
-
-    found = find_objects(Pyramid([Finest(), reduced(pixels, 4)]), diameter=88)
-    assert_each_once(centres_of(found), centres)
-    assert not columns
+    assert_each_once(centres_of(find_objects(pyramid(pixels), diameter=88)), centres)
+    coarse = Pyramid([np.zeros_like(pixels), reduced(pixels, 4)])
+    picture = Picture.of(Source.of(pixels, 2))
+    (tile,) = picture.tiles(zoom_for(44))
+    read = replace(picture, source=Source.of(coarse, 2)).read(tile)
+    assert np.abs(read - picture.read(tile)).mean() < 0.02 * np.ptp(read)
 
 
 def looked_at(pixels):

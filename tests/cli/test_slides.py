@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+from functools import wraps
 from pathlib import Path
 
 import pandas as pd
@@ -17,7 +18,8 @@ def test_a_killed_slide_goes_on_on_a_cluster_and_gives_the_same_table(cli, monke
     pixels, centres = strip()
     write_ome_tiff(Path("a.ome.tif"), pixels)
     tasks, answer = [], Slide.answer
-    monkeypatch.setattr(Slide, "answer", lambda *k: tasks.append(k[1]) or answer(*k))
+    counted = wraps(answer)(lambda *k: tasks.append(k[1]) or answer(*k))
+    monkeypatch.setattr(Slide, "answer", counted)
     cli("segment a.ome.tif --auto --workers 1 -o whole")
     table, total = pd.read_csv("whole/a_measurements.csv"), len(tasks)
     assert_each_once(table[["centroid_y", "centroid_x"]].to_numpy() / 0.5, centres)
@@ -36,7 +38,12 @@ def test_a_killed_slide_goes_on_on_a_cluster_and_gives_the_same_table(cli, monke
     damaged.write_bytes(damaged.read_bytes()[:50])
 
     tasks.clear()
-    options = {"processes": False, "host": "127.0.0.1", "dashboard_address": None}
+    options = {
+        "processes": False,
+        "protocol": "tcp://",
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
         cli(f"batch a.ome.tif --auto --scheduler {cluster.scheduler_address} -o out")

@@ -312,6 +312,6 @@ def test_a_czi_slide_has_the_levels_that_cover_it(tmp_path):
         for k in (1, 2, 4)
         for x in (0, 1200)
     ]
-    image = read_image(write_czi(tmp_path / "a.czi", tiles[:-1]))
+    image = io.read_image(write_czi(tmp_path / "a.czi", tiles[:-1]))
     finest, half = levels_of(image.data)
     assert np.array_equal(finest, pixels) and np.array_equal(half, pixels[::2, ::2])

@@ -87,6 +87,7 @@ class Search:
         """Return the objects of each of these parts, sorted by row. The `sample` comes first."""
         if self.parts is self._sampled:
             return [(yield from self.sample())]
+        yield 0, len(parts)  # the caller may stop, or show what it has, though no tile is due
         return list(map(self._kept, (yield from self._distinct(parts, self.margin))))
 
     def _box(self, tile: Tile) -> np.ndarray:
