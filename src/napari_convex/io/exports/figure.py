@@ -24,7 +24,8 @@ def write_figure(
     sides = np.multiply(shape, spacing)
     (height, width), figure = sides, Figure(tuple(sides[::-1] * _INCHES / sides.max()))
     axes = figure.add_axes((0, 0, 1, 1))
-    axes.imshow(colours, extent=(0, width, height, 0), interpolation="none")
+    opaque = np.dstack([colours, np.ones_like(colours[..., 0])])  # or it is copied as float64
+    axes.imshow(opaque, extent=(0, width, height, 0), interpolation="none")
     for colour, ring in outlines:
         axes.add_artist(Polygon(((ring + 0.5) * spacing)[:, ::-1], fill=False, ec=colour, lw=0.8))
     length, backing = bar_length(width), {"color": "black", "alpha": 0.5, "lw": 0, "pad": 1}

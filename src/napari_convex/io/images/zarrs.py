@@ -114,7 +114,8 @@ def _world(steps: list[dict[str, Any]], axes: str, units: list[str]) -> World | 
 
 def by_chunk(path: Path, array: Any, shape: tuple[int, ...], axes: str) -> Chunked:
     """Thin strips and tiny tiles are read several at a time, since each read has a fixed cost."""
-    flat = {k for k, letter in enumerate(axes) if letter in "YX"} or {len(axes) - 2, len(axes) - 1}
+    axes = axes if set(axes) & set("YX") else axes[:-2] + "YX"
+    flat = {k for k, letter in enumerate(axes) if letter in "YX"}
     chunks = [
         min(side * math.ceil(_SHORTEST_SIDE / side) if axis in flat else side, max(n, 1))
         for axis, (side, n) in enumerate(zip(array.chunks, shape, strict=True))
