@@ -296,7 +296,7 @@ def test_too_many_labels_are_refused_before_any_is_outlined(cli, cells, monkeypa
 def hold(monkeypatch, name, times):
     """Refuse so many times to replace or remove a file, as Windows does while it is open."""
     left = iter(range(times))
-    monkeypatch.setattr("napari_convex.io.disk._WAITS", (0, 0, 0))
+    monkeypatch.setattr("napari_convex.core.in_use._WAITS", (0, 0, 0))
     changes = {method: getattr(Path, method) for method in ("replace", "rename", "unlink")}
     for method in changes:
 

@@ -37,7 +37,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..io.disk import atomic, patiently
+from ..core.in_use import patiently
+from ..io.disk import atomic
 from ..io.exports.formats import EXPORTS
 
 FORMAT, VERSION = "napari-convex run", 1

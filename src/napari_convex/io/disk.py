@@ -7,15 +7,15 @@ import os
 import re
 import secrets
 import threading
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
-from typing import Any, BinaryIO, TypeVar
+from typing import Any, BinaryIO
 
 import numpy as np
 
+from ..core.in_use import patiently
 from . import limits
 
 PathLike = str | os.PathLike[str]
@@ -26,11 +26,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WAITS = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8) if os.name == "nt" else ()
-"""The seconds between attempts at a file that is in use. Only Windows refuses those."""
 _READERS = ("liffile", "nd2", "nibabel", "nrrd", "roifile", "zarr", "imagecodecs")
 """An attribute that their objects lack shows another version. In others it may show damage."""
-_T = TypeVar("_T")
 
 
 class FileError(ValueError):
@@ -117,15 +114,6 @@ def complaints(logger: str) -> Iterator[list[str]]:
         yield heard
     finally:
         logging.getLogger(logger).removeFilter(listen)
-
-
-def patiently(change: Callable[..., _T], *arguments: Any, **keywords: Any) -> _T:
-    """Rename or remove a file that a virus scanner or a viewer may hold for a moment."""
-    for seconds in _WAITS:
-        with suppress(PermissionError):
-            return change(*arguments, **keywords)
-        time.sleep(seconds)
-    return change(*arguments, **keywords)
 
 
 @contextmanager

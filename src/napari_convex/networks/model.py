@@ -24,6 +24,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.in_use import patiently
 from .finder import unet
 from .finder.kind import ObjectKind
 from .layers import Weights, with_biases
@@ -87,7 +88,7 @@ class Model:
                 file.write(self._bytes)
                 file.flush()
                 os.fsync(file.fileno())
-            partial.replace(path)
+            patiently(partial.replace, path)
         except OSError as error:
             raise ValueError(
                 f"{path} cannot be written: {error.strerror}. Choose another file or folder."
