@@ -122,7 +122,7 @@ def test_a_failed_save_leaves_the_earlier_file(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version":1', '"version":4', "Upgrade"),
+        ('"version":1', '"version":4', ": It has format version 4.*Upgrade"),
         ('"convex":true', '"concave":true', "unknown setting 'concave'"),
         ('"id":1,', '"id":-1,', "whole number"),
         ('"plane":[0,', '"plane":[4,', "does not fit"),

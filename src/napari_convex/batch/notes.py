@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ..core.words import count, listed
+from ..io.images.scenes import TITLE
 from ..io.units import spelled_out
 from .options import options_of
 from .quality import to_look_at
@@ -28,6 +29,7 @@ def notes_on(good: dict[str, Results], rows: dict[str, Rows]) -> Notes:
         (note, title)
         for title, record in records.items()
         for note in record.get("summary", {}).get("image_notes", ())
+        if not (TITLE.fullmatch(title) and "the first is used" in note)  # it was segmented alone
     )
     notes: Notes = {}
     mixed = *_mixed_units(rows), *_mixed_dimensions(rows)

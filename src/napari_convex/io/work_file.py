@@ -26,7 +26,7 @@ from .work_fields import check_distinct, check_fields
 from .work_records import Record, entry_of, level_set_sizes, record_of
 
 FORMAT, VERSION = "napari-convex work", 3
-_UPGRADE = 'Upgrade napari-convex: in a newer clone, run pip install "."'
+_UPGRADE = 'Upgrade napari-convex: run pip install "." in a newer clone.'
 _ADDED_IN: dict[int, Record] = {
     2: {"channels": [], "segment_on": [], "edits_are_cuts": False},
     3: {"digests": [], "changes": []},

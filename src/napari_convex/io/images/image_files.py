@@ -140,7 +140,10 @@ def contents(path: Path, axes: str | None = None) -> tuple[Held, ...]:
 def _contents(path: Path, axes: str | None, _stamp: tuple) -> tuple[Held, ...]:
     with reading(path, "an image"):
         scenes = scenes_of(path, axes=axes)
-    return tuple(Held(re.sub(r"[/\\\s]+", " ", k.name).strip(), *k[2:]) for k in scenes)
+    names = (re.sub(r"[/\\\s]+", " ", one.name).strip() for one in scenes)
+    return tuple(
+        Held(name * (name != f"scene {k}"), *scenes[k][2:]) for k, name in enumerate(names)
+    )
 
 
 def files_of(

@@ -13,7 +13,7 @@ from xml.etree.ElementTree import Element
 import tifffile
 
 from .. import limits
-from ..disk import read_text
+from ..disk import read_text, reading
 
 
 class OmeImage(NamedTuple):
@@ -47,7 +47,8 @@ def described(path: Path, xml: str) -> Described:
                 "is missing, so it is read by itself. Put that file beside it."
             )
             return Described([], True, (note,))
-        root = ElementTree.fromstring(description_in(master))
+        with reading(master, "OME-XML"):
+            root = ElementTree.fromstring(description_in(master))
     named = set(map(_named, root.iterfind(".//{*}TiffData")))
     files = {k: _found(master.parent / k[0], k[1]) if any(k) else master for k in named}
     ours = [k for k in named if k[0].casefold() == path.name.casefold()]
