@@ -297,8 +297,11 @@ def test_real_files_have_their_known_values(name, count, axes, shape, spacing, c
     image = io.read_image(path, scene=count - 1)
     assert (image.axes, image.shape, image.unit, image.channels) == (axes, shape, "µm", channels)
     assert image.spacing == pytest.approx(spacing, rel=1e-5) and len(scenes_of(path)) == count
+    by_scene = hasattr(czifile.CziFile, "scenes")  # from Python 3.12 on
     expected = {
-        ".czi": lambda: czifile.imread(str(path)).squeeze()[-1],
+        ".czi": lambda: (
+            czifile.imread(path, scene=1) if by_scene else czifile.imread(str(path)).squeeze()[-1]
+        ),
         ".nd2": lambda: np.moveaxis(nd2.imread(path), 0, -1),
         ".lif": lambda: np.moveaxis(liffile.imread(path)[:, -1], 2, -1),
     }

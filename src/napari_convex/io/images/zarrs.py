@@ -1,7 +1,7 @@
 """OME-Zarr and plain Zarr arrays, read by window."""
 
 import math
-from functools import partial
+from functools import lru_cache, partial
 from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
@@ -34,7 +34,7 @@ def zarr_scenes(path: Path) -> list[Scene]:
             f"{well}/{field}".lstrip("/"): f"well {well.replace('/', '')}, " * bool(well)
             + f"field {field}"
             for well in wells or [""] * ("well" in about)
-            for field in _fields(zarr, path / well)
+            for field in _fields(path.absolute() / well)
         }
         numbers = takewhile(lambda name: is_zarr(path / name), map(str, count()))
         levels = "0" in node and isinstance(node["0"], zarr.Array)
@@ -45,11 +45,16 @@ def zarr_scenes(path: Path) -> list[Scene]:
     ]
 
 
-def _fields(zarr: Any, well: Path) -> list[str]:
+def _fields(well: Path) -> list[str]:
     """A well that is missing has one, so that its image can fail by name."""
-    if not is_zarr(well):
-        return ["0"]
-    return [field["path"] for field in _about(zarr.open(well, mode="r"))["well"]["images"]]
+    return _listed_fields(well, well.stat().st_mtime_ns) if is_zarr(well) else ["0"]
+
+
+@lru_cache(4096)
+def _listed_fields(well: Path, _changed: int) -> list[str]:
+    """Remembered, since finding any one field of a plate takes the list of all."""
+    group = optional("zarr", "Zarr").open(well, mode="r")
+    return [field["path"] for field in _about(group)["well"]["images"]]
 
 
 def _read(path: Path) -> Stored:
