@@ -16,6 +16,7 @@ nav:
       - how-to/train.md
       - how-to/volumes-and-time.md
       - how-to/folders.md
+      - how-to/slides.md
       - how-to/answers.md
   - Recipes:
       - recipes/nuclei.md
