@@ -88,9 +88,9 @@ def test_a_slide_is_one_image_with_its_levels(tmp_path, name):
 
 @pytest.mark.parametrize(("start", "step"), [(40, 4), (41, 5), (43, 16), (50, 37)])
 def test_a_coarser_level_shifts_nothing(start, step):
-    ramp = np.indices((400, 2501)).sum(0, np.float32)[..., None]
+    ramp = np.indices((2200, 401)).sum(0, np.float32)[..., None]
     levels = [np.full(ramp.shape, np.nan, np.float32), reduced(ramp, 4), reduced(ramp, 16)]
-    window = slice(start, 380, step), slice(start, 2400, step)
+    window = slice(start, 2150, step), slice(start, 380, step)
     assert Pyramid(levels)[window] == pytest.approx(ramp[window], abs=1.001 * (step == 16) + 0.01)
 
 

@@ -1,7 +1,7 @@
 """An image with coarser copies of itself, as slide scanners write it."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from .view import Lazy, View
 
 SMALL = 2048
 """An image with no longer side is always read at full resolution."""
+_BAND = 512
+"""So many rows are interpolated at a time, which takes many times their memory."""
 _AS_GOOD = 1 / 8
 """A level's pixel that lies so near to the wanted place is taken as it is."""
 
@@ -30,6 +32,14 @@ class Pyramid(Lazy):
     def _read(self, key: Sequence[int | range]) -> np.ndarray:
         steps = [part.step if isinstance(part, range) and part else 1 for part in key]
         level = max(n for n, own in enumerate(self._factors) if np.less_equal(own, steps).all())
+        axis = max(range(len(key)), key=lambda k: self._factors[level][k])  # the first of equals
+        if not level or len(rows := cast(range, key[axis])) <= _BAND:
+            return self._from_level(level, key)
+        bands = [rows[first : first + _BAND] for first in range(0, len(rows), _BAND)]
+        parts = [self._from_level(level, [*key[:axis], k, *key[axis + 1 :]]) for k in bands]
+        return np.concatenate(parts, sum(isinstance(part, range) for part in key[:axis]))
+
+    def _from_level(self, level: int, key: Sequence[int | range]) -> np.ndarray:
         index: list[int | slice] = []
         between = {}
         for part, factor, n in zip(

@@ -11,6 +11,7 @@ from .document import Document
 _READ_WHOLE = 1 << 24
 """Pixels of one channel. Of a larger image only some windows are read."""
 _WINDOWS, _SIDE = 16, 256
+_AT_ONCE = 1 << 20
 
 
 def digests(document: Document) -> tuple[str, ...]:
@@ -32,7 +33,8 @@ def differ(known: Sequence[str], now: Sequence[str]) -> bool:
 
 def _windows(shape: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:
     if math.prod(shape) <= _READ_WHOLE:
-        yield (slice(None),) * len(shape)
+        rows = max(_AT_ONCE // math.prod(shape[1:]), 1)  # in their order, so the digest is the same
+        yield from ((slice(first, first + rows),) for first in range(0, shape[0], rows))
         return
     sides = [1] * (len(shape) - 2) + [_SIDE] * 2
     for step in range(_WINDOWS):  # along the diagonal, from the first plane to the last
