@@ -76,7 +76,7 @@ def annotate(studio):
         yield studio.frame("Or place landmarks", 400)
     studio.key("w")
     studio.push("click")
-    for point in [(51, 155), (119, 271), (260, 46)]:
+    for point in [(51, 155), (119, 271), (194, 103)]:
         studio.click(point)
         yield studio.frame("Or click once", 550)
     _indexed(studio.picture()).save(IMAGES / "screenshot.png", optimize=True)
