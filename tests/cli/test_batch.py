@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from dataclasses import replace
+from html import escape
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -42,7 +43,8 @@ def wait_for(condition):
 
 def test_a_batch_goes_on_past_bad_files_and_lists_them(cli, cells, folder):
     folder(2)
-    cells("images/=<b>.tif", seed=5)
+    odd = "=&b" if sys.platform == "win32" else "=<b>"  # Windows refuses < in a name
+    cells(f"images/{odd}.tif", seed=5)
     cells("images/lonely.tif", clicks=None)
     cells("images/cut.tif")
     Path("images/cut.tif").write_bytes(Path("images/cut.tif").read_bytes()[:999])
@@ -51,11 +53,11 @@ def test_a_batch_goes_on_past_bad_files_and_lists_them(cli, cells, folder):
         r"2 of 5 images failed:\n  cut.tif: .*cut short.*\n  lonely.tif: No prompt", run.err
     )
     table = pd.read_csv("out/measurements.csv")
-    assert table.image.tolist() == ["0.tif"] * 2 + ["1.tif"] * 2 + ["'=<b>.tif"] * 2
+    assert table.image.tolist() == ["0.tif"] * 2 + ["1.tif"] * 2 + [f"'{odd}.tif"] * 2
     sheet = Path("out/review.html").read_text("utf-8")
     order = [float(value) for value in re.findall(r'data-confidence="(.*?)"', sheet)]
     assert order == pytest.approx(sorted(table.confidence), abs=1e-6)
-    assert ("lonely.tif" in sheet, "=<b>" in sheet, "=&lt;b&gt;" in sheet) == (True, False, True)
+    assert ("lonely.tif" in sheet, odd in sheet, escape(odd) in sheet) == (True, False, True)
     cells("images/lonely.tif")
     cells("images/cut.tif")
     assert "10 objects in 5 images (3 done before)" in cli(f"{BATCH} out").out
