@@ -1,0 +1,59 @@
+"""Which object of an earlier frame each object comes from."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from . import choices
+from .events import candidates
+from .habits import Habits
+from .spots import Spots
+
+_ROUNDS = 4
+_DISMISSED = 1e-7
+"""An event with a lower belief is not weighed again."""
+
+
+class Links(NamedTuple):
+    """A value for each spot."""
+
+    source: np.ndarray
+    """The row of the same object on an earlier frame, or of its mother, or else -1."""
+    certainty: np.ndarray
+    """The probability of that."""
+    ahead: np.ndarray
+    """Where it is expected on the next frame that holds an object, as `Spots.centre`."""
+    behind: np.ndarray
+    """Likewise on the frame before."""
+
+
+def link(spots: Spots, extent: np.ndarray, settled: Mapping[int, int] | None = None) -> Links:
+    """Link the spots of a movie whose frames have this extent.
+
+    `settled` gives some rows their source, or -1 for none. Nothing else then comes from a source.
+    """
+    total, settled = len(spots.frame), settled or {}
+    source, certainty = np.full(total, -1), np.ones(total)
+    source[list(settled)] = list(settled.values())
+    if not total or spots.frame[0] == spots.frame[-1]:
+        return Links(source, certainty, spots.centre, spots.centre)
+    habits = Habits(spots, extent)
+    events = candidates(spots.frame, habits.near)
+    taken = [2 * row for row in settled] + [2 * row + 1 for row in settled.values()]
+    which, slots = events.slots()
+    events = events.where(np.bincount(which, np.isin(slots, taken)) == 0)
+    for remaining in reversed(range(_ROUNDS)):
+        (which, slots), odds = events.slots(), habits.log_odds(events)
+        belief = choices.beliefs(which, slots, odds)
+        if remaining:
+            habits.learn(events, belief)
+            events = events.where(belief > _DISMISSED)
+    chosen = choices.best(which, slots, odds, belief)
+    steps, divisions, _ = events.where(chosen)
+    stepped, divided, _ = events.where(chosen).parts(belief[chosen])
+    linked = np.bincount(slots, belief[which] * (which < len(odds) - len(events.specks)), 2 * total)
+    certainty = (1 - linked[::2]).clip(0, 1)
+    source[steps[:, 1]], certainty[steps[:, 1]] = steps[:, 0], stepped
+    source[divisions[:, 1:]], certainty[divisions[:, 1:]] = divisions[:, :1], divided[:, None]
+    return Links(source, certainty, habits.expected(1), habits.expected(-1))
