@@ -44,9 +44,9 @@ class Neighbourhood:
         self._apart = 4 * float(np.ptp(places, axis=0).sum() + 1)
         self._tree = KDTree(np.c_[frames * self._apart, places])
 
-    def nearest(self, later: int, count: int, places: np.ndarray | None = None) -> np.ndarray:
+    def nearest(self, later: int, count: int) -> np.ndarray:
         """For each object, the nearest that lie so many frames later. -1 where there are fewer."""
-        asked = np.c_[(self._frames + later) * self._apart, self._places if places is None else places]
+        asked = np.c_[(self._frames + later) * self._apart, self._places]
         rows = self._tree.query(asked, range(1, count + 1), distance_upper_bound=self._apart / 2)[1]
         return np.where(rows < len(asked), rows, -1)
 

@@ -39,7 +39,7 @@ def link(spots: Spots, extent: np.ndarray, settled: Mapping[int, int] | None = N
     if not total or spots.frame[0] == spots.frame[-1]:
         return Links(source, certainty, spots.centre, spots.centre)
     habits = Habits(spots, extent)
-    events = candidates(spots.frame, habits.near)
+    events = candidates(spots.frame, habits.motion.near)
     taken = [2 * row for row in settled] + [2 * row + 1 for row in settled.values()]
     which, slots = events.slots()
     events = events.where(np.bincount(which, np.isin(slots, taken)) == 0)
@@ -56,4 +56,4 @@ def link(spots: Spots, extent: np.ndarray, settled: Mapping[int, int] | None = N
     certainty = (1 - linked[::2]).clip(0, 1)
     source[steps[:, 1]], certainty[steps[:, 1]] = steps[:, 0], stepped
     source[divisions[:, 1:]], certainty[divisions[:, 1:]] = divisions[:, :1], divided[:, None]
-    return Links(source, certainty, habits.expected(1), habits.expected(-1))
+    return Links(source, certainty, *(habits.motion.expected(k) * habits.unit for k in (1, -1)))

@@ -21,6 +21,9 @@ class Spread:
         widths = np.asarray(widths, float)
         return cls(np.zeros_like(widths) + mean, np.diag(widths**2))
 
+    def part(self, some: slice) -> "Spread":
+        return Spread(self.mean[some], self.scatter[some, some])
+
     @cached_property
     def _whitener(self) -> np.ndarray:
         return np.linalg.inv(np.linalg.cholesky(self.scatter)).T

@@ -1,0 +1,63 @@
+"""A time-lapse that is read a frame at a time, and the objects that are seen in it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..core.neighbours import Finished
+from ..core.result import Segmentation
+from ..core.settings import DEFAULTS, Settings
+from ..core.source import Source
+from ..core.view import View
+from ..forces import Force, force_for
+from ..networks.model import Model
+
+
+class Movie:
+    def __init__(
+        self,
+        stack: Any,
+        ndim: int | None = None,
+        spacing: Sequence[float] | None = None,
+        channel_axis: int | None = None,
+        settings: Settings = DEFAULTS,
+        model: Model | None = None,
+    ) -> None:
+        """`ndim`, `spacing` and `channel_axis` describe one frame, as for `Source.of`."""
+        self._stack = stack if isinstance(stack, np.ndarray) else View.of(stack)
+        if len(self._stack.shape) < 3 or not self._stack.shape[0]:
+            raise ValueError(
+                f"The stack has shape {tuple(self._stack.shape)}. Pass frames along the first "
+                "axis, or use segment or find_objects for one image."
+            )
+        self.first = Source.of(self._stack[0], ndim, spacing, channel_axis)
+        self.shape = (self._stack.shape[0], *self.first.shape)
+        self.extent = (np.array(self.first.shape) - 1) * self.first.aspect
+        """From the first pixel to the last, in shortest pixel sides."""
+        self.settings, self.model = settings, model
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def source(self, frame: int) -> Source:
+        """A frame, of which only windows will be read."""
+        return Source.of(self._stack[frame], self.first.ndim, self.first.spacing, self.first.channel_axis)
+
+    def loaded(self, frame: int) -> Source:
+        source = self.source(frame)
+        return replace(source, data=np.asarray(source.data))
+
+    def force(self, source: Source, finished: Sequence[Segmentation] = ()) -> Force:
+        return force_for(source, self.settings, self.model, (), Finished(finished))
+
+
+@dataclass(frozen=True, eq=False)
+class Seen:
+    """An object on one frame."""
+
+    frame: int
+    result: Segmentation
+    fixed: bool = False
+    """Whether it is a person's, and so must stay as it is."""
