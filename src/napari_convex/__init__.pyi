@@ -11,6 +11,8 @@ from .api.many import iter_many as iter_many
 from .api.many import segment_many as segment_many
 from .api.one import evolve as evolve
 from .api.one import segment as segment
+from .api.track import Tracked as Tracked
+from .api.track import track_objects as track_objects
 from .api.training import train as train
 from .batch.setup import Setup as Setup
 from .core.prompts import Prompt as Prompt

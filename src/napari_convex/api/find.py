@@ -94,7 +94,7 @@ def find_objects(
     """
     grid: dict[str, Any] = {"spacing": spacing, "channel_axis": channel_axis}
     given, unwanted = (
-        _solved(image, objects, name, settings=settings, **grid)
+        solved(image, objects, name, settings=settings, **grid)
         for name, objects in (("examples", examples), ("rejected", rejected))
     )
     if given and all(one.empty for one in given):
@@ -324,7 +324,7 @@ def _bodies(source: Source, objects: Sequence[Segmentation]) -> list[Ellipsoid]:
     return [one.stretched(source.aspect) for one in bodies]
 
 
-def _solved(image: Any, objects: Any, name: str, **options: Any) -> list[Segmentation]:
+def solved(image: Any, objects: Any, name: str, **options: Any) -> list[Segmentation]:
     objects = () if objects is None else objects
     listed: list[Any] = list(objects) if isinstance(objects, Iterable) else [None]
     if not all(isinstance(one, Prompt | Segmentation) for one in listed):

@@ -12,18 +12,23 @@ from ..core.checking import CheckedPrompt, check
 from ..core.neighbours import Among
 from ..core.prompts import Prompt
 from ..core.result import Segmentation
-from ..core.settings import DEFAULTS, Settings, check_settings
+from ..core.settings import DEFAULTS, Settings
 from ..core.source import Source
-from ..core.view import View
-from ..forces import Force, force_for
 from ..forces.outliner.follower import Follower
-from ..networks.model import Model, check_model
+from ..geometry.overlap import dice
+from ..networks.model import Model
 from .answers import last, segmented
+from .movie import Movie, checked_stack
+from .outlook import Outlook
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _GONE = "The object disappears here. If it goes on, outline it on a later frame."
+_SAME = 0.3
+"""With this Dice, two outlines are of one object."""
+_DIVIDES = "The object divides here. Follow each daughter, or track all objects."
+_BORN = "The object comes from a division here. Follow its mother, or track all objects."
 
 
 class Track(Mapping[int, Segmentation]):
@@ -39,7 +44,7 @@ class Track(Mapping[int, Segmentation]):
     ) -> None:
         ordered = sorted(frames.items())
         self._found = {frame: one for frame, one in ordered if not one.empty}
-        self._stack, self._options = _checked_stack(stack), (spacing, channel_axis)
+        self._stack, self._options = checked_stack(stack), (spacing, channel_axis)
         self._ndim = len(ordered[0][1].shape) if ordered else None
         self.shape = (self._stack.shape[0], *self._source(0).shape)
         """The number of frames, then a frame's spatial shape."""
@@ -89,6 +94,8 @@ def follow(
 ) -> Track:
     """Follow one object from its key frames, forwards and backwards, until it disappears.
 
+    It also stops, with a note, where the object divides or has come from a division.
+
     Parameters
     ----------
     stack
@@ -118,8 +125,7 @@ def iter_follow(
 
     Where the object disappears, it is empty and has a note.
     """
-    check_settings(settings)
-    stack = _checked_stack(stack)
+    stack = checked_stack(stack)
     count = stack.shape[0]
     if not isinstance(keys, Mapping) or not keys:
         raise ValueError("There is no key frame. Pass one, as in {0: Prompt(click=point)}.")
@@ -128,35 +134,25 @@ def iter_follow(
             raise ValueError(f"The key frame {frame!r} is not in the stack. Use 0 to {count - 1}.")
     frames = sorted(map(int, keys))
     first, prompts = check(stack[0], [keys[n] for n in frames], spacing, channel_axis)
-    if model is not None:
-        check_model(model, first.channels)
-    return _follow(stack, first, dict(zip(frames, prompts, strict=True)), settings, model)
+    movie = Movie(stack, first.ndim, spacing, channel_axis, settings, model)
+    return _follow(movie, dict(zip(frames, prompts, strict=True)))
 
 
-def _follow(
-    stack: Any,
-    first: Source,
-    keys: dict[int, CheckedPrompt],
-    settings: Settings,
-    model: Model | None,
-) -> Iterator[tuple[int, Segmentation]]:
-    def force(frame: int) -> Force:
-        source = Source.of(stack[frame], first.ndim, first.spacing, first.channel_axis)
-        return force_for(source, settings, model)
-
+def _follow(movie: Movie, keys: dict[int, CheckedPrompt]) -> Iterator[tuple[int, Segmentation]]:
     def run(follower: Follower | None, frames: range) -> Iterator[tuple[int, Segmentation]]:
         for frame in frames if follower else ():
-            one, follower = _step(follower, force(frame))  # type: ignore[arg-type]
+            one, follower = _step(movie, follower, frame - frames.step, frame)  # type: ignore[arg-type]
             yield frame, one
             if follower is None:
                 return
 
     followers = {}
     for frame, prompt in keys.items():
-        one = last(segmented((here := force(frame)).evidence_among(Among.alone(prompt)), settings))
-        followers[frame] = None if one.empty else Follower.start(here, one.outline)
+        force = movie.force(movie.source(frame))
+        one = last(segmented(force.evidence_among(Among.alone(prompt)), movie.settings))
+        followers[frame] = None if one.empty else Follower.start(force, one.outline)
         yield frame, one
-    yield from run(followers[max(keys)], range(max(keys) + 1, stack.shape[0]))
+    yield from run(followers[max(keys)], range(max(keys) + 1, len(movie)))
     yield from run(followers[min(keys)], range(min(keys) - 1, -1, -1))
     for a, b in pairwise(keys):
         # The two take turns, so that one carries on past the middle if the other loses the object.
@@ -176,18 +172,22 @@ def _follow(
         yield from ((frame, one) for frame, one in lost.items() if frame not in found)
 
 
-def _step(follower: Follower, force: Force) -> tuple[Segmentation, Follower | None]:
-    evidence, next_follower = follower.step(force) or (None, None)
-    if evidence and not (one := last(segmented(evidence, force.settings))).empty:
-        return one, next_follower
-    return last(segmented(force.nothing(_GONE), force.settings)), None
-
-
-def _checked_stack(stack: Any) -> Any:
-    stack = stack if isinstance(stack, np.ndarray) else View.of(stack)
-    if len(stack.shape) < 3 or not stack.shape[0]:
-        raise ValueError(
-            f"The stack has shape {tuple(stack.shape)}. Pass frames along the first axis, "
-            "or use segment for one image."
-        )
-    return stack
+def _step(
+    movie: Movie, follower: Follower, before: int, frame: int
+) -> tuple[Segmentation, Follower | None]:
+    """The object on the next frame or the one before, or else an empty result that says why."""
+    force, note = movie.force(movie.source(frame)), _GONE
+    step = follower.step(force)
+    if not (step and step[1].steady):  # only then is the linker worth its time
+        outlook = Outlook(movie, follower.body, before, frame)
+        kin, divides = outlook.kin()
+        if divides:
+            step, note = None, _DIVIDES if frame > before else _BORN
+        elif kin and not (step and dice(step[1].body, kin[0]) > _SAME):
+            near = force.evidence_near(kin[0].vertices)
+            step = near, Follower.start(force, kin[0].vertices)
+        elif step and outlook.is_blank(step[1].body):
+            step = None
+    if step and not (one := last(segmented(step[0], movie.settings))).empty:
+        return one, step[1]
+    return last(segmented(force.nothing(note), movie.settings)), None

@@ -20,8 +20,7 @@ from ..geometry.ellipsoids import sphere
 from ..geometry.overlap import dice
 from ..geometry.polytope import Polytope
 from ..tracking import spots
-from ..tracking.lineage import numbered
-from ..tracking.links import Links, link
+from ..tracking.links import Links, link, numbered
 from .answers import last, segmented
 from .movie import Movie, Seen
 
@@ -34,8 +33,8 @@ _LIKE_SIZE = 2.0
 """An object that is outlined again has its earlier size, to within this factor."""
 _MISFIT = 0.3
 """The logarithm of a change in size that is suspect if it lasts only one frame."""
-_CLEAR, _FADED = 0.85, 0.3
-"""It also has this share of its earlier confidence, and of its contrast."""
+_CLEAR = 0.85
+"""It also has this share of its earlier confidence."""
 _TWICE = 0.3
 """With this Dice, two outlines are of one object."""
 _NO_WORSE = 0.05
@@ -64,8 +63,12 @@ def linked(
             measured[frame, *some] = spots.of_objects(frame, movie.loaded(frame), results)
             yield frame, len(movie)
         rows = {one: row for row, one in enumerate(one for some in frames for one in some)}
-        fixed = {rows[one]: rows[before] if before else -1 for one, before in (settled or {}).items()}
-        links = link(every := spots.Spots.joined([measured[key] for key in keys]), movie.extent, fixed)
+        fixed = {
+            rows[one]: rows[before] if before else -1 for one, before in (settled or {}).items()
+        }
+        links = link(
+            every := spots.Spots.joined([measured[key] for key in keys]), movie.extent, fixed
+        )
         if remaining:
             mender = _Mender(movie, frames, every, links, tried)
             for way in (1, -1):
@@ -94,7 +97,12 @@ class _Mender:
     """Changes the lists in `frames`. A `way` is 1 for forwards in time, and -1 for backwards."""
 
     def __init__(
-        self, movie: Movie, frames: list[list[Seen]], every: spots.Spots, links: Links, tried: set[tuple[Seen, int]]
+        self,
+        movie: Movie,
+        frames: list[list[Seen]],
+        every: spots.Spots,
+        links: Links,
+        tried: set[tuple[Seen, int]],
     ) -> None:
         self._movie, self._frames, self._tried = movie, frames, tried
         objects, tracks = [one for some in frames for one in some], numbered(links.source)[0]
@@ -103,7 +111,7 @@ class _Mender:
         for one, row in zip(objects, links.source.tolist(), strict=True):
             if row >= 0:
                 self._join(objects[row], one, 1)
-        self._strengths = dict(zip(objects, _strength(every), strict=True))
+        self._strengths = dict(zip(objects, every.strength, strict=True))
         self._proven = set(compress(objects, np.bincount(tracks)[tracks] >= _PROVEN))
         self._proven |= {one for one, before in self._next[-1].items() if before in self._proven}
         self._expected = {
@@ -189,18 +197,22 @@ class _Mender:
     def _missed(self, end: _End, there: Source, others: list[Segmentation]) -> Segmentation | None:
         """The object that the finder missed or saw in pieces, if it clearly shows."""
         force, (centre, axes) = self._movie.force(there, others), end.body.ellipsoid()
-        near, least = force.finished.near(centre, 3 * np.abs(axes).sum(1)), _CLEAR * end.like.result.confidence
+        near, least = (
+            force.finished.near(centre, 3 * np.abs(axes).sum(1)),
+            _CLEAR * end.like.result.confidence,
+        )
         for shift in np.r_[[0 * centre], sphere(len(centre), 6) @ axes.T]:
             if force.finished.hold((centre + shift)[None])[0] and shift.any():
                 continue
             one = _near(force, end.body.vertices + shift)
             if not one.empty and 0.7 * least < one.confidence < least:  # the guess held it back
                 one = _near(force, one.outline)
-            if _alike(one, end.seen.result) and one.confidence >= least:
-                if all(dice(hull_of(one), hull_of(k)) < _TWICE for k in near):
-                    strength = _strength(spots.of_objects(0, there, [one, *near]))[0]
-                    if strength > _FADED * self._strengths[end.like]:
-                        return one
+            if not _alike(one, end.seen.result) or one.confidence < least:
+                continue
+            strength = spots.of_objects(0, there, [one, *near]).strength[0]
+            free = all(dice(hull_of(one), hull_of(other)) < _TWICE for other in near)
+            if free and strength > spots.FADED * self._strengths[end.like]:
+                return one
         return None
 
     def _parted(
@@ -210,10 +222,13 @@ class _Mender:
         # Back in time, two tracks that meet for good are a division.
         sure = all(self._gap(end.seen, way) for end in ends)
         size = sum(_size(end.seen.result) for end in ends)
-        if (rival := self._next[-way].get(host)) in self._expected[way] and rival:
-            # An earlier object that is about as large as the host is the same fault, not a third.
-            if len(ends) < 2 or size + _size(rival.result) / 2 < _size(host.result):
-                ends = [*ends, self._end(rival, self._expected[way][rival], way, rival)]
+        # An earlier object that is about as large as the host is the same fault, and no third.
+        if (
+            (rival := self._next[-way].get(host))
+            and rival in self._expected[way]
+            and (len(ends) < 2 or size + _size(rival.result) / 2 < _size(host.result))
+        ):
+            ends = [*ends, self._end(rival, self._expected[way][rival], way, rival)]
         sizes = np.array([_size(end.seen.result) for end in ends])
         roomy = _size(host.result) > sizes.sum() - sizes.min() / 2
         if host.fixed or len(ends) < 2 or not roomy or not (sure or way > 0):
@@ -226,21 +241,18 @@ class _Mender:
         parts = [result_of(body, there.shape, model="") for body in rough]
         others = [one for one in self._kept(host.frame) if one is not host.result]
         for k, body in enumerate(rough):
-            parts[k] = _near(self._movie.force(there, others + parts[:k] + parts[k + 1 :]), body.vertices)
+            parts[k] = _near(
+                self._movie.force(there, others + parts[:k] + parts[k + 1 :]), body.vertices
+            )
             if not _alike(parts[k], ends[k].seen.result):
                 return []
         if not sure and min(k.confidence for k in parts) < host.result.confidence - _NO_WORSE:
             return []
         return list(zip(ends, parts, strict=True))
 
-DBG=[]
+
 def _near(force: Force, outline: np.ndarray) -> Segmentation:
     return last(segmented(force.evidence_near(outline), force.settings))
-
-
-def _strength(some: spots.Spots) -> np.ndarray:
-    """How far each object's pixels lie from the background."""
-    return np.hypot(np.linalg.norm(some.contrast, axis=1), some.grain)
 
 
 def _shares(

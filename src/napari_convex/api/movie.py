@@ -8,11 +8,11 @@ import numpy as np
 
 from ..core.neighbours import Finished
 from ..core.result import Segmentation
-from ..core.settings import DEFAULTS, Settings
+from ..core.settings import DEFAULTS, Settings, check_settings
 from ..core.source import Source
 from ..core.view import View
 from ..forces import Force, force_for
-from ..networks.model import Model
+from ..networks.model import Model, check_model
 
 
 class Movie:
@@ -26,16 +26,19 @@ class Movie:
         model: Model | None = None,
     ) -> None:
         """`ndim`, `spacing` and `channel_axis` describe one frame, as for `Source.of`."""
-        self._stack = stack if isinstance(stack, np.ndarray) else View.of(stack)
-        if len(self._stack.shape) < 3 or not self._stack.shape[0]:
-            raise ValueError(
-                f"The stack has shape {tuple(self._stack.shape)}. Pass frames along the first "
-                "axis, or use segment or find_objects for one image."
-            )
+        self._stack = checked_stack(stack)
         self.first = Source.of(self._stack[0], ndim, spacing, channel_axis)
         self.shape = (self._stack.shape[0], *self.first.shape)
         self.extent = (np.array(self.first.shape) - 1) * self.first.aspect
         """From the first pixel to the last, in shortest pixel sides."""
+        self.grid: dict[str, Any] = {
+            "spacing": self.first.spacing.tolist(),
+            "channel_axis": self.first.channel_axis,
+        }
+        """The keywords that describe a frame to the functions of the api."""
+        check_settings(settings)
+        if model is not None:
+            check_model(model, self.first.channels)
         self.settings, self.model = settings, model
 
     def __len__(self) -> int:
@@ -43,7 +46,7 @@ class Movie:
 
     def source(self, frame: int) -> Source:
         """A frame, of which only windows will be read."""
-        return Source.of(self._stack[frame], self.first.ndim, self.first.spacing, self.first.channel_axis)
+        return Source.of(self._stack[frame], self.first.ndim, **self.grid)
 
     def loaded(self, frame: int) -> Source:
         source = self.source(frame)
@@ -51,6 +54,16 @@ class Movie:
 
     def force(self, source: Source, finished: Sequence[Segmentation] = ()) -> Force:
         return force_for(source, self.settings, self.model, (), Finished(finished))
+
+
+def checked_stack(stack: Any) -> Any:
+    stack = stack if isinstance(stack, np.ndarray) else View.of(stack)
+    if len(stack.shape) < 3 or not stack.shape[0]:
+        raise ValueError(
+            f"The stack has shape {tuple(stack.shape)}. Pass frames along the first axis, "
+            "or use segment or find_objects for one image."
+        )
+    return stack
 
 
 @dataclass(frozen=True, eq=False)

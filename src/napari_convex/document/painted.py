@@ -5,16 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..core.painted import outlined
 from ..core.planes import Plane, own_axes
 from ..core.result import Segmentation
 from ..geometry.polytope import Polytope
-from ..geometry.windows import corner, extent, window_for
+from ..geometry.windows import corner
 from .entry import Entry, Key, Labelled, reshaped
 from .store import Store
 
-_BLUR, _CLEARANCE, _LEVELS = 0.8, 0.1, 64
-"""The outline of painted pixels is smoothed, or its staircase would add 5 % to the perimeter. It
-stays clear of the pixels' centres, and takes few values so that it is small when saved."""
 _NOTHING = np.empty(0, np.int64)
 
 
@@ -65,7 +63,7 @@ def _painted(store: Store, key: Key, points: np.ndarray, shape: tuple[int, ...])
     """The object with this key, once it holds exactly these points of its plane."""
     (label, plane), old = key, store.get(key)
     own = tuple(shape[axis] for axis in own_axes(plane))
-    result = _outlined(points, own, old.result.confidence if old else 1.0)
+    result = outlined(points, own, old.result.confidence if old else 1.0)
     kin = next(iter(store.frames(label)), Entry(label, result))
     new = Entry(label, result, plane=plane, followed_along=kin.followed_along, parent=kin.parent)
     return Labelled(**reshaped(old or new, result), piece=result.window_mask)
@@ -82,19 +80,6 @@ def _by_plane(pixels: np.ndarray, axes: Sequence[int]) -> dict[Plane, np.ndarray
         tuple(None if k in axes else int(at) for k, at in enumerate(part[0])): part[:, list(axes)]
         for part in parts
     }
-
-
-def _outlined(points: np.ndarray, shape: tuple[int, ...], confidence: float) -> Segmentation:
-    """An object that holds exactly these pixels."""
-    from scipy.ndimage import gaussian_filter
-
-    window = window_for(points, 3, shape)
-    mask = np.zeros(extent(window), bool)
-    mask[tuple((points - corner(window)).T)] = True
-    phi = 0.5 - gaussian_filter(mask.astype(np.float32), _BLUR, mode="nearest")
-    phi = np.where(mask, np.minimum(phi, -_CLEARANCE), np.maximum(phi, _CLEARANCE))
-    phi = (np.rint(phi * _LEVELS) / _LEVELS).astype(np.float32)
-    return Segmentation.from_phi(phi, window, shape, model="painted", confidence=confidence)
 
 
 def made_convex(one: Labelled) -> Entry:

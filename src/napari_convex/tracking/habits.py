@@ -30,7 +30,10 @@ class Habits:
     def __init__(self, spots: Spots, extent: np.ndarray) -> None:
         whole, self._spots, self._ndim = spots.radius[~spots.cut], spots, len(extent)
         self.unit = float(np.median(whole if len(whole) > len(spots.cut) / 10 else spots.radius))
-        self._turn, self._extent = np.unique(spots.frame, return_inverse=True)[1], extent / self.unit
+        self._turn, self._extent = (
+            np.unique(spots.frame, return_inverse=True)[1],
+            extent / self.unit,
+        )
         self.motion = Motion(self._turn, spots.centre / self.unit)
 
         # Tones are compared by ratio, but those near the background's by difference.
@@ -115,7 +118,9 @@ class Habits:
         self._goes = _turnover(self._band(1), no_future, self._turn < self._turn[-1])
         counts = np.array([stepped[~direct].sum(), divided.sum(), alone.sum()])
         self._rates = (counts + 1) / (total + 1 / _RATES)
-        self._young = born = np.bincount(either_way[:, 1], np.r_[divided, divided], total).clip(0, 1)
+        self._young = born = np.bincount(either_way[:, 1], np.r_[divided, divided], total).clip(
+            0, 1
+        )
         for _ in range(2):
             self._young = (born + np.bincount(b, stepped * self._young[a], total)).clip(0, 1)
 

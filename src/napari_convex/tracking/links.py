@@ -57,3 +57,15 @@ def link(spots: Spots, extent: np.ndarray, settled: Mapping[int, int] | None = N
     source[steps[:, 1]], certainty[steps[:, 1]] = steps[:, 0], stepped
     source[divisions[:, 1:]], certainty[divisions[:, 1:]] = divisions[:, :1], divided[:, None]
     return Links(source, certainty, *(habits.motion.expected(k) * habits.unit for k in (1, -1)))
+
+
+def numbered(source: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's track, counted from 1, and that track's parent or 0. Sources come before rows."""
+    divides = np.bincount(source + 1, minlength=len(source) + 1)[source + 1] > 1
+    tracks, parents, count = [0] * len(source), [0] * len(source), 0
+    for row, (before, born) in enumerate(zip(source.tolist(), divides.tolist(), strict=True)):
+        if before >= 0 and not born:
+            tracks[row], parents[row] = tracks[before], parents[before]
+        else:
+            tracks[row], parents[row] = (count := count + 1), tracks[before] * (before >= 0)
+    return np.array(tracks, int), np.array(parents, int)

@@ -66,7 +66,7 @@ def jump(before: np.ndarray, after: np.ndarray) -> np.ndarray:
 def shared(
     turn: np.ndarray, rows: np.ndarray, changes: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
-    """For each turn, the sum so far of the changes that all objects share. `rows` underwent them."""
+    """For each turn, the sum so far of what is common to the `changes` that led to `rows`."""
     return _means(turn[rows], changes, weights, turn[-1] + 1, 3).cumsum(0)
 
 

@@ -9,6 +9,8 @@ from ..core.result import Segmentation
 from ..core.source import Source
 from ..geometry.windows import corner
 
+FADED = 0.3
+"""An outline with less than this share of an object's `strength` does not hold that object."""
 _BACKGROUND_PIXELS = 4096
 """About so many pixels tell a frame's background."""
 
@@ -31,6 +33,11 @@ class Spots(NamedTuple):
     @classmethod
     def joined(cls, parts: Sequence["Spots"]) -> "Spots":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @property
+    def strength(self) -> np.ndarray:
+        """How far its pixels lie from the background."""
+        return np.hypot(np.linalg.norm(self.contrast, axis=1), self.grain)
 
     @property
     def radius(self) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.checking import CheckedPrompt
 from ...geometry.ellipsoids import Ellipsoid, sphere
+from ...geometry.overlap import dice
 from ...geometry.polytope import Polytope
 from ...networks.outliner.reader import Reading
 from ...solver.evidence import Evidence, Logits
@@ -21,6 +22,8 @@ _RENEWED = 0.5
 """The newest frame's share in each running mean. An occlusion must not become the norm."""
 _SUDDEN, _MOST_HIDDEN = 0.1, 0.6
 """Up to this share of an outline may be hidden, where it has moved by so many radii on its own."""
+_STEADY, _AS_EXPECTED = 0.96, 0.8
+"""A steady object keeps this share of its predicted Dice, and has this Dice with the guess."""
 _GIVE = 0.03
 """How far, in radii, a partly hidden outline may leave the shape that it had."""
 
@@ -33,6 +36,8 @@ class Follower:
     velocity: np.ndarray
     contrast: np.ndarray
     dice: float
+    steady: bool = True
+    """Whether the last frame showed the object clearly, and much as it was expected."""
 
     @classmethod
     def start(cls, force: Force, outline: np.ndarray) -> "Follower":
@@ -57,6 +62,7 @@ class Follower:
             _renewed(self.velocity, body.moments()[1] - self.body.moments()[1]),
             _renewed(self.contrast, seen.contrast),
             self.dice + _RENEWED * (seen.dice - self.dice),
+            seen.dice > _STEADY * self.dice and dice(positive_hull(seen), expected) > _AS_EXPECTED,
         )
         prompt = CheckedPrompt.of_outline(whole.ellipse.outline())
         if isinstance(force, OutlinerForce):
