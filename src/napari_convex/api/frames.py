@@ -15,7 +15,8 @@ from ..core.result import Segmentation
 from ..core.settings import DEFAULTS, Settings
 from ..core.source import Source
 from ..forces.outliner.follower import Follower
-from ..geometry.overlap import dice
+from ..geometry.ellipsoids import Ellipsoid, sphere
+from ..geometry.polytope import Polytope
 from ..networks.model import Model
 from .answers import last, segmented
 from .movie import Movie, checked_stack
@@ -25,8 +26,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _GONE = "The object disappears here. If it goes on, outline it on a later frame."
-_SAME = 0.3
-"""With this Dice, two outlines are of one object."""
+_ON_OUTLINE, _SHARED = 0.1, 0.45
+"""What shows of a hidden object lies within so many radii of its outline, for this share."""
 _DIVIDES = "The object divides here. Follow each daughter, or track all objects."
 _BORN = "The object comes from a division here. Follow its mother, or track all objects."
 
@@ -183,7 +184,7 @@ def _step(
         kin, divides = outlook.kin()
         if divides:
             step, note = None, _DIVIDES if frame > before else _BORN
-        elif kin and not (step and dice(step[1].body, kin[0]) > _SAME):
+        elif kin and not (step and _is_part(kin[0], step[1].body)):
             near = force.evidence_near(kin[0].vertices)
             step = near, Follower.start(force, kin[0].vertices)
         elif step and outlook.is_blank(step[1].body):
@@ -191,3 +192,11 @@ def _step(
     if step and not (one := last(segmented(step[0], movie.settings))).empty:
         return one, step[1]
     return last(segmented(force.nothing(note), movie.settings)), None
+
+
+def _is_part(seen: Polytope, whole: Polytope) -> bool:
+    """Whether one outline is the other, or what shows of it from behind something."""
+    centre, axes = seen.ellipsoid()
+    rays = sphere(len(centre)) @ axes.T
+    misses = whole.distance(centre + seen.exits(centre, rays)[:, None] * rays)
+    return bool(np.mean(np.abs(misses) < _ON_OUTLINE * Ellipsoid(centre, axes).radius) > _SHARED)

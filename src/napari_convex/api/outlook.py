@@ -8,6 +8,7 @@ from ..core.checking import hull_of
 from ..core.result import Segmentation
 from ..core.runs import complete
 from ..core.source import Source
+from ..geometry.overlap import dice
 from ..geometry.polytope import Polytope
 from ..geometry.windows import corner, extent, window_around
 from ..tracking import spots
@@ -17,6 +18,10 @@ from .movie import Movie
 
 _REACH = 5.0
 """How far around the object the frames are read, in its radii."""
+_MOTHER = 1.4
+"""How much wider a mother may be than her daughter."""
+_SAME = 0.5
+"""With this Dice, two outlines are of one object."""
 _LEAST_RADIUS = 2.0
 """The finder sees nothing smaller, in pixels."""
 
@@ -41,9 +46,18 @@ class Outlook:
         """What it is linked to on the other frame, and whether a division lies between."""
         if self._own.empty or not _LEAST_RADIUS < self._radius < self._here.length:
             return [], False
-        body, theirs = hull_of(self._own), self._found(self._there)
-        middles = ((k, hull_of(k).moments()[1][None]) for k in self._found(self._here))
-        ours = [self._own, *(one for one, middle in middles if not body.holds(middle)[0])]
+        body, theirs = (
+            hull_of(self._own),
+            self._found(self._there, _MOTHER ** (-0.5 if self._forwards else 1)),
+        )
+        ours = self._found(self._here, 1)
+        # The finder's own outline compares best with those that it gives on the other frame.
+        own = max(ours, key=lambda one: dice(body, hull_of(one)), default=self._own)
+        own = own if dice(body, hull_of(own)) > _SAME else self._own
+        beside = (
+            k for k in ours if k is not own and not body.holds(hull_of(k).moments()[1][None])[0]
+        )
+        ours = [own, *beside]
         frames = [(self._here, ours), (self._there, theirs)][:: 1 if self._forwards else -1]
         every = spots.Spots.joined([spots.of_objects(t, *one) for t, one in enumerate(frames)])
         source = link(every, (np.array(self._here.shape) - 1) * self._here.aspect).source
@@ -68,7 +82,7 @@ class Outlook:
     def _object(self, body: Polytope) -> Segmentation:
         return Segmentation.from_outline(body.vertices - self._origin, self._here.shape, model="")
 
-    def _found(self, source: Source) -> list[Segmentation]:
+    def _found(self, source: Source, scale: float) -> list[Segmentation]:
         shown = Shown(source.data, (), (), source.spacing.tolist(), -1)
-        diameter = 2 * self._radius * source.spacing.min()
+        diameter = 2 * self._radius * scale * source.spacing.min()
         return complete(finding(shown, self._movie.model, diameter, workers=1))
