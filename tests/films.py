@@ -207,7 +207,9 @@ def score(labels, parents, true):
     right = {(t, a, b) for (t, a), some in theirs.items() for b in some}
     splits, real = ([(t, k) for (t, _), k in one.items() if len(k) > 1] for one in (ours, theirs))
     hits = sum(
-        any(abs(t - u) <= 1 and {meant(max(t, u) + 1, k) for k in some} == two for u, some in splits)
+        any(
+            abs(t - u) <= 1 and {meant(max(t, u) + 1, k) for k in some} == two for u, some in splits
+        )
         for t, two in real
     )
     counts = [[2 * len(links & right), len(links) + len(right)], [2 * hits, len(splits + real)]]

@@ -12,6 +12,9 @@ contributions:
     - id: napari-convex.read_outlines
       title: Open ImageJ ROIs, GeoJSON or saved work
       python_name: napari_convex.plugin.readers:outline_reader
+    - id: napari-convex.read_tracks
+      title: Open tracks
+      python_name: napari_convex.plugin.readers:tracks_reader
     - id: napari-convex.read_image
       title: Open a microscope or medical image with its pixel size
       python_name: napari_convex.plugin.readers:image_reader
@@ -36,6 +39,9 @@ contributions:
   readers:
     - command: napari-convex.read_outlines
       filename_patterns: ["*.roi", "*.zip", "*.geojson", "*.fcsv", "*.json"]
+      accepts_directories: false
+    - command: napari-convex.read_tracks
+      filename_patterns: ["*napari_tracks.csv"]
       accepts_directories: false
     # A plain .tif is not claimed, or napari would ask on every drop. The open widget takes slides.
     - command: napari-convex.read_image

@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple, Self
 
+from ..core.times import parse_interval
 from .rules import Level, Rule
 
-MEASURING = ("channel_names", "pixel_size", "margin", "ring")
+MEASURING = ("channel_names", "pixel_size", "frame_interval", "margin", "ring")
 """These change an image's own files. The others change only those of the whole folder."""
 _PANEL = "Measurements and summaries"
 
@@ -32,6 +33,11 @@ class Analysis:
     )
     pixel_size: str | None = option(
         "Image", 'For images whose files give none, such as "0.5 um".', metavar="SIZE"
+    )
+    frame_interval: str | None = option(
+        "Image",
+        'The time between frames, such as "5 min", in place of the file\'s.',
+        metavar="TIME",
     )
     margin: float = option(
         _PANEL,
@@ -75,11 +81,16 @@ class Analysis:
                 "with commas between them."
             )
         self.rules()
+        self.interval()
         if len({level.name for level in self.levels()}) < len(self.positive):
             raise ValueError("--positive names one channel twice. Give each one level.")
 
     def names(self) -> tuple[str, ...]:
         return _words(self.channel_names)
+
+    def interval(self) -> float | None:
+        """`frame_interval` in minutes."""
+        return None if self.frame_interval is None else parse_interval(self.frame_interval)
 
     def groups(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(_words(self.group_by)))

@@ -22,7 +22,7 @@ COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#9
 _POINTS, _GROUPS, _PLATES = 5000, 48, 12
 """More are slow to draw and cannot be read. Points are sampled; medians use every object."""
 _WELL = re.compile(r"(?<![A-Za-z0-9])([A-P])[-_ ]?(0?[1-9]|1\d|2[0-4])(?![0-9])")
-_PLAIN: dict[str, Any] = {"parse_math": False}
+PLAIN: dict[str, Any] = {"parse_math": False}
 """A $ in a name from a file starts no formula."""
 
 
@@ -35,13 +35,16 @@ class Dots(NamedTuple):
     """Objects, or images, which have no `label`."""
 
 
-def axis_name(column: str, unit: str) -> str:
+def axis_name(column: str, unit: str, time_unit: str = "frame") -> str:
     """Such as "median area (µm²)"."""
     bare = column.removeprefix("median_")
     grey = (
         bare.startswith(("intensity", "background")) or "_corrected" in bare or "_intensity" in bare
     )
     shown = unit_of_column(bare, unit) or ("grey levels" if grey else "°" * (bare == "angle"))
+    if bare.endswith("speed"):
+        shown = f"{unit_of_column('displacement', unit)}/{time_unit}"
+    shown = time_unit if bare == "cycle_length" else shown
     return column.replace("_", " ") + f" ({shown})" * bool(shown)
 
 
@@ -50,11 +53,11 @@ def distribution(figure: Figure, summary: Summary, column: str) -> list[Dots]:
 
     A column of the images' table, such as a share, has only the images' values.
     """
-    axes, dots = _axes(figure), []
+    axes, dots = new_axes(figure), []
     of_objects = column in summary.objects and column not in summary.names
     name = f"median_{column}" if of_objects else column
-    images = _comparable(summary, summary.images, column)
-    groups = _groups(summary, images)
+    images = comparable(summary, summary.images, column)
+    groups = groups_of(summary, images)
     names = list(dict.fromkeys(groups))[:_GROUPS]
     place = dict(zip(images.image, pd.Index(names).get_indexer(groups), strict=True))
     if of_objects:
@@ -76,11 +79,11 @@ def distribution(figure: Figure, summary: Summary, column: str) -> list[Dots]:
     if not of_objects and values.min(initial=0) >= 0:
         axes.set_ylim(0, 1.08 * values.max(initial=0) or 1)
     slant: dict[str, Any] = {"rotation": 45, "ha": "right"} if sum(map(len, names)) > 28 else {}
-    axes.set_xticks(range(len(names)), [_short(k) for k in names], **slant, **_PLAIN)
+    axes.set_xticks(range(len(names)), [short(k) for k in names], **slant, **PLAIN)
     axes.set_xlim(-0.6, max(len(names), 1) - 0.4)
     cut = f" (the first {_GROUPS})" * (groups.nunique() > _GROUPS)
-    axes.set_xlabel(", ".join(summary.grouped_by) + cut, **_PLAIN)
-    axes.set_ylabel(axis_name(column, summary.unit), **_PLAIN)
+    axes.set_xlabel(", ".join(summary.grouped_by) + cut, **PLAIN)
+    axes.set_ylabel(axis_name(column, summary.unit, summary.time_unit), **PLAIN)
     legend = "dots: objects; circles: image medians" if of_objects else "circles: images"
     axes.set_title(f"{legend}; bar: their mean", size="x-small", color="dimgrey", wrap=True)
     return dots
@@ -88,21 +91,20 @@ def distribution(figure: Figure, summary: Summary, column: str) -> list[Dots]:
 
 def scatter(figure: Figure, summary: Summary, x: str, y: str) -> list[Dots]:
     """Two measurements of the objects, coloured by class, or else by group."""
-    axes, rows = _axes(figure), _sample(summary, x, y)
-    kinds = rows["class"].astype(str) if "class" in summary.marks else _groups(summary, rows)
+    axes, rows = new_axes(figure), _sample(summary, x, y)
+    kinds = rows["class"].astype(str) if "class" in summary.marks else groups_of(summary, rows)
     codes, names = pd.factorize(kinds, sort=True)
     places = rows[[x, y]].to_numpy(float)
     axes.scatter(rows[x], rows[y], s=9, c=_colours(codes), alpha=0.6, linewidths=0)
     for letter, column, values in zip("xy", (x, y), places.T, strict=True):
         _scaled(axes, letter, values, column, summary)
-        getattr(axes, f"set_{letter}label")(axis_name(column, summary.unit), **_PLAIN)
-    if 1 < len(names) <= len(COLOURS):
-        keys = [axes.scatter([], [], 20, colour) for colour in COLOURS[: len(names)]]
-        legend = figure.legend(
-            keys, ["-"] * len(keys), loc="outside upper center", ncols=3, frameon=False
+        getattr(axes, f"set_{letter}label")(
+            axis_name(column, summary.unit, summary.time_unit), **PLAIN
         )
-        for text, name in zip(legend.get_texts(), names, strict=True):
-            text.set(text=_short(name), size="small", **_PLAIN)
+    shown = names if len(names) <= len(COLOURS) else ()
+    add_legend(
+        figure, {k: axes.scatter([], [], 20, c) for k, c in zip(shown, COLOURS, strict=False)}
+    )
     return [Dots(axes, places, rows)]
 
 
@@ -122,10 +124,10 @@ def plate_map(figure: Figure, summary: Summary, column: str) -> list[Dots]:
     """A column of the images' table, as the mean of each well. A grey well has no value."""
     if (wells := wells_of(summary)) is None:
         raise ValueError("The images' names hold no wells, such as B02. Choose another plot.")
-    images = _comparable(summary, summary.images, column)
+    images = comparable(summary, summary.images, column)
     wells = wells.loc[images.index].assign(value=numbers(images, column))
     # Wells of one name lie on several plates if their folders or groups differ.
-    plates = images.image.str.rpartition("/")[0].str.cat(_groups(summary, images), "\n")
+    plates = images.image.str.rpartition("/")[0].str.cat(groups_of(summary, images), "\n")
     if plates.groupby([wells.row, wells.column]).nunique().max() == 1:
         plates = pd.Series("", images.index)
     shape = (8, 12) if wells.row.max() < 8 and wells.column.max() < 12 else (16, 24)
@@ -135,7 +137,7 @@ def plate_map(figure: Figure, summary: Summary, column: str) -> list[Dots]:
     shades.set_clim(*((means.min(), means.max()) if len(means) else (0, 1)))
     across = 1 + (len(shown) > 3)
     for k, (plate, some) in enumerate(shown, 1):
-        axes = _axes(figure, -(-len(shown) // across), across, k)
+        axes = new_axes(figure, -(-len(shown) // across), across, k)
         for (row, place), value in some.groupby(["row", "column"]).value.mean().items():
             colour = shades.to_rgba(value) if np.isfinite(value) else "lightgrey"
             axes.add_artist(mpl.patches.Circle((place, row), 0.45, color=colour))
@@ -144,13 +146,11 @@ def plate_map(figure: Figure, summary: Summary, column: str) -> list[Dots]:
         axes.set_xticks(range(0, shape[1], step), map(str, range(1, shape[1] + 1, step)))
         axes.set_yticks(range(0, shape[0], step), "ABCDEFGHIJKLMNOP"[: shape[0] : step])
         title = ", ".join(dict.fromkeys(filter(None, str(plate).split("\n"))))
-        axes.set_title(
-            _short(title.removesuffix("all images").rstrip(", ")), size="small", **_PLAIN
-        )
+        axes.set_title(short(title.removesuffix("all images").rstrip(", ")), size="small", **PLAIN)
         dots.append(Dots(axes, some[["column", "row"]].to_numpy(float), images.loc[some.index]))
     bar = figure.colorbar(shades, ax=[one.axes for one in dots], location="bottom", shrink=0.8)
     cut = f" (the first {_PLATES} plates)" * (plates.nunique() > _PLATES)
-    bar.set_label(axis_name(column, summary.unit) + cut, **_PLAIN)
+    bar.set_label(axis_name(column, summary.unit, summary.time_unit) + cut, **PLAIN)
     return dots
 
 
@@ -178,30 +178,44 @@ def save(figure: Figure, file: BinaryIO, name: str | Path, dpi: float = 300) -> 
         figure.savefig(file, format="png", dpi=dpi)
 
 
-def _axes(figure: Figure, *place: int) -> Axes:
+def new_axes(figure: Figure, *place: int) -> Axes:
     axes = figure.add_subplot(*place)
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize="small")
     return axes
 
 
-def _comparable(summary: Summary, rows: pd.DataFrame, *columns: str) -> pd.DataFrame:
+def add_legend(figure: Figure, keys: dict[str, Any]) -> None:
+    """If there are several names, and a colour for each. The names are never read as markup."""
+    if 1 < len(keys) <= len(COLOURS):
+        looks: dict[str, Any] = {"loc": "outside upper center", "ncols": 3, "frameon": False}
+        legend = figure.legend([*keys.values()], ["-"] * len(keys), **looks)
+        for text, name in zip(legend.get_texts(), keys, strict=True):
+            text.set(text=short(name), size="small", **PLAIN)
+
+
+def comparable(summary: Summary, rows: pd.DataFrame, *columns: str) -> pd.DataFrame:
     """Without the rows in other units, if a column has one."""
-    if "unit" in rows and any(unit_of_column(k.removeprefix("median_"), "m") for k in columns):
-        return rows[rows.unit.isna() | (rows.unit == summary.unit)]
+    bare = [name.removeprefix("median_") for name in columns]
+    if "unit" in rows and any(unit_of_column(k, "m") or k == "speed" for k in bare):
+        rows = rows[rows.unit.isna() | (rows.unit == summary.unit)]
+    if "time_unit" in rows and {"speed", "time"} & {*columns}:
+        rows = rows[rows.time_unit == summary.time_unit]
     return rows
 
 
 def _sample(summary: Summary, *columns: str) -> pd.DataFrame:
     objects = summary.objects
-    light = _comparable(summary, objects.filter(list({"unit", "kept", *columns})), *columns)
+    light = comparable(
+        summary, objects.filter(list({"unit", "time_unit", "kept", *columns})), *columns
+    )
     index = light.index[light.kept & np.isfinite(light[list(columns)].astype(float)).all(axis=1)]
     if len(index) > _POINTS:
         index = index[np.sort(np.random.default_rng(0).choice(len(index), _POINTS, replace=False))]
     return objects.loc[index]
 
 
-def _groups(summary: Summary, rows: pd.DataFrame) -> pd.Series:
+def groups_of(summary: Summary, rows: pd.DataFrame) -> pd.Series:
     words = zip(*(rows[name] for name in summary.grouped_by), strict=True)
     return pd.Series([", ".join(k) for k in words] or "all images", rows.index, dtype=str)
 
@@ -242,6 +256,6 @@ def _colours(codes: np.ndarray) -> np.ndarray:
     return mpl.colors.to_rgba_array(COLOURS)[codes % len(COLOURS)]
 
 
-def _short(name: str) -> str:
+def short(name: str) -> str:
     name = "".join(letter if letter.isprintable() else "?" for letter in name)
     return name if len(name) <= 24 else f"{name[:11]}…{name[-12:]}"

@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 from ..core.words import count
-from . import plots
-from .summary import Summary
+from . import plots, time_plots
+from .summary import Summary, measurements
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 1000px; margin: 2em auto; padding: 0 1em }
@@ -53,7 +53,13 @@ def report(summary: Summary, title: str, methods: Sequence[str], to_check: Seque
 
 def _headline(summary: Summary) -> list[str]:
     """The columns of the images' table that the set-up asks about."""
-    starts = ("share_", "median_ring_ratio", "median_partner_ratio", "median_diameter_ratio")
+    starts: tuple[str, ...] = (
+        "share_",
+        "median_ring_ratio",
+        "median_partner_ratio",
+        "median_diameter_ratio",
+    )
+    starts += ("divisions", "median_speed", "median_cycle_length")
     wanted = {
         "median_area",
         "median_volume",
@@ -71,8 +77,18 @@ def _headline(summary: Summary) -> list[str]:
 
 
 def _plots(summary: Summary, figures: list[str]) -> Iterator[tuple[str, Callable[[Any], Any]]]:
+    if len(summary.tracks):
+        curves = [k for k in measurements(summary.objects) if k.startswith("intensity_corrected")]
+        for name in ("objects", *summary.objects.filter(["area", "volume"]), *curves):
+            yield (
+                f"{name} against time",
+                partial(time_plots.over_time, summary=summary, column=name),
+            )
+        if len(summary.images) == 1:
+            yield "lineage", partial(time_plots.lineage, summary=summary)
     for name in figures:
         column = name.removeprefix("median_")
+        column = column if column in summary.objects else name
         yield column, partial(plots.distribution, summary=summary, column=column)
     sizes = [name for name in ("area", "volume") if f"median_{name}" in figures]
     for size, split in ((size, split) for size in sizes for split in summary.splits.values()):
@@ -93,7 +109,10 @@ def _picture(name: str, draw: Callable[[Any], Any]) -> str:
 def _table(summary: Summary, rows: pd.DataFrame, columns: list[str]) -> str:
     mixed = summary.images.unit.nunique() > 1
     columns = columns + ["unit"] * mixed
-    headings = [k.replace("_", " ") if mixed else plots.axis_name(k, summary.unit) for k in columns]
+    headings = [
+        k.replace("_", " ") if mixed else plots.axis_name(k, summary.unit, summary.time_unit)
+        for k in columns
+    ]
     lines = ["".join(f"<th>{escape(heading)}</th>" for heading in headings)]
     for row in rows.filter([*columns, *(f"{k}_sd" for k in columns)]).to_dict("records"):
         cells = (filter(None, (_text(row[k]), _text(row.get(f"{k}_sd")))) for k in columns)

@@ -11,11 +11,14 @@ import pandas as pd
 
 from ..core.measure import unit_of_column
 from ..core.words import count, listed
+from ..tracking.tables import tracks
 from .choices import Analysis
 from .classes import level_between, sort_by
 from .rules import column_named, suffixes_in
 
-_PLACES = re.compile(r"label|frame|slice|parent|angle|(centroid|axis)_\w+")
+_PLACES = re.compile(
+    r"label|frame|slice|parent|angle|time|family|stage_jump|link_certainty|(centroid|axis)_\w+"
+)
 
 
 class Split(NamedTuple):
@@ -41,6 +44,8 @@ class Summary:
     images: pd.DataFrame = field(default_factory=pd.DataFrame)
     groups: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Without `group_by`, one row for all images."""
+    tracks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """A row for each track of each movie."""
     warnings: list[str] = field(default_factory=list)
 
     @classmethod
@@ -62,6 +67,7 @@ class Summary:
         summary = cls(analysis, objects, list(about))
         summary._keep()
         summary._classify()
+        summary.tracks = summary._by_track(about)
         summary.images = summary._by_image(about)
         summary.groups = summary._by_group()
         return summary
@@ -75,6 +81,13 @@ class Summary:
         """That of most images."""
         units = self.images.unit.dropna()
         return str(units.mode().iloc[0]) if len(units) else "pixel"
+
+    @property
+    def time_unit(self) -> str:
+        """Minutes, unless no movie has a frame interval."""
+        return (
+            "min" if "time_unit" in self.tracks and "min" in set(self.tracks.time_unit) else "frame"
+        )
 
     def levels(self) -> tuple[str, ...]:
         """`positive` for a part of the objects, with the levels that all of them gave."""
@@ -169,6 +182,19 @@ class Summary:
             except ValueError as error:
                 self.warnings.append(str(error))
 
+    def _by_track(self, about: pd.DataFrame) -> pd.DataFrame:
+        if "track_frames" not in self.objects or self.objects.track_frames.isna().all():
+            return pd.DataFrame()
+        rows, names = self.objects.dropna(subset="track_frames"), measurements(self.objects)
+        parts = {k: tracks(some, names) for k, some in rows.groupby("image", observed=True)}
+        table = pd.concat(parts, names=["image", None]).reset_index("image")
+        if table.time_unit.nunique() > 1:
+            self.warnings.append(
+                "Some movies have no frame interval, so their times are frames, and enter no "
+                "summary or plot. Give all one, with --frame-interval."
+            )
+        return about.reset_index().merge(table, on="image")
+
     def _by_image(self, about: pd.DataFrame) -> pd.DataFrame:
         rows, kept = self.objects, self.objects.kept
 
@@ -185,13 +211,20 @@ class Summary:
             columns[f"share_class_{name}"] = each(ours).mean()
         for name in measurements(rows):
             columns[f"median_{name}"] = each(rows[name]).median()
+        if len(self.tracks):
+            own = self.tracks[self.tracks.kept].groupby("image")
+            columns["divisions"] = own.daughters.agg(lambda k: (k > 1).sum()).reindex(about.index)
+            columns["median_cycle_length"] = own.cycle_length.median().reindex(about.index)
+            timed = (own.time_unit.first() == self.time_unit).reindex(about.index, fill_value=False)
+            for name in ("median_speed", "median_cycle_length"):
+                columns[name] = columns[name].where(timed.to_numpy())
         table = pd.DataFrame({name: one.to_numpy() for name, one in columns.items()}, about.index)
         return pd.concat([about, table], axis=1).reset_index()
 
     def _by_group(self) -> pd.DataFrame:
         """Means over images, which are the replicates. Each unit of a group gets its own row."""
         images, names, rows = self.images, self.grouped_by, []
-        figures = [name for name in images if name.startswith(("share_", "median_"))]
+        figures = [name for name in images if name.startswith(("share_", "median_", "divisions"))]
         groups = images.groupby(names or (lambda _: 0), sort=False) if len(images) else ()
         for _, group in groups:
             units = group.unit.dropna()

@@ -28,8 +28,8 @@ if TYPE_CHECKING:
 _GONE = "The object disappears here. If it goes on, outline it on a later frame."
 _ON_OUTLINE, _SHARED = 0.1, 0.45
 """What shows of a hidden object lies within so many radii of its outline, for this share."""
-_DIVIDES = "The object divides here. Follow each daughter, or track all objects."
-_BORN = "The object comes from a division here. Follow its mother, or track all objects."
+DIVIDES = "The object divides here. Follow each daughter, or track all objects."
+BORN = "The object comes from a division here. Follow its mother, or track all objects."
 
 
 class Track(Mapping[int, Segmentation]):
@@ -183,7 +183,7 @@ def _step(
         outlook = Outlook(movie, follower.body, before, frame)
         kin, divides = outlook.kin()
         if divides:
-            step, note = None, _DIVIDES if frame > before else _BORN
+            step, note = None, DIVIDES if frame > before else BORN
         elif kin and not (step and _is_part(kin[0], step[1].body)):
             near = force.evidence_near(kin[0].vertices)
             step = near, Follower.start(force, kin[0].vertices)

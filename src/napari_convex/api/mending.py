@@ -4,10 +4,10 @@ A tracker of fixed masks can only bridge a gap. Here the gap is filled, and an o
 tracks meet is outlined as two.
 """
 
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress
+from itertools import compress, takewhile
 
 import numpy as np
 
@@ -45,22 +45,23 @@ def linked(
     movie: Movie,
     objects: Sequence[Seen],
     settled: Mapping[Seen, Seen | None] | None = None,
-    mend: bool = True,
+    mend: Callable[[], bool] = lambda: True,
 ) -> Linking:
     """The objects in the order of their frames, and their links.
 
     `settled` holds the links that a person has made or cut: the source of each object, or None.
+    Tracks are mended for as long as `mend` says so.
     """
     frames: list[list[Seen]] = [[] for _ in range(len(movie))]
     for one in objects:
         frames[one.frame].append(one)
     measured: dict[tuple, spots.Spots] = {}
     tried = {(one, -1) for one in settled or ()}
-    for remaining in reversed(range(1 + _ROUNDS * mend)):
-        keys = [(frame, *some) for frame, some in enumerate(frames)]
-        for frame, *some in (key for key in keys if key not in measured):
+    for remaining in reversed(range(1 + _ROUNDS)):
+        keys = list(enumerate(map(tuple, frames)))
+        for frame, some in (key for key in keys if key not in measured):
             results = [one.result for one in some]
-            measured[frame, *some] = spots.of_objects(frame, movie.loaded(frame), results)
+            measured[frame, some] = spots.of_objects(frame, movie.loaded(frame), results)
             yield frame, len(movie)
         rows = {one: row for row, one in enumerate(one for some in frames for one in some)}
         fixed = {
@@ -69,11 +70,11 @@ def linked(
         links = link(
             every := spots.Spots.joined([measured[key] for key in keys]), movie.extent, fixed
         )
-        if remaining:
+        if remaining and mend():
             mender = _Mender(movie, frames, every, links, tried)
             for way in (1, -1):
-                yield from mender.sweep(way)
-        if keys == [(frame, *some) for frame, some in enumerate(frames)]:
+                yield from takewhile(lambda _: mend(), mender.sweep(way))
+        if keys == list(enumerate(map(tuple, frames))):
             break
     return list(rows), links
 

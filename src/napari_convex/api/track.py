@@ -21,7 +21,7 @@ from ..tracking.links import Links, link, numbered
 from .find import Finding, Shown, Survey, finding, model_like, solved
 from .many import Segmentations
 from .mending import linked
-from .movie import Movie, Seen
+from .movie import Movie, Seen, checked_stack
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,8 +78,9 @@ class Tracked:
         from ..core.measure import table
 
         def of(frame: int) -> "pd.DataFrame":
-            own = range(len(objects := self._objects(frame)) if self._painter else 0)
-            return table(objects, self._movie.loaded(frame), counted=own)
+            objects = self._objects(frame)
+            as_pixels = range(len(objects) if self._painter else 0)
+            return table(objects, self._movie.loaded(frame), counted=as_pixels)
 
         frames = np.unique(self._frames).tolist() or [0]
         rows = pd.concat(map(of, frames), ignore_index=True).assign(label=self._labels)
@@ -87,6 +88,11 @@ class Tracked:
         rows = rows.assign(parent=self._parents, link_certainty=self._certainty)
         rows = rows.sort_values(["label", "frame"], ignore_index=True)
         return rows.join(tables.motion(rows, interval))
+
+    def _links(self, frame: int) -> list[tuple[int, int, float]]:
+        """For each of a frame's objects: its track, that track's parent, and the certainty."""
+        columns = self._labels, self._parents, self._certainty
+        return list(zip(*(column[self._rows(frame)].tolist() for column in columns), strict=True))
 
     def _rows(self, frame: int) -> slice:
         return slice(*np.searchsorted(self._frames, [frame, frame + 1]))
@@ -127,7 +133,7 @@ def track_objects(
     film = Movie(movie, None, spacing, channel_axis, settings, model)
     shown, found = {}, list[Seen]()
     for frame, some in examples.items() if isinstance(examples, Mapping) else [(0, examples)]:
-        if not isinstance(frame, Integral) or not 0 <= frame < len(film):
+        if not isinstance(frame, Integral) or not 0 <= int(frame) < len(film):
             raise ValueError(
                 f"The examples' frame {frame!r} is not in the movie. Use 0 to {len(film) - 1}."
             )
@@ -162,12 +168,13 @@ def each_frame(
 ) -> Iterator[tuple[int, Finding]]:
     """For each frame, a run that finds the movie's one kind of object, but not those `taken`."""
     model, usual = movie.model, options.pop("usual", None)
-    if not model and any(one.examples for one in shown.values()):
-        model = model_like([*shown.values()])
+    if not model and (taught := [one for one in shown.values() if one.examples]):
+        model = model_like(taught)
     elif frames and not (model or usual):
         usual = _usual_kind(movie, diameter, options.get("workers"))
     for frame in frames:
-        here = shown.get(frame) or Shown(movie.loaded(frame).data, (), **movie.grid)
+        image = movie.loaded(frame).data
+        here = shown.get(frame, Shown(image, (), **movie.grid))._replace(image=image)
         known = (taken or {}).get(frame, ())
         yield frame, finding(here, model, diameter, movie.settings, known, usual, **options)
 
@@ -187,7 +194,8 @@ def _usual_kind(movie: Movie, diameter: float | None, workers: int | None) -> Ob
 def _of_masks(
     stack: Any, masks: Any, spacing: Sequence[float] | None, channel_axis: int | None
 ) -> Tracked:
-    movie = Movie(stack, masks.ndim - 1 if masks.ndim in (3, 4) else None, spacing, channel_axis)
+    told = masks.ndim in (3, 4) and len(checked_stack(stack).shape) - masks.ndim in (0, 1)
+    movie = Movie(stack, masks.ndim - 1 if told else None, spacing, channel_axis)
     if masks.shape != movie.shape:
         raise ValueError(
             f"The labels have shape {masks.shape}, but the movie has {tuple(np.shape(stack))}. "

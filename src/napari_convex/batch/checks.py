@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ..analysis.rules import Rule, can_hold, channel_number, column_named
 from ..io.images.image import Image
+from ..tracking.tables import MOTION
 from .options import Options
 from .reference import ImageRef
 
@@ -76,7 +77,7 @@ def _fitted(options: Options, image: Image) -> Options:
     dimensions = {3} if "Z" in image.axes else {2}
     dimensions |= {2} if flat or not options.auto else set()
     paired, ring = bool(options.partner) or not options.auto, options.ring is not None
-    known = [*_OTHERS[1:]]
+    known = [*_OTHERS[1:], *((*MOTION, "link_certainty") if "T" in image.axes else ())]
     for ndim in sorted(dimensions):
         known += measure.names(ndim, suffixes, paired) + columns.names(ndim, suffixes, ring, paired)
     known = list(dict.fromkeys(known))

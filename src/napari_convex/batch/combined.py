@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
     from ..analysis.summary import Summary
 
-_SUMMARIES = ("images.csv", "groups.csv", "report.html")
+_SUMMARIES = ("images.csv", "groups.csv", "tracks.csv", "report.html")
 """Users' own programs may write such files among the results, so they never stop a run."""
 REQUIRED = ("measurements.csv", "review.html", "batch.json")
 _ENDINGS = (*_SUMMARIES, *REQUIRED)
@@ -84,6 +84,8 @@ def combine(
         write_csv(stage.path("images.csv"), summary.images)
         if summary.grouped_by:
             write_csv(stage.path("groups.csv"), summary.groups)
+        if len(summary.tracks):
+            write_csv(stage.path("tracks.csv"), summary.tracks)
         notes = notes_on(sets, dict(_kinds_of_rows(summary)))
         told, total = lines(notes, named=len(good)), len(summary.objects)
         cards = review.least_confident(results.path("review.html") for results in sets.values())

@@ -220,9 +220,11 @@ class Folder:
             item.odd = " ".join(reasons.get(item.title, ()))
         return [item for item in found if item.odd]
 
-    def unchecked(self) -> list[tuple[Item, int]]:
-        """The labels in the table that nobody has checked, the least confident first."""
+    def unchecked(self) -> list[tuple[Item, int, int | None]]:
+        """What nobody has checked: the doubtful links with their frames, and then the labels in
+        the table, the least confident first."""
         from ..io.work_file import load_work
+        from ..tracking.tables import doubts
 
         items, seen = {item.title: item for item in self.items}, set[tuple[Item, int]]()
         for item in self.having(State.FOUND, State.CORRECTED):
@@ -230,7 +232,8 @@ class Folder:
                 seen |= {(item, one.id) for one in load_work(item.work).entries if one.checked}
         rows = self.table().sort_values("confidence", kind="stable")
         order = zip(map(items.__getitem__, rows.image), map(int, rows.label), strict=True)
-        return [pair for pair in dict.fromkeys(order) if pair not in seen]
+        links = [(items[k.image], int(k.label), int(k.frame)) for k in doubts(rows).itertuples()]
+        return [*links, *((*pair, None) for pair in dict.fromkeys(order) if pair not in seen)]
 
     def options(self, item: Item) -> Options:
         """How an image is read: as for its results, or else as for the rest of the batch."""

@@ -53,6 +53,12 @@ def methods(summary: Summary, records: Sequence[dict[str, Any]]) -> list[str]:
     if sides := sorted({one.partner for one in options if one.partner}):
         where = f", in channel {channels('partner_on')}" * bool(channels("partner_on"))
         said.append(f"A second outline was found {' or '.join(sides)} each object{where}.")
+    if len(summary.tracks):
+        said.append(
+            "Objects were linked through time by integer programming, under a model of motion, "
+            "appearance and division that was fitted to each movie. Speeds and displacements "
+            "exclude jumps of the stage. Medians per image pool its frames."
+        )
     if analysis.pixel_size:
         said.append(f"Where a file gave no pixel size, {analysis.pixel_size} was used.")
     if analysis.margin:

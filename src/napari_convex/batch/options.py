@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -75,6 +75,11 @@ class Options(Analysis):
     follow: bool = option(
         _STACKS, "Follow each object through the frames or, if there are none, the slices.", False
     )
+    track: bool = option(
+        _STACKS,
+        "Link the objects of --auto, --labels or --work through time, with divisions.",
+        False,
+    )
     columns: str | None = option(
         _TABLES, "What the columns are, such as x,y or row,column.", metavar="NAMES"
     )
@@ -106,6 +111,10 @@ class Options(Analysis):
         if self.words("partner_on") and (self.partner is None or self.channel is not None):
             raise ValueError(
                 "--partner-on names the channels for --partner. Pass both, and leave out --channel."
+            )
+        if self.track and (self.follow or self.volume or self.frame is not None):
+            raise ValueError(
+                "--track takes all objects and frames. Leave out --follow, --volume and --frame."
             )
         if self.volume and (self.slice is None or self.per_slice):
             raise ValueError(
@@ -185,10 +194,14 @@ class Options(Analysis):
 
     def read(self, path: Path) -> "Image":
         """The image, with `pixel_size` if it has none."""
-        from ..io.images.image import with_pixel_size
+        from ..io.images.image import axes_in_time, with_pixel_size
         from ..io.images.image_files import read_image
 
         image = read_image(path, **self.reading())
+        if self.track and not self.axes and (axes := axes_in_time(image)):
+            image = read_image(path, **replace(self, axes=axes).reading())
+            note = f"Its {image.shape[0]} planes have no name, and are taken for frames."
+            image = replace(image, notes=(*image.notes, note))
         lacking = image.unit == "pixel" and self.unit is None
         return with_pixel_size(image, self.pixel_size) if lacking and self.pixel_size else image
 

@@ -23,6 +23,8 @@ def scope_of(document: Document, volume: bool, channels: int) -> dict[str, Any]:
     scope: dict[str, Any] = {}
     if "Z" in document.axes:
         scope |= {"per_slice": not volume, "volume": False}
+    if any(one.link is not None for one in document.objects):
+        scope |= {"track": True, "follow": False, "frame": None}
     if partners := [one.partner for one in document.objects if one.partner]:
         every = range(document.pixels.shape[-1]) if document.segment_on else ()
         chosen = ",".join(map(str, partners[-1].segment_on or every))

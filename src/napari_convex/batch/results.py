@@ -45,6 +45,7 @@ FORMAT, VERSION = "napari-convex run", 1
 IMAGE_RESULTS = (
     *("labels.tif", "labels.zarr", "labels.nii.gz", "measurements.csv", "overlay.png"),
     *("partners.tif", "partners.zarr", "partners.nii.gz"),
+    *("napari_tracks.csv", "tracks.csv", "ctc"),
     *("review.html", *EXPORTS, "work.json", "run.json"),
 )
 _RECORDS, _REPLACED = ("run.json", "batch.json"), ".replaced-"

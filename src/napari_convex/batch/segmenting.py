@@ -16,13 +16,14 @@ from ..core.prompts import Prompt
 from ..core.settings import Settings
 from ..core.source import Source
 from ..core.view import View
-from ..document import commands
+from ..document import commands, tracking
 from ..document.document import Document
 from ..document.editor import Editor, Progress
 from ..document.entry import Entry, Key, Labelled, plane_of
-from ..document.work import Work, work_of
+from ..document.work import Work, document_for, state_of, work_of
 from ..geometry.windows import corner
 from ..io.images.image import NO_Z_STEP, Image, slices_note
+from ..io.images.image_files import is_image, read_image
 from ..io.prompts.coordinate_tables import TableOptions
 from ..io.prompts.counting import refuse_too_many
 from ..io.prompts.objects import Part, assemble
@@ -61,7 +62,14 @@ def segment(
         ((role, file),) = files.items()
         if role == "work" or holds_work(file):
             again = options.solve or role != "work"
-            return reopen(image, load_work(file), options, settings, model, reset, again)
+            image, work, notes = reopen(
+                image, load_work(file), options, settings, model, reset, again
+            )
+            if options.track:
+                document = document_for(work, image.data, image.channel_axis)
+                document = replace(document, model=model, **state_of(work)._asdict())
+                work = _tracked(document, options, tracking.track_again, report)
+            return image, work, notes
     along = _followed_axis(image, options)
     held = held_axes(image, options, along)
     if options.volume and image.axes.find("Z") in (-1, along):
@@ -71,8 +79,14 @@ def segment(
         )
     notes = _notes_on(image, options, solid="Z" not in held or options.volume)
     document = replace(document_on(image, options), settings=settings, model=model)
+    sought: dict[str, Any] = {"diameter": options.diameter, "usual": usual, "workers": threads}
+    if options.track:
+        command = (
+            partial(tracking.track_all, **sought) if options.auto else _of_masks(files, document)
+        )
+        work = _tracked(document, options, command, report)
+        return image, work, notes + [_nothing_found(image, options.diameter)] * (not work.entries)
     if options.auto:
-        sought: dict[str, Any] = {"diameter": options.diameter, "usual": usual, "workers": threads}
 
         def find(document: Document, plane: Plane) -> Progress:
             crew, opener = None, partial(_source_at, path, options, model, plane)
@@ -81,7 +95,7 @@ def segment(
             return commands.find_all(document, plane, crew=crew, **sought)
 
         steps = [(partial(find, plane=plane), 1) for plane in _planes(document, held, along)]
-        found = _run(document, steps, report)
+        found = _run(Editor(document), steps, report)
         if not found:
             notes.append(_nothing_found(image, options.diameter))
         if not found or not (options.follow or options.volume):
@@ -100,7 +114,47 @@ def segment(
         named = all(part.id for part in parts if part.role not in ("inside", "outside"))
         tracks = _key_frames(planes, along, named)
         steps = [(partial(commands.follow, axis=along, tracks=tracks, keep_empty=True), 1)]
-    return image, work_of(document, _run(document, steps, report)), notes
+    return image, work_of(document, _run(Editor(document), steps, report)), notes
+
+
+def _tracked(document: Document, options: Options, command: Callable, report: Report) -> Work:
+    """Run one of the commands that track, on the whole movie or on each of its slices."""
+    if "T" not in document.axes:
+        single = (
+            f"{document.name} is a single plane, so there is nothing to track. Leave out --track."
+        )
+        deep = (
+            f"{document.name} says that its {document.shape[0]} planes are slices in depth. "
+            "If they are frames in time, name its axes with --axes, as in TYX or TCYX."
+        )
+        raise ValueError(deep if "Z" in document.axes else single)
+    time = document.axes.index("T")
+    planes = {
+        moved(one.plane, time, 0): None for one in document.objects if one.plane[time] is not None
+    }
+    held = {"T": None} | (
+        {"Z": options.slice} if options.per_slice or options.slice is not None else {}
+    )
+    steps = [
+        (partial(command, plane=plane), 1) for plane in planes or _planes(document, held, time)
+    ]
+    editor = Editor(document)
+    _run(editor, steps, report)
+    return work_of(editor.document)
+
+
+def _of_masks(files: dict, document: Document) -> Callable:
+    if set(files) != {"labels"} or not is_image(path := files["labels"]):
+        raise ValueError(
+            "--track links all objects, from --auto, --work, or label images with --labels. For "
+            "the objects that prompts mark, use --follow."
+        )
+    masks = read_image(path)
+    if (
+        masks.data.shape != document.shape == masks.stored.data.shape
+    ):  # a few frames pass for colours
+        return partial(tracking.track_masks, masks=masks.stored.data)
+    return partial(tracking.track_masks, masks=masks.data)
 
 
 def _source_at(path: Path, options: Options, model: Model | None, plane: Plane) -> Source:
@@ -159,10 +213,10 @@ def _nothing_found(image: Image, diameter: float | None) -> str:
 
 
 def _run(
-    document: Document, steps: Sequence[tuple[Callable[[Document], Progress], int]], report: Report
+    editor: Editor, steps: Sequence[tuple[Callable[[Document], Progress], int]], report: Report
 ) -> list[Labelled]:
     """Run commands in turn, and return the objects that they made. Each comes with its size."""
-    editor, objects, done, total = Editor(document), list[Labelled](), 0, sum(k for _, k in steps)
+    objects, done, total = list[Labelled](), 0, sum(k for _, k in steps)
     for command, size in steps:
 
         def tell(news: tuple[int, int], done: int = done, size: int = size) -> None:
@@ -178,6 +232,7 @@ def _run(
 def document_on(image: Image, options: Options) -> Document:
     """An empty document with the image's calibration, and the channels that the options choose."""
     document = Document(View.of(image.data), image.spacing, image.unit, image.axes, image.name)
+    document = replace(document, interval=image.interval)
     return replace(document, channels=image.channels, segment_on=searched_in(image, options))
 
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from ..analysis.summary import Summary
+from ..analysis.summary import Summary, measurements
 from ..core.measure import SIZES, unit_of_column
 from ..core.planes import plane_name
 from ..core.words import count
@@ -17,10 +17,12 @@ from ..io.exports.label_files import write_tiff_labels, write_zarr_labels
 from ..io.exports.meshes import write_mesh, write_placed_mesh
 from ..io.exports.overlay import overlay, thumbnail
 from ..io.exports.tables import write_csv
+from ..io.exports.tracks import NAPARI_TRACKS, has_tracks, write_ctc, write_napari_tracks
 from ..io.images.image import Image, world_of
 from ..io.images.nifti import write_nifti
 from ..io.outlines.sections import NotFlat
 from ..io.work_file import save_work
+from ..tracking.tables import tracks
 from . import review
 from .measuring import UNNAMED, named
 from .options import Options
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 
 LARGEST_TIFF = 1 << 28
 """Labels with more pixels are written by chunk, as OME-Zarr."""
+_UNTIMED = 'Its times are counted in frames. For minutes, pass --frame-interval, as in "5 min".'
 _NOTES_SHOWN = 3  # the table has them all
 
 
@@ -52,6 +55,7 @@ def write(
     renamed = named(work, image, options)
     notes = [note for note in notes if note != UNNAMED] + [UNNAMED] * (renamed is None)
     work = with_margin(renamed or work, options.margin)
+    work = replace(work, interval=options.interval() or image.interval or work.interval)
     world, large = world_of(image), math.prod(work.shape) > LARGEST_TIFF
     paired = options.partner or has_pairs(work)
     for name, one in ({"labels": work} | ({"partners": work.partners()} if paired else {})).items():
@@ -67,6 +71,14 @@ def write(
         table, findings = summary.objects.drop(columns="image"), summary.findings()
         notes = [*notes, *summary.warnings]
     write_csv(stage.path("measurements.csv"), table)
+    if has_tracks(work):
+        write_csv(stage.path("tracks.csv"), tracks(table, measurements(table)))
+        write_napari_tracks(stage.path(NAPARI_TRACKS), work)
+        notes = [note for note in notes if note != _UNTIMED] + [_UNTIMED] * (not work.interval)
+        try:
+            write_ctc(stage.path("ctc"), work)
+        except ValueError as error:
+            notes = list(dict.fromkeys([*notes, str(error)]))
     solid = any(len(entry.result.shape) == 3 for entry in work.entries)
     for ending, (_, export) in EXPORTS.items():
         try:
@@ -124,4 +136,7 @@ def _sizes(found: "pd.DataFrame", work: Work) -> str:
     followed = [entry for entry in work.entries if entry.followed_along is not None]
     word = "slice" if work.axes == "ZYX" else "frame"
     frames = f"followed through {count(found.frame.nunique(), word)}, " if followed else ""
+    if any(entry.link is not None for entry in followed):
+        divisions = count(len({entry.parent for entry in followed} - {None}), "division")
+        frames = f"tracked through {count(found.frame.nunique(), word)} with {divisions}, "
     return frames + "median " * (len(found) > 1) + ", ".join(map(str.strip, figures))

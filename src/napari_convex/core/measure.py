@@ -23,6 +23,7 @@ _COLUMNS = {
 _POWERS = {"area": 2, "surface_area": 2, "volume": 3, "angle": 0}
 _POWERS |= {"partner_area": 2, "partner_volume": 3, "ring_thickness": 1}
 _POWERS |= {"equivalent_diameter": 1, "neighbour_distance": 1}
+_POWERS |= {"displacement": 1, "path_length": 1}
 SIZES = ("area", "perimeter", "volume", "surface_area")
 """The columns that people ask for first. They are 0 for an empty object."""
 _INTENSITIES = ("mean", "std", "min", "max")

@@ -21,7 +21,7 @@ from ..networks.finder.area import within
 from . import pairs, regroup, solving
 from .document import Document
 from .editor import Change, Progress, SoFar
-from .entry import Entry, Key, Labelled, checked_attributes, plane_of
+from .entry import Entry, Key, Labelled, checked_attributes, plane_of, standing
 from .painted import made_convex, repainted
 from .solving import NEVER
 
@@ -131,6 +131,8 @@ def follow(
     stale, lost, length = [], [], document.shape[axis]
     for done, prompts in enumerate(tracks):
         label, plane = next(iter(prompts))
+        if any(one.link is not None for one in document.objects.frames(label)):
+            raise ValueError(f"Object {label} is tracked already. Use Link, or Track again.")
         if plane[axis] is None:
             raise ValueError("The object extends along that axis. Follow it along another one.")
         new = {at[axis] or 0: prompt for (_, at), prompt in prompts.items()}
@@ -153,7 +155,7 @@ def follow(
             break
         stale += [one for frame, one in old.items() if frame in span and frame not in kept]
         ends = (frame for frame in span if frame not in seen and seen & {frame - 1, frame + 1})
-        lost += [f"Object {label} was lost on frame {frame}." for frame in ends]
+        lost += [f"Object {label} {_fate(frames, frame)} on frame {frame}." for frame in ends]
     if len(tracks) > 1:  # they part halfway where they touch
         solved = [replace(one, group=0) for one in solved]
     after, placed = document.accept(solved, keep_empty, stale)
@@ -161,6 +163,15 @@ def follow(
     message = f"Followed {count(len({one.id for one in placed}), 'object')}"
     message += f" through {count(len({one.plane for one in placed}), 'frame')}."
     return Change(document, after, placed, " ".join([message, *notes]), bool(notes))
+
+
+def _fate(frames: Sequence[Entry], frame: int) -> str:
+    from ..api.frames import BORN, DIVIDES
+
+    fates = {DIVIDES: "divides", BORN: "is still part of its mother"}
+    notes = [note for one in frames for note in one.result.notes]
+    said = (k for text, k in fates.items() if any(n.endswith(f" {frame}: {text}") for n in notes))
+    return next(said, "was lost")
 
 
 def _inherited(frames: Sequence[Entry], old: Sequence[Labelled]) -> list[Entry]:
@@ -178,6 +189,7 @@ def delete(document: Document, objects: Collection[Labelled]) -> Change:
     rejected = [replace(one, id=label) for label, one in enumerate(found, first)]
     after = replace(document.without(gone), rejected=document.rejected.changed(added=rejected))
     what = f"Object {labels[0]} is" if len(labels) == 1 else f"{len(labels)} objects are"
+    what += ", on all frames," * (len(gone) > len(labels))
     return Change(document, after, (), f"{what} deleted. Undo takes that back.")
 
 
@@ -202,12 +214,15 @@ def split(document: Document, whole: Labelled, points: np.ndarray, line: bool) -
 
 def _regrouped(document: Document, old: Sequence[Labelled], new: list[Entry], done: str) -> Change:
     first = min(old, key=lambda one: one.id)
-    new = [replace(k, checked=True, parent=first.parent, attributes=first.attributes) for k in new]
+    new = [replace(one, checked=True, **standing(first)) for one in new]
+    if tracked := first.followed_along is not None:  # where a further part comes from is not known
+        new[1:] = [replace(one, parent=None, link=0.0) for one in new[1:]]
     after, placed = document.accept(new, replacing=old)
     if len(placed) < len(new):
         raise ValueError("The result would lie on other objects. Merge or delete those first.")
     labels = " and ".join(str(one.id) for one in placed)
-    return Change(document, after, placed, f"{done} into {labels}. Undo takes that back.")
+    onward = "Track again links this frame anew." if tracked else "Undo takes that back."
+    return Change(document, after, placed, f"{done} into {labels}. {onward}")
 
 
 def paint(
@@ -300,6 +315,10 @@ def take_in(document: Document, found: Sequence[Labelled]) -> Change:
     rest = document.without(one for one in document.objects if one.found and not one.checked)
     shift = rest.objects.next_label() - 1
     wanted = (one for one in found if not document.rejected.covers(one))
-    after, placed = rest.accept([replace(one, id=one.id + shift, parent=None) for one in wanted])
+    shifted = [replace(k, id=k.id + shift, parent=k.parent and k.parent + shift) for k in wanted]
+    labels = {one.id for one in shifted}
+    after, placed = rest.accept(
+        [k if k.parent in labels else replace(k, parent=None) for k in shifted]
+    )
     message = f"Another run found {count(len(placed), 'more object')} here, now added to yours."
     return Change(document, after, placed, message, True)

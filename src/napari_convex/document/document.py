@@ -16,6 +16,7 @@ from ..core.settings import DEFAULTS, Settings
 from ..core.source import Source
 from ..core.view import Channels, View
 from ..networks.model import Model
+from ..tracking.tables import motion
 from .entry import Entry, Labelled, plane_of, rows_by, together
 from .labels import give_way, split
 from .store import Store, box_of
@@ -53,6 +54,8 @@ class Document:
     """If set, the next objects are found and solved with it."""
     revision: Hashable = None
     """Differs once the image has other pixels."""
+    interval: float | None = None
+    """The minutes between two frames, if they are known."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -169,7 +172,10 @@ class Document:
 
         Unlike an object's `row`, it has the columns that depend on the other entries.
         """
-        return measure.numbered_too(self._rows(entries, True, ring), self.channels)
+        table, time = self._rows(entries, True, ring), self.axes.find("T")
+        if tracked := [row for row, one in enumerate(entries) if one.followed_along == time]:
+            table = table.join(motion(table.iloc[tracked], self.interval))
+        return measure.numbered_too(table, self.channels)
 
     def _rows(
         self, entries: Sequence[Entry], in_full: bool = False, ring: float | None = None
@@ -185,8 +191,10 @@ class Document:
         names = (*PLANE_WORDS.values(), "axis_")
         places = [name for name in table.columns if name.startswith(names)]
         table = table.astype(dict.fromkeys(places, "Int64")).assign(unit=self.unit)
-        if any(one.parent for one in entries):
+        if any(one.parent or one.link is not None for one in entries):
             table["parent"] = pd.array([one.parent for one in entries], "Int64")
+        if any(one.link is not None for one in entries):
+            table["link_certainty"] = np.array([one.link for one in entries], float)
         for name in dict.fromkeys(name for one in entries for name in one.attributes):
             column = f"attribute_{name}" if name in table else name
             table[column] = [one.attributes.get(name) for one in entries]

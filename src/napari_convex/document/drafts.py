@@ -17,7 +17,7 @@ from ..geometry.overlap import dice
 from . import commands, examples, pairs, solving
 from .document import Document
 from .editor import Change, Progress
-from .entry import Entry, Labelled
+from .entry import Entry, Labelled, standing
 from .painted import made_convex
 from .solving import NEVER
 
@@ -194,13 +194,13 @@ def accept(
     elif old and old.partner and draft.of_partner:
         paired: Any = pairs.with_partner(replace(old, checked=True), new, old.partner.segment_on)
         after, placed = document.changed(added=[paired]), [paired]
-    elif old and old.followed_along is not None:
+    elif old and old.keyed_along is not None:
         track = {old.key: new.prompt or draft.prompt}
-        return (yield from commands.follow(document, old.followed_along, [track], stop))
+        return (yield from commands.follow(document, old.keyed_along, [track], stop))
     else:
         new = replace(new, id=document.objects.next_label())
         if old and old.meets(Labelled.of(new, new.result.window_mask)):
-            kept = {name: getattr(old, name) for name in ("id", "partner", "parent", "attributes")}
+            kept = {"id": old.id, "partner": old.partner, **standing(old)}
             (new,) = yield from pairs.solve(draft.context(document), [replace(new, **kept)])
         after, placed = document.accept([new])
     if not placed:

@@ -18,6 +18,8 @@ from ..geometry.windows import corner
 Key = tuple[int, Plane]
 """An object's label and plane."""
 
+BY_HAND = 1.0
+"""The `Entry.link` of a link that tracking keeps."""
 _NEARLY_WHOLE = 0.98
 """An object that keeps this share of its pixels only touches its neighbours."""
 
@@ -55,10 +57,17 @@ class Entry:
     """The label of the object that it divided from."""
     attributes: Mapping[str, str | float] = field(default_factory=dict)
     """Any further texts and numbers, such as a class. Each is a column of the table."""
+    link: float | None = None
+    """For a frame of a track, how sure it is where it comes from: 1 only if a person has said."""
 
     @property
     def painted(self) -> bool:
         return self.edited and not self.result.convex
+
+    @property
+    def keyed_along(self) -> int | None:
+        """The axis along which it is solved from key frames. A track's frames each stand alone."""
+        return self.followed_along if self.link is None else None
 
     def has_partner(self, side: str | None = None) -> bool:
         """Whether one was found: on this side, if that is given."""
@@ -156,6 +165,11 @@ def reshaped(entry: Entry, result: Segmentation, **changes: Any) -> dict[str, An
     partner = entry.partner if entry.partner and entry.partner.nests(result) else None
     changes |= {"result": result, "partner": partner, "group": None}
     return values_of(entry, edited=True, found=False, checked=True, **changes)
+
+
+def standing(entry: Entry) -> dict[str, Any]:
+    """What an outline takes over from the one that it replaces."""
+    return {k: getattr(entry, k) for k in ("parent", "attributes", "followed_along", "link")}
 
 
 def checked_attributes(values: Any) -> dict[str, str | float]:

@@ -66,6 +66,7 @@ def _painted(store: Store, key: Key, points: np.ndarray, shape: tuple[int, ...])
     result = outlined(points, own, old.result.confidence if old else 1.0)
     kin = next(iter(store.frames(label)), Entry(label, result))
     new = Entry(label, result, plane=plane, followed_along=kin.followed_along, parent=kin.parent)
+    new = new if kin.link is None else replace(new, link=0.0)
     return Labelled(**reshaped(old or new, result), piece=result.window_mask)
 
 
@@ -93,7 +94,7 @@ def made_convex(one: Labelled) -> Entry:
     details = {"model": "convex hull", "confidence": one.result.confidence}
     result = Segmentation.from_outline(body.vertices, shape, **details)
     # Its prompt would undo the edit, and only a key frame cannot do without one.
-    prompt = None if one.followed_along is None else one.prompt
+    prompt = None if one.keyed_along is None else one.prompt
     return Entry(**reshaped(one, result, prompt=prompt))
 
 

@@ -28,7 +28,6 @@ def merge(document: Document, parts: Sequence[Labelled]) -> list[Entry]:
         raise ValueError("Select two or more objects to merge.")
     if len({part.plane for part in parts}) > 1:
         raise ValueError("The objects lie on different slices. Select objects of one slice.")
-    _refuse_followed(parts)
     first = min(parts, key=lambda part: part.id)
     bodies = [hull_of(part.result) for part in parts]
     hull = Polytope.hull(np.concatenate([body.vertices for body in bodies]))
@@ -39,7 +38,6 @@ def merge(document: Document, parts: Sequence[Labelled]) -> list[Entry]:
 
 def split_along(document: Document, whole: Labelled, line: np.ndarray, label: int) -> list[Entry]:
     """Two objects that meet on the straight line through two points. The smaller gets `label`."""
-    _refuse_followed([whole])
     if len(whole.result.shape) != 2:
         raise ValueError("A line does not say how to cut a 3D object. Click once in each part.")
     body, (start, end) = hull_of(whole.result), np.asarray(line, float)
@@ -67,7 +65,6 @@ def split_between(
     document: Document, whole: Labelled, clicks: np.ndarray, label: int
 ) -> list[Entry]:
     """Two objects, solved together from a click in each. The second gets `label`."""
-    _refuse_followed([whole])
     first, second = np.asarray(clicks, float)
     if np.abs(first - second).max() < 2:
         raise ValueError("The two clicks are on one spot. Click in the middle of each part.")
@@ -88,15 +85,6 @@ def _solved(document: Document, like: Labelled, prompts: dict[int, Prompt]) -> l
         cause = one.notes[0] if one.notes else "Draw it anew instead."
         raise ValueError(f"No object was found there, so nothing is changed. {cause}")
     return solved
-
-
-def _refuse_followed(parts: Sequence[Labelled]) -> None:
-    for part in parts:
-        if part.followed_along is not None:
-            raise ValueError(
-                f"Object {part.id} is followed through frames. Correct it with a key frame, or "
-                "delete it and follow each object anew."
-            )
 
 
 def _cores(bodies: Sequence[Polytope], like: Labelled) -> Strokes:

@@ -172,7 +172,7 @@ def again(document: Document, entries: Sequence[Entry]) -> Run:
     planes = rows_by(plane_of, entries)
     for rows in rows_by(_run_of, entries).values():
         run, first = [entries[row] for row in rows], entries[rows[0]]
-        plane, axis = plane_of(first), first.followed_along
+        plane, axis = plane_of(first), first.keyed_along
         prompted = next((entry for entry in run if entry.prompt), first)
         if lacks_model(prompted, document.model):
             solved += run
@@ -288,6 +288,6 @@ def _entry(
 
 def _run_of(entry: Entry) -> Hashable:
     """What the entries that one run solves have in common."""
-    if entry.followed_along is None:
+    if entry.keyed_along is None:
         return together(entry), entry.settings, entry.model
-    return entry.id, entry.followed_along, moved(plane_of(entry), entry.followed_along, 0)
+    return entry.id, entry.keyed_along, moved(plane_of(entry), entry.keyed_along, 0)

@@ -1,7 +1,7 @@
 """A document without its pixels, which is what is saved and exported."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -50,6 +50,8 @@ class Work:
     """A name for each of the image's channels, or none. The table's intensities end in them."""
     segment_on: Sequence[int] = ()
     """The channels, counted from 0, in which `solve` looks for objects. None given means all."""
+    interval: float | None = field(default=None, kw_only=True)
+    """The minutes between two frames, if they are known."""
     _settled: bool = field(default=False, repr=False)
     """Whether all that was painted is among the entries, so that `edits` holds only cuts."""
     _rejected: Sequence[Entry] = field(default=(), repr=False)
@@ -86,15 +88,18 @@ class Work:
         model: Model | None = None,
         **details: Any,
     ) -> "Work":
-        """Wrap a result of `segment`, `segment_many` or `follow`, with its prompts and model.
+        """Wrap a result of `segment`, `segment_many`, `follow` or `track_objects`, and prompts.
 
-        `details` are `spacing`, `unit`, `axes` and `image`. For `follow` they count the frame axis.
+        `details` are `spacing`, `unit`, `axes`, `image` and `interval`. They count the frame axis.
         """
         entry = partial(_entry, model=model.hash if model else None)
         if isinstance(result, Segmentation):
             (prompt,) = _by_id(prompts).values() or [None]
             return cls(result.shape, [entry(1, result, prompt, settings)], **details)
         given = _by_id(prompts)
+        if hasattr(result, "lineage"):
+            axes = "T" + "ZYX"[1 - len(result.shape) :]
+            return cls(result.shape, _tracked(result, entry, settings), **{"axes": axes, **details})
         if not isinstance(result, Mapping):
             found = zip(map(int, result.ids), result, strict=True)
             entries = [entry(k, one, given.get(k), settings, group=0) for k, one in found]
@@ -189,6 +194,18 @@ def _entry(label: int, result: Segmentation, *rest: Any, **details: Any) -> Entr
     return replace(entry, partner=inner if inner.nests(result) else replace(inner, side="around"))
 
 
+def _tracked(tracks: Any, entry: Callable[..., Entry], settings: Settings) -> list[Entry]:
+    entries = []
+    for frame in range(tracks.shape[0]):
+        objects, plane = tracks.objects(frame), (frame, *[None] * (len(tracks.shape) - 1))
+        for one, (label, parent, sure) in zip(objects, tracks._links(frame), strict=True):
+            masked = one.model == "painted"
+            own = {"edited": masked, "checked": masked, "found": not masked}
+            own |= {"followed_along": 0, "parent": parent or None, "link": sure}
+            entries.append(entry(label, one, None, settings, plane, 0, **own))
+    return sorted(entries, key=lambda one: one.id)
+
+
 def has_pairs(work: Work) -> bool:
     return any(entry.partner for entry in work.entries)
 
@@ -198,7 +215,8 @@ def work_of(document: Document, objects: Sequence[Labelled] | None = None) -> Wo
     objects = list(document.objects if objects is None else objects)
     calibration = document.spacing, document.unit, document.axes
     work = Work(document.shape, (), *calibration, document.name, channels=document.channels)
-    return with_objects(replace(work, segment_on=document.segment_on), objects, document.rejected)
+    work = replace(work, segment_on=document.segment_on, interval=document.interval)
+    return with_objects(work, objects, document.rejected)
 
 
 def with_objects(work: Work, objects: Sequence[Labelled], rejected: Iterable[Entry]) -> Work:
@@ -277,6 +295,7 @@ def document_for(work: Work, image: Any, channel_axis: int | None) -> Document:
             f"{tuple(np.shape(image))}. Open the same image, and name its channel axis."
         )
     document = Document(view, tuple(work.spacing or ()), work.unit, work.axes, work.image)
+    document = replace(document, interval=work.interval)
     count = view.shape[ndim] if view.ndim > ndim else 1
     if len(work.channels) not in (0, count) or max(work.segment_on, default=0) >= count:
         return document  # these are other channels than those that the work speaks of

@@ -1,5 +1,7 @@
 from .exports.meshes import write_mesh as write_mesh
 from .exports.tables import write_csv as write_csv
+from .exports.tracks import write_ctc as write_ctc
+from .exports.tracks import write_napari_tracks as write_napari_tracks
 from .images.image import Image as Image
 from .images.image_files import read_image as read_image
 from .outlines.geojson import write_geojson as write_geojson

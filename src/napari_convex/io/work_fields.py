@@ -56,6 +56,8 @@ _OPTIONAL = {
     **dict.fromkeys(("energy", "seen"), _number(-math.inf, math.inf, "a number")),
     "plane": _list(_whole(0), nullable=True),
     "parent": _ID,
+    "link": _RESULT["confidence"],
+    "interval": _number(math.ulp(0), 1e300, "a positive number of minutes"),
     "model_hash": _TEXT,
     "rejected": _list(_RECORD),
 }

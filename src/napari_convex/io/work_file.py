@@ -51,6 +51,7 @@ def save_work(path: PathLike, work: Work) -> None:
         **{name: getattr(work, name) for name in ("image", "shape", "axes", "spacing", "unit")},
         "channels": work.channels,
         "segment_on": work.segment_on,
+        **({"interval": work.interval} if work.interval else {}),
         "digests": work._digests,
         "settings": settings.fields(),
         "edits": work.edits.tolist(),
@@ -159,6 +160,7 @@ def _work(saved: Any) -> Work:
         raise ValueError("A painted pixel lies outside the image. Save the work again.")
     details = {name: saved[name] for name in ("unit", "axes", "image", "channels", "segment_on")}
     details |= {"_digests": tuple(saved["digests"]), "_settled": saved["edits_are_cuts"]}
+    details["interval"] = saved.get("interval")
     entries, details["_rejected"] = _entries(saved, shape)
     work = Work(shape, entries, saved["spacing"], edits=edits, **details)
     return _with_changes(work, saved["changes"]) if saved["changes"] else work

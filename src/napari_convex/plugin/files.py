@@ -27,16 +27,17 @@ from ..io.disk import PathLike, atomic
 from ..io.exports.formats import EXPORTS
 from ..io.exports.label_files import write_tiff_labels
 from ..io.exports.meshes import write_mesh, write_placed_mesh
+from ..io.exports.tracks import NAPARI_TRACKS
 from ..io.images.nifti import write_nifti
 from ..io.images.scenes import require_same_scene
 from ..io.work_file import save_document
 from ..io.world import World
 from .jobs.runner import Job, Task
 from .layers import channels
-from .layers.calibration import TYPED, calibrate, origin_of
+from .layers.calibration import TYPED, calibrate, origin_of, take_as_time
 from .layers.objects import ObjectsView
 from .layers.picture import export_picture
-from .layers.placement import LayerPlane, grid_shape, like, pixel_size, unit_of
+from .layers.placement import INTERVAL, LayerPlane, axes_of, grid_shape, like, pixel_size, unit_of
 from .layers.roles import made_for, place_on
 from .layers.worlds import world_of_layer
 from .readers import FILE, SAVED_WORK, work_layer
@@ -57,6 +58,10 @@ _FORMATS[".tif"] = "Label image", _write_labels
 TITLES = {".csv": "Measurements"} | {suffix: title for suffix, (title, _) in _FORMATS.items()}
 TITLES[".nii"] = "Label image in the patient, NIfTI"
 """What can be exported, by suffix."""
+TRACK_TITLES = {
+    ".ctc": "Cell Tracking Challenge, a folder",
+    f"_{NAPARI_TRACKS}": "Tracks for napari",
+}
 
 
 def export(space: Workspace, path: str | Path) -> None:
@@ -71,6 +76,10 @@ def export(space: Workspace, path: str | Path) -> None:
         if world is None or not world.patient:
             raise ValueError(f"'{space.image.name}' has no place in a patient. Export a .tif.")
         _export_labels(space, work, Path(path), partial(_write_nifti, world))
+    elif suffix == ".ctc":
+        _write(space, path, lambda _: io.write_ctc(path, work()))
+    elif str(path).lower().endswith(NAPARI_TRACKS):
+        _write(space, path, lambda _: io.write_napari_tracks(path, work()))
     elif suffix == ".tif":
         _export_labels(space, work, Path(path), _write_labels)
     elif suffix in _FORMATS and _FORMATS[suffix][1] is write_mesh:
@@ -191,6 +200,9 @@ def _show_stack(space: Workspace, work: io.Work) -> None:
 def _describe_as_saved(space: Workspace, work: io.Work) -> None:
     """Give the image the work's pixel size and channels, as the command line does."""
     image, layers, spacing = space.image, space.viewer.layers, tuple(work.spacing or ())
+    if "T" in work.axes and "T" not in axes_of(image):
+        take_as_time(space.viewer, image, work.axes.index("T"))
+    image.metadata[INTERVAL] = image.metadata.get(INTERVAL) or work.interval
     same = work.unit == unit_of(image) and np.allclose(spacing, pixel_size(image), atol=0)
     calibrated = work.unit != "pixel" or set(spacing) != {1}
     if calibrated and not same and origin_of(image) != TYPED:

@@ -21,11 +21,13 @@ from ..io.images.image_files import is_image, scenes_of
 from ..io.outlines.marks import Mark
 from ..io.prompts.positions import coordinates_of, sizes_of
 from ..io.prompts.prompt_files import holds_work, read_marks
+from ..io.prompts.tracks import read_napari_tracks
 from .layers.calibration import ORIGIN, axes_in, file_origin, units_for
 from .layers.channels import CHANNEL, members_of
 from .layers.levels import channel_of, shown_levels
-from .layers.placement import LEVELS, UNIT, axes_of, grid_shape, like
+from .layers.placement import INTERVAL, LEVELS, UNIT, axes_of, grid_shape, like
 from .layers.roles import label_data, style
+from .layers.tracks import tracks_of
 from .layers.worlds import WORLD, as_labels_on, world_of_layer
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -44,6 +46,19 @@ def image_reader(path: str | list[str]) -> Reader | None:
 
 def outline_reader(path: str | list[str]) -> Reader | None:
     return outline_layers if isinstance(path, str) else None
+
+
+def tracks_reader(path: str | list[str]) -> Reader | None:
+    return track_layers if isinstance(path, str) else None
+
+
+def track_layers(path: str) -> list[LayerData]:
+    """Exported tracks, which lie on the topmost image."""
+    rows, image = read_napari_tracks(path), _top_image()
+    data, keywords = tracks_of(rows)
+    fitting = image is not None and image.ndim == data.shape[1] - 1
+    placement = like(image) if image and fitting else {}
+    return [(data, keywords | placement | {"name": Path(path).stem}, "tracks")]
 
 
 def dropped_layers(path: str) -> list[LayerData]:
@@ -94,7 +109,7 @@ def image_layers(path: str, scene: int | None = None, **options: Any) -> list[La
     }
     origin: dict[str, Any] = {ORIGIN: (file_origin(image), image.spacing, image.unit)}
     origin[WORLD] = world_of(image), image.shape
-    origin[UNIT] = image.unit
+    origin[UNIT], origin[INTERVAL] = image.unit, image.interval
     origin[FILE] = {"path": path, "scenes": scenes, "scene": scene or 0, "sizes": sizes_of(image)}
     origin[FILE]["stored"] = tuple(image.stored.data.shape)
     origin[FILE]["notes"] = _for_the_viewer(image, len(scenes) * (scene is None))

@@ -73,4 +73,8 @@ class ConvexWidget(Container):
             self._drops.watch(window_of(self.native))
             bench.refresh()
             attempt(self.steps.refresh)
-            attempt(lambda: bench.display.refresh(bench.answers.colours()))
+            attempt(
+                lambda: bench.display.refresh(
+                    bench.answers.colours(), bench.answers.coloured_by == "family"
+                )
+            )

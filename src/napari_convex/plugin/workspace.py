@@ -133,7 +133,8 @@ class Workspace:
         ignored = {name: getattr(Settings, name) for name in unused(self.settings)}
         settings = replace(self.settings, **ignored)  # they wait for the force that reads them
         document = channels.document_on(self.image, self.viewer.layers, settings)
-        document = replace(document, model=self.model)
+        interval = self.analysis.interval() or document.interval
+        document = replace(document, model=self.model, interval=interval)
         fitting = self.view and self.view.editor.document.shape == document.shape
         return self.view.editor.describe(document) if self.view and fitting else document
 

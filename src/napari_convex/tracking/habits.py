@@ -56,7 +56,7 @@ class Habits:
         self._born_by_chance = crowd + anyone.part(formless).log_density(self._looks[:, formless])
         self._kinds, self._rates = np.array([*_KINDS.values()]), _RATES
         self._comes = self._goes = _TURNOVER
-        self._young = np.zeros(len(self._turn))
+        self._young = self._doomed = np.zeros(len(self._turn))
 
     def _guessed(self) -> dict[str, Spread]:
         def looks(size: float, tone: float, form: float, mean: np.ndarray | float = 0) -> Spread:
@@ -97,6 +97,7 @@ class Habits:
         apart = values["parting"][:, 0] + np.log(self._spots.radius[mother] / self.unit)
         divisions -= self._ndim * apart + math.log(math.pi * (self._ndim - 1))  # in any direction
         divisions += division + np.log(1.01 - self._young[mother]) - self._usual[mother]
+        divisions += np.log(1.001 - self._doomed[daughters]).sum(1)
         divisions -= goes[mother] + (comes + self._born_by_chance)[daughters].sum(1)
         return np.r_[steps, divisions, speck - (comes + goes)[events.specks[:, 0]]]
 
@@ -118,11 +119,14 @@ class Habits:
         self._goes = _turnover(self._band(1), no_future, self._turn < self._turn[-1])
         counts = np.array([stepped[~direct].sum(), divided.sum(), alone.sum()])
         self._rates = (counts + 1) / (total + 1 / _RATES)
-        self._young = born = np.bincount(either_way[:, 1], np.r_[divided, divided], total).clip(
-            0, 1
-        )
+        # No daughter divides at once, and two that do not last are the pieces of one object.
+        born = np.bincount(either_way[:, 1], np.r_[divided, divided], total)
+        inner = (self._turn < self._turn[-1]) & (self._band(1) > 2)
+        ends = inner * (no_future + np.bincount(events.specks[:, 0], alone, total))
+        self._young, self._doomed = born.clip(0, 1), ends.clip(0, 1)
         for _ in range(2):
             self._young = (born + np.bincount(b, stepped * self._young[a], total)).clip(0, 1)
+        self._doomed = (ends + np.bincount(a, stepped * self._doomed[b], total)).clip(0, 1)
 
     def _learn(self, name: str, values: np.ndarray, weights: np.ndarray) -> None:
         guess = self._guesses[name]

@@ -11,6 +11,8 @@ from .habits import Habits
 from .spots import Spots
 
 _ROUNDS = 4
+_SUREST = 0.999
+"""No link that is found is as sure as a person's."""
 _DISMISSED = 1e-7
 """An event with a lower belief is not weighed again."""
 
@@ -34,7 +36,7 @@ def link(spots: Spots, extent: np.ndarray, settled: Mapping[int, int] | None = N
     `settled` gives some rows their source, or -1 for none. Nothing else then comes from a source.
     """
     total, settled = len(spots.frame), settled or {}
-    source, certainty = np.full(total, -1), np.ones(total)
+    source, certainty = np.full(total, -1), np.full(total, _SUREST)
     source[list(settled)] = list(settled.values())
     if not total or spots.frame[0] == spots.frame[-1]:
         return Links(source, certainty, spots.centre, spots.centre)
@@ -56,6 +58,7 @@ def link(spots: Spots, extent: np.ndarray, settled: Mapping[int, int] | None = N
     certainty = (1 - linked[::2]).clip(0, 1)
     source[steps[:, 1]], certainty[steps[:, 1]] = steps[:, 0], stepped
     source[divisions[:, 1:]], certainty[divisions[:, 1:]] = divisions[:, :1], divided[:, None]
+    certainty = certainty.round(3).clip(0, _SUREST)
     return Links(source, certainty, *(habits.motion.expected(k) * habits.unit for k in (1, -1)))
 
 

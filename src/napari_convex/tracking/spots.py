@@ -79,7 +79,9 @@ def _measured(
         for b in range(a, ndim)
     }
     form = np.array([*moments.values()][:-1]) / sum(moments[a, a] for a in range(ndim))
-    at_edge = sum((at == 0) | (at == n - 1) for at, n in zip(pixels, source.shape, strict=True))
+    at_edge = np.any(
+        [(k == 0) | (k == n - 1) for k, n in zip(pixels, source.shape, strict=True)], 0
+    )
 
     image = source.read((slice(None),) * ndim)
     values = np.nan_to_num(image[pixels] - _background(image, pixels), posinf=0, neginf=0)

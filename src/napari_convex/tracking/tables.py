@@ -9,7 +9,8 @@ import numpy as np
 if TYPE_CHECKING:
     import pandas as pd
 
-MOTION = ("time", "speed", "displacement", "stage_jump", "track_frames", "time_unit")
+MOTION = ("time", "speed", "displacement", "stage_jump", "track_frames", "family", "time_unit")
+_DOUBTFUL = 0.98
 _WITNESSES, _SUDDEN = 3, 4.0
 """A jump of the stage moves so many objects alike, by this many times their usual step."""
 
@@ -40,6 +41,7 @@ def motion(rows: "pd.DataFrame", interval: float | None) -> "pd.DataFrame":
     jumps = _jumps(places.groupby(labels).diff()[elapsed == 1], frames)
     jumps = jumps.reindex(range(max(frames, default=0) + 1), fill_value=0.0)
     places -= jumps.cumsum().to_numpy()[frames]
+    parents = dict(zip(rows.label, _parents(rows), strict=True))
     tracks, pace = places.groupby(labels), interval or 1.0
     columns = {
         "time": rows.frame.astype(float) * pace,
@@ -47,9 +49,27 @@ def motion(rows: "pd.DataFrame", interval: float | None) -> "pd.DataFrame":
         "displacement": _lengths(places - tracks.transform("first")),
         "stage_jump": frames.map(_lengths(jumps)),
         "track_frames": labels.groupby(labels).transform("size"),
+        "family": rows.label.map(dict(zip(parents, families(parents)[0], strict=True))),
         "time_unit": "min" if interval else "frame",
     }
     return pd.DataFrame(columns, rows.index)
+
+
+def _parents(rows: "pd.DataFrame") -> np.ndarray:
+    parents = rows.parent if "parent" in rows else 0 * rows.label
+    return parents.astype(float).fillna(0).to_numpy(np.int64)
+
+
+def doubts(rows: "pd.DataFrame") -> "pd.DataFrame":
+    """The rows whose links deserve a look, the least certain first: weak ones, and divisions."""
+    if "link_certainty" not in rows:
+        return rows.iloc[:0]
+    track = rows.groupby([rows[name] for name in ("image", "label") if name in rows], observed=True)
+    born = (_parents(rows) > 0) & (rows.frame == track.frame.transform("min"))
+    sure = rows.link_certainty
+    return rows[(sure < _DOUBTFUL) | (born & (sure < 1))].sort_values(
+        "link_certainty", kind="stable"
+    )
 
 
 def _jumps(steps: "pd.DataFrame", frames: "pd.Series") -> "pd.DataFrame":
@@ -69,12 +89,12 @@ def _lengths(vectors: "pd.DataFrame") -> "pd.Series":
 
 
 def tracks(rows: "pd.DataFrame", measurements: list[str]) -> "pd.DataFrame":
-    """A row for each track of one movie's rows, which have the columns of `motion`."""
-    import pandas as pd
+    """A row for each track of one movie's rows, which have the columns of `motion`.
 
+    The means of the `measurements` are over the rows that are `kept`, if there is such a column.
+    """
     rows = rows.dropna(subset="track_frames").sort_values(["label", "frame"])
-    parents = rows.get("parent", pd.Series(0, rows.index)).fillna(0)
-    table = lineage(rows.label, rows.frame, parents).set_index("label")
+    table = lineage(rows.label, rows.frame, _parents(rows)).set_index("label")
     each, mothers = rows.groupby("label"), table.parent[table.parent > 0]
     start, end = each.time.min(), each.time.max()
     daughters = mothers.value_counts().reindex(table.index, fill_value=0)
@@ -87,7 +107,11 @@ def tracks(rows: "pd.DataFrame", measurements: list[str]) -> "pd.DataFrame":
     table["cycle_length"] = (divided - start).where(born & (daughters > 1))
     table = table.assign(path_length=travelled, displacement=each.displacement.last())
     table["mean_speed"] = travelled / table.duration.where(table.duration > 0)
-    means = each[[name for name in measurements if name not in MOTION]].mean().add_prefix("mean_")
+    counted = rows[rows.kept] if "kept" in rows else rows
+    names = [name for name in measurements if name not in MOTION]
+    means = counted.groupby("label")[names].mean().add_prefix("mean_")
+    if "kept" in rows:
+        table["kept"] = each.kept.any()
     units = each[[name for name in ("unit", "time_unit") if name in rows]].first()
     return table.join(means).join(units).reset_index()
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...analysis.rules import channel_number
+from ...core.times import minutes
 from ...core.view import Lazy, View
 from .. import limits
 from ..disk import MissingLibrary
@@ -38,6 +39,8 @@ class Stored:
     """The names along C, where the file gives them."""
     world: World | None = field(default=None, kw_only=True)
     """Where the pixels lie, if the file says more than their size."""
+    interval: float | None = field(default=None, kw_only=True)
+    """The minutes between two frames, if the file gives them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +60,20 @@ class Image:
     """What the user should know, such as a pixel size that had to be assumed."""
     stored: Stored = field(repr=False)
     _world: World | None = field(default=None, repr=False, kw_only=True)
+    _said: str = field(default="", repr=False, kw_only=True)
+    """The axes as the file names them."""
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape without the channels, which is that of the labels."""
         return tuple(self.data.shape[: len(self.axes)])
+
+    @property
+    def interval(self) -> float | None:
+        """The minutes between two frames, if it has frames and the file gives them."""
+        world = self.stored.world
+        given = self.stored.interval or (minutes(world.time[0], world.time[2]) if world else None)
+        return given if "T" in self.axes else None
 
     @property
     def channel_axis(self) -> int | None:
@@ -99,6 +111,14 @@ def slices_note(count: int) -> str:
         f"Its {count} planes are taken for the slices of a volume. If they are channels or "
         "frames, pass --axes CYX or TYX."
     )
+
+
+def axes_in_time(image: Image, whatever_it_says: bool = False) -> str | None:
+    """The axes under which a stack's planes are frames. None if the file calls them slices."""
+    if image.axes != "ZYX" or ("Z" in image._said and not whatever_it_says):
+        return None
+    pairs = zip(image.stored.axes, image.stored.data.shape, strict=True)
+    return "".join(k for k, n in pairs if n > 1).replace("Z", "T").replace("S", "C")
 
 
 def world_of(image: Image | None) -> World | None:
@@ -168,8 +188,10 @@ def arrange(
     sizes, unit, notes = _calibration(_turned(stored, letters), kept, spacing, unit)
     notes += _guess_note(stored, letters, spacing) if axes is None else ()
     world = stored.world and stored.world.renamed({stored.axes[k]: letters[k] for k in order})
-    stored = replace(stored, axes=letters)
-    return Image(data, kept, sizes, unit, name, rgb, stored.notes + notes, stored, _world=world)
+    said, stored = stored.axes, replace(stored, axes=letters)
+    return Image(
+        data, kept, sizes, unit, name, rgb, stored.notes + notes, stored, _world=world, _said=said
+    )
 
 
 def optional(module: str, purpose: str) -> Any:

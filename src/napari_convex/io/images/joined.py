@@ -40,7 +40,15 @@ def read_joined(path: Path, pattern: Pattern, read: Callable[[Path], Stored]) ->
         own = own[: len(values[-1])]
         channels = tuple(own if all(word.isdecimal() for word in values[-1]) else values[-1])
     sizes = {k: size for k, size in first.sizes.items() if k not in new}  # a lone slice has no step
-    return Stored(data, new + first.axes, sizes, first.unit, first.notes, channels)
+    return Stored(
+        data,
+        new + first.axes,
+        sizes,
+        first.unit,
+        first.notes,
+        channels,
+        interval=first.interval if "T" in first.axes else None,
+    )
 
 
 def _squeezed(part: Stored) -> Stored:

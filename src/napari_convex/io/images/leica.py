@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.times import minutes
 from .. import limits
 from ..disk import complaints
 from .image import Stored, optional, unit_ratio
@@ -137,7 +138,9 @@ def _read(
     sizes = {k: named[k].microns for k in letters if k != "T" and named[k].microns > 0}
     names = () if rgb else tuple(channel.get("LUTName", "").strip() for channel in channels)
     data = by_plane(path, axes, (*shape, len(channels)), dtype, read)
-    return Stored(data, axes, sizes, "µm", tuple(notes), names)
+    time = named.get("T")
+    interval = time and minutes(abs(time.end - time.start) / (time.length - 1), "s")
+    return Stored(data, axes, sizes, "µm", tuple(notes), names, interval=interval)
 
 
 def _kind(channel: dict[str, str]) -> np.dtype:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from ...core.times import minutes
 from .. import limits
 from ..disk import complaints
 from .image import Stored
@@ -86,6 +87,9 @@ def _read(indices: dict[Path, np.ndarray], summary: dict[str, Any]) -> Stored:
         "µm",
         notes,
         tuple(str(names.get(channel, "")).strip() for channel in channels),
+        interval=None
+        if summary.get("CustomIntervals_ms")
+        else minutes(summary.get("Interval_ms"), "ms"),
     )
 
 

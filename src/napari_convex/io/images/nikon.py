@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.times import minutes
 from .. import limits
 from .image import Stored, optional
 from .scenes import Scene, by_plane
@@ -28,10 +29,19 @@ def nd2_scenes(path: Path) -> list[Scene]:
     ]
 
 
+def _interval(file: Any) -> float | None:
+    """As it was measured, or else as planned. None if the run had phases with different ones."""
+    loops = [loop for loop in file.experiment if loop.type in ("TimeLoop", "NETimeLoop")]
+    phases = [k for loop in loops for k in getattr(loop.parameters, "periods", [loop.parameters])]
+    if len({phase.periodMs for phase in phases}) != 1:
+        return None
+    return minutes(phases[0].periodDiff.avg, "ms") or minutes(phases[0].periodMs, "ms")
+
+
 def _read(nd2: Any, path: Path, position: int) -> Stored:
     with nd2.ND2File(path) as file:
         lengths, dtype, channels = dict(file.sizes), file.dtype, file.metadata.channels or []
-        recorded = file.attributes.sequenceCount
+        recorded, interval = file.attributes.sequenceCount, _interval(file)
     loops = {letter: n for letter, n in lengths.items() if letter not in "CYXS"}
     frame = {k: lengths.get(k, 1) for k in "CYXS" if k in lengths or k in "YX"}
     outer = [letter for letter in loops if letter != "P"]
@@ -69,4 +79,6 @@ def _read(nd2: Any, path: Path, position: int) -> Stored:
         steps = zip("XYZ", given.axesCalibration, given.axesCalibrated, strict=True)
         sizes = {letter: abs(step) for letter, step, known in steps if known}
     names = tuple(one.channel.name.strip() for one in channels)
-    return Stored(by_plane(path, axes, shape, dtype, read), axes, sizes, "µm", notes, names)
+    return Stored(
+        by_plane(path, axes, shape, dtype, read), axes, sizes, "µm", notes, names, interval=interval
+    )

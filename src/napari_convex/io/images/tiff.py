@@ -14,6 +14,7 @@ import numpy as np
 import tifffile
 
 from ...core.pyramid import SMALL, pyramid_of
+from ...core.times import minutes
 from ...core.view import View
 from ...core.words import count, listed
 from .. import limits
@@ -177,7 +178,16 @@ def _read(
         sizes, unit = _calibration(file, series.keyframe, index)
         names = _channel_names(file, index) or _imagej_names(header, axes, data.shape)
         world = _imagej_world(header, sizes, unit)
-        return Stored(data, axes, sizes, unit, notes + more, names, world=world)
+        return Stored(
+            data,
+            axes,
+            sizes,
+            unit,
+            notes + more,
+            names,
+            world=world,
+            interval=_interval(file, index),
+        )
 
 
 def _is_opaque(data: Any) -> bool:
@@ -334,6 +344,22 @@ def _calibration(file: tifffile.TiffFile, page: Any, index: int) -> tuple[dict[s
         return sizes, unit
     sizes = {k: size * _MICRONS.get(page.resolutionunit, math.nan) for k, size in sizes.items()}
     return (sizes, "µm") if sizes["X"] < _COARSEST_MICRONS else ({}, "pixel")
+
+
+def _interval(file: tifffile.TiffFile, index: int) -> float | None:
+    """The planes' own times tell what happened, and the increment only what was planned."""
+    if file.is_ome and (pixels := _ome_pixels(file, index)) is not None:
+        starts: dict[int, float] = {}
+        for plane in pixels.iterfind("{*}Plane[@DeltaT][@TheT]"):
+            time = _number(plane.get("DeltaT")) * (minutes(1, plane.get("DeltaTUnit", "s")) or 0)
+            starts.setdefault(int(plane.get("TheT")), time)
+        steps = [time - starts[k - 1] for k, time in starts.items() if k - 1 in starts]
+        planned = minutes(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
+        return (minutes(np.median(steps), "min") if steps else None) or planned
+    if lsm := file.lsm_metadata:
+        return minutes(lsm.get("TimeIntervall"), "s")
+    imagej = file.imagej_metadata or {}
+    return minutes(imagej.get("finterval"), imagej.get("tunit", "s"))
 
 
 def _number(value: Any) -> float:

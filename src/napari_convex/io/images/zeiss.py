@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ...core.pyramid import SMALL, pyramid_of
+from ...core.times import minutes
 from .czi_blocks import Block, read_block, read_directory
 from .image import Stored
 from .scenes import Scene, by_plane
@@ -94,7 +95,10 @@ def _read(path: Path, every: list[Block], metadata: ElementTree.Element) -> Stor
     levels = [
         level(some, factor, bool(coarser)) for factor, some in ({1: blocks} | coarser).items()
     ]
-    return Stored(pyramid_of(levels), axes, sizes, "µm", channels=names)
+    seconds = metadata.findtext(
+        "Metadata/Information/Image/Dimensions/T/Positions/Interval/Increment"
+    )
+    return Stored(pyramid_of(levels), axes, sizes, "µm", (), names, interval=minutes(seconds, "s"))
 
 
 def _coarser(every: list[Block], finest: list[Block]) -> dict[int, list[Block]]:

@@ -83,6 +83,15 @@ class Actions:
         tracks = [{one.key: one.prompt or drafts.editable(one)} for one in chosen]
         space.start("Following", partial(commands.follow, axis=axis, tracks=tracks), keeps=True)
 
+    def track(
+        self, command: Callable[..., Progress], then: Callable[[Change], Any], **more: Any
+    ) -> None:
+        """Run one of the commands of `tracking` on the movie that is shown."""
+        methods.require_for_many(self._space.method)
+        self._require_no_draft()
+        run = partial(command, plane=self._space.plane().at, **more)
+        self._space.start("Tracking", run, then, keeps=True)
+
     def add_key_frame(self, axis: int) -> None:
         self._annotator.follow(axis, self._selection()[-1].id)
 

@@ -15,7 +15,7 @@ from ...analysis.summary import Summary, is_repeat, numbers
 from ...document.document import Document
 from ...document.margin import with_margin
 from ...document.work import work_of
-from ..layers.colours import CLASSES, NEGATIVE, OUTSIDE, POSITIVE, shades
+from ..layers.colours import CLASSES, NEGATIVE, OUTSIDE, POSITIVE, shades, usual
 from ..workspace import Workspace
 from .folder import FolderWork
 
@@ -45,7 +45,7 @@ class Answers:
         self._follow_names(document)
         analysis, table = space.analysis, folder.table if folder.in_use else None
         shown = document and (document.calibration, document.objects or None)
-        key = shown, analysis.margin, analysis.ring
+        key = shown, analysis.margin, analysis.ring, document and document.interval
         if key != self._measured[0]:
             self.of_image = None
         if table is None:
@@ -136,6 +136,8 @@ def _colours(summary: Summary, wanted: str) -> np.ndarray:
     if name == "class":
         codes = rows[name].cat.codes.to_numpy()
         colours = np.array(CLASSES)[codes % len(CLASSES)] * (codes >= 0)[:, None]
+    elif name == "family":
+        colours = usual(numbers(rows, name).fillna(rows.label).to_numpy(int))
     elif name in summary.splits:
         values = numbers(rows, name).to_numpy()[:, None]
         colours = (values == 1) * POSITIVE + (values == 0) * NEGATIVE

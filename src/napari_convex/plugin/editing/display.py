@@ -5,10 +5,12 @@ from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
 
+from ...document.document import Document
 from ...document.views import Table
-from ..layers import derived
+from ...io.exports.tracks import track_rows
+from ..layers import derived, tracks
 from ..layers.colours import SELECTED, Tint
-from ..layers.roles import role_of, show_outlines
+from ..layers.roles import add_quietly, role_of, show_outlines
 from ..workspace import Workspace
 
 _MOST_WHOLE = 2000
@@ -27,7 +29,7 @@ class Display:
     def idle(self) -> bool:
         return self._lane.idle
 
-    def refresh(self, colours: Mapping[int, tuple]) -> None:
+    def refresh(self, colours: Mapping[int, tuple], by_family: bool = False) -> None:
         """`colours` are for some labels, in place of their usual ones."""
         space, layer = self._space, self._space.layers["objects"]
         if space.layers["image"] is None:
@@ -41,6 +43,7 @@ class Display:
         selection = space.selection
         selected = {one.id: SELECTED for one in selection} if selection[1:] else {}
         self.tint.show(layer if space.view else None, {**colours, **selected})
+        tracks.colour_tracks(space.own("tracks"), by_family)
         self.style()
         self._show_features()
 
@@ -63,10 +66,23 @@ class Display:
         paired = [one for one in objects if one.has_partner()] if self.table.has_pairs else []
         if paired or space.own("partners"):
             derived.show_partners(space.ensure("partners"), paired, space.document())
+        self._show_tracks(space.document())
         cut = [one for one in objects[self.table.rows.overlaps] if one.plane.count(None) == 2]
         cut = cut if len(cut) <= _MOST_WHOLE else []
         if cut or space.own("whole outlines"):
             derived.show_whole_outlines(space.ensure("whole outlines"), cut)
+
+    def _show_tracks(self, document: Document) -> None:
+        """napari takes a Tracks layer's first axis for time."""
+        space, layer = self._space, self._space.own("tracks")
+        movie = document.axes.startswith("T")
+        if not (movie and len(rows := track_rows(self.table.rows.object, document.axes, 0))):
+            if layer is not None:
+                space.viewer.layers.remove(layer)
+        elif layer is None:
+            add_quietly(space.viewer, tracks.new_tracks(rows, space.image))
+        else:
+            tracks.show_tracks(layer, rows)
 
     def _show_features(self) -> None:
         """A label has a row for each frame, and the status bar should show the displayed one."""

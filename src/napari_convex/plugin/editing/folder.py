@@ -30,6 +30,7 @@ from ...document import methods
 from ...document.drafts import Elsewhere
 from ...document.store import Store
 from ...io.disk import atomic
+from ...io.images.image import axes_in_time
 from ...io.units import parse_pixel_size
 from .. import files
 from ..layers.calibration import calibrate
@@ -255,7 +256,7 @@ class FolderWork:
         if self.folder is not None:
             self._timer.start(_QUIET_MS)
 
-    def unchecked(self) -> list[tuple[Item, int]]:
+    def unchecked(self) -> list[tuple[Item, int, int | None]]:
         self._complete_now()
         return self.require().unchecked()
 
@@ -298,6 +299,9 @@ class FolderWork:
         if self._is_chosen():
             require_fit(space)
             scope |= rest.scope_of(space.document(), space.volume, len(space.channels))
+            if scope.get("track") and self.current:  # the user may have said that slices are frames
+                image = folder.options(self.current).read(self.current.ref.path)
+                scope |= {"axes": axes} if (axes := axes_in_time(image, True)) else {}
         corrected, settings, model = self.corrected(), space.settings, space.model
         threads = max((os.cpu_count() or 1) - 1, 1)  # one core stays with the viewer
 

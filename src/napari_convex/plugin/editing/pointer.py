@@ -9,8 +9,9 @@ import numpy as np
 from napari.layers import Labels
 
 from ...core.planes import embedded, own_axes
+from ...document import links
 from ...document.entry import Labelled
-from ..layers.placement import LayerPlane, full_data, position_in
+from ..layers.placement import LayerPlane, full_data, position_in, slide_to
 from ..workspace import Workspace, listen
 from .actions import Actions
 from .annotator import Annotator
@@ -23,8 +24,11 @@ TOOLS = {
     "select": "Click an object, or drag a box over several. Shift adds to the selection.",
     "split": "Drag a line across an object, or click once in each of its two parts.",
     "merge": "Drag a line from one part of an object to the other.",
+    "link": "Click an object, and then the same one on another frame.",
+    "cut": "Click an object on the frame where a new track should begin.",
+    "divide": "Click both daughters on their first frame, or the mother and then a daughter.",
 }
-"""What to do with each. With the first three, a drag still moves the image."""
+"""What to do with each. Unless it is dragged itself, a drag still moves the image."""
 _DRAGGED = ("select", "split", "merge")
 _DRAG = 5
 """Screen pixels. A shorter move is a click."""
@@ -37,7 +41,7 @@ class Pointer:
         self._links = ExitStack()
         self.tool: str | None = None
         self._first: tuple[Labelled, np.ndarray] | None = None
-        """The first of two clicks that split an object."""
+        """The first of two clicks, with its object."""
 
     def take(self, tool: str) -> None:
         space, viewer = self._space, self._space.viewer
@@ -114,6 +118,9 @@ class Pointer:
             return
         (a, b), objects = self._pixels(start, end), space.document().objects
         self._sketch(None)
+        if self.tool in ("link", "cut", "divide"):
+            self._relink(objects.at(a), a)
+            return
         if self.tool == "select":
             box = tuple(map(range, np.minimum(a, b), np.maximum(a, b) + 1))
             self._select(objects.touching(box), adding)
@@ -146,6 +153,27 @@ class Pointer:
             self._first = whole, ends[0]
             self._sketch(ends[0, list(flat.axes)] + _CROSS * max(flat.shape) / 100)
             self._space.say(f"Now click in the other part of object {whole.id}.")
+
+    def _relink(self, one: Labelled | None, pixel: np.ndarray) -> None:
+        space, first, self._first = self._space, self._first, None
+        if one is None:
+            raise ValueError(f"There is no object there. {TOOLS[self.tool or '']}")
+        if self.tool == "cut":
+            space.do(links.cut, one)
+        elif first and (earlier := space.document().objects.get(first[0].key)):
+            space.do(links.link if self.tool == "link" else links.divide, earlier, one)
+        else:
+            self._first = one, pixel
+            space.select([one])
+            if self.tool == "divide":
+                space.say("Now click its sister or, on a later frame, the daughter that it lacks.")
+                return
+            axis, later = links.time_axis(space.document()), pixel.copy()
+            later[axis] += 1 if pixel[axis] + 1 < space.document().shape[axis] else -1
+            slide_to(space.viewer, space.image, later)
+            space.say(
+                f"This is frame {later[axis]}. Click object {one.id} here, or on another frame."
+            )
 
     def _flat(self) -> LayerPlane:
         return LayerPlane.shown(self._space.viewer, self._space.image)

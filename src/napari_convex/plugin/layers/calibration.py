@@ -11,6 +11,7 @@ from ... import io
 from ...io.units import spelled_out
 from .channels import members_of
 from .placement import (
+    INTERVAL,
     UNIT,
     aligned,
     axes_of,
@@ -84,6 +85,18 @@ def calibrate(
     viewer.reset_view()
 
 
+def take_as_time(viewer: Any, image: Image, axis: int) -> None:
+    """Name an axis of the image and its channels t. A step along it is then no length."""
+    letters = axes_of(image).lower()
+    for layer in members_of(image, viewer.layers):
+        layer.axis_labels = [*letters[:axis], "t", *letters[axis + 1 :]]
+    sizes = pixel_size(image)
+    sizes[axis] = 1.0
+    calibrate(
+        viewer, image, sizes.tolist(), unit_of(image), origin_of(image).partition(", which")[0]
+    )
+
+
 def slice_again(viewer: Any) -> None:
     """After a change of unit napari goes on slicing in the old one, and so shows nothing."""
     if viewer.dims.ndim > 2:
@@ -116,7 +129,7 @@ def take_from_file(viewer: Any, image: Image) -> bool:
             layer.axis_labels = list(axes.lower())
     sizes = dict(zip(file.axes, file.spacing, strict=True))
     spacing = [sizes.get(letter, 1.0) for letter in axes]
-    origin = file_origin(file)
+    origin, image.metadata[INTERVAL] = file_origin(file), file.interval
     if file.stored.data.dtype.kind != image.dtype.kind == "u":  # napari shows the stored numbers
         if isinstance(values := file.stored.data, np.ndarray) and values.shape == image.data.shape:
             image.data = values

@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels
 from napari.utils import CyclicLabelColormap, DirectLabelColormap
+from napari.utils.color import ColorArray
 from napari.utils.colormaps import AVAILABLE_COLORMAPS
+
+from .roles import BRIGHT
 
 SELECTED = (1.0, 1.0, 1.0, 1.0)
 OUTSIDE, UNKNOWN = (0.3, 0.3, 0.3, 1.0), (0.5, 0.5, 0.5, 1.0)
@@ -15,6 +18,12 @@ CLASSES = (NEGATIVE, POSITIVE, (0.0, 0.8, 0.5, 1.0), (1.0, 0.45, 0.8, 1.0), (0.5
 _SPARE = 128
 """Labels beyond the highest that keep their usual colours, for what is painted next."""
 _LONGEST_CYCLE = 2**16 - 2
+
+
+def usual(labels: np.ndarray) -> np.ndarray:
+    """The colours that these labels have in a layer of objects."""
+    colours = np.asarray(ColorArray(BRIGHT.split()))
+    return colours[(labels - 1) % len(colours)]
 
 
 def shades(values: np.ndarray, among: np.ndarray) -> np.ndarray:

@@ -17,6 +17,8 @@ from ...io.units import spelled_out, unit_name
 PLACEMENT = ("scale", "translate", "rotate", "shear", "units", "axis_labels", "affine")
 UNIT = "napari_convex_unit"
 """The metadata key for an image's unit, which napari may not know."""
+INTERVAL = "napari_convex_interval"
+"""The metadata key for the minutes between two frames, as the file gives them."""
 LEVELS = "napari_convex_levels"
 """The metadata key for how many of an image's levels come from its file."""
 
@@ -77,7 +79,13 @@ def document_of(image: Layer, settings: Settings = DEFAULTS) -> Document:
     pixels, spacing = View.of(pixels_of(image)), tuple(pixel_size(image).tolist())
     pixels = pixels.cropped(-1, range(3)) if image.rgb else pixels
     described = spacing, unit_of(image), axes_of(image), image.name
-    return Document(pixels, *described, settings, revision=id(full_data(image)))
+    return Document(
+        pixels,
+        *described,
+        settings,
+        revision=id(full_data(image)),
+        interval=image.metadata.get(INTERVAL),
+    )
 
 
 def to_world(layer: Layer, units: Any = None) -> np.ndarray:

@@ -18,7 +18,7 @@ ROLE = "napari_convex"
 KINDS = {"click": Points, "curve": Shapes, "landmarks": Points, "scribbles": Labels}
 """The layer type of each prompt."""
 _SCREEN_SIDE = 700  # about as many pixels as a laptop's canvas has
-_BRIGHT = "#00b4ff #ff8c00 #2ee66b #ff4fd8 #ffc38a #8f6bff #00e5d0 #ff4d4d #b6f020 #4d79ff #ffb3c7"
+BRIGHT = "#00b4ff #ff8c00 #2ee66b #ff4fd8 #ffc38a #8f6bff #00e5d0 #ff4d4d #b6f020 #4d79ff #ffb3c7"
 """napari's first label is brown, which is hard to see on stained tissue. Yellow is the draft's."""
 _OWNERS: "WeakKeyDictionary[Layer, ref[Image]]" = WeakKeyDictionary()
 
@@ -55,7 +55,7 @@ def style(role: str, shape: tuple[int, ...]) -> dict[str, Any]:
             "face_color": "transparent",
             "edge_width": min(size / 8, 1.0),
         },
-        "objects": {"colormap": CyclicLabelColormap(["transparent", *_BRIGHT.split()])},
+        "objects": {"colormap": CyclicLabelColormap(["transparent", *BRIGHT.split()])},
     }
     looks["partners"] = looks["objects"]
     return {"name": role, "metadata": {ROLE: role}, **looks[role]}

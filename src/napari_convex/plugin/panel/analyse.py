@@ -43,14 +43,19 @@ def choices(
     yield Choice("Classes from examples", [*classes, new] if columns else [])
     yield Choice("Remove", list(_removals(bench, marking)))
     colour = partial(setattr, bench.answers, "coloured_by")
-    names = [*(own.marks[1:] if own else ()), *columns]
+    names = [*(own.marks[1:] if own else ()), *["family"] * bool(own and len(own.tracks)), *columns]
     by: Any = [Choice(k, partial(colour, k), k == bench.answers.coloured_by) for k in names]
-    yield Choice("Colour by", [Choice("The first class, if any", partial(colour, "")), *by])
+    yield Choice(
+        "Colour by", [Choice("The first class, or else the label", partial(colour, "")), *by]
+    )
     yield None
     if space.layers["image"] is not None:
         for name in _LENGTHS:
             now = f" ({value:g})" if (value := getattr(analysis, name)) else ""
             yield Choice(f"{name.capitalize()}{now}…", partial(_ask_length, bench, name, parent))
+        if "T" in (document := space.document()).axes:
+            now = f" ({document.interval:g} min)" if document.interval else ""
+            yield Choice(f"Frame interval{now}…", partial(_ask_interval, bench, parent))
         if len(space.channels) > 1:
             yield Choice("Channel names…", partial(_ask_names, bench, parent))
     if folder.in_use:
@@ -95,6 +100,14 @@ def _ask_length(bench: Bench, name: str, parent: QWidget) -> None:
     length, given = QInputDialog.getDouble(parent, title, text, now or 0, least, 1e9, 3)
     if given:
         space.analyse(**{name: length or (None if name == "ring" else 0.0)})
+
+
+def _ask_interval(bench: Bench, parent: QWidget) -> None:
+    about = "The time between two frames, such as 5 min. Leave it empty for the file's own."
+    now = bench.space.analysis.frame_interval or ""
+    text, given = QInputDialog.getText(parent, "Frame interval", about, text=now)
+    if given:
+        bench.space.analyse(frame_interval=text.strip() or None)
 
 
 def _ask_names(bench: Bench, parent: QWidget) -> None:

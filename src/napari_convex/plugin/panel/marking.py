@@ -100,7 +100,6 @@ class Marking:
 
     def _show(self, summary: Summary) -> None:
         rows, name, (low, high) = summary.objects, self.name, _OPEN
-        typed = low
         if self.kind == POSITIVE:
             try:
                 name, made = Level(self.name).columns(self._known)
@@ -108,17 +107,17 @@ class Marking:
                 return
             if split := summary.splits.get(made):
                 self._bench.answers.coloured_by = made
-                typed = low = low if split.level is None else split.level
+                low = low if split.level is None else split.level
             values = numbers(rows, name)[rows.kept]
         else:
             ends, values = self._ends(), numbers(rows, name)
-            typed = low = max((k.number for k in ends if k.comparison[0] == ">"), default=low)
+            low = max((k.number for k in ends if k.comparison[0] == ">"), default=low)
             high = min((k.number for k in ends if k.comparison[0] == "<"), default=high)
         self.title.setText(f"{self.kind} {heading(self.name, summary.unit)}")
         self.title.setToolTip(name.replace("<", "&lt;"))
         self.histogram.plot(values.to_numpy(), low, high, one_end=self.kind == POSITIVE)
         words = ("from", "to") if self.kind == KEEP else ("from data", "")
-        for limit, end, word in zip(self.limits, (typed, high), words, strict=True):
+        for limit, end, word in zip(self.limits, (low, high), words, strict=True):
             limit.setPlaceholderText(word)
             if not limit.isModified():
                 limit.setText(f"{end:.12g}" if np.isfinite(end) else "")

@@ -1,6 +1,6 @@
 """The More menu, which holds what is rarely needed."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -25,7 +25,9 @@ _LAYERS = {
 }
 
 
-def choices(bench: Bench, parent: QWidget) -> Iterator[Choice | None]:
+def choices(
+    bench: Bench, parent: QWidget, track_masks: Callable[[Labels], None]
+) -> Iterator[Choice | None]:
     space, actions, annotator = bench.space, bench.actions, bench.annotator
     models = Choice("Trained model", list(_models(bench, parent)))
     if space.layers["image"] is None:
@@ -36,6 +38,10 @@ def choices(bench: Bench, parent: QWidget) -> Iterator[Choice | None]:
     yield Choice("One object for each point, shape or label in", each)
     yield Choice("Nucleus and cell (nested outlines)", list(_nested(bench)))
     if axes := bench.frame_axes():
+        masks: Any = [
+            Choice(k.name, partial(track_masks, k)) for k in marked if isinstance(k, Labels)
+        ]
+        yield Choice("Track another tool's masks in", masks)
         follow: Any = [Choice(name, partial(actions.follow, k)) for k, name in axes.items()]
         yield Choice("Follow along the axis", follow)
         add = partial(actions.add_key_frame, next(iter(axes)))

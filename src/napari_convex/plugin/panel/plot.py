@@ -12,6 +12,12 @@ from ...io.disk import atomic
 _REACH = 12
 
 
+def _drawer(kind: str) -> Any:
+    from ...analysis import plots, time_plots
+
+    return getattr(plots, kind, None) or getattr(time_plots, kind)
+
+
 class Plot(QWidget):
     chosen = Signal(object)
     """The row of the dot that was clicked."""
@@ -26,8 +32,8 @@ class Plot(QWidget):
         self.setMinimumHeight(220)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
 
-    def draw(self, kind: str, summary: Summary, *columns: str) -> None:
-        """`kind` names a function of `plots`. Matplotlib is loaded only now, as it is slow to."""
+    def draw(self, kind: str, summary: Summary, *columns: Any) -> None:
+        """`kind` names a function of `plots` or `time_plots`. Matplotlib is loaded only now."""
         from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 
         from ...analysis import plots
@@ -41,14 +47,14 @@ class Plot(QWidget):
             self._shown, self.dots = shown, []
             self.canvas.figure.clear()
             self.canvas.draw_idle()
-            self.dots = getattr(plots, kind)(self.canvas.figure, summary, *columns)
+            self.dots = _drawer(kind)(self.canvas.figure, summary, *columns)
 
     def export(self, path: Path) -> None:
         """In a size for a paper, whatever the panel's."""
         from ...analysis import plots
 
         kind, *arguments = self._shown
-        getattr(plots, kind)(figure := plots.new_figure(), *arguments)
+        _drawer(kind)(figure := plots.new_figure(), *arguments)
         with atomic(path) as file:
             plots.save(figure, file, path)
 

@@ -28,8 +28,10 @@ from .plot import Plot
 from .size_plot import SizePlot
 from .table import Sheet
 
-_TABLES = {"Objects": "measurements", "Images": "images", "Groups": "groups"}
+_TABLES = {"Objects": "measurements", "Images": "images", "Groups": "groups", "Tracks": "tracks"}
 _PLOTS = {"Distribution": "distribution", "Scatter": "scatter", "Plate map": "plate_map"}
+_PLOTS |= {"Over time": "over_time", "Lineage": "lineage"}
+_OF_MOVIES = ("Tracks", "Over time", "Lineage")
 
 
 class Results:
@@ -81,15 +83,22 @@ class Results:
         if not in_view:
             self.marking.close()
             return
+        if self.view in _OF_MOVIES and self.summary is not None and not len(self.summary.tracks):
+            self.view = "Objects"
         summary, plotting = self.summary, self.view in _PLOTS
+        chosen = next((one.id for one in reversed(self._space.selection)), 0)
         objects = bench.folder.table if self.of_folder else bench.display.table.rows
         self.marking.refresh(summary)
         if not plotting:
             self._show_table(summary, objects)
+        elif self.view == "Lineage":
+            if (of_image := bench.answers.of_image) is not None:
+                self.plot.draw("lineage", of_image, chosen)
         elif summary is not None:
             axes = "xy" if self.view == "Scatter" else "y"
             if all(columns := [self._column(axis) for axis in axes]):
-                self.plot.draw(_PLOTS[self.view], summary, *columns)
+                marked = [chosen] * (self.view == "Over time" and not self.of_folder)
+                self.plot.draw(_PLOTS[self.view], summary, *columns, *marked)
         if summary is not None and (bench.folder.complete or not self.of_folder):
             self.remarks.setText(" ".join([*summary.findings(), *summary.warnings]))
         own, last = bench.display.table.rows, self._space.selection[-1:]
@@ -103,7 +112,7 @@ class Results:
             self.whole: bench.folder.in_use,
             buttons["save"]: not (self.of_folder or plotting or self.marking.kind),
             buttons["columns"]: not (plotting or self.marking.kind),
-            buttons["y"]: plotting,
+            buttons["y"]: plotting and self.view != "Lineage",
             buttons["x"]: self.view == "Scatter",
         }.items():
             part.setVisible(shown)
@@ -117,7 +126,8 @@ class Results:
         if self.view != "Objects":
             if summary is not None:
                 self.sheet.fill(getattr(summary, _TABLES[self.view]), first=summary.names)
-            self.sheet.mark(lambda rows: rows.get("image", pd.Series(index=rows.index)) == title)
+            if self.view != "Tracks":
+                self.sheet.mark(lambda k: k.get("image", pd.Series(index=k.index)) == title)
             return
         rows = objects if summary is None else summary.objects
         self.sheet.fill(rows, first=summary.names if summary else ())
@@ -128,16 +138,20 @@ class Results:
         else:
             self.sheet.mark(lambda k: k.object.isin(selection), dropped)
 
-    def _views(self) -> Iterator[Choice | None]:
+    def _offered(self) -> list[str]:
+        """The tables and plots that there is something to show in."""
         from ...analysis.plots import wells_of
 
-        wells = (summary := self.summary) is not None and wells_of(summary) is not None
-        for name in (*_TABLES, None, *list(_PLOTS)[: 2 + wells]):
-            yield (
-                Choice(name, partial(setattr, self, "view", name), name == self.view)
-                if name
-                else None
-            )
+        summary = self.summary
+        lacking = [*_OF_MOVIES] if summary is None or not len(summary.tracks) else []
+        lacking += ["Plate map"] * (summary is None or wells_of(summary) is None)
+        return [name for name in (*_TABLES, *_PLOTS) if name not in lacking]
+
+    def _views(self) -> Iterator[Choice | None]:
+        for name in self._offered():
+            if name == "Distribution":
+                yield None
+            yield Choice(name, partial(setattr, self, "view", name), name == self.view)
 
     def _plottable(self) -> list[str]:
         """The columns for the present plot. Shares come first, then what a level is set on."""
@@ -146,6 +160,11 @@ class Results:
         each = measurements(summary.objects)
         each = list(dict.fromkeys([*(one.column for one in summary.splits.values()), *each]))
         shares = [name for name in summary.images if name.startswith("share_")]
+        if self.view == "Over time":
+            return [
+                *sorted(each, key=lambda name: not name.startswith("intensity_corrected")),
+                "objects",
+            ]
         if self.view == "Plate map":
             return [*shares, "objects", *(f"median_{name}" for name in each)]
         return each if self.view == "Scatter" else [*shares, *each, "objects"]
@@ -179,13 +198,16 @@ class Results:
         bench, folder = self._bench, self._bench.folder
         if "object" in one:
             bench.actions.go_to(one.object)
-        elif "image" in one and self.of_folder:
+            return
+        if "image" in one and self.of_folder:
             item = next(item for item in folder.require().items if item.title == one.image)
-            if folder.reach(item) and "label" in one:
-                frames = self._space.document().objects.frames(one.label)
-                frames.sort(key=lambda frame: abs(frame.result.confidence - one.confidence))
-                for frame in frames[:1]:
-                    bench.actions.go_to(frame)
+            if not folder.reach(item):
+                return
+        frames = self._space.document().objects.frames(int(one.label)) if "label" in one else []
+        if "confidence" in one:  # it tells a label's rows apart, whatever their axes
+            frames.sort(key=lambda frame: abs(frame.result.confidence - one.confidence))
+        for frame in frames[:1]:
+            bench.actions.go_to(frame)
 
     def _ask_export(self) -> None:
         space, folder, name = self._space, self._bench.folder, _TABLES.get(self.view, "plot")
@@ -194,6 +216,8 @@ class Results:
             formats = {".svg": "Plot", ".png": "Plot as pixels"} | formats
         else:
             own = files.TITLES if self.view == "Objects" and not self.of_folder else {}
+            if self.view == "Tracks" or (own and self.summary and len(self.summary.tracks)):
+                own = own | files.TRACK_TITLES
             figures = {".png": "Figure of the image", ".svg": "Figure with editable outlines"}
             formats = {".csv": self.view} | own | formats | figures
         start = (
@@ -204,6 +228,9 @@ class Results:
         if not (path := ask_where(self.native, "Export", start, formats)):
             return
         suffix, summary = path.suffix.lower(), self.summary
+        if path.name.lower().endswith(tuple(files.TRACK_TITLES)):
+            files.export(space, path)
+            return
         if suffix in (".svg", ".png"):
             self.plot.export(path) if self.view in _PLOTS else files.export_figure(space, path)
         elif self.of_folder:

@@ -5,14 +5,18 @@ from functools import partial
 from typing import Any
 
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QCheckBox, QLabel, QTabBar, QWidget
+from qtpy.QtWidgets import QCheckBox, QLabel, QMessageBox, QTabBar, QWidget
 
 from ...batch.item import State
 from ...core.words import count
+from ...document import tracking
 from ...document.editor import Change
+from ..dialogs import plain
 from ..editing.bench import Bench
 from ..editing.tools import INSTRUCTIONS
-from ..layers.placement import unit_of
+from ..layers.calibration import take_as_time
+from ..layers.placement import aligned, full_data, grid_shape, unit_of
+from ..layers.roles import place_on
 from . import more
 from .controls import button, column, menu_button, row, stand_out, tool_button, unfocused
 from .images import ImageList
@@ -25,8 +29,10 @@ from .status import Status
 FIND, CORRECT, RESULTS = range(3)
 _DRAWING = ("click", "curve", "landmarks", "strokes", "background")
 _CORRECTING = ("add or remove", "edit", "split", "merge", "select")
+_LINKING = ("link", "cut", "divide")
 _NO_IMAGE = "Open an image or a folder, or try File > Open Sample > Convex."
 _SLIDE = "Zoom in and draw a region, or search all the tissue. For one object, take Click."
+_MOVIE = "Press Track all. To show what to look for, first outline a few objects with Click."
 _FIRST = "Press Find all. For one object, take Click and click inside it."
 _STYLE = (
     "QTabBar::tab { padding: 6px 4px; border: none; border-bottom: 3px solid transparent; "
@@ -49,18 +55,19 @@ class Steps:
         self.tabs.setUsesScrollButtons(False)
         self.volume = unfocused(QCheckBox("Whole volume"), "Find 3D objects, not those of a slice.")
         self.buttons = buttons = self._buttons() | self.source.buttons | self.results.buttons
-        for name in ("find all", "find rest", "region"):
+        for name in ("track all", "find all", "find rest", "region"):
             buttons[name].setMinimumHeight(34)
 
         def line(*names: str) -> QWidget:
             return row(*map(buttons.__getitem__, names))
 
         self._rows = {
-            "find": line("find all", "find rest", "region"),
+            "find": line("track all", "find all", "find rest", "region"),
             "changed": line("keep", "afresh"),
             "caption": QLabel(),
             "drawing": line(*_DRAWING),
             "correcting": line(*_CORRECTING),
+            "linking": line(*_LINKING, "track again"),
             "draft": line("accept", "alternative", "each", "discard"),
             "stack": row(self.volume, buttons["follow"]),
             "edits": line("review", "delete", "undo", "train"),
@@ -102,6 +109,16 @@ class Steps:
         rest = "Outline the objects of every image that is not corrected, like those that are."
         plain: dict[str, tuple[str, str, Callable[[], Any]]] = {
             "find all": ("", "Outline every object here, like any of your own.", self._find_all),
+            "track all": (
+                "Track all",
+                "Find the objects of every frame, and link them into tracks with divisions.",
+                lambda: self._track(tracking.track_all, diameter=space.diameter),
+            ),
+            "track again": (
+                "Track again",
+                "Link the objects as they are now. What you linked, cut or reviewed stays.",
+                partial(self._track, tracking.track_again),
+            ),
             "region": ("", "Find all then looks only there.", bench.draw_or_clear_region),
             "find rest": ("Find all in the folder", rest, folder.find_all),
             "retry": ("", f"{rest} Use it after corrections or Train.", self._find_again),
@@ -135,11 +152,11 @@ class Steps:
             ),
         }
         buttons = {name: button(space, *parts) for name, parts in plain.items()}
-        for tool in (*_DRAWING, *_CORRECTING):
+        for tool in (*_DRAWING, *_CORRECTING, *_LINKING):
             buttons[tool] = tool_button(
                 space, tool, INSTRUCTIONS[tool], partial(bench.tools.take, tool)
             )
-        choices = lambda: more.choices(bench, self.native)  # noqa: E731
+        choices = lambda: more.choices(bench, self.native, self._track_masks)  # noqa: E731
         return buttons | {"more": menu_button(space, "More", "What is rarely needed.", choices)}
 
     def refresh(self) -> None:
@@ -155,6 +172,8 @@ class Steps:
         finding, correcting = working and step == FIND, working and step == CORRECT
         drafting = bool(draft or offer)
         to_do = in_folder and bool(folder.require().having(State.UNTOUCHED))
+        frames = [*bench.frame_axes().values()]
+        movie = "T" in frames
         slide, region = finding and space.is_slide, bench.actions.has_region
         for part, shown in {
             self.source.start: image is None and not in_folder,
@@ -165,6 +184,7 @@ class Steps:
             rows["caption"]: working,
             rows["drawing"]: finding or (correcting and drafting),
             rows["correcting"]: correcting and not drafting,
+            rows["linking"]: correcting and movie and not drafting,
             rows["draft"]: drafting,
             rows["stack"]: finding and image.ndim > 2,
             rows["edits"]: correcting and not drafting,
@@ -176,6 +196,7 @@ class Steps:
             self.images.native: folder.folder is not None and step != RESULTS and not tuning,
             self.images.summary: folder.folder is not None,
             self._room: step != RESULTS and (folder.folder is None or tuning),
+            buttons["track all"]: movie or (len(frames) == 1 and image.ndim == 3),
             buttons["find rest"]: in_folder,
             buttons["region"]: slide or region,
             buttons["retry"]: in_folder or space.model is not None,
@@ -184,7 +205,7 @@ class Steps:
             buttons["alternative"]: not offer,
             buttons["discard"]: not offer,
             buttons["each"]: bool(offer),
-            buttons["follow"]: bool(bench.frame_axes()),
+            buttons["follow"]: bool(frames),
         }.items():
             part.setVisible(shown)
         like = (
@@ -192,13 +213,13 @@ class Steps:
         )
         where = "in the region" if region else "on the tissue" if slide else ""
         here = f"Find all {where}".strip() if where or not in_folder else "In this image"
-        buttons["find all"].setText(here + like)
+        buttons["find all"].setText(("In this frame" if movie else here) + like)
         buttons["region"].setText("Clear the region" if region else "Draw a region")
         buttons["retry"].setText("Find all in the rest" if in_folder else "Find all again")
         rows["caption"].setText(self._caption(finding, drafting))
         objects = len(folder.table) if self.results.of_folder else objects
         self.tabs.setTabText(RESULTS, "3  Results" + f" ({objects:,})" * bool(objects))
-        for name in (*_DRAWING, *_CORRECTING):
+        for name in (*_DRAWING, *_CORRECTING, *_LINKING):
             buttons[name].setChecked(name == tool)
         if image is not None and not self._editing:
             self._tool = bench.tools.pointer.tool
@@ -207,7 +228,8 @@ class Steps:
         buttons["train"].setEnabled(bench.trainer.lane.idle)
         for name in ("open image", "open folder", "accept", "find rest"):
             stand_out(buttons[name], True)
-        stand_out(buttons["find all"], not in_folder)
+        stand_out(buttons["find all"], not (in_folder or movie))
+        stand_out(buttons["track all"], movie and not in_folder)
         stand_out(buttons["retry"], to_do)
         stand_out(buttons["results"], not to_do)
         for part in (self.source, self.images, self.status):
@@ -253,6 +275,39 @@ class Steps:
 
         self._bench.actions.find_all(done)
 
+    def _track(self, command: Callable[..., Any], **more: Any) -> None:
+        def done(change: Change) -> None:
+            if change.objects and not change.warns:
+                self._go_on()
+                self._space.say(f"{change.message} Review goes to the least certain links first.")
+            self._bench.review.restart()
+
+        if self._is_movie():
+            self._bench.actions.track(command, done, **more)
+
+    def _is_movie(self) -> bool:
+        """Whether it has a time axis, or else the user says that its slider is one."""
+        space, axes = self._space, self._bench.frame_axes()
+        if "T" in axes.values():
+            return True
+        if len(axes) != 1:
+            raise ValueError("No slider moves through time. Untick Whole volume, or open a movie.")
+        question = (
+            f"'{space.image.name}' does not say that its planes are frames in time. They may be "
+            "slices in depth, which cannot be tracked. Are they frames in time?"
+        )
+        answer = QMessageBox.question(self.native, "Track all", plain(question))
+        if agreed := answer == QMessageBox.StandardButton.Yes:
+            take_as_time(space.viewer, space.image, next(iter(axes)))
+        return agreed
+
+    def _track_masks(self, layer: Any) -> None:
+        if grid_shape(layer) == grid_shape(image := self._space.image) and not aligned(
+            layer, image
+        ):
+            place_on(layer, image)  # masks are seldom saved with a pixel size
+        self._track(tracking.track_masks, masks=full_data(layer))
+
     def _find_again(self) -> None:
         self._bench.folder.find_all() if self._bench.folder.in_use else self._find_all()
 
@@ -285,6 +340,8 @@ class Steps:
             )
 
     def _first(self) -> str:
+        if "T" in self._bench.frame_axes().values():
+            return _MOVIE
         return _SLIDE if self._space.is_slide else _FIRST
 
     def _on_chosen(self, role: str) -> None:

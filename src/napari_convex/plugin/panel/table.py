@@ -28,7 +28,17 @@ _FIRST = [
     "confidence",
 ]
 _FIRST += ["diameter_ratio", "height_ratio"]
-_USUAL = (*_FIRST, "intensity_mean", "positive", "class", "ring_ratio", "partner_ratio", "share_")
+_USUAL: tuple[str, ...] = (
+    *_FIRST,
+    "intensity_mean",
+    "positive",
+    "class",
+    "ring_ratio",
+    "partner_ratio",
+    "share_",
+)
+_USUAL += ("parent", "first", "last", "duration", "cycle_length", "mean_speed", "time", "speed")
+_USUAL += ("divisions", "median_speed", "median_cycle_length")
 _USUAL += ("median_area", "median_volume", "median_ring_ratio", "median_partner_ratio")
 """How the names of the columns begin that are in view until the user chooses others."""
 _PADDING, _WIDEST = 14, 200
