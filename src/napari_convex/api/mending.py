@@ -7,7 +7,7 @@ tracks meet is outlined as two.
 from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress, takewhile
+from itertools import compress, product, takewhile
 
 import numpy as np
 
@@ -29,10 +29,10 @@ Linking = Generator[tuple[int, int], None, tuple[list[Seen], Links]]
 _ROUNDS = 3
 _PROVEN = 3
 """A track with so many objects is followed on where it ends. A shorter one may be debris."""
-_LIKE_SIZE = 2.0
-"""An object that is outlined again has its earlier size, to within this factor."""
+_LIKE_SIZE, _SAME_SIZE = 2.0, 1.2
+"""The factors by which sizes may differ: between frames, and between two readings of one."""
 _MISFIT = 0.3
-"""The logarithm of a change in size that is suspect if it lasts only one frame."""
+"""The logarithm of a change in size that is suspect if it lasts only a frame or two."""
 _CLEAR = 0.85
 """It also has this share of its earlier confidence."""
 _TWICE = 0.3
@@ -109,9 +109,11 @@ class _Mender:
         objects, tracks = [one for some in frames for one in some], numbered(links.source)[0]
         self._next: dict[int, dict[Seen, Seen]] = {1: {}, -1: {}}
         """For each way, the object that follows an object, over a gap too."""
+        heirs: dict[Seen, list[Seen]] = {}
         for one, row in zip(objects, links.source.tolist(), strict=True):
             if row >= 0:
                 self._join(objects[row], one, 1)
+                heirs.setdefault(objects[row], []).append(one)
         self._strengths = dict(zip(objects, every.strength, strict=True))
         self._proven = set(compress(objects, np.bincount(tracks)[tracks] >= _PROVEN))
         self._proven |= {one for one, before in self._next[-1].items() if before in self._proven}
@@ -119,11 +121,12 @@ class _Mender:
             way: dict(zip(objects, places / movie.first.aspect, strict=True))
             for way, places in ((1, links.ahead), (-1, links.behind))
         }
-        track = dict(zip(objects, tracks.tolist(), strict=True))
-        for one in objects:  # one of the wrong size leaves a gap, and counts as a speck
-            before, after = self._next[-1].get(one), self._next[1].get(one)
-            if before and after and track[before] == track[after] and _misfits(one, before, after):
-                self._join(self._next[-1].pop(one), self._next[1].pop(one), 1)
+        for one in objects:  # outlines of the wrong size leave a gap, and count as specks
+            if one in self._next[1] and (misfits := _misfits(one, heirs)):
+                *wrong, goal = misfits
+                for piece, way in product(wrong, (1, -1)):
+                    self._next[way].pop(piece, None)
+                self._join(one, goal, 1)
 
     def sweep(self, way: int) -> Generator[tuple[int, int], None, None]:
         """Carry each loose end on, for as long as its object shows."""
@@ -174,8 +177,10 @@ class _Mender:
                 onward += [self._placed(end, part, way) for end, part in parts]
                 continue
             for end in some:
-                if result := self._missed(end, there, self._kept(frame + way)):
-                    pieces = [k for k in objects if self._is_speck(k) and _covers(result, k.result)]
+                if not (result := self._missed(end, there, self._kept(frame + way))):
+                    continue
+                pieces = [k for k in objects if self._is_speck(k) and _covers(result, k.result)]
+                if all(_size(one.result) < _LIKE_SIZE**0.5 * _size(result) for one in pieces):
                     objects[:] = [one for one in objects if one not in pieces]
                     onward.append(self._placed(end, result, way))
         return onward
@@ -247,7 +252,13 @@ class _Mender:
             )
             if not _alike(parts[k], ends[k].seen.result):
                 return []
-        if not sure and min(k.confidence for k in parts) < host.result.confidence - _NO_WORSE:
+        # Told of a neighbour, the outliner draws an edge anywhere. So each must also show alone.
+        alone = (_near(self._movie.force(there, others), one.outline) for one in parts)
+        least = host.result.confidence - _NO_WORSE
+        if not sure and not all(
+            one.confidence > least and _alike(one, part, _SAME_SIZE)
+            for one, part in zip(alone, parts, strict=True)
+        ):
             return []
         return list(zip(ends, parts, strict=True))
 
@@ -272,10 +283,17 @@ def _shares(
     return shares
 
 
-def _misfits(one: Seen, before: Seen, after: Seen) -> bool:
-    """Whether its size is far from that of its neighbours in time, who agree."""
-    own, *sizes = np.log([_size(k.result) for k in (one, before, after)])
-    return not one.fixed and abs(own - np.mean(sizes)) > _MISFIT + np.ptp(sizes)
+def _misfits(one: Seen, heirs: Mapping[Seen, list[Seen]]) -> list[Seen]:
+    """What follows an object with another size, for a frame or two, and then itself as it was."""
+    wrong, size, level = list[Seen](), np.log(_size(one.result)), heirs.get(one, [])
+    for _ in range(2):
+        wrong, level = wrong + level, [later for k in level for later in heirs.get(k, [])]
+        if len(level) == 1:
+            sizes, again = np.log([_size(k.result) for k in wrong]), np.log(_size(level[0].result))
+            apart = np.abs(sizes - (size + again) / 2).min() > _MISFIT + abs(size - again)
+            if apart and not any(k.fixed for k in wrong):
+                return wrong + level
+    return []
 
 
 def _covers(whole: Segmentation, piece: Segmentation) -> bool:
@@ -292,5 +310,5 @@ def _centre(one: Segmentation) -> np.ndarray:
     return hull_of(one).moments()[1]
 
 
-def _alike(new: Segmentation, old: Segmentation) -> bool:
-    return not new.empty and 1 / _LIKE_SIZE < _size(new) / _size(old) < _LIKE_SIZE
+def _alike(new: Segmentation, old: Segmentation, factor: float = _LIKE_SIZE) -> bool:
+    return not new.empty and 1 / factor < _size(new) / _size(old) < factor

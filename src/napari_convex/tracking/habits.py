@@ -22,6 +22,8 @@ _KINDS = {"steady": (0.94, 0.1), "clipped": (0.01, 0.85), "sudden": (0.05, 0.05)
 _RATES = np.array([0.005, 0.01, 0.003])
 """The guessed gaps, divisions and specks for one object and frame."""
 _STILL_MISSED = 0.5
+_OUTGROWN = 0.15
+"""Whatever the movie, each daughter is seldom larger than her mother by more than this share."""
 _RATE_WORTH, _SPREAD_WORTH = 30.0, 4.0
 """How many examples a guess counts for."""
 
@@ -97,7 +99,9 @@ class Habits:
         apart = values["parting"][:, 0] + np.log(self._spots.radius[mother] / self.unit)
         divisions -= self._ndim * apart + math.log(math.pi * (self._ndim - 1))  # in any direction
         divisions += division + np.log(1.01 - self._young[mother]) - self._usual[mother]
-        divisions += np.log(1.001 - self._doomed[daughters]).sum(1)
+        gain = values["inherited"][:, 0] * ~self._spots.cut[mother]
+        divisions -= ((gain / _OUTGROWN - 1).clip(0)) ** 2
+        divisions += np.log(1.03 - self._doomed[daughters].sum(1).clip(0, 1))
         divisions -= goes[mother] + (comes + self._born_by_chance)[daughters].sum(1)
         return np.r_[steps, divisions, speck - (comes + goes)[events.specks[:, 0]]]
 
