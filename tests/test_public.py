@@ -23,6 +23,7 @@ SIGNATURES = {
     "follow": FRAMES,
     "iter_follow": FRAMES,
     "find_objects": "image * examples rejected model diameter region settings spacing channel_axis",
+    "track_objects": "movie * labels examples model diameter settings spacing channel_axis",
     "train": "images labels * finished spacing channel_axis progress",
     "find_seeds": "image * examples spacing channel_axis",
     "fit_convex": "gain boundary_cost",
@@ -35,10 +36,11 @@ SIGNATURES = {
 
 
 def test_the_names():
-    assert set(nc.__all__) == {*SIGNATURES, "Model", "Segmentation", "Settings", "Setup"}
+    assert set(nc.__all__) == {*SIGNATURES, "Model", "Segmentation", "Settings", "Setup", "Tracked"}
     assert set(nc.io.__all__) == {
         *("Entry", "Image", "Work", "load_work", "save_work", "read_image", "read_prompts"),
         *("write_csv", "write_geojson", "write_mesh", "write_rois"),
+        *("write_ctc", "write_napari_tracks"),
     }
     assert nc.plugin.__all__ == ["segment_layers"]
 

@@ -27,7 +27,7 @@ SHARED_OPTIONS = """--output -o --overwrite --workers --curve --landmarks --scri
 --boundary --w0 --w1 --alpha --beta --a1 --a2 --theta --rho0 --rho1 --max-iterations
 --repairs --no-repairs --segment-on --scene --model --diameter --partner --partner-on
 --setup --pattern --channel-names --pixel-size --margin --ring --no-border --keep --positive
---group-by"""
+--group-by --track --frame-interval"""
 
 TRAIN_OPTIONS = """--output -o --labels --work --finished --axes --channel --scene --segment-on
 --spacing --unit --slice --frame --columns --coordinates --decimal --pattern"""

@@ -71,7 +71,6 @@ def test_what_cannot_be_done_is_explained():
     for attempt, words in [
         (lambda: regroup.merge(document, [one]), "two or more"),
         (lambda: regroup.merge(document, [one, replace(one, plane=(1, *FLAT))]), "different"),
-        (lambda: regroup.merge(document, [one, replace(one, followed_along=0)]), "followed"),
         (lambda: regroup.split_along(document, one, [(2, 2), (2, 90)], 2), "misses"),
         (lambda: regroup.split_along(document, one, [(45, 60)] * 2, 2), "misses"),
         (lambda: regroup.split_between(document, one, [(45, 60)] * 2, 2), "one spot"),

@@ -197,6 +197,7 @@ class Steps:
             self.images.summary: folder.folder is not None,
             self._room: step != RESULTS and (folder.folder is None or tuning),
             buttons["track all"]: movie or (len(frames) == 1 and image.ndim == 3),
+            self.volume: not movie or len(frames) > 1 or space.volume,
             buttons["find rest"]: in_folder,
             buttons["region"]: slide or region,
             buttons["retry"]: in_folder or space.model is not None,
@@ -247,6 +248,8 @@ class Steps:
                 "Or outline one object:" if chosen is None else "With your model. Or outline one:"
             )
         objects = count(len(view.editor.document.objects) if view else 0, "object")
+        if "link_certainty" in (rows := self._bench.display.table.rows):
+            objects = count(rows.label.nunique(), "track")
         return f"Correct the {objects}:"
 
     def _take_tool_again(self) -> None:
