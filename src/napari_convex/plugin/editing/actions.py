@@ -36,6 +36,10 @@ class Actions:
         sought: dict[str, Any] = {"diameter": space.diameter, "region": region, "live": live}
         command = partial(commands.find_all, plane=plane.at, **sought)
         space.start("Finding objects", command, then, keeps=live)
+        if region:
+            self._region.mode = "pan_zoom"  # a drag now moves the image, and draws no further box
+        if live:
+            space.say("Objects appear part by part, after a look at the tissue. Cancel keeps them.")
 
     @property
     def _region(self) -> Any:
