@@ -15,11 +15,13 @@ nav:
       - how-to/nested-pairs.md
       - how-to/train.md
       - how-to/volumes-and-time.md
+      - how-to/track.md
       - how-to/folders.md
       - how-to/slides.md
       - how-to/answers.md
   - Recipes:
       - recipes/nuclei.md
+      - recipes/movies.md
       - recipes/millimetres.md
       - recipes/layers.md
   - Reference:

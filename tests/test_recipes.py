@@ -4,6 +4,7 @@ import re
 import shlex
 from pathlib import Path
 
+import films
 import numpy as np
 import pandas as pd
 import pytest
@@ -54,6 +55,19 @@ def test_a_screen_becomes_shares_and_ratios(monkeypatch):
     assert list(groups.share_positive_Ki67) == pytest.approx([3 / 14, 10 / 14])
     assert list(groups.median_ring_ratio_NFkB) == pytest.approx([0.5, 2], rel=0.03)
     assert "exceeded 100" in Path("results/report.html").read_text("utf-8")
+
+
+def test_movies_become_speeds_and_divisions(monkeypatch):
+    monkeypatch.setattr("napari_convex.cli.batch.run_locally", run_inline)
+    calm = films.discs({k: {t: (30 * k, 40 + 3 * t, 10, 1) for t in range(4)} for k in (1, 2)})[0]
+    for name, movie in (("control", films.family(6, 3).movie), ("treated", calm)):
+        Path("movies", name).mkdir(parents=True)
+        tifffile.imwrite(f"movies/{name}/a.tif", movie, imagej=True, metadata={"axes": "TYX"})
+    follow("movies.md")
+    groups = pd.read_csv("results/groups.csv")
+    assert groups[["objects", "divisions"]].values.tolist() == [[5, 1], [2, 0]]
+    assert groups.median_speed[1] == pytest.approx(0.3, rel=0.03)
+    assert sorted(pd.read_csv("results/tracks.csv").duration) == [20, 20, 20, 30, 30, 50, 50]
 
 
 def test_a_circumference_and_a_volume_come_in_millimetres():

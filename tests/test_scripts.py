@@ -27,6 +27,7 @@ BENCHMARKS = [
     pytest.param("slide.py", r"peak memory \d"),
     pytest.param("start.py", r"warm click: \d"),
     pytest.param("summary.py", r"times the rows take \d"),
+    pytest.param("tracking.py", r"MB: \d+ MB at the peak"),
     pytest.param("tenfold.py", r"mask.tif: \d|needs Linux"),
 ]
 

@@ -18,6 +18,7 @@ from skimage import data
 ROOT = Path(__file__).parents[2]
 sys.path.insert(0, str(ROOT / "tests"))
 
+import films  # noqa: E402
 from plugin.desk import Hands, pause  # noqa: E402
 from scenes import circle, ellipse, noisy  # noqa: E402
 
@@ -191,6 +192,23 @@ def pairs(studio):
     studio.save("viewer-pairs.jpg")
 
 
+def tracks(studio):
+    drawn = films.film(
+        films.Habits(16, 0.35, 0.7, divides=0.05, radius=11, shape=(30, 220, 220)), 3
+    )
+    studio.start_on(drawn.movie, "drawn cells")
+    studio.space.image.axis_labels = list("tyx")
+    studio.settle()
+    studio.push("track all")
+    studio.push_step(3)
+    studio.viewer.dims.set_current_step(0, 22)
+    studio.pick("analyse", "Colour by", "family")
+    studio.pick("view", "Lineage")
+    studio.save("viewer-tracks.jpg")
+    studio.pick("view", "Objects")
+    studio.pick("analyse", "Colour by", "The first")
+
+
 def movie(studio):
     cells = [ellipse((120, 160), (60, 45 + 3 * t), (20 + t / 2, 24 + t / 3)) for t in range(20)]
     studio.start_on(noisy(np.array(cells, float), 0.15), "drawn cell")
@@ -216,7 +234,7 @@ def main():
     first.save(
         IMAGES / "workbench.gif", append_images=rest, save_all=True, duration=durations, loop=0
     )
-    for scene in (review, parameters, sample, pairs, movie, folder, train):
+    for scene in (review, parameters, sample, pairs, movie, tracks, folder, train):
         scene(studio)
     viewer.close()
 

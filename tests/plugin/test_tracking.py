@@ -26,7 +26,10 @@ def export(desk, monkeypatch, path):
 
 def test_a_movie_is_tracked_mended_and_exported(hands, tmp_path, monkeypatch):
     """Cell 2 divides just as cell 1 dies, and her daughters leap to where 1 was."""
-    paths = {1: {t: (48, 50, 11, 1) for t in range(3)}, 2: {t: (48, 74, 11, 1) for t in range(3)}}
+    paths = {
+        1: dict.fromkeys(range(3), (48, 50, 11, 1)),
+        2: dict.fromkeys(range(3), (48, 74, 11, 1)),
+    }
     paths |= {
         k: {t: (y, 56, 8, 1 - t * fade) for t in range(3, 6)}
         for k, y, fade in ((3, 33, 0.02), (4, 63, 0.03))

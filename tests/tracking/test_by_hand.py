@@ -162,11 +162,11 @@ def test_saved_work_keeps_links_and_their_origin(tracked, tmp_path):
 
 def test_a_cycle_lasts_from_one_division_to_the_next():
     paths = {
-        1: {t: (48, 64, 14, 1) for t in range(2)},
-        3: {t: (48, 84, 10, 1) for t in range(2, 9)},
+        1: dict.fromkeys(range(2), (48, 64, 14, 1)),
+        3: dict.fromkeys(range(2, 9), (48, 84, 10, 1)),
     }
-    paths |= {2: {t: (48, 44, 10, 1) for t in range(2, 7)}}
-    paths |= {k: {t: (y, 44, 7, 1) for t in (7, 8)} for k, y in ((4, 36), (5, 60))}
+    paths |= {2: dict.fromkeys(range(2, 7), (48, 44, 10, 1))}
+    paths |= {k: dict.fromkeys((7, 8), (y, 44, 7, 1)) for k, y in ((4, 36), (5, 60))}
     movie, truth = films.discs(paths)
     work = io.Work.of(track_objects(movie, labels=truth), interval=30)
     summary = Summary.of(work.table(movie).assign(image="a"), {"a": {}}, Analysis())

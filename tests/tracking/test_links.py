@@ -79,8 +79,13 @@ def test_one_that_leaves_is_not_linked_to_one_that_enters():
 
 
 def test_a_death_beside_a_division_takes_no_daughter():
-    paths = {1: {t: (48, 40, 11, 1) for t in range(4)}, 4: {t: (48, 66, 11, 0.5) for t in range(4)}}
-    paths |= {k: {t: (48, 40 + side, 8, 1) for t in range(4, 8)} for k, side in ((2, -12), (3, 12))}
+    paths = {
+        1: dict.fromkeys(range(4), (48, 40, 11, 1)),
+        4: dict.fromkeys(range(4), (48, 66, 11, 0.5)),
+    }
+    paths |= {
+        k: dict.fromkeys(range(4, 8), (48, 40 + side, 8, 1)) for k, side in ((2, -12), (3, 12))
+    }
     movie, truth = films.discs(paths)
     tracked = track_objects(movie, labels=truth)
     assert set(films.parents_of(tracked).values()) == {tracked.labels[0, 48, 40]}

@@ -42,7 +42,7 @@ def test_a_movie_gives_its_lineage_and_its_motion():
 
 def test_examples_on_any_frame_say_which_objects_are_meant():
     paths = {k + 1: {t: (25, 20 + 40 * k + t, 13, 1) for t in range(4)} for k in range(3)}
-    paths |= {4 + k: {t: (75, 15 + 18 * k, 5, -0.15) for t in range(4)} for k in range(6)}
+    paths |= {4 + k: dict.fromkeys(range(4), (75, 15 + 18 * k, 5, -0.15)) for k in range(6)}
     movie, truth = films.discs(paths)
     tracked = track_objects(movie, examples={2: [Prompt(curve=circle((75, 15), 6))]})
     assert lineage(tracked, truth) == dict.fromkeys(range(4, 10), (0, 3, 0))
@@ -72,7 +72,7 @@ def pair():
     """Two cells touch throughout. A third dies after frame 4."""
     paths = {1: {t: (40, 30 + 2 * t, 10, 1) for t in range(9)}}
     paths |= {2: {t: (40, 50 + 2 * t, 9, 0.7) for t in range(9)}}
-    paths |= {3: {t: (72, 90, 9, 0.9) for t in range(5)}}
+    paths |= {3: dict.fromkeys(range(5), (72, 90, 9, 0.9))}
     movie, truth = films.discs(paths)
     found = [find_objects(frame, diameter=19) for frame in movie]
     return movie, truth, [sorted(some, key=lambda k: k.outline[:, 1].mean()) for some in found]
