@@ -23,7 +23,7 @@ from speed import peak_megabytes, seconds
 
 from napari_convex import find_objects, track_objects
 
-SEEDS = (100, 101)
+SEEDS = (200, 201)
 """No constant was chosen with these movies in view."""
 
 

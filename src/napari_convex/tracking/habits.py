@@ -17,13 +17,21 @@ from .spread import Spread
 _EDGE_BANDS = (0.0, 1.0, 2.0, 3.5)
 _TURNOVER = np.array([0.9, 0.3, 0.05, 0.01, 0.003])
 """The guessed share of objects that come, or go, in the bands that end so far inside the image."""
-_KINDS = {"steady": (0.94, 0.1), "clipped": (0.01, 0.85), "sudden": (0.05, 0.05)}
-"""The kinds of step, with their guessed shares inside the image and at its edge."""
+_KINDS = {
+    "steady": (0.93, 0.1),
+    "clipped": (0.01, 0.84),
+    "sudden": (0.05, 0.05),
+    "unlike": (0.01, 0.01),
+}
+"""The kinds of step, with their guessed shares inside the image and at its edge. After one that is
+unlike, the object may look like any other, as when it rounds up in phase contrast."""
 _RATES = np.array([0.005, 0.01, 0.003])
 """The guessed gaps, divisions and specks for one object and frame."""
 _STILL_MISSED = 0.5
 _OUTGROWN = 0.15
 """Whatever the movie, each daughter is seldom larger than her mother by more than this share."""
+_AT_ONCE = 1 << 14
+"""So many events are weighed together, which bounds the memory."""
 _RATE_WORTH, _SPREAD_WORTH = 30.0, 4.0
 """How many examples a guess counts for."""
 
@@ -32,6 +40,7 @@ class Habits:
     def __init__(self, spots: Spots, extent: np.ndarray) -> None:
         whole, self._spots, self._ndim = spots.radius[~spots.cut], spots, len(extent)
         self.unit = float(np.median(whole if len(whole) > len(spots.cut) / 10 else spots.radius))
+        self._radius = spots.radius
         self._turn, self._extent = (
             np.unique(spots.frame, return_inverse=True)[1],
             extent / self.unit,
@@ -77,6 +86,7 @@ class Habits:
             "clipped change": looks(0.4, 0.1, 0.1),
             "sudden move": move(0.8),
             "sudden change": Spread(0 * anyone.mean, anyone.scatter + np.cov(self._looks.T)),
+            "unlike move": move(0.5),
             "midpoint": move(0.5),
             "parting": Spread.about(math.log(2), [0.4]),
             "inherited": looks(0.3, 0.3, 0, np.r_[-math.log(2), np.zeros(self._tones)]),
@@ -87,23 +97,33 @@ class Habits:
         """Of each event, against its objects having come from nowhere and gone nowhere."""
         comes = np.log(np.where(self._turn == 0, 1, self._comes[self._band(-1)]))
         goes = np.log(np.where(self._turn == self._turn[-1], 1, self._goes[self._band(1)]))
-        (gap, division, speck), (a, b) = np.log(self._rates), events.steps.T
+        gap, division, speck = np.log(self._rates)
 
-        missed = self._turn[b] - self._turn[a] - 1
-        steps = np.logaddexp.reduce(self._by_kind(events.steps)) - self._by_chance[b]
-        steps += (missed > 0) * (gap + missed * math.log(_STILL_MISSED)) - goes[a] - comes[b]
+        def of_steps(steps: np.ndarray) -> np.ndarray:
+            a, b = steps.T
+            missed = self._turn[b] - self._turn[a] - 1
+            odds = np.logaddexp.reduce(self._by_kind(steps)) - self._by_chance[b]
+            odds += (missed > 0) * (gap + missed * math.log(_STILL_MISSED))
+            return odds - goes[a] - comes[b]
 
-        mother, daughters = events.divisions[:, 0], events.divisions[:, 1:]
-        values = self._of_divisions(events.divisions)
-        divisions = sum(self._spreads[name].log_density(some) for name, some in values.items())
-        apart = values["parting"][:, 0] + np.log(self._spots.radius[mother] / self.unit)
-        divisions -= self._ndim * apart + math.log(math.pi * (self._ndim - 1))  # in any direction
-        divisions += division + np.log(1.01 - self._young[mother]) - self._usual[mother]
-        gain = values["inherited"][:, 0] * ~self._spots.cut[mother]
-        divisions -= ((gain / _OUTGROWN - 1).clip(0)) ** 2
-        divisions += np.log(1.03 - self._doomed[daughters].sum(1).clip(0, 1))
-        divisions -= goes[mother] + (comes + self._born_by_chance)[daughters].sum(1)
-        return np.r_[steps, divisions, speck - (comes + goes)[events.specks[:, 0]]]
+        def of_divisions(divisions: np.ndarray) -> np.ndarray:
+            mother, daughters = divisions[:, 0], divisions[:, 1:]
+            values = self._of_divisions(divisions)
+            odds = sum(self._spreads[name].log_density(some) for name, some in values.items())
+            apart = values["parting"][:, 0] + np.log(self._radius[mother] / self.unit)
+            odds -= self._ndim * apart + math.log(math.pi * (self._ndim - 1))  # in any direction
+            odds += division + np.log(1.01 - self._young[mother]) - self._usual[mother]
+            odds += np.log(1.03 - self._doomed[daughters].sum(1).clip(0, 1))
+            gain = values["inherited"][:, 0] * ~self._spots.cut[mother]
+            odds -= (gain / _OUTGROWN - 1).clip(0) ** 2
+            return odds - goes[mother] - (comes[daughters] + self._born_by_chance[daughters]).sum(1)
+
+        parts = [
+            weigh(rows[first : first + _AT_ONCE])
+            for weigh, rows in ((of_steps, events.steps), (of_divisions, events.divisions))
+            for first in range(0, len(rows), _AT_ONCE)
+        ]
+        return np.concatenate([*parts, speck - (comes + goes)[events.specks[:, 0]]])
 
     def learn(self, events: Events, belief: np.ndarray) -> None:
         """Follow the events, each as far as it is believed."""
@@ -148,7 +168,8 @@ class Habits:
         shares = belief * np.exp(by_kind - np.logaddexp.reduce(by_kind))
         for kind, weights in zip(_KINDS, shares, strict=True):
             self._learn(f"{kind} move", moves, weights)
-            self._learn(f"{kind} change", np.r_[changes, -changes], np.r_[weights, weights] / 2)
+            if kind != "unlike":
+                self._learn(f"{kind} change", np.r_[changes, -changes], np.r_[weights, weights] / 2)
         cut = self._spots.cut[steps].any(1)
         counts = shares @ np.c_[~cut, cut] + _RATE_WORTH * np.array([*_KINDS.values()])
         self._kinds = counts / counts.sum(0)
@@ -167,7 +188,11 @@ class Habits:
         moves, changes, scaled = self._of_steps(steps)
         densities = [
             self._spreads[f"{kind} move"].log_density(moves)
-            + self._spreads[f"{kind} change"].log_density(changes)
+            + (
+                self._usual[steps[:, 1]]
+                if kind == "unlike"
+                else self._spreads[f"{kind} change"].log_density(changes)
+            )
             for kind in _KINDS
         ]
         return np.log(self._kinds)[:, self._spots.cut[steps].any(1) * 1] + densities - scaled
@@ -180,7 +205,7 @@ class Habits:
         return {
             "mothers": self._looks[mother],
             "midpoint": (places[one] + places[other]) / 2 - expected,
-            "parting": np.log(apart / self._spots.radius[mother])[:, None],
+            "parting": np.log(apart / self._radius[mother])[:, None],
             "inherited": (looks[one] + looks[other]) / 2 - looks[mother],
             "sisters": looks[one] - looks[other],
         }
