@@ -190,8 +190,10 @@ def test_thumbnails_are_left_out_with_a_note():
         ("A - 01(fld {k} wv {c}).tif", ["DAPI - DAPI", "FITC - FITC"]),
         ("scan_p00_0_A01f0{k}d{c}.TIF", ["0", "1"]),
         ("I_XY0{k}_{c}.tif", ["CH1", "CH2", "Overlay"]),
+        ("Assay_1_C03_T0001F00{k}L01A{c}Z01C{c}.tif", ["01", "02"]),
+        ("Assay_C03_T0001F00{k}L01A01Z01C{c}.tif", ["01", "02"]),
     ],
-    ids=["MetaMorph", "IN Cell", "EVOS", "Keyence"],
+    ids=["MetaMorph", "IN Cell", "EVOS", "Keyence", "Yokogawa", "Yokogawa at once"],
 )
 def test_makers_names_for_channels_are_known(name, channels):
     for k, channel in product((1, 2), channels):

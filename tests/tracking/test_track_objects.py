@@ -150,6 +150,7 @@ def test_masks_keep_their_pixels_whatever_their_type(kind):
         (FAMILY.movie, {"labels": FAMILY.truth[1:]}, r"shape \(7, 96, 128\), but the movie"),
         (FAMILY.movie, {"labels": FAMILY.truth[0]}, "for each frame"),
         (FAMILY.movie, {"labels": FAMILY.truth[:, :, :, None]}, "no channels"),
+        (FAMILY.movie, {"labels": 2 - (FAMILY.truth > 0)}, "must be the background"),
         (FAMILY.movie, {"labels": FAMILY.truth / 7}, "fractional"),
         (FAMILY.movie, {"labels": FAMILY.truth, "diameter": 9}, "only linked"),
         (FAMILY.movie, {"examples": {8: []}}, "0 to 7"),

@@ -34,7 +34,7 @@ _LIKE_SIZE, _SAME_SIZE = 2.0, 1.2
 _MISFIT = 0.3
 """The logarithm of a change in size that is suspect if it lasts only a frame or two."""
 _CLEAR = 0.85
-"""It also has this share of its earlier confidence."""
+"""An object that the finder missed must have this share of its earlier confidence."""
 _TWICE = 0.3
 """With this Dice, two outlines are of one object."""
 _NO_WORSE = 0.05
@@ -64,12 +64,9 @@ def linked(
             measured[frame, some] = spots.of_objects(frame, movie.loaded(frame), results)
             yield frame, len(movie)
         rows = {one: row for row, one in enumerate(one for some in frames for one in some)}
-        fixed = {
-            rows[one]: rows[before] if before else -1 for one, before in (settled or {}).items()
-        }
-        links = link(
-            every := spots.Spots.joined([measured[key] for key in keys]), movie.extent, fixed
-        )
+        fixed = {rows[a]: rows[b] if b else -1 for a, b in (settled or {}).items()}
+        every = spots.Spots.joined([measured[key] for key in keys])
+        links = link(every, movie.extent, fixed)
         if remaining and mend():
             mender = _Mender(movie, frames, every, links, tried)
             for way in (1, -1):
@@ -203,10 +200,8 @@ class _Mender:
     def _missed(self, end: _End, there: Source, others: list[Segmentation]) -> Segmentation | None:
         """The object that the finder missed or saw in pieces, if it clearly shows."""
         force, (centre, axes) = self._movie.force(there, others), end.body.ellipsoid()
-        near, least = (
-            force.finished.near(centre, 3 * np.abs(axes).sum(1)),
-            _CLEAR * end.like.result.confidence,
-        )
+        near = force.finished.near(centre, 3 * np.abs(axes).sum(1))
+        least = _CLEAR * end.like.result.confidence
         for shift in np.r_[[0 * centre], sphere(len(centre), 6) @ axes.T]:
             if force.finished.hold((centre + shift)[None])[0] and shift.any():
                 continue
@@ -231,6 +226,7 @@ class _Mender:
         # An earlier object that is about as large as the host is the same fault, and no third.
         if (
             (rival := self._next[-way].get(host))
+            and rival.frame + way == host.frame
             and rival in self._expected[way]
             and (len(ends) < 2 or size + _size(rival.result) / 2 < _size(host.result))
         ):

@@ -24,7 +24,7 @@ def outlined(points: np.ndarray, shape: tuple[int, ...], confidence: float = 1.0
 
 
 def whole_numbers(labels: np.ndarray, name: str) -> np.ndarray:
-    """A label image as integers. In a mask with one value, each piece is an object."""
+    """A label image as integers. In a black and white mask, each piece is an object."""
     from scipy import ndimage
 
     kind = labels.dtype.kind
@@ -33,7 +33,13 @@ def whole_numbers(labels: np.ndarray, name: str) -> np.ndarray:
             f"{name} hold negative or fractional values. Pass whole numbers, with 0 for the "
             "background; threshold a probability map first."
         )
-    if (top := labels.max()) and not ((labels > 0) & (labels != top)).any():
+    low, top = labels.min(), labels.max()
+    two_values = low < top and not ((labels > low) & (labels < top)).any()
+    if two_values and low:
+        raise ValueError(
+            f"{name} hold only {low} and {top}, so one of them must be the background. Set it to 0."
+        )
+    if two_values and top in (1, 255, 65535):
         return ndimage.label(labels, np.ones((3,) * labels.ndim))[0]
     return labels.astype(np.int64) if kind in "bf" else labels
 

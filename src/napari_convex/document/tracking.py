@@ -19,7 +19,7 @@ from ..core.words import count as counted
 from . import pairs
 from .document import Document
 from .editor import Change, Progress
-from .entry import BY_HAND, Entry, Labelled, values_of
+from .entry import BY_HAND, Entry, Labelled
 from .links import Sources, frame_of, relinked, sources_of, time_axis
 from .solving import NEVER
 
@@ -130,14 +130,12 @@ def _tracked(
     now = {seen: one for one, seen in old.items()}
     first, model = document.objects.next_label(), document.model and document.model.hash
     new = dict(enumerate((one for one in objects if one not in now), first))
-    entries: list[Any] = [
-        Entry(label, k.result, None, document.settings, moved(plane, axis, k.frame), first)
-        for label, k in new.items()
-    ]
-    entries = [Entry(**values_of(one, model=model, found=True)) for one in entries]
-    entries = [
-        k for k in entries if not document.rejected.covers(Labelled.of(k, k.result.window_mask))
-    ]
+    entries = []
+    for label, seen in new.items():
+        at, made = moved(plane, axis, seen.frame), {"group": first, "model": model, "found": True}
+        entry = Entry(label, seen.result, None, document.settings, at, **made)  # type: ignore[arg-type]
+        if not document.rejected.covers(Labelled.of(entry, seen.result.window_mask)):
+            entries.append(entry)
     entries = yield from pairs.solve(rest, pairs.like(entries, replaced), stop)
     rest, placed = rest.accept(entries)
     now |= {new[one.id]: one for one in placed}
@@ -151,7 +149,7 @@ def _tracked(
         if one and seen in now:
             sources[one] = source
             certainty[one] = BY_HAND if seen in settled else float(sure)
-    # A track of which a part was replaced has lost its parent there, and so is another object.
+    # An object whose mother was replaced has been changed, to lose its `parent`.
     current = {one: rest.objects.get(one.key) or one for one in sources}
     sources = {current[a]: b and current[b] for a, b in sources.items()}
     after, tracked = relinked(rest, axis, sources, {current[k]: c for k, c in certainty.items()})

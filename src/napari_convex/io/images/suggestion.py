@@ -27,6 +27,12 @@ _JOINS = {
 }
 _WELL = r"[A-P](?:0?[1-9]|1\d|2[0-4])"
 _SITE = r"(?i)(s|f|site|field|fld|pos|p)\d+"
+_YOKOGAWA = r".+_[A-P]\d\d_T\d{4}F\d{3}L\d\dA(\d\d)Z\d+C"
+_WHOLE_NAMES = [
+    (_YOKOGAWA + r"\1", "{plate}_{well}_T{t}F{site}L*A{c}Z{z}C{c}"),  # an action for each channel
+    (_YOKOGAWA + r"\d\d", "{plate}_{well}_T{t}F{site}L*A*Z{z}C{c}"),
+]
+"""Names whose parts have no separators, with their patterns."""
 _FOLDERS = {1: ["condition"], 2: ["experiment", "condition"]}
 
 
@@ -46,7 +52,10 @@ def suggest(root: Path, files: Sequence[Path]) -> Pattern | None:
     folders = _FOLDERS.get(depth, [f"folder{k + 1}" for k in range(depth)])
     start = "".join(f"{{{name}}}/" for name in folders)
     ending = endings.pop() if len(endings) == 1 else ".*"
-    for name in (_by_words(names), _by_places(names), "{name}"):
+    known = [
+        text for regex, text in _WHOLE_NAMES if all(re.fullmatch(regex, stem(k)) for k in paths)
+    ]
+    for name in (*known, _by_words(names), _by_places(names), "{name}"):
         try:
             pattern = Pattern(start + name + ending)
             images = pattern.images(files)
