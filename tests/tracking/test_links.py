@@ -86,10 +86,11 @@ def test_a_death_beside_a_division_takes_no_daughter():
     paths |= {
         k: dict.fromkeys(range(4, 8), (48, 40 + side, 8, 1)) for k, side in ((2, -12), (3, 12))
     }
+    paths[5] = dict.fromkeys(range(8), (75, 100, 10, 0.8))  # or the stage might have jumped
     movie, truth = films.discs(paths)
     tracked = track_objects(movie, labels=truth)
     assert set(films.parents_of(tracked).values()) == {tracked.labels[0, 48, 40]}
-    assert len(tracked.lineage) == 4
+    assert len(tracked.lineage) == 5
 
 
 _EVENTS = st.lists(
