@@ -6,10 +6,11 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import groupby, pairwise
 from pathlib import Path
 
 from ..core.words import count, listed
-from ..io.images.dicom import is_dicom
+from ..io.images.dicom import are_slices, is_dicom
 from ..io.images.image_files import contents, is_image, stem
 from ..io.images.patterns import Pattern, without_guid
 from ..io.images.suggestion import suggest
@@ -47,6 +48,8 @@ def list_images(places: Sequence[str], options: Options) -> Listing:
     for kind in sorted(set(repeats.values())):
         names = [path.name for path in repeats if repeats[path] == kind]
         listing.notes.append(f"Left out {count(len(names), kind)}: {listed(names, 3)}.")
+    if not (pattern and pattern.joined):
+        listing.notes += _loose_slices(listing.images)
     if pattern:
         used = {file for image in listing.images for file in _own_files(image, options)}
         fitting = set(_at_depth(pattern, places, files))
@@ -157,6 +160,16 @@ def _repeats(files: Sequence[Path]) -> dict[Path, str]:
         elif (merged := _MERGED.fullmatch(name)) and (path.parent, f"{merged[1]}*") in split:
             repeats[path] = "merged picture"
     return repeats
+
+
+def _loose_slices(images: Sequence[ImageRef]) -> list[str]:
+    """A note if the slices of a DICOM series count as images."""
+    by_folder = groupby((image.path for image in images), lambda path: path.parent)
+    names = [k.name for k, paths in by_folder if any(are_slices(*two) for two in pairwise(paths))]
+    return [
+        f"Each DICOM slice in {listed(names, 3)} counts as an image. A series is one volume if it "
+        "has a subfolder to itself: take the folder above, or pass the series' folder to segment."
+    ] if names else []
 
 
 def _files_by(pattern: Pattern, places: Sequence[str]) -> list[Path]:

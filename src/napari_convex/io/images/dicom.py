@@ -28,6 +28,19 @@ def is_dicom(path: Path) -> bool:
         return False
 
 
+def are_slices(*paths: Path) -> bool:
+    """Whether these are single planes of one DICOM series, each at a place of its own."""
+    if not all(path.is_file() and is_dicom(path) for path in paths):
+        return False
+    with suppress(Exception), warnings.catch_warnings():  # reading will say what is wrong with it
+        warnings.simplefilter("ignore")
+        headers = [_dataset(optional("pydicom", "DICOM"), p, stop_before_pixels=True) for p in paths]
+        _check_series(headers)
+        places = {tuple(header.ImagePositionPatient) for header in headers}
+        return len(places) == sum(map(frame_count, headers))
+    return False
+
+
 def read_dicom(path: Path) -> Stored:
     """One file, or a folder that holds the slices of one series."""
     paths = [path]
