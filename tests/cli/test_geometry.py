@@ -458,3 +458,13 @@ def test_files_from_slicer_and_plus():
         p.click for p in read_prompts(skull, clicks=FORMATS / "mouse_skull.mrk.json").values()
     ]
     assert len(clicks) == 51 and clicks[0] == pytest.approx((86.27, 317.20, 87.29), abs=0.01)
+
+
+def test_loose_dicom_slices_get_a_note_and_give_way_to_their_volume(cli):
+    Path("scans").mkdir()
+    series("scans/ct", grey(BALL)[..., 7:9], PLACE)
+    assert "Each DICOM slice in ct counts as an image" in "".join(
+        cli("batch scans/ct --auto -o out")[-2:]
+    )
+    assert "DICOM" not in "".join(cli("batch scans --auto -o out --overwrite")[-2:])
+    assert list(pd.read_csv("out/images.csv").image) == ["ct"]

@@ -174,3 +174,15 @@ def test_the_overlay_shows_the_label_in_its_object(cli):
     middle = np.asarray(Image.open("out/a_overlay.png").convert("L"))[255:355, 295:395]
     dark = np.argwhere(middle < 100)
     assert dark.mean(0) == pytest.approx([50, 50], abs=8)
+
+
+def test_files_that_a_pattern_joins_lose_their_own_rows(cli):
+    for name in ("B02_w1.tif", "B02_w2.tif", "B03_w1.tif", "B03_w2.tif"):
+        disc(name)
+    assert '--pattern "{well}_w{c}.tif" and --overwrite' in "".join(cli(AUTO)[-2:])
+    joined = AUTO + " --pattern {well}_w{c}.tif"
+    assert "--overwrite" in cli(joined, 1).err
+    assert len(table()) == 4 and Path("out/B02_w2_work.json").exists()
+    cli(f"{joined} --overwrite")
+    assert list(table().index) == ["B02_w1.tif", "B03_w1.tif"]
+    assert len(Folder("out").items) == 2 and not list(Path("out").glob("*_w2_*"))

@@ -123,3 +123,19 @@ def test_a_stack_that_may_be_depth_is_asked_about_and_masks_are_tracked(
     desk.press("track again")
     assert (desk.labels == labels).all() and labels.max() == 6
     assert desk.space.document().interval == 0.5
+
+
+def test_a_folder_of_plain_stacks_is_tracked_like_its_first(desk, tmp_path, monkeypatch):
+    for name in "ab":
+        tifffile.imwrite(tmp_path / f"{name}.tif", films.family(5, 2).movie, metadata=None)
+    monkeypatch.setattr(QMessageBox, "question", lambda *_: QMessageBox.StandardButton.Yes)
+    desk.folder.open(tmp_path)
+    desk.press("track all")
+    desk.use("cut", (3, 72, 96))
+    desk.press("find rest")
+    desk.rest()
+    rows = pd.read_csv(tmp_path / "results/tracks.csv")
+    assert rows.groupby("image").size().to_dict() == {"a.tif": 6, "b.tif": 5}
+    assert "mean_area" in rows and "mean_notes" not in rows
+    desk.folder.show(desk.folder.folder.items[0])
+    assert desk.labels.max() == 6 and "slices" not in desk.message

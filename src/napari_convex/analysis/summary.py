@@ -18,6 +18,7 @@ from .rules import column_named, suffixes_in
 
 _PLACES = re.compile(
     r"label|frame|slice|parent|angle|time|family|stage_jump|link_certainty|(centroid|axis)_\w+"
+    "|notes"  # read back from a file, a column with no text looks like numbers
 )
 
 

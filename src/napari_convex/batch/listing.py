@@ -166,10 +166,11 @@ def _loose_slices(images: Sequence[ImageRef]) -> list[str]:
     """A note if the slices of a DICOM series count as images."""
     by_folder = groupby((image.path for image in images), lambda path: path.parent)
     names = [k.name for k, paths in by_folder if any(are_slices(*two) for two in pairwise(paths))]
-    return [
+    note = (
         f"Each DICOM slice in {listed(names, 3)} counts as an image. A series is one volume if it "
         "has a subfolder to itself: take the folder above, or pass the series' folder to segment."
-    ] if names else []
+    )
+    return [note] if names else []
 
 
 def _files_by(pattern: Pattern, places: Sequence[str]) -> list[Path]:

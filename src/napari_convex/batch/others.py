@@ -1,12 +1,15 @@
 """The images of an earlier batch that a run leaves out. Their rows stay in the table."""
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from ..analysis.choices import Analysis
+from ..io.images.dicom import is_dicom
 from .corrections import complete, is_corrected, is_measured_otherwise
 from .messages import explain
+from .options import Options
 from .reference import ImageRef
 from .results import Results, digest
 
@@ -38,6 +41,23 @@ def left_out(
     }
     renamed = _renamed(others, [image for image in sets if image.real() not in earlier])
     return {image: other for image, other in others.items() if image not in renamed}
+
+
+def absorbed(
+    others: dict[ImageRef, Other], images: list[ImageRef], options: Options
+) -> dict[ImageRef, Other]:
+    """Those that are now a channel, slice or frame of the `images`. Corrections keep their rows."""
+    parts = set[ImageRef]()
+    for image in (image.real() for image in images if others):
+        with suppress(OSError, ValueError):  # its job will report it
+            files = image.options(options).files(image.path)
+            files += filter(is_dicom, image.path.iterdir()) if image.path.is_dir() else ()
+            parts |= {replace(image, path=file) for file in files}
+    return {
+        image: other
+        for image, other in others.items()
+        if image in parts and not is_corrected(other.results, other.results.record())
+    }
 
 
 def _renamed(others: dict[ImageRef, Other], new: list[ImageRef]) -> set[ImageRef]:

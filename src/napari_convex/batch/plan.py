@@ -18,7 +18,7 @@ from .locating import recorded
 from .messages import cause
 from .notes import Notes
 from .options import Options, choices
-from .others import Other, completed, left_out, written_in
+from .others import Other, absorbed, completed, left_out, written_in
 from .pairing import Pairing, common_root, result_names
 from .reference import ImageRef
 from .results import Results, prepare_folder, recover_all, sweep
@@ -95,6 +95,14 @@ def plan(
     sets, combined = result_sets(images, folder), combined_in(folder)
     earlier = _earlier(combined)
     others = left_out(earlier, sets)
+    parts = absorbed(others, images, options)
+    if parts and not overwrite:
+        raise ValueError(
+            f"{folder} has results for files that are now parts of other images, such as "
+            f"{next(iter(parts)).name}. Pass --overwrite to replace them, or choose another folder "
+            "with -o."
+        )
+    others = {image: other for image, other in others.items() if image not in parts}
     places_of = {image: image.real() if others else image for image in (*images, *others)}
     everyone = sorted(places_of, key=places_of.__getitem__)
     if others:  # names that told the images apart must go on doing so
@@ -109,6 +117,9 @@ def plan(
     if not overwrite:
         rows = any(image.exists() and not other.failure for image, other in others.items())
         check_resumable(combined, record, rows)
+    for part in parts.values():
+        for path in part.results.ours():
+            part.results.discard(path)
     job = partial(Job, settings=settings, overwrite=overwrite, reset=reset, model=model)
     jobs = {
         image: job(image.path, files[image], image.options(options), results=sets[image])
@@ -138,7 +149,7 @@ def _advice(places: list[str], unsearched: list[Path]) -> list[str]:
         if pattern and pattern.joined:
             notes.append(
                 "Each file counts as an image, but the names suggest that several make one. To "
-                f'join them, pass --pattern "{pattern.text}".'
+                f'join them, pass --pattern "{pattern.text}" and --overwrite.'
             )
     return notes
 

@@ -34,7 +34,9 @@ def are_slices(*paths: Path) -> bool:
         return False
     with suppress(Exception), warnings.catch_warnings():  # reading will say what is wrong with it
         warnings.simplefilter("ignore")
-        headers = [_dataset(optional("pydicom", "DICOM"), p, stop_before_pixels=True) for p in paths]
+        headers = [
+            _dataset(optional("pydicom", "DICOM"), p, stop_before_pixels=True) for p in paths
+        ]
         _check_series(headers)
         places = {tuple(header.ImagePositionPatient) for header in headers}
         return len(places) == sum(map(frame_count, headers))

@@ -30,7 +30,7 @@ from ...document import methods
 from ...document.drafts import Elsewhere
 from ...document.store import Store
 from ...io.disk import atomic
-from ...io.images.image import axes_in_time
+from ...io.images.image import axes_in_time, slices_note
 from ...io.units import parse_pixel_size
 from .. import files
 from ..layers.calibration import calibrate
@@ -186,7 +186,9 @@ class FolderWork:
             space.say(f"{item.title} has changed since it was outlined, and has no rows.", "note")
         else:
             objects = count(item.objects, "object") if item.objects is not None else "not done yet"
-            notes = " ".join(notes_on(space.image.metadata))
+            document = space.document()  # its work may say that the planes are frames
+            outdated = "" if "Z" in document.axes else slices_note(document.shape[0])
+            notes = " ".join(k for k in notes_on(space.image.metadata) if k not in outdated)
             hint = notes or "Work saves itself; N goes to the next image."
             space.say(f"{item.title}: {objects}. {hint}", "note" if notes else "hint")
         return True
