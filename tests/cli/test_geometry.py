@@ -18,6 +18,10 @@ from pydicom.uid import ExplicitVRLittleEndian, SecondaryCaptureImageStorage, ge
 from scenes import ellipse, noisy
 from scipy.spatial.transform import Rotation
 
+from napari_convex.batch.listing import list_images
+from napari_convex.batch.options import Options
+from napari_convex.batch.others import Other, absorbed
+from napari_convex.batch.results import Results
 from napari_convex.io import read_image, read_prompts
 
 RAS = np.diag([-1.0, -1, 1, 1])
@@ -460,11 +464,11 @@ def test_files_from_slicer_and_plus():
     assert len(clicks) == 51 and clicks[0] == pytest.approx((86.27, 317.20, 87.29), abs=0.01)
 
 
-def test_loose_dicom_slices_get_a_note_and_give_way_to_their_volume(cli):
-    Path("scans").mkdir()
-    series("scans/ct", grey(BALL)[..., 7:9], PLACE)
-    assert "Each DICOM slice in ct counts as an image" in "".join(
-        cli("batch scans/ct --auto -o out")[-2:]
-    )
-    assert "DICOM" not in "".join(cli("batch scans --auto -o out --overwrite")[-2:])
-    assert list(pd.read_csv("out/images.csv").image) == ["ct"]
+def test_loose_dicom_slices_get_a_note_and_give_way_to_their_volume(tmp_path):
+    folder = series(tmp_path.resolve() / "ct", grey(BALL)[..., 7:9], PLACE)
+    slices, whole = (list_images([str(k)], Options()) for k in (folder, folder.parent))
+    assert "Each DICOM slice in ct counts as an image" in slices.notes[0] and not whole.notes
+    earlier = {k: Other(Results(tmp_path, f"{k.stem}_"), "") for k in slices.images}
+    assert len(absorbed(earlier, whole.images, Options())) == 2
+    dicom(folder / "1.dcm", grey(DISC))  # a picture of its own
+    assert not list_images([str(folder)], Options()).notes
