@@ -43,7 +43,8 @@ def test_a_folder_of_masks_gives_speeds_by_group(cli, tmp_path):
     assert groups.median_speed.to_dict() == pytest.approx({"fast": 1.5, "slow": 0.5}, rel=0.02)
     tracks = pd.read_csv(tmp_path / "out/tracks.csv")
     assert tracks.groupby("kind").path_length.mean().tolist() == pytest.approx([12, 4], rel=0.02)
-    assert 'alt="area against time"' in (tmp_path / "out/report.html").read_text("utf-8")
+    report = (tmp_path / "out/report.html").read_text("utf-8")
+    assert 'alt="area against time"' in report and "<th>median intensity corrected" in report
     cli(f"{line} --frame-interval 1min --keep track_frames>=5")
     assert pd.read_csv(tmp_path / "out/groups.csv").median_speed.max() == pytest.approx(3, rel=0.02)
 

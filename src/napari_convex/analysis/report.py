@@ -25,6 +25,8 @@ th { position: sticky; top: 0; background: white } li { overflow-wrap: anywhere 
 def report(summary: Summary, title: str, methods: Sequence[str], to_check: Sequence[str]) -> bytes:
     """`methods` are paragraphs. Every text is escaped, as names come from files."""
     images, figures = summary.images, _headline(summary)
+    brightness = [k for k in images if k.startswith("median_intensity_corrected")]
+    columns = list(dict.fromkeys([*figures, *brightness]))
     total = f"{count(int(images.objects.sum()), 'object')} in {count(len(images), 'image')}."
     parts = [
         f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{escape(title)}</title>',
@@ -36,14 +38,14 @@ def report(summary: Summary, title: str, methods: Sequence[str], to_check: Seque
         _table(
             summary,
             summary.groups,
-            [*summary.grouped_by, "images", "objects", "objects_per_image", *figures],
+            [*summary.grouped_by, "images", "objects", "objects_per_image", *columns],
         ),
         "<h2>Plots</h2>",
         *(_picture(name, draw) for name, draw in _plots(summary, figures)),
         "<h2>Images to check</h2>",
         _list(to_check) or _paragraph("None stands out."),
         "<h2>Images</h2>",
-        _table(summary, images, ["image", *summary.names, "objects", *figures]),
+        _table(summary, images, ["image", *summary.names, "objects", *columns]),
         "<h2>Methods</h2>",
         *map(_paragraph, methods),
         "</html>\n",
