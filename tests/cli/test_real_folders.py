@@ -183,6 +183,12 @@ def test_files_that_a_pattern_joins_lose_their_own_rows(cli):
     joined = AUTO + " --pattern {well}_w{c}.tif"
     assert "--overwrite" in cli(joined, 1).err
     assert len(table()) == 2 and Path("out/B02_w2_work.json").exists()
+    record = Path("out/B02_w2_run.json")
+    record.write_text(
+        (text := record.read_text("utf-8")).replace("{", '{"corrected":true,', 1), "utf-8"
+    )
+    assert "would count twice" in cli(f"{joined} --overwrite", 1).err
+    record.write_text(text, "utf-8")
     cli(f"{joined} --overwrite")
     assert list(table().index) == ["B02_w1.tif"]
     assert len(Folder("out").items) == 1 and not list(Path("out").glob("*_w2_*"))

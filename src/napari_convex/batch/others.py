@@ -46,18 +46,14 @@ def left_out(
 def absorbed(
     others: dict[ImageRef, Other], images: list[ImageRef], options: Options
 ) -> dict[ImageRef, Other]:
-    """Those that are now a channel, slice or frame of the `images`. Corrections keep their rows."""
+    """Those that are now a channel, slice or frame of the `images`."""
     parts = set[ImageRef]()
     for image in (image.real() for image in images if others):
         with suppress(OSError, ValueError):  # its job will report it
             files = image.options(options).files(image.path)
             files += filter(is_dicom, image.path.iterdir()) if image.path.is_dir() else ()
             parts |= {replace(image, path=file) for file in files}
-    return {
-        image: other
-        for image, other in others.items()
-        if image in parts and not is_corrected(other.results, other.results.record())
-    }
+    return {image: other for image, other in others.items() if image in parts}
 
 
 def _renamed(others: dict[ImageRef, Other], new: list[ImageRef]) -> set[ImageRef]:

@@ -96,6 +96,11 @@ def plan(
     earlier = _earlier(combined)
     others = left_out(earlier, sets)
     parts = absorbed(others, images, options)
+    if mended := [k for k, one in parts.items() if is_corrected(one.results, one.results.record())]:
+        raise ValueError(
+            f"{mended[0].name} was corrected by hand, and would count twice now that it is part of "
+            "another image. Choose another folder with -o."
+        )
     if parts and not overwrite:
         raise ValueError(
             f"{folder} has results for files that are now parts of other images, such as "
