@@ -116,12 +116,11 @@ def _heights(tracks: pd.DataFrame, roots: list[int]) -> dict[int, float]:
     order, waiting = [], roots[::-1]
     while waiting:
         order.append(label := waiting.pop())
-        waiting += [k for k in daughters.pop(label, [])[::-1] if k not in roots]
-    mothers = tracks.label.groupby(tracks.parent).agg(list).to_dict()
-    heights = {label: float(k) for k, label in enumerate(k for k in order if k not in mothers)}
+        waiting += [k for k in daughters.get(label, [])[::-1] if k not in roots]
+    heights = {label: float(k) for k, label in enumerate(k for k in order if k not in daughters)}
     for label in reversed(order):
-        if label in mothers:
-            heights[label] = float(np.mean([heights.get(k, 0.0) for k in mothers[label]]))
+        if label in daughters:
+            heights[label] = float(np.mean([heights.get(k, 0.0) for k in daughters[label]]))
     return heights
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..core.checking import hull_of
 from ..core.prompts import Prompt
 from ..core.result import Segmentation
-from ..core.runs import complete, in_threads, usual_threads
+from ..core.runs import complete, in_threads, retold, usual_threads
 from ..core.settings import DEFAULTS, Settings
 from ..core.source import Source
 from ..forces import force_for
@@ -93,12 +93,8 @@ def find_objects(
         within are found.
     """
     grid: dict[str, Any] = {"spacing": spacing, "channel_axis": channel_axis}
-    given, unwanted = (
-        solved(image, objects, name, settings=settings, **grid)
-        for name, objects in (("examples", examples), ("rejected", rejected))
-    )
-    if given and all(one.empty for one in given):
-        raise ValueError("No example shows an object. Draw them closer, or add landmarks.")
+    given = solved_examples(image, examples, settings=settings, **grid)
+    unwanted = _solved(image, rejected, "rejected", settings=settings, **grid)
     run = finding(Shown(image, given, unwanted, **grid), model, diameter, settings, region=region)
     return Segmentations([*given, *complete(run)], image, **grid)
 
@@ -178,7 +174,9 @@ def finding(
         sieve, total = _Sieve(source, plan, known), len(plan.parts)
         for first in range(0, total, crew.parts):
             some = outlined(plan, plan.parts[first : first + crew.parts], preference)
-            for objects in (yield from (_counted_as(some, first, total) if total > 1 else some)):
+            if total > 1:  # the progress within one of many parts would only confuse
+                some = retold(some, lambda _, done=first: (done, total))  # type: ignore[misc]
+            for objects in (yield from some):
                 found += (certain := sieve.add(objects))
                 on_found(certain)
         return found
@@ -216,18 +214,6 @@ class _Sieve:
             held |= ((centres > low) & (centres < high)).all(1)
         self._held, self._stars = [pool[n] for n in kept[held]], stars.where(kept[held])
         return [pool[n] for n in kept[~held]]
-
-
-def _counted_as(
-    run: Generator[Any, None, Any], done: int, total: int
-) -> Generator[tuple[int, int], None, Any]:
-    """A run on one of many parts, whose own progress would only confuse."""
-    while True:
-        try:
-            next(run)
-        except StopIteration as end:
-            return end.value
-        yield done, total
 
 
 def model_like(images: Sequence[Shown], channels: Sequence[str] = ()) -> Model:
@@ -324,7 +310,15 @@ def _bodies(source: Source, objects: Sequence[Segmentation]) -> list[Ellipsoid]:
     return [one.stretched(source.aspect) for one in bodies]
 
 
-def solved(image: Any, objects: Any, name: str, **options: Any) -> list[Segmentation]:
+def solved_examples(image: Any, examples: Any, **options: Any) -> list[Segmentation]:
+    """Prompts and results, all as results. `options` are those of `segment`."""
+    given = _solved(image, examples, "examples", **options)
+    if given and all(one.empty for one in given):
+        raise ValueError("No example shows an object. Draw them closer, or add landmarks.")
+    return given
+
+
+def _solved(image: Any, objects: Any, name: str, **options: Any) -> list[Segmentation]:
     objects = () if objects is None else objects
     listed: list[Any] = list(objects) if isinstance(objects, Iterable) else [None]
     if not all(isinstance(one, Prompt | Segmentation) for one in listed):

@@ -13,7 +13,6 @@ from ..core.neighbours import Among
 from ..core.prompts import Prompt
 from ..core.result import Segmentation
 from ..core.settings import DEFAULTS, Settings
-from ..core.source import Source
 from ..forces.outliner.follower import Follower
 from ..geometry.ellipsoids import Ellipsoid, sphere
 from ..geometry.polytope import Polytope
@@ -45,9 +44,9 @@ class Track(Mapping[int, Segmentation]):
     ) -> None:
         ordered = sorted(frames.items())
         self._found = {frame: one for frame, one in ordered if not one.empty}
-        self._stack, self._options = checked_stack(stack), (spacing, channel_axis)
-        self._ndim = len(ordered[0][1].shape) if ordered else None
-        self.shape = (self._stack.shape[0], *self._source(0).shape)
+        ndim = len(ordered[0][1].shape) if ordered else None
+        self._movie = Movie(stack, ndim, spacing, channel_axis)
+        self.shape = self._movie.shape
         """The number of frames, then a frame's spatial shape."""
         self.notes = tuple(f"Frame {n}: {note}" for n, one in ordered for note in one.notes)
         """What the user should know, such as where the object disappears."""
@@ -75,13 +74,10 @@ class Track(Mapping[int, Segmentation]):
 
         from ..core.measure import table
 
-        rows = [table([one], self._source(frame)) for frame, one in self.items()]
-        result = pd.concat(rows or [table([], self._source(0))], ignore_index=True)
+        rows = [table([one], self._movie.source(frame)) for frame, one in self.items()]
+        result = pd.concat(rows or [table([], self._movie.first)], ignore_index=True)
         result.insert(0, "frame", np.array(list(self), int))
         return result
-
-    def _source(self, frame: int) -> Source:
-        return Source.of(self._stack[frame], self._ndim, *self._options)
 
 
 def follow(

@@ -8,6 +8,7 @@ from ..core.checking import hull_of
 from ..core.result import Segmentation
 from ..core.runs import complete
 from ..core.source import Source
+from ..geometry.ellipsoids import Ellipsoid
 from ..geometry.overlap import dice
 from ..geometry.polytope import Polytope
 from ..geometry.windows import corner, extent, window_around
@@ -30,7 +31,7 @@ class Outlook:
     def __init__(self, movie: Movie, body: Polytope, known: int, other: int) -> None:
         """The object is `body` on the frame `known`. The `other` lies just before or after."""
         aspect, (centre, axes) = movie.first.aspect, body.ellipsoid()
-        self._radius = float(np.abs(np.linalg.det(axes) * aspect.prod())) ** (1 / len(aspect))
+        self._radius = Ellipsoid(centre, axes).stretched(aspect).radius
         reach = _REACH * self._radius / aspect
         window = window_around(centre - reach, centre + reach, movie.first.shape)
         self._movie, self._origin, self._forwards = movie, corner(window), other > known
@@ -65,9 +66,8 @@ class Outlook:
             return [], False
         later = np.flatnonzero(source == earlier)
         rows = later - len(ours) if self._forwards else [earlier]
-        return [Polytope.hull(hull_of(theirs[k]).vertices + self._origin) for k in rows], len(
-            later
-        ) > 1
+        bodies = [Polytope.hull(hull_of(theirs[k]).vertices + self._origin) for k in rows]
+        return bodies, len(later) > 1
 
     def is_blank(self, body: Polytope) -> bool:
         """Whether this outline on the other frame holds only background."""

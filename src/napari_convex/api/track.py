@@ -12,13 +12,12 @@ from ..core.prompts import Prompt
 from ..core.result import Segmentation
 from ..core.runs import complete
 from ..core.settings import DEFAULTS, Settings
-from ..core.source import Source
 from ..core.view import View
 from ..networks.finder.kind import ObjectKind
 from ..networks.model import Model
 from ..tracking import spots, tables
 from ..tracking.links import Links, link, numbered
-from .find import Finding, Shown, Survey, finding, model_like, solved
+from .find import Finding, Shown, Survey, finding, model_like, solved_examples
 from .many import Segmentations
 from .mending import linked
 from .movie import Movie, Seen, checked_stack
@@ -138,16 +137,11 @@ def track_objects(
                 f"The examples' frame {frame!r} is not in the movie. Use 0 to {len(film) - 1}."
             )
         image = film.source(int(frame)).data
-        given = solved(image, some, "examples", settings=settings, **film.grid)
-        if given and all(one.empty for one in given):
-            raise ValueError("No example shows an object. Draw them closer, or add landmarks.")
+        given = solved_examples(image, some, settings=settings, **film.grid)
         shown[int(frame)] = Shown(image, [one for one in given if not one.empty], **film.grid)
-    for frame, run in each_frame(film, range(len(film)), shown, diameter):
-        found += (
-            [Seen(frame, one, fixed=True) for one in shown[frame].examples]
-            if frame in shown
-            else []
-        )
+    for frame, run in each_frame(film, shown, diameter):
+        if frame in shown:
+            found += [Seen(frame, one, fixed=True) for one in shown[frame].examples]
         found += [Seen(frame, one) for one in complete(run)]
     found, links = complete(linked(film, found))
     frames = np.array([one.frame for one in found], int)
@@ -160,7 +154,6 @@ def track_objects(
 
 def each_frame(
     movie: Movie,
-    frames: Sequence[int],
     shown: Mapping[int, Shown],
     diameter: float | None,
     taken: Mapping[int, Sequence[Segmentation]] | None = None,
@@ -170,9 +163,9 @@ def each_frame(
     model, usual = movie.model, options.pop("usual", None)
     if not model and (taught := [one for one in shown.values() if one.examples]):
         model = model_like(taught)
-    elif frames and not (model or usual):
+    elif not (model or usual):
         usual = _usual_kind(movie, diameter, options.get("workers"))
-    for frame in frames:
+    for frame in range(len(movie)):
         image = movie.loaded(frame).data
         here = shown.get(frame, Shown(image, (), **movie.grid))._replace(image=image)
         known = (taken or {}).get(frame, ())
@@ -205,10 +198,8 @@ def _of_masks(
     def mask(frame: int) -> np.ndarray:
         return whole_numbers(np.asarray(masks[frame]), f"The labels of frame {frame}")
 
-    def measured(frame: int, source: Source) -> tuple[spots.Spots, np.ndarray]:
-        return spots.of_labels(frame, source, mask(frame))
-
-    parts, ids = zip(*(measured(k, movie.loaded(k)) for k in range(len(movie))), strict=True)
+    measured = (spots.of_labels(k, movie.loaded(k), mask(k)) for k in range(len(movie)))
+    parts, ids = zip(*measured, strict=True)
 
     def painted(frame: int, numbers: np.ndarray) -> np.ndarray:
         return np.r_[0, numbers][np.searchsorted(ids[frame], mask(frame), side="right")]

@@ -22,6 +22,21 @@ def complete(run: Generator[Any, None, _Outcome], on_news: Callable = lambda _: 
         on_news(news)
 
 
+def retold(
+    run: Generator[Any, None, Any],
+    tell: Callable[[Any], Any],
+    stopped: Callable[[], bool] = lambda: False,
+) -> Generator[Any, None, Any]:
+    """A run as part of a longer one, whose progress `tell` gives. None once it is `stopped`."""
+    while not stopped():
+        try:
+            news = next(run)
+        except StopIteration as end:
+            return end.value
+        yield tell(news)
+    return None
+
+
 def usual_threads() -> int:
     return min(os.cpu_count() or 1, _MOST_THREADS)
 

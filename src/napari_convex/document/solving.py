@@ -19,7 +19,7 @@ from ..core.neighbours import Finished
 from ..core.planes import PLANE_WORDS, Plane, moved
 from ..core.prompts import Prompt
 from ..core.result import Segmentation
-from ..core.runs import complete
+from ..core.runs import complete, retold
 from ..core.view import View
 from ..geometry.windows import corner
 from ..networks.model import Model
@@ -155,11 +155,7 @@ def follow(
 
 def counted(run: Run, before: int, total: int) -> Run:
     """A run whose progress counts as part of a longer one."""
-    while True:
-        try:
-            yield before + next(run)[0], total
-        except StopIteration as end:
-            return end.value
+    return retold(run, lambda news: (before + news[0], total))
 
 
 def again(document: Document, entries: Sequence[Entry]) -> Run:

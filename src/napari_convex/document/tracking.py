@@ -1,7 +1,7 @@
 """The commands that track all of a movie's objects. A `plane` names any one of its frames."""
 
 from collections import Counter
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import count, islice
 from threading import Event
@@ -15,6 +15,7 @@ from ..api.movie import Movie, Seen
 from ..api.track import each_frame
 from ..core.painted import objects_in, whole_numbers
 from ..core.planes import Plane, moved
+from ..core.runs import retold
 from ..core.words import count as counted
 from . import pairs
 from .document import Document
@@ -57,8 +58,9 @@ def track_all(
     surplus = islice((t for t, one in shown.items() if one.examples), _SHOWN, None)
     shown |= {t: shown[t]._replace(examples=()) for t in list(surplus)}
     found, done = list[Seen](), 0
-    for t, run in each_frame(movie, range(len(movie)), shown, diameter, taken, **options):
-        if (objects := (yield from _unless(stop, run, (t, len(movie) + 1)))) is None:
+    for t, run in each_frame(movie, shown, diameter, taken, **options):
+        objects = yield from retold(run, lambda _, t=t: (t, len(movie) + 1), stop.is_set)  # type: ignore[misc]
+        if objects is None:
             break
         found += [Seen(t, one) for one in objects]
         done = t + 1
@@ -123,7 +125,7 @@ def _tracked(
     settled = {old[a]: old[b] if b else None for a, b in by_hand.items()}
     mend = bool(found) or any(one.found for one in old)
     run = linked(movie, [*old.values(), *found], settled, lambda: mend and not stop.is_set())
-    objects, links = yield from _unless(NEVER, run, (len(movie), len(movie) + 1))
+    objects, links = yield from retold(run, lambda _: (len(movie), len(movie) + 1))
 
     remaining = set(objects)
     rest = document.without([*gone, *(one for one, seen in old.items() if seen not in remaining)])
@@ -186,16 +188,3 @@ def _by_hand(frames: list[list[Labelled]], axis: int) -> Sources:
     """The links that a person has made, cut or confirmed, and those of followed objects."""
     sources = sources_of((one for some in frames for one in some if one.piece.any()), axis)
     return {a: b for a, b in sources.items() if a.link == BY_HAND or (b and a.link is None)}
-
-
-def _unless(
-    stop: Event, run: Generator[Any, None, Any], news: tuple[int, int]
-) -> Generator[Any, None, Any]:
-    """The outcome of a part of the work, or None once `stop` is set."""
-    while not stop.is_set():
-        try:
-            next(run)
-        except StopIteration as end:
-            return end.value
-        yield news
-    return None
